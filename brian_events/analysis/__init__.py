@@ -1,0 +1,1 @@
+"""Event times in, curves and predictions out. Nothing here simulates."""

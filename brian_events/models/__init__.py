@@ -1,0 +1,1 @@
+"""Immutable values that hold Brian2 equation strings and parameters."""

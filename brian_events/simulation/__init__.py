@@ -1,0 +1,1 @@
+"""Circuits and input times in, event times and traces out."""
