@@ -17,13 +17,19 @@ def as_path(name: str, value: Any) -> Path:
     return Path(value).expanduser()
 
 
-@contextmanager
-def atomic_write(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
-    path = path.resolve()
+def check_destination(path: Path) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
     if path.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if path.exists() and not path.is_file():
+        raise OSError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+
+
+@contextmanager
+def atomic_write(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
+    path = path.resolve()
+    check_destination(path)
     draft = path.with_name(f".{uuid4().hex}{PARTIAL}")
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:

@@ -75,6 +75,9 @@ class Chain:
     def gaps(self) -> list[float | None]:
         return [burst_gap(node) for node in self.nodes]
 
+    def widest_pulse(self) -> float:
+        return max(to_ms(self.pulse.width), to_ms(self.perturbation.pulse.width) if self.perturbation else 0)
+
     def stronger(self) -> "Chain | None":
         """The same chain with a source that is driven harder, if there is a source and a harder drive."""
         if not self.target or self.gain >= _STRONGEST:

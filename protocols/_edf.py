@@ -104,7 +104,9 @@ def _near_t_min(chain: Chain, points: list[Point], rules: Periodic) -> Steps[lis
         if periods[edge] - periods[edge - 1] <= _T_MIN_RESOLUTION * periods[edge]:
             return extra
         below = np.linspace(periods[edge - 1], periods[edge], 14)[1:-1]
-        above = np.linspace(periods[edge], periods[edge + 1], 6)[1:-1] if edge + 1 < len(periods) else []
+        above = (
+            np.linspace(periods[edge], periods[edge + 1], 6)[1:-1] if edge + 1 < len(periods) else below[:0]
+        )
         extra += yield from locked_points(chain, np.append(below, above), rules)
 
 

@@ -70,6 +70,7 @@ def until_still(
     chain: Chain, train: Train, last_stimulus: Floats, perturbed: Floats | None = None, **flags: bool
 ) -> Trials:
     """A few inputs, and then a wait for rest. The verdict tells whether the events came to an end."""
+    last_stimulus = last_stimulus + chain.widest_pulse()
     periodic = np.ndim(train.period) > 0
     wait = np.maximum(_LONGEST_WAIT, 10 * np.asarray(train.period)) if periodic else _LONGEST_WAIT
     longest_wait = np.broadcast_to(wait, len(last_stimulus))
@@ -130,7 +131,7 @@ def _point(chain: Chain, period: float, start: float, outcome: Outcome) -> Point
 def locked_points(
     chain: Chain, periods: Floats, rules: Periodic, start: float = 0.0, **flags: bool
 ) -> Steps[list[Point]]:
-    (outcomes,) = yield [rules.trials(chain, periods, start, **flags)]
+    (outcomes,) = yield [rules.trials(chain, periods, start, None, **flags)]
     points = [_point(chain, period, start, o) for period, o in zip(periods.tolist(), outcomes, strict=True)]
     failed = [k for k, o in enumerate(outcomes) if o.verdict.cell == 0 and o.verdict.locking != LOCKED]
     if failed and (stronger := chain.stronger()):

@@ -102,10 +102,11 @@ class RingProtocol(Protocol[RingRun]):
         elif self.max_duration is not None:
             limit = to_ms(self.max_duration)
         settings.limits._enforce_duration(first)
+        kick_end = to_ms(self.kick.width) if self.kick else 0.0
 
         def judge(_: int, run: Observed) -> RingVerdict | None:
             return judge_ring(
-                [events_of(run, k, gap) for k, gap in enumerate(gaps)], run, tolerance, settings.dt
+                [events_of(run, k, gap) for k, gap in enumerate(gaps)], run, tolerance, settings.dt, kick_end
             )
 
         cells, kicks = self._cells(), self._kicks()

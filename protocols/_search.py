@@ -30,7 +30,7 @@ class Search:
 
 
 def search(measure: Measure, low: float, high: float, target: float, near: float) -> Steps[Search]:
-    """Narrow the crossing nearest to `near`. Without one, look closer at the extremes and where answers end."""
+    """Narrow the crossing nearest to `near`. Without one, refine the extremes and where answers end."""
     values, measured, fresh = np.empty(0), np.empty(0), np.linspace(low, high, _FIRST_GRID)
     for _ in range(_ROUNDS + 1):
         if not len(fresh):

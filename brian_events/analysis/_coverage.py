@@ -15,7 +15,7 @@ def overlap(span_lists: list[list[Span]]) -> list[Span]:
     def of_two(first: list[Span], second: list[Span]) -> list[Span]:
         return [(max(a, c), min(b, d)) for a, b in first for c, d in second if max(a, c) < min(b, d)]
 
-    return reduce(of_two, span_lists)
+    return reduce(of_two, span_lists, [(0.0, np.inf)])
 
 
 def locked_spans(edf: EDF) -> list[Span]:

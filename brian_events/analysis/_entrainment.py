@@ -50,7 +50,7 @@ class Forcing:
     delay: float  # of the target node, unperturbed
 
     def times(self, until: float) -> Floats:
-        return np.arange(self.first, until, self.period)
+        return np.arange(self.first, until, self.period, dtype=float)
 
     def lags(self, inputs: Floats, until: float) -> Floats:
         """From the input whose own cycle, centred halfway to the output, holds the perturbation."""

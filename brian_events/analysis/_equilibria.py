@@ -1,6 +1,7 @@
 """Locked lags of the cycle-to-cycle map, lag -> lag + mismatch - shift(lag). Times are in ms."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from brian2 import Quantity, ms
@@ -41,7 +42,7 @@ class Equilibrium:
 
 
 class ShiftCurve:
-    """An ePRC as unbroken stretches, each cut into lobes of one sign. A lobe below `ripple` counts as flat."""
+    """An ePRC as unbroken stretches, cut into lobes of one sign. A lobe below `ripple` counts as flat."""
 
     def __init__(self, lags: Floats, shifts: Floats, errors: Floats, ripple: float | None) -> None:
         self.lags, self.shifts, self.errors = lags, shifts, errors
@@ -82,7 +83,7 @@ class ShiftCurve:
             clear &= in_lobe | (np.sign(excess) != np.sign(mismatch))
         sides = np.flatnonzero(clear)
         found = []
-        for a, b in zip(sides[:-1], sides[1:], strict=True):
+        for a, b in pairwise(sides):
             if excess[a] * excess[b] < 0:
                 zeros = roots(lambda lag: piece(lag) - mismatch, lags[a : b + 1])
                 lag = zeros[len(zeros) // 2]

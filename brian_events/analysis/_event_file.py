@@ -153,7 +153,7 @@ def _recordings(text: str, unit: float | None) -> list[Recording]:
     for line, row in rows:
         if any(row[width:]):
             raise ValueError(
-                f"line {line} has more cells than the header. With decimal commas, separate cells by semicolons."
+                f"line {line} has more cells than the header. With decimal commas, separate by semicolons."
             )
         cell = {role: row[c.index] if c.index < len(row) else "" for role, c in columns.items()}
         for role in (role for role in timed if cell[role] not in _MISSING):

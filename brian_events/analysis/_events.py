@@ -15,7 +15,7 @@ class Observed(NamedTuple):
     spikes: list[Floats]  # of each neuron
     signatures: list[Floats]  # of the whole state, at each spike
     until: float
-    still_since: float  # no voltage has moved by a microvolt since
+    still_since: float  # no state variable has moved since
     diverged: bool
     final: bool  # the run will not be extended
 

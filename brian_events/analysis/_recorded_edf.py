@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,7 @@ def _periodic_stretches(inputs: Floats) -> list[slice]:
             corners.append(corner)
             pending += [(a, corner), (corner, b)]
     corners.sort()
-    return [
-        slice(a, b + 1) for a, b in zip(corners[:-1], corners[1:], strict=True) if b - a >= _FEWEST_CYCLES - 1
-    ]
+    return [slice(a, b + 1) for a, b in pairwise(corners) if b - a >= _FEWEST_CYCLES - 1]
 
 
 def _trains(recording: Recording) -> list[_Train]:
@@ -70,7 +69,7 @@ def _trains(recording: Recording) -> list[_Train]:
 
 
 def _ratio(counts: np.ndarray) -> str | None:
-    """The N:M of a pattern of outputs per cycle that repeats at least three times, allowing for a few misses."""
+    """The N:M of a pattern of outputs per cycle that repeats three times or more, but for a few misses."""
     for n in range(1, min(LONGEST_PATTERN + 1, len(counts) // 3) + 1):
         repeats = counts[len(counts) % n :].reshape(-1, n)
         usual = np.round(np.quantile(repeats, 0.5, axis=0, method="higher"))
@@ -81,7 +80,7 @@ def _ratio(counts: np.ndarray) -> str | None:
 
 
 def _response(train: _Train, skip: int) -> tuple[str, Floats, int, int]:
-    """The regime, the steady delays (NaN where the output is missing), and the counts of cycles and extras."""
+    """The regime, the steady delays (NaN for a missing output), and the counts of cycles and extras."""
     period, cycles, none = train.period, len(train.inputs) - skip, np.empty(0)
     if cycles < _FEWEST_CYCLES:
         return TOO_FEW, none, max(cycles, 0), 0

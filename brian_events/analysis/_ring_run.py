@@ -62,11 +62,13 @@ def _delays(events: list[Floats], cycles: int, period: float, jitter: float) -> 
     return np.array(delays)
 
 
-def judge_ring(events: list[Floats], run: Observed, tolerance: float, step: float) -> RingVerdict | None:
+def judge_ring(
+    events: list[Floats], run: Observed, tolerance: float, step: float, kick_end: float
+) -> RingVerdict | None:
     """None means that a longer run is needed."""
     if run.diverged:
         return RingVerdict(DIVERGED)
-    if run.is_still():
+    if run.is_still(kick_end):
         return RingVerdict(DIED)
     intervals = np.diff(events[0])
     last = max((times[-1] for times in events if len(times)), default=0.0)

@@ -103,9 +103,9 @@ class Batch:
             counts = self.counts[g][trials]
             neurons, starts = _ranges(self.firsts[g][trials], counts), np.cumsum(counts) - counts
             values = result.values[:, : len(neurons)]
-            rows = [k for k, name in enumerate(code.variables) if not name.startswith("ev_from_")]
+            rows = np.flatnonzero([not name.startswith("ev_from_") for name in code.variables])
             self.values[g][np.ix_(rows, neurons)] = values[rows]
-            peak, since = (values[code.variables.index(name)] for name in ("ev_peak", "ev_still_since"))
+            peak, since = (values[code.variables.index(name)] for name in ("ev_peak_of_v", "ev_still_since"))
             broken = ~np.isfinite(values).all(axis=0) | ~(peak < _DIVERGED_VOLTS)
             diverged |= np.logical_or.reduceat(broken, starts)
             still = np.fmax(still, np.fmax.reduceat(since, starts) * 1e3)
@@ -122,7 +122,7 @@ class Batch:
             self._judge(trial, since, broken)
 
     def _judge(self, trial: int, still_since: float, diverged: bool) -> None:
-        """The judge sees nothing beyond the horizon, so a verdict does not depend on a block's other trials."""
+        """The judge sees nothing beyond the horizon, so a block's other trials cannot sway it."""
         (request, index), step = self.owners[trial], float(self.step[trial])
         first = int(self.first_cell[trial])
         cells = range(first, first + len(request.cells))

@@ -14,6 +14,7 @@ from .._units import Floats
 from ._group_code import GroupCode
 
 VECTOR_WIDTH = 8
+CAPACITY = 1024
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Program:
 
     groups: tuple[GroupCode, ...]
     method: str
-    capacity: int  # the most neurons in a group
+    capacity: int = CAPACITY  # the most neurons in a group
 
     @cached_property
     def digest(self) -> str:

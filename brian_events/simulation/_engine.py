@@ -8,14 +8,13 @@ import numpy as np
 from tqdm import tqdm
 
 from ._batch import Batch, steps_to, time_steps
-from ._block import VECTOR_WIDTH, Program
+from ._block import CAPACITY, VECTOR_WIDTH, Program
 from ._circuit import Outcome, Steps, T, Trials
 from ._compiler import usable_cores
 from ._dispatch import run_blocks
 from ._layout import Layout, lay_out
 from ._settings import Settings
 
-_CAPACITY = 1024
 _WIDEST_BLOCK = 128  # neurons; their variables then stay in the processor's first-level cache
 _MOST_WORK = 1e8  # neuron-steps in a block: about a second, the grain of progress and of checkpoints
 _TRACE_BYTES_PER_STEP = 64  # two doubles as recorded, and the table made from them
@@ -46,7 +45,7 @@ def make_batches(requests: list[Trials], settings: Settings) -> list[Batch]:
     by_program: dict[tuple[Program, bool], list[tuple[Trials, Layout]]] = {}
     for trials in distinct:
         layout = lay_out(trials.cells, trials.inputs, trials.perturbations, len(trials))
-        capacity = max(_CAPACITY, 1 << (len(trials.cells) - 1).bit_length())
+        capacity = max(CAPACITY, 1 << (len(trials.cells) - 1).bit_length())
         program = Program(layout.groups, settings.method, capacity)
         by_program.setdefault((program, trials.traced and settings.traces), []).append((trials, layout))
     return [Batch(program, members, settings) for (program, _), members in by_program.items()]
@@ -59,7 +58,7 @@ def block_width(batch: Batch, shares: int, widest: int = _WIDEST_BLOCK) -> int:
 
 def _width(batch: Batch, settings: Settings) -> int:
     if settings.target == "numpy":  # the cost is for each step, hardly for each neuron
-        return block_width(batch, usable_cores(), _CAPACITY)
+        return block_width(batch, usable_cores(), CAPACITY)
     # Away from this machine the cores are unknown, and a checkpoint must find the same blocks again.
     return block_width(batch, 64 if settings.executor or settings.checkpoint else 2 * usable_cores())
 

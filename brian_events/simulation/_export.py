@@ -16,7 +16,7 @@ from ._processes import ask_worker
 from ._settings import Settings
 
 _SHARES = 16
-_MAKEFILE = f"""# make -j builds the programs and runs every input. Read the outputs with protocols.load_export.
+_MAKEFILE = f"""# make -j builds the programs and runs every input. protocols.load_export reads the outputs.
 FAST = {" ".join(FAST_FLAGS)} -ftree-vectorize
 WORKS = $(shell echo 'int main() {{}}' | $(CXX) $(FAST) -x c++ -o /dev/null - 2>/dev/null && echo yes)
 CXXFLAGS ?= $(if $(WORKS),$(FAST),{" ".join(SAFE_FLAGS)})

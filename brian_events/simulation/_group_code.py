@@ -19,6 +19,7 @@ class GroupCode:
     equations: str
     variables: tuple[str, ...]  # all that a run reads and writes for each neuron
     prepare: str  # runs before each step
+    watch: str  # runs now and then
     threshold: str
     on_spike: str
     arrivals: tuple[tuple[str, str, str], ...]  # (event, condition, statements), handled before each step
@@ -63,17 +64,34 @@ def _add_clock(draft: _Draft, embedded: bool) -> None:
         draft.lines += ["ev_now = t : second", "ev_step = dt : second"]
         return
     # Each neuron keeps its own time and step, so neither dt nor a run's start is compiled in.
-    draft.declare("second", "ev_now", "ev_step", "ev_still_since")
-    draft.declare("volt", "ev_anchor", "ev_peak")
+    draft.declare("second", "ev_now", "ev_step")
     draft.declare("1", "ev_steps")
-    draft.prepare += [
-        "ev_now = ev_steps*ev_step",
-        "ev_steps += 1",
-        "ev_peak = clip(abs(v), ev_peak, 1e30*volt)",
-        "ev_moved = clip(floor(abs(v - ev_anchor)/uvolt), 0, 1)",
-        "ev_anchor += ev_moved*(v - ev_anchor)",
-        "ev_still_since += ev_moved*(ev_now - ev_still_since)",
-    ]
+    draft.prepare += ["ev_now = ev_steps*ev_step", "ev_steps += 1"]
+
+
+def _add_watch(draft: _Draft) -> str:
+    """Statements that note when any state variable last moved by 1e-5 of its largest value."""
+    draft.declare("second", "ev_still_since")
+    measure, moves = [], []
+    for e in draft.states:
+        value, peak, anchor = _plain(e), f"ev_peak_of_{e.name}", f"ev_anchor_of_{e.name}"
+        draft.declare("1", peak, anchor)
+        measure.append(f"{peak} = clip(abs({value}), {peak}, 1e300)")
+        moves.append(
+            (f"abs({value} - {anchor})/(1e-5*{peak} + 1e-18)", f"{anchor} += ev_moved*({value} - {anchor})")
+        )
+    return "\n".join(
+        [
+            *measure,
+            f"ev_moved = clip(floor({' + '.join(size for size, _ in moves)}), 0, 1)",
+            *(update for _, update in moves),
+            "ev_still_since += ev_moved*(ev_now - ev_still_since)",
+        ]
+    )
+
+
+def _plain(state: eq.Equation) -> str:
+    return f"{state.name}/({declaration(state.dim)})"
 
 
 def _add_train(draft: _Draft, shape: Shape, prefix: str) -> None:
@@ -129,7 +147,8 @@ def _add_coupling(draft: _Draft, synapse: Shape, groups: int, pace: str) -> None
     draft.variables.append("ev_x")
     draft.lines += [
         f"dev_x/dt = {pace}1/ev_step : 1",
-        "ev_input_v = ev_pre_d0 + ev_x*(ev_pre_d1 + (ev_x + 1)*(ev_pre_d2/2 + (ev_x + 2)*ev_pre_d3/6)) : volt",
+        "ev_input_v = ev_pre_d0 + ev_x*(ev_pre_d1 + (ev_x + 1)*(ev_pre_d2/2 + (ev_x + 2)*ev_pre_d3/6))"
+        " : volt",
     ]
     draft.prepare += [
         "ev_x = 0",
@@ -164,7 +183,7 @@ def _add_detector(draft: _Draft, neuron: Shape) -> tuple[str, str]:
         "event_time = ev_now + ev_step*ev_root2 : second",
     ]
     # One number that changes when any state variable does, even a slow one that has no effect yet.
-    logs = [f"log(abs({e.name}/({declaration(e.dim)})) + 1e-18)" for e in draft.states if e.name != "v"]
+    logs = [f"log(abs({_plain(e)}) + 1e-18)" for e in draft.states if e.name != "v"]
     draft.lines.append(
         f"ev_signature = {' + '.join(f'{1 + k / 7}*{x}' for k, x in enumerate(logs)) or 0} : 1"
     )
@@ -207,10 +226,12 @@ def group_code(neuron: Shape, synapse: Shape, probe: Shape | None, sources: int,
     if sources:
         _add_coupling(draft, synapse, sources, pace)
     threshold, on_spike = _add_detector(draft, neuron)
+    watch = "" if embedded else _add_watch(draft)
     return GroupCode(
         equations="\n".join(draft.lines),
         variables=tuple(draft.variables),
         prepare="\n".join(draft.prepare),
+        watch=watch,
         threshold=threshold,
         on_spike=on_spike,
         arrivals=tuple(draft.arrivals),

@@ -79,7 +79,7 @@ def check_cells(cells: tuple[Cell, ...]) -> None:
         for synapse in [cell.node.synapse, *([cell.perturbation.synapse] if cell.perturbation else [])]:
             if synapse.name == "inhibitory" and synapse.parameters.si.get("e_rev", rest) > rest + 0.02:
                 warn(
-                    f"The inhibitory synapse has e_rev = {shown(synapse.parameters['e_rev'])}, far above this "
+                    f"The inhibitory synapse has e_rev = {shown(synapse.parameters['e_rev'])}, far above the "
                     f"neuron's rest at {1e3 * rest:.1f} mV, so it excites. Its defaults suit HodgkinHuxley, "
                     "whose voltages are relative to the leak; set e_rev and v_th for your neuron."
                 )

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from brian2 import NeuronGroup, SpikeMonitor, linked_var
+from brian2 import Clock, NeuronGroup, SpikeMonitor, defaultclock, linked_var
 
 from ._group_code import GroupCode
 
+_WATCH_STEPS = 32
 RECORDED = ("i", "event_time", "ev_signature")
 
 
@@ -15,6 +16,7 @@ def make_groups(
 ) -> tuple[list[NeuronGroup], list[SpikeMonitor]]:
     """`options` go to NeuronGroup."""
     groups = []
+    slow_clock = Clock(_WATCH_STEPS * defaultclock.dt) if codes[0].watch else None
     for code, size, name in zip(codes, sizes, names, strict=True):
         events = {event: condition for event, condition, _ in code.arrivals}
         group = NeuronGroup(
@@ -27,6 +29,8 @@ def make_groups(
             **options,
         )
         group.run_regularly(code.prepare, when="start", order=-20, name=f"{group.name}_prepare")
+        if code.watch:
+            group.run_regularly(code.watch, clock=slow_clock, when="end", name=f"{group.name}_watch")
         for k, (event, _, statements) in enumerate(code.arrivals):
             group.set_event_schedule(event, when="start", order=-19 + 2 * k)
             group.run_on_event(event, statements, when="start", order=-18 + 2 * k)
