@@ -7,18 +7,20 @@ import numpy as np
 from brian2 import Quantity, ms, second
 
 from brian_events import EDF, Node, Pulse, Spike, _checks
+from brian_events._errors import warn
 from brian_events._units import column_values, to_ms
 from brian_events.analysis._edf import edf_table, lower_edge, make_edf
+from brian_events.analysis._events import wrapped
 from brian_events.analysis._locking import DIVERGED, LOCKED, SELF_FIRING
 from brian_events.simulation._circuit import Outcome, Steps, together
 from brian_events.simulation._settings import Settings
 
 from ._chain import Chain
 from ._protocol import Protocol
-from ._responses import FEWEST_CYCLES, Periodic, Point, locked_points, lone_response, with_causes
+from ._responses import FEWEST_CYCLES, Periodic, Point, last_delay, locked_points, lone_response, with_causes
 from ._tables import burst_columns, event_table, trace_table
 
-_T_MIN_RESOLUTION = 2e-4  # of the period
+_T_MIN_RESOLUTION, _CHAIN_TOLERANCE = 2e-4, 5e-3  # of the period
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,8 @@ class EDFProtocol(Protocol[EDF]):
 
         curve = edf_table([self._row(point) for point in points])
         onset_inf, note = _onset_inf(chain, lone)
-        edf = make_edf(curve.iloc[:asked].copy(), curve, onset_inf, to_ms(self.rest_tolerance), [note])
+        notes = [note, _note_on_chain(chain, points[:asked])]
+        edf = make_edf(curve.iloc[:asked].copy(), curve, onset_inf, to_ms(self.rest_tolerance), notes)
         return _with_traces(edf, chain, points[:asked]) if settings.traces else edf
 
     def _row(self, point: Point) -> dict[str, Any]:
@@ -121,6 +124,25 @@ def _onset_inf(chain: Chain, lone: Outcome) -> tuple[float | None, str]:
     if (len(inputs), len(outputs)) != (1, 1):
         return None, f"No onset_inf: from rest, {len(inputs)} input events gave {len(outputs)} output events."
     return float(outputs[0] - inputs[0]), ""
+
+
+def _note_on_chain(chain: Chain, points: list[Point]) -> str:
+    """A chain stands for a ring only if its events have forgotten the pulse that started it."""
+    locked = [point for point in points if point.locking == LOCKED]
+    if not (locked and chain.target and chain.stands_for_target(chain.target - 1)):
+        return ""
+    changes = []
+    for point in locked:
+        source, inputs = (chain.events(point.outcome.observed, chain.target - k) for k in (2, 1))
+        changes.append(abs(wrapped(point.onset - last_delay(source, inputs), point.period)) / point.period)
+    if (change := np.median(changes)) <= _CHAIN_TOLERANCE:
+        return ""
+    note = (
+        f"The delay still changes by {change:.1%} of the period from one node of the chain to the next, so "
+        "it depends on the starting pulse. Use a longer chain, Spike(before=[node] * 6), or another pulse."
+    )
+    warn(note)
+    return note
 
 
 def _with_traces(edf: EDF, chain: Chain, points: list[Point]) -> EDF:

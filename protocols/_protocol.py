@@ -18,6 +18,7 @@ from brian_events._files import as_path
 from brian_events._limits import limits_or_default
 from brian_events.analysis._locking import DIVERGED, UNSETTLED
 from brian_events.analysis._result import Provenance, Recipe, Result
+from brian_events.analysis._ring_run import IRREGULAR
 from brian_events.simulation._circuit import Steps, is_pilot
 from brian_events.simulation._dispatch import resolve_target
 from brian_events.simulation._engine import follow, make_batches, simulate
@@ -30,7 +31,8 @@ DEFAULT_DT = 0.025 * ms
 MANIFEST = "protocol.zip"
 _ADVICE = {
     DIVERGED: "diverged: the integration blew up. Use a smaller dt",
-    UNSETTLED: "had not settled by the limit. Raise max_cycles, or a ring's max_duration",
+    UNSETTLED: "had not settled by the limit. Raise max_cycles or a ring's max_duration, or use a smaller dt",
+    IRREGULAR: "had no steady period. Check with a smaller dt that this is not the time grid's doing",
 }
 
 

@@ -73,7 +73,7 @@ def until_still(
     last_stimulus = last_stimulus + chain.widest_pulse()
     periodic = np.ndim(train.period) > 0
     wait = np.maximum(_LONGEST_WAIT, 10 * np.asarray(train.period)) if periodic else _LONGEST_WAIT
-    longest_wait = np.broadcast_to(wait, len(last_stimulus))
+    longest_wait = np.broadcast_to(wait * max(1, len(chain.nodes) / 3), len(last_stimulus))
 
     def judge(trial: int, run: Observed) -> bool | None:
         if run.is_still(last_stimulus[trial]):

@@ -68,6 +68,15 @@ def _trains(recording: Recording) -> list[_Train]:
     return trains
 
 
+def _counts_per_cycle(cycle: np.ndarray, delays: Floats, period: float, cycles: int) -> np.ndarray:
+    """Cycles are cut at the phase furthest from any output, so that jitter cannot carry one over a border."""
+    phases = np.sort(delays % period)
+    arcs = np.diff(phases, append=phases[0] + period)
+    cut = (phases + arcs / 2)[np.argmax(arcs)] % period
+    counts = np.bincount(cycle + (delays > cut), minlength=cycles + 1)
+    return counts[1:cycles] if cycles > _FEWEST_CYCLES else counts[1:] if cut < period / 2 else counts[:-1]
+
+
 def _ratio(counts: np.ndarray) -> str | None:
     """The N:M of a pattern of outputs per cycle that repeats three times or more, but for a few misses."""
     for n in range(1, min(LONGEST_PATTERN + 1, len(counts) // 3) + 1):
@@ -90,18 +99,16 @@ def _response(train: _Train, skip: int) -> tuple[str, Floats, int, int]:
         return SILENT, none, cycles, 0
     cycle = inputs.searchsorted(outputs, side="right") - 1
     delays = outputs - inputs[cycle]
+    if ratio := _ratio(_counts_per_cycle(cycle, delays, period, cycles)):
+        return ratio, none, cycles, 0
+
     centre = np.angle(np.exp(2j * np.pi * delays / period).sum()) * period / (2 * np.pi)
     centre = (centre + np.median(wrapped(delays - centre, period))) % period
     offsets = wrapped(delays - centre, period)
-    # Cycles are cut opposite the outputs, so that jitter cannot carry one over a border.
+    # Cycles are cut opposite the usual delay.
     cycle += np.round((delays - centre - offsets) / period).astype(int)
     inside = (cycle >= 0) & (cycle < cycles)
     counts = np.bincount(cycle[inside], minlength=cycles)
-    if ratio := _ratio(
-        np.bincount(inputs.searchsorted(outputs + _WINDOW * period / 2) - 1, minlength=cycles)
-    ):
-        return ratio, none, cycles, 0
-
     paired = np.full(cycles, np.nan)
     reach = min(_WINDOW * period, max(8 * robust_sd(offsets), 0.02 * period))
     for k in np.argsort(-np.abs(offsets)):  # the output nearest to the usual delay is written last

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from brian2 import EventMonitor, Quantity, ms, second
+from brian2 import EventMonitor, Quantity, second
 
 from .. import _checks
 from .._units import Floats
 from ._events import opens_burst
 
 
-def _times_ms(name: str, source: Any, index: int | None = None) -> Floats:
+def _seconds(name: str, source: Any, index: int | None = None) -> Floats:
     if isinstance(source, EventMonitor):
         size = len(source.source)
         if index is None and size > 1:
@@ -30,7 +30,7 @@ def _times_ms(name: str, source: Any, index: int | None = None) -> Floats:
     times = np.asarray(_checks.quantity(name, source, second.dim))
     if times.ndim > 1:
         raise ValueError(f"{name} must be one-dimensional; make one Recording for each trial.")
-    return np.sort(times.ravel()) * 1e3
+    return np.sort(times.ravel())
 
 
 def event_times(source: Any, index: int | None = None, gap: Quantity | None = None) -> Quantity:
@@ -45,8 +45,10 @@ def event_times(source: Any, index: int | None = None, gap: Quantity | None = No
     gap
         If given, only the first spike of each burst is kept, as with `Burst`.
     """
-    times = _times_ms("source", source, index)
-    return (times if gap is None else times[opens_burst(times, _checks.duration_ms("gap", gap))]) * ms
+    times = _seconds("source", source, index)
+    return (
+        times if gap is None else times[opens_burst(times * 1e3, _checks.duration_ms("gap", gap))]
+    ) * second
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -73,13 +75,13 @@ class Recording:
 
     def __init__(self, inputs: Any, outputs: Any, perturbations: Any = ()) -> None:
         for name, source in (("inputs", inputs), ("outputs", outputs), ("perturbations", perturbations)):
-            times = _times_ms(name, source)
+            times = _seconds(name, source)
             if len(repeated := times[1:][np.diff(times) == 0]):
                 raise ValueError(
-                    f"{name} holds {repeated[0]:g} ms twice. Remove repeated rows, and keep trials that each "
+                    f"{name} holds {repeated[0] * 1e3:g} ms twice. Remove repeated rows, and keep trials that each "
                     "start at zero apart, in separate Recordings or with a 'trial' column."
                 )
-            object.__setattr__(self, name, times * ms)
+            object.__setattr__(self, name, times * second)
         if not len(self.inputs):
             raise ValueError("inputs is empty; a recording needs the times of its input events.")
 

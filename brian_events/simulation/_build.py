@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -11,6 +12,7 @@ from tempfile import TemporaryDirectory
 import brian2
 import sympy
 from filelock import FileLock
+from tqdm import tqdm
 
 from .._errors import SimulationError, warn
 from ._block import Program
@@ -60,7 +62,7 @@ def _stand_in(store: Cache, error: OSError) -> Cache:
     return temporary_cache()
 
 
-def executable(program: Program, compiler: Compiler, run: str = "") -> Executable:
+def executable(program: Program, compiler: Compiler, run: str = "", announce: bool = False) -> Executable:
     key, store = cache_key(program, compiler), user_cache()
     size_bound()  # a bad setting should fail before the compiler starts
     try:
@@ -70,6 +72,8 @@ def executable(program: Program, compiler: Compiler, run: str = "") -> Executabl
     if found := store.find(key) or (temporary_cache().find(key) if store in _unusable else None):
         return found
     with ExitStack() as stack:
+        if announce and sys.stderr and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+            stack.enter_context(tqdm(bar_format="Compiling this model's structure, once...", leave=False))
         with suppress(OSError):  # the lock only saves work: entries are published atomically
             stack.enter_context(FileLock(store.folder / f"{key}.lock"))
         if found := store.find(key):

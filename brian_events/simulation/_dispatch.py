@@ -12,7 +12,7 @@ import brian2
 
 from .._errors import SimulationError, warn
 from .._files import atomic_write
-from ._block import Block, Output
+from ._block import Block, Output, Program
 from ._build import executable
 from ._compiler import HOW_TO_INSTALL, find_compiler, usable_cores
 from ._processes import abandon, ask_worker, call, complaint
@@ -69,22 +69,21 @@ class _Checkpoint:
             file.write(hashlib.sha256(data).digest() + data)
 
 
-def _binary(block: Block, settings: Settings, run: str, known: dict[str, Path]) -> Path | None:
-    """A local run builds in the calling thread, where Ctrl-C arrives."""
-    if settings.executor is not None or settings.target == "numpy":
-        return None
-    if block.program.digest not in known and (compiler := find_compiler()):
-        known[block.program.digest] = executable(block.program, compiler, run).path
-    return known.get(block.program.digest)
+def local_binaries(programs: Iterable[Program], settings: Settings) -> dict[str, Path]:
+    """By digest. A local run builds in the calling thread, where Ctrl-C arrives."""
+    if settings.executor is not None or settings.target == "numpy" or not (compiler := find_compiler()):
+        return {}
+    return {p.digest: executable(p, compiler, announce=settings.progress).path for p in programs}
 
 
-def run_blocks(work: Iterable[tuple[Tag, Block]], settings: Settings) -> Generator[tuple[Tag, Output]]:
+def run_blocks(
+    work: Iterable[tuple[Tag, Block]], settings: Settings, binaries: dict[str, Path]
+) -> Generator[tuple[Tag, Output]]:
     """Outputs in the order in which they finish. Closing the iterator stops all that still runs here."""
     run, cores = uuid4().hex, usable_cores()
     pool = settings.executor or ThreadPoolExecutor(cores)
     room = _IN_FLIGHT_REMOTE if settings.executor else 4 * cores
     running: dict[Future[bytes], tuple[Tag, Block, _Checkpoint | None]] = {}
-    binaries: dict[str, Path] = {}
 
     def finished() -> Iterator[tuple[Tag, Output]]:
         # The timeout keeps Ctrl-C prompt wherever the signal lands.
@@ -101,7 +100,7 @@ def run_blocks(work: Iterable[tuple[Tag, Block]], settings: Settings) -> Generat
             if checkpoint is not None and (stored := checkpoint.read()) is not None:
                 yield tag, Output.decode(block, stored)
                 continue
-            binary = _binary(block, settings, run, binaries)
+            binary = binaries.get(block.program.digest)
             running[pool.submit(run_block, block, settings.target, run, binary)] = tag, block, checkpoint
             while len(running) >= room:
                 yield from finished()

@@ -11,13 +11,14 @@ from ._batch import Batch, steps_to, time_steps
 from ._block import CAPACITY, VECTOR_WIDTH, Program
 from ._circuit import Outcome, Steps, T, Trials
 from ._compiler import usable_cores
-from ._dispatch import run_blocks
+from ._dispatch import local_binaries, run_blocks
 from ._layout import Layout, lay_out
 from ._settings import Settings
 
 _WIDEST_BLOCK = 128  # neurons; their variables then stay in the processor's first-level cache
 _MOST_WORK = 1e8  # neuron-steps in a block: about a second, the grain of progress and of checkpoints
 _TRACE_BYTES_PER_STEP = 64  # two doubles as recorded, and the table made from them
+_BAR_DELAY = 2  # seconds
 Runner = Callable[[list[Batch], Settings], None]
 
 
@@ -64,8 +65,14 @@ def _width(batch: Batch, settings: Settings) -> int:
 
 
 def run_batches(batches: list[Batch], settings: Settings) -> None:
+    binaries = local_binaries((batch.program for batch in batches), settings)
     bar = tqdm(
-        desc="Simulating", unit=" steps", unit_scale=True, delay=2, leave=False, disable=not settings.progress
+        desc="Simulating",
+        unit=" steps",
+        unit_scale=True,
+        delay=_BAR_DELAY,
+        leave=False,
+        disable=not settings.progress,
     )
     with bar:
         while waiting := [batch for batch in batches if batch.open.any()]:
@@ -77,7 +84,7 @@ def run_batches(batches: list[Batch], settings: Settings) -> None:
                 for batch in waiting
                 for trials, block in batch.blocks(_width(batch, settings), _MOST_WORK)
             )
-            with closing(run_blocks(work, settings)) as outputs:
+            with closing(run_blocks(work, settings, binaries)) as outputs:
                 for (batch, trials, steps), output in outputs:
                     due = steps_to(batch.horizon[trials], batch.step[trials]) - batch.done[trials]
                     bar.update(np.minimum(due, steps) @ batch.size[trials])

@@ -29,6 +29,7 @@ class GroupCode:
 @dataclass
 class _Draft:
     states: list[eq.Equation]
+    definitions: list[eq.Equation]  # each after those that it uses
     lines: list[str] = field(default_factory=list)
     variables: list[str] = field(default_factory=list)
     prepare: list[str] = field(default_factory=list)
@@ -41,7 +42,7 @@ class _Draft:
 
     def jump(self, statements: str, due: str, now: str, between: str = "") -> str:
         """Statements that act at `due`, part of a step ago: step back, jump, and step forward again."""
-        return "\n".join(
+        code = "\n".join(
             [
                 f"ev_late = {now} - {due}",
                 *(f"ev_back_{e.name} = {e.name} - ev_late*({e.expression})" for e in self.states),
@@ -53,6 +54,10 @@ class _Draft:
                 *(f"{e.name} += ev_late*ev_rate_{e.name}" for e in self.states),
             ]
         )
+        # Brian2 does not refresh a nested subexpression after a write, so all of them are spelled out.
+        for e in reversed(self.definitions):
+            code = eq.renamed(code, {e.name: f"({e.expression})"})
+        return code
 
 
 def _statements(code: str, names: dict[str, str]) -> str:
@@ -211,7 +216,8 @@ def group_code(neuron: Shape, synapse: Shape, probe: Shape | None, sources: int,
             else e
             for e in equations
             if e.differential
-        ]
+        ],
+        eq.definitions_in_order(equations),
     )
     pace = "" if embedded else "ev_step/dt*"
     draft.lines += [f"d{e.name}/dt = {pace}({e.expression}) : {e.unit}" for e in draft.states]

@@ -29,7 +29,7 @@ def _cache(options: argparse.Namespace) -> None:
         store.clear()
     entries = store.entries()
     size = sum(status.st_size for _, status in entries)
-    print(f"{store.folder}: {len(entries)} compiled models, {size / 1e6:.1f} of {size_bound() / 1e6:g} MB")
+    print(f"{store.folder}\ncompiled models: {len(entries)}, {size / 1e6:.1f} of {size_bound() / 1e6:g} MB")
     for path, status in entries:
         used = datetime.fromtimestamp(status.st_mtime)
         print(f"  {path.stem}  {status.st_size / 1e6:.2f} MB  last used {used:%F %R}")
