@@ -105,7 +105,7 @@ mine = b.NeuronGroup(1, "dx/dt = 1/second : 1", method="euler")
 
 
 def state():
-    return b.get_device(), dict(b.prefs), float(b.defaultclock.dt), os.getcwd(), os.listdir(), dict(os.environ)
+    return b.get_device(), {{**b.prefs, **os.environ}}, float(b.defaultclock.dt), os.getcwd(), os.listdir()
 
 
 before = state()

@@ -47,6 +47,13 @@ def test_slow_convergence_is_not_taken_for_drift():
         assert EntrainmentProtocol(RING, weak, **options, max_cycles=40).run().status == "unsettled"
 
 
+def test_a_lag_beyond_a_slope_of_two_alternates():
+    run = EntrainmentProtocol(RING, Perturbation.excitatory(g_max=0.11 * MS_CM2), mismatch=2.1 * ms).run()
+    a, b, c = run.table["lag_ms"].tail(3)
+    assert (run.status, run.lag, a) == ("alternating", None, pytest.approx(c, abs=0.001))
+    assert abs(a - b) > 0.1
+
+
 def test_a_ring_without_a_rhythm_is_reported():
     assert EntrainmentProtocol(ring_of("EE"), PROBE, period=20 * ms).run().status == "no rhythm"
 

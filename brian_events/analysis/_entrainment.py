@@ -12,6 +12,7 @@ from ._locking import DIVERGED, UNSETTLED, has_converged
 from ._result import TracedResult, ms_or_nan
 
 ENTRAINED, DRIFTING, EXTINGUISHED, NO_RHYTHM = "locked", "drifting", "extinguished", "no rhythm"
+ALTERNATING = "alternating"
 FEWEST_CYCLES = 16
 
 
@@ -22,7 +23,8 @@ class Entrainment(TracedResult):
     Attributes
     ----------
     status
-        "locked" (1:1), "drifting" or "extinguished"; else "unsettled", "diverged" or "no rhythm".
+        "locked" (1:1), "drifting" or "extinguished"; "alternating" if the ring keeps the forcing's pace
+        while its lag goes round several values; else "unsettled", "diverged" or "no rhythm".
     lag
         The perturbation's time minus the target node's input event; None unless locked.
     ring_period
@@ -40,6 +42,13 @@ class Entrainment(TracedResult):
 
     def _summary(self) -> dict[str, Any]:
         return {"mismatch_ms": ms_or_nan(self.mismatch), "lag_ms": ms_or_nan(self.lag), "status": self.status}
+
+
+def _goes_round(lags: Floats, tolerance: float) -> bool:
+    recent = lags[-FEWEST_CYCLES:]
+    if len(recent) < FEWEST_CYCLES or np.ptp(recent) < 10 * tolerance:
+        return False
+    return any(np.abs(recent[k:] - recent[:-k]).max() <= tolerance / 100 for k in range(2, 9))
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,8 @@ class Forcing:
         in_step = run.until - inputs[-1] < self.period + tolerance and len(slip) >= FEWEST_CYCLES // 2
         if in_step and np.abs(np.diff(slip[-4:])).max() <= tolerance / 1000:
             return ENTRAINED
+        if _goes_round(slip, tolerance) and run.until - inputs[-1] < 1.5 * self.period:
+            return ALTERNATING
         # The way to a stable lag can be up to one cycle long, so only the second slip counts.
         turns = np.ptp(slip) / min(self.period, self.ring_period) if len(slip) else 0.0
         if turns > 2.5 and run.until - inputs[-1] < 1.5 * max(self.period, self.ring_period):

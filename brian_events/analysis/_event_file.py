@@ -128,7 +128,9 @@ def _scale(column: _Column, given: float | None) -> float:
 def _check_numbers(cells: list[tuple[int, str]]) -> None:
     for line, cell in cells:
         if not _NUMBER.fullmatch(cell):
-            raise ValueError(f"line {line} has {cell!r} for a time. Write a plain number without separators.")
+            raise ValueError(
+                f"line {line} has {cell!r} for a time. Write a bare number, without unit or separators."
+            )
     commas, points = ([(n, c) for n, c in cells if mark in c] for mark in ",.")
     if commas and points:
         raise ValueError(

@@ -78,8 +78,8 @@ class Recording:
             times = _seconds(name, source)
             if len(repeated := times[1:][np.diff(times) == 0]):
                 raise ValueError(
-                    f"{name} holds {repeated[0] * 1e3:g} ms twice. Remove repeated rows, and keep trials that each "
-                    "start at zero apart, in separate Recordings or with a 'trial' column."
+                    f"{name} holds {repeated[0] * 1e3:g} ms twice. Remove repeated rows. Trials that "
+                    "each start at zero need separate Recordings, or a 'trial' column."
                 )
             object.__setattr__(self, name, times * second)
         if not len(self.inputs):

@@ -9,9 +9,14 @@ from ..analysis._entrainment import Entrainment
 from ..analysis._prediction import RingPrediction
 from ..analysis._studies import ArnoldTongue, Design, Robustness
 from ._curves import plot_edf
-from ._style import BLUE, GREY, ORANGE, RED, axes, axis_label, legend_beside
+from ._style import BLUE, GREEN, GREY, ORANGE, RED, axes, axis_label, legend_beside
 
-_OUTCOMES = {"locked": ("o", BLUE), "drifting": (".", "0.6"), "extinguished": ("x", RED)}
+_OUTCOMES = {
+    "locked": ("o", BLUE),
+    "drifting": (".", "0.6"),
+    "extinguished": ("x", RED),
+    "alternating": ("^", GREEN),
+}
 
 
 def plot_lags(result: Entrainment, ax: Axes | None = None) -> Axes:
@@ -40,7 +45,7 @@ def plot_tongue(tongue: ArnoldTongue, ax: Axes | None = None) -> Axes:
     border = tongue.border.sort_values(strength)
     for side, label in (("low_ms", "ePRC border"), ("high_ms", None)):
         ax.plot(border[side], border[strength], color="black", linewidth=1.2, label=label)
-    ax.set(xlabel="Mismatch ΔT (ms)", ylabel=axis_label(strength).replace("perturbation_", "Perturbation "))
+    ax.set(xlabel="Mismatch ΔT (ms)", ylabel=axis_label(strength))
     legend_beside(ax)
     return ax
 

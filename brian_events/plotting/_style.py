@@ -1,5 +1,6 @@
 """One look for all figures."""
 
+import re
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -41,8 +42,17 @@ def axes(ax: Axes | None) -> Axes:
 def axis_label(column: str) -> str:
     for suffix, unit in _UNITS.items():
         if column.endswith(f"_{suffix}"):
-            return f"{column.removesuffix(f'_{suffix}')} ({unit})"
-    return column
+            return f"{_typeset(column.removesuffix(f'_{suffix}'))} ({unit})"
+    return _typeset(column)
+
+
+def _typeset(name: str) -> str:
+    """perturbation_g_max becomes Perturbation, and g with a subscript."""
+    match = re.fullmatch(r"(\w+_)?(tau|[A-Za-z])_([A-Za-z0-9]+)", name, flags=re.ASCII)
+    if match is None:
+        return name
+    owner, symbol = (match[1] or "").replace("_", " ").capitalize(), match[2].replace("tau", r"\tau")
+    return rf"{owner}${symbol}_\mathrm{{{match[3]}}}$"
 
 
 def legend_beside(ax: Axes, title: str | None = None) -> None:

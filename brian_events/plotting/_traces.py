@@ -58,7 +58,7 @@ def plot_traces(
         color = PALETTE[k % len(PALETTE)] if len(lines) > 1 else "black" if y == "v" else BLUE
         label = f"{value:g}" if 1 < len(lines) <= len(PALETTE) else None
         sns.lineplot(part, x="time_ms", y=columns[0], estimator=None, ax=ax, color=color, label=label, lw=0.9)
-    name = axis_label(columns[0]).replace("I_syn", "Synaptic current").replace("v (", "Voltage (")
+    name = axis_label(columns[0]).replace("v (", "Voltage (")
     ax.set(xlabel="Time (ms)", ylabel=name)
     legend_beside(ax, axis_label(key))
     return ax
@@ -78,7 +78,7 @@ def plot_events(result: TracedResult, ax: Axes | None = None, window: Quantity |
     by_node = "node" in table
     for row, kind in enumerate(kinds):
         part, (marker, color) = table[table["kind"] == kind], _MARKS[kind]
-        rows = part["node"] - 0.3 * (kind != "output") if by_node else [row] * len(part)
+        rows = part["node"] - 0.45 * (kind != "output") if by_node else [row] * len(part)
         ax.scatter(
             part["time_ms"], rows, marker=marker, color=color, s=60 if marker == "|" else 18, label=kind
         )

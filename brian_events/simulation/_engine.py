@@ -71,6 +71,7 @@ def run_batches(batches: list[Batch], settings: Settings) -> None:
         unit=" steps",
         unit_scale=True,
         delay=_BAR_DELAY,
+        mininterval=min(_BAR_DELAY, 0.5),
         leave=False,
         disable=not settings.progress,
     )

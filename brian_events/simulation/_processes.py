@@ -13,6 +13,14 @@ from pathlib import Path
 
 from .._errors import SimulationError
 
+# The worker is short-lived and draws nothing, so it does without plotting, testing and garbage collection.
+_WORKER = f"""import gc, sys
+gc.disable()
+sys.modules.update(pylab=None, pytest=None)
+from {__package__}._worker import main
+main()
+gc.freeze()
+"""
 _lock = threading.Lock()
 _children: dict[subprocess.Popen[bytes], str] = {}
 _abandoned: set[str] = set()
@@ -71,7 +79,7 @@ def complaint(finished: subprocess.CompletedProcess[bytes]) -> str:
 
 def ask_worker(request: object, folder: Path, run: str = "") -> bytes:
     # A plain subprocess, because multiprocessing's spawn would run an unguarded script again.
-    command = [sys.executable, "-P", "-m", f"{__package__}._worker"]
+    command = [sys.executable, "-P", "-c", _WORKER]
     finished = call(command, pickle.dumps(request), folder, run)
     if finished.returncode:
         raise SimulationError(f"Brian2 could not set up or run the model. {complaint(finished)}")

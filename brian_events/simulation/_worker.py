@@ -3,6 +3,7 @@
 It reads one pickled request from its parent on standard input.
 """
 
+import gc
 import pickle
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from ._network import RECORDED, make_groups
 
 
 def run_on_numpy(block: Block) -> bytes:
+    gc.enable()  # this can run for long
     prefs.codegen.target = "numpy"
     codes, sizes = block.program.groups, [matrix.shape[1] for matrix in block.values]
     names = [f"nodes{index}" for index in range(len(codes))]
@@ -49,7 +51,3 @@ def main() -> None:
     except Exception as error:
         cause = error.__cause__ or error  # Brian2 wraps the message that tells what is wrong
         sys.exit(f"{type(cause).__name__}: {cause}")
-
-
-if __name__ == "__main__":
-    main()
