@@ -1,6 +1,7 @@
 """An eDF of 2,048 periods, with everything compiled."""
 
 import multiprocessing
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from unittest.mock import patch
@@ -36,7 +37,7 @@ def report() -> None:
     subset = PERIODS[::_SUBSET]
     reference = converged(subset)
     with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
-        ways = {
+        ways: dict[str, Callable[..., np.ndarray]] = {
             "brian_events": ours,
             "Numba": peer_numba.onsets,
             "NEURON": partial(peer_neuron.onsets, pool=pool),

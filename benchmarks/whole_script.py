@@ -47,7 +47,8 @@ def report() -> None:
         second = medians({**calls, **imports})
     for name, (dt, error) in steps.items():
         print(
-            f"  {name:13} dt {dt:<7} error {error:.4f} ms  first run {first[name]:.2f} s  second {second[name]:.2f} s"
+            f"  {name:13} dt {dt:<7} error {error:.4f} ms  "
+            f"first run {first[name]:.2f} s  second {second[name]:.2f} s"
         )
     ratio = second["plain Brian2"] / second["brian_events"]
     verdict("second run, plain / brian_events", ratio, ratio >= 3, "3")

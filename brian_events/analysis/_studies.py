@@ -28,7 +28,7 @@ class SweepResult(Result):
     """
 
     summary: pd.DataFrame
-    results: tuple[Result | None, ...]
+    results: tuple[Any, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
