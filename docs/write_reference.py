@@ -47,14 +47,19 @@ def _markdown(docstring: str) -> str:
             parts.append(f"```pycon\n{body.strip()}\n```")
         else:
             entries = re.findall(r"^(\S.*)\n((?: +.*\n?)+)", body, flags=re.MULTILINE)
-            parts += [f"{title}:", "\n".join(f"- `{name}`: {' '.join(text.split())}" for name, text in entries)]
+            parts += [
+                f"{title}:",
+                "\n".join(f"- `{name}`: {' '.join(text.split())}" for name, text in entries),
+            ]
     return "\n\n".join(parts)
 
 
 def _entry(name: str, item: Any) -> Iterator[str]:
     yield f"### {name}"
     docstring = inspect.getdoc(item) or ""
-    only_returned = inspect.isclass(item) and (issubclass(item, BaseException) or "\nAttributes\n" in docstring)
+    only_returned = inspect.isclass(item) and (
+        issubclass(item, BaseException) or "\nAttributes\n" in docstring
+    )
     if not (only_returned or inspect.isabstract(item)):
         yield f"`{name}{_signature(item)}`"
     yield _markdown(docstring)

@@ -66,9 +66,11 @@ class Batch:
         """Steps to each trial's horizon."""
         return (steps_to(self.horizon, self.step) - self.done) * self.open
 
-    def blocks(self, width: int, most_work: float) -> Iterator[tuple[Indices, Block]]:
+    def blocks(
+        self, width: int, most_work: float = np.inf, most_steps: float = np.inf
+    ) -> Iterator[tuple[Indices, Block]]:
         """Open trials of like length, longest first, in blocks of about `width` neurons."""
-        remaining = self.remaining()
+        remaining = np.minimum(self.remaining(), most_steps)
         chosen: list[int] = []
         neurons = 0
         for trial in np.argsort(-remaining, kind="stable")[: self.open.sum()].tolist():

@@ -17,6 +17,7 @@ from ._settings import Settings
 
 _WIDEST_BLOCK = 128  # neurons; their variables then stay in the processor's first-level cache
 _MOST_WORK = 1e8  # neuron-steps in a block: about a second, the grain of progress and of checkpoints
+_MOST_NUMPY_STEPS = 20_000  # some ten seconds, beside the two that its process takes to start
 _TRACE_BYTES_PER_STEP = 64  # two doubles as recorded, and the table made from them
 _BAR_DELAY = 2  # seconds
 Runner = Callable[[list[Batch], Settings], None]
@@ -75,6 +76,7 @@ def run_batches(batches: list[Batch], settings: Settings) -> None:
         leave=False,
         disable=not settings.progress,
     )
+    most_steps = _MOST_NUMPY_STEPS if settings.target == "numpy" else np.inf
     with bar:
         while waiting := [batch for batch in batches if batch.open.any()]:
             traced = [(b.done + b.remaining()) @ b.size for b in batches if b.traced]
@@ -83,7 +85,7 @@ def run_batches(batches: list[Batch], settings: Settings) -> None:
             work = (
                 ((batch, trials, block.steps), block)
                 for batch in waiting
-                for trials, block in batch.blocks(_width(batch, settings), _MOST_WORK)
+                for trials, block in batch.blocks(_width(batch, settings), _MOST_WORK, most_steps)
             )
             with closing(run_blocks(work, settings, binaries)) as outputs:
                 for (batch, trials, steps), output in outputs:

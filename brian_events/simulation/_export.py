@@ -43,7 +43,7 @@ def _blocks(batches: list[Batch], folder: Path) -> Iterator[tuple[Batch, Indices
     """Nothing judges a run in the project, so every trial runs to its limit."""
     for number, batch in enumerate(batches):
         first_looks, batch.horizon = batch.horizon, batch.limit
-        blocks = list(batch.blocks(block_width(batch, _SHARES), np.inf))
+        blocks = list(batch.blocks(block_width(batch, _SHARES)))
         batch.horizon = first_looks
         for index, (trials, block) in enumerate(blocks):
             yield batch, trials, block, folder / f"program{number}" / f"block{index}.in"

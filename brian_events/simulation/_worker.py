@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from brian2 import BrianLogger, Network, StateMonitor, defaultclock, prefs
+from brian2 import DEFAULT_FUNCTIONS, BrianLogger, Network, StateMonitor, defaultclock, prefs
 
 from ._block import Block, GroupOutput, Output
 from ._generate import generate
@@ -17,7 +17,11 @@ from ._network import RECORDED, make_groups
 
 
 def run_on_numpy(block: Block) -> bytes:
+    from scipy.special import exprel
+
     gc.enable()  # this can run for long
+    # Brian2's own version formats its result as text at every call, which takes most of a step.
+    DEFAULT_FUNCTIONS["exprel"].implementations.add_implementation("numpy", exprel)
     prefs.codegen.target = "numpy"
     codes, sizes = block.program.groups, [matrix.shape[1] for matrix in block.values]
     names = [f"nodes{index}" for index in range(len(codes))]
