@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import brian2
 import numpy as np
 import pytest
+from distributed import LocalCluster
 
 import brian_events
 import protocols
@@ -26,11 +27,11 @@ EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?",
 
 
 def local_slurm(*, cores, memory, walltime):
-    from distributed import LocalCluster
+    class StandIn(LocalCluster):
+        def scale(self, n=None, jobs=None):
+            return super().scale(n if jobs is None else 1)
 
-    cluster = LocalCluster(n_workers=1, processes=False, dashboard_address=None)
-    cluster.scale = lambda jobs: None
-    return cluster
+    return StandIn(n_workers=0, processes=False, host="tcp://127.0.0.1", dashboard_address="127.0.0.1:0")
 
 
 def output_of_example(language, code, names):
@@ -46,7 +47,10 @@ def output_of_example(language, code, names):
     return finished.stdout
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+@pytest.mark.filterwarnings("ignore:No values give this rhythm")  # design.md asks for too much on purpose
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     (tmp_path / "docs").mkdir()
     shutil.copy(ROOT / "docs" / "simulated_events.csv", tmp_path / "docs")
@@ -76,6 +80,8 @@ def test_the_reference_is_up_to_date():
 
 def test_docstring_examples():
     names = {**vars(brian2), **vars(brian_events), **vars(protocols), "np": np}
-    examples = doctest.DocTestParser().get_doctest(reference().replace("\n```", "\n\n"), names, "api", None, 0)
+    examples = doctest.DocTestParser().get_doctest(
+        reference().replace("\n```", "\n\n"), names, "api", None, 0
+    )
     failed, tried = doctest.DocTestRunner().run(examples)
     assert (failed, tried > 10) == (0, True)
