@@ -40,11 +40,12 @@ def test_a_plot_goes_into_the_given_axes_with_labels(path):
 
 def test_a_curve_is_not_drawn_across_a_gap_in_locking():
     delays = {20: 5, 30: 6, 40: np.nan, 50: 7, 60: 8}
-    line, *_ = measure_edf([periodic_trial(t, [x] * 8) for t, x in delays.items()]).plot().lines
-    np.testing.assert_allclose(line.get_xydata(), list(delays.items()))
+    ax = measure_edf([periodic_trial(t, [x] * 8) for t, x in delays.items()]).plot()
+    drawn = [line.get_xydata() for line in ax.lines if len(line.get_xydata())]
+    np.testing.assert_allclose(drawn, [[(20, 5), (30, 6)], [(50, 7), (60, 8)]])
 
 
 def test_equilibria_are_marked_at_their_lags(eprc):
     ax = eprc.plot(mismatch=-1.5 * ms)
-    marks = [line for line in ax.lines if line.get_marker() == "o"]
-    assert any(line.get_xydata()[0] == pytest.approx([8.91, -1.5], abs=0.03) for line in marks)
+    (marks,) = (marks for marks in ax.collections if marks.get_label() == "stable")
+    np.testing.assert_allclose(marks.get_offsets(), [(8.91, -1.5)], atol=0.03)

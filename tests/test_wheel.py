@@ -13,7 +13,8 @@ import brian_events as events
 from protocols import EDFProtocol
 
 print(events.__file__)
-print(EDFProtocol(events.Node(events.Synapse.inhibitory()), [40] * ms).run(progress=False).table["onset_ms"][0])
+node = events.Node(events.Synapse.inhibitory())
+print(EDFProtocol(node, [40] * ms).run(progress=False).table["onset_ms"][0])
 """
 
 
