@@ -23,7 +23,15 @@ _RETURNED = (Result, TracedResult, Provenance, BrianObjects)
 def _default(value: Any) -> str:
     if isinstance(value, Quantity):
         return shown(value).replace(" ", "*")
+    if isinstance(value, brian_events.Neuron):
+        return f"{value.name}()"
     return f"{type(value).__name__}()" if dataclasses.is_dataclass(value) else repr(value)
+
+
+class _Unquoted(str):
+    """A signature prints its defaults by `repr`."""
+
+    __repr__ = str.__str__
 
 
 def _signature(item: Any) -> str:
@@ -32,11 +40,10 @@ def _signature(item: Any) -> str:
         made = {f.name: f.default_factory() for f in dataclasses.fields(item) if callable(f.default_factory)}
     parameters = []
     for p in inspect.signature(item).parameters.values():
-        value = made.get(p.name, p.default)
-        neuron = isinstance(value, brian_events.Neuron)
-        text = p.empty if value is p.empty else f"<{f'{value.name}()' if neuron else _default(value)}>"
-        parameters += [] if p.name == "self" else [p.replace(annotation=p.empty, default=text)]
-    return re.sub(r"""['"]<|>['"]""", "", str(inspect.Signature(parameters)))
+        if p.name != "self":
+            default = p.empty if p.default is p.empty else _Unquoted(_default(made.get(p.name, p.default)))
+            parameters.append(p.replace(annotation=p.empty, default=default))
+    return str(inspect.Signature(parameters))
 
 
 def _markdown(docstring: str) -> str:
