@@ -1,7 +1,8 @@
 import warnings
 
+from protocols.cli import main
+
 from brian_events import ResultWarning
-from protocols._cli import main
 
 from . import scaling, warm_call, whole_script
 

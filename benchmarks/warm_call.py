@@ -8,10 +8,10 @@ from unittest.mock import patch
 
 import numpy as np
 from brian2 import ms
-
-from brian_events import Node, Synapse
 from brian_events.simulation._batch import Batch
 from brian_events.simulation._compiler import usable_cores
+
+from brian_events import Node, Synapse
 from protocols import EDFProtocol
 
 from . import peer_neuron, peer_numba

@@ -1,36 +1,42 @@
 """The timing of excitable neurons: event describing functions and phase response curves on Brian2.
 
-The names below, those of `brian_events.plotting` and those of `protocols` are the public API.
+The public API is the `__all__` of this package and of its `protocols`, `plotting`, `experiment` and
+`analysis`.
 """
 
-from ._errors import NoRestingStateError, ResultWarning, SimulationError
-from ._limits import Limits
-from ._versions import __version__ as __version__
-from .analysis._edf import EDF
-from .analysis._entrainment import Entrainment
-from .analysis._eprc import EPRC
-from .analysis._equilibria import Equilibrium
-from .analysis._event_file import read_events
-from .analysis._prediction import Rhythm, RingPrediction, predict_ring
-from .analysis._recorded_edf import measure_edf
-from .analysis._recorded_eprc import measure_eprc
-from .analysis._recording import Recording, event_times
-from .analysis._ring_run import RingRun
-from .analysis._studies import ArnoldTongue, Design, Robustness, SweepResult
-from .models._catalogue import HodgkinHuxley, ReboundBurster, WangBuzsaki, WangRinzel
-from .models._detectors import Burst, Threshold
-from .models._drives import Perturbation, Pulse, Spike
-from .models._neuron import Neuron
-from .models._node import Node, Ring
-from .models._synapse import Synapse
-from .simulation._embedding import to_brian
-from .storage._archive import load
+from .analysis.curves.equilibria import Equilibrium
+from .analysis.curves.ring_condition import Rhythm
+from .analysis.recorded.recording import Recording, event_times
+from .base.errors import NoRestingStateError, ResultWarning, SimulationError
+from .base.limits import Limits
+from .base.versions import __version__ as __version__
+from .io.event_table import read_events
+from .models.catalogue import HodgkinHuxley, ReboundBurster, WangBuzsaki, WangRinzel
+from .models.circuit import Circuit, Connection
+from .models.detectors import Burst, Threshold
+from .models.drives import Perturbation, Pulse, Spike
+from .models.neuron import Neuron
+from .models.node import Node, Ring
+from .models.stimuli import Current, Stimulus
+from .models.synapse import Synapse
+from .results.edf import EDF
+from .results.eprc import EPRC
+from .results.loading import load
+from .results.prediction import RingPrediction, predict_ring
+from .results.recorded import measure_edf, measure_eprc
+from .results.result import Result
+from .results.runs import Entrainment, RingRun, StimulusRun
+from .results.studies import ArnoldTongue, Design, Robustness, SweepResult
+from .simulation.embedding import to_brian
 
 __all__ = [
     "EDF",
     "EPRC",
     "ArnoldTongue",
     "Burst",
+    "Circuit",
+    "Connection",
+    "Current",
     "Design",
     "Entrainment",
     "Equilibrium",
@@ -43,6 +49,7 @@ __all__ = [
     "Pulse",
     "ReboundBurster",
     "Recording",
+    "Result",
     "ResultWarning",
     "Rhythm",
     "Ring",
@@ -51,6 +58,8 @@ __all__ = [
     "Robustness",
     "SimulationError",
     "Spike",
+    "Stimulus",
+    "StimulusRun",
     "SweepResult",
     "Synapse",
     "Threshold",

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from brian2 import Quantity
+from brian_events._units import shown
+from brian_events.analysis._result import Provenance, Result, TracedResult
+from brian_events.simulation._embedding import BrianObjects
 
 import brian_events
 import protocols
 from brian_events import plotting
-from brian_events._units import shown
-from brian_events.analysis._result import Provenance, Result, TracedResult
-from brian_events.simulation._embedding import BrianObjects
 
 PAGE = Path(__file__).with_name("api.md")
 _RETURNED = (Result, TracedResult, Provenance, BrianObjects)

@@ -13,8 +13,8 @@ from .common import MS_CM2, Drawing, panels
 def draw() -> Drawing:
     synapse = Synapse.inhibitory(g_max=1 * MS_CM2, e_rev=-80 * mV, v_th=-20 * mV, tau_decay=20 * ms)
     node, pulse = Node(synapse, ReboundBurster(), Burst(gap=100 * ms)), Pulse(90 * ms)
-    edf = EDFProtocol(node, np.linspace(330, 500, 35) * ms, pulse).run(dt=0.01 * ms)
-    run = RingProtocol(Ring([node] * 2), kick=pulse).run(dt=0.01 * ms, traces=True)
+    edf = EDFProtocol(node, np.linspace(330, 500, 35) * ms, pulse).run()
+    run = RingProtocol(Ring([node] * 2), kick=pulse).run(traces=True)
     assert run.traces is not None
     figure, (voltage, phase) = panels(2, height=5)
     plot_traces(run, voltage, window=[4000, 5000] * ms).set(

@@ -1,15 +1,27 @@
-"""Reusable experiments: what to stimulate, and what to measure."""
+"""Reusable experiments: what to stimulate, and what to measure.
 
-from ._design import DesignProtocol
-from ._edf import EDFProtocol
-from ._entrainment import EntrainmentProtocol
-from ._eprc import EPRCProtocol
-from ._protocol import Protocol
-from ._replay import load_export, protocol_of, repeat
-from ._ring import RingProtocol
-from ._robustness import RobustnessProtocol
-from ._sweep import Sweep
-from ._tongue import TongueProtocol
+They can also be imported from `brian_events.protocols`.
+"""
+
+import sys
+from importlib import import_module
+
+if __name__ == "protocols":  # both names must lead to the same modules, and so to the same classes
+    import_module("brian_events.protocols")
+    for _name in [name for name in sys.modules if name.startswith("brian_events.protocols.")]:
+        sys.modules[_name.removeprefix("brian_events.")] = sys.modules[_name]
+
+from brian_events.experiment import Protocol, load_export, protocol_of, repeat
+
+from .edf import EDFProtocol
+from .entrainment import EntrainmentProtocol
+from .eprc import EPRCProtocol
+from .ring import RingProtocol
+from .stimulus import StimulusProtocol
+from .studies.design import DesignProtocol
+from .studies.robustness import RobustnessProtocol
+from .studies.sweep import Sweep
+from .tongue import TongueProtocol
 
 __all__ = [
     "DesignProtocol",
@@ -19,6 +31,7 @@ __all__ = [
     "Protocol",
     "RingProtocol",
     "RobustnessProtocol",
+    "StimulusProtocol",
     "Sweep",
     "TongueProtocol",
     "load_export",

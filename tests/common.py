@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from brian2 import Quantity, cm, get_dimensions, ms, msiemens, mV
 
 from brian_events import Burst, Neuron, Node, Perturbation, ReboundBurster, Recording, Ring, Synapse
@@ -91,3 +92,8 @@ def assert_same(a, b):
         np.testing.assert_array_equal(np.asarray(a), np.asarray(b))
     else:
         assert a == b
+
+
+def refused(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()

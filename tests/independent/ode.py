@@ -104,7 +104,7 @@ def spike_times(cells, pulses, width, until, closed=False):
     for crossing in crossings:
         crossing.direction = 1
     state, found = np.concatenate(starts), [[] for _ in cells]
-    for k, span in enumerate(pairwise([*(t + edge for t in pulses for edge in (0, width)), until])):
+    for k, span in enumerate(pairwise([*np.c_[pulses, np.add(pulses, width)].ravel(), until])):
         run = solve_ivp(
             rates, span, state, "LSODA", events=crossings, args=(k % 2 == 0,), rtol=1e-9, atol=1e-11
         )

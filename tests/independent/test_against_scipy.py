@@ -67,7 +67,7 @@ def test_burst_onset_count_and_duration():
         [ode.Cell(ode.rebound_burster, -20, 1, -80, 20)], 400 * np.arange(6), 90, 2400
     )
     burst = spikes[spikes > 2100] - 2000
-    row = EDFProtocol(BURSTER, [400] * ms, Pulse(90 * ms)).run(dt=0.01 * ms).table.iloc[0]
+    row = EDFProtocol(BURSTER, [400] * ms, Pulse(90 * ms)).run().table.iloc[0]
     assert row["spikes_per_burst"] == len(burst) == 5
     assert row["onset_ms"] == pytest.approx(burst[0], abs=0.005)
     assert row["burst_duration_ms"] == pytest.approx(np.ptp(burst), abs=0.05)

@@ -1,0 +1,1 @@
+"""What follows from measured curves: their landmarks, ring rhythms and locked lags."""

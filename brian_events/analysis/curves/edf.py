@@ -1,0 +1,79 @@
+"""An eDF's landmarks, from its table sorted by period. Times are in ms."""
+
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from brian2 import Quantity
+
+from ...base.units import Floats
+from ..events import runs_of
+from ..status import LOCKED, UNKNOWN
+
+_REST_SPAN = 1.1  # a shorter flat stretch could be a ripple passing through the tolerance band
+
+
+class Curve(Protocol):
+    """An eDF, as far as predictions need it."""
+
+    @property
+    def curve(self) -> pd.DataFrame: ...
+    @property
+    def t_min(self) -> Quantity | None: ...
+    @property
+    def onset_inf(self) -> Quantity | None: ...
+
+
+def standard_errors(table: pd.DataFrame, name: str) -> Floats:
+    """Zero for a simulated curve."""
+    column = f"{name}_sem_ms"
+    return np.nan_to_num(table[column].to_numpy(dtype=float)) if column in table else np.zeros(len(table))
+
+
+def with_phase(points: pd.DataFrame) -> pd.DataFrame:
+    table = points.copy()
+    table.insert(2, "phase", table["onset_ms"] / table["period_ms"])
+    return table
+
+
+def lower_edge(locked: np.ndarray) -> int | None:
+    """Among sorted periods, the index where the last 1:1 stretch begins, if an unlocked one precedes it."""
+    stretches = runs_of(locked)
+    return stretches[-1].start if stretches and stretches[-1].start > 0 else None
+
+
+def t_min_of(curve: pd.DataFrame) -> tuple[float | None, str]:
+    periods, locking = curve["period_ms"].to_numpy(), curve["locking"].to_numpy()
+    if not (locking == LOCKED).any():
+        return None, "No t_min: the node locks 1:1 at none of the periods."
+    if (edge := lower_edge(locking == LOCKED)) is None:
+        return None, f"No t_min: it lies below the shortest period, {periods[0]:g} ms."
+    failed = [p for p, x in zip(periods[:edge], locking[:edge], strict=True) if x not in UNKNOWN]
+    if not failed:
+        return None, f"No t_min: below {periods[edge]:g} ms the result is {locking[edge - 1]!r}."
+    return periods[edge], f"1:1 locking begins between {failed[-1]:.6g} and {periods[edge]:.6g} ms."
+
+
+def t_rest_of(curve: pd.DataFrame, onset_inf: float | None, tolerance: float) -> tuple[float | None, str]:
+    if onset_inf is None:
+        return None, "No t_rest, since there is no onset_inf."
+    periods = curve["period_ms"].to_numpy()
+    excess = (
+        np.abs(curve["onset_ms"].to_numpy() - onset_inf) - tolerance - 3 * standard_errors(curve, "onset")
+    )
+    outside = np.flatnonzero(~(excess <= 0))
+    if not len(outside):
+        return None, f"No t_rest: it lies below the shortest period, {periods[0]:g} ms."
+    k = outside[-1]
+    if k == len(periods) - 1 or periods[-1] < _REST_SPAN * periods[k + 1]:
+        return None, "No t_rest: the onset has not levelled off by the longest period."
+    share = 1.0 if np.isnan(excess[k]) else excess[k] / (excess[k] - excess[k + 1])
+    return periods[k] + share * (periods[k + 1] - periods[k]), ""
+
+
+def is_monotone(curve: pd.DataFrame) -> bool | None:
+    locked = curve[curve["locking"] == LOCKED]
+    if len(locked) < 2:
+        return None
+    noise = standard_errors(locked, "onset") / locked["period_ms"].to_numpy()
+    return bool((np.diff(locked["phase"]) <= 3 * np.hypot(noise[1:], noise[:-1]) + 1e-7).all())

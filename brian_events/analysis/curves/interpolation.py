@@ -1,0 +1,30 @@
+"""Interpolation within a measured stretch. SciPy is imported late, since it is slow to load."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...base.units import Floats
+
+
+def interpolant(x: Floats, y: Floats, smooth: bool = False) -> Any:
+    """A cubic that never overshoots; or a `smooth` one, which is more exact on noise-free data."""
+    from scipy.interpolate import Akima1DInterpolator, PchipInterpolator
+
+    if smooth and len(x) > 3:
+        return Akima1DInterpolator(x, y, method="makima", extrapolate=True)
+    return PchipInterpolator(x, y)
+
+
+def subdivided(x: Floats, parts: int) -> Floats:
+    return np.interp(np.arange((len(x) - 1) * parts + 1) / parts, np.arange(len(x)), x)
+
+
+def roots(function: Callable[[Any], Any], grid: Floats) -> list[float]:
+    """Every zero that the sorted grid hits or brackets."""
+    from scipy.optimize import brentq
+
+    signs = np.sign(function(grid))
+    bracketed = [brentq(function, grid[k], grid[k + 1]) for k in np.flatnonzero(signs[:-1] * signs[1:] < 0)]
+    return sorted([*bracketed, *grid[signs == 0].tolist()])

@@ -1,0 +1,1 @@
+"""Curves from recorded events, which jitter and have gaps."""

@@ -1,0 +1,46 @@
+"""Small estimators for noisy event times, in ms."""
+
+import numpy as np
+
+from ..base.units import Floats
+
+RESOLUTION = 1e-3  # differences below this are never held against a recording
+_SD_PER_MAD = 1.4826
+
+
+def robust_sd(values: Floats) -> float:
+    return float(_SD_PER_MAD * np.median(np.abs(values - np.median(values)))) if len(values) else 0.0
+
+
+def mean_sd_sem(values: Floats) -> tuple[float, float, float]:
+    sd = float(np.std(values, ddof=1)) if len(values) > 1 else float("nan")
+    return float(np.mean(values)), sd, sd / np.sqrt(len(values))
+
+
+def differ(first: Floats, second: Floats, floor: float = RESOLUTION) -> bool:
+    """Whether two means differ beyond `floor` and beyond chance (Student's test at 1 in 10,000)."""
+    from scipy.special import stdtrit
+
+    freedom = len(first) + len(second) - 2
+    if not (len(first) and len(second)) or freedom < 2:
+        return False
+    variance = (len(first) * np.var(first) + len(second) * np.var(second)) / freedom
+    error = np.sqrt(variance * (1 / len(first) + 1 / len(second)))
+    return bool(abs(np.mean(first) - np.mean(second)) > max(floor, stdtrit(freedom, 1 - 5e-5) * error))
+
+
+def steady_from(values: Floats, floor: float = RESOLUTION) -> int | None:
+    """How many leading values belong to a transient; None if it fills more than half of them."""
+    for start in range(len(values) // 2 + 1):
+        rest = values[start:]
+        half = len(rest) // 2
+        if not (differ(rest[:1], rest[max(half, 1) :], floor) or differ(rest[:half], rest[half:], floor)):
+            return start
+    return None
+
+
+def clusters(values: Floats, gaps: Floats | float) -> list[np.ndarray]:
+    """Indices of the values, grouped where neighbours are no further apart than either one's gap."""
+    order = np.argsort(values, kind="stable")
+    allowed = np.broadcast_to(gaps, len(values))[order]
+    return np.split(order, np.flatnonzero(np.diff(values[order]) > np.maximum(allowed[1:], allowed[:-1])) + 1)

@@ -1,0 +1,26 @@
+"""The words in results' status columns. docs/method.md says what each claims."""
+
+OK = "ok"
+UNSETTLED, DIVERGED, UNRESOLVED = "unsettled", "diverged", "unresolved"
+
+# A response to periodic input
+LOCKED, SILENT, SLIPS, SELF_FIRING = "1:1", "silent", "phase slips", "self-firing"
+NO_SOURCE, TOO_FEW, NO_REST = "source not locked", "too few events", "no resting state"
+UNKNOWN = (UNSETTLED, DIVERGED, UNRESOLVED, NO_SOURCE, TOO_FEW)  # these do not tell whether the node locks
+
+# A perturbed event
+ADDED, ABOLISHED, REPLACED, NO_NOMINAL = (
+    "event added",
+    "event abolished",
+    "event replaced",
+    "no nominal event",
+)
+
+# A circuit left to itself
+OSCILLATING, DIED, IRREGULAR, NO_RHYTHM = "oscillating", "died", "irregular", "no rhythm"
+
+# A forced rhythm
+ENTRAINED, DRIFTING, EXTINGUISHED, ALTERNATING = "locked", "drifting", "extinguished", "alternating"
+
+# The end of a stimulated run
+AT_REST, ACTIVE = "at rest", "active"

@@ -1,0 +1,44 @@
+"""Whether a series of cycles has come to its steady value. Times are in ms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...base.units import Floats
+from ..events import Run
+
+# Of a variable's peak: the drift that allows a run to end early, and that which passes at its limit.
+NO_DRIFT, LITTLE_DRIFT = 1e-4, 1e-3
+_USUAL_ACCURACY = 0.001
+
+
+def scaled(tolerance: float, run: Run) -> float:
+    """A finer accuracy than the usual one also asks for a closer approach to the steady state."""
+    return tolerance * min(1.0, run.accuracy_ms / _USUAL_ACCURACY)
+
+
+def has_converged(series: Floats, tolerance: float) -> bool:
+    """Whether the rest of the way is within tolerance, going by the last two quarters."""
+    quarter = max(len(series) // 4, 1)
+    if len(series) <= 2 * quarter:
+        return False
+    last, before = np.ptp(series[-quarter - 1 :]), np.ptp(series[-2 * quarter - 1 : -quarter])
+    return bool(last <= tolerance and last <= max(before / 2, tolerance / 100))
+
+
+def rest_of_the_way(series: Sequence[float] | Floats) -> float:
+    """If it goes on shrinking as it did over the last two quarters."""
+    quarter = max(len(series) // 4, 1)
+    if len(series) <= 2 * quarter:
+        return float(abs(series[-1] - series[0]))
+    last, before = series[-1] - series[-1 - quarter], series[-1 - quarter] - series[-1 - 2 * quarter]
+    ratio = min(last / before, 0.9) if last * before > 0 else 0.5
+    return float(abs(last) * ratio / (1 - ratio))
+
+
+def only_scatters(series: Floats, tolerance: float) -> bool:
+    """Whether its second half goes up and down within a small band, as the choice of steps can make it."""
+    late = series[len(series) // 2 :]
+    return bool(
+        len(late) >= 8 and np.ptp(late) <= tolerance / 10 and np.abs(np.diff(late)).sum() > 3 * np.ptp(late)
+    )

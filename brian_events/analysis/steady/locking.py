@@ -1,0 +1,78 @@
+"""Name the steady response of a simulated neuron to periodic input. Times are in ms."""
+
+import numpy as np
+
+from ...base.units import Floats
+from ..events import Run, Verdict
+from ..status import DIVERGED, SILENT, SLIPS, UNSETTLED
+from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
+
+LONGEST_PATTERN = 12  # outputs
+
+
+def _pattern(
+    outputs: list[float], period: float, until: float, exact: float, near: float
+) -> tuple[int, int] | None:
+    """The smallest (inputs, outputs) whose last repeat is `exact`, and the one before it `near`."""
+    for m in range(1, min(LONGEST_PATTERN, len(outputs) // 3) + 1):
+        n = round((outputs[-1] - outputs[-1 - m]) / period)
+        if n < 1 or outputs[-m] + n * period < until - near:
+            continue
+        for back in range(1, 2 * m + 1):
+            if abs(outputs[-back] - outputs[-back - m] - n * period) > (exact if back <= m else near):
+                break
+        else:
+            return n, m
+    return None
+
+
+def _repeats(outputs: Floats, period: float, pattern: tuple[int, int]) -> Floats:
+    """The place in the cycle of the last output, and of its like in each repeat of the pattern."""
+    inputs, count = pattern
+    alike = outputs[(len(outputs) - 1) % count :: count]
+    return alike - inputs * period * np.arange(len(alike))
+
+
+def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> Verdict | None:
+    """Name a neuron's steady response to periodic input; None means that a longer run is needed.
+
+    A run ends early only when a cycle repeats to a thousandth of the tolerance and no variable drifts, so
+    that a slow transient is not taken for a steady state.
+    """
+    if run.diverged:
+        return Verdict(DIVERGED)
+    outputs, until, tolerance = run.events_ms[neuron], run.duration_ms, scaled(tolerance, run)
+    if run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT):
+        return Verdict(UNSETTLED) if run.final else None
+    recent = outputs[-3 * LONGEST_PATTERN :].tolist()
+    # The shortest pattern that fits at all, so that rounding cannot make 2:2 of 1:1.
+    if found := _pattern(recent, period, until, tolerance if run.final else tolerance / 10, tolerance):
+        n, m = found
+        last = [recent[-1 - k * m] + k * n * period for k in (2, 1, 0)]
+        if abs(last[2] - last[1]) <= tolerance / 1000:
+            return Verdict(f"{n}:{m}", remaining_ms=rest_of_the_way(last))
+        series = _repeats(outputs[outputs > until / 2], period, found)
+        if only_scatters(series, tolerance):
+            return Verdict(f"{n}:{m}", remaining_ms=float(np.ptp(series[len(series) // 2 :])))
+        if run.final and has_converged(series, tolerance):
+            return Verdict(f"{n}:{m}", remaining_ms=rest_of_the_way(series))
+    if not run.final:
+        return None
+    late = outputs[outputs > until / 2]
+    if not len(late):
+        return Verdict(SILENT)
+    # A regime that took hold only lately has not had the time to show itself as steady.
+    recent_outputs = outputs[outputs > 0.8 * until] if until > 50 * period else late
+    count = (0.2 if until > 50 * period else 0.5) * until / period
+    one_each = (np.abs(np.diff(recent_outputs) - period) < period / 2).all() and abs(
+        len(recent_outputs) - count
+    ) < 1.5
+    misses = np.flatnonzero(np.abs(np.diff(outputs) - period) >= period / 2)
+    recurs = len(misses) > 1 and until - outputs[misses[-1]] < 2 * np.diff(outputs[misses]).max()
+    return Verdict(UNSETTLED if (one_each and not recurs) or found else SLIPS)
+
+
+def outputs_per_input(locking: str) -> float:
+    """For a word such as "3:2"; NaN where the regime has no fixed ratio."""
+    inputs, _, outputs = locking.partition(":")
+    return 0.0 if locking == SILENT else int(outputs) / int(inputs) if outputs else float("nan")

@@ -1,0 +1,1 @@
+"""Units, argument checks, errors, limits and safe writing, which every other folder uses."""

@@ -1,0 +1,89 @@
+"""Brian2 quantities to and from the plain floats that tables hold."""
+
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, amp, farad, get_dimensions, hertz, metre, ms, second, siemens, volt
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+AREA = metre**2
+CONDUCTANCES = (siemens.dim, (siemens / AREA).dim)
+CAPACITANCES = (farad.dim, (farad / AREA).dim)
+_SI_BASE = ("metre", "kilogram", "second", "amp", "kelvin", "mole", "candle")
+
+# Dimension: (suffix of a column, that unit in SI, how a user writes it)
+_CUSTOMARY = {
+    DIMENSIONLESS: ("", 1.0, "a plain number"),
+    second.dim: ("ms", 1e-3, "ms"),
+    volt.dim: ("mV", 1e-3, "mV"),
+    hertz.dim: ("Hz", 1.0, "Hz"),
+    siemens.dim: ("nS", 1e-9, "nS"),
+    amp.dim: ("pA", 1e-12, "pA"),
+    farad.dim: ("pF", 1e-12, "pF"),
+    (volt / amp).dim: ("Mohm", 1e6, "Mohm"),
+    (volt / second).dim: ("mV_per_ms", 1.0, "mV/ms"),
+    (siemens / AREA).dim: ("mS_per_cm2", 10.0, "msiemens/cm**2"),
+    (amp / AREA).dim: ("uA_per_cm2", 1e-2, "uA/cm**2"),
+    (farad / AREA).dim: ("uF_per_cm2", 1e-2, "uF/cm**2"),
+}
+
+
+def exponents(dim: Dimension) -> list[float]:
+    """Powers of m, kg, s, A, K, mol and cd."""
+    return [float(dim.get_dimension(name)) for name in ("m", "kg", "s", "A", "K", "mol", "cd")]
+
+
+def declaration(dim: Dimension) -> str:
+    """The unit as it stands after the colon of a Brian2 equation."""
+    powers = zip(_SI_BASE, exponents(dim), strict=True)
+    # Before NumPy 2.3, a unit to the power of 1 is no longer a unit.
+    return "*".join(name if power == 1 else f"{name}**{power:g}" for name, power in powers if power) or "1"
+
+
+def _customary(dim: Dimension) -> tuple[str, float, str]:
+    return _CUSTOMARY.get(dim) or ("SI", 1.0, repr(dim))
+
+
+def spelling(dim: Dimension) -> str:
+    """The customary unit as a user would type it."""
+    return _customary(dim)[2]
+
+
+def column_name(name: str, dim: Dimension) -> str:
+    """A table column's name with its customary unit, such as ``tau_ms``."""
+    suffix = _customary(dim)[0]
+    return f"{name}_{suffix}" if suffix else name
+
+
+def column_scale(dim: Dimension) -> float:
+    return _customary(dim)[1]
+
+
+def column_values(value: Any) -> Floats:
+    """Floats in the customary unit, without the conversion's rounding dust."""
+    scaled = np.asarray(value, dtype=float) / column_scale(get_dimensions(value))
+    return np.array([float(f"{x:.14g}") for x in scaled.ravel().tolist()]).reshape(scaled.shape)
+
+
+def to_ms(time: Quantity) -> float:
+    """A time as a plain number of milliseconds."""
+    return float(column_values(time))
+
+
+def from_ms(time: float | None) -> Quantity | None:
+    """Milliseconds as a time, or None for NaN."""
+    return None if time is None or np.isnan(time) else float(time) * ms
+
+
+def ms_or_nan(time: Quantity | None) -> float:
+    return float("nan") if time is None else to_ms(time)
+
+
+def shown(value: Any) -> str:
+    """A scalar as text, in its customary unit."""
+    dim = get_dimensions(value)
+    number = f"{float(column_values(value)):.6g}"
+    return number if dim is DIMENSIONLESS else f"{number} {spelling(dim)}"

@@ -1,0 +1,70 @@
+"""Tell the user which of a result's numbers are missing or less accurate than was asked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..analysis.status import DIVERGED, IRREGULAR, UNRESOLVED, UNSETTLED
+from ..results.result import Result
+from ..simulation.outcome import Outcome
+from ..simulation.settings import Settings
+
+_ADAPT = "Leave out dt and method, and the step will be chosen for you"
+_BLOWN = (
+    "diverged: a variable grew without bound or became undefined, or events never stopped coming. Check the "
+    "model's signs, and that an exponential upstroke has a threshold and a reset"
+)
+
+
+def _advice(fixed: bool) -> dict[str, str]:
+    return {
+        DIVERGED: f"diverged: the integration blew up. {_ADAPT}; or use a smaller dt" if fixed else _BLOWN,
+        UNSETTLED: "had not settled by the limit. Raise max_cycles, or a circuit's max_duration",
+        IRREGULAR: f"had no steady period. {_ADAPT}" if fixed else "had no steady period",
+        UNRESOLVED: (
+            f"gave another kind of response than an accurate run does. {_ADAPT}"
+            if fixed
+            else "gave another kind of response at each precision, as on a border, and so got no value"
+        ),
+    }
+
+
+def _counted(flags: np.ndarray, noun: str) -> str:
+    if len(flags) == 1:
+        return "The run"
+    first = ", ".join(map(str, np.flatnonzero(flags)[:8])) + (", ..." if flags.sum() > 8 else "")
+    return f"{flags.sum()} of {len(flags)} {noun} (numbered {first})"
+
+
+def _concerns(statuses: Sequence[str], errors: Sequence[float], noun: str, settings: Settings) -> list[str]:
+    found, words, sizes = [], np.array(statuses, dtype=object), np.array(errors, dtype=float)
+    for status, advice in _advice(settings.dt is not None).items():
+        if (flags := words == status).any():
+            found.append(f"{_counted(flags, noun)} {advice}.")
+    if (flags := np.isfinite(sizes) & (sizes > settings.accuracy)).any():
+        size = f"up to {sizes[flags].max():.2g} ms, more than the accuracy of {settings.accuracy:g} ms"
+        if settings.dt is not None:
+            found.append(
+                f"A spot check finds {settings.method} at dt = {settings.dt:g} ms off by {size}. {_ADAPT}."
+            )
+        else:
+            found.append(
+                f"{_counted(flags, noun)} may be off by {size}; such a point is very sensitive or settles "
+                "slowly."
+            )
+    return found
+
+
+def concerns_of_result(result: Result, settings: Settings) -> list[str]:
+    """From the status and error columns of a built-in kind of result."""
+    row = result.findings
+    if "status" in row:
+        error = row.get("error_ms", result.table["error_ms"].max() if "error_ms" in result.table else np.nan)
+        return _concerns([row["status"]], [error], "points", settings)
+    statuses = next((result.table[name] for name in ("locking", "status") if name in result.table), ())
+    return _concerns(list(statuses), list(result.table.get("error_ms", ())), "points", settings)
+
+
+def concerns_of_outcomes(outcomes: Sequence[Outcome], settings: Settings) -> list[str]:
+    statuses = [DIVERGED if x.diverged else UNRESOLVED if np.isinf(x.error_ms) else "" for x in outcomes]
+    return _concerns(statuses, [x.error_ms for x in outcomes], "trials", settings)

@@ -1,0 +1,252 @@
+"""The base of all protocols: running, exporting, and recording how a result was made."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import pandas as pd
+from brian2 import Quantity, ms
+
+from ..base import checks
+from ..base.errors import warn
+from ..base.files import atomic_folder
+from ..base.limits import Limits, enforce_duration, enforce_points
+from ..io.archive import save
+from ..results.result import Provenance, Recipe, Result, TracedResult
+from ..simulation.building.processes import tidy_on_termination
+from ..simulation.export.project import MANIFEST, write_project
+from ..simulation.outcome import Outcome
+from ..simulation.run.accuracy import simulate
+from ..simulation.settings import DEFAULT_ACCURACY, Settings, make_settings
+from ..simulation.trials import Trials, plan_of
+from .arguments import RemembersArguments, changed_arguments
+from .concerns import concerns_of_outcomes, concerns_of_result
+from .rounds import Rounds, as_requests, follow, is_pilot
+
+R = TypeVar("R", bound=Result)
+_ACCURACY = DEFAULT_ACCURACY * ms
+# Of the run under way: its settings, and the concerns about the trials of users' own protocols.
+_running: ContextVar[tuple[Settings, list[str]]] = ContextVar("running")
+
+
+class Size(NamedTuple):
+    """What a protocol will ask for at the least, so that `Limits` can refuse it before any work.
+
+    Attributes
+    ----------
+    points
+        The number of trials.
+    duration_ms
+        The simulated time that one needs. If None, each trial's own duration is checked.
+    """
+
+    points: int = 1
+    duration_ms: float | None = None
+
+
+class Protocol(RemembersArguments, Generic[R]):
+    """Base of all protocols. Define `trials` and `analyze`, or else `rounds`.
+
+    Write ``__init__`` as you like, or use a dataclass. Its arguments are remembered, so that the protocol can
+    be swept, and saved with its result.
+    """
+
+    keeps_traces: ClassVar[bool] = False
+    """Whether ``run`` keeps traces unless it is told otherwise."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        if cls.rounds is Protocol.rounds and (
+            cls.trials is Protocol.trials or cls.analyze is Protocol.analyze
+        ):
+            raise TypeError(
+                f"{cls.__name__} must define trials(self) and analyze(self, outcomes), or rounds(self)."
+            )
+        return super().__new__(cls)
+
+    def trials(self) -> Trials | Iterable[Trials]:
+        """What to simulate: a `Trial`, or several."""
+        raise NotImplementedError(f"{type(self).__name__} works in rounds.")
+
+    def analyze(self, outcomes: list[Outcome]) -> pd.DataFrame | R:
+        """Turn the trials' outcomes, which come in the same order, into a table or a `Result`."""
+        raise NotImplementedError(f"{type(self).__name__} works in rounds.")
+
+    def rounds(self) -> Rounds[pd.DataFrame | R]:
+        """For trials that depend on earlier ones: a generator that does ``outcomes = yield trials``."""
+        requests = as_requests(self.trials())
+        for trials in {plan_of(trials).wiring: trials for trials in requests}.values():
+            trials.check()
+        return self.analyze((yield requests))
+
+    def size(self) -> Size:
+        """Override this to be refused early, where building the trials is itself much work."""
+        return Size()
+
+    def perform(self) -> Rounds[R]:
+        """Run as part of another protocol's rounds: ``result = yield from other.perform()``."""
+        settings, concerns = _running.get()
+        course = self.rounds()
+        if not hasattr(course, "send"):
+            raise TypeError("rounds must yield its trials, as in 'outcomes = yield [Trial(...)]'.")
+        seen: list[Outcome] = []
+        reply: Any = None
+        while True:
+            try:
+                asked = course.send(reply)
+            except StopIteration as stop:
+                result = _as_result(stop.value)
+                break
+            reply = yield asked
+            seen += reply
+        if _is_own_kind(result):
+            notes = concerns_of_outcomes(seen, settings)
+            concerns += notes
+        else:
+            notes = concerns_of_result(result, settings)
+        provenance = Provenance(self._recipe(), settings.recorded())
+        return replace(result, notes=(*result.notes, *notes), provenance=provenance)
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with some of its arguments or of its model's parameters changed, named as for `Sweep`."""
+        return self.with_arguments(**changed_arguments(self.arguments, values))
+
+    def run(
+        self,
+        *,
+        accuracy: Quantity = _ACCURACY,
+        dt: Quantity | None = None,
+        method: str | None = None,
+        target: str = "auto",
+        traces: bool | None = None,
+        executor: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool = True,
+        limits: Limits | None = None,
+    ) -> R:
+        """Simulate, and return the result.
+
+        Parameters
+        ----------
+        accuracy
+            Each delay, shift and period is within this of the exact solution, or the result says otherwise.
+        dt, method
+            Either asks for a fixed step, which is then only spot-checked. The step is 0.025 ms by default,
+            and shrinks a little to divide a period. The method is "rk4" by default, or "rk2", "euler" or
+            "exponential_euler".
+        target
+            "cpp_standalone", "numpy", or "auto" for C++ if there is a compiler.
+        traces
+            Also keep the voltage and the input current, every `dt` or 0.025 ms.
+        executor
+            A ``concurrent.futures`` executor or a Dask client. By default, this machine's cores.
+        checkpoint
+            A folder for finished work. The same call with the same folder resumes where it stopped.
+        progress
+            Show a bar on long runs, in a terminal or a notebook.
+        limits
+            Bounds on the request's size.
+        """
+        traces = self.keeps_traces if traces is None else traces
+        settings = make_settings(accuracy, dt, method, target, traces, limits, executor, checkpoint, progress)
+        return carry_out(self, settings, lambda requests: simulate(requests, settings))
+
+    def export(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        accuracy: Quantity = _ACCURACY,
+        dt: Quantity | None = None,
+        method: str | None = None,
+        traces: bool | None = None,
+        limits: Limits | None = None,
+    ) -> Path:
+        """Write a C++ project that ``make`` builds and runs without Python. `load_export` reads its output.
+
+        Parameters
+        ----------
+        folder
+            Must be new or empty.
+        accuracy, dt, method, traces, limits
+            As for `run`.
+        """
+        settings = make_settings(
+            accuracy, dt, method, "auto", self.keeps_traces if traces is None else traces, limits
+        )
+
+        def pilots_only(requests: list[Trials]) -> list[Outcome]:
+            if not is_pilot(requests):
+                raise _MainRound(requests)
+            return simulate(requests, settings)
+
+        with tidy_on_termination(), atomic_folder("folder", folder) as (draft, destination):
+            try:
+                carry_out(self, settings, pilots_only)
+            except _MainRound as main:
+                write_project(main.args[0], settings, draft)
+            else:
+                raise ValueError(
+                    "The protocol ended after its pilot runs, so there is nothing to export; run it."
+                )
+            save(Provenance(self._recipe(), settings.recorded()), draft / MANIFEST)
+        return destination
+
+    def _recipe(self) -> Recipe:
+        kind, arguments = type(self), self.arguments
+        nested = {name: x._recipe() for name, x in arguments.items() if isinstance(x, Protocol)}
+        return Recipe(kind.__name__, arguments | nested, "" if is_built_in(kind) else kind.__module__)
+
+
+class _MainRound(Exception):
+    pass
+
+
+def is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("brian_events.")
+
+
+def _is_own_kind(result: Result) -> bool:
+    return next(kind for kind in type(result).__mro__ if is_built_in(kind)) in (Result, TracedResult)
+
+
+def _as_result(found: Any) -> Any:
+    checks.instance("What a protocol returns", found, (pd.DataFrame, Result), "a DataFrame or a Result")
+    result = found if isinstance(found, Result) else Result(table=found)
+    if not _is_own_kind(result):
+        return result
+    checks.instance("A result's table", table := result.table, pd.DataFrame, "a DataFrame")
+    # A file keeps columns only.
+    numbered = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
+    table = table.reset_index(drop=numbered)
+    names = ["_".join(filter(None, map(str, x))) if isinstance(x, tuple) else str(x) for x in table.columns]
+    if len(set(names)) < len(names):
+        raise ValueError(f"The table's columns {names} must have different names.")
+    return replace(result, table=table.set_axis(names, axis="columns"))
+
+
+def carry_out(
+    protocol: Protocol[R], settings: Settings, answer: Callable[[list[Trials]], list[Outcome]]
+) -> R:
+    points, duration = protocol.size()
+    enforce_points(settings.limits, points)
+    enforce_duration(settings.limits, duration or 0.0)
+
+    def within_limits(requests: list[Trials]) -> list[Outcome]:
+        if duration is None:
+            enforce_duration(settings.limits, max((plan_of(x).first.max() for x in requests), default=0.0))
+        return answer(requests)
+
+    concerns: list[str] = []
+    token = _running.set((settings, concerns))
+    try:
+        with tidy_on_termination():
+            result = follow(protocol.perform(), within_limits)
+    finally:
+        _running.reset(token)
+    for concern in dict.fromkeys(
+        [*concerns[:3], *([] if _is_own_kind(result) else concerns_of_result(result, settings))]
+    ):
+        warn(concern)
+    return result

@@ -1,0 +1,86 @@
+"""From a saved result or an exported project back to its protocol."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from ..base import checks
+from ..base.files import as_path
+from ..base.limits import Limits, limits_or_default
+from ..io.archive import read
+from ..io.codec import Unsaved
+from ..results.result import Recipe, Result
+from ..simulation.export.project import MANIFEST, read_project
+from ..simulation.outcome import Outcome
+from ..simulation.run.accuracy import simulate
+from ..simulation.settings import make_settings
+from ..simulation.trials import Trials
+from .arguments import made_with
+from .protocol import Protocol, carry_out, is_built_in
+from .rounds import is_pilot
+
+
+def _descendants(kind: Any) -> Iterator[type]:
+    for child in kind.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _rebuilt(recipe: Recipe | None) -> Protocol[Any]:
+    """Only classes that are defined already are looked at, so a file cannot have a module imported."""
+    named = [
+        x
+        for x in _descendants(Protocol)
+        if recipe and x.__name__ == recipe.name and is_built_in(x) != bool(recipe.module)
+    ]
+    if recipe is None or not (named or recipe.module):
+        raise ValueError(
+            f"This result came from {recipe.name if recipe else 'elsewhere'}, not from a protocol."
+        )
+    if not named:
+        raise ValueError(
+            f"This came from your own protocol {recipe.name} in {recipe.module}; import or define it first."
+        )
+    for name, value in recipe.arguments.items():
+        items = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
+        if lost := next((x for x in items if isinstance(x, Unsaved)), None):
+            raise ValueError(
+                f"{name} was {lost.text}, which a file cannot hold; make the {recipe.name} yourself."
+            )
+    nested = {name: _rebuilt(x) for name, x in recipe.arguments.items() if isinstance(x, Recipe)}
+    latest = ([x for x in named if x.__module__ == recipe.module] or named)[-1]
+    return made_with(latest, recipe.arguments | nested)
+
+
+def protocol_of(result: Result) -> Protocol[Any]:
+    """The protocol that made a result, with its model and arguments."""
+    checks.instance("result", result, Result, "a result, as returned by run() or load()")
+    return _rebuilt(result.provenance.recipe)
+
+
+def repeat(result: Result, **options: Any) -> Any:
+    """Run a result's protocol again with the same settings. `options` for ``run`` override them."""
+    return protocol_of(result).run(**result.provenance.settings | options)
+
+
+def load_export(folder: str | os.PathLike[str], limits: Limits | None = None) -> Any:
+    """The result of a project that ``export`` wrote and ``make`` has run.
+
+    Small runs that depend on that output, such as those that refine ``t_min``, are simulated here.
+    """
+    project = as_path("folder", folder)
+    if not (project / MANIFEST).is_file():
+        raise FileNotFoundError(f"folder {project} has no {MANIFEST}, so export() did not write it.")
+    provenance = read(project / MANIFEST, limits_or_default(limits))
+    settings = make_settings(**provenance.settings | {"target": "auto"}, limits=limits)
+    unread = True
+
+    def answer(requests: list[Trials]) -> list[Outcome]:
+        nonlocal unread
+        if is_pilot(requests) or not unread:
+            return simulate(requests, settings)
+        unread = False
+        return simulate(requests, settings, partial(read_project, project))
+
+    return carry_out(_rebuilt(provenance.recipe), settings, answer)

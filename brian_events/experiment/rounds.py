@@ -1,0 +1,52 @@
+"""Experiments that work in rounds: generators that yield trials and are sent their outcomes."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from typing import Any, TypeVar
+
+from ..base import checks
+from ..simulation.outcome import Outcome
+from ..simulation.trials import Trials
+
+T = TypeVar("T")
+Rounds = Generator[Trials | Iterable[Trials], list[Outcome], T]
+
+
+def as_requests(asked: Any) -> list[Trials]:
+    listed = [asked] if isinstance(asked, Trials) else asked
+    return list(checks.sequence("A protocol's trials", listed, Trials, "[Trial(node, Stimulus(...))]"))
+
+
+def is_pilot(requests: list[Trials]) -> bool:
+    return all(trials.pilot for trials in requests)
+
+
+def together(courses: Sequence[Rounds[T]]) -> Rounds[list[T]]:
+    """Run several generators of rounds side by side, so that their trials share batches."""
+    results: dict[int, T] = {}
+    waiting: dict[int, list[Trials]] = {}
+    replies: dict[int, Any] = dict.fromkeys(range(len(courses)))
+    while True:
+        for index, reply in replies.items():
+            try:
+                waiting[index] = as_requests(courses[index].send(reply))
+            except StopIteration as stop:
+                results[index] = stop.value
+                waiting.pop(index, None)
+        if not waiting:
+            return [results[index] for index in range(len(courses))]
+        due = {i: requests for i, requests in waiting.items() if is_pilot(requests)} or dict(waiting)
+        outcomes = iter((yield [trials for requests in due.values() for trials in requests]))
+        replies = {
+            index: [next(outcomes) for _ in range(sum(map(len, asked)))] for index, asked in due.items()
+        }
+
+
+def follow(course: Rounds[T], answer: Callable[[list[Trials]], list[Outcome]]) -> T:
+    """Answer a protocol's requests until it has its result."""
+    reply: Any = None
+    while True:
+        try:
+            asked = course.send(reply)
+        except StopIteration as stop:
+            return stop.value
+        reply = answer(as_requests(asked))

@@ -1,0 +1,94 @@
+"""Event detectors: what counts as a neuron's output event."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from brian2 import Quantity, get_dimensions, volt
+from brian2.units.fundamentalunits import DIMENSIONLESS
+
+from ..base import checks
+from ..base.units import to_ms
+from .neuron import Neuron, form_of
+from .synapse import Synapse
+from .value import Value
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold(Value):
+    """One event at each crossing of a voltage.
+
+    Parameters
+    ----------
+    level
+        By default the neuron's own threshold or, if it has none, the synapse's ``v_th``.
+    direction
+        "up" or "down".
+    """
+
+    level: Quantity | None = None
+    direction: str = "up"
+
+    def __post_init__(self) -> None:
+        checks.one_of("direction", self.direction, ("up", "down"))
+        if self.level is not None and get_dimensions(checks.scalar("level", self.level)) is not DIMENSIONLESS:
+            checks.scalar("level", self.level, volt.dim)
+
+
+@dataclass(frozen=True, eq=False)
+class Burst(Value):
+    """One event for each burst, at its first spike. Results add its spike count and duration.
+
+    Parameters
+    ----------
+    gap
+        A spike that follows the last by more than this starts a new burst.
+    level
+        The voltage at which spikes are taken, as for `Threshold`.
+    """
+
+    gap: Quantity
+    level: Quantity | None = None
+
+    def __post_init__(self) -> None:
+        checks.duration_ms("gap", self.gap)
+        Threshold(self.level)
+
+
+Detector = Threshold | Burst
+
+
+def burst_gap(detector: Detector) -> float | None:
+    """In ms."""
+    return to_ms(detector.gap) if isinstance(detector, Burst) else None
+
+
+def is_downward(detector: Detector) -> bool:
+    return isinstance(detector, Threshold) and detector.direction == "down"
+
+
+def level_of(detector: Detector, neuron: Neuron, synapses: Iterable[Synapse]) -> float | None:
+    """The detection voltage in SI, or None where the neuron's own threshold is used."""
+    checks.instance("detector", detector, (Threshold, Burst), "a Threshold(...) or Burst(...)")
+    form = form_of(neuron)
+    held = form.refractory is not None and any(e.held_when_refractory for e in form.equations)
+    if form.reset and (detector.level is not None or is_downward(detector)):
+        raise ValueError(
+            "A neuron with a reset spikes at its own threshold; leave out the level and direction."
+        )
+    if held and (
+        is_downward(detector) or (detector.level is not None and isinstance(neuron.refractory, str))
+    ):
+        raise ValueError(
+            "This neuron's refractoriness starts at its threshold; leave out the level and direction."
+        )
+    if detector.level is not None:
+        return float(checks.scalar("level", detector.level, form.voltage_dim))
+    if neuron.threshold is not None:
+        return None
+    for synapse in synapses:
+        if synapse.parameters.dims.get("v_th") is form.voltage_dim:
+            return synapse.parameters.si["v_th"]
+    raise ValueError(
+        "The node does not know at which voltage a spike counts; pass detector=Threshold(0*mV) "
+        "with a level that suits the neuron, or give the Neuron a threshold."
+    )

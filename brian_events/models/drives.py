@@ -1,0 +1,105 @@
+"""How an input event reaches a synapse."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from brian2 import Quantity, cm, ms, msiemens, mV
+
+from ..base import checks
+from .node import Node, Ring
+from .synapse import Synapse
+from .value import Value
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse(Value):
+    """The paper's input event: a square pulse, timed by its rising edge.
+
+    Parameters
+    ----------
+    width
+        How long it holds a graded synapse's ``release`` at 1. A spike-triggered synapse ignores it.
+    high, low
+        ``v_pre`` during and between pulses, for a graded synapse that defines no ``release``.
+    """
+
+    width: Quantity = field(default_factory=lambda: 2.2 * ms)
+    high: Quantity = field(default_factory=lambda: 100 * mV)
+    low: Quantity = field(default_factory=lambda: -100 * mV)
+
+    def __post_init__(self) -> None:
+        checks.duration_ms("width", self.width)
+        high = checks.scalar("high", self.high)
+        if high <= checks.scalar("low", self.low, high.dim):
+            raise ValueError("high must be above low.")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Spike(Value):
+    """A real presynaptic spike as the input event: the node is measured inside a chain.
+
+    Parameters
+    ----------
+    before
+        The nodes that lead up to the measured one, in order. By default two copies of it.
+    after
+        The nodes that follow it, at whose end an ePRC is read. By default two copies of it.
+    pulse
+        What drives the chain's first node.
+    """
+
+    before: tuple[Node, ...] | None
+    after: tuple[Node, ...] | None
+    pulse: Pulse
+
+    def __init__(
+        self,
+        before: Iterable[Node] | None = None,
+        after: Iterable[Node] | None = None,
+        pulse: Pulse | None = None,
+    ) -> None:
+        for name, nodes in (("before", before), ("after", after)):
+            self._set(**{name: None if nodes is None else checks.sequence(name, nodes, Node, "[a, b]")})
+        if self.before == ():
+            raise ValueError("before is empty; a spike needs at least one node to come from.")
+        self._set(pulse=Pulse() if pulse is None else pulse)
+        checks.instance("pulse", self.pulse, Pulse, "a Pulse(...)")
+
+    @classmethod
+    def in_ring(cls, ring: Ring, index: int, pulse: Pulse | None = None) -> "Spike":
+        """The drive for ``ring[index]``, with its two neighbours on either side as the chain."""
+        checks.instance("ring", ring, Ring, "a Ring([...])")
+        index = checks.integer("index", index, -len(ring), len(ring) - 1)
+        neighbours = [ring[(index + step) % len(ring)] for step in (-2, -1, 1, 2)]
+        return cls(neighbours[:2], neighbours[2:], pulse)
+
+
+@dataclass(frozen=True, eq=False)
+class Perturbation(Value):
+    """A second input: a brief pulse through a synapse of its own.
+
+    Parameters
+    ----------
+    synapse
+        Any synapse whose current has the neuron's units.
+    pulse
+        0.1 ms wide by default.
+    """
+
+    synapse: Synapse
+    pulse: Pulse = field(default_factory=lambda: Pulse(0.1 * ms))
+
+    def __post_init__(self) -> None:
+        checks.instance("synapse", self.synapse, Synapse, "a Synapse such as Synapse.excitatory()")
+        checks.instance("pulse", self.pulse, Pulse, "a Pulse(...)")
+
+    @classmethod
+    def excitatory(cls, *, width: Quantity = 0.1 * ms, **parameters: Any) -> "Perturbation":
+        """`Synapse.excitatory` at 0.1 mS/cm², with the same keywords."""
+        return cls(Synapse.excitatory(**{"g_max": 0.1 * msiemens / cm**2} | parameters), Pulse(width))
+
+    @classmethod
+    def inhibitory(cls, *, width: Quantity = 0.1 * ms, **parameters: Any) -> "Perturbation":
+        """`Synapse.inhibitory` at 0.1 mS/cm², with the same keywords."""
+        return cls(Synapse.inhibitory(**{"g_max": 0.1 * msiemens / cm**2} | parameters), Pulse(width))

@@ -1,0 +1,172 @@
+"""A neuron given as Brian2 equations."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any
+
+from brian2 import Equations, NeuronGroup, Quantity
+
+from ..base import checks
+from . import equations as eq
+from .brian_groups import arguments_of
+from .neuron_form import INPUT, REFRACTORY_TIME, NeuronForm, neuron_form
+from .rest import resting_state
+from .value import Parameters, Value
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Neuron(Value):
+    """A neuron given as Brian2 equations.
+
+    Parameters
+    ----------
+    equations
+        A string or an ``Equations`` object.
+    parameters
+        The value of every other name in the equations.
+    initial
+        A guess at the resting state, for a model that has several. Runs start from the computed rest.
+    voltage
+        The name of the membrane potential, which is in volt or has no unit.
+    current
+        The name of the input current, inward positive. If it also has a value, that is a bias to which the
+        input is added. None if synapses act on the neuron's variables through ``on_pre`` alone.
+    threshold
+        A condition such as ``"v > v_t"``. Becoming true is the neuron's spike.
+    reset
+        Statements run at each spike.
+    refractory
+        A time or a condition, as in Brian2. While it lasts there is no spike, and
+        ``(unless refractory)`` variables are held.
+    name
+        A label for printing.
+
+    Examples
+    --------
+    >>> cell = Neuron(
+    ...     "dv/dt = (g_L*(E_L - v) + I_syn)/C : volt",
+    ...     parameters={"g_L": 10 * nS, "E_L": -70 * mV, "C": 200 * pF},
+    ...     threshold="v > -50*mV",
+    ...     reset="v = E_L",
+    ... )
+    >>> round(float(cell.rest["v"] / mV), 6)
+    -70.0
+    """
+
+    equations: str
+    parameters: Parameters
+    initial: Parameters
+    threshold: str | None
+    reset: str | None
+    refractory: Quantity | str | None
+    name: str
+    voltage: str
+    current: str | None
+
+    def __init__(
+        self,
+        equations: str | Equations,
+        parameters: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Any] | None = None,
+        *,
+        voltage: str = "v",
+        current: str | None = "I_syn",
+        threshold: str | None = None,
+        reset: str | None = None,
+        refractory: Quantity | str | None = None,
+        name: str = "Neuron",
+    ) -> None:
+        checks.instance("name", name, str, "a string")
+        checks.instance("voltage", voltage, str, "a variable's name, such as 'vm'")
+        checks.instance("current", current, (str, type(None)), "a variable's name, such as 'I', or None")
+        for argument, text in (("threshold", threshold), ("reset", reset)):
+            checks.instance(argument, text, (str, type(None)), "a string of Brian2 code")
+        refractory = None if refractory is False else refractory
+        if threshold is None and (reset is not None or refractory is not None):
+            raise ValueError("reset and refractory need a threshold, such as threshold='v > -50*mV'.")
+        if refractory is not None and not isinstance(refractory, str):
+            checks.delay_ms("refractory", refractory)
+        self._set(
+            equations=eq.as_text(equations),
+            parameters=Parameters(parameters),
+            initial=Parameters(initial, "initial"),
+            threshold=threshold,
+            reset=reset,
+            refractory=refractory,
+            name=name,
+            voltage=voltage,
+            current=current,
+        )
+        form_of(self)
+        self.parameters.check_signs()
+        eq.check_state(self.equations, self.initial, "initial")
+
+    @classmethod
+    def from_group(
+        cls,
+        group: NeuronGroup,
+        *,
+        current: str | None = None,
+        voltage: str | None = None,
+        index: int | None = None,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> "Neuron":
+        """The model of your own ``NeuronGroup``, which is left as it is.
+
+        Constants are looked up as Brian2 does: in the group's namespace, or else where you call this.
+
+        Parameters
+        ----------
+        group
+            Its equations, threshold, reset, refractoriness and parameter values are taken over.
+        current
+            The name of its input current. By default ``I_syn`` if there is one, and else none.
+        voltage
+            By default ``v``, or the one variable that the threshold tests.
+        index
+            Which neuron, where their parameters differ.
+        parameters
+            Values that add to or replace the group's.
+        """
+        frame = inspect.currentframe()
+        caller = frame.f_back if frame else None
+        scope = caller.f_globals | dict(caller.f_locals) if caller else {}
+        return Neuron(**arguments_of(group, current, voltage, index, Parameters(parameters), scope))
+
+    def __repr__(self) -> str:
+        return f"{self.name}({self.parameters!r})"
+
+    @property
+    def rest(self) -> Mapping[str, Quantity]:
+        """The stable resting state. Raises `NoRestingStateError` if there is none."""
+        dims = form_of(self).states
+        return {name: Quantity(value, dim=dims[name]) for name, value in neuron_rest(self).items()}
+
+    def with_parameters(self, **parameters: Any) -> "Neuron":
+        """A copy with some parameters changed."""
+        own: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Neuron)}
+        own["parameters"] = self.parameters.overridden(parameters, self.name)
+        return Neuron(**own)
+
+
+def form_of(neuron: Neuron) -> NeuronForm:
+    refractory = REFRACTORY_TIME if isinstance(neuron.refractory, Quantity) else neuron.refractory
+    given = tuple(sorted(neuron.parameters.dims.items()))
+    return neuron_form(
+        neuron.equations, given, neuron.voltage, neuron.current, neuron.threshold, neuron.reset, refractory
+    )
+
+
+def numbers_of(neuron: Neuron) -> dict[str, float]:
+    """The values of its form's parameters, in SI."""
+    timed = isinstance(neuron.refractory, Quantity)
+    return neuron.parameters.si | ({REFRACTORY_TIME: float(neuron.refractory or 0)} if timed else {})
+
+
+@lru_cache(maxsize=4096)
+def neuron_rest(neuron: Neuron) -> dict[str, float]:
+    form = form_of(neuron)
+    values = numbers_of(neuron) | {INPUT: 0.0}
+    return resting_state(form.equations, values, neuron.initial.si, form.voltage, form.margin)

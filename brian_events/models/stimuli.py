@@ -1,0 +1,139 @@
+"""What is applied to a circuit from outside: events through a synapse, or a current."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, TimedArray, ms, second
+
+from ..base import checks
+from .drives import Pulse
+from .synapse import Synapse
+from .value import Value
+
+_PULSE, _AT_ZERO = Pulse(), np.zeros(1) * ms
+
+
+def _from_zero(name: str, value: Any) -> Quantity:
+    times = checks.quantity(name, value, second.dim)
+    if times.ndim > 1:
+        raise ValueError(f"{name} must be one-dimensional, but has shape {times.shape}; flatten it.")
+    if (np.asarray(times) < 0).any():
+        raise ValueError(f"{name} cannot be negative, since a run starts at 0; add an offset to all times.")
+    return np.asarray(times).reshape(-1) * second
+
+
+def _check_target(target: Any) -> None:
+    checks.instance("target", target, (str, int, np.integer), "a neuron's name or position")
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus(Value):
+    """Input events into a neuron, each as a `Pulse` or as one run of ``on_pre``. Pulses that overlap merge.
+
+    Parameters
+    ----------
+    target
+        The neuron's name or position. By default the first, which is a node's only one.
+    synapse
+        A synapse of the stimulus's own. By default the events go into the target's one synapse.
+    times
+        In any order.
+    pulse
+        The shape of each event.
+    period
+        Repeat the times with this period.
+    repeats
+        How often; by default without end.
+    start
+        Added to all times. In `Trials`, this and `period` can hold one value for each trial.
+    """
+
+    target: str | int = 0
+    synapse: Synapse | None = None
+    times: Quantity = field(default_factory=lambda: _AT_ZERO)
+    _: KW_ONLY
+    pulse: Pulse = _PULSE
+    period: Quantity | None = None
+    repeats: int | None = None
+    start: Quantity = field(default_factory=lambda: _AT_ZERO)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.target, Quantity | list):
+            raise TypeError("The first argument is the target neuron; write Stimulus(times=...).")
+        _check_target(self.target)
+        checks.instance("synapse", self.synapse, (Synapse, type(None)), "a Synapse or None")
+        checks.instance("pulse", self.pulse, Pulse, "a Pulse(...)")
+        if self.times is not _AT_ZERO:
+            self._set(times=np.sort(np.asarray(_from_zero("times", self.times))) * second)
+        if self.start is not _AT_ZERO:
+            self._set(start=_from_zero("start", checks.vector("start", self.start, second.dim)))
+        if self.period is not None:
+            self._set(period=checks.positive("period", checks.vector("period", self.period, second.dim)))
+            if len(self.times) > 1 and np.ptp(np.asarray(self.times)) >= np.asarray(self.period).min():
+                raise ValueError("times must span less than one period.")
+        if self.repeats is not None:
+            checks.integer("repeats", self.repeats, 1)
+            if self.period is None:
+                raise ValueError("repeats needs a period.")
+
+
+@dataclass(frozen=True, eq=False)
+class Current(Value):
+    """A current into a neuron, inward positive: straight lines between points, and zero outside them.
+
+    Parameters
+    ----------
+    times
+        Rising. A time that is given twice makes a jump.
+    values
+        In the unit of the neuron's input.
+    target
+        The neuron's name or position.
+
+    Examples
+    --------
+    >>> Current.step(100 * pA, 10 * ms, 60 * ms).times
+    array([10., 60.]) * msecond
+    """
+
+    times: Quantity
+    values: Quantity
+    target: str | int = 0
+
+    def __post_init__(self) -> None:
+        _check_target(self.target)
+        self._set(times=_from_zero("times", self.times), values=checks.vector("values", self.values))
+        if len(self.times) != len(self.values) or len(self.times) < 2:
+            raise ValueError("times and values must have the same length, of at least two.")
+        if (np.diff(np.asarray(self.times)) < 0).any():
+            raise ValueError("times must rise, so a current must start before it stops.")
+
+    @classmethod
+    def step(cls, amplitude: Quantity, start: Quantity, stop: Quantity, target: str | int = 0) -> "Current":
+        """A constant current from `start` to `stop`."""
+        return cls.ramp(checks.scalar("amplitude", amplitude), amplitude, start, stop, target)
+
+    @classmethod
+    def ramp(
+        cls, first: Quantity, last: Quantity, start: Quantity, stop: Quantity, target: str | int = 0
+    ) -> "Current":
+        """From the value `first` at `start` to `last` at `stop`."""
+        dim = checks.scalar("first", first).dim
+        values = Quantity([float(first), float(checks.scalar("last", last, dim))], dim=dim)
+        return cls([checks.delay_ms("start", start), checks.delay_ms("stop", stop)] * ms, values, target)
+
+    @classmethod
+    def sampled(
+        cls,
+        values: Quantity | TimedArray,
+        dt: Quantity | None = None,
+        start: Quantity = 0 * ms,
+        target: str | int = 0,
+    ) -> "Current":
+        """A waveform whose samples each last for `dt`, or a Brian2 ``TimedArray``."""
+        if isinstance(values, TimedArray):
+            values, dt = Quantity(values.values, dim=values.dim), values.dt * second if dt is None else dt
+        samples = checks.vector("values", values)
+        edges = checks.delay_ms("start", start) + checks.duration_ms("dt", dt) * np.arange(len(samples) + 1)
+        return cls(np.repeat(edges, 2)[1:-1] * ms, samples[np.repeat(np.arange(len(samples)), 2)], target)

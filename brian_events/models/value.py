@@ -1,0 +1,118 @@
+"""What all models share: immutability, equality by content, and checked parameters."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import fields
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from brian2 import Quantity, get_dimensions, second
+from brian2.units.fundamentalunits import Dimension
+
+from ..base import checks
+from ..base.units import CAPACITANCES, CONDUCTANCES, shown
+
+T = TypeVar("T")
+
+
+class Parameters(Mapping[str, Quantity]):
+    """A read-only, hashable mapping of names to scalar quantities."""
+
+    def __init__(self, values: Mapping[str, Any] | None, argument: str = "parameters") -> None:
+        self.si: dict[str, float] = {}
+        self.dims: dict[str, Dimension] = {}
+        if isinstance(values, Parameters):
+            self.si, self.dims = dict(values.si), dict(values.dims)
+        elif values is not None:
+            checks.instance(argument, values, Mapping, "a dict of names and values")
+            for name, value in values.items():
+                checks.instance(f"A key of {argument}", name, str, "a name")
+                checked = checks.scalar(name, value)
+                self.si[name], self.dims[name] = float(checked), checked.dim
+
+    def __getitem__(self, name: str) -> Quantity:
+        return Quantity(self.si[name], dim=self.dims[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.si)
+
+    def __len__(self) -> int:
+        return len(self.si)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Parameters) and (self.si, self.dims) == (other.si, other.dims)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.si.items()))
+
+    def __repr__(self) -> str:
+        return ", ".join(f"{name}={shown(value)}" for name, value in self.items())
+
+    def overridden(self, changes: Mapping[str, Any], owner: str) -> "Parameters":
+        """A copy with new values, which must keep their names and units."""
+        result = Parameters(self)
+        for name, value in changes.items():
+            if name not in self.si:
+                raise TypeError(unknown_name(f"{owner} has no parameter", name, list(self)))
+            result.si[name] = float(checks.scalar(name, value, self.dims[name]))
+        return result
+
+    def check_signs(self) -> None:
+        for name, value in self.si.items():
+            dim = self.dims[name]
+            if value < 0 and dim in CONDUCTANCES and name[0] in "gG":
+                raise ValueError(
+                    f"{name} is a conductance and cannot be negative, but is {shown(self[name])}. "
+                    "The reversal potential sets the sign of a current."
+                )
+            if value <= 0 and (dim in CAPACITANCES or (dim is second.dim and name.startswith("tau"))):
+                checks.positive(name, self[name])
+
+
+def unknown_name(complaint: str, name: str, known: list[str]) -> str:
+    close = get_close_matches(name, known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"{complaint} {name!r}.{hint} Choose from: {', '.join(known)}."
+
+
+class ByName(dict[str, T]):
+    """A dict that is never changed once it is made, and so can be hashed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ByName, (dict(self),)
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("A model cannot be changed; make a new one.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+
+def _hashable(value: Any) -> Hashable:
+    if isinstance(value, ByName):
+        return tuple(value.items())
+    if isinstance(value, np.ndarray):
+        return (value.tobytes() if value.ndim else float(value)), get_dimensions(value)
+    return value
+
+
+class Value:
+    """Base of frozen dataclasses that compare by content, whichever subclass built them."""
+
+    @cached_property
+    def _content(self) -> tuple[Hashable, ...]:
+        named = ((f.name, getattr(self, f.name)) for f in fields(self))  # type: ignore[arg-type]
+        return tuple((name, _hashable(x)) for name, x in named)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Value) and self._content == other._content)
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)

@@ -1,0 +1,122 @@
+"""The eDF and the ePRC."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+from brian2 import Quantity
+from matplotlib.axes import Axes
+
+from ..analysis.curves.edf import Curve
+from ..analysis.curves.ring_condition import solve_ring
+from ..base import checks
+from ..base.units import to_ms
+from .style import GREY, PALETTE, axes, legend_beside
+from .views import Shifts, expect
+
+EDF_LABELS = {"onset": ("onset_ms", "Onset Δ (ms)"), "phase": ("phase", "Phase φ = Δ/T")}
+PERIOD_LABEL, OFFSET_LABEL, SHIFT_LABEL = (
+    "Input period T (ms)",
+    "Perturbation time $t_p$ (ms)",
+    "Shift δ (ms)",
+)
+_FEW_POINTS = 30
+
+
+def draw_curve(
+    ax: Axes, table: pd.DataFrame, x: str, y: str, errors: "pd.Series | None" = None, **line: Any
+) -> Any:
+    """A line that breaks wherever there is no value. Returns its colour."""
+    line.setdefault(
+        "color", PALETTE[len({str(drawn.get_color()) for drawn in ax.lines} - {GREY}) % len(PALETTE)]
+    )
+    label, table = line.pop("label", None), table.sort_values(x)
+    table = table.assign(stretch=table[y].isna().cumsum()).dropna(subset=y)
+    sparse = errors is not None or len(table) < _FEW_POINTS
+    line = {"marker": "o", "markersize": 3.5, "markeredgewidth": 0} | line if sparse else line
+    if len(table):
+        sns.lineplot(table, x=x, y=y, units="stretch", estimator=None, legend=False, ax=ax, **line)
+        alone = table[~table["stretch"].duplicated(keep=False)]
+        ax.scatter(alone[x], alone[y], s=6, color=line["color"])
+    if errors is not None:
+        ax.errorbar(table[x], table[y], errors[table.index], fmt="none", color=line["color"])
+    ax.plot([], [], label=label, **line)
+    return line["color"]
+
+
+def plot_edf(
+    edf: Curve, ax: Axes | None = None, y: str = "onset", rings: Sequence[int] = (), **line: Any
+) -> Axes:
+    """Draw an eDF, with standard errors if it was recorded.
+
+    Parameters
+    ----------
+    y
+        "onset" or "phase".
+    rings
+        Sizes N of rings of this node. Each gets its 1/N line and its predicted periods; needs ``y="phase"``.
+    **line
+        For Matplotlib, such as ``label`` or ``color``.
+    """
+    expect("edf", edf, "curve", "an EDF")
+    checks.one_of("y", y, EDF_LABELS)
+    if rings and y != "phase":
+        raise ValueError("rings are lines of constant phase; pass y='phase' too.")
+    ax, (column, label) = axes(ax), EDF_LABELS[y]
+    errors = edf.curve.get("onset_sem_ms")
+    errors = errors / edf.curve["period_ms"] if errors is not None and y == "phase" else errors
+    color = draw_curve(ax, edf.curve, "period_ms", column, errors, **line)
+    for size in rings:
+        ax.axhline(1 / size, color=GREY, linewidth=0.6, linestyle=":", zorder=0)
+        ax.text(1.01, 1 / size, f"1/{size}", transform=ax.get_yaxis_transform(), va="center", color=GREY)
+        for rhythm in solve_ring((edf,) * checks.integer("rings", size, 1), 1).rhythms:
+            place = (to_ms(rhythm.period), 1 / size)
+            ax.scatter(*place, s=30, edgecolor=color, color=color if rhythm.stable else "white", zorder=3)
+            ax.annotate(f"N = {size}: {place[0]:.2f} ms", place, xytext=(6, 4), textcoords="offset points")
+    ax.set(xlabel=PERIOD_LABEL, ylabel=label)
+    if "label" in line:
+        ax.legend(frameon=False)
+    return ax
+
+
+def plot_eprc(eprc: Shifts, ax: Axes | None = None, mismatch: Quantity | None = None, **line: Any) -> Axes:
+    """Draw an ePRC. Offsets without a shift are marked along the bottom.
+
+    Parameters
+    ----------
+    mismatch
+        Also draw this level and its equilibria: filled if stable, open if not.
+    **line
+        For Matplotlib, such as ``label`` or ``color``.
+    """
+    expect("eprc", eprc, "equilibria", "an EPRC")
+    ax, table = axes(ax), eprc.table
+    color = draw_curve(ax, table, "offset_ms", "shift_ms", table.get("shift_sem_ms"), **line)
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    for marker, (status, gap) in zip(
+        "x+1234|_", table[table["shift_ms"].isna()].groupby("status"), strict=False
+    ):
+        place = (gap["offset_ms"], [0.03] * len(gap))
+        ax.scatter(
+            *place, s=10, marker=marker, color=color, lw=0.7, label=status, transform=ax.get_xaxis_transform()
+        )
+    if mismatch is not None:
+        found, level = eprc.equilibria(mismatch), to_ms(mismatch)
+        if level:
+            ax.axhline(
+                level, color=GREY, linewidth=0.8, linestyle="--", label=f"mismatch {level:g} ms", zorder=0
+            )
+        for stable, name in ((True, "stable"), (False, "unstable")):
+            if lags := [to_ms(point.lag) for point in found if point.stable == stable]:
+                face, label = "black" if stable else "white", None if name in _labels(ax) else name
+                ax.scatter(
+                    lags, [level] * len(lags), s=24, color=face, edgecolor="black", zorder=3, label=label
+                )
+    ax.set(xlabel=OFFSET_LABEL, ylabel=SHIFT_LABEL)
+    legend_beside(ax)
+    return ax
+
+
+def _labels(ax: Axes) -> list[str]:
+    return ax.get_legend_handles_labels()[1]

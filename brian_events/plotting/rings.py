@@ -1,0 +1,86 @@
+"""Rings: their entrainment, and studies of many."""
+
+from typing import Any
+
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from ..base.units import to_ms
+from .curves import plot_edf
+from .style import BLUE, GREEN, GREY, ORANGE, RED, axes, axis_label, legend_beside
+from .views import Lags, Tongue, expect
+
+_OUTCOMES = {
+    "locked": ("o", BLUE),
+    "drifting": (".", "0.6"),
+    "extinguished": ("x", RED),
+    "alternating": ("^", GREEN),
+}
+
+
+def plot_lags(result: Lags, ax: Axes | None = None) -> Axes:
+    """Draw the lag cycle by cycle."""
+    expect("result", result, "lag", "the result of an EntrainmentProtocol")
+    ax = axes(ax)
+    sns.scatterplot(result.table, x="cycle", y="lag_ms", ax=ax, color=BLUE, s=14, linewidth=0)
+    if result.lag is not None:
+        lag = to_ms(result.lag)
+        ax.axhline(lag, color=GREY, linewidth=0.8, zorder=0, label=f"locked at {lag:.2f} ms")
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.set(xlabel="Forcing cycle", ylabel="Lag $t_p$ (ms)")
+    legend_beside(ax)
+    return ax
+
+
+def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
+    """Draw each simulation's outcome, under the border that the ePRC predicts."""
+    expect("tongue", tongue, "border", "the result of a TongueProtocol")
+    ax, strength = axes(ax), tongue.table.columns[0]
+    for status, part in tongue.table.groupby("status"):
+        marker, color = _OUTCOMES.get(status, ("s", ORANGE))
+        ax.scatter(
+            part["mismatch_ms"], part[strength], marker=marker, color=color, s=16, lw=0.9, label=status
+        )
+    border = tongue.border.sort_values(strength)
+    for side, label in (("low_ms", "ePRC border"), ("high_ms", None)):
+        ax.plot(border[side], border[strength], color="black", linewidth=1.2, label=label)
+    ax.set(xlabel="Mismatch ΔT (ms)", ylabel=axis_label(strength))
+    legend_beside(ax)
+    return ax
+
+
+def plot_prediction(prediction: Any, ax: Axes | None = None) -> Axes:
+    ax, edfs = axes(ax), prediction.provenance.recipe.arguments["edfs"]
+    drawn: list[int] = []
+    for node, edf in enumerate(edfs):
+        if not any(edf.curve.equals(edfs[other].curve) for other in drawn):
+            drawn.append(node)
+            plot_edf(edf, ax, y="phase", label=f"as node {node}")
+    for rhythm in prediction:
+        label = f"{'stable' if rhythm.stable else 'unstable'} at {to_ms(rhythm.period):.2f} ms"
+        ax.axvline(
+            to_ms(rhythm.period), color=GREY, linestyle="-" if rhythm.stable else "--", lw=0.8, label=label
+        )
+    legend_beside(ax)
+    return ax
+
+
+def plot_robustness(study: Any, ax: Axes | None = None) -> Axes:
+    ax = axes(ax)
+    sns.histplot(study.table["period_ms"].dropna(), ax=ax, color=BLUE)
+    title = f"{study.survival:.1%} of {len(study.table)} rings keep their rhythm"
+    ax.set(xlabel="Period (ms)", ylabel="Rings", title=title)
+    return ax
+
+
+def plot_design(design: Any, ax: Axes | None = None) -> Axes:
+    ax, table = axes(ax), design.table
+    if "simulated_delay_ms" in table:
+        ax.bar(table["node"], table["simulated_delay_ms"], color=BLUE, width=0.6, label="simulated")
+    if "target_delay_ms" in table:
+        ax.scatter(
+            table["node"], table["target_delay_ms"], marker="D", color=ORANGE, zorder=3, label="target"
+        )
+    ax.set(xlabel="Node", ylabel="Delay (ms)", xticks=table["node"], title=design.status.capitalize())
+    legend_beside(ax)
+    return ax

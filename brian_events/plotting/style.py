@@ -1,0 +1,65 @@
+"""One look for all figures."""
+
+import re
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib.pyplot as plt
+import seaborn as sns
+from matplotlib.axes import Axes
+
+PALETTE = sns.color_palette("colorblind")
+BLUE, ORANGE, GREEN, RED, PURPLE = PALETTE[:5]
+GREY = "0.45"
+_UNITS = {
+    "mS_per_cm2": "mS/cm²",
+    "uA_per_cm2": "µA/cm²",
+    "uF_per_cm2": "µF/cm²",
+    "mV_per_ms": "mV/ms",
+    **{unit: unit for unit in ("ms", "mV", "Hz", "nS", "pA", "pF", "Mohm", "SI")},
+}
+
+
+def style() -> AbstractContextManager[Any]:
+    """A context for figures fit to publish: colour-blind safe, with editable text in PDFs."""
+    extras: dict[Any, Any] = {
+        "axes.prop_cycle": plt.cycler(color=PALETTE),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlelocation": "left",
+        "figure.constrained_layout.use": True,
+        "legend.frameon": False,
+        "pdf.fonttype": 42,
+        "savefig.dpi": 200,
+    }
+    return plt.rc_context({**sns.axes_style("ticks"), **sns.plotting_context("paper"), **extras})
+
+
+def axes(ax: Axes | None) -> Axes:
+    return plt.subplots(figsize=(6.4, 3.6), layout="constrained")[1] if ax is None else ax
+
+
+def axis_label(column: str) -> str:
+    for suffix, unit in _UNITS.items():
+        if column.endswith(f"_{suffix}"):
+            return f"{_typeset(column.removesuffix(f'_{suffix}'))} ({unit})"
+    return _typeset(column)
+
+
+def _typeset(name: str) -> str:
+    """perturbation_g_max becomes Perturbation, and g with a subscript."""
+    match = re.fullmatch(r"(\w+_)?(tau|[A-Za-z])_([A-Za-z0-9]+)", name, flags=re.ASCII)
+    if match is None:
+        words = name.replace("_", " ").replace("$", r"\$")
+        return (
+            words[0].upper() + words[1:]
+            if words[:3].isalpha() and words.islower() and len(words) > 3
+            else words
+        )
+    owner, symbol = (match[1] or "").replace("_", " ").capitalize(), match[2].replace("tau", r"\tau")
+    return rf"{owner}${symbol}_\mathrm{{{match[3]}}}$"
+
+
+def legend_beside(ax: Axes, title: str | None = None) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, borderaxespad=0)

@@ -1,0 +1,31 @@
+"""Each result's usual figure."""
+
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from .curves import plot_edf, plot_eprc
+from .rings import plot_design, plot_lags, plot_prediction, plot_robustness, plot_tongue
+from .sweeps import plot_sweep
+from .tables import plot_table
+from .traces import plot_events
+
+_PLOTS: dict[str, Callable[..., Axes]] = {
+    "EDF": plot_edf,
+    "EPRC": plot_eprc,
+    "RingPrediction": plot_prediction,
+    "RingRun": plot_events,
+    "StimulusRun": plot_events,
+    "Entrainment": plot_lags,
+    "ArnoldTongue": plot_tongue,
+    "SweepResult": plot_sweep,
+    "Robustness": plot_robustness,
+    "Design": plot_design,
+    "Result": plot_table,
+}
+
+
+def plot_result(result: Any, ax: Axes | None, **options: Any) -> Axes:
+    kinds = (kind.__name__ for kind in type(result).__mro__ if kind.__module__.startswith("brian_events."))
+    return next(_PLOTS[name] for name in kinds if name in _PLOTS)(result, ax, **options)

@@ -1,0 +1,1 @@
+"""What users hold: a table with its notes, `plot` and `save`."""

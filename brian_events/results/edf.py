@@ -1,0 +1,78 @@
+"""The event describing function."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from brian2 import Quantity
+
+from ..analysis.curves.edf import is_monotone, t_min_of, t_rest_of, with_phase
+from ..base.units import from_ms, ms_or_nan, to_ms
+from .result import TracedResult
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EDF(TracedResult):
+    """A node's steady delay against the input period.
+
+    Attributes
+    ----------
+    table
+        ``period_ms``, ``onset_ms``, ``phase`` and ``locking`` (inputs:outputs, or the regime's name). A
+        simulated one ends with ``error_ms``, an estimate of the onset's error.
+    curve
+        The same columns for every measured period, those that refine `t_min` included, sorted.
+    t_min
+        The shortest period of the 1:1 range, or None if that edge was not in the measured range.
+    t_rest
+        The period from which the onset stays within `rest_tolerance` of `onset_inf`, or None.
+    onset_inf
+        The delay after one input from rest, or None.
+    rest_tolerance
+        The tolerance behind `t_rest`.
+    """
+
+    curve: pd.DataFrame
+    t_min: Quantity | None
+    t_rest: Quantity | None
+    onset_inf: Quantity | None
+    rest_tolerance: Quantity
+
+    @property
+    def monotone(self) -> bool | None:
+        """Whether the phase falls with the period wherever the node locks; None with too few points."""
+        return is_monotone(self.curve)
+
+    @classmethod
+    def from_points(
+        cls,
+        points: pd.DataFrame,
+        onset_inf: Quantity | None,
+        rest_tolerance: Quantity,
+        notes: Iterable[str] = (),
+        listed: int | None = None,
+    ) -> "EDF":
+        """Find the landmarks of a table that begins with ``period_ms``, ``onset_ms`` and ``locking``.
+
+        Only the first `listed` rows go into `table`, and all of them into `curve`.
+        """
+        table = with_phase(points)
+        curve = table.drop_duplicates("period_ms").sort_values("period_ms", ignore_index=True)
+        t_min, on_t_min = t_min_of(curve)
+        t_rest, on_t_rest = t_rest_of(
+            curve, None if onset_inf is None else to_ms(onset_inf), to_ms(rest_tolerance)
+        )
+        return cls(
+            table=table.iloc[:listed].copy(),
+            curve=curve,
+            t_min=from_ms(t_min),
+            t_rest=from_ms(t_rest),
+            onset_inf=onset_inf,
+            rest_tolerance=rest_tolerance,
+            notes=tuple(filter(None, [*notes, on_t_min, on_t_rest])),
+        )
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        return {f"{name}_ms": ms_or_nan(getattr(self, name)) for name in ("t_min", "t_rest", "onset_inf")}

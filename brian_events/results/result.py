@@ -1,0 +1,119 @@
+"""What all results share."""
+
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from brian2 import Quantity
+
+from ..base.units import column_name, column_values
+from ..base.versions import library_versions
+from ..io import archive
+from ..io.codec import register
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@register
+@dataclass(frozen=True)
+class Recipe:
+    """A protocol or an analysis function by name, with its arguments."""
+
+    name: str
+    arguments: dict[str, Any]
+    module: str = ""  # of a user's own protocol
+
+
+@register
+@dataclass(frozen=True)
+class Provenance:
+    """How a result was made.
+
+    Attributes
+    ----------
+    recipe
+        The protocol's ``name`` and ``arguments``, the model among them.
+    settings
+        ``accuracy``, ``dt``, ``method``, ``target`` and ``traces``, as for ``run``; empty where nothing was
+        simulated.
+    versions
+        Of Python and the libraries.
+    """
+
+    recipe: Recipe | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=lambda: dict(library_versions()))
+
+
+@register
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """Base of all results, and the result of your own protocol.
+
+    Attributes
+    ----------
+    table
+        The numbers, as plain floats with the unit in each column's name.
+    notes
+        Why a value is missing, and what else to keep in mind.
+    provenance
+        The model, settings and versions.
+    scalars
+        Single values by name, with their units, that your own protocol adds to its table.
+    """
+
+    table: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    provenance: Provenance = field(default_factory=Provenance)
+    scalars: dict[str, Any] = field(default_factory=dict)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith(f"{__package__}."):
+            register(cls)
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        """The scalar findings as one row of a table, with the unit in each name. A sweep collects these."""
+        row: dict[str, Any] = {}
+        for name, value in self.scalars.items():
+            if isinstance(value, Quantity) and not value.ndim:
+                row[column_name(name, value.dim)] = float(column_values(value))
+            elif np.isscalar(value) or value is None:
+                row[name] = value
+        return row
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one file, which `load` reads back."""
+        archive.save(self, path)
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the result's usual figure with its function in `brian_events.plotting`, given `options`."""
+        from ..plotting import usual  # seaborn is slow to load
+
+        return usual.plot_result(self, ax, **options)
+
+    def __repr__(self) -> str:
+        found = ", ".join(
+            f"{k}={f'{x:.6g}' if isinstance(x, float) else x}" for k, x in self.findings.items()
+        )
+        return f"<{type(self).__name__}: {found}{'; ' if found else ''}table of {len(self.table)} rows>"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TracedResult(Result):
+    """A result that can show the run behind it.
+
+    Attributes
+    ----------
+    events
+        ``kind`` ("input", "output", "perturbation") and ``time_ms``. Curves keep them only with traces.
+    traces
+        ``time_ms``, ``v_mV`` and the synaptic current, after ``run(traces=True)``.
+    """
+
+    events: pd.DataFrame | None = None
+    traces: pd.DataFrame | None = None

@@ -1,0 +1,97 @@
+"""Single runs: of a ring, a forced ring and a stimulated node."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from brian2 import Quantity
+
+from ..base.units import ms_or_nan
+from .result import TracedResult
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RingRun(TracedResult):
+    """A simulated ring.
+
+    Attributes
+    ----------
+    status
+        "oscillating", "died", "irregular", "unsettled", "unresolved" or "diverged".
+    period
+        None unless the ring is oscillating.
+    delays
+        From each node's input event to its own; None unless oscillating.
+    waves
+        The number of events that travel round the ring at once; None unless oscillating.
+    table
+        ``node``, ``delay_ms``, ``phase``, ``status`` and ``error_ms``.
+    error
+        An estimate of the largest error among the period and the delays, or None.
+    """
+
+    status: str
+    period: Quantity | None
+    delays: Quantity | None
+    waves: int | None
+    error: Quantity | None = None
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        return {"period_ms": ms_or_nan(self.period), "status": self.status, "error_ms": ms_or_nan(self.error)}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Entrainment(TracedResult):
+    """A ring under periodic perturbations.
+
+    Attributes
+    ----------
+    status
+        "locked" (1:1), "drifting" or "extinguished"; "alternating" if the ring keeps the forcing's pace
+        while its lag goes round several values; else "unsettled", "diverged" or "no rhythm".
+    lag
+        The perturbation's time minus the target node's input event; None unless locked.
+    ring_period
+        The period without perturbations, or None.
+    mismatch
+        The forcing period minus `ring_period`, or None.
+    table
+        ``cycle``, ``time_ms``, ``lag_ms`` and ``status`` for each perturbation.
+    error
+        An estimate of the error of `lag`, or None.
+    """
+
+    status: str
+    lag: Quantity | None
+    ring_period: Quantity | None
+    mismatch: Quantity | None
+    error: Quantity | None = None
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        return {
+            "mismatch_ms": ms_or_nan(self.mismatch),
+            "lag_ms": ms_or_nan(self.lag),
+            "status": self.status,
+            "error_ms": ms_or_nan(self.error),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StimulusRun(TracedResult):
+    """The response to given events and currents.
+
+    Attributes
+    ----------
+    status
+        At the end, "at rest" or "active"; else "diverged" or "unresolved", which have no outputs.
+    table
+        A row for each output event: ``node``, ``time_ms``, ``since_input_ms`` (from the latest input, which
+        need not be its cause) and ``error_ms``, an estimate of the largest error among the times.
+    """
+
+    status: str
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        return {"outputs": len(self.table), "status": self.status}

@@ -1,0 +1,107 @@
+"""Find the C++ compiler and the fastest flags that it accepts."""
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from ...base.errors import SimulationError
+from .processes import call, complaint
+
+HOW_TO_INSTALL = (
+    "Install one with 'sudo apt install g++' (Debian, Ubuntu, WSL), 'sudo dnf install gcc-c++' (Fedora) or "
+    "'xcode-select --install' (macOS), or point the CXX environment variable at g++ or clang++."
+)
+BASE_FLAGS = ("-std=c++17", "-w", "-I.")
+# A step that overflows must be seen as NaN. glibc offers its vector functions only under __FAST_MATH__.
+FAST_FLAGS = (
+    "-O2",
+    "-ffast-math",
+    "-fno-finite-math-only",
+    "-D__FAST_MATH__",
+    "-fopenmp-simd",
+    "-march=native",
+)
+SAFE_FLAGS = ("-O2",)
+_WIDE = "-mprefer-vector-width=512"
+_GCC = (*FAST_FLAGS, "-ftree-vectorize", "-fopt-info-vec-optimized")
+_CLANG = (*FAST_FLAGS, "-Rpass=loop-vectorize")
+_CANDIDATES = ((*_GCC, _WIDE), _GCC, (*_CLANG, "-fveclib=libmvec", "-lmvec"), _CLANG, SAFE_FLAGS)
+_PROBE = """#include <math.h>
+double x[64];
+int main(int count, char**) {
+    #pragma omp simd
+    for (int k = 0; k < 64; k++) x[k] = exp(0.01*k*count);
+    return fabs(x[63] - 1.8776105792643432) > 1e-12;
+}
+"""
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: tuple[str, ...]
+    version: str
+
+    def probe(self, folder: Path, run: str = "") -> tuple[str, ...]:
+        """The first flags with which a small program builds and computes the right value."""
+        (folder / "probe.cpp").write_text(_PROBE)
+        for flags in _CANDIDATES:
+            built = call([*self.command, *BASE_FLAGS, "probe.cpp", "-o", "probe", *flags], b"", folder, run)
+            if built.returncode == 0 and call([folder / "probe"], run=run).returncode == 0:
+                return flags
+        raise self._failure("a five-line test program", built)
+
+    def build(self, folder: Path, flags: tuple[str, ...], run: str = "") -> bool:
+        """Compile program.cpp to `main`, and tell whether the models' loops were vectorised."""
+        built = call([*self.command, *BASE_FLAGS, "program.cpp", "-o", "main", *flags], b"", folder, run)
+        if built.returncode or not (folder / "main").exists():
+            raise self._failure("the model", built)
+        notes = [line for line in built.stderr.decode(errors="replace").splitlines() if "vectorized" in line]
+        loops = [x for phase in ("rates", "drive") for x in folder.glob(f"code_objects/*_{phase}_*.cpp")]
+        return all(any(loop.name in note for note in notes) for loop in loops)
+
+    def _failure(self, what: str, built: subprocess.CompletedProcess[bytes]) -> SimulationError:
+        return SimulationError(
+            f"The C++ compiler {shlex.join(self.command)} could not build {what}:\n{complaint(built)}\n"
+            "Repair it, point the CXX environment variable at another, or pass target='numpy'."
+        )
+
+
+def find_compiler() -> Compiler | None:
+    chosen = os.environ.get("CXX", "").strip()
+    whole = [[chosen]] if shutil.which(chosen) else [shlex.split(chosen)]
+    for name, *arguments in whole if chosen else [["g++"], ["clang++"], ["c++"]]:
+        if path := shutil.which(name):
+            return _identified((str(Path(path).absolute()), *arguments), Path(path).stat().st_mtime_ns)
+    return None
+
+
+@cache
+def _identified(command: tuple[str, ...], modified: int) -> Compiler:
+    try:
+        version = call([*command, "--version"]).stdout.decode(errors="replace")
+    except OSError as error:
+        raise SimulationError(f"The C++ compiler {command[0]} cannot be started: {error}.") from None
+    return Compiler(command, version.strip().partition("\n")[0])
+
+
+@cache
+def processor() -> dict[str, str]:
+    """What -march=native depends on."""
+    found = {"machine": platform.machine(), "system": platform.system()}
+    if Path("/proc/cpuinfo").exists():
+        for line in Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines():
+            name, _, value = (part.strip() for part in line.partition(":"))
+            if name in ("model name", "model", "cpu family", "flags", "Features", "CPU part"):
+                found[name] = value
+    elif platform.system() == "Darwin":
+        found["model name"] = call(["sysctl", "-n", "machdep.cpu.brand_string"]).stdout.decode().strip()
+    return found
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

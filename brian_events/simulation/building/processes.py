@@ -1,0 +1,123 @@
+"""Child processes that never outlive the run that started them."""
+
+import atexit
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from brian2.utils.logger import clean_up_logging
+
+from ...base.errors import SimulationError
+
+# The worker is short-lived and draws nothing, so it does without plotting, testing and garbage collection.
+# It gets its parent's search path as it is, so that both load the same libraries.
+_WORKER = f"""import gc, sys
+gc.disable()
+sys.path[:] = sys.argv[1:]
+sys.modules.update(pylab=None, pytest=None)
+from {__package__}.worker import main
+main()
+gc.freeze()
+"""
+_lock = threading.Lock()
+_children: dict[subprocess.Popen[bytes], str] = {}
+_abandoned: set[str] = set()
+_last_rites: list[Callable[[], None]] = [clean_up_logging]  # a signal skips atexit, and so Brian2's own tidying
+
+
+class _Terminated(BaseException):
+    pass
+
+
+@contextmanager
+def tidy_on_termination() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, and only then end the process."""
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    ours = [number for number in numbers if in_main and signal.getsignal(number) is signal.SIG_DFL]
+    received: list[int] = []
+
+    def unwind(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # a second signal must not cut the tidying short
+            raise _Terminated
+
+    try:
+        for number in ours:
+            signal.signal(number, unwind)
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            for tidy in _last_rites:
+                tidy()
+            signal.raise_signal(received[0])
+
+
+def at_any_exit(tidy: Callable[[], None]) -> None:
+    atexit.register(tidy)
+    _last_rites.append(tidy)
+
+
+def _kill(child: subprocess.Popen[bytes]) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        if child.returncode is None:
+            os.killpg(child.pid, signal.SIGKILL) if hasattr(os, "killpg") else child.kill()
+
+
+def abandon(run: str) -> None:
+    """Kill this process's children that belong to `run`, and refuse to start more."""
+    with _lock:
+        _abandoned.add(run)
+        for child in [child for child, owner in _children.items() if owner == run]:
+            _kill(child)
+
+
+def call(
+    command: Sequence[str | Path], stdin: bytes = b"", folder: Path | None = None, run: str = ""
+) -> subprocess.CompletedProcess[bytes]:
+    """Run a command to its end. Given a `folder`, it works there and keeps its temporary files there."""
+    environment = None if folder is None else os.environ | {"TMPDIR": str(folder), "MPLBACKEND": "agg"}
+    pipe = subprocess.PIPE
+    # A session of its own lets one signal reach a compiler's own children too.
+    child = subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, stderr=pipe, cwd=folder, env=environment, start_new_session=True
+    )
+    try:
+        with _lock:
+            _children[child] = run
+            if run in _abandoned:
+                raise CancelledError
+        stdout, stderr = child.communicate(stdin)
+    finally:
+        _kill(child)
+        child.__exit__(None, None, None)
+        with _lock:
+            _children.pop(child, None)
+    if run in _abandoned:
+        raise CancelledError
+    return subprocess.CompletedProcess(command, child.returncode, stdout, stderr)
+
+
+def complaint(finished: subprocess.CompletedProcess[bytes]) -> str:
+    lines = finished.stderr.decode(errors="replace").strip().splitlines()
+    errors = [line for line in lines if "error" in line.lower()] or lines
+    return "\n".join(line[:400] for line in errors[:6]) or f"exit status {finished.returncode}"
+
+
+def ask_worker(request: object, folder: Path, run: str = "") -> bytes:
+    # A plain subprocess, because multiprocessing's spawn would run an unguarded script again.
+    search_path = [*(Path(entry).absolute() for entry in sys.path), Path(__file__).parents[3]]
+    command = [sys.executable, "-P", "-c", _WORKER, *map(str, search_path)]
+    finished = call(command, pickle.dumps(request), folder, run)
+    if finished.returncode:
+        raise SimulationError(f"Brian2 could not set up or run the model. {complaint(finished)}")
+    return finished.stdout

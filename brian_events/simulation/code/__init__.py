@@ -1,0 +1,1 @@
+"""Writing Brian2 code."""

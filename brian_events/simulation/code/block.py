@@ -1,0 +1,81 @@
+"""The unit of work: some trials of one program, each run to its own stop or until the attempts are used up.
+
+Both targets read and write the same stream of doubles, which docs/formats.md describes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.errors import SimulationError
+from ...base.units import Floats
+from .program import NEURONS, Program
+
+VECTOR_WIDTH = 8
+
+
+@dataclass(frozen=True)
+class Block:
+    program: Program
+    attempts: int
+    traced: bool
+    memory: Floats
+    values: list[Floats]  # for each group, (constant or state variable, member)
+
+    def encode(self) -> bytes:
+        header = [self.attempts, self.traced, len(self.memory), *(matrix.shape[1] for matrix in self.values)]
+        return np.concatenate([header, self.memory, *(matrix.ravel() for matrix in self.values)]).tobytes()
+
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        """Of the state that comes back."""
+        return [(len(g.state), x.shape[1]) for g, x in zip(self.program.groups, self.values, strict=True)]
+
+
+def first_cells(program: Program, sizes: Sequence[int]) -> list[int]:
+    """Where each group's neurons begin on a board, in whole vectors; and last, the board's length."""
+    widths = [-(-n // VECTOR_WIDTH) * (g.kind == NEURONS) for g, n in zip(program.groups, sizes, strict=True)]
+    return (VECTOR_WIDTH * np.cumsum([0, *widths])).tolist()
+
+
+@dataclass(frozen=True)
+class Output:
+    memory: Floats
+    state: list[Floats]  # for each group, (state variable, member)
+    spikes: Floats  # ([cell, time], spike)
+    samples: Floats  # ([cell, voltage, input], sample)
+
+    def encode(self) -> bytes:
+        counts = [len(self.memory), self.spikes.shape[1], self.samples.shape[1]]
+        parts = [self.memory, *self.state, self.spikes, self.samples]
+        return np.concatenate([counts, *(part.ravel() for part in parts)]).tobytes()
+
+    @classmethod
+    def decode(cls, shapes: Sequence[Sequence[int]], data: bytes) -> "Output":
+        stream = Stream(data)
+        memory, spikes, samples = stream.counts(3)
+        output = cls(
+            stream.take(memory),
+            [stream.take(*x) for x in shapes],
+            stream.take(2, spikes),
+            stream.take(3, samples),
+        )
+        if len(stream.rest):
+            raise SimulationError("A simulation's output does not match its input; run it again.")
+        return output
+
+
+class Stream:
+    def __init__(self, data: bytes) -> None:
+        self.rest = np.frombuffer(data, dtype=float, count=len(data) // 8)
+
+    def take(self, *shape: int) -> Floats:
+        size = int(np.prod(shape))
+        if not 0 <= size <= len(self.rest):
+            raise SimulationError("A simulation's output is cut short; run it again.")
+        taken, self.rest = self.rest[:size], self.rest[size:]
+        return taken.reshape(shape)
+
+    def counts(self, how_many: int) -> list[int]:
+        return np.nan_to_num(self.take(how_many)).clip(-1, 2**31).astype(int).tolist()

@@ -1,0 +1,78 @@
+"""The functions that the engine's Brian2 code calls. templates/functions.h has them for C++.
+
+Groups exchange values through *boards*: arrays that any member can read or change by index. A board is a
+variable of the trials' group, a value for each neuron of a block, or the trials' memory for tables.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from brian2 import Function
+
+from ...base.units import Floats
+
+TRIAL_BOARD = "trial_"
+_CHANGES: dict[str, Callable[..., Any]] = {
+    "put": np.put,
+    "add": np.add.at,
+    "most": np.maximum.at,
+    "least": np.minimum.at,
+}
+
+
+def _inverse_exprel(x: Floats, exp_x: Floats) -> Floats:
+    return np.where(np.abs(x) < 1e-3, 1 - x * (0.5 - x / 12), np.divide(x, exp_x - 1))
+
+
+def _root(first: Floats, last: Floats, first_rise: Floats, last_rise: Floats, bump: Floats) -> Floats:
+    rise, x = last - first, np.ones_like(first)
+    for halving in range(1, 46):
+        y = x - 0.5**halving
+        bend = (1 - y) * (first_rise - rise) - y * (last_rise - rise) + y * (1 - y) * bump
+        x = np.where(first + y * (rise + (1 - y) * bend) > 0, y, x)
+    return x
+
+
+_PURE: dict[str, tuple[int, Callable[..., Any]]] = {
+    "ev_if": (3, lambda condition, yes, no: np.where(condition, yes, no).astype(float)),
+    "ev_max": (2, np.maximum),
+    "ev_min": (2, np.minimum),
+    "ev_wrap": (2, np.mod),
+    "ev_exp": (1, lambda x: np.exp(np.clip(x, -700, 700))),
+    "ev_power": (2, np.power),
+    "ev_inverse_exprel": (2, _inverse_exprel),
+    "ev_root": (5, _root),
+}
+
+
+def _function(name: str, arguments: int, for_numpy: Callable[..., Any], **options: Any) -> Function:
+    function = Function(None, arg_units=[1] * arguments, return_unit=1, **options)
+    function.implementations.add_implementation("numpy", for_numpy)
+    function.implementations.add_implementation("cpp", "", name=name)
+    return function
+
+
+def engine_functions(
+    names: Sequence[str], boards: Mapping[str, Floats], first_cells: Sequence[int]
+) -> dict[str, Function]:
+    """For the boards of these `names`. Only NumPy looks at `boards` and `first_cells`, once it runs."""
+
+    def get(board: str, index: Any) -> Floats:
+        return boards[board].take(np.asarray(index).astype(int), mode="clip")
+
+    def change(how: Callable[..., Any], board: str, index: Any, value: Any) -> float:
+        how(boards[board], np.asarray(index).astype(int), value)
+        return 0.0
+
+    def cell_of(group: int, members: Any) -> Any:
+        return first_cells[group] + (members if isinstance(members, np.ndarray) else np.arange(len(members)))
+
+    functions = {name: _function(name, *entry) for name, entry in _PURE.items()}
+    functions["ev_cell_of"] = _function("ev_cell_of", 1, cell_of, auto_vectorise=True, return_type="integer")
+    for board in names:
+        functions[f"ev_get_{board}"] = _function(f"ev_get_{board}", 1, partial(get, board))
+        for verb, how in _CHANGES.items():
+            functions[f"ev_{verb}_{board}"] = _function(f"ev_{verb}_{board}", 2, partial(change, how, board))
+    return functions

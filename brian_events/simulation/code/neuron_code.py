@@ -1,0 +1,178 @@
+"""The Brian2 code of a group of neurons of one kind.
+
+A neuron watches one *guard*, which rises through zero at its next event: the threshold's margin, or while it
+is refractory, the margin of that. An event that changes anything is landed on, by trying a shorter step.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+from ...models.conditions import SINCE_SPIKE
+from ...models.neuron_form import INPUT, NeuronForm
+from ...models.synapse_form import slot_of
+from ..wiring import Trigger
+from .program import NEURONS, NEVER, SAMPLE, GroupCode, Phase
+from .stepping import PEAK, START, Stepper, nudge, of_trial
+from .writer import Code, Model, own
+
+_NUDGE = 1e-9  # seconds, for the guard's rate
+_AFTER_ITS_CAUSE = 1e-12  # seconds; an input that fires the neuron at once still comes first
+
+
+class _NeuronWriter:
+    def __init__(
+        self, form: NeuronForm, trigger: Trigger, method: str, index: int, shared: frozenset[str]
+    ) -> None:
+        self.form, self.trigger, self.shared = form, trigger, shared
+        equations = [
+            replace(e, expression=f"ev_free*({e.expression})") if e.held_when_refractory else e
+            for e in form.equations
+        ]
+        self.model = Model(equations, [*dict(form.parameters), *dict(form.reset)])
+        self.stepper = Stepper(self.model, method)
+        self.voltage, self.cell = own(form.voltage), f"ev_cell_of({index})"
+        self.slots = {own(n): slot for n in form.states if (slot := slot_of(form, n)) in {"v", *shared}}
+        self.margin = self.model.text(trigger.margin)
+        self.guard = self.margin
+        if trigger.refractory is not None:
+            self.guard = f"ev_if(ev_free > 0, {self.margin}, -({self.model.text(trigger.refractory)}))"
+
+    def publish(self, code: Code) -> None:
+        for name, slot in self.slots.items():
+            code.let(f"ev_put_cell_{slot}({self.cell}, {name})")
+
+    def stage(self, index: int) -> Phase:
+        code = self.stepper.stage(index)
+        self.publish(code)
+        for total in ("input", "slope") if self.stepper.exponential else ("input",):
+            code.let(f"ev_put_cell_{total}({self.cell}, 0.0)")
+        return Phase(f"stage{index}", str(code))
+
+    def rates(self) -> Phase:
+        code = Code(self.model)
+        code.set(**{INPUT: f"ev_get_cell_input({self.cell})"})
+        with_voltage = {INPUT: f"({INPUT} + {nudge(self.voltage)}*ev_get_cell_slope({self.cell}))"}
+        self.stepper.add_rates(code, {}, {self.voltage: with_voltage})
+        return Phase("rates", str(code))
+
+    def check(self) -> Phase:
+        code = self.stepper.check()
+        since = code.let(f"{of_trial('target')} - ev_last")
+        ahead = {name: f"({name} + {_NUDGE}*ev_k_{name})" for name in self.stepper.names}
+        (guard,) = code.values([self.guard], {SINCE_SPIKE: since})
+        (later,) = code.values([self.guard], ahead | {SINCE_SPIKE: f"({since} + {_NUDGE})"})
+        code.set(ev_guard=guard, ev_rise=f"({later} - {guard})*{1 / _NUDGE}", ev_fires=0.0)
+        turns = "(ev_rise0 > 0 and ev_rise < 0 and ev_guard0 + ev_rise0*ev_h > 0)"
+        near = f"ev_guard0 <= 0 and (ev_guard > 0 or {turns} or {self.blows_up()})"
+        code.set(ev_near=f"ev_if({near} and ev_error <= 1, 1, 0)")
+        return Phase("check", str(code))
+
+    def blows_up(self) -> str:
+        """The threshold is far off and yet an instant away, as on an exponential upstroke."""
+        far = f"-ev_guard > 1e-3*{PEAK}{self.voltage}" if self.form.reset else "False"
+        return f"({far} and -ev_guard < 10*{of_trial('slack')}*ev_rise)"
+
+    def near(self) -> Phase:
+        code, bump = Code(self.model), "0.0"
+        slack, now = code.let(of_trial("slack")), code.let(of_trial("now"))
+        if weights := self.stepper.scheme.bump:
+            bent = {name: f"({name} + {self.stepper.combined(weights, name)})" for name in self.stepper.names}
+            (bump,) = code.values(
+                [f"{self.guard} - ev_guard"], bent | {SINCE_SPIKE: f"({now} + ev_h - ev_last)"}
+            )
+        root = code.let(f"ev_h*ev_root(ev_guard0, ev_guard, ev_h*ev_rise0, ev_h*ev_rise, {bump})")
+        crossed = code.let("ev_guard > 0")
+        close = code.let(f"ev_lands == 0 or ev_h - {root} <= {slack}")
+        # A fixed step can overshoot so far that the interpolation means nothing.
+        least = "ev_if(ev_rise0 > 0, ev_min(ev_h/2, -ev_guard0/(4*ev_max(ev_rise0, 1e-300))), 0)"
+        # Where the guard turns within the step, the tangents at its ends bound the peak.
+        apex = code.let(
+            "clip((ev_guard - ev_guard0 - ev_rise*ev_h)/ev_max(ev_rise0 - ev_rise, 1e-300), 0, ev_h)"
+        )
+        grazes = f"ev_rise < 0 and ev_guard0 + ev_rise0*{apex} > 0 and ev_h > 100*{slack}"
+        landing = f"ev_if({close}, {NEVER}, ev_max({root} + {slack}/2, {least}))"
+        peak = f"ev_if({grazes}, clip({apex}, 0.1*ev_h, 0.9*ev_h), {NEVER})"
+        code.let(f"ev_least_trial_cut(ev_trial, ev_if({crossed}, {landing}, {peak}))")
+        code.set(ev_fires=f"ev_if({crossed} or {self.blows_up()}, 1, 0)")
+        code.set(event_time=f"{now} + ev_if({crossed}, {root}, ev_h) + {_AFTER_ITS_CAUSE}")
+        return Phase("near", str(code), "ev_near > 0")
+
+    def commit(self) -> Phase:
+        code, taken = self.stepper.commit()
+        for name in ("ev_guard", "ev_rise", INPUT):
+            code.set(**{f"{name}0": f"ev_if({taken}, {name}, {name}0)"})
+        code.set(ev_fires=f"ev_if({taken}, ev_fires*(2*ev_free - 1), 0)")  # -1 ends a refractory period
+        self.publish(code)
+        return Phase("commit", str(code))
+
+    def spike(self) -> Phase:
+        code = Code(self.model)
+        code.set(ev_last=of_trial("now"))
+        code.let("ev_most_trial_fresh(ev_trial, ev_lands)")
+        if "queue" in self.shared:
+            count = code.let("ev_get_memory(ev_queue)")
+            code.let(f"ev_put_memory(ev_queue + 1 + ev_wrap({count}, {of_trial('queue_length')}), ev_last)")
+            code.let(f"ev_put_memory(ev_queue, {count} + 1)")
+        if self.form.reset:
+            changed = code.after((own(name), self.model.text(value)) for name, value in self.form.reset)
+            for name in (name for name in self.stepper.names if name in changed):
+                code.set(**{name: changed[name], START + name: name})
+            self.publish(code)
+            # A reset that lowers the margin, but not enough, is repeated, as it is in Brian2.
+            (margin,) = code.values([self.margin])
+            code.set(ev_guard0=f"ev_if({margin} > 0 and {margin} < ev_guard*(1 - 1e-3) - 1e-9, -1, {margin})")
+        if self.trigger.refractory is not None:
+            code.set(ev_free=0.0, ev_guard0=-1.0)
+        return Phase("spike", str(code), "ev_fires > 0", ("ev_cell", "event_time"))
+
+    def wake(self) -> Phase:
+        code = Code(self.model)
+        (margin,) = code.values([self.margin])
+        lasted = f"{of_trial('now')} - ev_last > 100*{of_trial('slack')}" if self.trigger.repeats else "False"
+        code.set(ev_free=1.0, ev_guard0=f"ev_if({lasted}, -1, {margin})")
+        code.let("ev_most_trial_fresh(ev_trial, 1.0)")
+        return Phase("wake", str(code), "ev_fires < 0")
+
+    def absorb(self) -> Phase:
+        """Take over what synapses have done to the neuron's variables."""
+        code, held = Code(), {own(e.name) for e in self.form.equations if e.held_when_refractory}
+        for name, slot in self.slots.items():
+            value = f"ev_get_cell_{slot}({self.cell})"
+            code.set(
+                **{START + name: f"ev_if(ev_free > 0, {value}, {START}{name})" if name in held else value}
+            )
+        return Phase("absorb", str(code))
+
+    def remember(self) -> Phase:
+        """Keep the voltage and its rate at each point of the grid, for delayed synapses."""
+        code = Code()
+        place = code.let(f"ev_history + 2*ev_wrap({of_trial('ticks')} - 1, {of_trial('history_length')})")
+        code.let(f"ev_put_memory({place}, {START}{self.voltage})")
+        code.let(f"ev_put_memory({place} + 1, ev_k0_{self.voltage})")
+        return Phase("remember", str(code), f"ev_remembers > 0 and {of_trial('tick')} > 0")
+
+
+@lru_cache(maxsize=256)
+def neuron_code(
+    form: NeuronForm, trigger: Trigger, method: str, index: int, shared: frozenset[str]
+) -> GroupCode:
+    """`shared` holds the slots that inputs use, and "jumps", "queue" or "history" if any needs those."""
+    writer = _NeuronWriter(form, trigger, method, index, shared)
+    phases = [
+        Phase(SAMPLE, "", f"{of_trial('sample')} > 0", ("ev_cell", START + writer.voltage, f"{INPUT}0")),
+        *map(writer.stage, range(len(writer.stepper.scheme.rows))),
+        *(writer.rates(), writer.check(), writer.near(), writer.commit(), writer.spike()),
+        Phase("report", "ev_t0 = ev_most_trial_error(ev_trial, ev_error)", one_by_one=True),
+        *([writer.wake()] if trigger.refractory is not None else []),
+        *([writer.absorb()] if "jumps" in shared else []),
+        *([writer.remember()] if "history" in shared else []),
+    ]
+    places: tuple[str, ...] = ("ev_trial", "ev_cell", "ev_level", "ev_lands")
+    places += ("ev_queue",) * ("queue" in shared) + ("ev_history", "ev_remembers") * ("history" in shared)
+    return GroupCode(
+        NEURONS,
+        (*places, *(own(name) for name, _ in form.parameters)),
+        (*writer.stepper.state, "ev_guard0", "ev_rise0", f"{INPUT}0", "ev_last", "ev_free"),
+        (*writer.stepper.scratch, INPUT, "ev_guard", "ev_rise", "ev_near", "ev_fires", "event_time"),
+        tuple(phases),
+    )

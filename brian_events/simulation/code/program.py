@@ -1,0 +1,86 @@
+"""A program: groups of Brian2 code, and the order in which one attempt at a step runs it.
+
+No number of a model appears in the code, and no size. docs/architecture.md explains the scheme.
+"""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from .schemes import SCHEMES
+
+TRIALS, NEURONS, INPUTS = "trials", "neurons", "inputs"
+SAMPLE = "sample"
+NEVER = 1e9  # seconds
+
+
+@dataclass(frozen=True)
+class Phase:
+    """Statements that run for every member of a group, or for those that meet a condition."""
+
+    name: str
+    code: str
+    condition: str | None = None
+    recorded: tuple[str, ...] = ()  # by a monitor, before the code runs
+    one_by_one: bool = False  # members add to shared values, so the loop cannot be vectorised
+
+
+@dataclass(frozen=True)
+class GroupCode:
+    kind: str
+    constants: tuple[str, ...]
+    state: tuple[str, ...]  # carried from block to block
+    scratch: tuple[str, ...]
+    phases: tuple[Phase, ...]
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        """Of the matrix that a block takes in."""
+        return {name: row for row, name in enumerate(self.constants + self.state)}
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self).encode()).hexdigest()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+
+@dataclass(frozen=True)
+class Program:
+    """All that the generated code depends on. The trials' group comes first, then neurons, then inputs."""
+
+    groups: tuple[GroupCode, ...]
+    method: str
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(repr([self.method, *(g.digest for g in self.groups)]).encode()).hexdigest()
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{group.kind}{index}" for index, group in enumerate(self.groups)]
+
+    @property
+    def boards(self) -> list[str]:
+        """The arrays through which the groups exchange values."""
+        text = " ".join(f"{p.code} {p.condition}" for group in self.groups for p in group.phases)
+        return sorted(set(re.findall(r"ev_(?:get|put|add|most|least)_(\w+)", text)))
+
+    @property
+    def schedule(self) -> list[tuple[int, Phase]]:
+        stages = range(len(SCHEMES[self.method].rows))
+        order = [
+            *("plan", SAMPLE, "remember"),
+            *(name for k in stages for name in (f"stage{k}", "drive", "total", "rates")),
+            *("check", "report", "near", "decide", "commit"),
+            *("spike", "wake", "listen", "edge", "absorb"),
+        ]
+        return [
+            (index, phase)
+            for name in order
+            for index, group in enumerate(self.groups)
+            for phase in group.phases
+            if phase.name == name
+        ]

@@ -1,0 +1,97 @@
+"""The part of a step that neurons and inputs share: Runge-Kutta stages, the error, and taking the step.
+
+For a variable x, ``ev_y_x`` is its value at the last step taken, ``ev_k0_x`` its rate there, and
+``ev_k_x`` the rate at the present stage. The ``ev_low`` and ``ev_high`` rows hold its range in two windows
+of time, from which rest and slow drift are judged.
+"""
+
+from collections.abc import Sequence
+
+from .schemes import EXPONENTIAL, SCHEMES
+from .writer import Code, Model
+
+RANGES = ("ev_low0_", "ev_high0_", "ev_low1_", "ev_high1_")
+START, PEAK = "ev_y_", "ev_peak_"
+FAILED = 1e100
+
+
+def of_trial(name: str) -> str:
+    return f"ev_get_trial_{name}(ev_trial)"
+
+
+class Stepper:
+    def __init__(self, model: Model, method: str) -> None:
+        self.model, self.scheme, self.exponential = model, SCHEMES[method], method == EXPONENTIAL
+        self.names = [e.name for e in model.states]
+        first, later = ["ev_k0_"], ["", "ev_k_", *(f"ev_k{k}_" for k in range(1, len(self.scheme.rows)))]
+        if self.exponential:
+            first, later = [*first, "ev_a0_"], [*later, "ev_a_"]
+        self.state = tuple(prefix + name for prefix in (START, PEAK, *first, *RANGES) for name in self.names)
+        self.scratch = ("ev_h", "ev_error", *(prefix + name for prefix in later for name in self.names))
+
+    def combined(self, weights: Sequence[float], name: str) -> str:
+        """The step times a weighted sum of the stages' rates."""
+        rates = [f"ev_k{k}_{name}" for k in range(len(self.scheme.rows))] + [f"ev_k_{name}"]
+        return f"ev_h*({' + '.join(f'{w!r}*{k}' for w, k in zip(weights, rates, strict=False) if w)})"
+
+    def stage(self, index: int) -> Code:
+        code = Code(self.model)
+        if not index:
+            code.set(ev_h=of_trial("step"))
+        for name in self.names:
+            if index:
+                code.set(**{f"ev_k{index}_{name}": f"ev_k_{name}"})
+            change = self.combined(self.scheme.rows[index], name)
+            if self.exponential:
+                change += f"/ev_inverse_exprel(ev_h*ev_a0_{name}, ev_exp(ev_h*ev_a0_{name}))"
+            code.set(**{name: f"{START}{name} + {change}"})
+        return code
+
+    def add_rates(
+        self, code: Code, given: dict[str, str], nudged: dict[str, dict[str, str]], *others: str
+    ) -> list[str]:
+        """`nudged` tells what else changes with a variable. Returns the values of the `others`."""
+        found = code.values([*(e.expression for e in self.model.states), *others], given)
+        for e, rate in zip(self.model.states, found, strict=False):
+            code.set(**{f"ev_k_{e.name}": rate})
+            if self.exponential:  # a difference is exact for the linear equations that this scheme is for
+                changes = given | {e.name: f"({e.name} + {nudge(e.name)})"} | nudged.get(e.name, {})
+                (moved,) = code.values([e.expression], changes)
+                code.set(**{f"ev_a_{e.name}": f"({moved} - {rate})/{nudge(e.name)}"})
+        return found[len(self.names) :]
+
+    def check(self) -> Code:
+        """The error as a share of what is allowed: a part of each variable's peak, and a shift in time."""
+        code, terms = Code(self.model), ["0.0"]
+        tolerance, slack = code.let(of_trial("tolerance")), code.let(of_trial("slack"))
+        for name in self.names:
+            if self.scheme.error:
+                allowed = f"{tolerance}*ev_max({PEAK}{name}, abs({name})) + {slack}*abs(ev_k0_{name})"
+                terms.append(f"abs({self.combined(self.scheme.error, name)})/({allowed})")
+            else:
+                terms.append(f"(abs({name}) + abs(ev_k_{name}))*{1 / FAILED}")
+        total = code.let(" + ".join(terms))
+        code.set(ev_error=f"ev_if({total} < {FAILED}, {total}, {FAILED})")  # NaN too
+        return code
+
+    def commit(self) -> tuple[Code, str]:
+        """And the name of the condition that the step is taken."""
+        code = Code(self.model)
+        taken, window = code.let(f"{of_trial('taken')} > 0"), code.let(of_trial("window"))
+        inside = [code.let(f"{taken} and {window} == {k}") for k in range(2)]
+        for name in self.names:
+            code.set(**{name: f"ev_if({taken}, {name}, {START}{name})", START + name: name})
+            code.set(**{PEAK + name: f"ev_max({PEAK}{name}, abs({name}))"})
+            for letter in "ka" if self.exponential else "k":
+                code.set(
+                    **{f"ev_{letter}0_{name}": f"ev_if({taken}, ev_{letter}_{name}, ev_{letter}0_{name})"}
+                )
+            for k, row in enumerate(prefix + name for prefix in RANGES):
+                code.set(
+                    **{row: f"ev_if({inside[k // 2]}, ev_{'max' if k % 2 else 'min'}({row}, {name}), {row})"}
+                )
+        return code, taken
+
+
+def nudge(name: str) -> str:
+    return f"(1e-6*{PEAK}{name} + 1e-30)"

@@ -1,0 +1,66 @@
+"""The group with one member for each trial, which keeps its clock and chooses its steps.
+
+After every discontinuity the trial is `fresh`, and takes a step of length zero. That renews all rates, and
+lets a neuron that was pushed over its threshold spike at once.
+"""
+
+from functools import cache
+
+from .program import NEVER, TRIALS, GroupCode, Phase
+from .writer import Code
+
+_CONSTANTS = "stop early late tolerance slack first_step shortest grid every history_length queue_length"
+_STATE = "now proposal previous fresh edge retry ticks attempts failed"
+_SCRATCH = "step target active tick sample error cut taken window due_by"
+_MOST_ATTEMPTS = "1e5 + 10*ev_ticks + ev_now/5e-8"  # more would never end
+
+
+def _plan() -> Code:
+    code = Code()
+    tiny = code.let("1e-13 + 1e-15*ev_now")  # times this close differ by rounding
+    active = code.let(f"(ev_fresh > 0 or ev_now < ev_stop - {tiny}) and ev_failed == 0")
+    moves = code.let(f"{active} and ev_fresh == 0")
+    tick = code.let(f"{moves} and ev_now >= ev_ticks*ev_grid - {tiny}")
+    due = "ev_ticks == ev_every*floor((ev_ticks + 0.5)/ev_max(ev_every, 1)) and ev_every > 0"
+    code.set(ev_sample=f"ev_if({tick} and {due}, 1, 0)", ev_tick=f"ev_if({tick}, 1, 0)")
+    code.set(ev_ticks="ev_ticks + ev_tick", ev_active=f"ev_if({active}, 1, 0)")
+    # Starting each stretch alike makes a cycle independent of the steps in the one before.
+    code.set(ev_proposal="ev_if(ev_fresh > 0, ev_first_step, ev_proposal)")
+    code.set(ev_previous="ev_if(ev_fresh > 0, 1e-4, ev_previous)")
+    limit = code.let("ev_min(ev_min(ev_ticks*ev_grid, ev_edge), ev_stop)")
+    reach = code.let("ev_min(ev_proposal, ev_retry)")
+    lands = code.let(f"{moves} and ev_now + {reach} >= {limit}")
+    code.set(ev_step=f"ev_if({lands}, ev_max({limit} - ev_now, 0), ev_if({moves}, {reach}, 0))")
+    code.set(ev_target=f"ev_if({lands}, ev_max({limit}, ev_now), ev_now + ev_step)")
+    code.set(ev_due_by=f"ev_target + {tiny}", ev_error=0.0, ev_cut=NEVER, ev_edge=NEVER, ev_fresh=0.0)
+    return code
+
+
+def _decide() -> Code:
+    code = Code()
+    good, active = code.let("ev_error <= 1"), code.let("ev_active > 0")
+    taken = code.let(f"{active} and {good} and ev_cut >= ev_step")
+    size = code.let("log(clip(ev_error, 1e-10, 1e10))")
+    # A proportional-integral controller stays calm where stability and not accuracy limits the step.
+    factor = code.let(f"clip(0.9*ev_exp(0.04*log(ev_previous) - 0.17*{size}), 0.2, 5)")
+    grown = code.let(f"ev_step*{factor}")
+    after_taking = f"ev_if({factor} > 1, ev_max(ev_proposal, {grown}), {grown})"
+    adapts = code.let(f"ev_step > 0 and ev_shortest < {NEVER}")
+    code.set(ev_proposal=f"ev_if({adapts} and {taken}, {after_taking}, ev_proposal)")
+    code.set(ev_proposal=f"ev_if({adapts} and ev_error > 1, {grown}, ev_proposal)")
+    code.set(ev_previous=f"ev_if({adapts} and {taken}, ev_max(ev_error, 1e-4), ev_previous)")
+    code.set(ev_retry=f"ev_if({active} and {good} and ev_cut < ev_step, ev_cut, {NEVER})")
+    code.set(ev_attempts="ev_attempts + ev_active")
+    stuck = f"(ev_error > 1 and ev_step < ev_shortest) or ev_attempts > {_MOST_ATTEMPTS}"
+    code.set(ev_failed=f"ev_if({active} and ({stuck}), 1, ev_failed)")
+    code.set(ev_now=f"ev_if({taken}, ev_target, ev_now)", ev_taken=f"ev_if({taken}, 1, 0)")
+    code.set(ev_due_by=f"ev_if({taken}, ev_due_by, -1)")
+    code.set(ev_window="ev_if(ev_now > ev_late, 1, ev_if(ev_now > ev_early, 0, -1))")
+    return code
+
+
+@cache
+def trial_code() -> GroupCode:
+    constants, state, scratch = (tuple(f"ev_{n}" for n in x.split()) for x in (_CONSTANTS, _STATE, _SCRATCH))
+    phases = Phase("plan", str(_plan())), Phase("decide", str(_decide()))
+    return GroupCode(TRIALS, constants, state, scratch, phases)

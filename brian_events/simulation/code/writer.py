@@ -1,0 +1,71 @@
+"""Write a model's expressions as Brian2 statements on plain SI numbers."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from ...models import equations as eq
+from .shared_exp import share_exponentials
+
+_OWN = "m_"
+
+
+def own(name: str) -> str:
+    """A model's name in the generated code, where it must not clash with anything."""
+    return name if name.startswith("ev_") else _OWN + name
+
+
+class Model:
+    """Equations under their generated names, with numbers for units."""
+
+    def __init__(self, equations: Sequence[eq.Equation], other_names: Iterable[str]) -> None:
+        self.names = {name: own(name) for name in (*(e.name for e in equations), *other_names)}
+        plain = [replace(e, name=own(e.name), expression=self.text(e.expression)) for e in equations]
+        shared = share_exponentials([e.expression for e in plain])
+        plain = [replace(e, expression=text) for e, text in zip(plain, shared, strict=True)]
+        self.states = [e for e in plain if e.differential]
+        self.definitions = eq.definitions_in_order(plain)
+
+    def text(self, expression: str) -> str:
+        units = {name: repr(float(eq.UNITS[name])) for name in eq.names_in(expression) if name in eq.UNITS}
+        return eq.renamed(expression, units | self.names)
+
+
+class Code:
+    """Statements. Temporaries are written once, since Brian2 fixes their type at the first write."""
+
+    def __init__(self, model: Model | None = None) -> None:
+        self.lines: list[str] = []
+        self.definitions = model.definitions if model else []
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)
+
+    def let(self, expression: str) -> str:
+        """A new temporary, which also serves to call a function for its effect."""
+        self.lines.append(f"ev_t{len(self.lines)} = {expression}")
+        return f"ev_t{len(self.lines) - 1}"
+
+    def set(self, **values: str | float) -> None:
+        """In order. Going through a temporary keeps SymPy, which is slow, away from the expression."""
+        for name, value in values.items():
+            self.lines.append(f"{name} = {self.let(str(value))}")
+
+    def values(self, expressions: Sequence[str], changes: Mapping[str, str] | None = None) -> list[str]:
+        """Temporaries with the expressions' values, given `changes` in place of some variables."""
+        names, needed = dict(changes or {}), eq.names_in(" ".join(expressions))
+        for e in reversed(self.definitions):
+            if e.name in needed:
+                needed |= eq.names_in(e.expression)
+        for e in self.definitions:
+            if e.name in needed:
+                names[e.name] = self.let(eq.renamed(e.expression, names))
+        return [self.let(eq.renamed(expression, names)) for expression in expressions]
+
+    def after(
+        self, statements: Iterable[eq.Statement], before: Mapping[str, str] | None = None
+    ) -> dict[str, str]:
+        """The temporary that holds each variable once the statements have run."""
+        names = dict(before or {})
+        for name, value in statements:
+            (names[name],) = self.values([value], names)
+        return names

@@ -1,0 +1,51 @@
+"""Warn of a synapse that does not do what its user will think."""
+
+import numpy as np
+from brian2 import volt
+
+from ..base.errors import warn
+from ..base.units import shown
+from ..models.neuron import form_of, numbers_of
+from ..models.neuron_form import INPUT
+from ..models.rest import evaluator
+from ..models.synapse import is_preset
+from .wiring import Cell, Wiring
+
+
+def _takes_outward_current(cell: Cell) -> bool:
+    form = form_of(cell.neuron)
+    rate = next(e.expression for e in form.equations if e.name == form.voltage)
+    state = np.array([cell.start[name] for name in form.states])
+    with np.errstate(all="ignore"):
+        without, with_input = (
+            evaluator(form.equations, numbers_of(cell.neuron) | {INPUT: x}, [rate])(state)[0]
+            for x in (0, 1e-6)
+        )
+    return bool(with_input < without)
+
+
+def warn_of_doubts(wiring: Wiring) -> None:
+    doubts: dict[str, None] = {}
+    cells = {(wiring.cells[x.target].neuron, x.synapse): wiring.cells[x.target] for x in wiring.inputs}
+    for (neuron, synapse), cell in cells.items():
+        rest, inward = cell.start[neuron.voltage], synapse is None or is_preset(synapse)
+        if inward and _takes_outward_current(cell):
+            doubts[
+                f"The neuron's {neuron.current} lowers its voltage, but stimuli and the built-in synapses "
+                "count "
+                f"inward current as positive. Write + {neuron.current} in d{neuron.voltage}/dt."
+            ] = None
+        if (
+            synapse is None
+            or synapse.name != "inhibitory"
+            or synapse.parameters.dims.get("e_rev") is not volt.dim
+        ):
+            continue
+        if synapse.parameters.si["e_rev"] > rest + 0.02:
+            doubts[
+                f"The inhibitory synapse has e_rev = {shown(synapse.parameters['e_rev'])}, far above the "
+                f"neuron's rest at {1e3 * rest:.1f} mV, so it excites. Its defaults suit HodgkinHuxley, "
+                "whose voltages are relative to the leak; set e_rev and v_th for your neuron."
+            ] = None
+    for doubt in doubts:
+        warn(doubt)

@@ -1,0 +1,1 @@
+"""C++ projects that run without Python."""

@@ -1,0 +1,176 @@
+"""Write a round of trials as a C++ project that needs no Python, and read its output back.
+
+The project lists its own trials, so reading it does not depend on how a later release would pack them.
+"""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from ...base.errors import SimulationError, warn
+from ..building.compiler import BASE_FLAGS, FAST_FLAGS, SAFE_FLAGS
+from ..building.processes import ask_worker
+from ..code.block import Output
+from ..run.accuracy import distinct, first_jobs
+from ..run.batch import by_cell, is_at_rest
+from ..run.engine import block_width, check_traces, make_batches, run_jobs
+from ..run.job import Job
+from ..run.ranges import movement
+from ..settings import Settings
+from ..trials import Trials
+from .finished import Finished, read_output, timings
+from .version_one import read_version_one
+
+MANIFEST, _CONTENTS = "protocol.zip", "trials.json"
+_NO_END = 1e18  # attempts
+_SHARES = 16
+_MAKEFILE = f"""# make -j builds the programs and runs every input. protocols.load_export reads the outputs.
+FAST = {" ".join(FAST_FLAGS)} -ftree-vectorize
+WORKS = $(shell echo 'int main() {{}}' | $(CXX) $(FAST) -x c++ -o /dev/null - 2>/dev/null && echo yes)
+CXXFLAGS ?= $(if $(WORKS),$(FAST),{" ".join(SAFE_FLAGS)})
+OUTPUTS = $(patsubst %.in,%.out,$(wildcard program*/*.in))
+
+all: $(OUTPUTS)
+
+%/main: %/program.cpp
+\tcd $* && $(CXX) {" ".join(BASE_FLAGS)} $(CXXFLAGS) program.cpp -o main
+
+.SECONDEXPANSION:
+%.out: %.in $$(@D)/main
+\t$(@D)/main < $< > $@.partial && mv $@.partial $@
+
+clean:
+\trm -f program*/main program*/*.out program*/*.partial
+
+.PHONY: all clean
+.SECONDARY:
+"""
+
+
+def _fingerprint(job: Job) -> str:
+    """Of all that tells a job from another, except its timing."""
+    cells = [(x.neuron.equations, sorted(x.neuron.parameters.si.items())) for x in job.plan.wiring.cells]
+    starts = [
+        f"{value:.5g}" for x in job.plan.wiring.cells for value in x.start.values() if abs(value) > 1e-15
+    ]
+    inputs = [
+        (x.target, x.source, x.delay, x.weight, x.synapse and sorted(x.synapse.parameters.si.items()))
+        for x in job.plan.wiring.inputs
+    ]
+    values = [np.asarray(getattr(x, "values", ())).tolist() for x in job.plan.stimuli]
+    described = [cells, starts, inputs, values, job.precision.level, job.traced]
+    return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:24]
+
+
+def _timing(job: Job) -> np.ndarray:
+    return np.concatenate(
+        [timings(job).ravel(), job.plan.longest, *(np.asarray(x.times) * 1e3 for x in job.plan.stimuli)]
+    )
+
+
+def write_project(requests: list[Trials], settings: Settings, folder: Path) -> None:
+    """Nothing judges a run in the project, so every trial runs to its limit."""
+    jobs = [job for group in first_jobs(list(distinct(requests).values()), settings) for job in group]
+    numbers, batches, blocks = {job: k for k, job in enumerate(jobs)}, make_batches(jobs), []
+    check_traces(sum((batch.limit * batch.size) @ batch.traced for batch in batches), settings)
+    for number, batch in enumerate(batches):
+        place = folder / f"program{number}"
+        with TemporaryDirectory(prefix="brian_events-") as scratch:
+            ask_worker(batch.program, Path(scratch))
+            shutil.copytree(scratch, place, ignore=shutil.ignore_patterns("brian_*"))
+        batch.horizon = batch.limit
+        batch.set_windows()
+        for index, (trials, block) in enumerate(batch.blocks(block_width(batch, _SHARES), np.inf, _NO_END)):
+            (place / f"block{index}.in").write_bytes(data := block.encode())
+            blocks.append(
+                {
+                    "file": [number, index],
+                    "sha256": hashlib.sha256(data).hexdigest(),
+                    "trials": [
+                        (numbers[batch.owners[k][0]], batch.owners[k][1], batch.late[k]) for k in trials
+                    ],
+                    "members": [counts[trials].tolist() for counts in batch.counts],
+                }
+            )
+    contents = {
+        "version": 2,
+        "jobs": [
+            {
+                "fingerprint": _fingerprint(job),
+                "cells": len(job.plan.wiring.cells),
+                "timing": _timing(job).tolist(),
+            }
+            for job in jobs
+        ],
+        "programs": [
+            [{"constants": g.constants, "state": g.state} for g in x.program.groups] for x in batches
+        ],
+        "blocks": blocks,
+    }
+    (folder / _CONTENTS).write_text(json.dumps(contents))
+    (folder / "Makefile").write_text(_MAKEFILE)
+
+
+def _matched(jobs: list[Job], listed: list[dict[str, Any]]) -> dict[int, Job]:
+    """Another machine's pilot run gives timings that differ in the last digits."""
+    unclaimed: dict[str, list[int]] = {}
+    for number, entry in enumerate(listed):
+        unclaimed.setdefault(entry["fingerprint"], []).append(number)
+    found = {}
+    for job in jobs:
+        candidates, timing = unclaimed.get(_fingerprint(job), []), _timing(job)
+        for number in candidates:
+            if len(listed[number]["timing"]) == len(timing) and np.allclose(
+                listed[number]["timing"], timing, 1e-9, 1e-6
+            ):
+                found[number] = job
+                candidates.remove(number)
+                break
+    return found
+
+
+def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], jobs: dict[int, Job]) -> None:
+    program, number = map(int, block["file"])
+    path = folder / f"program{program}" / f"block{number}.in"
+    if not path.exists() or hashlib.sha256(path.read_bytes()).hexdigest() != block["sha256"]:
+        raise SimulationError(f"{path} was changed; export the project again.")
+    names = [tuple(group["state"]) for group in contents["programs"][program]]
+    shapes = [(len(x), sum(counts)) for x, counts in zip(names, block["members"], strict=True)]
+    output = read_output(path, lambda data: Output.decode(shapes, data))
+    moved = np.zeros((2, len(block["trials"])))
+    for own, state, counts in zip(names, output.state, block["members"], strict=True):
+        moved = np.maximum(
+            moved, np.maximum.reduceat(movement(own, state), np.cumsum(counts) - counts, axis=1)
+        )
+    edges = np.cumsum([0, *(contents["jobs"][job]["cells"] for job, _, _ in block["trials"])])
+    spikes, samples = by_cell(output.spikes * [[1], [1e3]], edges[-1]), by_cell(output.samples, edges[-1])
+    for k, (job_number, index, late) in enumerate(block["trials"]):
+        if job := jobs.get(job_number):
+            cells, failed = slice(edges[k], edges[k + 1]), output.state[0][names[0].index("ev_failed"), k] > 0
+            at_rest = is_at_rest(job, index, moved[0, k], late, job.plan.longest[index])
+            Finished(spikes[cells], samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(job, index)
+
+
+def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:
+    if (folder / _CONTENTS).exists():
+        contents = json.loads((folder / _CONTENTS).read_text())
+        matched = _matched(jobs, contents["jobs"])
+        for block in contents["blocks"]:
+            _read_block(folder, contents, block, matched)
+    else:
+        read_version_one(folder, jobs)
+    rest = [
+        Job(x.plan, np.setdiff1d(x.indices, list(x.outcomes)), x.precision, x.traced, x.outcomes)
+        for x in jobs
+    ]
+    if missing := sum(len(job.indices) for job in rest):
+        warn(
+            f"{missing} runs that the protocol now asks for are not in the project, so they are simulated "
+            "here."
+        )
+        run_jobs(rest, settings)

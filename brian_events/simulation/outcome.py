@@ -1,0 +1,89 @@
+"""What a trial gives back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import Quantity, ms
+
+from ..analysis.events import opens_burst
+from ..base.units import Floats, column_name, column_scale
+from ..models.circuit import Circuit
+from ..models.neuron import form_of
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Outcome:
+    """One trial's run, so far or in whole. Its attributes are plain numbers; its methods give times.
+
+    Attributes
+    ----------
+    index
+        Which of its `Trials` it is.
+    spikes_ms, events_ms
+        For each neuron, its spikes and its detector's events. Both are empty if the run diverged.
+    duration_ms
+        The time simulated.
+    at_rest
+        Whether the stimuli are over and no variable has moved in the last part of the run.
+    drift
+        How far the slowest variable's range moved between the last two parts, as a share of its peak.
+    diverged
+        Whether the integration failed.
+    final
+        Whether the run has reached its ``max_duration``.
+    accuracy_ms, dt_ms
+        As asked of ``run``. The step is None where it adapts.
+    verdict
+        What the trial's ``until`` returned.
+    error_ms
+        An estimate of the largest error among the events, or among a `Verdict`'s times. It is infinite if the
+        number of events or the verdict depends on the step, and NaN if it was not checked.
+    """
+
+    circuit: Circuit
+    index: int
+    spikes_ms: list[Floats]
+    events_ms: list[Floats]
+    duration_ms: float
+    at_rest: bool
+    drift: float
+    diverged: bool
+    final: bool
+    accuracy_ms: float
+    dt_ms: float | None
+    verdict: Any = None
+    error_ms: float = np.nan
+    _samples: Floats | None = None  # (time, neuron, [voltage, input]) in SI
+    _interval: float = np.nan  # between them, in ms
+
+    def events(self, neuron: str | int = 0) -> Quantity:
+        """A neuron's output events."""
+        return self.events_ms[self.circuit.index(neuron)] * ms
+
+    def spikes(self, neuron: str | int = 0) -> Quantity:
+        """A neuron's spikes, which differ from its events only under a `Burst` detector."""
+        return self.spikes_ms[self.circuit.index(neuron)] * ms
+
+    def trace(self, neuron: str | int = 0) -> pd.DataFrame | None:
+        """``time_ms``, the voltage and the input current on a regular grid; None without ``traces=True``."""
+        if self._samples is None:
+            return None
+        index = self.circuit.index(neuron)
+        form = form_of(list(self.circuit.neurons.values())[index])
+        columns = {"time_ms": np.arange(len(self._samples)) * self._interval}
+        for k, (name, dim) in enumerate((("v", form.voltage_dim), ("I_syn", form.current))):
+            if dim is not None:
+                columns[column_name(name, dim)] = self._samples[:, index, k] / column_scale(dim)
+        return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        found = "diverged" if self.diverged else f"{sum(map(len, self.events_ms))} events"
+        return f"<Outcome: {found} in {self.duration_ms:g} ms>"
+
+
+def events_among(spikes: list[Floats], gaps: list[float | None]) -> list[Floats]:
+    if not any(gaps):
+        return spikes
+    return [x if gap is None else x[opens_burst(x, gap)] for x, gap in zip(spikes, gaps, strict=True)]

@@ -1,0 +1,1 @@
+"""Running batches of trials to a stated accuracy."""

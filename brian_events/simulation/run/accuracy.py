@@ -1,0 +1,142 @@
+"""The one path from trials to their outcomes, each with an estimate of its own error.
+
+A bound on each step's error is no bound on an event's time, so every trial is run twice, at tolerances a
+factor of twenty apart. The finer run is reported. Their difference, which is mostly the coarser run's error,
+is the estimate. Where it is too large, the trial is run more finely again.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...analysis.events import Verdict, wrapped
+from ...analysis.status import UNRESOLVED
+from ..outcome import Outcome
+from ..settings import Settings
+from ..trials import Trials, plan_of
+from .engine import check_size, run_jobs
+from .job import Indices, Job
+from .precision import Precision
+
+Runner = Callable[[list[Job], Settings], None]
+_SHARE = 0.5  # of the accuracy, since a shift is the difference of two trials
+_PILOT_LEVEL = 2  # an error in a pilot's times is multiplied by the slope of a curve
+_SPOTS_EACH, _SPOTS = 8, 48
+
+
+def difference(a: Outcome, b: Outcome) -> float:
+    """In ms; infinite where they differ in kind."""
+    if a.diverged or b.diverged:
+        return np.nan if a.diverged and b.diverged else np.inf
+    first, second = a.verdict, b.verdict
+    if isinstance(first, Verdict) and isinstance(second, Verdict):
+        if first.status != second.status or len(first.times_ms) != len(second.times_ms):
+            return np.inf
+        gaps = [x - y for x, y in zip(first.times_ms, second.times_ms, strict=True)]
+        return max(
+            (abs(float(wrapped(x, first.cycle_ms)) if first.cycle_ms else x) for x in gaps), default=np.nan
+        )
+    end, largest = min(a.duration_ms, b.duration_ms), 0.0
+    for x, y in zip(a.spikes_ms, b.spikes_ms, strict=True):
+        count = min(len(x), len(y))
+        if (np.append(x[count:], y[count:]) < end - a.accuracy_ms).any():
+            return np.inf
+        largest = max(largest, float(np.abs(x[:count] - y[:count]).max(initial=0)))
+    return largest
+
+
+def first_jobs(requests: list[Trials], settings: Settings) -> list[list[Job]]:
+    """For each request, the job that is reported, and at an adaptive step the coarser one too."""
+    check_size(((plan_of(x), x.traced and settings.traces) for x in requests), settings)
+    jobs = []
+    for x in requests:
+        plan, every, traced = plan_of(x), np.arange(len(x)), x.traced and settings.traces
+        if settings.dt is None:
+            jobs.append(
+                _pair(Job(plan, every, Precision(settings.accuracy, _PILOT_LEVEL if x.pilot else 1), traced))
+            )
+        else:
+            jobs.append(
+                [Job(plan, every, Precision(settings.accuracy, 0, settings.dt, settings.method), traced)]
+            )
+    return jobs
+
+
+def _pair(fine: Job) -> list[Job]:
+    return [
+        fine,
+        Job(fine.plan, fine.indices, replace(fine.precision, level=fine.precision.level - 1), False),
+    ]
+
+
+def _refine(pairs: list[list[Job]], settings: Settings) -> None:
+    """Leave the finest outcome of each trial, with its error, in the first job of its pair."""
+    pending = [(fine, fine, coarse) for fine, coarse in pairs]
+    while pending:
+        finer = []
+        for reported, fine, coarse in pending:
+            doubtful = []
+            for index, outcome in fine.outcomes.items():
+                outcome.error_ms = difference(outcome, coarse.outcomes[index])
+                reported.outcomes[index] = outcome
+                if outcome.error_ms > _SHARE * settings.accuracy and not fine.precision.is_finest:
+                    doubtful.append(index)
+            if doubtful:
+                precision = replace(fine.precision, level=fine.precision.level + 1)
+                finer.append(
+                    (reported, Job(fine.plan, np.array(sorted(doubtful)), precision, fine.traced), fine)
+                )
+        pending = finer
+        run_jobs([fine for _, fine, _ in pending], settings)
+
+
+def _evenly(candidates: Indices, most: int) -> Indices:
+    return candidates[
+        np.unique(np.linspace(0, len(candidates) - 1, min(most, len(candidates))).round().astype(int))
+    ]
+
+
+def _spots(job: Job) -> Indices:
+    """Evenly spread trials, and those where the verdict changes, since errors are largest there."""
+    outcomes = [job.outcomes[index] for index in job.indices.tolist()]
+    kinds = [x.verdict.status if isinstance(x.verdict, Verdict) else len(x.spikes_ms[-1]) for x in outcomes]
+    changes = np.flatnonzero([a != b for a, b in pairwise(kinds)])
+    chosen = np.union1d(
+        _evenly(job.indices, _SPOTS_EACH), _evenly(np.union1d(changes, changes + 1), _SPOTS_EACH)
+    )
+    return np.array([index for index in chosen.tolist() if not outcomes[index].diverged], dtype=int)
+
+
+def _spot_check(jobs: list[Job], settings: Settings) -> None:
+    """Compare some trials of a fixed step with adaptive runs."""
+    chosen = [jobs[k] for k in _evenly(np.arange(len(jobs)), _SPOTS)]
+    pairs = [_pair(Job(job.plan, _spots(job), Precision(settings.accuracy, 1), False)) for job in chosen]
+    run_jobs([job for pair in pairs for job in pair], settings)
+    _refine(pairs, settings)
+    for job, (reference, _) in zip(chosen, pairs, strict=True):
+        for index, outcome in reference.outcomes.items():
+            job.outcomes[index].error_ms = difference(job.outcomes[index], outcome)
+
+
+def distinct(requests: list[Trials]) -> dict[Hashable, Trials]:
+    return {x if x.key is None else x.key: x for x in requests}
+
+
+def simulate(requests: list[Trials], settings: Settings, first_runner: Runner = run_jobs) -> list[Outcome]:
+    unique = distinct(requests)
+    jobs = first_jobs(list(unique.values()), settings)
+    first_runner([job for group in jobs for job in group], settings)
+    if settings.dt is None:
+        _refine(jobs, settings)
+    else:
+        _spot_check([job for (job,) in jobs], settings)
+    reported = {key: group[0].outcomes for key, group in zip(unique, jobs, strict=True)}
+    for outcome in (x for outcomes in reported.values() for x in outcomes.values()):
+        if isinstance(outcome.verdict, Verdict):
+            outcome.error_ms += outcome.verdict.remaining_ms
+            if np.isinf(outcome.error_ms) and not outcome.diverged:
+                outcome.verdict = Verdict(UNRESOLVED, details=outcome.verdict.details)
+    found = [reported[x if x.key is None else x.key] for x in requests]
+    return [outcomes[index] for outcomes in found for index in range(len(outcomes))]

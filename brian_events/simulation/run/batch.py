@@ -1,0 +1,181 @@
+"""The running state of all trials that share a program."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ...base.units import Floats
+from ..code.block import VECTOR_WIDTH, Block, Output, first_cells
+from ..code.program import NEURONS
+from .job import Indices, Job
+from .ranges import movement, open_window
+
+_STILL, _STILL_FOR = 1e-5, 20.0  # of a variable's peak; ms
+_CELL_ROWS, _MEMORY_ROWS = ("ev_onto", "ev_from"), ("ev_table", "ev_queue", "ev_history")
+
+
+def _ranges(starts: Indices, counts: Indices) -> Indices:
+    return np.arange(counts.sum()) + np.repeat(starts - _starts(counts), counts)
+
+
+def _starts(counts: Indices) -> Indices:
+    return np.cumsum(counts) - counts
+
+
+def by_cell(records: Floats, cells: int) -> list[Floats]:
+    """Split rows of records by the cell in their first row, keeping their order."""
+    ordered = records[:, np.argsort(records[0], kind="stable")]
+    edges = np.searchsorted(ordered[0], np.arange(cells + 1)).tolist()
+    rest = ordered[1] if len(ordered) == 2 else ordered[1:].T
+    return [rest[a:b] for a, b in pairwise(edges)]
+
+
+def is_at_rest(job: Job, index: int, width: float, since: float, until: float) -> bool:
+    """Whether nothing has moved in the later window, and nothing is on its way."""
+    long_enough = until - since >= max(_STILL_FOR, 2 * job.layout.delays[1])
+    noise = 0.0 if job.precision.dt else 30 * job.precision.tolerance
+    return bool(width <= max(_STILL, noise) and long_enough and since >= job.plan.quiet_from[index] - 1e-9)
+
+
+class Batch:
+    """Trials are numbered through all jobs. In each group, a trial's members lie side by side."""
+
+    def __init__(self, jobs: list[Job]) -> None:
+        self.program, lengths = jobs[0].layout.program, [len(job.indices) for job in jobs]
+        self.owners = [(job, index) for job in jobs for index in job.indices.tolist()]
+        values, memories = zip(*(job.starting_values() for job in jobs), strict=True)
+        self.counts = [np.repeat([x[g].shape[2] for x in values], lengths) for g in range(len(values[0]))]
+        self.firsts = [_starts(counts) for counts in self.counts]
+        self.values = [
+            np.hstack([x[g].reshape(len(x[g]), -1) for x in values]) for g in range(len(values[0]))
+        ]
+        self.memory = np.concatenate([np.tile(x, n) for x, n in zip(memories, lengths, strict=True)])
+        self.room = np.repeat([len(x) for x in memories], lengths)
+        self.first_room = _starts(self.room)
+        self.size = np.repeat([len(job.plan.wiring.cells) for job in jobs], lengths)
+        self.weight = np.maximum(self.size, sum(self.counts[1:]) // 2)
+        self.traced = np.repeat([job.traced for job in jobs], lengths)
+        self.interval = np.concatenate([job.grid[0][job.indices] for job in jobs])
+        self.open = np.ones(len(self.size), dtype=bool)
+        self.spikes: dict[int, list[Floats]] = {}
+        self.samples: dict[int, list[list[Floats]]] = {}
+
+        self.horizon = np.concatenate([job.plan.first[job.indices] for job in jobs])
+        self.limit = np.concatenate([job.plan.longest[job.indices] for job in jobs])
+        self.now, self.late, self.early = np.zeros((3, len(self.size)))
+        self.set_windows()
+
+    def set_windows(self) -> None:
+        """The two last thirds of the run, or of its part after the last stimulus, in whole cycles."""
+        jobs = list(dict.fromkeys(job for job, _ in self.owners))
+        quiet = np.concatenate([job.plan.quiet_from[job.indices] for job in jobs])
+        cycle = np.concatenate(
+            [np.zeros(len(j.indices)) if j.plan.cycle is None else j.plan.cycle[j.indices] for j in jobs]
+        )
+        third = np.where(quiet < self.horizon, self.horizon - quiet, self.horizon) / 3
+        whole = np.isinf(quiet) & (third >= cycle * (1 - 1e-9))
+        third[whole] = np.floor(third[whole] / cycle[whole] + 1e-9) * cycle[whole]
+        self.late, self.early = self.horizon - third, self.horizon - 2 * third
+        for code, values in zip(self.program.groups, self.values, strict=True):
+            for _ in range(2):
+                open_window(tuple(code.rows), values, slice(None))
+
+    def remaining(self) -> Floats:
+        """In ms, to each trial's horizon."""
+        return (self.horizon - self.now) * self.open
+
+    def blocks(self, width: int, most_work: float, most_attempts: float) -> Iterator[tuple[Indices, Block]]:
+        """Open trials of like cost, longest first, in blocks of about `width` neurons."""
+        waiting = np.flatnonzero(self.open)
+        cost = self.remaining()[waiting] * np.maximum(1, 0.15 / self.interval[waiting])
+        order = np.argsort(-cost, kind="stable")
+        waiting, cost, filled = (
+            waiting[order],
+            -cost[order],
+            np.append(0, np.cumsum(self.weight[waiting[order]])),
+        )
+        start = 0
+        while start < len(waiting):
+            full = filled.searchsorted(filled[start] + width, side="right") - 1
+            alike = max(cost.searchsorted(cost[start] / 3), filled.searchsorted(filled[start] + VECTOR_WIDTH))
+            end = max(min(full, alike), start + 1)
+            attempts = min(most_work / (filled[end] - filled[start]), most_attempts)
+            yield waiting[start:end], self._block(waiting[start:end], int(np.ceil(attempts)))
+            start = end
+
+    def _block(self, trials: Indices, attempts: int) -> Block:
+        groups, counts = self.program.groups, [x[trials] for x in self.counts]
+        matrices = [
+            x[:, _ranges(f[trials], n)] for x, f, n in zip(self.values, self.firsts, counts, strict=True)
+        ]
+        for name, times in (("ev_stop", self.horizon), ("ev_early", self.early), ("ev_late", self.late)):
+            matrices[0][groups[0].rows[name]] = times[trials] * (1e-3 if name == "ev_stop" else 1e-3 + 1e-15)
+        boards = first_cells(self.program, [matrix.shape[1] for matrix in matrices])
+        own_cells, own_memory = _starts(self.size[trials]), _starts(self.room[trials])
+        address = np.empty(self.size[trials].sum())  # on the boards, of each cell in the block's order
+        for code, matrix, count, first in list(zip(groups, matrices, counts, boards, strict=False))[1:]:
+            owner = matrix[code.rows["ev_trial"]] = np.repeat(np.arange(len(trials)), count)
+            if code.kind == NEURONS:
+                matrix[code.rows["ev_cell"]] += own_cells[owner]
+                address[matrix[code.rows["ev_cell"]].astype(int)] = first + np.arange(len(owner))
+            for row in (code.rows[name] for name in _CELL_ROWS if name in code.rows):
+                matrix[row] = address[matrix[row].astype(int) + own_cells[owner]]
+            for row in (code.rows[name] for name in _MEMORY_ROWS if name in code.rows):
+                matrix[row] += own_memory[owner]
+        memory = self.memory[_ranges(self.first_room[trials], self.room[trials])]
+        return Block(self.program, attempts, bool(self.traced[trials].any()), memory, matrices)
+
+    def absorb(self, trials: Indices, output: Output) -> None:
+        """Take in a block's output, and judge the trials that have reached their horizon."""
+        self.memory[_ranges(self.first_room[trials], self.room[trials])] = output.memory
+        groups, moved = self.program.groups, np.zeros((2, len(trials)))
+        for g, (code, state) in enumerate(zip(groups, output.state, strict=True)):
+            counts = self.counts[g][trials]
+            self.values[g][len(code.constants) :, _ranges(self.firsts[g][trials], counts)] = state
+            moved = np.maximum(
+                moved, np.maximum.reduceat(movement(code.state, state), _starts(counts), axis=1)
+            )
+        now, fresh, failed = (
+            output.state[0][groups[0].state.index(f"ev_{x}")] for x in ("now", "fresh", "failed")
+        )
+        self.now[trials] = now * 1e3
+        arrived = (failed > 0) | ((fresh == 0) & (now * 1e3 >= self.horizon[trials] * (1 - 2e-15) - 2e-10))
+
+        cells = int(self.size[trials].sum())
+        spikes = by_cell(output.spikes * [[1], [1e3]], cells)
+        samples = by_cell(output.samples, cells) if output.samples.size else []
+        edges, going_on = pairwise([0, *np.cumsum(self.size[trials]).tolist()]), []
+        rows = zip(
+            trials.tolist(), edges, arrived.tolist(), (failed > 0).tolist(), *moved.tolist(), strict=True
+        )
+        for trial, (a, b), is_there, diverged, width, drift in rows:
+            seen = self.spikes.pop(trial, None)
+            seen = (
+                spikes[a:b]
+                if seen is None
+                else [np.concatenate(x) for x in zip(seen, spikes[a:b], strict=True)]
+            )
+            if samples and self.traced[trial]:
+                self.samples.setdefault(trial, []).append(samples[a:b])
+            if not (is_there and self._judge(trial, seen, width, drift, diverged)):
+                self.spikes[trial] = seen
+                going_on += [trial] * is_there
+        later = np.array(going_on, dtype=int)
+        for g, code in list(enumerate(groups))[1:] if going_on else ():
+            open_window(
+                tuple(code.rows), self.values[g], _ranges(self.firsts[g][later], self.counts[g][later])
+            )
+
+    def _judge(self, trial: int, spikes: list[Floats], width: float, drift: float, diverged: bool) -> bool:
+        (job, index), horizon = self.owners[trial], float(self.horizon[trial])
+        at_rest = width < 1e-2 and not diverged and is_at_rest(job, index, width, self.late[trial], horizon)
+        outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged)
+        if outcome is None:
+            self.late[trial], self.horizon[trial] = horizon, job.next_look(index, horizon)
+            return False
+        self.open[trial] = False
+        if job.traced:
+            pieces = self.samples.pop(trial, [[np.empty((0, 2))] * len(spikes)])
+            job.add_samples(outcome, [np.concatenate(x) for x in zip(*pieces, strict=True)])
+        return True

@@ -1,0 +1,81 @@
+"""Run jobs to their outcomes."""
+
+from collections.abc import Iterable
+from contextlib import closing
+
+import numpy as np
+
+from ...base.limits import enforce, enforce_points
+from ..building.compiler import usable_cores
+from ..code.block import VECTOR_WIDTH
+from ..progress import progress_bar
+from ..settings import DEFAULT_DT, Settings
+from ..trials import Plan
+from .batch import Batch
+from .dispatch import local_binaries, run_blocks
+from .job import Job
+
+_WIDEST_BLOCK = 64  # neurons; their variables then stay in the processor's first-level cache
+_MOST_WORK, _MOST_ATTEMPTS = 1e7, 4e5  # in a block: about a second, the grain of progress and of checkpoints
+_WIDEST_NUMPY_BLOCK, _MOST_NUMPY_ATTEMPTS = (
+    1024,
+    5000,
+)  # some ten seconds, beside those that it takes to start
+_TRACE_BYTES_PER_STEP = 64  # the samples as recorded, and the table made from them
+_USUAL_STEP = 0.1  # ms
+
+
+def check_size(plans: Iterable[tuple[Plan, bool]], settings: Settings) -> None:
+    """Given each plan and whether it is traced."""
+    times = [(len(plan.first), plan.first.sum() * len(plan.wiring.cells), traced) for plan, traced in plans]
+    enforce_points(settings.limits, sum(count for count, _, _ in times))
+    steps = sum(time for _, time, _ in times) / (settings.dt or _USUAL_STEP)
+    enforce(settings.limits, "steps", steps, "neuron time steps", "Check the units of dt and of the times.")
+    check_traces(sum(time for _, time, traced in times if traced), settings)
+
+
+def check_traces(time: float, settings: Settings) -> None:
+    needed = time / (settings.dt or DEFAULT_DT) * _TRACE_BYTES_PER_STEP
+    enforce(
+        settings.limits,
+        "trace_bytes",
+        needed,
+        "bytes for traces",
+        "Trace fewer points, or pass traces=False.",
+    )
+
+
+def make_batches(jobs: Iterable[Job]) -> list[Batch]:
+    by_program: dict[str, list[Job]] = {}
+    for job in jobs:
+        if len(job.indices):
+            by_program.setdefault(job.layout.program.digest, []).append(job)
+    return [Batch(members) for members in by_program.values()]
+
+
+def block_width(batch: Batch, shares: int, widest: int = _WIDEST_BLOCK) -> int:
+    vectors = np.ceil(batch.weight[batch.open].sum() / shares / VECTOR_WIDTH)
+    return int(np.clip(vectors * VECTOR_WIDTH, 2 * VECTOR_WIDTH, widest))
+
+
+def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
+    if settings.target == "numpy":  # the cost is for each step, hardly for each neuron
+        return block_width(batch, usable_cores(), _WIDEST_NUMPY_BLOCK), np.inf, _MOST_NUMPY_ATTEMPTS
+    # Away from this machine the cores are unknown, and a checkpoint must find the same blocks again.
+    shares = 64 if settings.executor or settings.checkpoint else 2 * usable_cores()
+    return block_width(batch, shares), _MOST_WORK, _MOST_ATTEMPTS
+
+
+def run_jobs(jobs: list[Job], settings: Settings) -> None:
+    batches = make_batches(jobs)
+    binaries = local_binaries((batch.program for batch in batches), settings)
+    with progress_bar(settings.progress) as bar:
+        while waiting := [batch for batch in batches if batch.open.any()]:
+            check_traces(sum((b.horizon * b.size) @ b.traced for b in batches), settings)
+            bar.total = bar.n + sum(batch.remaining() @ batch.size for batch in waiting)
+            work = (((b, trials), block) for b in waiting for trials, block in b.blocks(*_cut(b, settings)))
+            with closing(run_blocks(work, settings, binaries)) as outputs:
+                for (batch, trials), output in outputs:
+                    before = batch.now[trials]
+                    batch.absorb(trials, output)
+                    bar.update((batch.now[trials] - before) @ batch.size[trials])

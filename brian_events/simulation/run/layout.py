@@ -1,0 +1,122 @@
+"""Place a circuit's neurons and inputs in groups, one for each kind, and give them their numbers in SI."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from brian2 import volt
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
+
+from ...base.units import Floats
+from ...models import equations as eq
+from ...models.neuron import form_of, numbers_of
+from ...models.neuron_form import INPUT, NeuronForm
+from ..code.input_code import InputKind, input_code
+from ..code.neuron_code import neuron_code
+from ..code.program import NEVER, GroupCode, Program
+from ..code.stepping import PEAK, START
+from ..code.trial_code import trial_code
+from ..code.writer import own
+from ..wiring import Cell, Input, Trigger, Wiring
+
+_SMALLEST_PEAK = {volt.dim: 1e-3, DIMENSIONLESS: 1e-3}  # the scale of a variable that has not moved yet
+_SPIKES_PER_SECOND = 2000  # that a delayed synapse can keep on their way
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    program: Program
+    values: list[Floats]  # for each group, (row, member). Addresses count within one trial.
+    members: list[list[int]]  # the cells or inputs of each group
+    places: dict[int, tuple[int, int]]  # the group and member of each input
+    remembered: dict[int, float]  # the neurons whose past is kept, with their first voltages
+    delays: tuple[float, float]  # in ms: the shortest of a graded connection, and the longest of any
+    queue_length: int  # or zero, without spike-triggered connections
+
+
+def _state(equations: tuple[eq.Equation, ...], start: dict[str, float]) -> dict[str, float]:
+    dims: dict[str, Dimension] = {e.name: e.dim for e in equations if e.differential}
+    peaks = {
+        PEAK + own(n): max(abs(start.get(n, 0)), _SMALLEST_PEAK.get(dim, 1e-100)) for n, dim in dims.items()
+    }
+    return peaks | {START + own(name): start.get(name, 0.0) for name in dims}
+
+
+def _cell_values(cell: Cell, heard: bool) -> dict[str, float]:
+    form = form_of(cell.neuron)
+    uses_input = INPUT in eq.names_in(eq.spelled_out(cell.trigger.margin, form.equations))
+    lands = heard or uses_input or bool(form.reset) or cell.trigger.refractory is not None
+    own_values = {own(name): value for name, value in numbers_of(cell.neuron).items()}
+    flags = {"ev_lands": lands, "ev_free": 1, "ev_guard0": -1 if form.reset else 1}
+    return (
+        own_values | _state(form.equations, cell.start) | flags | {"ev_level": cell.level, "ev_last": -NEVER}
+    )
+
+
+def _input_values(x: Input) -> dict[str, float]:
+    values = dict.fromkeys(["ev_onset", "ev_due", "ev_end"], NEVER) | {"ev_length": 1.0, "ev_onto": x.target}
+    values |= {"ev_weight": x.weight, "ev_delay": x.delay, "ev_from": x.source or 0}
+    values |= {"ev_width": float(x.pulse.width), "ev_high": float(x.pulse.high), "ev_low": float(x.pulse.low)}
+    if x.synapse is None or x.form is None:
+        return values
+    own_values = {own(name): value for name, value in x.synapse.parameters.si.items()}
+    return values | own_values | _state(x.form.equations, dict(x.start))
+
+
+def _kind(x: Input) -> InputKind:
+    linked = x.source is not None
+    return InputKind(x.form, linked, linked and x.delay > 0 and x.form is not None and x.form.on_pre is None)
+
+
+@lru_cache(maxsize=1024)
+def lay_out(wiring: Wiring, method: str) -> Layout:
+    inputs: dict[InputKind, list[int]] = {}
+    for index, x in enumerate(wiring.inputs):
+        inputs.setdefault(_kind(x), []).append(index)
+    cells: dict[tuple[NeuronForm, Trigger], list[int]] = {}
+    for index, cell in enumerate(wiring.cells):
+        cells.setdefault((form_of(cell.neuron), cell.trigger), []).append(index)
+    shared = frozenset(need for kind in inputs for need in kind.needs) - {"v"}
+
+    def sources(need: str) -> list[int]:
+        chosen = (wiring.inputs[k] for kind, members in inputs.items() if need in kind.needs for k in members)
+        return sorted({x.source for x in chosen if x.source is not None})
+
+    longest = max((x.delay for x in wiring.inputs if x.source is not None), default=0.0)
+    graded = [wiring.inputs[k].delay for kind, members in inputs.items() if kind.delayed for k in members]
+    queue = ("queue" in shared) * (2 + int(np.ceil(_SPIKES_PER_SECOND * longest)))
+    heard, ranks = set(sources("queue")), {cell: rank for rank, cell in enumerate(sources("history"))}
+
+    def memory_of(cell: int | None) -> dict[str, float]:
+        """A rank in the history becomes an address once the grid is known."""
+        return {
+            "ev_queue": (cell or 0) * (queue + 1),
+            "ev_history": ranks.get(cell or 0, 0),
+            "ev_remembers": cell in ranks,
+        }
+
+    # Sorted, so that a rotated ring is the same program.
+    groups: list[tuple[GroupCode, list[int], list[dict[str, float]]]] = [(trial_code(), [], [{}])]
+    for kind in sorted(cells, key=lambda kind: neuron_code(*kind, method, 1, shared).digest):
+        rows = [
+            _cell_values(wiring.cells[k], k in heard) | memory_of(k) | {"ev_cell": k} for k in cells[kind]
+        ]
+        groups.append((neuron_code(*kind, method, len(groups), shared), cells[kind], rows))
+    places: dict[int, tuple[int, int]] = {}
+    for input_kind in sorted(inputs, key=lambda kind: input_code(kind, method).digest):
+        members = inputs[input_kind]
+        places |= {index: (len(groups), k) for k, index in enumerate(members)}
+        rows = [_input_values(wiring.inputs[k]) | memory_of(wiring.inputs[k].source) for k in members]
+        groups.append((input_code(input_kind, method), members, rows))
+    return Layout(
+        Program(tuple(code for code, _, _ in groups), method),
+        [
+            np.array([[row.get(name, 0.0) for row in rows] for name in code.rows], float)
+            for code, _, rows in groups
+        ],
+        [members for _, members, _ in groups],
+        places,
+        {k: wiring.cells[k].start[wiring.cells[k].neuron.voltage] for k in ranks},
+        (1e3 * min(graded, default=np.inf), 1e3 * longest),
+        queue,
+    )

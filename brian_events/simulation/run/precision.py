@@ -1,0 +1,55 @@
+"""How finely a trial is integrated. Each level allows a twentieth of the local error of the one before."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.units import Floats
+from ..code.program import NEVER
+from ..code.schemes import ADAPTIVE
+from ..settings import DEFAULT_DT
+
+RATIO = 20
+_TOLERANCE_PER_MS = 5e-3  # at level 0, for each ms of accuracy
+_LOOSEST, _TIGHTEST = 1e-4, 1e-13
+_FINEST_LEVEL = 4
+
+
+@dataclass(frozen=True)
+class Precision:
+    accuracy: float  # ms
+    level: int = 0
+    dt: float | None = None  # ms
+    method: str = ADAPTIVE
+
+    @property
+    def tolerance(self) -> float:
+        return max(min(_TOLERANCE_PER_MS * self.accuracy, _LOOSEST) / RATIO**self.level, _TIGHTEST)
+
+    @property
+    def is_finest(self) -> bool:
+        return self.level >= _FINEST_LEVEL or self.tolerance <= _TIGHTEST
+
+    def values(self) -> dict[str, float]:
+        """For the trials' group, in SI."""
+        if self.dt is not None:
+            return {"ev_tolerance": 1e-6, "ev_slack": 1e-10, "ev_first_step": NEVER, "ev_shortest": NEVER}
+        return {
+            "ev_tolerance": self.tolerance,
+            "ev_slack": max(2e-4 * self.tolerance, 1e-12),
+            "ev_first_step": 4e-5 * 0.6**self.level,
+            "ev_shortest": 1e-18,
+        }
+
+    def grid(self, cycle: Floats | None, traced: bool, shortest_delay: float) -> tuple[Floats | float, int]:
+        """The interval of traces in ms, and into how many steps it is cut at the least."""
+        if self.dt is None and not traced and shortest_delay == np.inf:
+            return NEVER * 1e3, 1
+        if self.dt is not None:
+            interval, longest = self.dt, min(self.dt, shortest_delay)
+        else:
+            interval = DEFAULT_DT * (1 if self.level else 2)
+            longest = min(2 * DEFAULT_DT, shortest_delay) / 2**self.level
+        # Every cycle then meets the same grid, so a locked response repeats to rounding error.
+        whole = interval if cycle is None else cycle / np.maximum(np.ceil(cycle / interval - 1e-6), 1)
+        return whole, int(np.ceil(interval / longest - 1e-9))

@@ -1,0 +1,37 @@
+"""Rest and slow drift, from the range that each variable covers in two windows of time."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...base.units import Floats
+from ..code.stepping import PEAK, RANGES
+
+_EMPTY = 1e300
+_SHIFT_PER_WIDTH = 0.05  # a smaller shift is the scatter of an irregular run
+
+
+@lru_cache(maxsize=256)
+def range_rows(names: Sequence[str]) -> NDArray[np.intp]:
+    """([low, high, later low, later high, peak], variable)."""
+    return np.array([[k for k, name in enumerate(names) if name.startswith(x)] for x in (*RANGES, PEAK)], int)
+
+
+def movement(names: Sequence[str], state: Floats) -> Floats:
+    """([width of the later range, drift], member), each as the largest share of a variable's peak."""
+    low, high, later_low, later_high, peak = state[range_rows(names)]
+    with np.errstate(all="ignore"):
+        width, rise, fall = later_high - later_low, later_low - low, later_high - high
+        shift = np.where(rise * fall > 0, np.minimum(np.abs(rise), np.abs(fall)), 0)
+        drift = np.where(shift > _SHIFT_PER_WIDTH * width, shift, 0)
+        return np.array([width / peak, drift / peak]).max(axis=1, initial=0)
+
+
+def open_window(names: Sequence[str], values: Floats, members: NDArray[np.intp] | slice) -> None:
+    """The later window becomes the earlier one."""
+    low, high, later_low, later_high, _ = range_rows(names)
+    for earlier, later, empty in ((low, later_low, _EMPTY), (high, later_high, -_EMPTY)):
+        for old, new in zip(earlier, later, strict=True):
+            values[old, members], values[new, members] = values[new, members], empty

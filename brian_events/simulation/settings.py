@@ -1,0 +1,88 @@
+"""How a run is carried out."""
+
+import os
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from brian2 import Quantity, ms
+
+from ..base import checks
+from ..base.errors import SimulationError, warn
+from ..base.files import as_path
+from ..base.limits import Limits, limits_or_default
+from .building.compiler import HOW_TO_INSTALL, find_compiler
+from .code.schemes import ADAPTIVE, FIXED_METHODS
+
+TARGETS = ("auto", "cpp_standalone", "numpy")
+DEFAULT_ACCURACY, DEFAULT_DT = 0.001, 0.025  # ms
+_FINEST_ACCURACY = 1e-7
+
+
+@dataclass(frozen=True)
+class Settings:
+    accuracy: float  # ms
+    dt: float | None  # ms; None for a step that adapts
+    method: str
+    target: str
+    traces: bool
+    limits: Limits
+    executor: Executor | None = None
+    checkpoint: Path | None = None
+    progress: bool = True
+
+    def recorded(self) -> dict[str, Any]:
+        """As the arguments of ``run`` that repeat it."""
+        step = (
+            {"dt": None, "method": None} if self.dt is None else {"dt": self.dt * ms, "method": self.method}
+        )
+        return step | {"target": self.target, "traces": self.traces, "accuracy": self.accuracy * ms}
+
+
+def resolve_target(target: str) -> str:
+    if target == "numpy":
+        return target
+    if find_compiler() is not None:
+        return "cpp_standalone"
+    if target != "auto":
+        raise SimulationError(
+            f"target='cpp_standalone' needs a C++ compiler, and none was found. {HOW_TO_INSTALL}"
+        )
+    warn(f"No C++ compiler was found, so Brian2's much slower NumPy runtime is used. {HOW_TO_INSTALL}")
+    return "numpy"
+
+
+def make_settings(
+    accuracy: Quantity = DEFAULT_ACCURACY * ms,
+    dt: Quantity | None = None,
+    method: str | None = None,
+    target: str = "auto",
+    traces: bool = False,
+    limits: Limits | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Settings:
+    allowed, bounds = checks.duration_ms("accuracy", accuracy), limits_or_default(limits)
+    if allowed < _FINEST_ACCURACY:
+        raise ValueError(f"accuracy must be at least {_FINEST_ACCURACY:g} ms; rounding allows no better.")
+    step, scheme = None, ADAPTIVE
+    if dt is not None or method is not None:
+        step, scheme = DEFAULT_DT if dt is None else checks.duration_ms("dt", dt), method or "rk4"
+        checks.one_of("method", scheme, FIXED_METHODS)
+    checks.one_of("target", target, TARGETS)
+    checks.instance("traces", traces, bool, "True or False")
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    checks.instance(
+        "executor", executor, (Executor, type(None)), "a concurrent.futures executor or a Dask client"
+    )
+    folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
+    if folder is not None:
+        if folder.is_file():
+            raise NotADirectoryError(f"checkpoint must be a folder, but {folder} is a file.")
+        folder.mkdir(parents=True, exist_ok=True)
+    # An executor's hosts each see for themselves whether they have a compiler.
+    chosen = target if executor is not None else resolve_target(target)
+    return Settings(allowed, step, scheme, chosen, traces, bounds, executor, folder, bool(progress))

@@ -1,0 +1,168 @@
+"""What a protocol asks the engine for."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, second
+
+from ..base import checks
+from ..base.units import Floats
+from ..models.circuit import Circuit
+from ..models.node import Node, Ring
+from ..models.stimuli import Current, Stimulus
+from .doubts import warn_of_doubts
+from .outcome import Outcome
+from .wiring import Wiring, wire
+
+_FIRST_WAIT, _LONGEST_WAIT = 100.0, 5000.0  # ms
+
+
+def _ms(name: str, value: Any) -> Floats:
+    return np.asarray(checks.positive(name, checks.vector(name, value, second.dim))) * 1e3
+
+
+def _came_to_rest(outcome: Outcome) -> bool:
+    return outcome.at_rest
+
+
+def _end_of_stimuli(wiring: Wiring, stimuli: tuple[Stimulus | Current, ...]) -> Floats | float:
+    end: Any = 0.0
+    for x in wiring.inputs:
+        if x.stimulus is not None and len((stimulus := stimuli[x.stimulus]).times):
+            last: Any = np.asarray(stimulus.times)[-1]
+            if isinstance(stimulus, Stimulus):
+                last = last + np.asarray(stimulus.start) + float(stimulus.pulse.width) + x.delay
+                if stimulus.period is not None:
+                    last = last + np.asarray(stimulus.period) * ((stimulus.repeats or np.inf) - 1)
+            end = np.maximum(end, last * 1e3)
+    return end
+
+
+def _lengths(
+    given: dict[str, Floats], judged: bool, quiet_from: Floats, cycle: Floats | None, neurons: int
+) -> tuple[Floats, Floats]:
+    first, longest = given.get("duration"), given.get("max_duration")
+    if first is not None and not judged:
+        if longest is not None:
+            raise ValueError("With both duration and max_duration, give until to say when to stop.")
+        longest = first
+    if (first is None or longest is None) and np.isinf(quiet_from).any():
+        raise ValueError("A stimulus repeats without end; give duration, and with until also max_duration.")
+    if longest is None:
+        wait = np.maximum(_LONGEST_WAIT, 0 if cycle is None else 10 * cycle) * np.clip(neurons / 3, 1, 10)
+        longest = np.maximum(quiet_from, 0 if first is None else first) + wait
+    longest = np.broadcast_to(longest, len(quiet_from))
+    return np.minimum(quiet_from + _FIRST_WAIT if first is None else first, longest), longest
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`Trials` as the engine sees them. Times are in ms, with one for each trial."""
+
+    circuit: Circuit
+    stimuli: tuple[Stimulus | Current, ...]
+    wiring: Wiring
+    until: Callable[[Outcome], Any] | None
+    first: Floats  # look
+    longest: Floats
+    quiet_from: Floats
+    cycle: Floats | None  # runs grow by whole cycles, and a fixed step divides one
+
+
+class Trials:
+    """Runs of one circuit that differ only in their timing, which costs far less than a `Trial` for each.
+
+    It takes the arguments of `Trial`. Each of ``duration``, ``max_duration`` and a stimulus's ``start`` and
+    ``period`` can hold one value for each trial.
+    """
+
+    _single = False
+
+    def __init__(
+        self,
+        model: Node | Ring | Circuit,
+        stimuli: Stimulus | Current | Iterable[Stimulus | Current] = (),
+        duration: Quantity | None = None,
+        *,
+        until: Callable[[Outcome], Any] | None = None,
+        max_duration: Quantity | None = None,
+        initial: Mapping[Any, Mapping[str, Any]] | None = None,
+        traced: bool = True,
+        pilot: bool = False,
+        key: Hashable = None,
+    ) -> None:
+        self.circuit = Circuit.of(model)
+        listed = [stimuli] if isinstance(stimuli, Stimulus | Current) else stimuli
+        checks.instance(
+            "stimuli", None if isinstance(listed, Quantity) else listed, Iterable, "a Stimulus(times=...)"
+        )
+        self.stimuli = tuple(listed)
+        for index, stimulus in enumerate(self.stimuli):
+            checks.instance(f"stimuli[{index}]", stimulus, (Stimulus, Current), "a Stimulus or a Current")
+        if until is not None and not callable(until):
+            raise TypeError("until must be a function of the outcome so far; for a time, pass duration.")
+        wiring = wire(self.circuit, self.stimuli, initial)
+        self.traced, self.pilot, self.key = traced, pilot, key
+
+        given = {
+            n: _ms(n, x) for n, x in (("duration", duration), ("max_duration", max_duration)) if x is not None
+        }
+        trains = [x for x in self.stimuli if isinstance(x, Stimulus)]
+        periods = [np.asarray(x.period) * 1e3 for x in trains if x.period is not None]
+        sizes = {len(x) for x in (*given.values(), *periods, *(x.start for x in trains))} - {1}
+        if len(sizes) > 1:
+            raise ValueError(
+                f"The timings give {' and '.join(map(str, sorted(sizes)))} trials; make them agree."
+            )
+        size = sizes.pop() if sizes else 1
+        if self._single and size > 1:
+            raise ValueError(f"The timings give {size} trials; use Trials for that, or a Trial for each.")
+        cycle = np.broadcast_to(periods[0], size) if periods else None
+        quiet_from = np.broadcast_to(_end_of_stimuli(wiring, self.stimuli), size)
+        first, longest = _lengths(given, until is not None, quiet_from, cycle, len(wiring.cells))
+        until = _came_to_rest if duration is None and until is None else until
+        self._plan = Plan(self.circuit, self.stimuli, wiring, until, first, longest, quiet_from, cycle)
+
+    def __len__(self) -> int:
+        return len(self._plan.first)
+
+    def check(self) -> None:
+        """Warn of likely slips in the model, such as an inhibitory synapse that excites."""
+        warn_of_doubts(self._plan.wiring)
+
+
+class Trial(Trials):
+    """One run of a circuit from rest: its stimuli, and how long or until when to run.
+
+    Parameters
+    ----------
+    model
+        A `Node`, a `Ring` or a `Circuit`.
+    stimuli
+        A `Stimulus` or a `Current`, or several.
+    duration
+        How long to run. Without it and `until`, the run lasts until the circuit has come to rest.
+    until
+        A function of the `Outcome` so far, first asked at `duration` and then whenever the run has grown by
+        half. It returns None or False to go on. Anything else ends the run, and becomes ``outcome.verdict``.
+        If that is a `Verdict`, its times and not all events are held to the accuracy.
+    max_duration
+        When to stop at the latest. By default 5 s after the last stimulus, or more in a larger circuit.
+    initial
+        By neuron, the variables that do not start at rest.
+    traced
+        Whether ``run(traces=True)`` applies to this trial.
+    pilot
+        Marks a small run on which the timing of later trials depends. It is run more precisely, and before
+        the other protocols of a sweep go on. An export holds the first round that is not a pilot.
+    key
+        Trials with equal keys are taken to be the same, and run once in a round.
+    """
+
+    _single = True
+
+
+def plan_of(trials: Trials) -> Plan:
+    return trials._plan

@@ -1,0 +1,1 @@
+"""The open chain in which the eDF and the ePRC are measured."""

@@ -1,0 +1,51 @@
+"""The commands that look at the installation."""
+
+import argparse
+import shlex
+from datetime import datetime
+from typing import Any
+
+from brian_events import Node, Stimulus, Synapse
+from brian_events.base.versions import library_versions
+from brian_events.experiment import Trial
+from brian_events.simulation.building.cache import size_bound, user_cache
+from brian_events.simulation.building.compiler import HOW_TO_INSTALL, find_compiler, processor, usable_cores
+from brian_events.simulation.building.executable import executable
+from brian_events.simulation.code.schemes import ADAPTIVE
+from brian_events.simulation.run.layout import lay_out
+from brian_events.simulation.trials import plan_of
+
+
+def add_commands(commands: Any) -> None:
+    cache = commands.add_parser("cache", help="show or clear the compiled models")
+    cache.add_argument("action", nargs="?", choices=["show", "clear"], default="show")
+    cache.set_defaults(command=_cache)
+    doctor = commands.add_parser("doctor", help="report the compiler, the vector path and versions")
+    doctor.set_defaults(command=_doctor)
+
+
+def _cache(options: argparse.Namespace) -> None:
+    store = user_cache()
+    if options.action == "clear":
+        store.clear()
+    entries = store.entries()
+    size = sum(status.st_size for _, status in entries)
+    print(f"{store.folder}\ncompiled models: {len(entries)}, {size / 1e6:.1f} of {size_bound() / 1e6:g} MB")
+    for path, status in entries:
+        used = datetime.fromtimestamp(status.st_mtime)
+        print(f"  {path.stem}  {status.st_size / 1e6:.2f} MB  last used {used:%F %R}")
+
+
+def _doctor(_: argparse.Namespace) -> int:
+    print("versions:   ", ", ".join(f"{name} {version}" for name, version in library_versions().items()))
+    print("processor:  ", f"{processor().get('model name', processor()['machine'])}, {usable_cores()} cores")
+    print("cache:      ", user_cache().folder)
+    if (compiler := find_compiler()) is None:
+        print("compiler:    none, so runs use the slow NumPy runtime.", HOW_TO_INSTALL)
+        return 1
+    print("compiler:   ", f"{compiler.version} ({shlex.join(compiler.command)})", flush=True)
+    wiring = plan_of(Trial(Node(Synapse.inhibitory()), Stimulus())).wiring
+    built = executable(lay_out(wiring, ADAPTIVE).program, compiler)
+    print("flags:      ", " ".join(built.flags))
+    print("vector path:", "yes" if built.vectorised else "no; results are the same, but slower")
+    return 0

@@ -1,0 +1,142 @@
+"""Simulate a ring of nodes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import Quantity, ms
+
+from brian_events import Pulse, Ring, RingRun, Stimulus
+from brian_events.analysis import ring_verdict, status
+from brian_events.experiment import (
+    Outcome,
+    Protocol,
+    Size,
+    Trial,
+    burst_columns,
+    checks,
+    event_table,
+    from_ms,
+    to_ms,
+    trace_table,
+)
+
+_FIRST_LOOK, _LONGEST, _LONGEST_PER_NODE = 150.0, 30_000.0, 200.0
+
+
+@dataclass(frozen=True, eq=False)
+class RingProtocol(Protocol[RingRun]):
+    """Start a ring with one pulse, and run its full equations until the rhythm settles or dies.
+
+    Parameters
+    ----------
+    ring
+        What to simulate.
+    duration
+        Run for exactly this long instead.
+    kick
+        The pulse into the first node's synapse at t = 0, or None for no pulse.
+    initial
+        For each node, the neuron's variables that do not start at rest.
+    waves
+        Kick this many evenly spaced nodes.
+    max_duration
+        When to give up and report "unsettled". By default 30 s, and 0.2 s more for each node.
+    tolerance
+        How close to its steady value the period must be, for every ten nodes.
+
+    Examples
+    --------
+    >>> run = RingProtocol(Ring([Node(Synapse.inhibitory())] * 4)).run()
+    >>> run.status, round(float(run.period / ms), 2)
+    ('oscillating', 51.35)
+    """
+
+    ring: Ring
+    duration: Quantity | None = None
+    _: KW_ONLY
+    kick: Pulse | None = field(default_factory=Pulse)
+    initial: Sequence[Mapping[str, Any]] | None = None
+    waves: int = 1
+    max_duration: Quantity | None = None
+    tolerance: Quantity = field(default_factory=lambda: 0.001 * ms)
+
+    def __post_init__(self) -> None:
+        checks.instance("ring", self.ring, Ring, "a Ring such as Ring([node] * 4)")
+        checks.instance("kick", self.kick, (Pulse, type(None)), "a Pulse(...) or None")
+        checks.integer("waves", self.waves, 1, len(self.ring))
+        checks.duration_ms("tolerance", self.tolerance)
+        given = [
+            checks.duration_ms(n, x)
+            for n in ("duration", "max_duration")
+            if (x := getattr(self, n)) is not None
+        ]
+        if len(given) > 1:
+            raise ValueError("Give duration for a run of fixed length or max_duration for a limit, not both.")
+        if self.initial is not None:
+            states = checks.sequence("initial", self.initial, Mapping, "[{'v': -40*mV}, {}]")
+            if len(states) != len(self.ring):
+                raise ValueError(
+                    f"initial has {len(states)} entries; give one for each of {len(self.ring)} nodes."
+                )
+            object.__setattr__(self, "initial", tuple(map(dict, states)))
+        self.trials().check()
+
+    def size(self) -> Size:
+        return Size(1, 0.0 if self.duration is None else to_ms(self.duration))
+
+    def trials(self, pilot: bool = False) -> Trial:
+        first, limit = _FIRST_LOOK, _LONGEST + _LONGEST_PER_NODE * len(self.ring)
+        if self.duration is not None:
+            first = limit = to_ms(self.duration)
+        elif self.max_duration is not None:
+            limit = to_ms(self.max_duration)
+        tolerance, travel = to_ms(self.tolerance), [1e3 * float(node.synapse.delay) for node in self.ring]
+        return Trial(
+            self.ring,
+            kicks(self.ring, self.kick, self.waves),
+            first * ms,
+            until=lambda run: ring_verdict(run, tolerance, travel),
+            max_duration=limit * ms,
+            initial=dict(enumerate(self.initial or ())),
+            traced=not pilot,
+            pilot=pilot,
+            key=None if self.initial else (self.ring, self.kick, self.waves, first, limit, tolerance, pilot),
+        )
+
+    def analyze(self, outcomes: list[Outcome]) -> RingRun:
+        (run,) = outcomes
+        alive = run.verdict.status == status.OSCILLATING
+        period, *delays = run.verdict.times_ms if alive else np.full(len(self.ring) + 1, np.nan)
+        error = run.error_ms if alive else np.nan
+        rows = [
+            {"node": k, "delay_ms": delay, "phase": delay / period, "status": run.verdict.status}
+            | burst_columns(run, k, alive)
+            for k, delay in enumerate(delays)
+        ]
+        inputs = [
+            (int(kick.target), "input", np.zeros(1)) for kick in kicks(self.ring, self.kick, self.waves)
+        ]
+        return RingRun(
+            table=pd.DataFrame(rows).assign(error_ms=error),
+            status=run.verdict.status,
+            period=from_ms(period),
+            delays=np.array(delays) * ms if alive else None,
+            waves=round(sum(delays) / period) if alive else None,
+            error=from_ms(error),
+            **ring_tables(run, inputs),
+        )
+
+
+def kicks(ring: Ring, pulse: Pulse | None, waves: int = 1) -> list[Stimulus]:
+    return [Stimulus(wave * len(ring) // waves, pulse=pulse) for wave in range(waves)] if pulse else []
+
+
+def ring_tables(run: Outcome, stimuli: list[tuple[int, str, np.ndarray]]) -> dict[str, Any]:
+    outputs = [(k, "output", times) for k, times in enumerate(run.events_ms)]
+    return {
+        "events": event_table(({"node": k}, kind, times) for k, kind, times in stimuli + outputs),
+        "traces": trace_table(({"node": k}, run, k) for k in range(len(outputs))),
+    }

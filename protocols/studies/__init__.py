@@ -1,0 +1,1 @@
+"""Protocols that wrap another protocol."""

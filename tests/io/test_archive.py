@@ -1,0 +1,125 @@
+import io
+import json
+import zipfile
+
+import numpy as np
+import pytest
+from brian2 import ms
+
+import brian_events
+from brian_events import Limits, Recording, load, measure_edf
+from protocols import protocol_of, repeat
+
+from ..common import DATA, INH, assert_same, in_ms
+from ..samples import MAKERS, sample
+
+V1 = DATA / "v1"
+# What each committed sample must still say, from the reference, a closed form or its own construction.
+FACTS = {
+    "edf": (lambda r: r.table["onset_ms"], [np.nan, 12.1731, 12.6779, 12.6473]),
+    "edf_traces": (lambda r: r.traces["v_mV"][0], -10.5997),
+    "edf_bursts": (lambda r: r.table["spikes_per_burst"], 5),
+    "prediction": (lambda r: in_ms(r[0].period), 50.586),
+    "ring": (lambda r: in_ms(r.period), 51.3467),
+    "eprc": (lambda r: in_ms(r.equilibria(-1.5 * ms)[0].lag), 8.9101),
+    "entrainment": (lambda r: in_ms(r.lag), 9.3054),
+    "tongue": (lambda r: r.table["lag_ms"], 9.3054),
+    "sweep": (lambda r: [in_ms(x.onset_inf) for x in r.results], np.array([8, 10]) * np.log(1.2)),
+    "robustness": (lambda r: r.survival, 1),
+    "design": (lambda r: in_ms(r.period), 56),
+    "recorded_edf": (lambda r: r.table["onset_ms"], 7),
+    "recorded_eprc": (lambda r: r.table["shift_ms"], 2),
+}
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_save_then_load_is_the_identity(kind, tmp_path):
+    sample(kind).save(tmp_path / "result.zip")
+    assert_same(sample(kind), load(tmp_path / "result.zip"))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_results_survive_to_the_last_bit(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    inputs = rng.uniform(5, 500) * np.arange(rng.integers(6, 50))
+    edf = measure_edf(
+        Recording(inputs * ms, (inputs + rng.normal(2, rng.choice([0.01, 50]), len(inputs))) * ms)
+    )
+    edf.save(tmp_path / "é .zip")
+    assert_same(edf, load(tmp_path / "é .zip"))
+
+
+@pytest.mark.parametrize("kind", FACTS)
+def test_version_1_files_open_and_draw_without_simulating(kind, empty_cache):
+    result, (read, expected) = load(V1 / f"{kind}.zip"), FACTS[kind]
+    np.testing.assert_allclose(read(result), expected, atol=0.01)
+    assert {"brian_events", "brian2", "numpy"} <= set(result.provenance.versions)
+    assert result.plot().has_data()
+    assert not empty_cache.exists()
+
+
+def test_every_kind_of_result_is_saved_by_some_test():
+    public = {
+        kind for kind in vars(brian_events).values() if isinstance(kind, type) and hasattr(kind, "save")
+    }
+    assert {type(sample(kind)) for kind in MAKERS} == public
+
+
+@pytest.mark.parametrize("kind", [kind for kind in FACTS if kind != "prediction" and "recorded" not in kind])
+@pytest.mark.filterwarnings("ignore:A spot check")
+def test_a_saved_run_can_be_repeated(kind):
+    read, expected = FACTS[kind]
+    again = repeat(old := load(V1 / f"{kind}.zip"))
+    np.testing.assert_allclose(read(again), expected, atol=0.01)
+    assert all(again.provenance.settings[name] == old.provenance.settings[name] for name in ("dt", "method"))
+
+
+def test_the_model_comes_back():
+    assert protocol_of(load(V1 / "edf.zip")).node == INH
+
+
+def edited(tmp_path, change=lambda document: None, arrays=None):
+    with zipfile.ZipFile(V1 / "edf.zip") as old, zipfile.ZipFile(tmp_path / "edited.zip", "w") as new:
+        document = json.loads(old.read("result.json"))
+        change(document)
+        new.writestr("result.json", json.dumps(document))
+        for name in set(old.namelist()) - {"result.json"}:
+            new.writestr(name, arrays or old.read(name))
+    return tmp_path / "edited.zip"
+
+
+def test_a_newer_file_asks_for_an_upgrade(tmp_path):
+    with pytest.raises(ValueError, match=r"format version 99.*Upgrade"):
+        load(edited(tmp_path, lambda document: document.update(version=99)))
+
+
+@pytest.mark.parametrize("share", [0, 0.1, 0.6, 0.999])
+def test_a_truncated_file(share, tmp_path):
+    data = (V1 / "edf.zip").read_bytes()
+    (tmp_path / "cut.zip").write_bytes(data[: int(share * len(data))])
+    with pytest.raises(ValueError, match="cut short"):
+        load(tmp_path / "cut.zip")
+
+
+def test_loading_builds_only_known_types_and_no_pickles(tmp_path):
+    with pytest.raises(ValueError, match="unknown type 'Path'"):
+        load(edited(tmp_path, lambda document: document["content"].update(type="Path")))
+    np.save(pickled := io.BytesIO(), np.array([{}, {}, {}, {}]), allow_pickle=True)
+    with pytest.raises(ValueError, match="allow_pickle"):
+        load(edited(tmp_path, arrays=pickled.getvalue()))
+
+
+def test_an_oversized_file_is_refused():
+    with pytest.raises(ValueError, match=r"bytes once unpacked.*Limits.file_bytes="):
+        load(V1 / "edf.zip", Limits(file_bytes=1000))
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    (tmp_path / "result.zip").write_text("old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        sample("recorded_edf").save(tmp_path / "result.zip")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,87 @@
+"""The README, the pages and the docstrings work as they are written."""
+
+import doctest
+import io
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from types import SimpleNamespace
+
+import brian2
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+import brian_events
+import protocols
+from docs.write_reference import PAGE, reference
+
+from ..common import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# An example, and the output shown below it.
+EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
+
+
+def local_slurm(*, cores, memory, walltime):
+    class StandIn(LocalCluster):
+        def scale(self, n=None, jobs=None):
+            return super().scale(n if jobs is None else 1)
+
+    return StandIn(n_workers=0, processes=False, host="tcp://127.0.0.1", dashboard_address="127.0.0.1:0")
+
+
+def output_of_example(language, code, names):
+    if language == "python":
+        with redirect_stdout(io.StringIO()) as printed:
+            exec(code, names)
+        return printed.getvalue()
+    # `make test` would start this suite again, so make only plans its targets. test_figures runs the paper.
+    code = re.sub(r"^make (?=\w)", f"make --dry-run -C '{ROOT}' ", code, flags=re.MULTILINE)
+    search_path = f"PATH='{Path(sys.executable).parent}':$PATH\n"
+    finished = subprocess.run(["sh", "-ec", search_path + code], capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+@pytest.mark.filterwarnings("ignore:No values give this rhythm")  # design.md asks for too much on purpose
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    (tmp_path / "docs").mkdir()
+    shutil.copy(ROOT / "docs" / "simulated_events.csv", tmp_path / "docs")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", SimpleNamespace(SLURMCluster=local_slurm))
+    monkeypatch.setitem(brian2.prefs, "codegen.target", brian2.prefs["codegen.target"])  # restores it
+    names = {}
+    for language, code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+        printed = output_of_example(language, code, names)
+        if shown or language == "python":
+            assert printed.split() == shown.split()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), flags=re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_is_up_to_date():
+    assert PAGE.read_text("utf-8") == reference(), "run `make reference`"
+
+
+def test_docstring_examples():
+    names = {**vars(brian2), **vars(brian_events), **vars(protocols), "np": np}
+    examples = doctest.DocTestParser().get_doctest(
+        reference().replace("\n```", "\n\n"), names, "api", None, 0
+    )
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert (failed, tried > 10) == (0, True)

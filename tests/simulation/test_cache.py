@@ -1,0 +1,103 @@
+import errno
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from brian_events import ResultWarning
+from brian_events.simulation.building import cache, executable
+from brian_events.simulation.building.compiler import Compiler
+from brian_events.simulation.code.program import Program
+
+from ..common import output_of, start_python
+from .support import DELAY, SCRIPT, alive, compiler_script, quick_delay, running_below, wait_for
+
+
+@pytest.fixture
+def builds(tmp_path, monkeypatch):
+    """Counts the compiler's runs on a model."""
+    log = tmp_path / "calls"
+    monkeypatch.setenv("CXX", str(compiler_script(tmp_path, f'echo "$@" >> "{log}"\nexec g++ "$@"')))
+    return lambda: log.read_text().count("program.cpp")
+
+
+def test_two_processes_build_once(empty_cache, builds, tmp_path):
+    processes = [start_python(SCRIPT, tmp_path) for _ in range(2)]
+    assert [float(output_of(process)) for process in processes] == [DELAY] * 2
+    assert builds() == 1
+
+
+def test_two_threads_build_once(empty_cache, builds):
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(lambda _: quick_delay(), range(2))) == [DELAY] * 2
+    assert builds() == 1
+
+
+def test_a_build_killed_half_way(empty_cache, tmp_path):
+    process = start_python(SCRIPT, tmp_path, TMPDIR=tmp_path)
+    children = wait_for(lambda: running_below(process, "program.cpp"))
+    process.kill()
+    for child in alive(children):
+        child.kill()
+    process.communicate()
+    assert not list(empty_cache.glob("*.bin"))
+    assert quick_delay() == DELAY
+
+
+def test_a_truncated_binary_in_a_private_folder_with_spaces_and_accents(tmp_path, monkeypatch):
+    folder = tmp_path / "l'été $HOME à moi"
+    folder.mkdir()
+    monkeypatch.setenv("BRIAN_EVENTS_CACHE", str(folder))
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    assert quick_delay() == DELAY
+    assert (folder / "programs").stat().st_mode & 0o777 == 0o700
+    (binary,) = folder.glob("programs/*.bin")
+    size = binary.stat().st_size
+    os.truncate(binary, size // 2)
+    assert quick_delay() == DELAY
+    assert binary.stat().st_size > size // 2
+
+
+@pytest.mark.parametrize("code", [errno.EROFS, errno.ENOSPC])
+def test_a_read_only_or_full_cache(code, empty_cache, monkeypatch):
+    # Permission bits do not stop the root user, so the system's refusal is staged.
+    def refusing(name, flags, *arguments, **options):
+        if flags & os.O_CREAT and Path(name).parent == empty_cache:
+            raise OSError(code, os.strerror(code))
+        return real_open(name, flags, *arguments, **options)
+
+    real_open = os.open
+    monkeypatch.setattr(os, "open", refusing)
+    with pytest.warns(ResultWarning, match=f"{os.strerror(code)}.*BRIAN_EVENTS_CACHE"):
+        assert quick_delay() == DELAY
+    assert not list(empty_cache.iterdir())
+
+
+def test_a_cache_that_cannot_be_created(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("BRIAN_EVENTS_CACHE", str(tmp_path / "file"))
+    with pytest.warns(ResultWarning, match="cannot be used"):
+        assert quick_delay() == DELAY
+
+
+def test_the_least_recently_used_program_makes_room(empty_cache, monkeypatch):
+    monkeypatch.setenv("BRIAN_EVENTS_CACHE_MB", "0.0025")
+    store = cache.user_cache()
+    store.open()
+    for age, letter in enumerate("ab"):
+        os.utime(store.store(letter * 32, bytes(1000), True, ()).path, (age, age))
+    store.find("a" * 32)
+    store.store("c" * 32, bytes(1000), True, ())
+    assert sorted(path.name[0] for path in empty_cache.glob("*.bin")) == ["a", "c"]
+
+
+def test_the_key_covers_method_compiler_processor_and_versions(monkeypatch):
+    program, compiler = Program((), "rk4"), Compiler((shutil.which("g++"),), "12")
+    keys = [executable.cache_key(program, compiler), executable.cache_key(Program((), "rk2"), compiler)]
+    keys.append(executable.cache_key(program, Compiler(compiler.command, "13")))
+    for name, value in (("processor", lambda: {"flags": "sse2"}), ("brian2.__version__", "9")):
+        monkeypatch.setattr(f"{executable.__name__}.{name}", value)
+        keys.append(executable.cache_key(program, compiler))
+    assert len(set(keys)) == 5
