@@ -1,8 +1,7 @@
 import warnings
 
-from protocols.cli import main
-
 from brian_events import ResultWarning
+from protocols.cli import main
 
 from . import scaling, warm_call, whole_script
 

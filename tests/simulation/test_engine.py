@@ -14,7 +14,8 @@ from ..independent import ode
 def test_halving_dt_shrinks_the_error():
     (spikes,) = ode.spike_times([ode.Cell(ode.hodgkin_huxley, 25, 0.3, 50)], [0], 2.2, 10)
     onsets = [
-        EDFProtocol(EXC, [200] * ms).run(dt=dt * ms, method="rk2").table["onset_ms"][0] for dt in (0.04, 0.02, 0.01)
+        EDFProtocol(EXC, [200] * ms).run(dt=dt * ms, method="rk2").table["onset_ms"][0]
+        for dt in (0.04, 0.02, 0.01)
     ]
     coarse, default, fine = np.abs(np.array(onsets) - spikes[0])
     assert coarse > 3 * default > 9 * fine

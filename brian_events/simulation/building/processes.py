@@ -29,7 +29,9 @@ gc.freeze()
 _lock = threading.Lock()
 _children: dict[subprocess.Popen[bytes], str] = {}
 _abandoned: set[str] = set()
-_last_rites: list[Callable[[], None]] = [clean_up_logging]  # a signal skips atexit, and so Brian2's own tidying
+_last_rites: list[Callable[[], None]] = [
+    clean_up_logging
+]  # a signal skips atexit, and so Brian2's own tidying
 
 
 class _Terminated(BaseException):

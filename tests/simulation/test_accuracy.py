@@ -1,0 +1,92 @@
+"""Error control on the inputs that a fixed step got wrong. The values are from SciPy."""
+
+import numpy as np
+import pytest
+from brian2 import cm, mS, ms, mV, us
+from scipy.optimize import brentq
+
+from brian_events import Neuron, Node, Perturbation, ResultWarning, Ring, Spike, Synapse, WangBuzsaki
+from protocols import EDFProtocol, EPRCProtocol, RingProtocol, StimulusProtocol
+
+from ..common import INH, LEAKY, PROBE, REFERENCE, SQUARE, in_ms, reference
+from ..independent.published import MODELS, conductance
+
+
+def within(expected):
+    return pytest.approx(expected, abs=0.001)
+
+
+def test_the_reference_is_met_to_its_last_digit_with_an_estimate():
+    periods, expected = reference("onset_I")
+    table = EDFProtocol(INH, periods).run().table
+    np.testing.assert_allclose(table["onset_ms"], expected, atol=0.00015)
+    assert list(table["error_ms"].between(0, 0.001)) == list(np.isfinite(expected))
+
+
+def test_an_exponential_upstroke_with_a_hold():
+    node, _, _ = MODELS["exponential_integrate_and_fire"]()
+    assert list(EDFProtocol(node, [20, 30, 40] * ms).run().table["onset_ms"]) == within([4.0359, 4.0020, 3.9902])
+    probe = Perturbation(conductance(0.001 * mS / cm**2))
+    assert list(EPRCProtocol(node, probe, [0.5, 2.5] * ms).run().table["shift_ms"]) == within([-0.0434, -0.0127])
+    with np.testing.suppress_warnings() as quiet:
+        quiet.filter(ResultWarning, "A spot check")
+        assert set(EDFProtocol(node, [20, 30, 40] * ms).run(dt=0.0125 * ms).table["locking"]) == {"1:1"}
+
+
+def test_a_blow_up_is_followed_or_else_gives_no_number():
+    protocol = EDFProtocol(MODELS["adex_adapting"]()[0], [300] * ms)
+    edf = protocol.run()
+    assert [edf.table["onset_ms"][0], in_ms(edf.onset_inf)] == within([3.89337, 3.33988])
+    with pytest.warns(ResultWarning, match="diverged.*Leave out dt"):
+        fixed = protocol.run(dt=0.025 * ms)
+    assert (fixed.table["locking"][0], fixed.onset_inf) == ("diverged", None)
+
+
+def test_a_blow_up_without_a_reset_gets_advice_about_the_model():
+    cell = Neuron("dv/dt = (v**2 - 1 + I_syn)/ms : 1", threshold="v > 5")
+    with pytest.warns(ResultWarning, match="diverged.*a threshold and a reset"):
+        run = StimulusProtocol(Node(Synapse(on_pre="v += 3"), cell), [0] * ms).run()
+    assert (run.status, len(run.table)) == ("diverged", 0)
+
+
+def test_a_fixed_step_tells_its_error():
+    with pytest.warns(ResultWarning, match=r"exponential_euler at dt = 0.025 ms off by up to 0.2"):
+        row = EDFProtocol(INH, [40] * ms).run(method="exponential_euler").table.iloc[0]
+    assert row["onset_ms"] - row["error_ms"] == within(REFERENCE["onset_I"]["40"])
+
+
+def test_the_flanks_of_an_eprc():
+    table = EPRCProtocol(INH, PROBE, [-2.50675, 3.49925] * ms, drive=Spike()).run().table
+    assert list(table["shift_ms"]) == within([4.2361, 1.6916])
+
+
+def test_a_ring_with_sharp_spikes():
+    synapse = Synapse.excitatory(g_max=0.1 * mS / cm**2, e_rev=0 * mV, v_th=-20 * mV, tau_decay=2 * ms)
+    run = RingProtocol(Ring([Node(synapse, WangBuzsaki())] * 10)).run()
+    assert (in_ms(run.period), in_ms(run.error) < 0.001) == (within(39.9529), True)
+
+
+def test_stiff_kinetics():
+    """A filter of 1 us delays the leaky integrator's spike by just that."""
+    cell = Neuron("dv/dt = (x - v)/(10*ms) : volt\ndx/dt = (I_syn - x)/fast : volt", {"fast": 1 * us}, threshold="v > 10*mV")
+    run = StimulusProtocol(Node(SQUARE, cell), [0] * ms, duration=5 * ms).run(accuracy=1e-5 * ms)
+    assert run.table["time_ms"][0] == pytest.approx(10 * np.log(1.2) + 0.001, abs=1e-5)
+
+
+@pytest.mark.parametrize("excess", [1e-6, -1e-6])
+def test_a_peak_that_barely_reaches_the_threshold_is_not_stepped_over(excess):
+    def response(t):
+        return (np.exp(-t / 10) - np.exp(-t / 2)) / 4
+
+    top = 2.5 * np.log(5)
+    weight = 10 / response(top) * (1 + excess)
+    synapse = Synapse("dx/dt = -x/(2*ms) : volt\nI_syn = x : volt", {"w": weight * mV}, on_pre="x += w")
+    times = list(StimulusProtocol(Node(synapse, LEAKY), [0] * ms).run(traces=False).table["time_ms"])
+    assert times == (within([brentq(lambda t: weight * response(t) - 10, 0, top)]) if excess > 0 else [])
+
+
+def test_an_accuracy_that_cannot_be_met_is_said_so():
+
+    with pytest.warns(ResultWarning, match="may be off by"):
+        row = EDFProtocol(INH, [25] * ms, max_cycles=14, tolerance=0.1 * ms).run().table.iloc[0]
+    assert 0.001 < abs(row["onset_ms"] - REFERENCE["onset_I"]["25"]) < 1.5 * row["error_ms"]
