@@ -12,12 +12,12 @@ from .base.limits import Limits
 from .base.versions import __version__ as __version__
 from .io.event_table import read_events
 from .models.catalogue import HodgkinHuxley, ReboundBurster, WangBuzsaki, WangRinzel
-from .models.circuit import Circuit, Connection
+from .models.circuit import Circuit, Connection, GapJunction
 from .models.detectors import Burst, Threshold
-from .models.drives import Perturbation, Pulse, Spike
+from .models.drives import Perturbation, Pulse, Spike, Waveform
 from .models.neuron import Neuron
 from .models.node import Node, Ring
-from .models.stimuli import Current, Stimulus
+from .models.stimuli import Current, Modulation, Stimulus
 from .models.synapse import Synapse
 from .results.edf import EDF
 from .results.eprc import EPRC
@@ -40,8 +40,10 @@ __all__ = [
     "Design",
     "Entrainment",
     "Equilibrium",
+    "GapJunction",
     "HodgkinHuxley",
     "Limits",
+    "Modulation",
     "Neuron",
     "NoRestingStateError",
     "Node",
@@ -65,6 +67,7 @@ __all__ = [
     "Threshold",
     "WangBuzsaki",
     "WangRinzel",
+    "Waveform",
     "event_times",
     "load",
     "measure_edf",

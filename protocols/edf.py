@@ -8,7 +8,7 @@ import pandas as pd
 from brian2 import Quantity, ms, second
 
 from brian_events import EDF, Node, Pulse, Spike
-from brian_events.analysis import lower_edge, status, wrapped
+from brian_events.analysis import status, wrapped
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -25,18 +25,18 @@ from brian_events.experiment import (
     warn,
 )
 
+from .chains.branches import Branches
 from .chains.chain import Chain
+from .chains.depth import delays_along
+from .chains.noisy import noisy_edf
 from .chains.responses import (
     FEWEST_CYCLES,
     Periodic,
     Point,
-    last_delay,
-    locked_points,
     lone_response,
-    with_causes,
 )
 
-_T_MIN_RESOLUTION, _CHAIN_TOLERANCE = 2e-4, 5e-3  # of the period
+_CHAIN_TOLERANCE = 5e-3  # of the period
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,8 @@ class EDFProtocol(Protocol[EDF]):
     drive
         `Pulse` as in the paper, or `Spike` for a real presynaptic spike.
     max_cycles
-        A period that has not settled after this many inputs is reported as "unsettled".
+        A period that has not settled after this many inputs is reported as "unsettled". With noise, every
+        period runs for this many.
     tolerance
         How close to its steady value a delay must be.
     rest_tolerance
@@ -91,53 +92,61 @@ class EDFProtocol(Protocol[EDF]):
 
     def rounds(self) -> Rounds[EDF]:
         chain, rules = Chain.around(self.node, self.drive), Periodic(self.max_cycles, to_ms(self.tolerance))
+        if chain.is_random:
+            return (
+                yield from noisy_edf(chain, column_values(self.periods), self.max_cycles, self.rest_tolerance)
+            )
+        branches, asked = Branches(chain, rules), len(self.periods)
         courses: list[Rounds[Any]] = [
-            locked_points(chain, column_values(self.periods), rules, traced=True),
+            branches.measure(column_values(self.periods), traced=None),
             lone_response(chain),
         ]
-        points, (_, lone) = yield from together(courses)
-        asked = len(points)
+        _, (_, lone) = yield from together(courses)
         if lone.verdict.status != status.SELF_FIRING:
-            points += yield from _near_t_min(chain, points, rules)
-            points = yield from with_causes(points)
+            yield from branches.complete()
         else:
-            points = [replace(point, locking=status.SELF_FIRING, onset=np.nan) for point in points]
+            branches.from_rest = [
+                replace(x, locking=status.SELF_FIRING, onset=np.nan) for x in branches.from_rest
+            ]
+        points = branches.from_rest
+        if chain.lap and _still_changes(chain, lone):
+            chain, lone = yield from lone_response(chain.at_depth(chain.max_depth))
 
         onset_inf, note = _onset_inf(chain, lone, points)
-        notes = [note, _note_on_chain(chain, points[:asked])]
-        edf = EDF.from_points(
-            pd.DataFrame(map(_row, points)), from_ms(onset_inf), self.rest_tolerance, notes, asked
-        )
-        return edf if points[0].run.trace() is None else _with_traces(edf, chain, points[:asked])
+        table = pd.DataFrame(_row(point, branches.primed.get(point.period)) for point in points)
+        notes = [note, _note_on_chain(chain, points[:asked]), _note_on_priming(table)]
+        edf = EDF.from_points(table, from_ms(onset_inf), self.rest_tolerance, notes, asked)
+        return edf if points[0].run.trace() is None else _with_traces(edf, points[:asked])
 
 
-def _row(point: Point) -> dict[str, Any]:
-    locked = point.locking == status.LOCKED
+def _row(point: Point, primed: Point | None) -> dict[str, Any]:
+    answering = next((x for x in (point, primed) if x and x.locking == status.LOCKED), None)
     return {
         "period_ms": point.period,
         "onset_ms": point.onset,
         "locking": point.locking,
-        **burst_columns(point.run, point.chain.target, locked),
-        "error_ms": point.run.error_ms if locked else np.nan,
+        **burst_columns(point.run, point.chain.target, answering is point),
+        "error_ms": answering.run.error_ms if answering else np.nan,
+        "primed_onset_ms": primed.onset if primed else np.nan,
+        "primed_locking": primed.locking if primed else status.NOT_TRIED,
+        **({"chain_error_ms": answering.chain_error if answering else np.nan} if point.chain.lap else {}),
     }
 
 
-def _near_t_min(chain: Chain, points: list[Point], rules: Periodic) -> Rounds[list[Point]]:
-    """Close in on the edge of locking. The curve is steepest just above it, so that gets points too."""
-    extra: list[Point] = []
-    while True:
-        locking = {point.period: point.locking for point in [*points, *extra]}
-        periods = np.array(sorted(locking))
-        edge = lower_edge(np.array([locking[period] == status.LOCKED for period in periods]))
-        if edge is None or locking[periods[edge - 1]] == status.DIVERGED:
-            return extra
-        if periods[edge] - periods[edge - 1] <= _T_MIN_RESOLUTION * periods[edge]:
-            return extra
-        below = np.linspace(periods[edge - 1], periods[edge], 14)[1:-1]
-        above = (
-            np.linspace(periods[edge], periods[edge + 1], 6)[1:-1] if edge + 1 < len(periods) else below[:0]
-        )
-        extra += yield from locked_points(chain, np.append(below, above), rules)
+def _note_on_priming(table: pd.DataFrame) -> str:
+    if (periods := table["period_ms"][table["primed_locking"] == status.LOCKED]).empty:
+        return ""
+    return (
+        f"At {len(periods)} periods from {periods.min():g} to {periods.max():g} ms the node locks 1:1 only "
+        "once it has been started; see primed_onset_ms."
+    )
+
+
+def _still_changes(chain: Chain, lone: Outcome) -> bool:
+    if any(len(events) != 1 for events in lone.events_ms):
+        return False
+    delays = delays_along(chain, lone.events_ms)
+    return len(delays) > 1 and abs(delays[-1] - delays[-2]) > lone.accuracy_ms
 
 
 def _onset_inf(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float | None, str]:
@@ -150,6 +159,8 @@ def _onset_inf(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float 
     inputs, outputs = chain.inputs(lone, 0.0, None), lone.events_ms[chain.target]
     if (len(inputs), len(outputs)) != (1, 1):
         return None, f"No onset_inf: from rest, {len(inputs)} input events gave {len(outputs)} output events."
+    if chain.lap and _still_changes(chain, lone):
+        return None, "No onset_inf: the delay of a lone event keeps changing along the chain."
     note = f"onset_inf may be off by {lone.error_ms:.2g} ms." if lone.error_ms > lone.accuracy_ms else ""
     if note and not any(point.run.error_ms > lone.accuracy_ms for point in points):
         warn(note)
@@ -158,27 +169,33 @@ def _onset_inf(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float 
 
 def _note_on_chain(chain: Chain, points: list[Point]) -> str:
     """A chain stands for a ring only if its events have forgotten the pulse that started it."""
-    locked = [point for point in points if point.locking == status.LOCKED]
-    if not (locked and chain.target and chain.stands_for_target(chain.target - 1)):
-        return ""
-    changes = []
-    for point in locked:
-        source, inputs = (point.run.events_ms[chain.target - k] for k in (2, 1))
-        changes.append(abs(wrapped(point.onset - last_delay(source, inputs), point.period)) / point.period)
-    if (change := np.median(changes)) <= _CHAIN_TOLERANCE:
+    if unsettled := [point.period for point in points if point.locking == status.NO_CHAIN]:
+        note = (
+            f"At {len(unsettled)} periods from {min(unsettled):g} to {max(unsettled):g} ms the delay "
+            "keeps changing "
+            "from node to node of the chain, as where the spike count alternates. They have no onset."
+        )
+        warn(note)
+        return note
+    locked = [point for point in points if point.locking == status.LOCKED and not chain.lap]
+    along = [(delays_along(x.chain, x.run.events_ms)[-2:], x.period) for x in locked]
+    changes = [
+        abs(wrapped(delays[1] - delays[0], period)) / period for delays, period in along if len(delays) > 1
+    ]
+    if not changes or (change := np.median(changes)) <= _CHAIN_TOLERANCE:
         return ""
     note = (
         f"The delay still changes by {change:.1%} of the period from one node of the chain to the next, so "
-        "it depends on the starting pulse. Use a longer chain, Spike(before=[node] * 6), or another pulse."
+        "it depends on the starting pulse. Use Spike() or Spike.in_ring, whose chains grow as needed."
     )
     warn(note)
     return note
 
 
-def _with_traces(edf: EDF, chain: Chain, points: list[Point]) -> EDF:
+def _with_traces(edf: EDF, points: list[Point]) -> EDF:
     events, traces = [], []
     for point in {point.period: point for point in points}.values():
-        label, run = {"period_ms": point.period}, point.run
+        label, run, chain = {"period_ms": point.period}, point.run, point.chain
         events.append((label, "input", chain.inputs(run, 0.0, point.period)))
         events.append((label, "output", run.events_ms[chain.target]))
         traces.append((label, run, chain.target))

@@ -23,6 +23,7 @@ from brian_events.experiment import (
 )
 
 from .chains.chain import Chain, Floats, check_perturbation
+from .chains.noisy import noisy_eprc
 from .chains.responses import (
     FEWEST_CYCLES,
     Periodic,
@@ -64,7 +65,7 @@ class EPRCProtocol(Protocol[EPRC]):
     drive
         With `Spike`, the input is a real spike and the shift is read two nodes downstream.
     max_cycles, tolerance
-        For the periodic form, as in `EDFProtocol`.
+        For the periodic form, as in `EDFProtocol`. With noise, each offset is repeated `max_cycles` times.
 
     Examples
     --------
@@ -102,15 +103,17 @@ class EPRCProtocol(Protocol[EPRC]):
         # The input waits for the earliest perturbation, in the periodic form a whole number of cycles.
         start = float(np.ceil(max(0.0, -offsets.min()) / (period or _GRAIN)) * (period or _GRAIN))
         chain = Chain.around(self.node, self.drive, self.perturbation)
+        if chain.is_random:
+            return (yield from noisy_eprc(chain, offsets, period, self.max_cycles))
         nominal = yield from (
             _lone(chain, start) if period is None else _periodic(chain, start, period, rules)
         )
 
         chain, times = nominal.chain, np.maximum(nominal.input_time + offsets, 0)
         if period is None:
-            runs = yield until_still(chain, {"start": start * ms}, times, traced=True)
+            runs = yield until_still(chain, {"start": start * ms}, times, traced=None)
         else:
-            runs = yield rules.trials(chain, np.full(len(times), period), start, times, traced=True)
+            runs = yield rules.trials(chain, np.full(len(times), period), start, times, traced=None)
         table = pd.DataFrame(
             [_shift(nominal, run, start, period) for run in runs], columns=["shift_ms", "status"]
         )

@@ -101,7 +101,7 @@ class RingProtocol(Protocol[RingRun]):
             until=lambda run: ring_verdict(run, tolerance, travel),
             max_duration=limit * ms,
             initial=dict(enumerate(self.initial or ())),
-            traced=not pilot,
+            traced=False if pilot else None,
             pilot=pilot,
             key=None if self.initial else (self.ring, self.kick, self.waves, first, limit, tolerance, pilot),
         )

@@ -20,6 +20,7 @@ class Run(Protocol):
     final: bool
     accuracy_ms: float
     dt_ms: float | None
+    is_coarse: bool
 
 
 class Verdict(NamedTuple):

@@ -6,7 +6,15 @@ UNSETTLED, DIVERGED, UNRESOLVED = "unsettled", "diverged", "unresolved"
 # A response to periodic input
 LOCKED, SILENT, SLIPS, SELF_FIRING = "1:1", "silent", "phase slips", "self-firing"
 NO_SOURCE, TOO_FEW, NO_REST = "source not locked", "too few events", "no resting state"
-UNKNOWN = (UNSETTLED, DIVERGED, UNRESOLVED, NO_SOURCE, TOO_FEW)  # these do not tell whether the node locks
+NO_CHAIN, LOST, NOT_TRIED = "chain unsettled", "lost", "not tried"
+UNKNOWN = (
+    NO_CHAIN,
+    UNSETTLED,
+    DIVERGED,
+    UNRESOLVED,
+    NO_SOURCE,
+    TOO_FEW,
+)  # these do not tell whether the node locks
 
 # A perturbed event
 ADDED, ABOLISHED, REPLACED, NO_NOMINAL = (
@@ -18,6 +26,8 @@ ADDED, ABOLISHED, REPLACED, NO_NOMINAL = (
 
 # A circuit left to itself
 OSCILLATING, DIED, IRREGULAR, NO_RHYTHM = "oscillating", "died", "irregular", "no rhythm"
+
+STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
 
 # A forced rhythm
 ENTRAINED, DRIFTING, EXTINGUISHED, ALTERNATING = "locked", "drifting", "extinguished", "alternating"

@@ -125,6 +125,7 @@ class Protocol(RemembersArguments, Generic[R]):
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool = True,
         limits: Limits | None = None,
+        seed: int | None = None,
     ) -> R:
         """Simulate, and return the result.
 
@@ -148,9 +149,13 @@ class Protocol(RemembersArguments, Generic[R]):
             Show a bar on long runs, in a terminal or a notebook.
         limits
             Bounds on the request's size.
+        seed
+            For a model with noise. Without one, a seed is drawn, and kept in the result's provenance.
         """
         traces = self.keeps_traces if traces is None else traces
-        settings = make_settings(accuracy, dt, method, target, traces, limits, executor, checkpoint, progress)
+        settings = make_settings(
+            accuracy, dt, method, target, traces, limits, executor, checkpoint, progress, seed
+        )
         return carry_out(self, settings, lambda requests: simulate(requests, settings))
 
     def export(
@@ -162,6 +167,7 @@ class Protocol(RemembersArguments, Generic[R]):
         method: str | None = None,
         traces: bool | None = None,
         limits: Limits | None = None,
+        seed: int | None = None,
     ) -> Path:
         """Write a C++ project that ``make`` builds and runs without Python. `load_export` reads its output.
 
@@ -169,11 +175,11 @@ class Protocol(RemembersArguments, Generic[R]):
         ----------
         folder
             Must be new or empty.
-        accuracy, dt, method, traces, limits
+        accuracy, dt, method, traces, limits, seed
             As for `run`.
         """
         settings = make_settings(
-            accuracy, dt, method, "auto", self.keeps_traces if traces is None else traces, limits
+            accuracy, dt, method, "auto", self.keeps_traces if traces is None else traces, limits, seed=seed
         )
 
         def pilots_only(requests: list[Trials]) -> list[Outcome]:

@@ -13,14 +13,14 @@ from brian2.units.fundamentalunits import get_or_create_dimension
 from ..analysis.curves.ring_condition import Rhythm
 from ..analysis.recorded.recording import Recording
 from ..base.units import exponents
-from ..models.circuit import Circuit, Connection
+from ..models.circuit import Circuit, Connection, GapJunction
 from ..models.detectors import Burst, Threshold
-from ..models.drives import Perturbation, Pulse, Spike
+from ..models.drives import Perturbation, Pulse, Spike, Waveform
 from ..models.neuron import Neuron
 from ..models.node import Node, Ring
-from ..models.stimuli import Current, Stimulus
+from ..models.stimuli import Current, Modulation, Stimulus
 from ..models.synapse import Synapse
-from ..models.value import Parameters
+from ..models.value import Parameters, Samples
 
 Kind = TypeVar("Kind", bound=type)
 
@@ -36,8 +36,8 @@ class Unsaved:
 _RECORDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
-        *(Neuron, Synapse, Threshold, Burst, Node, Ring, Circuit, Connection),
-        *(Pulse, Spike, Perturbation, Stimulus, Current, Recording, Rhythm, Unsaved),
+        *(Neuron, Synapse, Threshold, Burst, Node, Ring, Circuit, Connection, GapJunction, Samples),
+        *(Pulse, Spike, Perturbation, Waveform, Stimulus, Current, Modulation, Recording, Rhythm, Unsaved),
     )
 }
 
@@ -118,7 +118,8 @@ def decode(value: Any, get_array: Callable[[str], np.ndarray]) -> Any:
         case {"type": "table", "columns": columns}:
             return pd.DataFrame({name: pd.Series(column) for name, column in each(columns).items()})
         case {"type": str(name), "fields": given} if name in _RECORDS:
-            return _RECORDS[name](**each(given))
+            # Version 1 had no deeper chains, and its results must repeat as they were made.
+            return _RECORDS[name](**({"max_depth": 2} if name == "Spike" else {}) | each(given))
         case dict():
             raise ValueError(f"it holds the unknown type {value.get('type')!r}")
     return value

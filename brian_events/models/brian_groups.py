@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from brian2 import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS, NeuronGroup, Quantity, volt
+from brian2 import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS, NeuronGroup, Quantity, TimedArray, volt
 
 from ..base import checks
 from . import equations as eq
@@ -54,7 +54,16 @@ def arguments_of(
     _check_is_plain(group)
     index = None if index is None else checks.integer("index", index, 0, len(group) - 1)
     text = eq.as_text(group.user_equations)
-    equations, threshold, reset = eq.parse(text), group.events.get("spike"), group.event_codes.get("spike")
+    arrays = {
+        n: x
+        for n, x in {**scope, **(group.namespace or {})}.items()
+        if isinstance(x, TimedArray) and n in eq.names_in(text)
+    }
+    equations, threshold, reset = (
+        eq.parse(eq.timed_parameters(text, arrays)[0]),
+        group.events.get("spike"),
+        group.event_codes.get("spike"),
+    )
     refractory = group._refractory
     code = [
         *(e.expression for e in equations),
@@ -89,7 +98,7 @@ def arguments_of(
     }
     for name in sorted(used - known - {"t", "dt", "i", "N"}):
         value = (group.namespace or {}).get(name, scope.get(name))
-        if isinstance(value, Real | np.ndarray):
+        if isinstance(value, Real | np.ndarray | TimedArray):
             parameters[name] = float(value) if isinstance(value, bool) else value
     return {
         "equations": text,

@@ -4,14 +4,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, lru_cache
 from numbers import Integral
+from typing import Any
 
-from brian2 import Quantity, ms
+import numpy as np
+from brian2 import Quantity, get_dimensions, ms
+from brian2.units.fundamentalunits import Dimension
 
 from ..base import checks
+from ..base.units import declaration
 from .detectors import Burst, Detector, Threshold, burst_gap
-from .neuron import Neuron
+from .neuron import Neuron, form_of
 from .node import Node, Ring
-from .synapse import Synapse, form_on
+from .synapse import GAP, Synapse, form_on
 from .value import ByName, Value, unknown_name
 
 _NO_DELAY, _THRESHOLD = 0 * ms, Threshold()
@@ -50,6 +54,38 @@ class Connection(Value):
             raise ValueError("weight cannot be negative; the synapse's reversal potential sets the sign.")
 
 
+@dataclass(frozen=True, eq=False)
+class GapJunction(Value):
+    """An electrical synapse, which gives each neuron the current ``g_gap*(v_other - v)``.
+
+    Parameters
+    ----------
+    first, second
+        The neurons' names.
+    g_gap
+        The conductance, in the neurons' units.
+    """
+
+    first: str
+    second: str
+    g_gap: Quantity
+
+    def __post_init__(self) -> None:
+        for name in ("first", "second"):
+            checks.instance(name, getattr(self, name), str, "a neuron's name")
+        if self.first == self.second:
+            raise ValueError(f"A gap junction joins two neurons, but both are {self.first!r}.")
+        if float(checks.scalar("g_gap", self.g_gap)) < 0:
+            raise ValueError("g_gap is a conductance and cannot be negative.")
+
+
+@lru_cache(maxsize=1024)
+def gap_synapse(gap: GapJunction, voltage: Dimension) -> Synapse:
+    """Either half of the junction."""
+    unit = declaration(get_dimensions(gap.g_gap) * voltage)
+    return Synapse(f"I_syn = g_gap*(v_pre - v) : {unit}", {"g_gap": gap.g_gap}, name=GAP)
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Circuit(Value):
     """Named neurons of any mix of models, with any number of connections onto each.
@@ -59,19 +95,19 @@ class Circuit(Value):
     neurons
         By name. Wherever a name is asked for, a neuron's position will do too.
     connections
-        Each a `Connection`.
+        Each a `Connection` or a `GapJunction`.
     detectors
         By name, for the neurons whose events are not those of a plain `Threshold`.
     """
 
     neurons: Mapping[str, Neuron]
-    connections: tuple[Connection, ...]
+    connections: tuple[Connection | GapJunction, ...]
     detectors: Mapping[str, Detector]
 
     def __init__(
         self,
         neurons: Mapping[str, Neuron],
-        connections: Iterable[Connection] = (),
+        connections: Iterable[Connection | GapJunction] = (),
         detectors: Mapping[str, Detector] | None = None,
     ) -> None:
         checks.instance("neurons", neurons, Mapping, "a dict such as {'a': HodgkinHuxley()}")
@@ -86,14 +122,103 @@ class Circuit(Value):
             checks.instance("A key of detectors", name, str, "a name")
             self.index(name, "detectors")
             checks.instance(f"detectors[{name!r}]", detector, (Threshold, Burst), "a Threshold or a Burst")
+        checks.instance(
+            "connections", connections, Iterable, "a list such as [Connection('a', 'b', synapse)]"
+        )
         self._set(
-            connections=checks.sequence("connections", connections, Connection, "[Connection('a', 'b', s)]"),
+            connections=tuple(connections),
             detectors=ByName({name: (detectors or {}).get(name, _THRESHOLD) for name in neurons}),
         )
         for k, link in enumerate(self.connections):
-            for name in (link.target, link.source or link.target):
+            checks.instance(
+                f"connections[{k}]", link, (Connection, GapJunction), "a Connection or a GapJunction"
+            )
+            ends = (link.source, link.target) if isinstance(link, Connection) else (link.first, link.second)
+            for name in (name for name in ends if name is not None):
                 self.index(name, f"connections[{k}]")
-            form_on(link.synapse, neurons[link.target], None if link.source is None else neurons[link.source])
+            for one in self.directed(link):
+                form_on(one.synapse, neurons[one.target], None if one.source is None else neurons[one.source])
+
+    def directed(self, link: Connection | GapJunction) -> list[Connection]:
+        """A connection itself, or a gap junction's two halves."""
+        if isinstance(link, Connection):
+            return [link]
+        synapse = gap_synapse(link, form_of(self.neurons[link.first]).voltage_dim)
+        return [Connection(link.first, link.second, synapse), Connection(link.second, link.first, synapse)]
+
+    @classmethod
+    def from_matrix(
+        cls,
+        neurons: Neuron | Mapping[str, Neuron],
+        weights: Any,
+        synapse: Synapse,
+        negative: Synapse | None = None,
+        delays: Quantity = _NO_DELAY,
+        detectors: Mapping[str, Detector] | None = None,
+    ) -> "Circuit":
+        """A circuit in which ``weights[i, j]`` scales the connection from neuron i onto neuron j.
+
+        Parameters
+        ----------
+        neurons
+            By name; or one model for all, which are then named "0", "1" and so on.
+        weights
+            A square array of plain numbers, dense or sparse. Zero means no connection.
+        synapse, negative
+            For positive weights, and for negative ones.
+        delays
+            One for all, or an array like the weights.
+        """
+        matrix = np.asarray(
+            checks.quantity(
+                "weights", weights.toarray() if hasattr(weights, "toarray") else weights, checks.DIMENSIONLESS
+            )
+        )
+        named = (
+            neurons
+            if isinstance(neurons, Mapping)
+            else {str(k): neurons for k in range(len(np.atleast_1d(matrix)))}
+        )
+        if matrix.shape != (len(named),) * 2:
+            raise ValueError(f"weights has the shape {matrix.shape}; make it {len(named)} by {len(named)}.")
+        if negative is None and (matrix < 0).any():
+            raise ValueError(
+                "weights has negative entries; give their synapse as negative=Synapse.inhibitory()."
+            )
+        times, names = checks.quantity("delays", delays, ms.dim), list(named)
+        if times.shape not in ((), matrix.shape):
+            raise ValueError(f"delays has the shape {times.shape}; give one delay, or one for each weight.")
+        links = [
+            Connection(
+                names[i],
+                names[j],
+                synapse if matrix[i, j] > 0 or negative is None else negative,
+                delay=times[i, j] if times.ndim else delays,
+                weight=abs(float(matrix[i, j])),
+            )
+            for i, j in zip(*np.nonzero(matrix), strict=True)
+        ]
+        return cls(named, links, detectors)
+
+    @classmethod
+    def from_rings(
+        cls, rings: Mapping[str, Ring], links: Iterable[Connection | GapJunction] = ()
+    ) -> "Circuit":
+        """Rings joined by links. The neurons of the ring "left" are named "left0", "left1" and so on."""
+        checks.instance("rings", rings, Mapping, "a dict such as {'left': Ring([node] * 2)}")
+        nodes, inner = {}, []
+        for name, ring in rings.items():
+            checks.instance(f"rings[{name!r}]", ring, Ring, "a Ring")
+            for k, node in enumerate(ring):
+                if f"{name}{k}" in nodes:
+                    raise ValueError(f"Two neurons would be named '{name}{k}'; rename the ring {name!r}.")
+                nodes[f"{name}{k}"] = node
+                inner.append(Connection(f"{name}{(k - 1) % len(ring)}", f"{name}{k}", node.synapse))
+        return cls(
+            {n: x.neuron for n, x in nodes.items()},
+            [*inner, *links],
+            {n: x.detector for n, x in nodes.items()},
+        )
 
     @classmethod
     def of(cls, model: "Node | Ring | Circuit") -> "Circuit":

@@ -38,6 +38,7 @@ def margin(
             f"rewrite {ast.unparse(node)!r}."
         )
 
+    eq.check_no_draws(condition, where)
     flags = [e for e in equations if e.unit == "boolean"]
     return of(eq.syntax_tree(eq.spelled_out(condition, flags), where))
 
@@ -45,7 +46,7 @@ def margin(
 def refractory_margin(text: str, equations: Sequence[eq.Equation], dims: Mapping[str, Dimension]) -> str:
     """Positive while the neuron stays refractory. `text` is a condition or a time, as in Brian2."""
     text = re.sub(r"(?<![\w.])t\s*-\s*lastspike\b", SINCE_SPIKE, text)
-    dims = {**dims, SINCE_SPIKE: second.dim}
+    dims = {name: dim for name, dim in dims.items() if name != eq.TIME} | {SINCE_SPIKE: second.dim}
     eq.syntax_tree(text, "refractory")
     if eq.dimension_of(text, dims, "refractory") is second.dim:
         text = f"{SINCE_SPIKE} < ({text})"

@@ -6,9 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import brian2
-from brian2 import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS, DimensionMismatchError, Equations, Quantity, second
+from brian2 import (
+    DEFAULT_CONSTANTS,
+    DEFAULT_FUNCTIONS,
+    DimensionMismatchError,
+    Equations,
+    Quantity,
+    TimedArray,
+    second,
+)
 from brian2.core.namespace import DEFAULT_UNITS
 from brian2.core.variables import Constant, Variable
 from brian2.equations.equations import EquationError, parse_string_equations
@@ -18,20 +27,20 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from ..base import checks
 from ..base.units import declaration, spelling
 from .names import check_name
-from .value import Parameters
+from .value import Parameters, Samples
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _FLAGS = {
     *("constant", "shared", "unless refractory", "constant over dt"),
     *("clock-driven", "event-driven", "summed"),
 }
-_NOISE = "A steady delay needs a model without noise; remove that term."
 _CLOCK = "The step is chosen for each trial; write the term as a differential equation."
 _REFUSED = {
-    **dict.fromkeys(["xi", "rand", "randn", "poisson"], _NOISE),
+    "xi": "Noise belongs in the equations; in a reset or in on_pre use randn().",
+    "poisson": "Use rand() in on_pre, or apply a Poisson train as a Stimulus.",
     **dict.fromkeys(["dt", "timestep"], _CLOCK),
     **dict.fromkeys(["i", "j", "N"], "A model describes one neuron or synapse; write a number in its place."),
-    "t": "A model may depend on its state alone; remove that term, and apply a Current as a stimulus.",
+    "t": "Here the time may appear only as t - lastspike.",
     "lastspike": "Add 'dage/dt = 1 : second' and 'age = 0*ms' to the reset, and write age for t - lastspike.",
     "lastupdate": "Write the decay as an equation such as 'du/dt = -u/tau : 1 (event-driven)' instead.",
     "not_refractory": "Put the flag (unless refractory) on the equation instead.",
@@ -39,6 +48,7 @@ _REFUSED = {
 UNITS: dict[str, Quantity] = DEFAULT_UNITS | {
     name: unit for name, unit in vars(brian2).items() if isinstance(unit, Quantity)
 }
+TIME, DRAWS = "t", frozenset(["rand", "randn"])
 Statement = tuple[str, str]  # a variable, and its new value
 _SYNTAX = (
     *(ast.Expression, ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Call, ast.Name, ast.Constant),
@@ -110,7 +120,7 @@ def syntax_tree(expression: str, where: str) -> ast.expr:
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) not in DEFAULT_FUNCTIONS:
             raise ValueError(
                 f"{where}: {ast.unparse(node.func)!r} is not one of Brian2's functions. Write its formula "
-                "out, or apply a TimedArray as a stimulus with Current.sampled."
+                "out. A TimedArray goes into parameters, and is called with t alone."
             )
     return tree.body
 
@@ -200,6 +210,34 @@ def dimension_of(expression: str, dims: Mapping[str, Dimension], where: str) -> 
         raise TypeError(f"Unit mismatch in {where}: {error}") from None
 
 
+def noises_in(equations: Iterable[Equation]) -> list[str]:
+    return sorted(
+        {name for e in equations for name in names_in(e.expression) if re.fullmatch(r"xi(_\w+)?", name)}
+    )
+
+
+def special_dimensions(equations: Iterable[Equation]) -> dict[str, Dimension]:
+    return {TIME: second.dim} | dict.fromkeys(noises_in(equations), second.dim**-0.5)
+
+
+def check_no_draws(expression: str, where: str) -> None:
+    if names_in(expression) & DRAWS:
+        raise ValueError(
+            f"{where} draws a random number, which only a reset or on_pre can; use xi for noise."
+        )
+
+
+def timed_parameters(
+    text: str, parameters: Mapping[str, Any] | None
+) -> tuple[str, Mapping[str, Any] | None, dict[str, Samples]]:
+    """A TimedArray becomes a parameter that follows its samples, and starts at the first."""
+    given = parameters if isinstance(parameters, Mapping) else {}
+    timed = {name: Samples.of(name, x) for name, x in given.items() if isinstance(x, TimedArray)}
+    for name in timed:
+        text = re.sub(rf"(?<![\w.]){re.escape(name)}\s*\(\s*t\s*\)", name, text)
+    return text, {**given, **{name: x.values[0] for name, x in timed.items()}} if timed else parameters, timed
+
+
 def check_units(expression: str, expected: Dimension, dims: Mapping[str, Dimension], where: str) -> None:
     found = dimension_of(expression, dims, where)
     if found is not expected:
@@ -215,6 +253,7 @@ def check_equations(equations: Sequence[Equation], dims: Mapping[str, Dimension]
     flags = [e for e in equations if e.unit == "boolean"]  # Brian2's check must see their comparisons
     for e in equations:
         expression = spelled_out(e.expression, flags)
+        check_no_draws(expression, f"The equation for {e.name}")
         if e.differential:
             check_units(expression, e.dim / second.dim, dims, f"the equation for d{e.name}/dt")
         elif e.expression:
@@ -225,9 +264,11 @@ def check_statements(
     code: Iterable[Statement], equations: Iterable[Equation], dims: Mapping[str, Dimension], where: str
 ) -> None:
     """A name that is new becomes a temporary."""
-    dims, fixed = dict(dims), {e.name for e in definitions_in_order(equations)}
+    equations = list(equations)
+    dims = {name: dim for name, dim in dims.items() if name not in noises_in(equations)}
+    fixed = {e.name for e in definitions_in_order(equations)}
     for name, value in code:
-        if name in fixed:
+        if name == TIME or name in fixed:
             raise ValueError(f"{where} cannot change {name!r}, which an equation defines; remove either.")
         if name not in dims:
             dims[name] = dimension_of(value, dims, where)

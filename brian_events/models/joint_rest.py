@@ -1,8 +1,10 @@
 """The state in which a neuron and its synapses wait for input, in SI."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from ..base.errors import NoRestingStateError
 from . import equations as eq
 from .neuron import Neuron, form_of, neuron_rest, numbers_of
 from .neuron_form import INPUT, NeuronForm
@@ -24,22 +26,28 @@ class Afferent:
 
 def prefixed(form: SynapseForm, neuron: NeuronForm, prefix: str) -> dict[str, str]:
     """Names under which a synapse can stand beside its neuron's equations."""
-    own = [*(e.name for e in form.equations), *dict(form.parameters), *dict(form.on_pre or ())]
-    return {name: prefix + name for name in own} | {
-        POST + slot_of(neuron, name): name for name in neuron.states
-    }
+    own = {*(e.name for e in form.equations), *dict(form.parameters), *dict(form.on_pre or ())} - {eq.TIME}
+    noises = {name: f"xi_{prefix}{name}" for name in eq.noises_in(form.equations)}
+    return (
+        noises
+        | {name: prefix + name for name in own}
+        | {POST + slot_of(neuron, name): name for name in neuron.states}
+    )
 
 
 @lru_cache(maxsize=4096)
 def joint_rest(
-    neuron: Neuron, afferents: tuple[Afferent, ...], given: Parameters
+    neuron: Neuron, afferents: tuple[Afferent, ...], given: Parameters, may_fire: bool
 ) -> tuple[State, list[State]]:
     """The neuron's state and each synapse's. A neuron whose whole state is `given` need not rest."""
     form = form_of(neuron)
     whole = all(name in given or name in neuron.parameters for name in form.states)
     start = {name: neuron.parameters.si[name] for name in form.states if name in neuron.parameters} | given.si
+    if not afferents and whole:
+        return start, []
     if not afferents:
-        return start if whole else neuron_rest(neuron) | given.si, []
+        with suppress(NoRestingStateError) if may_fire else nullcontext():
+            return neuron_rest(neuron) | given.si, []
     equations, values, guess = list(form.equations), numbers_of(neuron), dict(neuron.initial.si)
     if whole:
         equations = [
@@ -59,7 +67,7 @@ def joint_rest(
         weights[prefix] += x.weight
     currents = [f"{weights[p]!r}*{p}{CURRENT}" for x, p in prefixes.items() if x.form.current is not None]
     equations.append(eq.definition(INPUT, " + ".join(currents) or "0"))
-    rest = resting_state(equations, values, guess, form.voltage, None if whole else form.margin)
+    rest = resting_state(equations, values, guess, form.voltage, None if whole else form.margin, may_fire)
     states = [
         {e.name: rest[prefix + e.name] for e in x.form.equations if e.differential}
         for prefix, x in zip(own, afferents, strict=True)

@@ -13,7 +13,7 @@ from . import equations as eq
 from .brian_groups import arguments_of
 from .neuron_form import INPUT, REFRACTORY_TIME, NeuronForm, neuron_form
 from .rest import resting_state
-from .value import Parameters, Value
+from .value import ByName, Parameters, Samples, Value
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -25,7 +25,7 @@ class Neuron(Value):
     equations
         A string or an ``Equations`` object.
     parameters
-        The value of every other name in the equations.
+        The value of every other name in the equations. A ``TimedArray`` among them is called as ``name(t)``.
     initial
         A guess at the resting state, for a model that has several. Runs start from the computed rest.
     voltage
@@ -42,6 +42,8 @@ class Neuron(Value):
         ``(unless refractory)`` variables are held.
     name
         A label for printing.
+    timed
+        Holds the samples of such arrays; leave it out.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class Neuron(Value):
     name: str
     voltage: str
     current: str | None
+    timed: Mapping[str, Samples]
 
     def __init__(
         self,
@@ -77,6 +80,7 @@ class Neuron(Value):
         reset: str | None = None,
         refractory: Quantity | str | None = None,
         name: str = "Neuron",
+        timed: Mapping[str, Samples] | None = None,
     ) -> None:
         checks.instance("name", name, str, "a string")
         checks.instance("voltage", voltage, str, "a variable's name, such as 'vm'")
@@ -88,8 +92,10 @@ class Neuron(Value):
             raise ValueError("reset and refractory need a threshold, such as threshold='v > -50*mV'.")
         if refractory is not None and not isinstance(refractory, str):
             checks.delay_ms("refractory", refractory)
+        text, parameters, arrays = eq.timed_parameters(eq.as_text(equations), parameters)
         self._set(
-            equations=eq.as_text(equations),
+            equations=text,
+            timed=ByName({**(timed or {}), **arrays}),
             parameters=Parameters(parameters),
             initial=Parameters(initial, "initial"),
             threshold=threshold,

@@ -44,7 +44,7 @@ def neuron_form(
     refractory: str | None,
 ) -> NeuronForm:
     equations, parameters = eq.parse(text), dict(given)
-    dims = eq.declared_dimensions(equations, parameters, [current])
+    dims = eq.declared_dimensions(equations, parameters, [current]) | eq.special_dimensions(equations)
     _check_voltage(equations, voltage)
     if summed := [e.name for e in equations if e.summed]:
         raise ValueError(f"equations: the flag (summed) of {summed[0]} belongs in a Synapse; remove it.")
@@ -55,6 +55,10 @@ def neuron_form(
     eq.check_statements(code, equations, dims, "reset")
     if refractory == REFRACTORY_TIME:
         parameters[refractory] = dims[refractory] = second.dim
+    if eq.TIME in eq.names_in(
+        " ".join([*(e.expression for e in equations), threshold or "", *(x for _, x in code)])
+    ):
+        parameters[eq.TIME] = second.dim
     whole, constants = eq.split_state(equations, parameters, code)
     return NeuronForm(
         whole if current is None else _with_input(whole, current, dims[current], current in parameters),

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from brian2 import Quantity
 
-from .circuit import Circuit
+from .circuit import Circuit, Connection
 from .neuron import Neuron
 from .node import Node, Ring
 from .synapse import Synapse
@@ -49,12 +49,12 @@ def _parts(model: Any) -> list[_Part]:
         neurons: list[_Part] = [((name,), neuron) for name, neuron in model.neurons.items()]
         seen: dict[str, int] = {}
         for link in model.connections:
-            pair = f"{link.source or ''}->{link.target}"
+            one = model.directed(link)[0]
+            pair = f"{one.source or ''}->{one.target}"
             seen[pair] = seen.get(pair, 0) + 1
-            if hasattr(link, "synapse"):
-                neurons.append(
-                    ((f"{pair}#{seen[pair]}" if seen[pair] > 1 else pair, pair, link.target), link.synapse)
-                )
+            neurons.append(
+                ((f"{pair}#{seen[pair]}" if seen[pair] > 1 else pair, pair, one.target), one.synapse)
+            )
         return neurons
     if isinstance(model, Neuron | Synapse):
         return [(("node0",), model)]
@@ -98,6 +98,13 @@ def find_parameter(model: Model, name: str) -> list[Place]:
     return places
 
 
+def position_of(model: Node | Ring | Circuit, place: Place) -> int:
+    """Among the neurons or the connections of the model as a circuit."""
+    if isinstance(model, Circuit):
+        return place._index - len(model.neurons) * (place.part == "synapse")
+    return place._index // 2
+
+
 def with_values(model: Model, values: Mapping[str, Any]) -> Model:
     """A copy with parameters changed, named as for `find_parameter`."""
     changes: dict[int, dict[str, Any]] = {}
@@ -105,17 +112,21 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
         for place in find_parameter(model, name):
             changes.setdefault(place._index, {})[place.parameter] = value
     # All changes to one part are made at once, since one alone may be invalid.
-    parts: list[Any] = [
-        x.with_parameters(**changes[k]) if k in changes else x for k, (_, x) in enumerate(_parts(model))
-    ]
+    parts: list[Any] = [part for _, part in _parts(model)]
+    made: dict[Any, Any] = {}
+    for k, own in changes.items():
+        key = (parts[k], *((name, id(value)) for name, value in own.items()))
+        parts[k] = made[key] = made.get(key) or parts[k].with_parameters(**own)
     return _with_parts(model, parts)
 
 
 def _with_parts(model: Any, parts: list[Any]) -> Any:
     if isinstance(model, Circuit):
-        synapses = iter(parts[len(model.neurons) :])
         links = [
-            replace(x, synapse=next(synapses)) if hasattr(x, "synapse") else x for x in model.connections
+            replace(x, synapse=new)
+            if isinstance(x, Connection)
+            else replace(x, g_gap=new.parameters["g_gap"])
+            for x, new in zip(model.connections, parts[len(model.neurons) :], strict=True)
         ]
         return Circuit(dict(zip(model.neurons, parts, strict=False)), links, model.detectors)
     if isinstance(model, Ring):

@@ -11,7 +11,7 @@ from brian2.parsing.rendering import NumpyNodeRenderer
 
 from ..base.errors import NoRestingStateError
 from ..base.units import Floats
-from .equations import UNITS, Equation, definitions_in_order, names_in
+from .equations import TIME, UNITS, Equation, definitions_in_order, names_in, noises_in
 
 # The odd ends keep a scan off round voltages, where rate functions are often 0/0.
 _VOLTS = np.linspace(-0.15001, 0.06003, 421)
@@ -40,7 +40,7 @@ def evaluator(equations: Sequence[Equation], values: dict[str, float], outputs: 
     """Maps states (..., variable) to the `outputs` (..., output). Parsing has vetted the text."""
     states = [e.name for e in equations if e.differential]
     definitions = [(e.name, _compiled(e.expression)[0]) for e in definitions_in_order(equations)]
-    scope = {"__builtins__": {}, **_FUNCTIONS}
+    scope = {"__builtins__": {}, **_FUNCTIONS, **dict.fromkeys([TIME, *noises_in(equations)], np.float64(0))}
     for expression in [*outputs, *(e.expression for e in equations if e.expression)]:
         scope |= _compiled(expression)[1]
     scope |= {name: np.float64(value) for name, value in values.items()}
@@ -87,17 +87,29 @@ def _newton(field: Field, state: Floats, free: list[int]) -> Floats:
     return state
 
 
-def _equilibria(field: Field, start: Floats, v: int, scan: Floats) -> Floats:
-    """Clamp the voltage along the scan, and solve wherever its drift changes sign."""
-    everything = list(range(len(start)))
+def _clamped(field: Field, start: Floats, v: int, scan: Floats) -> Floats:
+    """The steady state of the other variables at each voltage."""
     clamped = np.tile(start, (len(scan), 1))
     clamped[:, v] = scan
     if not np.isfinite(field(clamped)).all(axis=1).any():  # such as the logarithm of a concentration
         clamped[clamped == 0] = 1e-9
-    clamped = _newton(field, clamped, [k for k in everything if k != v])
+    return _newton(field, clamped, [k for k in range(len(start)) if k != v])
+
+
+def _equilibria(field: Field, clamped: Floats, v: int) -> Floats:
     drift = field(clamped)[:, v]
-    found = _newton(field, clamped[:-1][drift[:-1] * drift[1:] <= 0], everything)
+    found = _newton(field, clamped[:-1][drift[:-1] * drift[1:] <= 0], list(range(clamped.shape[1])))
     return found[np.isfinite(found).all(axis=1)]
+
+
+def _below_its_cycle(clamped: Floats, drift: Floats, v: int, guess: float | None) -> Floats:
+    """A start for a neuron that fires by itself: at the guess, or a little below where it almost rests."""
+    usable = np.flatnonzero(np.isfinite(drift))
+    if guess is not None:
+        return clamped[usable[np.argmin(np.abs(clamped[usable, v] - guess))]]
+    falling = np.append(np.diff(drift[usable]) < 0, False) & (drift[usable] > 0)
+    slowest = np.flatnonzero(falling[:-1] & ~falling[1:])
+    return clamped[usable[max((slowest[0] if len(slowest) else len(usable) - 1) - 10, 0)]]
 
 
 def resting_state(
@@ -106,6 +118,7 @@ def resting_state(
     guess: dict[str, float],
     voltage: str,
     margin: str | None,
+    may_fire: bool = False,
 ) -> dict[str, float]:
     """The stable equilibrium below threshold nearest to the guess, or else the lowest one, in SI."""
     states = [e for e in equations if e.differential]
@@ -114,11 +127,17 @@ def resting_state(
     in_volt = states[v].dim is volt.dim
     scan = np.sort(np.append(_VOLTS if in_volt else _PLAIN, guess.get(voltage, 0.0)))
     with np.errstate(all="ignore"):
-        found = _equilibria(field, np.array([guess.get(n, values.get(n, 0.0)) for n in names]), v, scan)
+        clamped = _clamped(field, np.array([guess.get(n, values.get(n, 0.0)) for n in names]), v, scan)
+        found = _equilibria(field, clamped, v)
         if margin is not None:
-            found = found[evaluator(equations, values, [margin])(found)[:, 0] <= 0]
+            found, clamped = (
+                x[evaluator(equations, values, [margin])(x)[:, 0] <= 0] for x in (found, clamped)
+            )
+        drift = field(clamped)[:, v]
         rates = np.linalg.eigvals(_linearised(field, found)[1]).real
     stable, rates = found[rates.max(axis=1) < _DAMPING], np.sort(rates[rates.max(axis=1) < _DAMPING])
+    if may_fire and not len(stable) and np.isfinite(drift).any():
+        return dict(zip(names, _below_its_cycle(clamped, drift, v, guess.get(voltage)).tolist(), strict=True))
     if not len(stable):
         scale, unit = (1e3, " mV") if in_volt else (1, "")
         cause = (
@@ -128,7 +147,8 @@ def resting_state(
         )
         raise NoRestingStateError(
             f"The neuron has no resting state: {cause}, so it probably fires by itself. A node must be "
-            "excitable; change its bias current, or pass initial={...} close to the rest that you expect."
+            "excitable; change its bias current, or pass initial={...} close to the rest that you expect. "
+            "A neuron that fires by itself can be measured with PRCProtocol, and be part of a Circuit."
         )
     if voltage in guess:
         best = np.argmin(np.abs(stable[:, v] - guess[voltage]))

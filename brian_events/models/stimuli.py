@@ -7,9 +7,9 @@ import numpy as np
 from brian2 import Quantity, TimedArray, ms, second
 
 from ..base import checks
-from .drives import Pulse
+from .drives import Pulse, Waveform
 from .synapse import Synapse
-from .value import Value
+from .value import Samples, Value
 
 _PULSE, _AT_ZERO = Pulse(), np.zeros(1) * ms
 
@@ -40,30 +40,38 @@ class Stimulus(Value):
     times
         In any order.
     pulse
-        The shape of each event.
+        The shape of each event: a `Pulse` or a `Waveform`.
     period
         Repeat the times with this period.
     repeats
         How often; by default without end.
     start
         Added to all times. In `Trials`, this and `period` can hold one value for each trial.
+    connection
+        Send the events into the circuit's connection with this index, whatever `target` says.
+    instead
+        The events stand in for those of the connection's source, which is heard only when they are over.
     """
 
     target: str | int = 0
     synapse: Synapse | None = None
     times: Quantity = field(default_factory=lambda: _AT_ZERO)
     _: KW_ONLY
-    pulse: Pulse = _PULSE
+    pulse: Pulse | Waveform = _PULSE
     period: Quantity | None = None
     repeats: int | None = None
     start: Quantity = field(default_factory=lambda: _AT_ZERO)
+    connection: int | None = None
+    instead: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.target, Quantity | list):
             raise TypeError("The first argument is the target neuron; write Stimulus(times=...).")
         _check_target(self.target)
         checks.instance("synapse", self.synapse, (Synapse, type(None)), "a Synapse or None")
-        checks.instance("pulse", self.pulse, Pulse, "a Pulse(...)")
+        checks.instance("pulse", self.pulse, (Pulse, Waveform), "a Pulse(...) or a Waveform(...)")
+        if self.connection is not None:
+            checks.integer("connection", self.connection, 0)
         if self.times is not _AT_ZERO:
             self._set(times=np.sort(np.asarray(_from_zero("times", self.times))) * second)
         if self.start is not _AT_ZERO:
@@ -133,7 +141,43 @@ class Current(Value):
     ) -> "Current":
         """A waveform whose samples each last for `dt`, or a Brian2 ``TimedArray``."""
         if isinstance(values, TimedArray):
-            values, dt = Quantity(values.values, dim=values.dim), values.dt * second if dt is None else dt
+            array = Samples.of("values", values)
+            values, dt = array.values, array.dt if dt is None else dt
         samples = checks.vector("values", values)
         edges = checks.delay_ms("start", start) + checks.duration_ms("dt", dt) * np.arange(len(samples) + 1)
         return cls(np.repeat(edges, 2)[1:-1] * ms, samples[np.repeat(np.arange(len(samples)), 2)], target)
+
+
+@dataclass(frozen=True, eq=False)
+class Modulation(Value):
+    """A parameter that changes during a run. Before the first time it has its own value, and it keeps the
+    last.
+
+    Parameters
+    ----------
+    parameter
+        A name as for `Sweep`, or "weight" for the strength of every connection.
+    times, values
+        It steps to each value at its time.
+    ramp
+        Go from each value to the next along a straight line instead.
+    relative
+        The values are factors on the parameter's own.
+    """
+
+    parameter: str
+    times: Quantity
+    values: Quantity
+    _: KW_ONLY
+    ramp: bool = False
+    relative: bool = False
+
+    def __post_init__(self) -> None:
+        checks.instance("parameter", self.parameter, str, "a name such as 'tau_decay'")
+        values = checks.vector("values", self.values, checks.DIMENSIONLESS if self.relative else None)
+        self._set(times=_from_zero("times", self.times), values=values)
+        if len(self.times) != len(values) or (np.diff(np.asarray(self.times)) < 0).any():
+            raise ValueError("times must rise, and be as many as the values.")
+
+
+AnyStimulus = Stimulus | Current | Modulation

@@ -11,7 +11,7 @@ from ..base.units import AREA, declaration, shown
 from . import equations as eq
 from .neuron import Neuron, form_of
 from .synapse_form import SynapseForm, check_alone, synapse_form
-from .value import Parameters, Value
+from .value import ByName, Parameters, Samples, Value
 
 _RELEASE = "release = 1/(1 + exp(-(v_pre - v_th)/slope)) : 1\n"
 _SIGMOID = (
@@ -21,6 +21,7 @@ _SIGMOID = (
 _INSTANTANEOUS = _RELEASE + "I_syn = g_max*release*(e_rev - v) : {current}"
 _CURRENT_UNITS = {amp.dim: "amp", (amp / AREA).dim: "amp/meter**2"}
 _PAPER = {"tau_decay": 1 * ms, "tau_rise": 0.1 * ms, "v_th": 25 * mV, "slope": 2 * mV}
+GAP = "gap junction"
 _MS_CM2 = msiemens / cm**2
 
 
@@ -36,7 +37,7 @@ class Synapse(Value):
         uses the presynaptic voltage ``v_pre``. If it does so through a subexpression named ``release``, a
         `Pulse` holds that at 1.
     parameters
-        The value of every other name in the equations.
+        The value of every other name in the equations. A ``TimedArray`` among them is called as ``name(t)``.
     initial
         A guess at the state without input, for a model that has several.
     on_pre
@@ -46,6 +47,8 @@ class Synapse(Value):
         The time that a spike or a pulse takes to arrive.
     name
         A label for printing.
+    timed
+        Holds the samples of such arrays; leave it out.
 
     Examples
     --------
@@ -64,6 +67,7 @@ class Synapse(Value):
     on_pre: str | None
     name: str
     delay: Quantity
+    timed: Mapping[str, Samples]
 
     def __init__(
         self,
@@ -74,12 +78,15 @@ class Synapse(Value):
         on_pre: str | None = None,
         delay: Quantity = 0 * ms,
         name: str = "Synapse",
+        timed: Mapping[str, Samples] | None = None,
     ) -> None:
         checks.delay_ms("delay", delay)
         checks.instance("on_pre", on_pre, (str, type(None)), "a string of Brian2 code")
         checks.instance("name", name, str, "a string")
+        text, parameters, arrays = eq.timed_parameters(eq.as_text(equations), parameters)
         self._set(
-            equations=eq.as_text(equations),
+            equations=text,
+            timed=ByName({**(timed or {}), **arrays}),
             parameters=Parameters(parameters),
             initial=Parameters(initial, "initial"),
             on_pre=on_pre,
@@ -120,7 +127,15 @@ class Synapse(Value):
         """A copy with some parameters, or the ``delay``, changed."""
         delay = self.delay if "delay" in self.parameters else parameters.pop("delay", self.delay)
         changed = self.parameters.overridden(parameters, "The synapse")
-        return Synapse(self.equations, changed, self.initial, on_pre=self.on_pre, delay=delay, name=self.name)
+        return Synapse(
+            self.equations,
+            changed,
+            self.initial,
+            on_pre=self.on_pre,
+            delay=delay,
+            name=self.name,
+            timed=self.timed,
+        )
 
     def _check_sigmoid(self) -> None:
         values = self.parameters.si
@@ -152,7 +167,8 @@ def form_on(synapse: Synapse, neuron: Neuron, source: Neuron | None = None) -> S
     """Checks that they fit together."""
     given = tuple(sorted(synapse.parameters.dims.items()))
     graded_source = form_of(source) if source is not None and synapse.on_pre is None else None
-    if source is not None and graded_source is not None and source.voltage in dict(graded_source.reset):
+    needs_shape = source is not None and graded_source is not None and synapse.name != GAP
+    if needs_shape and graded_source and graded_source.voltage in dict(graded_source.reset):
         raise ValueError(
             "A neuron with a reset has no spike shape to drive a graded synapse; give the node after it "
             "a spike-triggered one, Synapse(equations, parameters, on_pre='g += w')."

@@ -55,7 +55,7 @@ def _parts(
     equations = [replace(e, name=CURRENT) if e.summed else e for e in eq.parse(text)]
     if sum(e.name == CURRENT for e in equations) > 1:
         raise ValueError("equations may define one current only; add the (summed) ones up as I_syn.")
-    own = eq.declared_dimensions(equations, dict(given))
+    own = eq.declared_dimensions(equations, dict(given)) | eq.special_dimensions(equations)
     if "v" in own:
         raise ValueError("In a synapse v is the neuron's voltage; give your own variable another name.")
     code = eq.statements(on_pre or "", "on_pre")
@@ -132,7 +132,10 @@ def synapse_form(
         raise ValueError(
             f"on_pre changes none of the neuron's variables ({', '.join(neuron.states)}); fix it."
         )
-    whole, constants = eq.split_state(equations, dict(given), code)
+    timed = eq.TIME in eq.names_in(" ".join([*(e.expression for e in equations), *(x for _, x in code)]))
+    whole, constants = eq.split_state(
+        equations, dict(given) | ({eq.TIME: dims[eq.TIME]} if timed else {}), code
+    )
     form = SynapseForm(
         tuple(e.renamed(names) for e in whole),
         constants,

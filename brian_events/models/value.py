@@ -1,13 +1,13 @@
 """What all models share: immutability, equality by content, and checked parameters."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
-from brian2 import Quantity, get_dimensions, second
+from brian2 import Quantity, TimedArray, get_dimensions, second
 from brian2.units.fundamentalunits import Dimension
 
 from ..base import checks
@@ -116,3 +116,15 @@ class Value:
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples(Value):
+    """The content of a Brian2 TimedArray."""
+
+    values: Quantity
+    dt: Quantity
+
+    @classmethod
+    def of(cls, name: str, array: TimedArray) -> "Samples":
+        return cls(checks.vector(name, Quantity(array.values, dim=array.dim)), array.dt * second)

@@ -67,6 +67,14 @@ def plot_edf(
     errors = edf.curve.get("onset_sem_ms")
     errors = errors / edf.curve["period_ms"] if errors is not None and y == "phase" else errors
     color = draw_curve(ax, edf.curve, "period_ms", column, errors, **line)
+    if "primed_onset_ms" in edf.curve and edf.curve["primed_onset_ms"].notna().any():
+        primed = edf.curve["primed_onset_ms"] / (edf.curve["period_ms"] if y == "phase" else 1)
+        style = {
+            "color": color,
+            "linestyle": "--",
+            "label": None if "once started" in _labels(ax) else "once started",
+        }
+        draw_curve(ax, edf.curve.assign(primed=primed), "period_ms", "primed", **style)
     for size in rings:
         ax.axhline(1 / size, color=GREY, linewidth=0.6, linestyle=":", zorder=0)
         ax.text(1.01, 1 / size, f"1/{size}", transform=ax.get_yaxis_transform(), va="center", color=GREY)
@@ -75,7 +83,7 @@ def plot_edf(
             ax.scatter(*place, s=30, edgecolor=color, color=color if rhythm.stable else "white", zorder=3)
             ax.annotate(f"N = {size}: {place[0]:.2f} ms", place, xytext=(6, 4), textcoords="offset points")
     ax.set(xlabel=PERIOD_LABEL, ylabel=label)
-    if "label" in line:
+    if _labels(ax):
         ax.legend(frameon=False)
     return ax
 

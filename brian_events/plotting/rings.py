@@ -57,7 +57,7 @@ def plot_prediction(prediction: Any, ax: Axes | None = None) -> Axes:
             drawn.append(node)
             plot_edf(edf, ax, y="phase", label=f"as node {node}")
     for rhythm in prediction:
-        label = f"{'stable' if rhythm.stable else 'unstable'} at {to_ms(rhythm.period):.2f} ms"
+        label = f"{rhythm.stability} at {to_ms(rhythm.period):.2f} ms"
         ax.axvline(
             to_ms(rhythm.period), color=GREY, linestyle="-" if rhythm.stable else "--", lw=0.8, label=label
         )

@@ -68,9 +68,13 @@ def predict_ring(edfs: Iterable[EDF], waves: int = 1) -> RingPrediction:
         raise ValueError("edfs is empty; give one eDF for each node of the ring.")
     waves = checks.integer("waves", waves, 1)
     rhythms, status, complete, notes = solve_ring(curves, waves)
-    rows = [(to_ms(r.period), to_ms(r.uncertainty), r.stable, r.multiplier, r.waves) for r in rhythms]
+    rows = [
+        (to_ms(r.period), to_ms(r.uncertainty), r.stable, r.multiplier, r.waves, r.stability) for r in rhythms
+    ]
     return RingPrediction(
-        table=pd.DataFrame(rows, columns=["period_ms", "uncertainty_ms", "stable", "multiplier", "waves"]),
+        table=pd.DataFrame(
+            rows, columns=["period_ms", "uncertainty_ms", "stable", "multiplier", "waves", "stability"]
+        ),
         rhythms=tuple(rhythms),
         status=status,
         complete=complete,

@@ -1,5 +1,7 @@
 """Warn of a synapse that does not do what its user will think."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from brian2 import volt
 
@@ -24,10 +26,11 @@ def _takes_outward_current(cell: Cell) -> bool:
     return bool(with_input < without)
 
 
-def warn_of_doubts(wiring: Wiring) -> None:
+def warn_of_doubts(wiring: Wiring, with_currents: Iterable[int] = ()) -> None:
     doubts: dict[str, None] = {}
     cells = {(wiring.cells[x.target].neuron, x.synapse): wiring.cells[x.target] for x in wiring.inputs}
-    for (neuron, synapse), cell in cells.items():
+    currents = {(wiring.cells[k].neuron, None): wiring.cells[k] for k in with_currents}
+    for (neuron, synapse), cell in (*cells.items(), *currents.items()):
         rest, inward = cell.start[neuron.voltage], synapse is None or is_preset(synapse)
         if inward and _takes_outward_current(cell):
             doubts[

@@ -60,6 +60,8 @@ class BrianObjects:
 
 
 def _times(stimulus: Stimulus, graded: bool) -> np.ndarray:
+    if not isinstance(stimulus.pulse, Pulse) or float(stimulus.pulse.jitter):
+        raise ValueError("to_brian takes plain pulses; add any jitter to the times yourself.")
     if stimulus.period is not None and stimulus.repeats is None:
         raise ValueError("A Stimulus with a period needs repeats here.")
     turns = np.arange(stimulus.repeats or 1) * (
@@ -80,9 +82,7 @@ class _Builder:
         self.kinds: dict[tuple[Any, Any, tuple[Slot, ...]], list[int]] = {}
         for k, cell in enumerate(wiring.cells):
             slots = tuple(
-                Slot(x.form, x.source is not None, x.source is not None and x.delay > 0)
-                for x in self.onto[k]
-                if x.form
+                Slot(x.form, x.source is not None, x.source is not None and x.delay > 0) for x in self.onto[k]
             )
             self.kinds.setdefault((form_of(cell.neuron), cell.trigger, slots), []).append(k)
         self.places = {
@@ -97,13 +97,13 @@ class _Builder:
         )
         for slot, x in enumerate(self.onto[index]):
             own, p = slot_prefixes(slot)
-            numbers = (x.synapse.parameters.si if x.synapse else {}) | dict(x.start)
+            numbers = x.synapse.parameters.si | dict(x.start)
             values |= {own + name: value for name, value in numbers.items()}
             values |= {p + name: value for name, value in self._machinery(x).items()}
         return values
 
     def _machinery(self, x: Input) -> dict[str, float]:
-        graded = x.form is not None and x.form.on_pre is None
+        graded = x.form.on_pre is None
         values = {name: float(getattr(x.pulse, name)) for name in ("width", "high", "low")}
         values |= {"gain": x.weight, "start": -_NEVER, "pulsed": -_NEVER, "done": -1.0, "delay": x.delay}
         if x.stimulus is not None:
@@ -191,13 +191,21 @@ def to_brian(
         if (times < 0).any():
             raise ValueError("inputs must not be negative.")
         given.append(Stimulus(times=times * ms, pulse=Pulse() if pulse is None else pulse))
-    wiring = wire(circuit, given, initial)
+    wiring = wire(circuit, given, initial, isinstance(model, Circuit))
+    if any(x.neuron.timed for x in wiring.cells) or any(x.synapse.timed for x in wiring.inputs):
+        raise ValueError(
+            "to_brian takes no TimedArray; make it a parameter, and set that with run_regularly."
+        )
     warn_of_doubts(wiring)
     builder = _Builder(wiring, given, float(options.get("dt") or options.get("clock", defaultclock).dt))
     rows = [[builder.values(k) for k in members] for members in builder.kinds.values()]
     namespace = {name: unit for name, unit in UNITS.items() if name not in DEFAULT_UNITS}
     namespace["ev_input_times"] = TimedArray(builder.table * second, dt=1 * ms)
-    options = {"method": "rk4"} | options | {"namespace": namespace | options.get("namespace", {})}
+    options = (
+        {"method": "heun" if wiring.is_noisy else "rk4"}
+        | options
+        | {"namespace": namespace | options.get("namespace", {})}
+    )
     codes = [plain_group(*kind, len(builder.kinds)) for kind in builder.kinds]
     groups = [_neuron_group(code, own, options) for code, own in zip(codes, rows, strict=True)]
     return BrianObjects(

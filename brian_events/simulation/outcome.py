@@ -11,6 +11,7 @@ from ..analysis.events import opens_burst
 from ..base.units import Floats, column_name, column_scale
 from ..models.circuit import Circuit
 from ..models.neuron import form_of
+from .code.random_numbers import normal, stream_of
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -35,6 +36,8 @@ class Outcome:
         Whether the run has reached its ``max_duration``.
     accuracy_ms, dt_ms
         As asked of ``run``. The step is None where it adapts.
+    is_coarse
+        Whether this is the rougher run from which the error is estimated. Only ``until`` sees those.
     verdict
         What the trial's ``until`` returned.
     error_ms
@@ -55,8 +58,12 @@ class Outcome:
     dt_ms: float | None
     verdict: Any = None
     error_ms: float = np.nan
+    is_coarse: bool = False
     _samples: Floats | None = None  # (time, neuron, [voltage, input]) in SI
     _interval: float = np.nan  # between them, in ms
+    _skipped: int = 0  # samples before the first
+    _plan: Any = None
+    _seed: Any = 0
 
     def events(self, neuron: str | int = 0) -> Quantity:
         """A neuron's output events."""
@@ -66,13 +73,35 @@ class Outcome:
         """A neuron's spikes, which differ from its events only under a `Burst` detector."""
         return self.spikes_ms[self.circuit.index(neuron)] * ms
 
+    def stimulus_times(self, stimulus: int = 0) -> Quantity:
+        """When the events of the trial's `Stimulus` with this index came, with their jitter."""
+        one, wiring = self._plan.stimuli[stimulus], self._plan.wiring
+        start, period = (
+            None if x is None else np.asarray(x).take(self.index, mode="clip") * 1e3
+            for x in (one.start, one.period)
+        )
+        turns = (
+            np.zeros(1)
+            if period is None
+            else period * np.arange(min(one.repeats or np.inf, self.duration_ms // period + 2))
+        )
+        times = start + np.add.outer(turns, np.asarray(one.times) * 1e3).ravel()
+        if jitter := 1e3 * float(getattr(one.pulse, "jitter", 0)):
+            member = len(wiring.cells) + [x.stimulus for x in wiring.inputs].index(
+                stimulus % len(self._plan.stimuli)
+            )
+            times = np.maximum.accumulate(
+                np.maximum(times + jitter * normal(stream_of(self._seed, member), np.arange(len(times))), 0)
+            )
+        return times[times < self.duration_ms - 1e-9] * ms
+
     def trace(self, neuron: str | int = 0) -> pd.DataFrame | None:
         """``time_ms``, the voltage and the input current on a regular grid; None without ``traces=True``."""
         if self._samples is None:
             return None
         index = self.circuit.index(neuron)
         form = form_of(list(self.circuit.neurons.values())[index])
-        columns = {"time_ms": np.arange(len(self._samples)) * self._interval}
+        columns = {"time_ms": (self._skipped + np.arange(len(self._samples))) * self._interval}
         for k, (name, dim) in enumerate((("v", form.voltage_dim), ("I_syn", form.current))):
             if dim is not None:
                 columns[column_name(name, dim)] = self._samples[:, index, k] / column_scale(dim)

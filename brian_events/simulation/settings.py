@@ -1,8 +1,10 @@
 """How a run is carried out."""
 
 import os
+import secrets
+from collections import Counter
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from brian2 import Quantity, ms
 
 from ..base import checks
 from ..base.errors import SimulationError, warn
-from ..base.files import as_path
+from ..base.files import as_path, atomic_write
 from ..base.limits import Limits, limits_or_default
 from .building.compiler import HOW_TO_INSTALL, find_compiler
 from .code.schemes import ADAPTIVE, FIXED_METHODS
@@ -31,13 +33,16 @@ class Settings:
     executor: Executor | None = None
     checkpoint: Path | None = None
     progress: bool = True
+    seed: int = 0
+    drawn: Counter[str] = field(default_factory=Counter)  # the random trials of this run so far, by kind
 
     def recorded(self) -> dict[str, Any]:
         """As the arguments of ``run`` that repeat it."""
         step = (
             {"dt": None, "method": None} if self.dt is None else {"dt": self.dt * ms, "method": self.method}
         )
-        return step | {"target": self.target, "traces": self.traces, "accuracy": self.accuracy * ms}
+        seed = {"seed": self.seed} if self.drawn else {}
+        return step | seed | {"target": self.target, "traces": self.traces, "accuracy": self.accuracy * ms}
 
 
 def resolve_target(target: str) -> str:
@@ -53,6 +58,20 @@ def resolve_target(target: str) -> str:
     return "numpy"
 
 
+def _seed(given: int | None, checkpoint: Path | None) -> int:
+    """A drawn seed is kept with a checkpoint, so that the same call resumes the same run."""
+    if given is not None:
+        return checks.integer("seed", given, 0)
+    kept = None if checkpoint is None else checkpoint / "seed.txt"
+    if kept is not None and kept.is_file() and kept.read_text().isdigit():
+        return int(kept.read_text())
+    seed = secrets.randbits(48)
+    if kept is not None:
+        with atomic_write(kept) as file:
+            file.write(str(seed).encode())
+    return seed
+
+
 def make_settings(
     accuracy: Quantity = DEFAULT_ACCURACY * ms,
     dt: Quantity | None = None,
@@ -63,6 +82,7 @@ def make_settings(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    seed: int | None = None,
 ) -> Settings:
     allowed, bounds = checks.duration_ms("accuracy", accuracy), limits_or_default(limits)
     if allowed < _FINEST_ACCURACY:
@@ -85,4 +105,6 @@ def make_settings(
         folder.mkdir(parents=True, exist_ok=True)
     # An executor's hosts each see for themselves whether they have a compiler.
     chosen = target if executor is not None else resolve_target(target)
-    return Settings(allowed, step, scheme, chosen, traces, bounds, executor, folder, bool(progress))
+    return Settings(
+        allowed, step, scheme, chosen, traces, bounds, executor, folder, bool(progress), _seed(seed, folder)
+    )

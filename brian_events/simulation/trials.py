@@ -1,8 +1,10 @@
 """What a protocol asks the engine for."""
 
+import hashlib
+import json
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from brian2 import Quantity, second
@@ -10,10 +12,12 @@ from brian2 import Quantity, second
 from ..base import checks
 from ..base.units import Floats
 from ..models.circuit import Circuit
+from ..models.drives import Pulse
 from ..models.node import Node, Ring
-from ..models.stimuli import Current, Stimulus
+from ..models.stimuli import AnyStimulus, Stimulus
 from .doubts import warn_of_doubts
 from .outcome import Outcome
+from .signals import Signal, signals_of
 from .wiring import Wiring, wire
 
 _FIRST_WAIT, _LONGEST_WAIT = 100.0, 5000.0  # ms
@@ -27,15 +31,21 @@ def _came_to_rest(outcome: Outcome) -> bool:
     return outcome.at_rest
 
 
-def _end_of_stimuli(wiring: Wiring, stimuli: tuple[Stimulus | Current, ...]) -> Floats | float:
-    end: Any = 0.0
+def _end_of_stimuli(
+    wiring: Wiring, stimuli: tuple[AnyStimulus, ...], signals: tuple[Signal, ...]
+) -> Floats | float:
+    end: Any = max((1e3 * x.times[-1] for x in signals), default=0.0)
     for x in wiring.inputs:
-        if x.stimulus is not None and len((stimulus := stimuli[x.stimulus]).times):
-            last: Any = np.asarray(stimulus.times)[-1]
-            if isinstance(stimulus, Stimulus):
-                last = last + np.asarray(stimulus.start) + float(stimulus.pulse.width) + x.delay
-                if stimulus.period is not None:
-                    last = last + np.asarray(stimulus.period) * ((stimulus.repeats or np.inf) - 1)
+        if x.stimulus is not None and isinstance(one := stimuli[x.stimulus], Stimulus) and len(one.times):
+            pulse = one.pulse
+            width = (
+                float(pulse.width) + 6 * float(pulse.jitter)
+                if isinstance(pulse, Pulse)
+                else float(pulse.dt) * len(pulse.voltages)
+            )
+            last = np.asarray(one.times)[-1] + np.asarray(one.start) + width + x.delay
+            if one.period is not None:
+                last = last + np.asarray(one.period) * ((one.repeats or np.inf) - 1)
             end = np.maximum(end, last * 1e3)
     return end
 
@@ -62,12 +72,14 @@ class Plan:
     """`Trials` as the engine sees them. Times are in ms, with one for each trial."""
 
     circuit: Circuit
-    stimuli: tuple[Stimulus | Current, ...]
+    stimuli: tuple[AnyStimulus, ...]
     wiring: Wiring
+    signals: tuple[Signal, ...]
     until: Callable[[Outcome], Any] | None
     first: Floats  # look
     longest: Floats
     quiet_from: Floats
+    traced_from: float
     cycle: Floats | None  # runs grow by whole cycles, and a fixed step divides one
 
 
@@ -83,28 +95,34 @@ class Trials:
     def __init__(
         self,
         model: Node | Ring | Circuit,
-        stimuli: Stimulus | Current | Iterable[Stimulus | Current] = (),
+        stimuli: AnyStimulus | Iterable[AnyStimulus] = (),
         duration: Quantity | None = None,
         *,
         until: Callable[[Outcome], Any] | None = None,
         max_duration: Quantity | None = None,
         initial: Mapping[Any, Mapping[str, Any]] | None = None,
-        traced: bool = True,
+        must_rest: bool = False,
+        traced: bool | None = None,
+        traced_from: Quantity | None = None,
+        checked: bool = True,
         pilot: bool = False,
         key: Hashable = None,
     ) -> None:
         self.circuit = Circuit.of(model)
-        listed = [stimuli] if isinstance(stimuli, Stimulus | Current) else stimuli
+        listed = [stimuli] if isinstance(stimuli, AnyStimulus) else stimuli
         checks.instance(
             "stimuli", None if isinstance(listed, Quantity) else listed, Iterable, "a Stimulus(times=...)"
         )
         self.stimuli = tuple(listed)
         for index, stimulus in enumerate(self.stimuli):
-            checks.instance(f"stimuli[{index}]", stimulus, (Stimulus, Current), "a Stimulus or a Current")
+            checks.instance(
+                f"stimuli[{index}]", stimulus, get_args(AnyStimulus), "a Stimulus, a Current or a Modulation"
+            )
         if until is not None and not callable(until):
             raise TypeError("until must be a function of the outcome so far; for a time, pass duration.")
-        wiring = wire(self.circuit, self.stimuli, initial)
-        self.traced, self.pilot, self.key = traced, pilot, key
+        wiring = wire(self.circuit, self.stimuli, initial, isinstance(model, Circuit) and not must_rest)
+        signals = signals_of(model, wiring, self.stimuli)
+        self.traced, self.checked, self.pilot, self.key = traced, checked, pilot, key
 
         given = {
             n: _ms(n, x) for n, x in (("duration", duration), ("max_duration", max_duration)) if x is not None
@@ -119,18 +137,33 @@ class Trials:
         size = sizes.pop() if sizes else 1
         if self._single and size > 1:
             raise ValueError(f"The timings give {size} trials; use Trials for that, or a Trial for each.")
+        if duration is None and wiring.uses_time:
+            raise ValueError("The model uses the time t, so its end cannot be told; give duration.")
         cycle = np.broadcast_to(periods[0], size) if periods else None
-        quiet_from = np.broadcast_to(_end_of_stimuli(wiring, self.stimuli), size)
+        quiet_from = np.broadcast_to(_end_of_stimuli(wiring, self.stimuli, signals), size)
         first, longest = _lengths(given, until is not None, quiet_from, cycle, len(wiring.cells))
         until = _came_to_rest if duration is None and until is None else until
-        self._plan = Plan(self.circuit, self.stimuli, wiring, until, first, longest, quiet_from, cycle)
+        skipped = 0.0 if traced_from is None else checks.delay_ms("traced_from", traced_from)
+        self._plan = Plan(
+            self.circuit, self.stimuli, wiring, signals, until, first, longest, quiet_from, skipped, cycle
+        )
 
     def __len__(self) -> int:
         return len(self._plan.first)
 
     def check(self) -> None:
         """Warn of likely slips in the model, such as an inhibitory synapse that excites."""
-        warn_of_doubts(self._plan.wiring)
+        warn_of_doubts(self._plan.wiring, [x.place[1] for x in self._plan.signals if not x.place[2]])
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the model has noise or draws random numbers, or a stimulus jitters."""
+        return self._plan.wiring.is_random
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the model's equations use the time or a TimedArray, so that it has no steady state."""
+        return self._plan.wiring.is_timed
 
 
 class Trial(Trials):
@@ -141,7 +174,7 @@ class Trial(Trials):
     model
         A `Node`, a `Ring` or a `Circuit`.
     stimuli
-        A `Stimulus` or a `Current`, or several.
+        A `Stimulus`, a `Current` or a `Modulation`, or several.
     duration
         How long to run. Without it and `until`, the run lasts until the circuit has come to rest.
     until
@@ -152,8 +185,14 @@ class Trial(Trials):
         When to stop at the latest. By default 5 s after the last stimulus, or more in a larger circuit.
     initial
         By neuron, the variables that do not start at rest.
+    must_rest
+        Refuse a `Circuit` with a neuron that fires by itself, as a node or a ring always is.
     traced
-        Whether ``run(traces=True)`` applies to this trial.
+        True or False to keep traces or not, whatever ``run`` is told.
+    traced_from
+        Leave out the traces before this time.
+    checked
+        False saves the second run that estimates the error, as for the trials of a search.
     pilot
         Marks a small run on which the timing of later trials depends. It is run more precisely, and before
         the other protocols of a sweep go on. An export holds the first round that is not a pilot.
@@ -166,3 +205,15 @@ class Trial(Trials):
 
 def plan_of(trials: Trials) -> Plan:
     return trials._plan
+
+
+def digest_of(plan: Plan) -> str:
+    """Of all that tells a plan from another, except its timing."""
+    cells = [(x.neuron.equations, sorted(x.neuron.parameters.si.items())) for x in plan.wiring.cells]
+    starts = [f"{value:.5g}" for x in plan.wiring.cells for value in x.start.values() if abs(value) > 1e-15]
+    inputs = [
+        (x.target, x.source, x.delay, x.weight, sorted(x.synapse.parameters.si.items()))
+        for x in plan.wiring.inputs
+    ]
+    signals = [(x.place, x.levels.tolist()) for x in plan.signals]
+    return hashlib.sha256(json.dumps([cells, starts, inputs, signals]).encode()).hexdigest()[:24]

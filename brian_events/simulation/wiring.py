@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 from brian2 import get_dimensions
 from brian2.units.fundamentalunits import Dimension
@@ -18,9 +18,9 @@ from ..models.detectors import Detector, is_downward, level_of
 from ..models.drives import Pulse
 from ..models.joint_rest import Afferent, joint_rest
 from ..models.neuron import Neuron, form_of, neuron_rest
-from ..models.stimuli import Current, Stimulus
-from ..models.synapse import Synapse, form_on, is_preset
-from ..models.synapse_form import SynapseForm, check_current
+from ..models.stimuli import Stimulus
+from ..models.synapse import GAP, Synapse, form_on, is_preset
+from ..models.synapse_form import SynapseForm
 from ..models.value import Parameters
 
 _PULSE = Pulse()
@@ -46,14 +46,16 @@ class Cell:
 @dataclass(frozen=True)
 class Input:
     target: int
-    synapse: Synapse | None = None  # None for a current
-    form: SynapseForm | None = None
+    synapse: Synapse
+    form: SynapseForm
     source: int | None = None
     delay: float = 0.0
     weight: float = 1.0
     stimulus: int | None = None
     pulse: Pulse = _PULSE
     start: tuple[tuple[str, float], ...] = ()
+    shaped: bool = False  # its stimulus plays a waveform
+    connection: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,24 +63,68 @@ class Wiring:
     cells: tuple[Cell, ...]
     inputs: tuple[Input, ...]
 
+    @cached_property
+    def _forms(self) -> list[tuple[Sequence[eq.Equation], Sequence[eq.Statement], set[str]]]:
+        cells, inputs = (
+            {form_of(x.neuron) for x in self.cells},
+            {id(x.form): x.form for x in self.inputs}.values(),
+        )
+        return [
+            *((x.equations, x.reset, set(dict(x.parameters))) for x in cells),
+            *((x.equations, x.on_pre or (), set(dict(x.parameters))) for x in inputs),
+        ]
 
-# What the wiring needs of a stimulus: its target, and its synapse and pulse or else a current's unit.
-_Socket = tuple[int, Synapse | None, Pulse | Dimension]
+    @cached_property
+    def is_noisy(self) -> bool:
+        return any(eq.noises_in(equations) for equations, _, _ in self._forms)
+
+    @cached_property
+    def is_random(self) -> bool:
+        draws = any(eq.names_in(x) & eq.DRAWS for _, code, _ in self._forms for _, x in code)
+        return (
+            self.is_noisy
+            or draws
+            or any(x.stimulus is not None and float(x.pulse.jitter) for x in self.inputs)
+        )
+
+    @cached_property
+    def uses_time(self) -> bool:
+        return any(eq.TIME in parameters for _, _, parameters in self._forms)
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return (
+            self.uses_time
+            or any(x.neuron.timed for x in self.cells)
+            or any(x.synapse.timed for x in self.inputs)
+        )
+
+
+class _Socket(NamedTuple):
+    """What the wiring needs of a stimulus."""
+
+    stimulus: int
+    target: int
+    synapse: Synapse | None
+    connection: int | None
+    pulse: Pulse
+    shape: Dimension | None  # of a waveform
 
 
 def wire(
-    circuit: Circuit, stimuli: Sequence[Stimulus | Current], initial: Mapping[Any, Any] | None
+    circuit: Circuit, stimuli: Sequence[Any], initial: Mapping[Any, Any] | None, may_fire: bool
 ) -> Wiring:
+    """With `may_fire`, a neuron that cannot rest starts below its cycle."""
     checks.instance("initial", initial, (Mapping, type(None)), "a dict such as {0: {'v': -40*mV}}")
     starts = {circuit.index(k, "initial"): Parameters(x, "initial") for k, x in (initial or {}).items()}
-    sockets = tuple(
-        (
-            circuit.index(x.target, "target"),
-            *((None, x.values.dim) if isinstance(x, Current) else (x.synapse, x.pulse)),
-        )
-        for x in stimuli
-    )
-    return _wire(circuit, sockets, tuple(sorted(starts.items())))
+    sockets = []
+    for k, x in enumerate(stimuli):
+        if isinstance(x, Stimulus):
+            pulse, shape = (x.pulse, None) if isinstance(x.pulse, Pulse) else (_PULSE, x.pulse.voltages.dim)
+            sockets.append(
+                _Socket(k, circuit.index(x.target, "target"), x.synapse, x.connection, pulse, shape)
+            )
+    return _wire(circuit, tuple(sockets), tuple(sorted(starts.items())), may_fire)
 
 
 def _trigger(neuron: Neuron, detector: Detector, own_level: bool) -> Trigger:
@@ -89,51 +135,53 @@ def _trigger(neuron: Neuron, detector: Detector, own_level: bool) -> Trigger:
     return Trigger(f"-({margin})" if down else margin, form.refractory if kept else None, as_in_brian)
 
 
+def _plugged(circuit: Circuit, inputs: list[Input], socket: _Socket) -> int:
+    """The connection that a stimulus without a synapse goes into."""
+    name, count = list(circuit.neurons)[socket.target], len(circuit.connections)
+    if socket.connection is not None:
+        own = [checks.integer("connection", socket.connection, 0, count - 1)]
+    else:
+        own = [k for k, x in enumerate(inputs[:count]) if x.target == socket.target and x.synapse.name != GAP]
+    if len(own) != 1 or inputs[own[0]].stimulus is not None:
+        fault = f"has {len(own)} synapses" if len(own) != 1 else "has a stimulus on its synapse already"
+        raise ValueError(
+            f"The neuron {name!r} {fault}. Give the Stimulus a synapse of its own, or put all times into "
+            "one Stimulus."
+        )
+    return own[0]
+
+
 def _inputs(circuit: Circuit, sockets: tuple[_Socket, ...]) -> list[Input]:
+    """The connections in order, the second halves of gap junctions, and the stimuli's own synapses."""
     neurons, inputs = list(circuit.neurons.values()), []
-    for link in circuit.connections:
+    halves = [circuit.directed(link) for link in circuit.connections]
+    for index, link in [
+        (k, both[half]) for half in (0, 1) for k, both in enumerate(halves) if half < len(both)
+    ]:
         target, source = (
             circuit.index(link.target),
             None if link.source is None else circuit.index(link.source),
         )
         form = form_on(link.synapse, neurons[target], None if source is None else neurons[source])
         delay = float(link.delay) + float(link.synapse.delay)
-        inputs.append(Input(target, link.synapse, form, source, delay, float(link.weight)))
-    for index, (target, synapse, pulse) in enumerate(sockets):
-        if not isinstance(pulse, Pulse):
-            check_current(pulse, form_of(neurons[target]), "Current")
-            inputs.append(Input(target, stimulus=index))
-        elif synapse is not None:
-            form = form_on(synapse, neurons[target])
-            inputs.append(Input(target, synapse, form, None, float(synapse.delay), 1.0, index, pulse))
-        else:
-            own = [k for k, x in enumerate(inputs[: len(circuit.connections)]) if x.target == target]
-            if len(own) != 1 or inputs[own[0]].stimulus is not None:
-                fault = (
-                    f"has {len(own)} synapses" if len(own) != 1 else "has a stimulus on its synapse already"
-                )
-                raise ValueError(
-                    f"The neuron {list(circuit.neurons)[target]!r} {fault}. Give the Stimulus a synapse "
-                    "of its "
-                    "own, or put all times into one Stimulus."
-                )
-            inputs[own[0]] = replace(inputs[own[0]], stimulus=index, pulse=pulse)
-    for x in inputs:
-        pulsed = x.form is not None and x.form.on_pre is None and (x.stimulus is not None or x.source is None)
-        if (
-            pulsed
-            and x.form
-            and not x.form.has_release
-            and get_dimensions(x.pulse.high) is not x.form.pre_dim
-        ):
-            raise TypeError(
-                f"This synapse's v_pre is {spelling(x.form.pre_dim)}; give the Pulse such a high and low."
-            )
+        inputs.append(Input(target, link.synapse, form, source, delay, float(link.weight), connection=index))
+    for socket in sockets:
+        if socket.synapse is not None:
+            form = form_on(socket.synapse, neurons[socket.target])
+            inputs.append(Input(socket.target, socket.synapse, form, None, float(socket.synapse.delay)))
+        k = -1 if socket.synapse is not None else _plugged(circuit, inputs, socket)
+        form = inputs[k].form
+        shaped = socket.shape is not None and form.on_pre is None
+        inputs[k] = replace(inputs[k], stimulus=socket.stimulus, pulse=socket.pulse, shaped=shaped)
+        given = socket.shape or get_dimensions(socket.pulse.high)
+        if form.on_pre is None and (shaped or not form.has_release) and given is not form.pre_dim:
+            what = "the Waveform such voltages" if shaped else "the Pulse such a high and low"
+            raise TypeError(f"This synapse's v_pre is {spelling(form.pre_dim)}; give {what}.")
     return inputs
 
 
 def _resting_pre(x: Input, neurons: list[Neuron]) -> float:
-    if x.source is not None and x.form is not None and x.form.on_pre is None and not x.form.has_release:
+    if x.source is not None and x.form.on_pre is None and not x.form.has_release:
         with suppress(NoRestingStateError):
             return neuron_rest(neurons[x.source])[neurons[x.source].voltage]
     return float(x.pulse.low)
@@ -141,15 +189,17 @@ def _resting_pre(x: Input, neurons: list[Neuron]) -> float:
 
 @lru_cache(maxsize=1024)
 def _wire(
-    circuit: Circuit, sockets: tuple[_Socket, ...], initial: tuple[tuple[int, Parameters], ...]
+    circuit: Circuit,
+    sockets: tuple[_Socket, ...],
+    initial: tuple[tuple[int, Parameters], ...],
+    may_fire: bool,
 ) -> Wiring:
     neurons, inputs, starts = list(circuit.neurons.values()), _inputs(circuit, sockets), dict(initial)
     onto: list[list[int]] = [[] for _ in neurons]
     outgoing: dict[int | None, Synapse] = {}
     for index, x in enumerate(inputs):
-        if x.synapse is not None:
-            onto[x.target].append(index)
-            outgoing.setdefault(x.source, x.synapse)
+        onto[x.target].append(index)
+        outgoing.setdefault(x.source, x.synapse)
     cells = []
     for k, (neuron, detector) in enumerate(zip(neurons, circuit.detectors.values(), strict=True)):
         given = starts.get(k) or Parameters(None)
@@ -158,9 +208,9 @@ def _wire(
         afferents = {
             index: Afferent(x.synapse, x.form, x.weight, _resting_pre(x, neurons))
             for index in onto[k]
-            if (x := inputs[index]).synapse is not None and x.form is not None and not is_preset(x.synapse)
+            if (x := inputs[index]).synapse.name != GAP and not is_preset(x.synapse)
         }
-        start, states = joint_rest(neuron, tuple(afferents.values()), given)
+        start, states = joint_rest(neuron, tuple(afferents.values()), given, may_fire)
         for index, state in zip(afferents, states, strict=True):
             inputs[index] = replace(inputs[index], start=tuple(state.items()))
         synapses = [*(inputs[index].synapse for index in onto[k]), outgoing.get(k)]

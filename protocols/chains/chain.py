@@ -5,14 +5,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from brian2 import get_dimensions, mV
-from numpy.typing import NDArray
+from brian2 import get_dimensions, ms, mV
 
-from brian_events import Circuit, Node, Perturbation, Pulse, Spike, Stimulus
+from brian_events import Burst, Circuit, Connection, Node, Perturbation, Pulse, Spike, Stimulus
 from brian_events.experiment import Outcome, Trial, checks, to_ms
 
-Floats = NDArray[np.float64]
+from .shapes import Floats as Floats
+from .shapes import Shape
+
 _BOOST, _STRONGEST = 2.0, 4.0
+_FIRST_DEPTH = 4
 _EXCITATION = 30 * mV  # above rest
 
 
@@ -34,6 +36,9 @@ class Chain:
     perturbation: Perturbation | None
     gain: float = 1.0  # of the first node's synapse
     source: Node | None = None  # stands in for the first node
+    lap: tuple[Node, ...] = ()  # what it repeats to grow longer
+    max_depth: int = 0
+    shape: Shape | None = None  # plays in the pulse's place
 
     @classmethod
     def around(cls, node: Node, drive: Pulse | Spike, perturbation: Perturbation | None = None) -> "Chain":
@@ -43,10 +48,36 @@ class Chain:
             return cls((node,), 0, drive, perturbation)
         before = drive.before or (node, node)
         after = () if perturbation is None else (node, node) if drive.after is None else drive.after
-        return cls((*before, node, *after), len(before), drive.pulse, perturbation)
+        chain = cls((*before, node, *after), len(before), drive.pulse, perturbation)
+        lap = drive.upstream or (() if drive.before else (node,))
+        if perturbation is not None or not lap or drive.max_depth <= len(before):
+            return chain
+        return replace(chain, lap=lap, max_depth=drive.max_depth).at_depth(
+            2 if isinstance(node.detector, Burst) else _FIRST_DEPTH
+        )
+
+    def at_depth(self, depth: int) -> "Chain":
+        """With so many nodes before the measured one, and a source that is driven as at first."""
+        depth = min(depth, self.max_depth)
+        nodes = (*(self.lap * depth)[-depth:], self.nodes[-1])
+        return replace(self, nodes=nodes, target=depth, gain=1.0, source=None, shape=None)
+
+    def driven_by(self, shape: Shape) -> "Chain":
+        """One lap, whose input is the measured node's own output."""
+        nodes = (*self.lap[1:], self.nodes[-1])
+        return replace(self, nodes=nodes, target=len(nodes) - 1, gain=1.0, source=None, shape=shape)
+
+    @property
+    def is_random(self) -> bool:
+        return Trial(self.circuit, self.stimuli({}, {}), 1 * ms).is_random
 
     def check(self) -> None:
-        Trial(self.circuit, self.stimuli({}, {})).check()
+        trial = Trial(self.circuit, self.stimuli({}, {}), 1 * ms, must_rest=True)
+        if trial.is_timed:
+            raise ValueError(
+                "The model uses t or a TimedArray, so it has no steady response; use StimulusProtocol for it."
+            )
+        trial.check()
 
     def check_periods(self, name: str, periods: Floats) -> None:
         if self.nodes[0].synapse.on_pre is None and periods.max() <= to_ms(self.pulse.width):
@@ -60,21 +91,30 @@ class Chain:
         plain = Circuit.chain([self.source or self.nodes[0], *self.nodes[1:]])
         if self.gain == 1:
             return plain
-        first, *others = plain.connections
-        return Circuit(plain.neurons, [replace(first, weight=self.gain), *others], plain.detectors)
+        first = Connection(None, "0", (self.source or self.nodes[0]).synapse, weight=self.gain)
+        return Circuit(plain.neurons, [first, *plain.connections[1:]], plain.detectors)
 
     def stimuli(self, inputs: dict[str, Any], perturbations: dict[str, Any] | None = None) -> list[Stimulus]:
         """Given the timing of each."""
-        drive = Stimulus(pulse=self.pulse, **inputs)
+        form: dict[str, Any] = {"pulse": self.pulse}
+        if self.shape is not None:
+            events = inputs["times"] / ms if "times" in inputs else None
+            shortest = np.min(inputs["period"] / ms if events is None else np.diff(events))
+            form = self.shape.played(self.nodes[0].synapse.on_pre is None, events, shortest)
+        drive = Stimulus(**inputs | form)
         if perturbations is None or self.perturbation is None:
             return [drive]
         return [drive, perturbing(self.perturbation, self.target, **perturbations)]
 
     def stronger(self) -> "Chain | None":
         """The same chain with a source that is driven harder, if there is a source and a harder drive."""
-        if not self.target or self.gain >= _STRONGEST:
+        if self.shape or not self.target or self.gain >= _STRONGEST:
             return None
         source = self.nodes[0]
+        if isinstance(source.detector, Burst) and self.pulse.width < source.detector.gap / 2:
+            return replace(
+                self, pulse=replace(self.pulse, width=source.detector.gap / 2)
+            )  # as long as a burst
         reversal = source.synapse.parameters.get("e_rev")
         can_excite = self.gain > 1 and reversal is not None and get_dimensions(reversal) is mV.dim
         if can_excite and reversal < (rest := source.neuron.rest[source.neuron.voltage]):

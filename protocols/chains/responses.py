@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from brian2 import ms
 
+from brian_events import Modulation, Stimulus
 from brian_events.analysis import locking_verdict, status
 from brian_events.experiment import Outcome, Rounds, Trials, Verdict, burst_columns
 
 from .chain import Chain, Floats
 
 FEWEST_CYCLES = 3
+_BOOST, _FADE = 3.0, 10  # a factor, and the cycles over which it fades
 _LATE = 2500.0  # a run that has not come to rest counts as over if it had no event for this long
 
 
@@ -20,44 +22,68 @@ def last_delay(inputs: Floats, outputs: Floats) -> float:
     return float(outputs[-1] - inputs[inputs.searchsorted(outputs[-1]) - 1])
 
 
+def has_lost_step(run: Outcome, neuron: int, period: float) -> bool:
+    """Whether its last three cycles did not have one event each."""
+    recent = np.append(run.events_ms[neuron][-3:], run.duration_ms)
+    return bool(
+        len(recent) < 4
+        or (np.abs(np.diff(recent[:3]) - period) > period / 2).any()
+        or np.diff(recent)[-1] > 1.5 * period
+    )
+
+
+def boost(hold: float, end: float) -> Modulation:
+    """Stronger synapses at first, which fade slowly enough for a locked response to follow them."""
+    return Modulation("weight", [0, hold, end] * ms, [_BOOST, _BOOST, 1], ramp=True, relative=True)
+
+
+@dataclass(frozen=True)
+class Priming:
+    """A way into a period from a locked state: a stronger drive at the period `via`, then a slow change."""
+
+    via: float
+
+    def inputs(self, chain: Chain, period: float, cycles: int) -> tuple[Floats, Modulation]:
+        """The last `cycles` + 1 inputs are the plain ones."""
+        hold, steps = 4 + chain.target, _FADE * 2 * (self.via != period)
+        intervals = [*[self.via] * (hold + _FADE), *np.linspace(self.via, period, steps), *[period] * cycles]
+        return np.cumsum([0, *intervals]), boost(hold * self.via, (hold + _FADE) * self.via)
+
+
 @dataclass(frozen=True)
 class Periodic:
-    """The rules for running to a steady state."""
+    """The rules for running to a steady state.
+
+    A verdict's details are the first node that does not lock 1:1. Its first time is the target's delay.
+    """
 
     max_cycles: int
     tolerance: float
 
+    def _judge(self, chain: Chain, period: float, start: float, run: Outcome) -> Verdict | None:
+        last, remaining = len(chain.nodes) - 1, 0.0
+        for node in range(last + 1):
+            verdict = locking_verdict(run, node, period, self.tolerance)
+            if verdict is None or verdict.status != status.LOCKED:
+                return verdict and Verdict(verdict.status, details=chain.target if run.diverged else node)
+            remaining = max(remaining, verdict.remaining_ms)
+        outputs = run.events_ms[chain.target]
+        times = [
+            last_delay(run.events_ms[chain.target - 1], outputs)
+            if chain.target
+            else (float(outputs[-1]) - start) % period
+        ]
+        times += [run.events_ms[last][-1]] if chain.perturbation else []
+        return Verdict(
+            status.LOCKED, [*times, *burst_columns(run, chain.target).values()], remaining, period, last
+        )
+
     def trials(
         self, chain: Chain, periods: Floats, start: float = 0.0, perturbed: Floats | None = None, **flags: Any
     ) -> Trials:
-        """`perturbed` holds the time of each trial's first perturbation.
-
-        A verdict's details are the first node that does not lock 1:1. Its first time is the target's delay.
-        """
-        period_of, last = periods.tolist(), len(chain.nodes) - 1
-
-        def judge(run: Outcome) -> Verdict | None:
-            period, remaining = period_of[run.index], 0.0
-            for node in range(last + 1):
-                verdict = locking_verdict(run, node, period, self.tolerance)
-                if verdict is None or verdict.status != status.LOCKED:
-                    return verdict and Verdict(verdict.status, details=chain.target if run.diverged else node)
-                remaining = max(remaining, verdict.remaining_ms)
-            outputs = run.events_ms[chain.target]
-            delay = (
-                last_delay(run.events_ms[chain.target - 1], outputs)
-                if chain.target
-                else (float(outputs[-1]) - start) % period
-            )
-            times = [
-                delay,
-                *([run.events_ms[last][-1]] if chain.perturbation else []),
-                *burst_columns(run, chain.target).values(),
-            ]
-            return Verdict(status.LOCKED, times, remaining, period, last)
-
+        """`perturbed` holds the time of each trial's first perturbation."""
+        period_of, every = periods.tolist(), {"period": periods * ms}
         latest = start if perturbed is None else np.maximum(start, perturbed)
-        every = {"period": periods * ms}
         return Trials(
             chain.circuit,
             chain.stimuli(
@@ -65,9 +91,25 @@ class Periodic:
                 None if perturbed is None else every | {"start": perturbed * ms},
             ),
             (latest + periods * FEWEST_CYCLES) * ms,
-            until=judge,
+            until=lambda run: self._judge(chain, period_of[run.index], start, run),
             max_duration=(latest + periods * self.max_cycles) * ms,
             **dict[str, Any](traced=False) | flags,
+        )
+
+    def primed(self, chain: Chain, period: float, priming: Priming) -> Trials:
+        times, fading = priming.inputs(chain, period, self.max_cycles)
+        start = times[-self.max_cycles - 1]
+
+        def judge(run: Outcome) -> Verdict | None:
+            lost = (node for node in range(len(chain.nodes)) if has_lost_step(run, node, period))
+            if not run.diverged and (node := next(lost, None)) is not None:
+                return Verdict(status.LOST, details=node)
+            return self._judge(chain, period, start, run)
+
+        stimuli: list[Stimulus | Modulation] = [*chain.stimuli({"times": times * ms}), fading]
+        first = start + 2 * FEWEST_CYCLES * period
+        return Trials(
+            chain.circuit, stimuli, first * ms, until=judge, max_duration=times[-1] * ms, traced=False
         )
 
 
@@ -105,26 +147,40 @@ class Point:
     onset: float
     chain: Chain
     run: Outcome
+    priming: Priming | None = None
+    chain_error: float = np.nan  # how far the delay may be from that of an endless chain
 
 
-def _point(chain: Chain, period: float, run: Outcome) -> Point:
+def _point(chain: Chain, period: float, run: Outcome, priming: Priming | None) -> Point:
     locking, node = run.verdict.status, run.verdict.details
     if locking == status.LOCKED:
-        return Point(period, locking, run.verdict.times_ms[0], chain, run)
+        return Point(period, locking, run.verdict.times_ms[0], chain, run, priming)
     upstream = node < chain.target and not chain.stands_for_target(node)
-    return Point(period, status.NO_SOURCE if upstream else locking, np.nan, chain, run)
+    return Point(period, status.NO_SOURCE if upstream else locking, np.nan, chain, run, priming)
 
 
 def locked_points(
-    chain: Chain, periods: Floats, rules: Periodic, start: float = 0.0, **flags: Any
+    chain: Chain,
+    periods: Floats,
+    rules: Periodic,
+    start: float = 0.0,
+    via: Floats | None = None,
+    **flags: Any,
 ) -> Rounds[list[Point]]:
-    runs = yield rules.trials(chain, periods, start, None, **flags)
-    points = [_point(chain, period, run) for period, run in zip(periods.tolist(), runs, strict=True)]
+    """From rest, or primed by way of the periods `via`."""
+    primings = [None] * len(periods) if via is None else [Priming(x) for x in via.tolist()]
+    asked = list(zip(periods.tolist(), primings, strict=True))
+    runs = yield [rules.primed(chain, period, way) for period, way in asked if way] or rules.trials(
+        chain, periods, start, None, **flags
+    )
+    points = [_point(chain, period, run, priming) for (period, priming), run in zip(asked, runs, strict=True)]
     failed = [
         k for k, run in enumerate(runs) if run.verdict.details == 0 and run.verdict.status != status.LOCKED
     ]
     if failed and (stronger := chain.stronger()):
-        retried = yield from locked_points(stronger, periods[failed], rules, start, **flags)
+        retried = yield from locked_points(
+            stronger, periods[failed], rules, start, None if via is None else via[failed], **flags
+        )
         for k, point in zip(failed, retried, strict=True):
             points[k] = point
     return points
@@ -138,23 +194,30 @@ def _backlog(point: Point, start: float) -> int:
     return int((events[0][-1] - start) // point.period) + 1 - len(events[0])
 
 
+def _stopping(point: Point, start: float, pilot: bool) -> Trials:
+    count = round((point.run.duration_ms - start) / point.period)
+    if point.priming is None:
+        return until_still(point.chain, {"period": point.period * ms, "repeats": count}, pilot=pilot)
+    times, fading = point.priming.inputs(point.chain, point.period, 2 * FEWEST_CYCLES)
+    stimuli: list[Stimulus | Modulation] = [*point.chain.stimuli({"times": times * ms}), fading]
+    return Trials(point.chain.circuit, stimuli, until=_came_to_an_end, traced=False)
+
+
 def _stopped(points: list[Point], start: float, pilot: bool) -> Rounds[list[Point]]:
     """Stop the inputs and count the outputs that still come."""
-    counts = [round((point.run.duration_ms - start) / point.period) for point in points]
-    runs = yield [
-        until_still(point.chain, {"period": point.period * ms, "repeats": count}, pilot=pilot)
-        for point, count in zip(points, counts, strict=True)
-    ]
     checked = []
-    for point, count, run in zip(points, counts, runs, strict=True):
+    for point, run in zip(points, (yield [_stopping(point, start, pilot) for point in points]), strict=True):
         if run.verdict.status != status.AT_REST:
             checked.append(replace(point, locking=run.verdict.status, onset=np.nan))
             continue
-        last_input = point.chain.inputs(run, 0.0, point.period, count)[-1]
-        under_way = int((run.events_ms[point.chain.target] > last_input).sum()) - 1
-        checked.append(
-            replace(point, onset=point.onset + point.period * max(min(under_way, _backlog(point, start)), 0))
-        )
+        target = point.chain.target
+        inputs = run.events_ms[target - 1] if target else run.stimulus_times() / ms
+        last_input = (
+            inputs[-1] if target else inputs[inputs > inputs[-1] - 0.99 * point.period][0]
+        )  # of a burst
+        under_way = int((run.events_ms[target] > last_input).sum()) - 1
+        cycles = under_way if point.priming else min(under_way, _backlog(point, start))
+        checked.append(replace(point, onset=point.onset + point.period * max(cycles, 0)))
     return checked
 
 
@@ -168,7 +231,7 @@ def with_causes(points: list[Point], start: float = 0.0, pilot: bool = False) ->
     locked = sorted(
         (k for k, p in enumerate(points) if p.locking == status.LOCKED), key=lambda k: points[k].period
     )
-    doubtful = [k for k in locked if k == locked[0] or _backlog(points[k], start)]
+    doubtful = [k for k in locked if k == locked[0] or points[k].priming or _backlog(points[k], start)]
     for chosen in (doubtful, sorted(set(locked) - set(doubtful))):
         if chosen:
             for k, point in zip(

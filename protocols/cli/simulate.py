@@ -136,7 +136,8 @@ def _ring_edfs(ring: Ring, options: argparse.Namespace) -> list[EDF]:
         periods = np.append(np.arange(8, 60, 0.5), np.geomspace(60, longest, 12)) * ms
     drives = [Spike.in_ring(ring, k) if options.drive == "spike" else Pulse() for k in range(len(ring))]
     cases = [
-        (node, Spike(d.before) if isinstance(d, Spike) else d) for node, d in zip(ring, drives, strict=True)
+        (node, Spike(d.before, upstream=d.upstream) if isinstance(d, Spike) else d)
+        for node, d in zip(ring, drives, strict=True)
     ]
     measured = {
         case: EDFProtocol(case[0], periods, case[1]).run(**_solver(options)) for case in dict.fromkeys(cases)
@@ -148,9 +149,7 @@ def _ring(options: argparse.Namespace) -> None:
     ring = Ring(_nodes(options))
     rhythms = predict_ring(_ring_edfs(ring, options))
     run = RingProtocol(ring).run(**_solver(options))
-    found = [(to_ms(r.period), "stable" if r.stable else "unstable") for r in rhythms] or [
-        (np.nan, rhythms.status)
-    ]
+    found = [(to_ms(r.period), r.stability) for r in rhythms] or [(np.nan, rhythms.status)]
     table = pd.DataFrame(found, columns=["predicted_ms", "prediction"])
     table.insert(0, "ring", options.nodes)
     table = table.assign(simulated_ms=ms_or_nan(run.period), simulation=run.status)

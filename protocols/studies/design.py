@@ -25,7 +25,8 @@ from brian_events.experiment import (
 )
 
 from ..chains.chain import Chain, Floats
-from ..chains.responses import FEWEST_CYCLES, Periodic, locked_points
+from ..chains.depth import deep_points
+from ..chains.responses import FEWEST_CYCLES, Periodic
 from ..ring import RingProtocol
 from .search import Search, search
 
@@ -118,7 +119,7 @@ class DesignProtocol(Protocol[Design]):
             chain.check()
         except NoRestingStateError:
             return np.nan
-        (point,) = yield from locked_points(chain, np.array([to_ms(self.period)]), _RULES)
+        (point,) = yield from deep_points(chain, np.array([to_ms(self.period)]), _RULES)
         failures.add(point.locking)
         return point.onset
 

@@ -8,7 +8,7 @@ from math import cos, cosh, log, pi, sqrt, tanh
 from math import exp as _exp
 
 import brian2 as b
-from brian2 import cm, mS, ms, msiemens, mV, nA, nS, pA, pF, siemens, uA, uF, um, uS
+from brian2 import cm, mS, ms, mV, nA, nS, pA, pF, siemens, uA, uF, uS
 from scipy.special import expit, exprel
 
 from brian_events import Neuron, Node, Synapse, Threshold
@@ -49,18 +49,9 @@ def above(level):
 @model
 def cobahh():
     """Brette et al. 2007, benchmark 3, from a NeuronGroup whose constants are local variables."""
-    area = 20000 * um**2
-    Cm, gl, g_na, g_kd = (x * area / cm**2 for x in (1 * uF, 5e-5 * siemens, 100 * msiemens, 30 * msiemens))  # noqa: RUF059
-    El, EK, ENa, VT, Ee, Ei, taue, taui = (
-        -70 * mV,
-        -90 * mV,
-        50 * mV,
-        -63 * mV,
-        0 * mV,
-        -80 * mV,
-        5 * ms,
-        10 * ms,
-    )  # noqa: F841
+    Cm, gl, g_na, g_kd = 200 * pF, 10 * nS, 20 * uS, 6 * uS  # noqa: F841
+    El, EK, ENa, VT = -70 * mV, -90 * mV, 50 * mV, -63 * mV  # noqa: F841
+    Ee, Ei, taue, taui = 0 * mV, -80 * mV, 5 * ms, 10 * ms  # noqa: F841
     equations = b.Equations("""
         dv/dt = (gl*(El-v) + ge*(Ee-v) + gi*(Ei-v) - g_na*(m*m*m)*h*(v-ENa) - g_kd*(n*n*n*n)*(v-EK))/Cm : volt
         dm/dt = alpha_m*(1-m) - beta_m*m : 1
@@ -220,18 +211,23 @@ def rothman_manis():
            vu = v/mV : 1
            ileak = 2*nS*(-65*mV - v) : amp
            ina = 1000*nS*m**3*h*(50*mV - v) : amp
-           dm/dt = (1./(1 + exp(-(vu + 38)/7)) - m)/((10./(5*exp((vu + 60)/18) + 36*exp(-(vu + 60)/25)) +
-           0.04)*ms) : 1 dh/dt = (1./(1 + exp((vu + 65)/6)) - h)/((100./(7*exp((vu + 60)/11) + 10*exp(-(vu +
-           60)/25)) + 0.6)*ms) : 1 ikht = 150*nS*(0.85*n**2 + 0.15*p)*(-70*mV - v) : amp
-           dn/dt = ((1 + exp(-(vu + 15)/5))**-0.5 - n)/((100./(11*exp((vu + 60)/24) + 21*exp(-(vu + 60)/23)) +
-           0.7)*ms) : 1 dp/dt = (1./(1 + exp(-(vu + 23)/6)) - p)/((100./(4*exp((vu + 60)/32) + 5*exp(-(vu +
-           60)/22)) + 5)*ms) : 1 iklt = 200*nS*w**4*z*(-70*mV - v) : amp
-           dw/dt = ((1./(1 + exp(-(vu + 48)/6)))**0.25 - w)/((100./(6*exp((vu + 60)/6) + 16*exp(-(vu +
-           60)/45)) + 1.5)*ms) : 1 dz/dt = (0.5 + 0.5/(1 + exp((vu + 71)/10)) - z)/((1000./(exp((vu + 60)/20)
-           + exp(-(vu + 60)/8)) + 50)*ms) : 1 ih = 20*nS*r*(-43*mV - v) : amp
-           dr/dt = (1./(1 + exp((vu + 76)/7)) - r)/((100000./(237*exp((vu + 60)/12) + 17*exp(-(vu + 60)/14)) +
-           25)*ms) : 1
-        """.replace(")/((", ")\n/(("),
+           dm/dt = (1./(1 + exp(-(vu + 38)/7)) - m)/mtau : 1
+           mtau = (10./(5*exp((vu + 60)/18) + 36*exp(-(vu + 60)/25)) + 0.04)*ms : second
+           dh/dt = (1./(1 + exp((vu + 65)/6)) - h)/htau : 1
+           htau = (100./(7*exp((vu + 60)/11) + 10*exp(-(vu + 60)/25)) + 0.6)*ms : second
+           ikht = 150*nS*(0.85*n**2 + 0.15*p)*(-70*mV - v) : amp
+           dn/dt = ((1 + exp(-(vu + 15)/5))**-0.5 - n)/ntau : 1
+           ntau = (100./(11*exp((vu + 60)/24) + 21*exp(-(vu + 60)/23)) + 0.7)*ms : second
+           dp/dt = (1./(1 + exp(-(vu + 23)/6)) - p)/ptau : 1
+           ptau = (100./(4*exp((vu + 60)/32) + 5*exp(-(vu + 60)/22)) + 5)*ms : second
+           iklt = 200*nS*w**4*z*(-70*mV - v) : amp
+           dw/dt = ((1./(1 + exp(-(vu + 48)/6)))**0.25 - w)/wtau : 1
+           wtau = (100./(6*exp((vu + 60)/6) + 16*exp(-(vu + 60)/45)) + 1.5)*ms : second
+           dz/dt = (0.5 + 0.5/(1 + exp((vu + 71)/10)) - z)/ztau : 1
+           ztau = (1000./(exp((vu + 60)/20) + exp(-(vu + 60)/8)) + 50)*ms : second
+           ih = 20*nS*r*(-43*mV - v) : amp
+           dr/dt = (1./(1 + exp((vu + 76)/7)) - r)/rtau : 1
+           rtau = (100000./(237*exp((vu + 60)/12) + 17*exp(-(vu + 60)/14)) + 25)*ms : second""",
         current="I",
     )
 
@@ -302,6 +298,7 @@ def thalamic_relay():
            dh/dt = (1/(1 + exp((v/mV + 41)/4)) - h)*speed/ms : 1
            speed = 0.128*exp(-(v/mV + 46)/18) + 4/(1 + exp(-(v/mV + 23)/5)) : 1
            dr/dt = (1/(1 + exp((v/mV + 84)/4)) - r)/((28 + exp(-(v/mV + 25)/10.5))*ms) : 1""",
+        {"I_in": -0.1 * uA / cm**2},
         current="I_in",
         threshold="v > -30*mV",
         refractory="v > -30*mV",
@@ -310,7 +307,7 @@ def thalamic_relay():
     def rates(v, h, r, g):
         spike = 3 * expit((v + 37) / 7) ** 3 * h * (v - 50) + 5 * (0.75 * (1 - h)) ** 4 * (v + 90)
         return [
-            -0.05 * (v + 70) - spike - 5 * expit((v + 60) / 6.2) ** 2 * r * v - g * (v + 85),
+            -0.1 - 0.05 * (v + 70) - spike - 5 * expit((v + 60) / 6.2) ** 2 * r * v - g * (v + 85),
             (expit(-(v + 41) / 4) - h) * (0.128 * exp(-(v + 46) / 18) + 4 * expit((v + 23) / 5)),
             (expit(-(v + 84) / 4) - r) / (28 + exp(-(v + 25) / 10.5)),
             -g / 20,

@@ -20,7 +20,9 @@ def spikes_of(node, inputs, until, **options):
 def test_every_spike_and_the_steady_delay(name):
     node, system, period = MODELS[name]()
     row = EDFProtocol(node, [period] * ms).run().table.iloc[0]
-    cycles = 24 if name in ("hindmarsh_rose", "rothman_manis", "tsodyks_markram") else 9  # these settle slowly
+    cycles = (
+        24 if name in ("hindmarsh_rose", "mihalas_niebur", "rothman_manis", "tsodyks_markram") else 9
+    )  # these settle slowly
     inputs = period * np.arange(cycles)
     expected = system.spikes(inputs, cycles * period)
     np.testing.assert_allclose(spikes_of(node, inputs, cycles * period)[0], expected, atol=ACCURACY)
@@ -46,6 +48,8 @@ def test_no_time_is_further_off_than_promised(seed):
         return np.array(state) + share * (np.array(system.kick(*state)) - state)
 
     expected = system.spikes(inputs, inputs[-1] + period, [kick] * len(inputs))
-    found, error = spikes_of(type(node)(synapse, node.neuron, node.detector), inputs, inputs[-1] + period, accuracy=accuracy * ms)
+    found, error = spikes_of(
+        type(node)(synapse, node.neuron, node.detector), inputs, inputs[-1] + period, accuracy=accuracy * ms
+    )
     assert len(found) == len(expected) > 2
     assert np.abs(found - expected).max() <= max(accuracy, error)

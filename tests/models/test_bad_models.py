@@ -60,7 +60,7 @@ def test_models(call, message):
         ("dv/dt = (I_syn - v + stop)/tau : volt", TAU | {"stop": 1 * mV}, "'stop' clashes with.*Brian2"),
         ("dv/dt = (I_syn - v + syn_x)/tau : volt", TAU | {"syn_x": 1 * mV}, "clashes with.*brian_events"),
         ("dv/dt = (I_syn - v + double)/tau : volt", TAU | {"double": 1 * mV}, r"clashes with.*C\+\+"),
-        ("dv/dt = (I_syn - v)/tau + mV*xi/tau**0.5 : volt", TAU, "without noise"),
+        ("dv/dt = (I_syn - v + mV*rand())/tau : volt", TAU, "use xi for noise"),
         ("dv/dt = (I_syn - v)/tau^2 : volt", TAU, r"write a power as \*\*"),
         ("dv/dt = (I_syn - v/tau : volt", TAU, "check its brackets"),
         ("dv/dt = (I_syn - v)/tau", TAU, "each line must read like"),

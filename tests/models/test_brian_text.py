@@ -15,8 +15,16 @@ INPUTS = np.array([1, 3, 4, 5.5, 6, 7, 8.2, 20, 20.5, 21, 21.7, 24])
 DECAY = "dv/dt = -v/(10*ms) : volt"
 # equations, the arguments of NeuronGroup, and on_pre
 CASES = {
-    "jumps that are lost while refractory": (f"{DECAY} (unless refractory)", {"reset": "v = 0*mV", "refractory": 2.2 * ms}, "v += 6*mV"),
-    "a threshold that still holds after the refractory time": (DECAY, {"refractory": 1.3 * ms}, "v_post += 4*mV"),
+    "jumps that are lost while refractory": (
+        f"{DECAY} (unless refractory)",
+        {"reset": "v = 0*mV", "refractory": 2.2 * ms},
+        "v += 6*mV",
+    ),
+    "a threshold that still holds after the refractory time": (
+        DECAY,
+        {"refractory": 1.3 * ms},
+        "v_post += 4*mV",
+    ),
     "a refractory condition": (DECAY, {"reset": "v -= 3*mV", "refractory": "v > 6.5*mV"}, "v += 4*mV"),
     "a refractory time that is a variable": (
         f"{DECAY}\nwait : second",
@@ -38,7 +46,9 @@ def test_against_a_plain_network(case, monkeypatch):
     embedded = to_brian(node, INPUTS * ms, dt=0.01 * ms)
     b.Network(group, source, link, monitor, embedded).run(35 * ms)
     assert len(monitor.t) > 1
-    np.testing.assert_allclose(StimulusProtocol(node, INPUTS * ms).run().table["time_ms"], monitor.t / ms, atol=0.02)
+    np.testing.assert_allclose(
+        StimulusProtocol(node, INPUTS * ms).run().table["time_ms"], monitor.t / ms, atol=0.02
+    )
     np.testing.assert_allclose(embedded.events() / ms, monitor.t / ms, atol=0.06)
 
 
@@ -50,7 +60,9 @@ def test_a_reset_that_leaves_the_voltage_fires_once_a_crossing():
         threshold="v > 1",
         reset="c += 0.1",
     )
-    assert EDFProtocol(Node(plain_current(0.8), cell), [100] * ms).run().table["onset_ms"][0] == pytest.approx(2.40879, abs=1e-4)
+    assert EDFProtocol(Node(plain_current(0.8), cell), [100] * ms).run().table["onset_ms"][
+        0
+    ] == pytest.approx(2.40879, abs=1e-4)
 
 
 def test_a_periodic_variable_rests_in_the_turn_below_its_threshold():
@@ -73,7 +85,9 @@ def test_a_group_gives_its_values_and_is_left_alone():
     square = Synapse("release = int(v_pre > 0*mV) : 1\nI_post = 500*pA*release : amp (summed)")
     node = Node(square, Neuron.from_group(group, current="I", index=1))
     assert node.neuron.rest["vm"] / mV == pytest.approx(-60)
-    assert in_ms(EDFProtocol(node, [300] * ms, Pulse(5 * ms)).run().onset_inf) == pytest.approx(20 * np.log(50 / 40), abs=1e-4)
+    assert in_ms(EDFProtocol(node, [300] * ms, Pulse(5 * ms)).run().onset_inf) == pytest.approx(
+        20 * np.log(50 / 40), abs=1e-4
+    )
     np.testing.assert_equal(before, (group.get_states(), group.namespace, str(group.equations)))
 
 
@@ -104,9 +118,15 @@ def test_an_input_with_the_wrong_sign_is_pointed_out():
         (lambda: Neuron("dv/dt = (I_syn - v)/ms : 1", threshold="v == 1"), "comparison with < or >"),
         (lambda: Neuron("dv/dt = I_syn/ms : volt", threshold="v > 10*mV").rest, r"any voltage.*initial="),
         (lambda: Synapse(on_pre="v += exp((lastupdate - t)/ms)*mV"), "event-driven"),
-        (lambda: Synapse("I_syn = 1*nS*vm*release : amp\nrelease = int(v_pre > 0*mV) : 1"), "end its name with _post"),
+        (
+            lambda: Synapse("I_syn = 1*nS*vm*release : amp\nrelease = int(v_pre > 0*mV) : 1"),
+            "end its name with _post",
+        ),
         (lambda: Node(Synapse(on_pre="ge += 1*nS"), LEAKY), "state variables are v"),
-        (lambda: Node(Synapse(on_pre="v += 1*mV"), LEAKY, Threshold(direction="down")), "leave out the level and dir"),
+        (
+            lambda: Node(Synapse(on_pre="v += 1*mV"), LEAKY, Threshold(direction="down")),
+            "leave out the level and dir",
+        ),
         (lambda: Threshold(direction="falling"), "direction must be one of"),
         (lambda: Synapse.inhibitory(delay=-1 * ms), "delay cannot be negative"),
     ],

@@ -16,7 +16,7 @@ def test_resting_state():
 def test_onsets_match_the_reference(node, name):
     periods, expected = reference(name)
     table = EDFProtocol(node, periods).run().table
-    assert list(table) == ["period_ms", "onset_ms", "phase", "locking", "error_ms"]
+    assert list(table)[:4] == ["period_ms", "onset_ms", "phase", "locking"]
     assert list(table["locking"] == "1:1") == list(np.isfinite(expected))
     for period, onset, wanted in zip(in_ms(periods), table["onset_ms"], expected, strict=True):
         assert onset == pytest.approx(wanted, abs=0.02 if period == 25 else 0.005, nan_ok=True)
@@ -102,7 +102,7 @@ def test_spike_drive_matches_the_independent_chain():
         (INH, 4, 51.3467, 51.342),
         (EXC, 10, 15.5197, 15.52),
     ):
-        onset = EDFProtocol(node, [period] * ms, Spike()).run().table["onset_ms"][0]
+        onset = EDFProtocol(node, [period] * ms, Spike(max_depth=2)).run().table["onset_ms"][0]
         assert size * onset == pytest.approx(expected, abs=0.005)
 
 

@@ -16,7 +16,7 @@ RING = ring_of("IIII")
 def test_a_grid_over_synapse_and_neuron_is_tidy_and_right():
     sweep = Sweep(EDFProtocol(QUICK, [200, 300] * ms), drive=[60, 70] * mV, tau=[8, 9, 10] * ms).run()
     table = sweep.table
-    assert list(table) == ["drive_mV", "tau_ms", "period_ms", "onset_ms", "phase", "locking", "error_ms"]
+    assert list(table)[:6] == ["drive_mV", "tau_ms", "period_ms", "onset_ms", "phase", "locking"]
     assert (len(table), len(sweep.summary)) == (12, 6)
     expected = table["tau_ms"] * np.log(table["drive_mV"] / (table["drive_mV"] - 10))
     np.testing.assert_allclose(table["onset_ms"], expected, atol=1e-4)

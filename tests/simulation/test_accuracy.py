@@ -25,21 +25,29 @@ def test_the_reference_is_met_to_its_last_digit_with_an_estimate():
 
 def test_an_exponential_upstroke_with_a_hold():
     node, _, _ = MODELS["exponential_integrate_and_fire"]()
-    assert list(EDFProtocol(node, [20, 30, 40] * ms).run().table["onset_ms"]) == within([4.0359, 4.0020, 3.9902])
+    assert list(EDFProtocol(node, [20, 30, 40] * ms).run().table["onset_ms"]) == within(
+        [4.0359, 4.0020, 3.9902]
+    )
     probe = Perturbation(conductance(0.001 * mS / cm**2))
-    assert list(EPRCProtocol(node, probe, [0.5, 2.5] * ms).run().table["shift_ms"]) == within([-0.0434, -0.0127])
+    assert list(EPRCProtocol(node, probe, [0.5, 2.5] * ms).run().table["shift_ms"]) == within(
+        [-0.0434, -0.0127]
+    )
     with np.testing.suppress_warnings() as quiet:
         quiet.filter(ResultWarning, "A spot check")
         assert set(EDFProtocol(node, [20, 30, 40] * ms).run(dt=0.0125 * ms).table["locking"]) == {"1:1"}
 
 
-def test_a_blow_up_is_followed_or_else_gives_no_number():
-    protocol = EDFProtocol(MODELS["adex_adapting"]()[0], [300] * ms)
-    edf = protocol.run()
+@pytest.mark.parametrize("options", [{}, {"dt": 0.025 * ms}])
+def test_a_blow_up_is_followed(options):
+    edf = EDFProtocol(MODELS["adex_adapting"]()[0], [300] * ms).run(**options)
     assert [edf.table["onset_ms"][0], in_ms(edf.onset_inf)] == within([3.89337, 3.33988])
+
+
+def test_a_run_that_diverged_gives_no_number_at_all():
     with pytest.warns(ResultWarning, match="diverged.*Leave out dt"):
-        fixed = protocol.run(dt=0.025 * ms)
-    assert (fixed.table["locking"][0], fixed.onset_inf) == ("diverged", None)
+        edf = EDFProtocol(INH, [40] * ms).run(dt=0.5 * ms, traces=True)
+    assert (edf.table["locking"][0], edf.onset_inf, len(edf.traces)) == ("diverged", None, 0)
+    assert "output" not in set(edf.events["kind"])
 
 
 def test_a_blow_up_without_a_reset_gets_advice_about_the_model():
@@ -68,7 +76,11 @@ def test_a_ring_with_sharp_spikes():
 
 def test_stiff_kinetics():
     """A filter of 1 us delays the leaky integrator's spike by just that."""
-    cell = Neuron("dv/dt = (x - v)/(10*ms) : volt\ndx/dt = (I_syn - x)/fast : volt", {"fast": 1 * us}, threshold="v > 10*mV")
+    cell = Neuron(
+        "dv/dt = (x - v)/(10*ms) : volt\ndx/dt = (I_syn - x)/fast : volt",
+        {"fast": 1 * us},
+        threshold="v > 10*mV",
+    )
     run = StimulusProtocol(Node(SQUARE, cell), [0] * ms, duration=5 * ms).run(accuracy=1e-5 * ms)
     assert run.table["time_ms"][0] == pytest.approx(10 * np.log(1.2) + 0.001, abs=1e-5)
 
@@ -88,5 +100,5 @@ def test_a_peak_that_barely_reaches_the_threshold_is_not_stepped_over(excess):
 def test_an_accuracy_that_cannot_be_met_is_said_so():
 
     with pytest.warns(ResultWarning, match="may be off by"):
-        row = EDFProtocol(INH, [25] * ms, max_cycles=14, tolerance=0.1 * ms).run().table.iloc[0]
+        row = EDFProtocol(INH, [25] * ms, max_cycles=20, tolerance=0.02 * ms).run().table.iloc[0]
     assert 0.001 < abs(row["onset_ms"] - REFERENCE["onset_I"]["25"]) < 1.5 * row["error_ms"]

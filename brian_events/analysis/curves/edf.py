@@ -1,5 +1,6 @@
 """An eDF's landmarks, from its table sorted by period. Times are in ms."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +9,7 @@ from brian2 import Quantity
 
 from ...base.units import Floats
 from ..events import runs_of
-from ..status import LOCKED, UNKNOWN
+from ..status import LOCKED, NO_SOURCE, UNKNOWN
 
 _REST_SPAN = 1.1  # a shorter flat stretch could be a ripple passing through the tolerance band
 
@@ -77,3 +78,20 @@ def is_monotone(curve: pd.DataFrame) -> bool | None:
         return None
     noise = standard_errors(locked, "onset") / locked["period_ms"].to_numpy()
     return bool((np.diff(locked["phase"]) <= 3 * np.hypot(noise[1:], noise[:-1]) + 1e-7).all())
+
+
+@dataclass(frozen=True, eq=False)
+class _Merged:
+    curve: pd.DataFrame
+    t_min: Quantity | None
+    onset_inf: Quantity | None
+
+
+def either_branch(edf: Curve) -> Curve:
+    """With the primed response wherever the node does not lock from rest."""
+    curve = edf.curve
+    if "primed_locking" not in curve:
+        return edf
+    telling = curve["primed_locking"].isin([LOCKED, *UNKNOWN]) & (curve["primed_locking"] != NO_SOURCE)
+    primed = {name: curve[name].mask(telling, curve[f"primed_{name}"]) for name in ("onset_ms", "locking")}
+    return _Merged(curve.assign(**primed), edf.t_min, edf.onset_inf)

@@ -1,5 +1,6 @@
 """Predict a ring's rhythms from its nodes' eDFs."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -7,14 +8,18 @@ import numpy as np
 from brian2 import Quantity, ms
 
 from ...base.errors import warn
-from ...base.units import Floats, to_ms
+from ...base.units import from_ms, to_ms
 from ..events import runs_of
-from ..status import LOCKED
+from ..status import LOCKED, STABLE, UNDETERMINED, UNSTABLE
 from .coverage import Span, locked_spans, overlap, possible_spans, unmeasured
-from .edf import Curve, standard_errors
+from .edf import Curve, either_branch, standard_errors
+from .fold import beyond_the_fold, may_turn_back
 from .interpolation import interpolant, roots, subdivided
+from .ring_map import multiplier_of, period_jitter
 
 _NEUTRAL = 1e-5  # a multiplier this close to 1 cannot be told from 1
+# A steeper eDF means a memory of several cycles. This bound was picked on the study of random rings.
+_STEEPEST = 2.0
 _SLOPE_MARGIN = 3  # an eDF steepens towards the edge of locking
 
 
@@ -29,13 +34,18 @@ class Rhythm:
     delays
         Each node's delay at that period.
     stable
-        Whether small errors of timing die out, that is whether `multiplier` is below 1.
+        Whether `stability` is "stable".
     multiplier
         The factor by which the slowest such error changes in a cycle.
     waves
         The number of events that travel round the ring at once.
     uncertainty
-        An estimate of the period's error from interpolation, and from a recording's standard errors.
+        An estimate of the period's error from interpolation, integration, the chain's finite length, and
+        a recording's standard errors.
+    stability
+        "stable", "unstable", or "undetermined" where the one-cycle map cannot be trusted.
+    jitter
+        The standard deviation of the period under the nodes' own noise, if their eDFs give one; else None.
     """
 
     period: Quantity
@@ -44,23 +54,11 @@ class Rhythm:
     multiplier: float
     waves: int
     uncertainty: Quantity
+    stability: str = ""
+    jitter: Quantity | None = None
 
-
-def _multiplier(slopes: Floats, waves: int) -> float:
-    """The largest eigenvalue of the cycle-to-cycle map, without the 1 of a common shift.
-
-    A delay is taken to depend on the time since the node's own last event. For an eDF of slope s, an error
-    in the input's time then reaches the output as (1 + a)*input - a*(previous output), with a = s/(1 - s).
-    """
-    if (slopes >= 1).any():
-        return float("inf")
-    recovery, nodes = slopes / (1 - slopes), len(slopes)
-    previous = np.eye(nodes + waves - 1)  # each node's last error, then the last node's older ones
-    rows = [previous[-1]]
-    for node, a in enumerate(recovery):
-        rows.append((1 + a) * rows[-1] - a * previous[node])
-    eigenvalues = np.linalg.eigvals(np.vstack([rows[1:], previous[nodes - 1 : -1]]))
-    return float(np.abs(np.delete(eigenvalues, np.argmin(np.abs(eigenvalues - 1)))).max(initial=0))
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stability", self.stability or (STABLE if self.stable else UNSTABLE))
 
 
 class _Stretch:
@@ -69,7 +67,7 @@ class _Stretch:
     def __init__(self, edfs: tuple[Curve, ...], span: Span, waves: int) -> None:
         self.edfs, self.waves = edfs, waves
         self.copies = {edf: edfs.count(edf) for edf in dict.fromkeys(edfs)}
-        self.onset, self.plain_onset, self.error, knots = {}, {}, {}, [np.array(span)]
+        self.onset, self.parts, knots = {}, {}, [np.array(span)]
         for edf in self.copies:
             parts = [edf.curve[run] for run in runs_of(edf.curve["locking"] == LOCKED)]
             part = next(p for p in parts if p["period_ms"].iloc[-1] >= span[1])
@@ -79,9 +77,10 @@ class _Stretch:
                 standard_errors(part, "onset"),
             )
             self.onset[edf] = interpolant(x, y, smooth=not sem.any())
-            self.plain_onset[edf], self.error[edf] = (x, y), (x, sem)
+            self.parts[edf] = part
             knots.append(x[(span[0] < x) & (x < span[1])])
-        self.grid = subdivided(np.unique(np.concatenate(knots)), 8)
+        self.knots = np.unique(np.concatenate(knots))
+        self.grid = subdivided(self.knots, 8)
 
     def excess(self, period: Any) -> Any:
         return sum(n * self.onset[edf](period) for edf, n in self.copies.items()) - self.waves * period
@@ -89,20 +88,52 @@ class _Stretch:
     def slope(self, period: float) -> float:
         return float(sum(n * self.onset[edf](period, 1) for edf, n in self.copies.items()) - self.waves)
 
+    def _at(self, edf: Curve, column: str, period: float) -> float:
+        """Zero for a column that the curve does not have."""
+        part = self.parts[edf]
+        return float(np.interp(period, part["period_ms"], part[column].fillna(0))) if column in part else 0.0
+
+    def _bias(self, edf: Curve, period: float) -> float:
+        bend = abs(self.onset[edf](period) - self._at(edf, "onset_ms", period))
+        if self._at(edf, "spikes_per_burst", period) % 1:  # the onset may jump where the count changes
+            part = self.parts[edf]
+            above = part["period_ms"].searchsorted(period)
+            bend += abs(part["onset_ms"].iloc[above] - part["onset_ms"].iloc[above - 1])
+        return bend + self._at(edf, "error_ms", period) + self._at(edf, "chain_error_ms", period)
+
     def rhythm(self, period: float) -> Rhythm:
-        errors = []
-        for edf, n in self.copies.items():
-            bend = self.onset[edf](period) - np.interp(period, *self.plain_onset[edf])
-            errors.append(n * np.hypot(bend, np.interp(period, *self.error[edf])))
-        multiplier = _multiplier(np.array([self.onset[edf](period, 1) for edf in self.edfs]), self.waves)
+        bias = sum(n * self._bias(edf, period) for edf, n in self.copies.items())
+        scatter = np.linalg.norm(
+            [n * self._at(edf, "onset_sem_ms", period) for edf, n in self.copies.items()]
+        )
+        slopes = np.array([self.onset[edf](period, 1) for edf in self.edfs])
+        spreads = np.array([self._at(edf, "onset_sd_ms", period) for edf in self.edfs])
+        multiplier = np.inf if (slopes >= 1).any() else multiplier_of(slopes, self.waves)
+        stability = (
+            UNSTABLE if multiplier >= 1 - _NEUTRAL else UNDETERMINED if slopes.min() < -_STEEPEST else STABLE
+        )
+        noisy = stability == STABLE and spreads.any()
         return Rhythm(
             period=period * ms,
             delays=np.array([self.onset[edf](period) for edf in self.edfs]) * ms,
-            stable=multiplier < 1 - _NEUTRAL,
+            stable=stability == STABLE,
             multiplier=multiplier,
             waves=self.waves,
-            uncertainty=float(np.linalg.norm(errors)) / max(abs(self.slope(period)), 1e-12) * ms,
+            uncertainty=float(np.hypot(bias, scatter)) / max(abs(self.slope(period)), 1e-12) * ms,
+            stability=stability,
+            jitter=from_ms(period_jitter(slopes, spreads, self.waves)) if noisy else None,
         )
+
+    def past_its_edge(self) -> tuple[Rhythm | None, bool]:
+        """A rhythm just round the fold at its lower end, and whether one could lie there."""
+        delays = np.array([self.onset[edf](self.knots) for edf in self.edfs]).T
+        if not may_turn_back(self.knots, delays, self.waves):
+            return None, False
+        if (found := beyond_the_fold(self.knots, delays, self.waves)) is None:
+            return None, True
+        bias = sum(n * self._bias(edf, self.knots[0]) for edf, n in self.copies.items())
+        multiplier = multiplier_of(found.slopes, self.waves)
+        return Rhythm(found.period * ms, found.delays * ms, False, multiplier, self.waves, (found.uncertainty + bias) * ms, UNDETERMINED), True
 
     def may_hide_a_root(self, edge: float, beyond: float) -> bool:
         excess = float(self.excess(edge))
@@ -115,15 +146,34 @@ class _Stretch:
         return beyond == 0 or excess * (excess + _SLOPE_MARGIN * self.slope(edge) * (beyond - edge)) <= 0
 
 
-def _note_on_starting(edfs: tuple[Curve, ...], waves: int) -> tuple[str, ...]:
-    if any(edf.onset_inf is None or edf.t_min is None for edf in edfs):
-        return ()
-    first_lap = sum(to_ms(edf.onset_inf) for edf in edfs) / waves
-    if first_lap >= max(to_ms(edf.t_min) for edf in edfs):
-        return ()
-    return (
-        f"From rest the first cycle takes {first_lap:.4g} ms, less than t_min, so one kick may not start it.",
+def _notes_on_starting(edfs: tuple[Curve, ...], rhythms: list[Rhythm], waves: int) -> Iterator[str]:
+    for rhythm in rhythms:
+        period = to_ms(rhythm.period)
+        if rhythm.stability == UNDETERMINED:
+            yield (
+                f"The rhythm at {period:.5g} ms lies at the edge of locking, where a node remembers more "
+                "than one "
+                "cycle; measure its stability with StabilityProtocol."
+            )
+        if any(np.isnan(np.interp(period, edf.curve["period_ms"], edf.curve["onset_ms"])) for edf in edfs):
+            yield f"At {period:.5g} ms a node does not lock from rest; start the ring with start=rhythm."
+    if rhythms and not any(edf.onset_inf is None or edf.t_min is None for edf in edfs):
+        first_lap = sum(to_ms(edf.onset_inf) for edf in edfs) / waves
+        if first_lap < max(to_ms(edf.t_min) for edf in edfs):
+            yield (
+                f"From rest the first cycle takes {first_lap:.4g} ms, less than t_min, "
+                "so one kick may not start it."
+            )
+
+
+def _what_was_tested(edfs: Iterable[Curve]) -> str:
+    low, high = (f(edf.curve["period_ms"].iloc[k] for edf in edfs) for f, k in ((max, 0), (min, -1)))
+    how = (
+        "from rest and from a locked state"
+        if all("primed_locking" in edf.curve for edf in edfs)
+        else "from one start only"
     )
+    return f"No rhythm with one event a node a cycle. Periods from {low:g} to {high:g} ms were tested, {how}."
 
 
 class Solution(NamedTuple):
@@ -133,22 +183,32 @@ class Solution(NamedTuple):
     notes: tuple[str, ...]
 
 
-def solve_ring(curves: tuple[Curve, ...], waves: int) -> Solution:
-    distinct = list(dict.fromkeys(curves))
+def solve_ring(given: tuple[Curve, ...], waves: int) -> Solution:
+    merged = {edf: either_branch(edf) for edf in given}
+    curves, distinct = tuple(merged[edf] for edf in given), list(merged.values())
     stretches = {span: _Stretch(curves, span, waves) for span in overlap([locked_spans(e) for e in distinct])}
     rhythms = [part.rhythm(period) for part in stretches.values() for period in roots(part.excess, part.grid)]
 
     open_spans = []
+    for (low, _), part in stretches.items():
+        turned, possible = part.past_its_edge()
+        rhythms = sorted([*rhythms, *filter(None, [turned])], key=lambda rhythm: float(rhythm.period))
+        if possible and turned is None:
+            open_spans.append(f"past the edge of locking at {low:g} ms")
     for low, high in unmeasured(overlap([possible_spans(edf) for edf in distinct]), list(stretches)):
         doubts = [part.may_hide_a_root(low, high) for span, part in stretches.items() if span[1] == low]
         doubts += [part.may_hide_a_root(high, low) for span, part in stretches.items() if span[0] == high]
         if not doubts or any(doubts):
             open_spans.append(f"above {low:g} ms" if high == np.inf else f"between {low:g} and {high:g} ms")
     notes: tuple[str, ...] = (
-        (f"A rhythm could lie {' or '.join(open_spans)}; measure the eDFs there.",) if open_spans else ()
+        (f"A rhythm could lie {' or '.join(open_spans)}; measure the eDFs more closely there.",) if open_spans else ()
     )
-    notes += _note_on_starting(curves, waves) if rhythms else ()
+    notes += tuple(_notes_on_starting(given, rhythms, waves))
     status = "found" if rhythms else "range too narrow" if open_spans else "no rhythm"
     if status == "range too narrow":
         warn(f"The measured range is too narrow to tell whether the ring oscillates. {notes[0]}")
-    return Solution(rhythms, status, not open_spans, notes)
+    if status == "no rhythm":
+        notes += (_what_was_tested(distinct),)
+    # A node that never locked may yet have a branch at periods that were not measured.
+    seen = all((edf.curve["locking"] == LOCKED).any() or edf.onset_inf is not None for edf in distinct)
+    return Solution(rhythms, status, seen and not open_spans, notes)

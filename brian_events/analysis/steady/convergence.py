@@ -36,9 +36,7 @@ def rest_of_the_way(series: Sequence[float] | Floats) -> float:
     return float(abs(last) * ratio / (1 - ratio))
 
 
-def only_scatters(series: Floats, tolerance: float) -> bool:
+def only_scatters(series: Floats, tolerance: float, run: Run) -> bool:
     """Whether its second half goes up and down within a small band, as the choice of steps can make it."""
-    late = series[len(series) // 2 :]
-    return bool(
-        len(late) >= 8 and np.ptp(late) <= tolerance / 10 and np.abs(np.diff(late)).sum() > 3 * np.ptp(late)
-    )
+    late, band = series[len(series) // 2 :], tolerance * (2 if run.is_coarse else 0.1)
+    return bool(len(late) >= 8 and np.ptp(late) <= band and np.abs(np.diff(late)).sum() > 3 * np.ptp(late))

@@ -67,7 +67,7 @@ class Forcing:
         slip = forced - self.period * np.arange(len(forced))
         in_step = run.duration_ms - inputs[-1] < self.period + tolerance and len(slip) >= _FEWEST_CYCLES // 2
         repeats = in_step and np.abs(np.diff(slip[-4:])).max() <= tolerance / 1000
-        if run.drift <= NO_DRIFT and (repeats or (in_step and only_scatters(slip, tolerance))):
+        if run.drift <= NO_DRIFT and (repeats or (in_step and only_scatters(slip, tolerance, run))):
             return ENTRAINED
         if _goes_round(slip, tolerance) and run.duration_ms - inputs[-1] < 1.5 * self.period:
             return ALTERNATING

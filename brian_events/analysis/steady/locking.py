@@ -7,6 +7,7 @@ from ..events import Run, Verdict
 from ..status import DIVERGED, SILENT, SLIPS, UNSETTLED
 from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
 
+_SILENT_FOR = 24  # cycles
 LONGEST_PATTERN = 12  # outputs
 
 
@@ -36,7 +37,7 @@ def _repeats(outputs: Floats, period: float, pattern: tuple[int, int]) -> Floats
 def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> Verdict | None:
     """Name a neuron's steady response to periodic input; None means that a longer run is needed.
 
-    A run ends early only when a cycle repeats to a thousandth of the tolerance and no variable drifts, so
+    A run ends early only when a cycle repeats to a hundredth of the tolerance and no variable drifts, so
     that a slow transient is not taken for a steady state.
     """
     if run.diverged:
@@ -46,19 +47,21 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
         return Verdict(UNSETTLED) if run.final else None
     recent = outputs[-3 * LONGEST_PATTERN :].tolist()
     # The shortest pattern that fits at all, so that rounding cannot make 2:2 of 1:1.
-    if found := _pattern(recent, period, until, tolerance if run.final else tolerance / 10, tolerance):
+    if found := _pattern(
+        recent, period, until, tolerance if run.final or run.is_coarse else tolerance / 10, tolerance
+    ):
         n, m = found
         last = [recent[-1 - k * m] + k * n * period for k in (2, 1, 0)]
-        if abs(last[2] - last[1]) <= tolerance / 1000:
+        if abs(last[2] - last[1]) <= tolerance / (10 if run.is_coarse else 100):
             return Verdict(f"{n}:{m}", remaining_ms=rest_of_the_way(last))
         series = _repeats(outputs[outputs > until / 2], period, found)
-        if only_scatters(series, tolerance):
+        if only_scatters(series, tolerance, run):
             return Verdict(f"{n}:{m}", remaining_ms=float(np.ptp(series[len(series) // 2 :])))
         if run.final and has_converged(series, tolerance):
             return Verdict(f"{n}:{m}", remaining_ms=rest_of_the_way(series))
-    if not run.final:
-        return None
     late = outputs[outputs > until / 2]
+    if not (run.final or (not len(late) and until >= _SILENT_FOR * 2 * period)):
+        return None
     if not len(late):
         return Verdict(SILENT)
     # A regime that took hold only lately has not had the time to show itself as steady.

@@ -30,6 +30,13 @@ def _declarations(program: Program, objects: Objects) -> list[str]:
     lines.append(
         "EV_INLINE int ev_cell_of(int group, int member) { return exchange::first_cell[group] + member; }"
     )
+    groups = ", ".join(f"&exchange::{name}" for name in program.names)
+    lines += [
+        f"static exchange::Group* const ev_groups[] = {{{groups}}};",
+        "EV_INLINE double ev_write_row(int group, int row, int member, double x) {",
+        "    return group ? (*ev_groups[group]->rows[row])[member] = x : x;",
+        "}",
+    ]
     for board in program.boards:
         variable = objects.groups[0].variables.get(f"ev_{board.removeprefix(TRIAL_BOARD)}")
         array = f"exchange::{board}" if board in own else f"brian::{device.get_array_name(variable)}"
@@ -47,13 +54,15 @@ def _main(program: Program, objects: Objects) -> list[str]:
     lines += [
         f"{board} = zeros(first_cell[{last}]);" for board in program.boards if board.startswith("cell_")
     ]
+    lines.append("stage = zeros(1);")
     lines.append("exchange::read(memory = zeros(tables), tables);")
     for code, group in zip(program.groups, objects.groups, strict=True):
         rows = ", ".join(f"&{array_of(group.variables[name])}" for name in (*code.rows, *code.scratch))
         lines.append(f"{group.name}.read_rows({len(code.rows)}, {{{rows}}});")
     lines.append("do {")
     for phase, runner in objects.schedule:
-        lines.append(f"    {'if (traced) ' * (phase.name == SAMPLE)}_run_{runner.codeobj.name}();")
+        step = f"stage[0] = {phase.code};" if runner is None else f"_run_{runner.codeobj.name}();"
+        lines.append(f"    {'if (traced) ' * (phase.name == SAMPLE)}{step}")
     trials = objects.groups[0]
     lines.append(
         f"}} while (--attempts > 0 && {trials.name}.any({array_of(trials.variables['ev_active'])}));"
@@ -82,7 +91,7 @@ def _main(program: Program, objects: Objects) -> list[str]:
 
 def _single_unit(folder: Path, program: Program, objects: Objects) -> str:
     """One translation unit, so that the standard headers are read once and not for every file."""
-    names = list(dict.fromkeys(runner.codeobj.name for _, runner in objects.schedule))
+    names = list(dict.fromkeys(runner.codeobj.name for _, runner in objects.schedule if runner is not None))
     texts = [(folder / "code_objects" / f"{name}.cpp").read_text() for name in names]
     headers = sorted({h for text in texts for h in re.findall(r"^#include\s*(<.*>)", text, re.MULTILINE)})
     lines = [f"#include {header}" for header in headers]
@@ -102,7 +111,7 @@ def generate(program: Program, folder: Path) -> None:
     cpp_prefs._compiler_supports_c99 = True  # generating needs no compiler
     CPPStandaloneCodeObject.templater = CPPStandaloneCodeObject.templater.derive(__package__)
 
-    objects = make_objects(program, [1] * len(program.groups), engine_functions(program.boards, {}, []))
+    objects = make_objects(program, [1] * len(program.groups), engine_functions(program.boards, {}, [], []))
     objects.network.run(0 * second, namespace={})
     get_device().build(str(folder), compile=False, run=False)
     # The program has a main of its own, since it takes its sizes and values from its input.

@@ -6,6 +6,7 @@ It reads one pickled request from its parent on standard input.
 import gc
 import pickle
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +25,12 @@ def run_on_numpy(block: Block) -> bytes:
     prefs.codegen.target = "numpy"
     program, sizes = block.program, [matrix.shape[1] for matrix in block.values]
     firsts, boards = first_cells(program, sizes), dict[str, Floats]()
-    objects = make_objects(program, sizes, engine_functions(program.boards, boards, firsts))
+    rows: list[list[Floats]] = []
+    objects = make_objects(program, sizes, engine_functions(program.boards, boards, firsts, rows))
     for code, group, matrix in zip(program.groups, objects.groups, block.values, strict=True):
-        for name, row in zip(code.rows, matrix, strict=True):
-            group.variables[name].set_value(row)
+        rows.append([group.variables[name].get_value()[: matrix.shape[1]] for name in code.rows])
+        for array, row in zip(rows[-1], matrix, strict=True):
+            array[:] = row
     trials = objects.groups[0].variables
     for board in program.boards:
         own = board.removeprefix(TRIAL_BOARD)
@@ -35,17 +38,18 @@ def run_on_numpy(block: Block) -> bytes:
     boards["memory"] = block.memory.copy()
 
     objects.network.run(0 * second, namespace={})  # makes the code objects
-    runners = [runner.codeobj for phase, runner in objects.schedule if block.traced or phase.name != SAMPLE]
+    runners = [
+        partial(boards["stage"].fill, float(phase.code)) if runner is None else runner.codeobj
+        for phase, runner in objects.schedule
+        if block.traced or phase.name != SAMPLE
+    ]
     with np.errstate(all="ignore"):  # a step that overflows is rejected
         for _ in range(block.attempts):
             for runner in runners:
                 runner()
             if not trials["ev_active"].get_value().any():
                 break
-    state = [
-        np.array([group.variables[name].get_value() for name in code.state])
-        for code, group in zip(program.groups, objects.groups, strict=True)
-    ]
+    state = [np.array(own[len(code.constants) :]) for code, own in zip(program.groups, rows, strict=True)]
     records: dict[str, list[Floats]] = {"spike": [], SAMPLE: []}
     for monitor, phase in (pair for watching in objects.monitors for pair in watching):
         records[phase.name].append(np.array([monitor.variables[name].get_value() for name in phase.recorded]))

@@ -12,6 +12,7 @@ import numpy as np
 from brian2 import Function
 
 from ...base.units import Floats
+from .random_numbers import normal, uniform
 
 TRIAL_BOARD = "trial_"
 _CHANGES: dict[str, Callable[..., Any]] = {
@@ -44,6 +45,8 @@ _PURE: dict[str, tuple[int, Callable[..., Any]]] = {
     "ev_power": (2, np.power),
     "ev_inverse_exprel": (2, _inverse_exprel),
     "ev_root": (5, _root),
+    "ev_uniform": (2, uniform),
+    "ev_normal": (2, normal),
 }
 
 
@@ -55,9 +58,12 @@ def _function(name: str, arguments: int, for_numpy: Callable[..., Any], **option
 
 
 def engine_functions(
-    names: Sequence[str], boards: Mapping[str, Floats], first_cells: Sequence[int]
+    names: Sequence[str],
+    boards: Mapping[str, Floats],
+    first_cells: Sequence[int],
+    rows: Sequence[Sequence[Floats]],
 ) -> dict[str, Function]:
-    """For the boards of these `names`. Only NumPy looks at `boards` and `first_cells`, once it runs."""
+    """For the boards of these `names`. Only NumPy looks at the other arguments, once it runs."""
 
     def get(board: str, index: Any) -> Floats:
         return boards[board].take(np.asarray(index).astype(int), mode="clip")
@@ -69,8 +75,15 @@ def engine_functions(
     def cell_of(group: int, members: Any) -> Any:
         return first_cells[group] + (members if isinstance(members, np.ndarray) else np.arange(len(members)))
 
+    def write_row(*columns: Floats) -> float:
+        for group, row, member, value in zip(*columns, strict=True):
+            if group:
+                rows[int(group)][int(row)][int(member)] = value
+        return 0.0
+
     functions = {name: _function(name, *entry) for name, entry in _PURE.items()}
     functions["ev_cell_of"] = _function("ev_cell_of", 1, cell_of, auto_vectorise=True, return_type="integer")
+    functions["ev_write_row"] = _function("ev_write_row", 4, write_row)
     for board in names:
         functions[f"ev_get_{board}"] = _function(f"ev_get_{board}", 1, partial(get, board))
         for verb, how in _CHANGES.items():

@@ -65,7 +65,21 @@ class _NeuronWriter:
         turns = "(ev_rise0 > 0 and ev_rise < 0 and ev_guard0 + ev_rise0*ev_h > 0)"
         near = f"ev_guard0 <= 0 and (ev_guard > 0 or {turns} or {self.blows_up()})"
         code.set(ev_near=f"ev_if({near} and ev_error <= 1, 1, 0)")
+        if self.model.noises and self.form.reset:
+            code.set(ev_near=f"ev_if(ev_near == 0 and {self.touches(code, guard, since)}, 2, ev_near)")
         return Phase("check", str(code))
+
+    def touches(self, code: Code, guard: str, since: str) -> str:
+        """Whether true white noise would have reached the threshold within the step (a Brownian bridge)."""
+        rates, variance = [e.expression for e in self.model.states], "1e-300"
+        for noise in self.model.noises:
+            moved = zip(self.stepper.names, code.values(rates, {noise: f"({noise} + 1)"}), strict=True)
+            pushed = {name: f"({name} + 1e-6*({rate} - ev_k_{name}))" for name, rate in moved}
+            (push,) = code.values([f"1e6*({self.guard} - {guard})"], pushed | {SINCE_SPIKE: since})
+            variance += f" + {push}*{push}*ev_h"
+        chance = f"ev_exp(-2*ev_guard0*{guard}/({variance}))"
+        draw = f"ev_uniform(ev_stream, {of_trial('ticks')})"
+        return f"ev_h > 0 and ev_free > 0 and ev_guard0 < 0 and {guard} < 0 and {draw} < {chance}"
 
     def blows_up(self) -> str:
         """The threshold is far off and yet an instant away, as on an exponential upstroke."""
@@ -93,7 +107,7 @@ class _NeuronWriter:
         landing = f"ev_if({close}, {NEVER}, ev_max({root} + {slack}/2, {least}))"
         peak = f"ev_if({grazes}, clip({apex}, 0.1*ev_h, 0.9*ev_h), {NEVER})"
         code.let(f"ev_least_trial_cut(ev_trial, ev_if({crossed}, {landing}, {peak}))")
-        code.set(ev_fires=f"ev_if({crossed} or {self.blows_up()}, 1, 0)")
+        code.set(ev_fires=f"ev_if({crossed} or {self.blows_up()} or ev_near > 1, 1, 0)")
         code.set(event_time=f"{now} + ev_if({crossed}, {root}, ev_h) + {_AFTER_ITS_CAUSE}")
         return Phase("near", str(code), "ev_near > 0")
 
@@ -111,7 +125,10 @@ class _NeuronWriter:
         code.let("ev_most_trial_fresh(ev_trial, ev_lands)")
         if "queue" in self.shared:
             count = code.let("ev_get_memory(ev_queue)")
-            code.let(f"ev_put_memory(ev_queue + 1 + ev_wrap({count}, {of_trial('queue_length')}), ev_last)")
+            code.let(
+                f"ev_put_memory(ev_queue + 1 + ev_wrap({count}, {of_trial('queue_length')}), ev_last + "
+                f"{2 * _AFTER_ITS_CAUSE})"
+            )
             code.let(f"ev_put_memory(ev_queue, {count} + 1)")
         if self.form.reset:
             changed = code.after((own(name), self.model.text(value)) for name, value in self.form.reset)
@@ -160,6 +177,7 @@ def neuron_code(
     writer = _NeuronWriter(form, trigger, method, index, shared)
     phases = [
         Phase(SAMPLE, "", f"{of_trial('sample')} > 0", ("ev_cell", START + writer.voltage, f"{INPUT}0")),
+        *writer.stepper.shake(),
         *map(writer.stage, range(len(writer.stepper.scheme.rows))),
         *(writer.rates(), writer.check(), writer.near(), writer.commit(), writer.spike()),
         Phase("report", "ev_t0 = ev_most_trial_error(ev_trial, ev_error)", one_by_one=True),
@@ -167,7 +185,7 @@ def neuron_code(
         *([writer.absorb()] if "jumps" in shared else []),
         *([writer.remember()] if "history" in shared else []),
     ]
-    places: tuple[str, ...] = ("ev_trial", "ev_cell", "ev_level", "ev_lands")
+    places: tuple[str, ...] = ("ev_trial", "ev_cell", "ev_level", "ev_lands", "ev_stream")
     places += ("ev_queue",) * ("queue" in shared) + ("ev_history", "ev_remembers") * ("history" in shared)
     return GroupCode(
         NEURONS,

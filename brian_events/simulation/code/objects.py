@@ -24,7 +24,7 @@ def make_objects(program: Program, sizes: Sequence[int], functions: Mapping[str,
         events = {phase.name: phase.condition for phase in code.phases if phase.condition}
         threshold = events.pop("spike", None)
         group = NeuronGroup(
-            size, variables, threshold=threshold, events=events, namespace=functions, name=name
+            max(size, 1), variables, threshold=threshold, events=events, namespace=functions, name=name
         )
         group.state_updater.active = False
         watching = []
@@ -47,5 +47,10 @@ def make_objects(program: Program, sizes: Sequence[int], functions: Mapping[str,
         groups.append(group)
         monitors.append(watching)
     network = Network(groups, [monitor for watching in monitors for monitor, _ in watching], name="network")
-    schedule = [(phase, runner) for index, phase in program.schedule for runner in runners[index, phase.name]]
+    schedule = [
+        (phase, runner)
+        for index, phase in program.schedule
+        if sizes[index]
+        for runner in runners.get((index, phase.name), [None])
+    ]
     return Objects(network, groups, monitors, schedule)

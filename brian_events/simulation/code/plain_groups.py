@@ -4,6 +4,7 @@ The neuron keeps its names. Its first synapse's get the prefix ``syn_``, its sec
 The code around them keeps pulse edges, jumps and event times accurate below the step.
 """
 
+import re
 from dataclasses import dataclass, field, replace
 
 from brian2 import volt
@@ -48,6 +49,13 @@ class PlainGroup:
     def jump(self, statements: list[eq.Statement], due: str, now: str, between: str = "") -> str:
         """Statements that act at `due`, part of a step ago: step back, jump, and step forward again."""
         states, act = [e for e in self.equations if e.differential], [f"{n} = {x}" for n, x in statements]
+        draws: list[str] = []  # the statements run twice, on the same random numbers
+
+        def drawn(call: re.Match[str]) -> str:
+            draws.append(f"ev_drawn{len(draws)} = {call[0]}")
+            return f"ev_drawn{len(draws) - 1}"
+
+        act = [re.sub(r"\brandn?\(\)", drawn, line) for line in act]
         code = [
             f"ev_late = {now} - {due}",
             *(f"ev_back_{e.name} = {e.name} - ev_late*({e.expression})" for e in states),
@@ -58,7 +66,8 @@ class PlainGroup:
             *(f"{e.name} += ev_late*ev_rate_{e.name}" for e in states),
         ]
         # Brian2 does not refresh a nested subexpression after a write.
-        return eq.spelled_out("\n".join(code), self.equations)
+        text = eq.spelled_out("\n".join([*draws, *code]), self.equations)
+        return eq.renamed(text, dict.fromkeys(eq.noises_in(self.equations), "(0*second**-0.5)"))
 
 
 def _synapse_equations(slot: Slot, p: str) -> list[eq.Equation]:
@@ -202,7 +211,9 @@ def plain_group(neuron: NeuronForm, trigger: Trigger, slots: tuple[Slot, ...], g
         own, p = slot_prefixes(index)
         renamings.append(names := prefixed(slot.form, neuron, own))
         group.equations += [e.renamed(names) for e in _synapse_equations(slot, p)]
-        group.lines += [f"{own}{name} : {declaration(dim)}" for name, dim in slot.form.parameters]
+        group.lines += [
+            f"{own}{name} : {declaration(dim)}" for name, dim in slot.form.parameters if name != eq.TIME
+        ]
         currents += [f"{p}gain*{own}{CURRENT}"] * (slot.form.current is not None)
         _add_pulses(group, slot, p)
         if slot.linked:
@@ -214,7 +225,7 @@ def plain_group(neuron: NeuronForm, trigger: Trigger, slots: tuple[Slot, ...], g
         f"{f'd{e.name}/dt' if e.differential else e.name} = {e.expression} : {e.unit}"
         for e in group.equations
     ]
-    group.lines += [f"{name} : {declaration(dim)}" for name, dim in neuron.parameters]
+    group.lines += [f"{name} : {declaration(dim)}" for name, dim in neuron.parameters if name != eq.TIME]
     group.declare("1", "ev_sent_v", "ev_sent_last")
     group.send += [
         f"ev_sent_v = {neuron.voltage}{'/volt' * (neuron.voltage_dim is volt.dim)}",

@@ -10,8 +10,8 @@ from functools import cached_property
 
 from .schemes import SCHEMES
 
-TRIALS, NEURONS, INPUTS = "trials", "neurons", "inputs"
-SAMPLE = "sample"
+TRIALS, NEURONS, INPUTS, SIGNALS = "trials", "neurons", "inputs", "signals"
+SAMPLE, CLOCK = "sample", "clock"
 NEVER = 1e9  # seconds
 
 
@@ -49,7 +49,7 @@ class GroupCode:
 
 @dataclass(frozen=True)
 class Program:
-    """All that the generated code depends on. The trials' group comes first, then neurons, then inputs."""
+    """All that the generated code depends on. The groups are the trials, neurons, inputs and signals."""
 
     groups: tuple[GroupCode, ...]
     method: str
@@ -70,17 +70,20 @@ class Program:
 
     @property
     def schedule(self) -> list[tuple[int, Phase]]:
-        stages = range(len(SCHEMES[self.method].rows))
-        order = [
-            *("plan", SAMPLE, "remember"),
-            *(name for k in stages for name in (f"stage{k}", "drive", "total", "rates")),
-            *("check", "report", "near", "decide", "commit"),
-            *("spike", "wake", "listen", "edge", "absorb"),
-        ]
-        return [
-            (index, phase)
-            for name in order
-            for index, group in enumerate(self.groups)
-            for phase in group.phases
-            if phase.name == name
-        ]
+        """The phases with their groups. A `CLOCK` phase belongs to none, and holds a stage's share of the
+        step.
+        """
+        order: list[str | float] = ["plan", SAMPLE, "remember", "shake"]
+        for k, row in enumerate(SCHEMES[self.method].rows):
+            order += [float(sum(row)), f"stage{k}", "signal", "drive", "total", "rates"]
+        order += ["check", "report", "near", "decide", "commit", "spike", "wake", "listen", "edge", "absorb"]
+        found = []
+        for name in order:
+            found += [(0, Phase(CLOCK, repr(name)))] * isinstance(name, float)
+            found += [
+                (k, phase)
+                for k, group in enumerate(self.groups)
+                for phase in group.phases
+                if phase.name == name
+            ]
+        return found

@@ -7,6 +7,7 @@ of time, from which rest and slow drift are judged.
 
 from collections.abc import Sequence
 
+from .program import Phase
 from .schemes import EXPONENTIAL, SCHEMES
 from .writer import Code, Model
 
@@ -19,6 +20,10 @@ def of_trial(name: str) -> str:
     return f"ev_get_trial_{name}(ev_trial)"
 
 
+STAGE_TIME = f"({of_trial('now')} + ev_get_stage(0)*{of_trial('step')})"
+IS_DUE = f"ev_due <= {of_trial('due_by')}"
+
+
 class Stepper:
     def __init__(self, model: Model, method: str) -> None:
         self.model, self.scheme, self.exponential = model, SCHEMES[method], method == EXPONENTIAL
@@ -27,6 +32,7 @@ class Stepper:
         if self.exponential:
             first, later = [*first, "ev_a0_"], [*later, "ev_a_"]
         self.state = tuple(prefix + name for prefix in (START, PEAK, *first, *RANGES) for name in self.names)
+        self.state += (*model.noises, "ev_draws")
         self.scratch = ("ev_h", "ev_error", *(prefix + name for prefix in later for name in self.names))
 
     def combined(self, weights: Sequence[float], name: str) -> str:
@@ -59,6 +65,14 @@ class Stepper:
                 (moved,) = code.values([e.expression], changes)
                 code.set(**{f"ev_a_{e.name}": f"({moved} - {rate})/{nudge(e.name)}"})
         return found[len(self.names) :]
+
+    def shake(self) -> list[Phase]:
+        """White noise is held over each step of the grid, which converges to Stratonovich's solution."""
+        code = Code()
+        for k, name in enumerate(self.model.noises):
+            drawn = f"ev_normal(ev_stream + {k + 2}, {of_trial('ticks')})/sqrt({of_trial('grid')})"
+            code.set(**{name: f"ev_if({of_trial('tick')} > 0, {drawn}, {name})"})
+        return [Phase("shake", str(code))] if self.model.noises else []
 
     def check(self) -> Code:
         """The error as a share of what is allowed: a part of each variable's peak, and a shift in time."""

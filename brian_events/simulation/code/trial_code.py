@@ -9,7 +9,10 @@ from functools import cache
 from .program import NEVER, TRIALS, GroupCode, Phase
 from .writer import Code
 
-_CONSTANTS = "stop early late tolerance slack first_step shortest grid every history_length queue_length"
+_CONSTANTS = """
+    stop early late tolerance slack first_step shortest grid every first_sample history_length queue_length
+    noisy
+"""
 _STATE = "now proposal previous fresh edge retry ticks attempts failed"
 _SCRATCH = "step target active tick sample error cut taken window due_by"
 _MOST_ATTEMPTS = "1e5 + 10*ev_ticks + ev_now/5e-8"  # more would never end
@@ -21,7 +24,7 @@ def _plan() -> Code:
     active = code.let(f"(ev_fresh > 0 or ev_now < ev_stop - {tiny}) and ev_failed == 0")
     moves = code.let(f"{active} and ev_fresh == 0")
     tick = code.let(f"{moves} and ev_now >= ev_ticks*ev_grid - {tiny}")
-    due = "ev_ticks == ev_every*floor((ev_ticks + 0.5)/ev_max(ev_every, 1)) and ev_every > 0"
+    due = "ev_ticks == ev_every*floor((ev_ticks + 0.5)/ev_max(ev_every, 1)) and ev_ticks >= ev_first_sample"
     code.set(ev_sample=f"ev_if({tick} and {due}, 1, 0)", ev_tick=f"ev_if({tick}, 1, 0)")
     code.set(ev_ticks="ev_ticks + ev_tick", ev_active=f"ev_if({active}, 1, 0)")
     # Starting each stretch alike makes a cycle independent of the steps in the one before.
@@ -29,6 +32,7 @@ def _plan() -> Code:
     code.set(ev_previous="ev_if(ev_fresh > 0, 1e-4, ev_previous)")
     limit = code.let("ev_min(ev_min(ev_ticks*ev_grid, ev_edge), ev_stop)")
     reach = code.let("ev_min(ev_proposal, ev_retry)")
+    moves = code.let(f"{moves} and ev_tick*ev_noisy == 0")  # new noise needs new rates
     lands = code.let(f"{moves} and ev_now + {reach} >= {limit}")
     code.set(ev_step=f"ev_if({lands}, ev_max({limit} - ev_now, 0), ev_if({moves}, {reach}, 0))")
     code.set(ev_target=f"ev_if({lands}, ev_max({limit}, ev_now), ev_now + ev_step)")
@@ -45,11 +49,13 @@ def _decide() -> Code:
     factor = code.let(f"clip(0.9*ev_exp(0.04*log(ev_previous) - 0.17*{size}), 0.2, 5)")
     grown = code.let(f"ev_step*{factor}")
     after_taking = f"ev_if({factor} > 1, ev_max(ev_proposal, {grown}), {grown})"
-    adapts = code.let(f"ev_step > 0 and ev_shortest < {NEVER}")
+    adapts = code.let(f"ev_step > 0 and ev_first_step < {NEVER}")
     code.set(ev_proposal=f"ev_if({adapts} and {taken}, {after_taking}, ev_proposal)")
     code.set(ev_proposal=f"ev_if({adapts} and ev_error > 1, {grown}, ev_proposal)")
     code.set(ev_previous=f"ev_if({adapts} and {taken}, ev_max(ev_error, 1e-4), ev_previous)")
     code.set(ev_retry=f"ev_if({active} and {good} and ev_cut < ev_step, ev_cut, {NEVER})")
+    # A fixed step that a reset's upstroke blows up is halved until it lands on the threshold.
+    code.set(ev_retry=f"ev_if({active} and ev_error > 1 and ev_first_step == {NEVER}, ev_step/2, ev_retry)")
     code.set(ev_attempts="ev_attempts + ev_active")
     stuck = f"(ev_error > 1 and ev_step < ev_shortest) or ev_attempts > {_MOST_ATTEMPTS}"
     code.set(ev_failed=f"ev_if({active} and ({stuck}), 1, ev_failed)")

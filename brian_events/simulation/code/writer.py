@@ -1,5 +1,6 @@
 """Write a model's expressions as Brian2 statements on plain SI numbers."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -18,7 +19,9 @@ class Model:
     """Equations under their generated names, with numbers for units."""
 
     def __init__(self, equations: Sequence[eq.Equation], other_names: Iterable[str]) -> None:
-        self.names = {name: own(name) for name in (*(e.name for e in equations), *other_names)}
+        noises = eq.noises_in(equations)
+        self.names = {name: own(name) for name in (*(e.name for e in equations), *other_names, *noises)}
+        self.noises = tuple(map(own, noises))
         plain = [replace(e, name=own(e.name), expression=self.text(e.expression)) for e in equations]
         shared = share_exponentials([e.expression for e in plain])
         plain = [replace(e, expression=text) for e, text in zip(plain, shared, strict=True)]
@@ -67,5 +70,9 @@ class Code:
         """The temporary that holds each variable once the statements have run."""
         names = dict(before or {})
         for name, value in statements:
-            (names[name],) = self.values([value], names)
+            (names[name],) = self.values([re.sub(r"\b(randn?)\(\)", self._draw, value)], names)
         return names
+
+    def _draw(self, call: re.Match[str]) -> str:
+        self.set(ev_draws="ev_draws + 1")
+        return self.let(f"ev_{'normal' if call[1] == 'randn' else 'uniform'}(ev_stream + 1, ev_draws)")

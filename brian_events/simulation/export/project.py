@@ -22,7 +22,7 @@ from ..run.engine import block_width, check_traces, make_batches, run_jobs
 from ..run.job import Job
 from ..run.ranges import movement
 from ..settings import Settings
-from ..trials import Trials
+from ..trials import Trials, digest_of
 from .finished import Finished, read_output, timings
 from .version_one import read_version_one
 
@@ -53,18 +53,7 @@ clean:
 
 
 def _fingerprint(job: Job) -> str:
-    """Of all that tells a job from another, except its timing."""
-    cells = [(x.neuron.equations, sorted(x.neuron.parameters.si.items())) for x in job.plan.wiring.cells]
-    starts = [
-        f"{value:.5g}" for x in job.plan.wiring.cells for value in x.start.values() if abs(value) > 1e-15
-    ]
-    inputs = [
-        (x.target, x.source, x.delay, x.weight, x.synapse and sorted(x.synapse.parameters.si.items()))
-        for x in job.plan.wiring.inputs
-    ]
-    values = [np.asarray(getattr(x, "values", ())).tolist() for x in job.plan.stimuli]
-    described = [cells, starts, inputs, values, job.precision.level, job.traced]
-    return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:24]
+    return f"{digest_of(job.plan)} {job.precision.level} {job.traced}"
 
 
 def _timing(job: Job) -> np.ndarray:
@@ -144,9 +133,7 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
     output = read_output(path, lambda data: Output.decode(shapes, data))
     moved = np.zeros((2, len(block["trials"])))
     for own, state, counts in zip(names, output.state, block["members"], strict=True):
-        moved = np.maximum(
-            moved, np.maximum.reduceat(movement(own, state), np.cumsum(counts) - counts, axis=1)
-        )
+        moved = np.maximum(moved, movement(own, state, counts))
     edges = np.cumsum([0, *(contents["jobs"][job]["cells"] for job, _, _ in block["trials"])])
     spikes, samples = by_cell(output.spikes * [[1], [1e3]], edges[-1]), by_cell(output.samples, edges[-1])
     for k, (job_number, index, late) in enumerate(block["trials"]):
@@ -165,7 +152,7 @@ def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:
     else:
         read_version_one(folder, jobs)
     rest = [
-        Job(x.plan, np.setdiff1d(x.indices, list(x.outcomes)), x.precision, x.traced, x.outcomes)
+        Job(x.plan, np.setdiff1d(x.indices, list(x.outcomes)), x.precision, x.traced, x.seeds, x.outcomes)
         for x in jobs
     ]
     if missing := sum(len(job.indices) for job in rest):

@@ -75,9 +75,7 @@ def _expected(job: Job) -> tuple[dict[tuple[int, str], float], list[tuple[int, s
         numbers[k, "v"] = round(cell.start.get("v", 0.0), 7)
     for index, x in enumerate(wiring.inputs):
         prefix = "syn" if index < len(wiring.cells) else "probe"
-        numbers |= {
-            (x.target, f"{prefix}_{n}"): v for n, v in (x.synapse.parameters.si if x.synapse else {}).items()
-        }
+        numbers |= {(x.target, f"{prefix}_{n}"): v for n, v in x.synapse.parameters.si.items()}
         numbers[x.target, f"ev_{prefix}_gain"] = x.weight
         if x.stimulus is not None:
             sockets[x.stimulus] = x.target, prefix

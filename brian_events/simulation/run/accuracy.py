@@ -5,6 +5,7 @@ factor of twenty apart. The finer run is reported. Their difference, which is mo
 is the estimate. Where it is too large, the trial is run more finely again.
 """
 
+import hashlib
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from itertools import pairwise
@@ -15,7 +16,7 @@ from ...analysis.events import Verdict, wrapped
 from ...analysis.status import UNRESOLVED
 from ..outcome import Outcome
 from ..settings import Settings
-from ..trials import Trials, plan_of
+from ..trials import Plan, Trials, digest_of, plan_of
 from .engine import check_size, run_jobs
 from .job import Indices, Job
 from .precision import Precision
@@ -47,20 +48,53 @@ def difference(a: Outcome, b: Outcome) -> float:
     return largest
 
 
+def _seeds(plan: Plan, settings: Settings) -> np.ndarray:
+    """From what each trial is, and from how many like it came before; never from its place in a batch."""
+    seeds, digest = [], digest_of(plan)
+    for index in range(len(plan.first)):
+        timings = [(x.times, getattr(x, "start", 0), getattr(x, "period", 0)) for x in plan.stimuli]
+        key = repr(
+            [
+                digest,
+                *(
+                    (
+                        np.asarray(a).sum().round(6).item(),
+                        *(
+                            np.take(np.asarray(0 if x is None else x), index, mode="clip").round(6).item()
+                            for x in own
+                        ),
+                    )
+                    for a, *own in timings
+                ),
+            ]
+        )
+        settings.drawn[key] += 1
+        seeds.append(
+            int.from_bytes(
+                hashlib.sha256(f"{settings.seed} {key} {settings.drawn[key]}".encode()).digest()[:7]
+            )
+        )
+    return np.array(seeds, dtype=np.uint64)
+
+
 def first_jobs(requests: list[Trials], settings: Settings) -> list[list[Job]]:
-    """For each request, the job that is reported, and at an adaptive step the coarser one too."""
-    check_size(((plan_of(x), x.traced and settings.traces) for x in requests), settings)
+    """For each request, the job that is reported, and if that is to be compared with a coarser one, that
+    too.
+    """
+    traced = [settings.traces if x.traced is None else x.traced for x in requests]
+    check_size(list(zip(map(plan_of, requests), traced, strict=True)), settings)
     jobs = []
-    for x in requests:
-        plan, every, traced = plan_of(x), np.arange(len(x)), x.traced and settings.traces
-        if settings.dt is None:
-            jobs.append(
-                _pair(Job(plan, every, Precision(settings.accuracy, _PILOT_LEVEL if x.pilot else 1), traced))
-            )
-        else:
-            jobs.append(
-                [Job(plan, every, Precision(settings.accuracy, 0, settings.dt, settings.method), traced)]
-            )
+    for x, kept in zip(requests, traced, strict=True):
+        level = 0 if settings.dt is not None else _PILOT_LEVEL if x.pilot and not x.is_random else 1
+        job = Job(
+            plan_of(x),
+            np.arange(len(x)),
+            Precision(settings.accuracy, level, settings.dt, settings.method),
+            kept,
+        )
+        if x.is_random:  # no one run of it is the answer, so there is nothing to compare
+            job.seeds = _seeds(job.plan, settings)
+        jobs.append(_pair(job) if settings.dt is None and x.checked and not x.is_random else [job])
     return jobs
 
 
@@ -129,9 +163,12 @@ def simulate(requests: list[Trials], settings: Settings, first_runner: Runner = 
     jobs = first_jobs(list(unique.values()), settings)
     first_runner([job for group in jobs for job in group], settings)
     if settings.dt is None:
-        _refine(jobs, settings)
+        _refine([pair for pair in jobs if len(pair) == 2], settings)
     else:
-        _spot_check([job for (job,) in jobs], settings)
+        _spot_check(
+            [job for (job,), x in zip(jobs, unique.values(), strict=True) if x.checked and not x.is_random],
+            settings,
+        )
     reported = {key: group[0].outcomes for key, group in zip(unique, jobs, strict=True)}
     for outcome in (x for outcomes in reported.values() for x in outcomes.values()):
         if isinstance(outcome.verdict, Verdict):

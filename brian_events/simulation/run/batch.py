@@ -10,9 +10,10 @@ from ..code.block import VECTOR_WIDTH, Block, Output, first_cells
 from ..code.program import NEURONS
 from .job import Indices, Job
 from .ranges import movement, open_window
+from .starting_values import starting_values
 
 _STILL, _STILL_FOR = 1e-5, 20.0  # of a variable's peak; ms
-_CELL_ROWS, _MEMORY_ROWS = ("ev_onto", "ev_from"), ("ev_table", "ev_queue", "ev_history")
+_CELL_ROWS, _MEMORY_ROWS = ("ev_onto", "ev_from"), ("ev_table", "ev_shape", "ev_queue", "ev_history")
 
 
 def _ranges(starts: Indices, counts: Indices) -> Indices:
@@ -44,18 +45,19 @@ class Batch:
     def __init__(self, jobs: list[Job]) -> None:
         self.program, lengths = jobs[0].layout.program, [len(job.indices) for job in jobs]
         self.owners = [(job, index) for job in jobs for index in job.indices.tolist()]
-        values, memories = zip(*(job.starting_values() for job in jobs), strict=True)
+        values, memories = zip(*(starting_values(job) for job in jobs), strict=True)
         self.counts = [np.repeat([x[g].shape[2] for x in values], lengths) for g in range(len(values[0]))]
         self.firsts = [_starts(counts) for counts in self.counts]
         self.values = [
-            np.hstack([x[g].reshape(len(x[g]), -1) for x in values]) for g in range(len(values[0]))
+            np.hstack([x[g].reshape(len(x[g]), x[g][0].size) for x in values]) for g in range(len(values[0]))
         ]
         self.memory = np.concatenate([np.tile(x, n) for x, n in zip(memories, lengths, strict=True)])
         self.room = np.repeat([len(x) for x in memories], lengths)
         self.first_room = _starts(self.room)
         self.size = np.repeat([len(job.plan.wiring.cells) for job in jobs], lengths)
-        self.weight = np.maximum(self.size, sum(self.counts[1:]) // 2)
+        self.weight = np.maximum(self.size, sum(self.counts[1:-1]) // 2)
         self.traced = np.repeat([job.traced for job in jobs], lengths)
+        self.traced_from = np.repeat([job.plan.traced_from for job in jobs], lengths)
         self.interval = np.concatenate([job.grid[0][job.indices] for job in jobs])
         self.open = np.ones(len(self.size), dtype=bool)
         self.spikes: dict[int, list[Floats]] = {}
@@ -123,6 +125,10 @@ class Batch:
                 matrix[row] = address[matrix[row].astype(int) + own_cells[owner]]
             for row in (code.rows[name] for name in _MEMORY_ROWS if name in code.rows):
                 matrix[row] += own_memory[owner]
+        signals, rows = matrices[-1], groups[-1].rows
+        if signals.size:
+            written = signals[[rows["ev_group"], rows["ev_trial"]]].astype(int)
+            signals[rows["ev_member"]] += np.array([_starts(count) for count in counts])[tuple(written)]
         memory = self.memory[_ranges(self.first_room[trials], self.room[trials])]
         return Block(self.program, attempts, bool(self.traced[trials].any()), memory, matrices)
 
@@ -133,9 +139,7 @@ class Batch:
         for g, (code, state) in enumerate(zip(groups, output.state, strict=True)):
             counts = self.counts[g][trials]
             self.values[g][len(code.constants) :, _ranges(self.firsts[g][trials], counts)] = state
-            moved = np.maximum(
-                moved, np.maximum.reduceat(movement(code.state, state), _starts(counts), axis=1)
-            )
+            moved = np.maximum(moved, movement(code.state, state, counts))
         now, fresh, failed = (
             output.state[0][groups[0].state.index(f"ev_{x}")] for x in ("now", "fresh", "failed")
         )

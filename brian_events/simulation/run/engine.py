@@ -1,6 +1,6 @@
 """Run jobs to their outcomes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 
 import numpy as np
@@ -25,13 +25,20 @@ _TRACE_BYTES_PER_STEP = 64  # the samples as recorded, and the table made from t
 _USUAL_STEP = 0.1  # ms
 
 
-def check_size(plans: Iterable[tuple[Plan, bool]], settings: Settings) -> None:
+def check_size(plans: Sequence[tuple[Plan, bool]], settings: Settings) -> None:
     """Given each plan and whether it is traced."""
     times = [(len(plan.first), plan.first.sum() * len(plan.wiring.cells), traced) for plan, traced in plans]
     enforce_points(settings.limits, sum(count for count, _, _ in times))
     steps = sum(time for _, time, _ in times) / (settings.dt or _USUAL_STEP)
     enforce(settings.limits, "steps", steps, "neuron time steps", "Check the units of dt and of the times.")
-    check_traces(sum(time for _, time, traced in times if traced), settings)
+    check_traces(
+        sum(
+            time - plan.traced_from * count * len(plan.wiring.cells)
+            for (count, time, traced), (plan, _) in zip(times, plans, strict=True)
+            if traced
+        ),
+        settings,
+    )
 
 
 def check_traces(time: float, settings: Settings) -> None:
@@ -71,7 +78,7 @@ def run_jobs(jobs: list[Job], settings: Settings) -> None:
     binaries = local_binaries((batch.program for batch in batches), settings)
     with progress_bar(settings.progress) as bar:
         while waiting := [batch for batch in batches if batch.open.any()]:
-            check_traces(sum((b.horizon * b.size) @ b.traced for b in batches), settings)
+            check_traces(sum(((b.horizon - b.traced_from) * b.size) @ b.traced for b in batches), settings)
             bar.total = bar.n + sum(batch.remaining() @ batch.size for batch in waiting)
             work = (((b, trials), block) for b in waiting for trials, block in b.blocks(*_cut(b, settings)))
             with closing(run_blocks(work, settings, binaries)) as outputs:

@@ -13,7 +13,8 @@ from ...models.neuron import form_of, numbers_of
 from ...models.neuron_form import INPUT, NeuronForm
 from ..code.input_code import InputKind, input_code
 from ..code.neuron_code import neuron_code
-from ..code.program import NEVER, GroupCode, Program
+from ..code.program import NEURONS, NEVER, GroupCode, Program
+from ..code.signal_code import signal_code
 from ..code.stepping import PEAK, START
 from ..code.trial_code import trial_code
 from ..code.writer import own
@@ -26,9 +27,8 @@ _SPIKES_PER_SECOND = 2000  # that a delayed synapse can keep on their way
 @dataclass(frozen=True, eq=False)
 class Layout:
     program: Program
-    values: list[Floats]  # for each group, (row, member). Addresses count within one trial.
-    members: list[list[int]]  # the cells or inputs of each group
-    places: dict[int, tuple[int, int]]  # the group and member of each input
+    values: list[Floats]  # for each group but the signals, (row, member). Addresses count within one trial.
+    places: dict[tuple[bool, int], tuple[int, int]]  # the group and member, by (is a neuron, index)
     remembered: dict[int, float]  # the neurons whose past is kept, with their first voltages
     delays: tuple[float, float]  # in ms: the shortest of a graded connection, and the longest of any
     queue_length: int  # or zero, without spike-triggered connections
@@ -57,15 +57,14 @@ def _input_values(x: Input) -> dict[str, float]:
     values = dict.fromkeys(["ev_onset", "ev_due", "ev_end"], NEVER) | {"ev_length": 1.0, "ev_onto": x.target}
     values |= {"ev_weight": x.weight, "ev_delay": x.delay, "ev_from": x.source or 0}
     values |= {"ev_width": float(x.pulse.width), "ev_high": float(x.pulse.high), "ev_low": float(x.pulse.low)}
-    if x.synapse is None or x.form is None:
-        return values
+    values |= {"ev_jitter": float(x.pulse.jitter), "ev_began": -NEVER, "ev_deaf": -NEVER}
     own_values = {own(name): value for name, value in x.synapse.parameters.si.items()}
     return values | own_values | _state(x.form.equations, dict(x.start))
 
 
 def _kind(x: Input) -> InputKind:
     linked = x.source is not None
-    return InputKind(x.form, linked, linked and x.delay > 0 and x.form is not None and x.form.on_pre is None)
+    return InputKind(x.form, linked, linked and x.delay > 0 and x.form.on_pre is None, x.shaped)
 
 
 @lru_cache(maxsize=1024)
@@ -99,23 +98,30 @@ def lay_out(wiring: Wiring, method: str) -> Layout:
     groups: list[tuple[GroupCode, list[int], list[dict[str, float]]]] = [(trial_code(), [], [{}])]
     for kind in sorted(cells, key=lambda kind: neuron_code(*kind, method, 1, shared).digest):
         rows = [
-            _cell_values(wiring.cells[k], k in heard) | memory_of(k) | {"ev_cell": k} for k in cells[kind]
+            _cell_values(wiring.cells[k], k in heard) | memory_of(k) | {"ev_cell": k, "ev_stream": k}
+            for k in cells[kind]
         ]
         groups.append((neuron_code(*kind, method, len(groups), shared), cells[kind], rows))
-    places: dict[int, tuple[int, int]] = {}
     for input_kind in sorted(inputs, key=lambda kind: input_code(kind, method).digest):
         members = inputs[input_kind]
-        places |= {index: (len(groups), k) for k, index in enumerate(members)}
-        rows = [_input_values(wiring.inputs[k]) | memory_of(wiring.inputs[k].source) for k in members]
+        rows = [
+            _input_values(wiring.inputs[k])
+            | memory_of(wiring.inputs[k].source)
+            | {"ev_stream": len(wiring.cells) + k}
+            for k in members
+        ]
         groups.append((input_code(input_kind, method), members, rows))
     return Layout(
-        Program(tuple(code for code, _, _ in groups), method),
+        Program((*(code for code, _, _ in groups), signal_code()), method),
         [
             np.array([[row.get(name, 0.0) for row in rows] for name in code.rows], float)
             for code, _, rows in groups
         ],
-        [members for _, members, _ in groups],
-        places,
+        {
+            (code.kind == NEURONS, k): (g, n)
+            for g, (code, members, _) in enumerate(groups)
+            for n, k in enumerate(members)
+        },
         {k: wiring.cells[k].start[wiring.cells[k].neuron.voltage] for k in ranks},
         (1e3 * min(graded, default=np.inf), 1e3 * longest),
         queue,

@@ -41,9 +41,11 @@ class Precision:
             "ev_shortest": 1e-18,
         }
 
-    def grid(self, cycle: Floats | None, traced: bool, shortest_delay: float) -> tuple[Floats | float, int]:
+    def grid(
+        self, cycle: Floats | None, traced: bool, shortest_delay: float, noisy: bool
+    ) -> tuple[Floats | float, int]:
         """The interval of traces in ms, and into how many steps it is cut at the least."""
-        if self.dt is None and not traced and shortest_delay == np.inf:
+        if self.dt is None and not (traced or noisy) and shortest_delay == np.inf:
             return NEVER * 1e3, 1
         if self.dt is not None:
             interval, longest = self.dt, min(self.dt, shortest_delay)

@@ -19,14 +19,17 @@ def range_rows(names: Sequence[str]) -> NDArray[np.intp]:
     return np.array([[k for k, name in enumerate(names) if name.startswith(x)] for x in (*RANGES, PEAK)], int)
 
 
-def movement(names: Sequence[str], state: Floats) -> Floats:
-    """([width of the later range, drift], member), each as the largest share of a variable's peak."""
+def movement(names: Sequence[str], state: Floats, counts: Sequence[int] | NDArray[np.intp]) -> Floats:
+    """([width of the later range, drift], trial), each as the largest share of a variable's peak."""
+    if not range_rows(names).size:
+        return np.zeros((2, len(counts)))
     low, high, later_low, later_high, peak = state[range_rows(names)]
     with np.errstate(all="ignore"):
         width, rise, fall = later_high - later_low, later_low - low, later_high - high
         shift = np.where(rise * fall > 0, np.minimum(np.abs(rise), np.abs(fall)), 0)
         drift = np.where(shift > _SHIFT_PER_WIDTH * width, shift, 0)
-        return np.array([width / peak, drift / peak]).max(axis=1, initial=0)
+        shares = np.array([width / peak, drift / peak]).max(axis=1)
+    return np.maximum.reduceat(shares, np.cumsum(counts) - counts, axis=1)
 
 
 def open_window(names: Sequence[str], values: Floats, members: NDArray[np.intp] | slice) -> None:

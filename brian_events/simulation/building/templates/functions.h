@@ -2,7 +2,7 @@
 #pragma once
 #include <cmath>
 #include <cstdint>
-#include <cstring>
+#include <initializer_list>
 
 #define EV_INLINE static inline __attribute__((always_inline))
 
@@ -38,6 +38,21 @@ static double ev_root(double first, double last, double first_rise, double last_
         if (first + y*(rise + (1 - y)*bend) > 0) x = y;
     }
     return x;
+}
+
+EV_INLINE double ev_uniform(double stream, double count) {
+    uint64_t x = static_cast<int64_t>(stream);
+    for (const uint64_t added : {uint64_t(0), uint64_t(static_cast<int64_t>(count))}) {
+        x = (x + added + 1)*0x9E3779B97F4A7C15;
+        x = (x ^ (x >> 30))*0xBF58476D1CE4E5B9;
+        x = (x ^ (x >> 27))*0x94D049BB133111EB;
+        x ^= x >> 31;
+    }
+    return (static_cast<int64_t>(x >> 12) + 0.5)*0x1p-52;
+}
+
+EV_INLINE double ev_normal(double stream, double count) {
+    return std::sqrt(-2*std::log(ev_uniform(stream, 2*count)))*std::cos(2*M_PI*ev_uniform(stream, 2*count + 1));
 }
 
 #define EV_BOARD(name, array) \

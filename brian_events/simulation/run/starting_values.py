@@ -1,0 +1,132 @@
+"""The numbers with which a job's trials start: their groups' rows, and the tables in their memory."""
+
+import numpy as np
+
+from ...base.units import Floats
+from ...models.drives import Waveform
+from ...models.neuron import form_of
+from ...models.stimuli import Stimulus
+from ..code.program import NEVER
+from ..code.random_numbers import normal, stream_of
+from ..code.writer import own
+from ..wiring import Input
+from .job import Job
+
+_ENDLESS = 1e15
+
+
+def _shape_table(waveform: Waveform) -> Floats:
+    """Pairs of the voltage and its rate."""
+    v = np.asarray(waveform.voltages)
+    rates = np.gradient(v)
+    rates[2:-2] = (8 * (v[3:-1] - v[1:-3]) - v[4:] + v[:-4]) / 12
+    return np.column_stack([v, rates / float(waveform.dt)]).ravel()
+
+
+def _timing(x: Input, stimulus: Stimulus, address: int) -> tuple[list[Floats], dict[str, Floats | float]]:
+    """The tables for the memory at `address`, and the input's own values."""
+    times, start = np.asarray(stimulus.times), np.asarray(stimulus.start) + x.delay
+    period = 0.0 if stimulus.period is None else np.asarray(stimulus.period)
+    repeats = 1 if stimulus.period is None else stimulus.repeats or _ENDLESS
+    tables = [times]
+    values: dict[str, Floats | float] = {
+        "ev_table": address,
+        "ev_length": len(times),
+        "ev_total": len(times) * repeats,
+    }
+    if x.shaped and isinstance(shape := stimulus.pulse, Waveform):
+        tables.append(_shape_table(shape))
+        start = start - float(shape.lead)
+        values |= {"ev_shape": address + len(times), "ev_spacing": float(shape.dt)}
+        values["ev_width"] = float(shape.dt) * (len(shape.voltages) - 1)
+    if stimulus.instead and x.form.on_pre is not None:  # until halfway to the event that would come next
+        values["ev_deaf"] = (
+            start + (repeats - 1) * period + (times[-1] + np.maximum(times[0] + period, times[-1])) / 2
+        )
+    return tables, values | {
+        "ev_start": start,
+        "ev_period": period,
+        "ev_onset": start + times[0],
+        "ev_due": start + times[0],
+    }
+
+
+def _signal_rows(job: Job, memory: list[Floats]) -> Floats:
+    groups, rows, address = job.layout.program.groups, [], sum(map(len, memory))
+    for signal in job.plan.signals:
+        in_neuron, index, parameter = signal.place
+        group, member = job.layout.places[in_neuron, index] if parameter else (0, 0)
+        row = groups[group].rows[own(parameter)] if parameter else 0
+        values = {"ev_onto": 0 if parameter else index, "ev_group": group, "ev_row": row, "ev_member": member}
+        timing = {
+            "ev_table": address,
+            "ev_length": len(signal.times),
+            "ev_due": signal.times[0],
+            "ev_level": signal.before,
+        }
+        rows.append([(values | timing).get(name, 0.0) for name in groups[-1].rows])
+        memory += [signal.times, signal.levels, signal.slopes]
+        address += 3 * len(signal.times)
+    return np.array(rows, dtype=float).reshape(-1, len(groups[-1].rows)).T
+
+
+def _trial_values(job: Job, history_length: int) -> dict[str, Floats | float]:
+    (interval, cuts), wiring = job.grid, job.plan.wiring
+    values: dict[str, Floats | float] = {**job.precision.values(), "ev_fresh": 1, "ev_retry": NEVER}
+    if job.precision.dt is not None and any(form_of(cell.neuron).reset for cell in wiring.cells):
+        values["ev_shortest"] = 1e-18
+    values |= {
+        "ev_grid": interval[job.indices] / cuts * 1e-3,
+        "ev_every": cuts * job.traced,
+        "ev_noisy": wiring.is_noisy,
+    }
+    values["ev_first_sample"] = (
+        cuts * np.ceil(job.plan.traced_from / interval[job.indices]) if job.traced else _ENDLESS
+    )
+    if (
+        job.traced
+        and job.precision.dt is None
+        and not (wiring.is_noisy or wiring.uses_time or job.layout.remembered)
+    ):
+        values["ev_ticks"] = values["ev_first_sample"]  # nothing else needs the grid
+    return values | {"ev_history_length": history_length, "ev_queue_length": job.layout.queue_length}
+
+
+def starting_values(job: Job) -> tuple[list[Floats], Floats]:
+    """For each group (row, trial, member), and one trial's memory."""
+    layout, groups, wiring = job.layout, job.layout.program.groups, job.plan.wiring
+    memory = [np.zeros(len(wiring.cells) * (layout.queue_length + 1) if layout.queue_length else 1)]
+    values = [
+        np.repeat(x[:, None], len(job.indices), axis=1) for x in (*layout.values, _signal_rows(job, memory))
+    ]
+    for code, matrix in zip(groups, values, strict=True):
+        if wiring.is_random and (row := code.rows.get("ev_stream")) is not None:
+            matrix[row] = stream_of(job.seeds[job.indices, None], matrix[row])
+    for index, x in enumerate(wiring.inputs):
+        if (
+            x.stimulus is not None
+            and isinstance(one := job.plan.stimuli[x.stimulus], Stimulus)
+            and len(one.times)
+        ):
+            tables, timing = _timing(x, one, sum(map(len, memory)))
+            group, member = layout.places[False, index]
+            rows, own_values = groups[group].rows, values[group][:, :, member]
+            for name, value in timing.items():
+                own_values[rows[name]] = (
+                    value[job.indices] if isinstance(value, np.ndarray) and len(value) > 1 else value
+                )
+            if jitter := float(x.pulse.jitter):
+                own_values[[rows["ev_onset"], rows["ev_due"]]] += jitter * normal(
+                    own_values[rows["ev_stream"]], 0
+                )
+            memory += tables
+
+    # The length must not depend on which trials are run together.
+    length = int(np.ceil(layout.delays[1] * job.grid[1] / job.grid[0].min())) + 4 if layout.remembered else 1
+    for code, matrix in zip(groups, values, strict=True):
+        if (row := code.rows.get("ev_history")) is not None:
+            matrix[row] = sum(map(len, memory)) + 2 * length * matrix[row]
+    memory += [np.tile([voltage, 0.0], length) for voltage in layout.remembered.values()]
+    for name, value in _trial_values(job, length).items():
+        values[0][groups[0].rows[name], :, 0] = value
+    return values, np.concatenate(memory)
