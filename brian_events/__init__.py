@@ -6,12 +6,13 @@ The public API is the `__all__` of this package and of its `protocols`, `plottin
 
 from .analysis.curves.equilibria import Equilibrium
 from .analysis.curves.ring_condition import Rhythm
+from .analysis.recorded.detection import detect_events
 from .analysis.recorded.recording import Recording, event_times
 from .base.errors import NoRestingStateError, ResultWarning, SimulationError
 from .base.limits import Limits
 from .base.versions import __version__ as __version__
-from .io.event_table import read_events
-from .models.catalogue import HodgkinHuxley, ReboundBurster, WangBuzsaki, WangRinzel
+from .io.lab_files import read_bursts, read_events
+from .models.catalogue import HodgkinHuxley, PiecewiseLinear, ReboundBurster, WangBuzsaki, WangRinzel
 from .models.circuit import Circuit, Connection, GapJunction
 from .models.detectors import Burst, Threshold
 from .models.drives import Perturbation, Pulse, Spike, Waveform
@@ -19,22 +20,29 @@ from .models.neuron import Neuron
 from .models.node import Node, Ring
 from .models.stimuli import Current, Modulation, Stimulus
 from .models.synapse import Synapse
+from .results.circuits import Basins, CircuitPrediction, CircuitRhythm, CircuitRun, LockingRange, Stability
 from .results.edf import EDF
 from .results.eprc import EPRC
 from .results.loading import load
+from .results.locking import PRC, Locking
 from .results.prediction import RingPrediction, predict_ring
-from .results.recorded import measure_edf, measure_eprc
+from .results.recorded import measure_edf, measure_eprc, measure_rhythm
 from .results.result import Result
-from .results.runs import Entrainment, RingRun, StimulusRun
+from .results.runs import Entrainment, ModulatedRun, RingRun, StimulusRun
 from .results.studies import ArnoldTongue, Design, Robustness, SweepResult
 from .simulation.embedding import to_brian
 
 __all__ = [
     "EDF",
     "EPRC",
+    "PRC",
     "ArnoldTongue",
+    "Basins",
     "Burst",
     "Circuit",
+    "CircuitPrediction",
+    "CircuitRhythm",
+    "CircuitRun",
     "Connection",
     "Current",
     "Design",
@@ -43,11 +51,15 @@ __all__ = [
     "GapJunction",
     "HodgkinHuxley",
     "Limits",
+    "Locking",
+    "LockingRange",
+    "ModulatedRun",
     "Modulation",
     "Neuron",
     "NoRestingStateError",
     "Node",
     "Perturbation",
+    "PiecewiseLinear",
     "Pulse",
     "ReboundBurster",
     "Recording",
@@ -60,6 +72,7 @@ __all__ = [
     "Robustness",
     "SimulationError",
     "Spike",
+    "Stability",
     "Stimulus",
     "StimulusRun",
     "SweepResult",
@@ -68,11 +81,14 @@ __all__ = [
     "WangBuzsaki",
     "WangRinzel",
     "Waveform",
+    "detect_events",
     "event_times",
     "load",
     "measure_edf",
     "measure_eprc",
+    "measure_rhythm",
     "predict_ring",
+    "read_bursts",
     "read_events",
     "to_brian",
 ]

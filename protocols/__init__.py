@@ -13,24 +13,40 @@ if __name__ == "protocols":  # both names must lead to the same modules, and so 
 
 from brian_events.experiment import Protocol, load_export, protocol_of, repeat
 
+from .circuit import CircuitProtocol
 from .edf import EDFProtocol
 from .entrainment import EntrainmentProtocol
 from .eprc import EPRCProtocol
+from .locking import LockingProtocol
+from .modulation import ModulationProtocol
+from .prc import PRCProtocol
+from .prediction import PredictionProtocol
 from .ring import RingProtocol
+from .stability import StabilityProtocol
 from .stimulus import StimulusProtocol
+from .studies.basins import BasinProtocol
 from .studies.design import DesignProtocol
+from .studies.locking_range import LockingRangeProtocol
 from .studies.robustness import RobustnessProtocol
 from .studies.sweep import Sweep
 from .tongue import TongueProtocol
 
 __all__ = [
+    "BasinProtocol",
+    "CircuitProtocol",
     "DesignProtocol",
     "EDFProtocol",
     "EPRCProtocol",
     "EntrainmentProtocol",
+    "LockingProtocol",
+    "LockingRangeProtocol",
+    "ModulationProtocol",
+    "PRCProtocol",
+    "PredictionProtocol",
     "Protocol",
     "RingProtocol",
     "RobustnessProtocol",
+    "StabilityProtocol",
     "StimulusProtocol",
     "Sweep",
     "TongueProtocol",

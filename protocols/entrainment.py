@@ -1,5 +1,6 @@
 """Force a running ring with periodic perturbations."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Self
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Entrainment, Perturbation, Pulse, Ring
+from brian_events import Circuit, Current, Entrainment, Perturbation, Pulse, Ring, Stimulus
 from brian_events.analysis import Forcing, status
 from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trial, checks, from_ms, to_ms
 
 from .chains.chain import Floats, check_perturbation, perturbing
+from .circuit import CircuitProtocol, as_stimuli, circuit_tables
 from .ring import RingProtocol, kicks, ring_tables
 
 
@@ -22,7 +24,7 @@ class EntrainmentProtocol(Protocol[Entrainment]):
     Parameters
     ----------
     ring
-        What to force.
+        What to force: a `Ring` or a `Circuit`.
     perturbation
         The forcing input.
     period
@@ -30,7 +32,8 @@ class EntrainmentProtocol(Protocol[Entrainment]):
     mismatch
         The forcing period minus the ring's own.
     node
-        The index of the perturbed node.
+        The perturbed node's index or name, or several. The lag is that of the first: from its input event in
+        a ring, and from its own event in a circuit.
     first_lag
         From that node's input event to the first perturbation. By default the node's own delay, where a
         perturbation does the least harm.
@@ -40,6 +43,8 @@ class EntrainmentProtocol(Protocol[Entrainment]):
         A lag that has neither settled nor slipped after this many perturbations is "unsettled".
     tolerance
         How close to its steady value the lag must be.
+    stimuli
+        What starts a circuit.
 
     Examples
     --------
@@ -49,24 +54,31 @@ class EntrainmentProtocol(Protocol[Entrainment]):
     ('locked', 9.3)
     """
 
-    ring: Ring
+    ring: Ring | Circuit
     perturbation: Perturbation
     period: Quantity | None = None
     _: KW_ONLY
     mismatch: Quantity | None = None
-    node: int = 0
+    node: int | str | Sequence[int | str] = 0
     first_lag: Quantity | None = None
     kick: Pulse = field(default_factory=Pulse)
     max_cycles: int = 2000
     tolerance: Quantity = field(default_factory=lambda: 0.001 * ms)
+    stimuli: Iterable[Stimulus | Current] = ()
 
     def __post_init__(self) -> None:
         checks.instance("kick", self.kick, Pulse, "a Pulse(...)")
+        object.__setattr__(self, "stimuli", as_stimuli(self.stimuli))
+        if isinstance(self.ring, Ring) and self.stimuli:
+            raise ValueError("stimuli are for a Circuit; a ring is started by kick.")
         self._free_ring()
         check_perturbation(self.perturbation)
-        Trial(
-            self.ring, perturbing(self.perturbation, checks.integer("node", self.node, 0, len(self.ring) - 1))
-        ).check()
+        trial = Trial(self.ring, [perturbing(self.perturbation, k) for k in self._targets()], 1 * ms)
+        if trial.is_random or trial.is_timed:
+            raise ValueError(
+                "A lag is steady only without noise or terms in t; use ModulationProtocol for those."
+            )
+        trial.check()
         if (self.period is None) == (self.mismatch is None):
             raise TypeError(
                 "Give either period, the forcing's own, or mismatch, its difference from the ring's."
@@ -84,8 +96,22 @@ class EntrainmentProtocol(Protocol[Entrainment]):
                 f"{name} gives a forcing period of {period:g} ms, within one pulse; check its units."
             )
 
-    def _free_ring(self) -> RingProtocol:
+    def _free_ring(self) -> RingProtocol | CircuitProtocol:
+        if isinstance(self.ring, Circuit):
+            return CircuitProtocol(self.ring, self.stimuli, tolerance=self.tolerance)
         return RingProtocol(self.ring, kick=self.kick, tolerance=self.tolerance)
+
+    def _targets(self) -> list[int]:
+        nodes: list[Any] = list(self.node) if isinstance(self.node, list | tuple) else [self.node]
+        if isinstance(self.ring, Ring):
+            nodes = [checks.integer("node", k, 0, len(self.ring) - 1) for k in nodes]
+        if not nodes:
+            raise ValueError("node is empty; name at least one.")
+        return list(dict.fromkeys(Circuit.of(self.ring).index(k, "node") for k in nodes))
+
+    def _reference(self) -> int:
+        """The neuron from whose events the lag counts."""
+        return self._targets()[0] - isinstance(self.ring, Ring)
 
     def with_arguments(self, **changes: Any) -> Self:
         either = {"period": None, "mismatch": None} if {"period", "mismatch"} & set(changes) else {}
@@ -100,7 +126,10 @@ class EntrainmentProtocol(Protocol[Entrainment]):
         ring_period, *delays = free.verdict.times_ms
         period = ring_period + to_ms(self.mismatch) if self.period is None else to_ms(self.period)
         self._check_period("mismatch", period)
-        delay, inputs = float(delays[self.node]), free.events_ms[self.node - 1]
+        delay, inputs = (
+            float(delays[self._targets()[0]]) if isinstance(self.ring, Ring) else 0.0,
+            free.events_ms[self._reference()],
+        )
         lag = delay if self.first_lag is None else to_ms(self.first_lag)
         if abs(lag) > ring_period:
             raise ValueError(
@@ -123,19 +152,21 @@ class EntrainmentProtocol(Protocol[Entrainment]):
                 mismatch=None,
                 notes=(f"Without perturbations the ring's status is {found!r}.",),
             )
-        forcing, tolerance, source = self._forcing(free), to_ms(self.tolerance), self.node - 1
-        forced = perturbing(
-            self.perturbation, self.node, start=forcing.first * ms, period=forcing.period * ms
-        )
+        if isinstance(self.ring, Circuit) and free.verdict.details.counts[self._reference()] != 1:
+            raise ValueError("The first forced neuron must have one event a cycle; list another first.")
+        forcing, tolerance, source = self._forcing(free), to_ms(self.tolerance), self._reference()
+        timing = {"start": forcing.first * ms, "period": forcing.period * ms}
+        forced = [perturbing(self.perturbation, k, **timing) for k in self._targets()]
         (run,) = yield Trial(
             self.ring,
-            [*kicks(self.ring, self.kick), forced],
+            [*(kicks(self.ring, self.kick) if isinstance(self.ring, Ring) else self.stimuli), *forced],
             (forcing.first + Forcing.fewest_cycles * forcing.period) * ms,
             until=lambda run: forcing.verdict(run.events_ms[source], run, tolerance),
             max_duration=(forcing.first + self.max_cycles * forcing.period) * ms,
         )
         times, locked = forcing.times(run.duration_ms), run.verdict.status == status.ENTRAINED
         lags = np.empty(0) if run.diverged else forcing.lags(run.events_ms[source], run.duration_ms)
+        marks = [(k, "perturbation", times) for k in self._targets()]
         return Entrainment(
             table=_lag_table(times[: len(lags)], lags),
             status=run.verdict.status,
@@ -143,7 +174,11 @@ class EntrainmentProtocol(Protocol[Entrainment]):
             ring_period=from_ms(forcing.ring_period),
             mismatch=from_ms(forcing.period - forcing.ring_period),
             error=from_ms(run.error_ms) if locked else None,
-            **ring_tables(run, [(0, "input", np.zeros(1)), (self.node, "perturbation", times)]),
+            **(
+                ring_tables(run, [(0, "input", np.zeros(1)), *marks])
+                if isinstance(self.ring, Ring)
+                else circuit_tables(run, marks)
+            ),
         )
 
 

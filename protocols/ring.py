@@ -1,18 +1,19 @@
 """Simulate a ring of nodes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Pulse, Ring, RingRun, Stimulus
+from brian_events import CircuitRhythm, Pulse, Rhythm, Ring, RingRun, Stimulus
 from brian_events.analysis import ring_verdict, status
 from brian_events.experiment import (
     Outcome,
     Protocol,
+    Rounds,
     Size,
     Trial,
     burst_columns,
@@ -22,6 +23,9 @@ from brian_events.experiment import (
     to_ms,
     trace_table,
 )
+
+from .circuit import NOISY_DURATION, NUDGE, check_durations, noisy_rhythm
+from .open_loop.lead_in import LeadIn, lead_in, pattern_of
 
 _FIRST_LOOK, _LONGEST, _LONGEST_PER_NODE = 150.0, 30_000.0, 200.0
 
@@ -35,7 +39,7 @@ class RingProtocol(Protocol[RingRun]):
     ring
         What to simulate.
     duration
-        Run for exactly this long instead.
+        Run for exactly this long instead. A noisy ring runs for 5 s by default.
     kick
         The pulse into the first node's synapse at t = 0, or None for no pulse.
     initial
@@ -46,6 +50,8 @@ class RingProtocol(Protocol[RingRun]):
         When to give up and report "unsettled". By default 30 s, and 0.2 s more for each node.
     tolerance
         How close to its steady value the period must be, for every ten nodes.
+    start
+        A predicted rhythm to start on, in place of the kick.
 
     Examples
     --------
@@ -62,19 +68,16 @@ class RingProtocol(Protocol[RingRun]):
     waves: int = 1
     max_duration: Quantity | None = None
     tolerance: Quantity = field(default_factory=lambda: 0.001 * ms)
+    start: Rhythm | CircuitRhythm | None = None
 
     def __post_init__(self) -> None:
         checks.instance("ring", self.ring, Ring, "a Ring such as Ring([node] * 4)")
         checks.instance("kick", self.kick, (Pulse, type(None)), "a Pulse(...) or None")
         checks.integer("waves", self.waves, 1, len(self.ring))
         checks.duration_ms("tolerance", self.tolerance)
-        given = [
-            checks.duration_ms(n, x)
-            for n in ("duration", "max_duration")
-            if (x := getattr(self, n)) is not None
-        ]
-        if len(given) > 1:
-            raise ValueError("Give duration for a run of fixed length or max_duration for a limit, not both.")
+        check_durations(self.duration, self.max_duration)
+        if self.start is not None:
+            pattern_of(self.ring, self.start)
         if self.initial is not None:
             states = checks.sequence("initial", self.initial, Mapping, "[{'v': -40*mV}, {}]")
             if len(states) != len(self.ring):
@@ -82,28 +85,51 @@ class RingProtocol(Protocol[RingRun]):
                     f"initial has {len(states)} entries; give one for each of {len(self.ring)} nodes."
                 )
             object.__setattr__(self, "initial", tuple(map(dict, states)))
+        if (
+            self.duration is None
+            and Trial(self.ring, (), 1 * ms, initial=dict(enumerate(self.initial or ()))).is_timed
+        ):
+            raise ValueError("The model uses t or a TimedArray, so it need not settle; give duration.")
         self.trials().check()
 
     def size(self) -> Size:
         return Size(1, 0.0 if self.duration is None else to_ms(self.duration))
 
-    def trials(self, pilot: bool = False) -> Trial:
+    def trials(self, pilot: bool = False, start: LeadIn | None = None) -> Trial:
+        stimuli = (
+            kicks(self.ring, self.kick, self.waves)
+            if start is None
+            else start.stimuli(0, NUDGE * start.period)
+        )
+        since, initial = 0.0 if start is None else start.end, dict(enumerate(self.initial or ()))
         first, limit = _FIRST_LOOK, _LONGEST + _LONGEST_PER_NODE * len(self.ring)
-        if self.duration is not None:
-            first = limit = to_ms(self.duration)
+        random = Trial(self.ring, stimuli, 1 * ms, initial=initial).is_random
+        if self.duration is not None or random:
+            first = limit = NOISY_DURATION if self.duration is None else to_ms(self.duration)
         elif self.max_duration is not None:
             limit = to_ms(self.max_duration)
         tolerance, travel = to_ms(self.tolerance), [1e3 * float(node.synapse.delay) for node in self.ring]
+        shared = not (initial or start or random)
         return Trial(
             self.ring,
-            kicks(self.ring, self.kick, self.waves),
-            first * ms,
-            until=lambda run: ring_verdict(run, tolerance, travel),
-            max_duration=limit * ms,
-            initial=dict(enumerate(self.initial or ())),
+            stimuli,
+            (since + first) * ms,
+            until=lambda run: ring_verdict(run, tolerance, travel, since),
+            max_duration=(since + limit) * ms,
+            initial=initial,
             traced=False if pilot else None,
             pilot=pilot,
-            key=None if self.initial else (self.ring, self.kick, self.waves, first, limit, tolerance, pilot),
+            key=(self.ring, self.kick, self.waves, first, limit, tolerance, pilot) if shared else None,
+        )
+
+    def rounds(self) -> Rounds[RingRun]:
+        start = (yield from lead_in(self.ring, *pattern_of(self.ring, self.start))) if self.start else None
+        (run,) = yield (trial := self.trials(start=start))
+        result = self.analyze([run])
+        return (
+            _with_noise(result, run, start.end if start else 0.0)
+            if trial.is_random and not run.diverged
+            else result
         )
 
     def analyze(self, outcomes: list[Outcome]) -> RingRun:
@@ -117,7 +143,8 @@ class RingProtocol(Protocol[RingRun]):
             for k, delay in enumerate(delays)
         ]
         inputs = [
-            (int(kick.target), "input", np.zeros(1)) for kick in kicks(self.ring, self.kick, self.waves)
+            (int(kick.target), "input", np.zeros(1))
+            for kick in kicks(self.ring, None if self.start else self.kick, self.waves)
         ]
         return RingRun(
             table=pd.DataFrame(rows).assign(error_ms=error),
@@ -128,6 +155,35 @@ class RingProtocol(Protocol[RingRun]):
             error=from_ms(error),
             **ring_tables(run, inputs),
         )
+
+
+def _with_noise(result: RingRun, run: Outcome, since: float) -> RingRun:
+    rhythm, delays = noisy_rhythm(run, since), np.full((len(run.events_ms), 2), np.nan)
+    if rhythm.cycles is not None and rhythm.period is not None:
+        first, last = rhythm.cycles["time_ms"].agg(["min", "max"])
+        for k, outputs in enumerate(run.events_ms):
+            inputs, own = run.events_ms[k - 1], outputs[(first <= outputs) & (outputs <= last)]
+            delays[k] = pd.Series(own - np.append(np.nan, inputs)[inputs.searchsorted(own)]).agg(
+                ["mean", "std"]
+            )
+    period = np.nan if rhythm.period is None else to_ms(rhythm.period)
+    columns = {
+        "delay_ms": delays[:, 0],
+        "phase": delays[:, 0] / period,
+        "status": rhythm.status,
+        "delay_sd_ms": delays[:, 1],
+    }
+    found = np.isfinite(delays).all()
+    shared = {
+        name: getattr(rhythm, name) for name in ("status", "period", "error", "jitter", "survival", "notes")
+    }
+    return replace(
+        result,
+        table=result.table.assign(**columns),
+        delays=delays[:, 0] * ms if found else None,
+        waves=round(delays[:, 0].sum() / period) if found else None,
+        **shared,
+    )
 
 
 def kicks(ring: Ring, pulse: Pulse | None, waves: int = 1) -> list[Stimulus]:

@@ -5,16 +5,23 @@ These names are for the authors of protocols. Their times are plain numbers in m
 
 from . import status
 from .curves.edf import lower_edge
-from .events import Verdict, wrapped
+from .curves.loop_maps import loop_multiplier, measured_multiplier
+from .events import wrapped
+from .recorded.rhythm import cycle_table, lifetime
+from .steady.circuit import circuit_verdict
 from .steady.forcing import Forcing
 from .steady.locking import locking_verdict, outputs_per_input
 from .steady.ring import ring_verdict
 
 __all__ = [
     "Forcing",
-    "Verdict",
+    "circuit_verdict",
+    "cycle_table",
+    "lifetime",
     "locking_verdict",
+    "loop_multiplier",
     "lower_edge",
+    "measured_multiplier",
     "outputs_per_input",
     "ring_verdict",
     "status",

@@ -58,7 +58,7 @@ def burst_at(spikes: Floats, start: float, gap: float) -> tuple[int, float]:
     return count, float(later[count - 1] - later[0])
 
 
-def wrapped(time: Floats | float, period: float) -> Floats:
+def wrapped(time: Floats | float, period: Floats | float) -> Floats:
     """Move a time by whole periods into [-period/2, period/2)."""
     return (np.asarray(time) + period / 2) % period - period / 2
 

@@ -31,7 +31,12 @@ def differ(first: Floats, second: Floats, floor: float = RESOLUTION) -> bool:
 
 def steady_from(values: Floats, floor: float = RESOLUTION) -> int | None:
     """How many leading values belong to a transient; None if it fills more than half of them."""
-    for start in range(len(values) // 2 + 1):
+    last = len(values) // 2
+    for start in (
+        np.unique(np.append(np.arange(min(last, 24)), np.geomspace(1, last + 1, 24) - 1).round())
+        .astype(int)
+        .tolist()
+    ):
         rest = values[start:]
         half = len(rest) // 2
         if not (differ(rest[:1], rest[max(half, 1) :], floor) or differ(rest[:half], rest[half:], floor)):
@@ -44,3 +49,16 @@ def clusters(values: Floats, gaps: Floats | float) -> list[np.ndarray]:
     order = np.argsort(values, kind="stable")
     allowed = np.broadcast_to(gaps, len(values))[order]
     return np.split(order, np.flatnonzero(np.diff(values[order]) > np.maximum(allowed[1:], allowed[:-1])) + 1)
+
+
+def standard_error(values: Floats) -> float:
+    """Of the mean of a series whose neighbours may be alike, as under a slow drift: by batch means."""
+    plain = mean_sd_sem(values)[2]
+    if len(values) < 8:
+        return plain
+    return float(
+        max(
+            plain,
+            mean_sd_sem(np.array([x.mean() for x in np.array_split(values, min(len(values) // 2, 8))]))[2],
+        )
+    )

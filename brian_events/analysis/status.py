@@ -6,6 +6,7 @@ UNSETTLED, DIVERGED, UNRESOLVED = "unsettled", "diverged", "unresolved"
 # A response to periodic input
 LOCKED, SILENT, SLIPS, SELF_FIRING = "1:1", "silent", "phase slips", "self-firing"
 NO_SOURCE, TOO_FEW, NO_REST = "source not locked", "too few events", "no resting state"
+INTERMITTENT, DISAGREE = "intermittent", "trials disagree"
 NO_CHAIN, LOST, NOT_TRIED = "chain unsettled", "lost", "not tried"
 UNKNOWN = (
     NO_CHAIN,

@@ -58,11 +58,14 @@ def _concerns(statuses: Sequence[str], errors: Sequence[float], noun: str, setti
 def concerns_of_result(result: Result, settings: Settings) -> list[str]:
     """From the status and error columns of a built-in kind of result."""
     row = result.findings
+    if "jitter_ms" in row:  # its error is a standard error
+        row = {"status": row["status"], "error_ms": np.nan}
     if "status" in row:
         error = row.get("error_ms", result.table["error_ms"].max() if "error_ms" in result.table else np.nan)
         return _concerns([row["status"]], [error], "points", settings)
     statuses = next((result.table[name] for name in ("locking", "status") if name in result.table), ())
-    return _concerns(list(statuses), list(result.table.get("error_ms", ())), "points", settings)
+    errors = () if "jitter_ms" in result.table else result.table.get("error_ms", ())
+    return _concerns(list(statuses), list(errors), "points", settings)
 
 
 def concerns_of_outcomes(outcomes: Sequence[Outcome], settings: Settings) -> list[str]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from brian2 import cm, msiemens, mV, uA, uF
+from brian2 import cm, ms, msiemens, mV, uA, uF
 
 from .neuron import Neuron
 from .value import Parameters
@@ -57,6 +57,15 @@ tau_below = exp((v + 467*mV)/(66.6*mV))*ms : second
 tau_above = (24 + 119/(1 + exp((v + 70*mV)/(3*mV))))*ms : second"""
     + _WANG_BUZSAKI_SPIKES
 )
+
+_PIECEWISE_LINEAR = """
+dv/dt = ((g_fast*fast + g_rebound*rebound)*(E_in - v) + g_out*slow*(E_out - v)
+         - g_L*v + I_bias + I_syn)/C : volt
+dw/dt = (v - w)/tau_w : volt
+fast = clip(0.02*(v/mV - 10), 0, 1)*clip(0.05*(30 - w/mV), 0, 1) : 1
+rebound = clip(0.1*(v/mV + 10), 0, 1)*clip(0.1*(-5 - w/mV), 0, 1) : 1
+slow = clip(0.05*(w/mV - 10), 0, 1) : 1
+"""
 
 
 class _Published(Neuron):
@@ -115,3 +124,21 @@ class ReboundBurster(_Published):
         voltages = {"E_Na": 55 * mV, "E_K": -90 * mV, "E_L": -70 * mV, "E_T": 120 * mV}
         others = {"g_T": 1.2 * _MS_CM2, "I_bias": -0.1 * uA / cm**2}
         self._define(_REBOUND_BURSTER, conductances | voltages | others, parameters, "v > -20*mV")
+
+
+class PiecewiseLinear(_Published):
+    """Wroblowski's two-variable rebound neuron, whose gates are straight lines. Its spikes are taken at 30
+    mV.
+
+    Keywords: ``C, I_bias, g_fast, g_rebound, g_out, g_L, E_in, E_out, tau_w``.
+    """
+
+    def __init__(self, **parameters: Any) -> None:
+        conductances = {
+            "g_fast": 50 * _MS_CM2,
+            "g_rebound": 2 * _MS_CM2,
+            "g_out": 1 * _MS_CM2,
+            "g_L": 0.1 * _MS_CM2,
+        }
+        others = {"E_in": 100 * mV, "E_out": -20 * mV, "tau_w": 5 * ms}
+        self._define(_PIECEWISE_LINEAR, conductances | others, parameters, "v > 30*mV")

@@ -1,16 +1,24 @@
 """Seaborn plots of results. Each takes an ``ax``, or makes one, and returns it."""
 
-from .curves import plot_edf, plot_eprc
+from .circuits import plot_basins, plot_circuit, plot_gait
+from .curves import plot_edf, plot_eprc, plot_locking, plot_prc
+from .recordings import plot_detection
 from .rings import plot_lags, plot_tongue
 from .style import style
 from .tables import plot_table
 from .traces import plot_events, plot_traces
 
 __all__ = [
+    "plot_basins",
+    "plot_circuit",
+    "plot_detection",
     "plot_edf",
     "plot_eprc",
     "plot_events",
+    "plot_gait",
     "plot_lags",
+    "plot_locking",
+    "plot_prc",
     "plot_table",
     "plot_tongue",
     "plot_traces",

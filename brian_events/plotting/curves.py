@@ -128,3 +128,39 @@ def plot_eprc(eprc: Shifts, ax: Axes | None = None, mismatch: Quantity | None = 
 
 def _labels(ax: Axes) -> list[str]:
     return ax.get_legend_handles_labels()[1]
+
+
+def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
+    """Draw a classical PRC, with its second order dashed."""
+    expect("prc", prc, "period", "a PRC")
+    ax = axes(ax)
+    color = draw_curve(ax, prc.table, "phase", "shift_ms", label="first order")
+    draw_curve(ax, prc.table, "phase", "second_shift_ms", color=color, linestyle="--", label="second order")
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    ax.set(xlabel="Phase of the perturbation", ylabel=SHIFT_LABEL)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_locking(locking: Any, ax: Axes | None = None, **line: Any) -> Axes:
+    """Draw the mismatch at which each lag closes the loop, thick where that is stable."""
+    expect("locking", locking, "ranges", "the result of a LockingProtocol")
+    ax, table = axes(ax), locking.table
+    stable = table.assign(mismatch_ms=table["mismatch_ms"].where(table["status"] == "stable"))
+    color = draw_curve(
+        ax, stable, "lag_ms", "mismatch_ms", **{"label": "stable", "linewidth": 2, "marker": ""} | line
+    )
+    draw_curve(
+        ax,
+        table,
+        "lag_ms",
+        "mismatch_ms",
+        color=color,
+        linewidth=0.7,
+        linestyle=":",
+        marker="",
+        label="not stable",
+    )
+    ax.set(xlabel="Lag $t_p$ (ms)", ylabel="Mismatch ΔT (ms)")
+    legend_beside(ax)
+    return ax

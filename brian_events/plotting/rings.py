@@ -33,7 +33,7 @@ def plot_lags(result: Lags, ax: Axes | None = None) -> Axes:
 
 
 def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
-    """Draw each simulation's outcome, under the border that the ePRC predicts."""
+    """Draw each simulation's outcome, under the predicted border."""
     expect("tongue", tongue, "border", "the result of a TongueProtocol")
     ax, strength = axes(ax), tongue.table.columns[0]
     for status, part in tongue.table.groupby("status"):
@@ -42,7 +42,7 @@ def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
             part["mismatch_ms"], part[strength], marker=marker, color=color, s=16, lw=0.9, label=status
         )
     border = tongue.border.sort_values(strength)
-    for side, label in (("low_ms", "ePRC border"), ("high_ms", None)):
+    for side, label in (("low_ms", "predicted border"), ("high_ms", None)):
         ax.plot(border[side], border[strength], color="black", linewidth=1.2, label=label)
     ax.set(xlabel="Mismatch ΔT (ms)", ylabel=axis_label(strength))
     legend_beside(ax)

@@ -50,7 +50,7 @@ def _typeset(name: str) -> str:
     """perturbation_g_max becomes Perturbation, and g with a subscript."""
     match = re.fullmatch(r"(\w+_)?(tau|[A-Za-z])_([A-Za-z0-9]+)", name, flags=re.ASCII)
     if match is None:
-        words = name.replace("_", " ").replace("$", r"\$")
+        words = plain(name.replace("_", " "))
         return (
             words[0].upper() + words[1:]
             if words[:3].isalpha() and words.islower() and len(words) > 3
@@ -63,3 +63,8 @@ def _typeset(name: str) -> str:
 def legend_beside(ax: Axes, title: str | None = None) -> None:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, borderaxespad=0)
+
+
+def plain(text: Any) -> str:
+    """A user's name, which must not be read as mathematics."""
+    return str(text).replace("$", r"\$")

@@ -21,7 +21,7 @@ def _usual_axes(sweep: Any, swept: list[str]) -> tuple[str, str]:
     first = next(filter(None, sweep.results), None)
     if first is None or hasattr(first, "border"):
         raise ValueError("This sweep has no usual figure; draw its table with seaborn.")
-    if type(first).__name__ == "Result":
+    if type(first).__name__ in ("Result", "PRC", "Locking"):
         own = sweep.table.drop(columns=swept)
         return (swept[0], numeric_columns(own)[0]) if len(first.table) == 1 else usual_columns(own)
     y = next(name for name in (*_CURVES, "survival", "lag_ms", "period_ms", "time_ms") if name in sweep.table)

@@ -6,19 +6,20 @@ from brian2 import Quantity
 from matplotlib.axes import Axes
 
 from ..base import checks
-from .style import BLUE, GREEN, PALETTE, PURPLE, RED, axes, axis_label, legend_beside
+from .style import BLUE, GREEN, PALETTE, PURPLE, RED, axes, axis_label, legend_beside, plain
 from .views import Traced, expect
 
 _MARKS = {"input": ("v", RED), "perturbation": ("d", PURPLE), "output": ("|", GREEN)}
 
 
-def _within(table: pd.DataFrame | None, window: Quantity | None, node: int | None) -> pd.DataFrame:
+def _within(table: pd.DataFrame | None, window: Quantity | None, node: int | str | None) -> pd.DataFrame:
     if table is None:
         raise ValueError("This result holds no traces; run its protocol with traces=True.")
     if node is not None:
-        if "node" not in table or node not in table["node"].to_numpy():
+        key = "neuron" if "neuron" in table else "node"
+        if key not in table or not (table[key] == node).any():
             raise ValueError(f"node is {node!r}, but this result has no such node.")
-        table = table[table["node"] == node]
+        table = table[table[key] == node]
     if window is None:
         return table
     if len(ends := checks.times_ms("window", window)) != 2:
@@ -31,7 +32,7 @@ def plot_traces(
     ax: Axes | None = None,
     y: str = "v",
     window: Quantity | None = None,
-    node: int | None = None,
+    node: int | str | None = None,
 ) -> Axes:
     """Draw the voltage or the synaptic current, with a line for each node, period or offset.
 
@@ -42,7 +43,7 @@ def plot_traces(
     window
         The (start, end) to show.
     node
-        Only this node of a ring.
+        Only this node of a ring, or neuron of a circuit.
     """
     expect("result", result, "traces", "the result of one protocol")
     checks.one_of("y", y, ("v", "I_syn"))
@@ -53,10 +54,12 @@ def plot_traces(
             "Choose a window within the run, and one node if the currents differ in their units."
         )
     ax, key = axes(ax), table.columns[0]
-    lines = list(table.groupby(key))
+    lines = list(table.groupby(key, sort=key != "neuron"))
     for k, (value, part) in enumerate(lines):
         color = PALETTE[k % len(PALETTE)] if len(lines) > 1 else "black" if y == "v" else BLUE
-        label = f"{value:g}" if 1 < len(lines) <= len(PALETTE) else None
+        label = (
+            (plain(value) if key == "neuron" else f"{value:g}") if 1 < len(lines) <= len(PALETTE) else None
+        )
         sns.lineplot(part, x="time_ms", y=columns[0], estimator=None, ax=ax, color=color, label=label, lw=0.9)
     name = axis_label(columns[0]).replace("v (", "Voltage (")
     ax.set(xlabel="Time (ms)", ylabel=name)
@@ -75,6 +78,16 @@ def plot_events(result: Traced, ax: Axes | None = None, window: Quantity | None 
     expect("result", result, "traces", "the result of one protocol")
     ax, table = axes(ax), _within(result.events, window, None)
     kinds = [kind for kind in reversed(_MARKS) if (table["kind"] == kind).any()]
+    names = (
+        list(dict.fromkeys(result.table["neuron"] if "neuron" in result.table else table["neuron"]))
+        if "neuron" in table
+        else []
+    )
+    table = (
+        table.assign(node=table["neuron"].map(dict(zip(names, range(len(names)), strict=True))))
+        if names
+        else table
+    )
     by_node = "node" in table
     for row, kind in enumerate(kinds):
         part, (marker, color) = table[table["kind"] == kind], _MARKS[kind]
@@ -85,6 +98,8 @@ def plot_events(result: Traced, ax: Axes | None = None, window: Quantity | None 
     if by_node:
         ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         ax.set(ylabel="Node", ylim=(table["node"].max() + 0.6, -0.8) if len(table) else None)
+        if 0 < len(names) <= 40:
+            ax.set(ylabel="Neuron", yticks=range(len(names)), yticklabels=list(map(plain, names)))
         legend_beside(ax)
     else:
         ax.set(yticks=range(len(kinds)), yticklabels=kinds, ylim=(-0.6, len(kinds) - 0.4))

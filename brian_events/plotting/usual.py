@@ -5,7 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from .curves import plot_edf, plot_eprc
+from .circuits import plot_basins, plot_circuit_run, plot_modulated, plot_rhythms
+from .curves import plot_edf, plot_eprc, plot_locking, plot_prc
 from .rings import plot_design, plot_lags, plot_prediction, plot_robustness, plot_tongue
 from .sweeps import plot_sweep
 from .tables import plot_table
@@ -22,6 +23,12 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
     "SweepResult": plot_sweep,
     "Robustness": plot_robustness,
     "Design": plot_design,
+    "PRC": plot_prc,
+    "Locking": plot_locking,
+    "CircuitRun": plot_circuit_run,
+    "CircuitPrediction": plot_rhythms,
+    "Basins": plot_basins,
+    "ModulatedRun": plot_modulated,
     "Result": plot_table,
 }
 

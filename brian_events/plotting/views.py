@@ -18,7 +18,7 @@ class Shifts(Tabled, Protocol):
     def equilibria(self, mismatch: Quantity) -> Sequence[Equilibrium]: ...
 
 
-class Traced(Protocol):
+class Traced(Tabled, Protocol):
     @property
     def events(self) -> pd.DataFrame | None: ...
     @property

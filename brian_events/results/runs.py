@@ -26,7 +26,12 @@ class RingRun(TracedResult):
     table
         ``node``, ``delay_ms``, ``phase``, ``status`` and ``error_ms``.
     error
-        An estimate of the largest error among the period and the delays, or None.
+        An estimate of the largest error among the period and the delays, or None. With noise, the period's
+        standard error.
+    jitter
+        With noise, the standard deviation of the period; else None.
+    survival
+        With noise, when the rhythm broke off; else None.
     """
 
     status: str
@@ -34,10 +39,16 @@ class RingRun(TracedResult):
     delays: Quantity | None
     waves: int | None
     error: Quantity | None = None
+    jitter: Quantity | None = None
+    survival: Quantity | None = None
 
     @property
     def findings(self) -> dict[str, Any]:
-        return {"period_ms": ms_or_nan(self.period), "status": self.status, "error_ms": ms_or_nan(self.error)}
+        row = {"period_ms": ms_or_nan(self.period), "status": self.status, "error_ms": ms_or_nan(self.error)}
+        noisy = "delay_sd_ms" in self.table
+        return row | (
+            {"jitter_ms": ms_or_nan(self.jitter), "survival_ms": ms_or_nan(self.survival)} if noisy else {}
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -95,3 +106,24 @@ class StimulusRun(TracedResult):
     @property
     def findings(self) -> dict[str, Any]:
         return {"outputs": len(self.table), "status": self.status}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ModulatedRun(TracedResult):
+    """A rhythm under changing parameters, cycle by cycle.
+
+    Attributes
+    ----------
+    status
+        "oscillating" or "died" at the end; else "diverged" or "unresolved", which have no cycles.
+    table
+        For each ``cycle`` of the first neuron: ``time_ms``, the modulated values then, ``period_ms``, the
+        other neurons' lags and any ``forcing_lag_ms``; then ``error_ms``, and the ``predicted_`` steady
+        values.
+    """
+
+    status: str
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        return {"cycles": len(self.table), "status": self.status}

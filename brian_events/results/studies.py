@@ -71,7 +71,7 @@ class ArnoldTongue(Result):
     table
         The strength, ``mismatch_ms``, ``lag_ms`` and ``status`` of each simulation.
     border
-        For each strength, the ``low_ms`` and ``high_ms`` mismatch that the ePRC predicts, and ``status``.
+        For each strength, the ``low_ms`` and ``high_ms`` mismatch that is predicted, and ``status``.
     """
 
     border: pd.DataFrame

@@ -74,7 +74,9 @@ def iterated(point: Point, delays: list[float], rules: Periodic, **flags: Any) -
         rough = len(delays) > 1 and abs(delays[-1] - delays[-2]) > _ROUGH * rules.tolerance
         own_rules = replace(rules, tolerance=rules.tolerance * _ROUGH) if rough else rules
         own_flags = {"checked": False} if rough else flags
-        (point,) = yield from locked_points(point.chain.driven_by(shape), periods, own_rules, via=via, **own_flags)
+        (point,) = yield from locked_points(
+            point.chain.driven_by(shape), periods, own_rules, via=via, **own_flags
+        )
         if point.locking != status.LOCKED:
             return point
         delays = [*delays, point.onset]

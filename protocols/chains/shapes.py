@@ -43,9 +43,14 @@ class Shape:
         reach = min(np.diff(old).min(), np.diff(new).min()) / 3  # a spike itself is not stretched
         wave = self.waveform
         times = (np.arange(len(wave.voltages)) * wave.dt - wave.lead) / ms
-        before, after = (np.clip([times[0], *np.add.outer(x, [-reach, reach]).ravel(), times[-1]], times[0], times[-1]) for x in (old, new))
+        before, after = (
+            np.clip([times[0], *np.add.outer(x, [-reach, reach]).ravel(), times[-1]], times[0], times[-1])
+            for x in (old, new)
+        )
         voltages = CubicSpline(times, np.asarray(wave.voltages))(np.interp(times, after, before))
-        return Shape(Waveform(Quantity(voltages, dim=wave.voltages.dim), wave.dt, wave.lead), tuple(new.tolist()))
+        return Shape(
+            Waveform(Quantity(voltages, dim=wave.voltages.dim), wave.dt, wave.lead), tuple(new.tolist())
+        )
 
 
 def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:

@@ -1,26 +1,78 @@
-"""The command for recorded events."""
+"""The commands for recordings."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
-from brian2 import ms, second, us
+from brian2 import ms, mV, second, us
 
-from brian_events import EDF, measure_edf, measure_eprc, predict_ring, read_events
+from brian_events import (
+    EDF,
+    Burst,
+    Recording,
+    Threshold,
+    measure_edf,
+    measure_eprc,
+    measure_rhythm,
+    predict_ring,
+    read_bursts,
+    read_events,
+)
 
-from .output import add_output_options, check_outputs, edf_lines, eprc_lines, report, time_text
+from .output import (
+    add_output_options,
+    check_outputs,
+    check_picture,
+    edf_lines,
+    eprc_lines,
+    report,
+    time_text,
+    write_plot,
+)
+from .simulate import time_values
 
 _UNITS = {"s": second, "ms": ms, "us": us}
+_LARGEST_RING, _MOST_PANELS = 1000, 4
+
+
+def _role(text: str) -> tuple[str, str]:
+    role, equals, title = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write ROLE=TITLE, such as input=Stim; not {text!r}")
+    return role, title
+
+
+def _channel(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def _command(commands: Any, name: str, function: Any, summary: str) -> argparse.ArgumentParser:
+    parser = commands.add_parser(name, help=summary, description=f"Compute {summary}.")
+    parser.set_defaults(command=function)
+    parser.add_argument("file", type=Path)
+    parser.add_argument(
+        "--skip", type=int, help="cycles to leave out at each start (default: 2 for an eDF, else 0)"
+    )
+    tables = parser.add_argument_group("tables")
+    tables.add_argument("--unit", choices=list(_UNITS), help="the time unit, if the header states none")
+    tables.add_argument(
+        "--column", type=_role, action="append", metavar="ROLE=TITLE", help="say what a column holds"
+    )
+    tables.add_argument(
+        "--ignore", action="append", default=[], metavar="TITLE", help="a column that does not matter"
+    )
+    tables.add_argument("--sheet", help="of a workbook")
+    add_output_options(parser)
+    return parser
 
 
 def add_commands(commands: Any) -> None:
-    summary = "an eDF from a CSV file of event times, or an ePRC if it holds perturbations"
-    parser = commands.add_parser("analyze", help=summary, description=f"Compute {summary}.")
-    parser.set_defaults(command=_analyze)
-    parser.add_argument("file", type=Path, help="columns input_ms, output_ms [, perturbation_ms, trial]")
-    parser.add_argument("--unit", choices=list(_UNITS), help="the time unit, if the header states none")
-    parser.add_argument(
-        "--skip", type=int, help="cycles to leave out at each start (default: 2, or 0 for an ePRC)"
+    _command(commands, "rhythm", _rhythm, "the period, phases and duty cycles of a table of bursts")
+    parser = _command(
+        commands,
+        "analyze",
+        _analyze,
+        "an eDF from recorded events or traces, or an ePRC if they hold perturbations",
     )
     parser.add_argument("--ring", type=int, metavar="N", help="eDF: predict a ring of N such nodes")
     parser.add_argument(
@@ -30,23 +82,83 @@ def add_commands(commands: Any) -> None:
         "--onset", type=float, help="ePRC: the unperturbed delay in ms, if there are no controls"
     )
     parser.add_argument("--bin-width", type=float, help="ePRC: pool offsets in bins of this many ms")
-    add_output_options(parser)
+    parser.add_argument(
+        "--inputs", type=time_values, help="their times in each trial, as FIRST:LAST:COUNT or a list"
+    )
+    traces = parser.add_argument_group("traces")
+    traces.add_argument("--threshold", type=float, metavar="MV", help="where a spike counts (default: 0)")
+    traces.add_argument("--hysteresis", type=float, metavar="MV", help="default: 5")
+    traces.add_argument(
+        "--burst-gap", type=float, metavar="MS", help="join spikes that are closer into one event"
+    )
+    for name, what in (
+        ("channel", "the voltage"),
+        ("stimulus", "the inputs"),
+        ("perturbation", "the perturbations"),
+    ):
+        traces.add_argument(
+            f"--{name}", type=_channel, help=f"the name or position of the channel with {what}"
+        )
+    traces.add_argument("--plot-events", type=Path, metavar="FILE", help="draw what was detected and paired")
+
+
+def _table_options(options: argparse.Namespace) -> dict[str, Any]:
+    check_outputs(options, options.file)
+    columns = dict(options.column) if options.column else None
+    return {
+        "unit": _UNITS.get(options.unit),
+        "columns": columns,
+        "ignore": options.ignore,
+        "sheet": options.sheet,
+    }
+
+
+def _rhythm(options: argparse.Namespace) -> None:
+    run = measure_rhythm(read_bursts(options.file, **_table_options(options)), skip=options.skip or 0)
+    report(options, run, [f"period {time_text(run.period)}, standard deviation {time_text(run.jitter)}"])
 
 
 def _ring_line(edf: EDF, size: int) -> str:
-    if size < 1:
-        raise ValueError("--ring must be at least 1.")
     rhythms = predict_ring([edf] * size)
-    found = [
-        f"{time_text(r.period)} +- {time_text(r.uncertainty)} ({'' if r.stable else 'un'}stable)"
-        for r in rhythms
-    ]
+    found = [f"{time_text(r.period)} +- {time_text(r.uncertainty)} ({r.stability})" for r in rhythms]
     return f"Ring of {size}: {', '.join(found) or rhythms.status}"
 
 
+def _recordings(options: argparse.Namespace) -> list[Recording]:
+    level = None if options.threshold is None else options.threshold * mV
+    detector = (
+        Burst(options.burst_gap * ms, level)
+        if options.burst_gap is not None
+        else None
+        if level is None
+        else Threshold(level)
+    )
+    channels = {name: getattr(options, name) for name in ("inputs", "channel", "stimulus", "perturbation")}
+    hysteresis = None if options.hysteresis is None else options.hysteresis * mV
+    return read_events(
+        options.file, **_table_options(options), **channels, detector=detector, hysteresis=hysteresis
+    )
+
+
+def _draw_events(recordings: list[Recording]) -> Any:
+    import matplotlib.pyplot as plt
+
+    from brian_events.plotting import plot_detection
+
+    shown = recordings[:_MOST_PANELS]
+    _, panels = plt.subplots(len(shown), figsize=(9, 0.6 + 2 * len(shown)), squeeze=False)
+    for k, (recording, ax) in enumerate(zip(shown, panels.ravel(), strict=True)):
+        plot_detection(recording, ax).set(title=f"Trial {k + 1} of {len(recordings)}")
+    return ax
+
+
 def _analyze(options: argparse.Namespace) -> None:
-    check_outputs(options, options.file)
-    recordings = read_events(options.file, _UNITS.get(options.unit))
+    if options.ring is not None and not 1 <= options.ring <= _LARGEST_RING:
+        raise ValueError(f"--ring must be at least 1 and at most {_LARGEST_RING}.")
+    check_picture("--plot-events", options.plot_events)
+    recordings = _recordings(options)
+    if options.plot_events:
+        write_plot(options.plot_events, lambda: _draw_events(recordings))
     skip = {} if options.skip is None else {"skip": options.skip}
     times = {n: x * ms for n in ("mismatch", "onset", "bin_width") if (x := getattr(options, n)) is not None}
     if not any(len(recording.perturbations) for recording in recordings):

@@ -36,8 +36,24 @@ def check_outputs(options: argparse.Namespace, source: Path | None = None) -> No
         check_destination(path)
     if len({*paths, source and source.resolve()}) <= len(paths):
         raise ValueError("--csv, --plot, --save and the input must all be different files.")
-    if options.plot and options.plot.suffix.lower() not in _PICTURES:
-        raise ValueError(f"--plot must end in one of {', '.join(_PICTURES)}.")
+    check_picture("--plot", options.plot)
+
+
+def check_picture(option: str, path: Path | None) -> None:
+    if path and path.suffix.lower() not in _PICTURES:
+        raise ValueError(f"{option} must end in one of {', '.join(_PICTURES)}.")
+
+
+def write_plot(path: Path, draw: Callable[[], Any]) -> None:
+    import matplotlib.pyplot as plt
+
+    from brian_events.plotting import style
+
+    plt.switch_backend("agg")
+    with style(), atomic_write(path) as file:
+        figure: Any = draw().figure
+        figure.savefig(file, format=path.suffix[1:].lower())
+        plt.close(figure)
 
 
 def time_text(time: Quantity | None) -> str:
@@ -74,15 +90,7 @@ def report(
         with atomic_write(options.csv) as file:
             file.write(table.to_csv(index=False).encode())
     if options.plot:
-        import matplotlib.pyplot as plt
-
-        from brian_events.plotting import style
-
-        plt.switch_backend("agg")
-        with style(), atomic_write(options.plot) as file:
-            figure: Any = (draw or result.plot)().figure
-            figure.savefig(file, format=options.plot.suffix[1:].lower())
-            plt.close(figure)
+        write_plot(options.plot, draw or result.plot)
     if piped:
         table.to_csv(sys.stdout, index=False)
     elif len(table):

@@ -29,7 +29,7 @@ def _letters(text: str) -> str:
     return letters
 
 
-def _values(text: str) -> Quantity:
+def time_values(text: str) -> Quantity:
     try:
         if ":" not in text:
             return np.array([float(part) for part in text.split(",")]) * ms
@@ -84,14 +84,14 @@ def _command(
 def add_commands(commands: Any) -> None:
     grid = "START:STOP:COUNT or a list like 25,30"
     edf = _command(commands, "edf", _edf, "measure a node's event describing function")
-    edf.add_argument("--periods", type=_values, default="10:80:141", help=f"{grid} (default: 10:80:141)")
+    edf.add_argument("--periods", type=time_values, default="10:80:141", help=f"{grid} (default: 10:80:141)")
     ring = _command(commands, "ring", _ring, "predict a ring's period and simulate it")
     ring.add_argument(
-        "--periods", type=_values, help=f"for the eDFs: {grid} (default: wide enough for the ring)"
+        "--periods", type=time_values, help=f"for the eDFs: {grid} (default: wide enough for the ring)"
     )
     eprc = _command(commands, "eprc", _eprc, "measure a node's event phase response curve")
     eprc.add_argument(
-        "--offsets", type=_values, default="-25:15:201", help=f"{grid}; write --offsets=-25:15:201"
+        "--offsets", type=time_values, default="-25:15:201", help=f"{grid}; write --offsets=-25:15:201"
     )
     eprc.add_argument("--period", type=_time, help="measure the periodic form at this period")
     eprc.add_argument("--mismatch", type=_time, default="0", help="list the equilibria for this (default: 0)")

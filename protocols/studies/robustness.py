@@ -1,6 +1,6 @@
 """How a ring's rhythm stands up to scatter in its nodes' parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity, get_dimensions
 
-from brian_events import NoRestingStateError, Pulse, Ring, Robustness
+from brian_events import Circuit, Current, NoRestingStateError, Pulse, Ring, Robustness, Stimulus
 from brian_events.experiment import Protocol, Rounds, Size, checks, find_parameter
 
+from ..circuit import CircuitProtocol, as_stimuli
 from ..ring import RingProtocol
 from .sweep import Sweep
 
@@ -22,7 +23,7 @@ class RobustnessProtocol(Protocol[Robustness]):
     Parameters
     ----------
     ring
-        The nominal ring.
+        The nominal `Ring` or `Circuit`.
     scatter
         Names as for `Sweep`, and their spread. A plain number is a coefficient of variation (log-normal,
         with the nominal value as its mean). A quantity is a standard deviation (normal).
@@ -32,6 +33,8 @@ class RobustnessProtocol(Protocol[Robustness]):
         For the random numbers.
     kick
         The pulse that starts each ring.
+    stimuli
+        What starts a circuit.
 
     Examples
     --------
@@ -40,15 +43,17 @@ class RobustnessProtocol(Protocol[Robustness]):
     1.0
     """
 
-    ring: Ring
+    ring: Ring | Circuit
     scatter: Mapping[str, Any]
     rings: int = 200
     seed: int = 0
     _: KW_ONLY
     kick: Pulse = field(default_factory=Pulse)
+    stimuli: Iterable[Stimulus | Current] = ()
 
     def __post_init__(self) -> None:
-        RingProtocol(self.ring, kick=self.kick)
+        object.__setattr__(self, "stimuli", as_stimuli(self.stimuli))
+        self._nominal()
         checks.instance("scatter", self.scatter, Mapping, "a dict such as {'g_max': 0.1}")
         if not self.scatter:
             raise ValueError("scatter is empty; name a parameter, as in {'g_max': 0.1}.")
@@ -56,6 +61,11 @@ class RobustnessProtocol(Protocol[Robustness]):
         checks.integer("rings", self.rings, 1)
         checks.integer("seed", self.seed, 0)
         self._draws(1)
+
+    def _nominal(self) -> Protocol[Any]:
+        if isinstance(self.ring, Circuit):
+            return CircuitProtocol(self.ring, self.stimuli)
+        return RingProtocol(self.ring, kick=self.kick)
 
     def _draws(self, rings: int) -> dict[str, Quantity]:
         targets = {}
@@ -81,7 +91,7 @@ class RobustnessProtocol(Protocol[Robustness]):
         return Size(self.rings, 0.0)
 
     def rounds(self) -> Rounds[Robustness]:
-        draws, nominal = self._draws(self.rings), RingProtocol(self.ring, kick=self.kick)
+        draws, nominal = self._draws(self.rings), self._nominal()
         try:
             for extreme in (np.argmin, np.argmax):
                 for row in {int(extreme(np.asarray(values))) for values in draws.values()}:

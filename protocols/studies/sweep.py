@@ -10,11 +10,21 @@ from typing import Any
 import pandas as pd
 from brian2 import Quantity
 
-from brian_events import Design, Entrainment, NoRestingStateError, Result, RingRun, Robustness, SweepResult
+from brian_events import (
+    CircuitRun,
+    Design,
+    Entrainment,
+    NoRestingStateError,
+    Result,
+    RingRun,
+    Robustness,
+    Stability,
+    SweepResult,
+)
 from brian_events.analysis import status
 from brian_events.experiment import Protocol, Rounds, Size, checks, column_name, column_values, together
 
-_ONE_ROW = (RingRun, Entrainment, Robustness, Design)
+_ONE_ROW = (CircuitRun, Stability, RingRun, Entrainment, Robustness, Design)
 _CHECKED_AT_ONCE = 1000  # a larger sweep is checked when it runs, after the limit on its size
 
 

@@ -106,6 +106,6 @@ def test_the_bursters_edf_predicts_its_half_centre():
     assert set(edf.table["spikes_per_burst"]) == set(run.table["spikes_per_burst"]) == {5}
 
 
-def test_a_chain_that_remembers_its_pulse_is_flagged():
+def test_a_fixed_chain_that_remembers_its_pulse_is_flagged():
     with pytest.warns(ResultWarning, match="depends on the starting pulse"):
-        EDFProtocol(BURSTER, [400] * ms, Spike(pulse=Pulse(80 * ms))).run()
+        EDFProtocol(BURSTER, [400] * ms, Spike([BURSTER] * 2, pulse=Pulse(80 * ms))).run()

@@ -45,7 +45,9 @@ def beyond_the_fold(periods: Floats, delays: Floats, waves: int) -> Beyond | Non
             return None
         roots.append((found.min(), period_at))
     (root, period_at), (rougher, _) = roots
-    if (uncertainty := (abs(root - rougher) + abs(root - waves * periods[0]) / 4) / waves) > _VAGUEST * periods[0]:
+    if (
+        uncertainty := (abs(root - rougher) + abs(root - waves * periods[0]) / 4) / waves
+    ) > _VAGUEST * periods[0]:
         return None
     each = [Polynomial.fit(total[used], own, 2) for own in delays[used].T]
     slopes = np.array([x.deriv()(root) for x in each]) / period_at.deriv()(root)

@@ -124,6 +124,12 @@ class _Stretch:
             jitter=from_ms(period_jitter(slopes, spreads, self.waves)) if noisy else None,
         )
 
+    def is_a_jump(self, period: float) -> bool:
+        """Where a burst gains a spike its delay leaps, and crosses the ring condition without meeting it."""
+        return self.slope(period) > 0 and any(
+            self._at(x, "spikes_per_burst", period) % 1 for x in self.copies
+        )
+
     def past_its_edge(self) -> tuple[Rhythm | None, bool]:
         """A rhythm just round the fold at its lower end, and whether one could lie there."""
         delays = np.array([self.onset[edf](self.knots) for edf in self.edfs]).T
@@ -133,7 +139,15 @@ class _Stretch:
             return None, True
         bias = sum(n * self._bias(edf, self.knots[0]) for edf, n in self.copies.items())
         multiplier = multiplier_of(found.slopes, self.waves)
-        return Rhythm(found.period * ms, found.delays * ms, False, multiplier, self.waves, (found.uncertainty + bias) * ms, UNDETERMINED), True
+        return Rhythm(
+            found.period * ms,
+            found.delays * ms,
+            False,
+            multiplier,
+            self.waves,
+            (found.uncertainty + bias) * ms,
+            UNDETERMINED,
+        ), True
 
     def may_hide_a_root(self, edge: float, beyond: float) -> bool:
         excess = float(self.excess(edge))
@@ -187,7 +201,12 @@ def solve_ring(given: tuple[Curve, ...], waves: int) -> Solution:
     merged = {edf: either_branch(edf) for edf in given}
     curves, distinct = tuple(merged[edf] for edf in given), list(merged.values())
     stretches = {span: _Stretch(curves, span, waves) for span in overlap([locked_spans(e) for e in distinct])}
-    rhythms = [part.rhythm(period) for part in stretches.values() for period in roots(part.excess, part.grid)]
+    rhythms = [
+        part.rhythm(period)
+        for part in stretches.values()
+        for period in roots(part.excess, part.grid)
+        if not part.is_a_jump(period)
+    ]
 
     open_spans = []
     for (low, _), part in stretches.items():
@@ -201,7 +220,9 @@ def solve_ring(given: tuple[Curve, ...], waves: int) -> Solution:
         if not doubts or any(doubts):
             open_spans.append(f"above {low:g} ms" if high == np.inf else f"between {low:g} and {high:g} ms")
     notes: tuple[str, ...] = (
-        (f"A rhythm could lie {' or '.join(open_spans)}; measure the eDFs more closely there.",) if open_spans else ()
+        (f"A rhythm could lie {' or '.join(open_spans)}; measure the eDFs more closely there.",)
+        if open_spans
+        else ()
     )
     notes += tuple(_notes_on_starting(given, rhythms, waves))
     status = "found" if rhythms else "range too narrow" if open_spans else "no rhythm"

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ...base.units import Floats
-from ..statistics import clusters, mean_sd_sem
+from ..statistics import clusters, mean_sd_sem, robust_sd, standard_error
 from ..status import ABOLISHED, ADDED, OK, REPLACED
 from .recording import Recording, times_in_ms
 
 _SAME_OFFSET = 0.01
 _JITTER = 0.5  # the largest standard deviation of offsets that are meant to be equal
 _MAJORITY = 0.7
+_LONE_REACH = 2000.0
 
 
 def _cycles(recording: Recording, skip: int) -> pd.DataFrame:
@@ -26,7 +27,15 @@ def _cycles(recording: Recording, skip: int) -> pd.DataFrame:
     offsets[owners] = perturbations - inputs[owners]
     # A cycle opens with its earlier stimulus, so an event that the perturbation evokes is counted in it.
     firsts = outputs.searchsorted(np.fmin(inputs, inputs + offsets))
-    counts = np.diff(firsts, append=len(outputs))
+    # A spike that comes long after the last input of a train belongs to none.
+    reach = 1.5 * np.median(np.diff(inputs)) if len(inputs) > 1 else _LONE_REACH
+    counts = (
+        np.minimum(
+            np.append(firsts[1:], len(outputs)),
+            outputs.searchsorted(np.fmax(inputs, inputs + offsets) + reach),
+        )
+        - firsts
+    )
     delays = np.where(counts == 1, np.append(outputs, np.nan)[firsts] - inputs, np.nan)
     cycles = pd.DataFrame({"offset": offsets, "count": counts, "delay": delays})
     return cycles.iloc[skip:].copy()
@@ -43,10 +52,19 @@ def _label_points(cycles: pd.DataFrame, bin_width: float | None) -> None:
         )
 
 
+def _without_strays(delays: Floats) -> Floats:
+    """A spontaneous spike in a cycle whose own output failed lies far from the others."""
+    if len(delays) < 5:
+        return delays
+    usual = np.median(delays)
+    return delays[np.abs(delays - usual) <= max(10 * robust_sd(delays), 0.3 * abs(usual))]
+
+
 def _row(cycles: pd.DataFrame, onset: float, onset_sem: float) -> dict[str, Any]:
-    delays: Floats = cycles["delay"][cycles["delay"] > 0].to_numpy()
+    answered: Floats = cycles["delay"][cycles["delay"] > 0].to_numpy()
+    delays = _without_strays(answered)
     faults = {
-        ABOLISHED: int((cycles["count"] == 0).sum()),
+        ABOLISHED: int((cycles["count"] == 0).sum()) + len(answered) - len(delays),
         ADDED: int((cycles["count"] > 1).sum()),
         REPLACED: int((cycles["delay"] <= 0).sum()),
     }
@@ -62,7 +80,8 @@ def _row(cycles: pd.DataFrame, onset: float, onset_sem: float) -> dict[str, Any]
         "n_inputs": len(cycles),
         "n_paired": len(delays),
         "n_missed": faults[ABOLISHED],
-        "n_extra": faults[ADDED] + faults[REPLACED],
+        "n_extra": faults[ADDED] + faults[REPLACED] + len(answered) - len(delays),
+        "response_probability": float((cycles["count"] > 0).mean()),
     }
 
 
@@ -80,7 +99,8 @@ def eprc_points(
     if onset is not None:
         nominal, error = onset, 0.0
     elif len(controls):
-        nominal, _, error = mean_sd_sem(controls.to_numpy())
+        controls = _without_strays(controls.to_numpy())
+        nominal, error = float(controls.mean()), standard_error(controls)
     else:
         raise ValueError("recordings hold no answered input without a perturbation; add some, or pass onset.")
     groups = clusters(perturbed["point"].to_numpy(), _SAME_OFFSET if width is None else width / 2)

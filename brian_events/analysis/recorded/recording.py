@@ -1,10 +1,12 @@
 """Event times from anywhere: arrays, SpikeMonitors or Neo."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from brian2 import EventMonitor, Quantity, second
+import pandas as pd
+from brian2 import EventMonitor, Quantity, StateMonitor, second
 
 from ...base import checks
 from ...base.units import Floats
@@ -23,6 +25,14 @@ def _seconds(name: str, source: Any, index: int | None = None) -> Floats:
         source = times[:][source.i[:] == chosen]
     elif index is not None:
         raise TypeError("index picks a neuron of a SpikeMonitor; leave it out for other sources.")
+    elif (
+        (hasattr(source, "sampling_period") and not hasattr(source, "waveforms"))
+        or isinstance(source, StateMonitor)
+        or type(source).__name__ == "IrregularlySampledSignal"
+    ):
+        raise TypeError(
+            f"{name} is a sampled signal, not event times; find its events with detect_events first."
+        )
     elif hasattr(source, "rescale"):  # Neo, and the quantities package behind it
         source = np.asarray(getattr(source, "times", source).rescale("s").magnitude, dtype=float) * second
     elif hasattr(source, "variable"):  # a monitor's .t
@@ -61,6 +71,10 @@ class Recording:
         The times of the node's input and output events.
     perturbations
         The times of the second input, for an ePRC.
+    notes
+        What a reader left out or chose. They are passed on to results.
+    trace
+        For `plot_detection`: ``time_ms`` and the signal in which the outputs were detected, thinned out.
 
     Examples
     --------
@@ -72,8 +86,20 @@ class Recording:
     inputs: Quantity
     outputs: Quantity
     perturbations: Quantity
+    notes: tuple[str, ...]
+    trace: pd.DataFrame | None
 
-    def __init__(self, inputs: Any, outputs: Any, perturbations: Any = ()) -> None:
+    def __init__(
+        self,
+        inputs: Any,
+        outputs: Any,
+        perturbations: Any = (),
+        *,
+        notes: Iterable[str] = (),
+        trace: pd.DataFrame | None = None,
+    ) -> None:
+        object.__setattr__(self, "notes", tuple(notes))
+        object.__setattr__(self, "trace", trace)
         for name, source in (("inputs", inputs), ("outputs", outputs), ("perturbations", perturbations)):
             times = _seconds(name, source)
             if len(repeated := times[1:][np.diff(times) == 0]):
@@ -95,3 +121,17 @@ def as_recordings(recordings: Any) -> tuple[Recording, ...]:
     if found := checks.sequence("recordings", listed, Recording, "[Recording(inputs, outputs)]"):
         return found
     raise ValueError("recordings is empty; give at least one Recording.")
+
+
+def bursts_of(name: str, source: Any, gap: Quantity | None) -> tuple[Floats, Floats | None]:
+    """The starts in ms, and the ends if there are any."""
+    if isinstance(source, tuple) and len(source) == 2 and np.ndim(source[0]):
+        starts, ends = (1e3 * _seconds(name, x) for x in source)
+        if len(starts) != len(ends) or (ends < starts).any():
+            raise ValueError(f"{name} must have as many ends as starts, each after its own start.")
+        return starts, ends
+    spikes = 1e3 * _seconds(name, source)
+    if gap is None:
+        return spikes, None
+    opens = opens_burst(spikes, checks.duration_ms("gap", gap))
+    return spikes[opens], spikes[np.roll(opens, -1)]

@@ -28,16 +28,16 @@ def _delays(
     return np.array(delays)
 
 
-def ring_verdict(run: Run, tolerance: float, travel: Sequence[float]) -> Verdict | None:
+def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: float = 0.0) -> Verdict | None:
     """Its times are the period and then each node's delay. None means that a longer run is needed.
 
-    `travel` holds the conduction delay of each node's synapse.
+    `travel` holds the conduction delay of each node's synapse. Events before `since` do not count.
     """
     if run.diverged:
         return Verdict(DIVERGED)
     if run.at_rest:
         return Verdict(DIED)
-    events, until = run.events_ms, run.duration_ms
+    events, until = [x[x.searchsorted(since) :] - since for x in run.events_ms], run.duration_ms - since
     intervals = np.diff(events[0])
     last = max((times[-1] for times in events if len(times)), default=0.0)
     if len(intervals) < 3:

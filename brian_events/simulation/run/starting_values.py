@@ -40,9 +40,8 @@ def _timing(x: Input, stimulus: Stimulus, address: int) -> tuple[list[Floats], d
         values |= {"ev_shape": address + len(times), "ev_spacing": float(shape.dt)}
         values["ev_width"] = float(shape.dt) * (len(shape.voltages) - 1)
     if stimulus.instead and x.form.on_pre is not None:  # until halfway to the event that would come next
-        values["ev_deaf"] = (
-            start + (repeats - 1) * period + (times[-1] + np.maximum(times[0] + period, times[-1])) / 2
-        )
+        quiet = np.diff(times).max(initial=0) if stimulus.period is None else times[0] + period - times[-1]
+        values["ev_deaf"] = start + (repeats - 1) * period + times[-1] + quiet / 2
     return tables, values | {
         "ev_start": start,
         "ev_period": period,

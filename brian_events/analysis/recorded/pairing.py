@@ -1,0 +1,152 @@
+"""Pair a train's outputs with its inputs, and name its regime. Times are in ms."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...base.units import Floats
+from ..events import wrapped
+from ..statistics import differ, robust_sd
+from ..status import INTERMITTENT, LOCKED, SELF_FIRING, SILENT, SLIPS, TOO_FEW
+from ..steady.locking import LONGEST_PATTERN
+from .trains import FEWEST_CYCLES, WINDOW, Train
+
+ANSWERED = 0.7  # the share of inputs that must have their output, where the others fail at random
+
+
+@dataclass(frozen=True)
+class Response:
+    regime: str
+    cycles: int
+    delays: Floats = field(default_factory=lambda: np.empty(0))  # for each cycle, NaN without an output
+    extras: int = 0
+    answered: int = 0
+    tick: float = 0.0  # of the clock, where that shows in the delays
+
+
+def _counts_per_cycle(cycle: np.ndarray, delays: Floats, period: float, cycles: int) -> np.ndarray:
+    """Cycles are cut at the phase furthest from any output, so that jitter cannot carry one over a border."""
+    phases = np.sort(delays % period)
+    arcs = np.diff(phases, append=phases[0] + period)
+    cut = (phases + arcs / 2)[np.argmax(arcs)] % period
+    counts = np.bincount(cycle + (delays > cut), minlength=cycles + 1)
+    return counts[1:cycles] if cycles > FEWEST_CYCLES else counts[1:] if cut < period / 2 else counts[:-1]
+
+
+def _ratio(counts: np.ndarray) -> str | None:
+    """The N:M of a pattern of outputs per cycle that repeats three times or more, but for a few misses."""
+    for n in range(1, min(LONGEST_PATTERN + 1, len(counts) // 3) + 1):
+        repeats = counts[len(counts) % n :].reshape(-1, n)
+        usual = np.round(np.quantile(repeats, 0.5, axis=0, method="higher"))
+        informative = max(min(usual.sum(), np.abs(usual - 1).sum()), 1) * len(repeats)
+        if usual.sum() not in (0, n) and np.abs(repeats - usual).sum() <= 0.2 * informative:
+            return f"{n}:{int(usual.sum())}"
+    return None
+
+
+def _usual_delay(delays: Floats, period: float) -> float:
+    """The middle of the phases' densest part, which spontaneous spikes do not move."""
+    phases = np.sort(delays % period)
+    twice = np.append(phases, phases + period)
+    counts = twice.searchsorted(phases + WINDOW * period, "right") - np.arange(len(phases))
+    start = int(np.argmax(counts))
+    return float(np.median(twice[start : start + counts[start]]) % period)
+
+
+def _nearest(cycle: np.ndarray, distance: Floats, values: Floats, cycles: int) -> Floats:
+    """In each cycle, the value with the smallest distance."""
+    found, order = np.full(cycles, np.nan), np.argsort(-distance)
+    found[cycle[order]] = values[order]  # the nearest is written last
+    return found
+
+
+def _tick_of(delays: Floats) -> float:
+    levels = np.unique(delays.round(6))
+    steps = np.diff(levels) / np.diff(levels).min(initial=np.inf)
+    on_a_grid = 1 < len(levels) <= len(delays) / 2 and np.abs(steps - steps.round()).max() < 1e-3
+    return float(np.diff(levels).min()) if on_a_grid else 0.0
+
+
+def paired_delays(inputs: Floats, outputs: Floats, period: float) -> tuple[Floats, np.ndarray, float]:
+    """For each input its output's delay or NaN, and its count of outputs; and the clock's tick."""
+    from scipy.ndimage import median_filter
+
+    cycle = np.maximum(inputs.searchsorted(outputs, side="right") - 1, 0)
+    centre = _usual_delay(outputs - inputs[cycle], period)
+    # An output that jitters past the next input still belongs to its own, and one near zero to the next.
+    cycle += np.round((outputs - inputs[cycle] - centre) / period).astype(int).clip(-1, 1) * (
+        abs(centre / period - 0.5) > 0.5 - WINDOW
+    )
+    outputs, cycle = (
+        outputs[(cycle >= 0) & (cycle < len(inputs))],
+        cycle[(cycle >= 0) & (cycle < len(inputs))],
+    )
+    counts, delays = np.bincount(cycle, minlength=len(inputs)), outputs - inputs[cycle]
+    near = np.abs(delays - centre) <= WINDOW * period
+    rough = _nearest(cycle[near], np.abs(delays - centre)[near], delays[near], len(inputs))
+    if not (known := np.isfinite(rough)).any():
+        return rough, counts, 0.0
+    # The usual delay may creep, so each output is held against those around it.
+    usual = np.interp(
+        np.arange(len(inputs)), np.flatnonzero(known), median_filter(rough[known], 15, mode="reflect")
+    )
+    tick, distance = _tick_of(rough[known]), np.abs(delays - usual[cycle])
+    reach = max(8 * robust_sd((rough - usual)[known]), 0.02 * period, 1.5 * tick)
+    near = distance <= max(min(reach, WINDOW * period), 1.5 * tick)
+    return _nearest(cycle[near], distance[near], delays[near], len(inputs)), counts, tick
+
+
+def _cycles_late(train: Train, delay: float) -> int | None:
+    """By how many whole periods the outputs trail their inputs; None if they go on by themselves."""
+    after = train.outputs[train.outputs > train.inputs[-1] + delay + train.period / 2]
+    gaps = np.diff(after, prepend=train.inputs[-1] + delay)
+    trailing = int(np.argmax(np.append(gaps > 1.5 * train.period, True)))  # only those that follow on
+    on_time = (
+        np.abs(wrapped(train.outputs[:256] - train.inputs[0] - delay, train.period)) <= WINDOW * train.period
+    )
+    leading = round((train.outputs[np.argmax(on_time)] - train.inputs[0] - delay) / train.period)
+    if trailing > max(leading, 0) + 2:
+        return None
+    in_step = np.abs(gaps[:trailing] - train.period) <= WINDOW * train.period
+    return leading if leading == trailing and in_step.all() else 0
+
+
+def response_to(train: Train, skip: int) -> Response:
+    period, cycles = train.period, len(train.inputs) - skip
+    if cycles < FEWEST_CYCLES:
+        return Response(TOO_FEW, max(cycles, 0))
+    inputs = train.inputs[skip:]
+    first, last = train.outputs.searchsorted([inputs[0], inputs[-1] + period])
+    outputs = train.outputs[first:last]
+    if len(outputs) <= 0.05 * cycles:
+        return Response(SILENT, cycles, extras=len(outputs))
+    cycle = inputs.searchsorted(outputs, side="right") - 1
+    answered = len(np.unique(cycle))
+    if ratio := _ratio(_counts_per_cycle(cycle, outputs - inputs[cycle], period, cycles)):
+        return Response(ratio, cycles, answered=answered)
+
+    delays, counts, tick = paired_delays(inputs, outputs, period)
+    paired = np.isfinite(delays)
+    extras = len(outputs) - int(paired.sum())
+    # A spike that was only overlooked leaves its neighbours alone; a real failure lets the neuron recover.
+    after_miss = np.append(False, counts[:-1] == 0)
+    recovers = differ(delays[paired & after_miss], delays[paired & ~after_miss], max(0.002 * period, tick))
+    few = (~paired).sum() > max((1 - ANSWERED) * cycles, 1)
+    if (
+        recovers
+        or not paired.any()
+        or extras > (0.25 if few else 1.5) * paired.sum() + 1
+        or np.ptp(delays[paired]) > 2.5 * WINDOW * period + 2 * tick
+    ):
+        return Response(SLIPS, cycles, extras=extras, answered=answered)
+    if (late := _cycles_late(train, float(np.median(delays[paired][-15:])))) is None:
+        return Response(SELF_FIRING, cycles, extras=extras, answered=answered)
+    extras += len(train.outputs) - last - late
+    return Response(
+        INTERMITTENT if few else LOCKED,
+        cycles,
+        delays + period * late,
+        max(extras, 0),
+        int(paired.sum()),
+        tick,
+    )

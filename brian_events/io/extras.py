@@ -1,0 +1,14 @@
+"""Libraries that only some formats need."""
+
+from importlib import import_module
+from typing import Any
+
+
+def optional(module: str, extra: str, what: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ValueError(
+            f"reading {what} needs {module}. Install it with pip install {module}, or as this package's "
+            f"extra [{extra}]."
+        ) from None

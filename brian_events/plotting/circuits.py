@@ -1,0 +1,259 @@
+"""Circuits: their wiring, their gaits, and where their starts lead."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from ..base import checks
+from ..base.errors import NoRestingStateError
+from ..base.units import to_ms
+from ..models.circuit import Circuit, Connection
+from ..models.node import Ring
+from .curves import draw_curve
+from .style import BLUE, GREEN, GREY, PALETTE, RED, axes, axis_label, legend_beside, plain
+from .traces import plot_events
+from .views import expect
+
+_MOST_NAMES = 40
+
+
+def _kind(circuit: Circuit, link: Connection) -> str:
+    reversal, neuron = link.synapse.parameters.get("e_rev"), circuit.neurons[link.target]
+    try:
+        return (
+            "other"
+            if reversal is None
+            else "inhibitory"
+            if reversal < neuron.rest[neuron.voltage]
+            else "excitatory"
+        )
+    except NoRestingStateError:
+        return link.synapse.name if link.synapse.name in ("inhibitory", "excitatory") else "other"
+
+
+def plot_circuit(
+    circuit: Circuit | Ring, ax: Axes | None = None, positions: dict[str, tuple[float, float]] | None = None
+) -> Axes:
+    """Draw the wiring diagram. Lines are wider for stronger synapses.
+
+    Parameters
+    ----------
+    positions
+        By name. By default the neurons lie on a circle.
+    """
+    ax, circuit = axes(ax), Circuit.of(circuit)
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(circuit.neurons)) / len(circuit.neurons)
+    places = dict(zip(circuit.neurons, zip(np.cos(angles), np.sin(angles), strict=True), strict=True)) | (
+        positions or {}
+    )
+    checks.one_of(
+        "A key of positions",
+        next(iter(set(places) - set(circuit.neurons)), next(iter(places))),
+        circuit.neurons,
+    )
+    styles = {
+        "inhibitory": ("-[,widthB=0.25,lengthB=0", BLUE),
+        "excitatory": ("-|>", RED),
+        "other": ("->", GREY),
+        "gap junction": ("-", GREEN),
+    }
+    links = [(link, circuit.directed(link)[0]) for link in circuit.connections]
+    sizes = [
+        x.weight * float(x.synapse.parameters.get("g_max", x.synapse.parameters.get("g_gap", np.nan)))
+        for _, x in links
+    ]
+    named, seen = len(places) <= _MOST_NAMES, dict[Any, int]()
+    for (link, one), size in zip(links, sizes, strict=True):
+        if one.source is not None:
+            kind = _kind(circuit, one) if link is one else "gap junction"
+            seen[kind], seen[one.source, one.target] = 1, seen.get((one.source, one.target), 0) + 1
+            start, end = places[one.source], np.add(places[one.target], 1e-3 * (one.source == one.target))
+            share = size / np.nanmax(sizes) if size > 0 else 0.3
+            bend = f"arc3,rad={0.13 * seen[one.source, one.target] * (link is one)}"
+            arrow = {
+                "arrowstyle": styles[kind][0],
+                "color": styles[kind][1],
+                "linewidth": 0.6 + 1.4 * share**0.5,
+            }
+            ax.add_patch(
+                FancyArrowPatch(
+                    start,
+                    tuple(end),
+                    connectionstyle=bend,
+                    mutation_scale=10,
+                    shrinkA=13 * named,
+                    shrinkB=14 * named,
+                    **arrow,
+                )
+            )
+    ax.scatter(
+        *np.transpose(list(places.values())),
+        s=480 if named else 10,
+        color="white",
+        edgecolor="black",
+        zorder=3,
+    )
+    for name, (x, y) in places.items() if named else ():
+        ax.text(x, y, plain(name), ha="center", va="center", fontsize="small", zorder=4)
+    for kind in (kind for kind in styles if kind in seen):
+        ax.plot([], [], color=styles[kind][1], label=kind)
+    ax.margins(0.16)
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    legend_beside(ax)
+    return ax
+
+
+def plot_gait(
+    run: Any, ax: Axes | None = None, predicted: Any = None, neurons: list[str] | None = None
+) -> Axes:
+    """Draw two cycles of a rhythm: each neuron's phase, with a bar for its burst and its spread if it has
+    any.
+
+    Parameters
+    ----------
+    run
+        A `CircuitRun` with a rhythm.
+    predicted
+        A `CircuitRhythm` to mark beside it.
+    neurons
+        Only these, in this order.
+    """
+    expect("run", run, "lags", "a CircuitRun")
+    if run.period is None:
+        raise ValueError(f"run has no rhythm ({run.status}); draw it with plot_events.")
+    ax, table = axes(ax), run.table.set_index("neuron").loc[neurons or slice(None)]
+    rows = np.arange(len(table))
+    for cycle in (0, 1):
+        phases, label = table["phase"] + cycle, "simulated" if run.provenance.settings else "recorded"
+        if "duty_cycle" in table:
+            ax.barh(
+                rows,
+                table["duty_cycle"].fillna(0),
+                0.5,
+                phases.fillna(0),
+                color=BLUE,
+                alpha=0.35,
+                linewidth=0,
+            )
+        ax.errorbar(
+            phases,
+            rows,
+            xerr=table.get("phase_sd"),
+            fmt="|",
+            color=BLUE,
+            markersize=13,
+            markeredgewidth=2,
+            label=None if cycle else label,
+        )
+        if predicted is not None:
+            foreseen = [to_ms(predicted.lags[name]) / to_ms(predicted.period) + cycle for name in table.index]
+            ax.scatter(
+                foreseen,
+                rows,
+                s=40,
+                facecolor="none",
+                edgecolor=RED,
+                zorder=3,
+                label=None if cycle else "predicted",
+            )
+    ax.set(
+        yticks=rows,
+        yticklabels=list(map(plain, table.index)),
+        ylim=(len(table) - 0.4, -0.6),
+        xlim=(-0.08, 2.0),
+    )
+    ax.set(xlabel=f"Cycles of {to_ms(run.period):.5g} ms", ylabel="Neuron")
+    if predicted is not None:
+        legend_beside(ax)
+    return ax
+
+
+def plot_circuit_run(run: Any, ax: Axes | None = None, **options: Any) -> Axes:
+    return (
+        plot_events(run, ax, **options)
+        if run.period is None or "window" in options
+        else plot_gait(run, ax, **options)
+    )
+
+
+def plot_basins(basins: Any, ax: Axes | None = None) -> Axes:
+    """Draw each start by its first two delays, or by its one delay and the lag that it leads to."""
+    expect("basins", basins, "rhythms", "the result of a BasinProtocol")
+    ax, table = axes(ax), basins.table
+    second = basins.provenance.recipe.arguments["stimuli"][1].target
+    lags = [name for name in table if name.startswith("lag_")]
+    y = (
+        "delay_2_ms"
+        if "delay_2_ms" in table
+        else lags[second]
+        if isinstance(second, int)
+        else f"lag_{second}_ms"
+    )
+    for k, row in basins.rhythms.iterrows():
+        own, alive = table[table["rhythm"] == k], np.isfinite(row["period_ms"])
+        what = (
+            f"{row['period_ms']:.4g} ms" + (f" ({row['pattern']})" if set(row["pattern"]) - set("1:") else "")
+            if alive
+            else row["status"]
+        )
+        style: dict[str, Any] = {
+            "color": PALETTE[k % len(PALETTE)],
+            "marker": "osD^vP"[k % 6] if alive else "x",
+            "s": 22,
+        }
+        ax.scatter(own["delay_1_ms"], own[y], label=f"{what}: {row['share']:.0%}", **style)
+        if len(blank := own[own[y].isna()]):
+            ax.scatter(blank["delay_1_ms"], [0.03] * len(blank), transform=ax.get_xaxis_transform(), **style)
+    ax.set(
+        xlabel="Delay of the second start (ms)",
+        ylabel="Delay of the third start (ms)"
+        if y == "delay_2_ms"
+        else f"Final lag of {plain(y[4:-3])} (ms)",
+    )
+    legend_beside(ax)
+    return ax
+
+
+def plot_rhythms(prediction: Any, ax: Axes | None = None) -> Axes:
+    ax = axes(ax)
+    for k, rhythm in enumerate(prediction):
+        phases, color = (
+            [to_ms(lag) / to_ms(rhythm.period) for lag in rhythm.lags.values()],
+            PALETTE[k % len(PALETTE)],
+        )
+        label = f"{to_ms(rhythm.period):.5g} ms, {rhythm.stability}"
+        ax.plot(
+            phases,
+            list(map(plain, rhythm.lags)),
+            "o:",
+            color=color,
+            markerfacecolor=color if rhythm.stable else "white",
+            label=label,
+        )
+    ax.set(xlabel="Phase", ylabel="Neuron", xlim=(-0.05, 1))
+    ax.yaxis.set_inverted(True)
+    legend_beside(ax)
+    return ax
+
+
+def plot_modulated(run: Any, ax: Axes | None = None, y: str = "period_ms") -> Axes:
+    checks.one_of("y", y, run.table.columns)
+    ax = axes(ax)
+    ax.plot(run.table["time_ms"], run.table[y], "o", color=BLUE, markersize=3.5, label="simulated")
+    if f"predicted_{y}" in run.table:
+        draw_curve(
+            ax,
+            run.table,
+            "time_ms",
+            f"predicted_{y}",
+            color=RED,
+            marker="",
+            drawstyle="steps-post",
+            label="predicted",
+        )
+    ax.set(xlabel="Time (ms)", ylabel=axis_label(y))
+    legend_beside(ax)
+    return ax

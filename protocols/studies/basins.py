@@ -1,0 +1,105 @@
+"""Start a circuit from many relative phases, and list the rhythms that it reaches."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import Quantity, ms
+
+from brian_events import Basins, Circuit, Stimulus
+from brian_events.analysis import status, wrapped
+from brian_events.experiment import Outcome, Protocol, Size, Trials, checks, to_ms
+
+from ..circuit import CircuitProtocol, steady_rhythm
+from ..open_loop.starts import spread
+
+_SAME = 0.005  # of the period
+
+
+@dataclass(frozen=True, eq=False)
+class BasinProtocol(Protocol[Basins]):
+    """Start a circuit's parts at many times from each other, as one batch, and count where it ends up.
+
+    Parameters
+    ----------
+    circuit
+        What to simulate.
+    stimuli
+        A `Stimulus` for each part, such as one kick for each ring. All but the first are delayed.
+    span
+        The delays cover 0 to this, which should be about one period.
+    starts
+        About how many to try: a grid for one or two delays, and else an even scatter.
+    max_duration
+        As for `CircuitProtocol`.
+    """
+
+    circuit: Circuit
+    stimuli: Iterable[Stimulus]
+    span: Quantity
+    starts: int = 64
+    _: KW_ONLY
+    max_duration: Quantity | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "stimuli", checks.sequence("stimuli", self.stimuli, Stimulus, "[Stimulus('a', s)]")
+        )
+        if len(list(self.stimuli)) < 2:
+            raise ValueError("stimuli must be at least two, so that their relative times can vary.")
+        checks.duration_ms("span", self.span)
+        checks.integer("starts", self.starts, 1)
+        if CircuitProtocol(self.circuit, self.stimuli, max_duration=self.max_duration).trials().is_random:
+            raise ValueError("A noisy circuit has no fixed basins; take the noise out.")
+
+    def size(self) -> Size:
+        return Size(self.starts, to_ms(self.span))
+
+    def _delays(self) -> np.ndarray:
+        shares = spread(len(list(self.stimuli)) - 1, self.starts)
+        # Off the exact symmetries, where an unstable rhythm would last for ever.
+        return (shares + np.arange(1, shares.shape[1] + 1) ** 0.5 / 97) * to_ms(self.span)
+
+    def trials(self) -> Trials:
+        first, *others = self.stimuli
+        delayed = [
+            replace(x, start=x.start + delays * ms)
+            for x, delays in zip(others, self._delays().T, strict=True)
+        ]
+        return CircuitProtocol(self.circuit, [first, *delayed], max_duration=self.max_duration).trials(
+            traced=False
+        )
+
+    def analyze(self, outcomes: list[Outcome]) -> Basins:
+        rows, kinds = [], list[dict[str, Any]]()
+        for delays, run in zip(self._delays(), map(steady_rhythm, outcomes), strict=True):
+            lags = {
+                f"lag_{name}_ms": lag
+                for name, lag in zip(run.table["neuron"], run.table["lag_ms"], strict=True)
+            }
+            row = {
+                "status": run.status,
+                "pattern": run.pattern or "",
+                "period_ms": run.findings["period_ms"],
+            } | lags
+            if (kind := next((k for k, other in enumerate(kinds) if _alike(row, other)), None)) is None:
+                kind, kinds = len(kinds), [*kinds, row]
+            starts = {f"delay_{k + 1}_ms": delay for k, delay in enumerate(delays)}
+            rows.append(starts | {"rhythm": kind} | row | {"error_ms": run.findings["error_ms"]})
+        table = pd.DataFrame(rows)
+        shares = table["rhythm"].value_counts(normalize=True)
+        rhythms = pd.DataFrame([{"share": share} | kinds[k] for k, share in shares.items()])
+        table["rhythm"] = table["rhythm"].map({old: new for new, old in enumerate(shares.index)})
+        return Basins(table=table, rhythms=rhythms)
+
+
+def _alike(a: dict[str, Any], b: dict[str, Any]) -> bool:
+    if (a["status"], a["pattern"]) != (b["status"], b["pattern"]) or a["status"] != status.OSCILLATING:
+        return a["status"] == b["status"] != status.OSCILLATING
+    lags = np.nan_to_num([a[name] - b[name] for name in a if name.startswith("lag_")])
+    return bool(
+        max(abs(a["period_ms"] - b["period_ms"]), np.abs(wrapped(lags, a["period_ms"])).max())
+        < _SAME * a["period_ms"]
+    )
