@@ -1,13 +1,33 @@
+"""`python -m benchmarks [PART ...]` runs the parts named, or all of them."""
+
+import os
+import shutil
+import subprocess
+import sys
 import warnings
 
 from brian_events import ResultWarning
-from protocols.cli import main
 
-from . import scaling, warm_call, whole_script
+from . import circuits, recordings, scaling, warm_call
+from .measure import COMMAND
+
+
+def _compilers() -> None:
+    for compiler in filter(shutil.which, ("g++", "clang++")):
+        subprocess.run([COMMAND, "doctor"], env=os.environ | {"CXX": compiler})
+
+
+PARTS = {
+    "compilers": _compilers,
+    "peers": warm_call.report,
+    "others": warm_call.report_others,
+    "scaling": scaling.report,
+    "circuits": circuits.report,
+    "recordings": recordings.report,
+}
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ResultWarning)  # the search for a step tries some that diverge
-    main(["doctor"])
-    for part in (warm_call, whole_script, scaling):
+    warnings.simplefilter("ignore", ResultWarning)  # short runs do not settle
+    for name in sys.argv[1:] or PARTS:
         print(flush=True)
-        part.report()
+        PARTS[name]()

@@ -1,27 +1,17 @@
-"""Timing, and setting every contender to the same accuracy."""
+"""Timing, and what the contenders share."""
 
+import os
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import peer_numba
-
-ACCURACY = 0.005
-_STEPS = (0.1, 0.08, 0.0625, 0.05, 0.04, 0.03125, 0.025, 0.02, 0.0125)
-
-
-def converged(periods: np.ndarray, g_max: float = 5.0) -> np.ndarray:
-    return peer_numba.onsets(periods, 0.002, g_max, cycles=24)
-
-
-def coarsest_step(onsets: Callable[[float], np.ndarray], reference: np.ndarray) -> tuple[float, float]:
-    """The longest time step that is accurate enough, and its largest error."""
-    for dt in _STEPS:
-        if (error := np.abs(onsets(dt) - reference).max()) <= ACCURACY:
-            return dt, error
-    raise RuntimeError("No time step is accurate enough.")
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+COMMAND = str(Path(sys.executable).with_name("brian-events"))
+REST, WIDTH = (-10.5997, 0.05293, 0.59611, 0.31768, 0.0), 2.2  # v, m, h, n and s; the pulse's
 
 
 def seconds(call: Callable[[], Any]) -> float:

@@ -5,6 +5,8 @@ from math import ceil, exp
 import numpy as np
 from numba import njit, parallel_chunksize, prange
 
+from .measure import REST
+
 State = tuple[float, float, float, float, float]
 
 
@@ -31,9 +33,11 @@ def _moved(y: State, k: State, step: float) -> State:
 def _onsets(periods: np.ndarray, dt: float, g: float, cycles: int) -> np.ndarray:
     found = np.zeros(len(periods))
     for index in prange(len(periods)):
-        y = (-10.5997, 0.05293, 0.59611, 0.31768, 0.0)
+        y = REST
         for part in range(2 * cycles):  # steps end on the pulse's edges
             start, length, pulse = (2.2, periods[index] - 2.2, 0.0) if part % 2 else (0.0, 2.2, 1.0)
+            if part == 2 * cycles - 1:  # the answer comes early in the last cycle
+                length = min(length, 13.8)
             steps = ceil(length / dt)
             step = length / steps
             for done in range(steps):
@@ -47,6 +51,6 @@ def _onsets(periods: np.ndarray, dt: float, g: float, cycles: int) -> np.ndarray
     return found
 
 
-def onsets(periods: np.ndarray, dt: float, g_max: float = 5.0, cycles: int = 12) -> np.ndarray:
+def onsets(periods: np.ndarray, dt: float, cycles: int) -> np.ndarray:
     with parallel_chunksize(1):  # or the thread with the long periods would finish last
-        return _onsets(periods, dt, g_max, cycles)
+        return _onsets(periods, dt, 5.0, cycles)

@@ -1,59 +1,85 @@
-"""An eDF of 2,048 periods, with everything compiled."""
+"""An eDF of 2,048 periods against the peers, and other work without a peer. Everything is compiled first."""
 
-import multiprocessing
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from unittest.mock import patch
+from itertools import product
 
 import numpy as np
-from brian2 import ms
-from brian_events.simulation._batch import Batch
-from brian_events.simulation._compiler import usable_cores
+from brian2 import cm, ms, msiemens, nS, pA, pF
 
-from brian_events import Node, Synapse
-from protocols import EDFProtocol
+from brian_events import Neuron, Node, Perturbation, Ring, Synapse
+from protocols import EDFProtocol, EPRCProtocol, Sweep, TongueProtocol
 
-from . import peer_neuron, peer_numba
-from .measure import coarsest_step, converged, medians, seconds, verdict
+from . import peer_heyoka, peer_jax, peer_numba
+from .measure import medians, seconds, verdict
 
-PERIODS = np.linspace(26, 100, 2048)
-_SUBSET = 8  # the reference and NEURON take every eighth period
+PERIODS, ACCURACY = np.linspace(26, 100, 2048), 0.001
+_STEPS = (0.0625, 0.05, 0.04, 0.03125, 0.025, 0.02, 0.016, 0.0125)
+_PEERS = {
+    "heyoka": (peer_heyoka.onsets, (1e-3, 1e-4, 1e-5, 1e-6)),
+    "JAX": (peer_jax.onsets, _STEPS),
+    "Numba": (peer_numba.onsets, _STEPS),
+}
+_NODE, _PROBE = Node(Synapse.inhibitory()), Perturbation.excitatory()
+_ADEX = """
+dv/dt = (30*nS*(-70.6*mV - v + 2*mV*exp((v + 50.4*mV)/(2*mV))) - w + I_syn)/C : volt
+dw/dt = (a*(v + 70.6*mV) - w)/(144*ms) : amp
+"""
 
 
-def ours(periods: np.ndarray, dt: float) -> np.ndarray:
-    edf = EDFProtocol(Node(Synapse.inhibitory()), periods * ms).run(dt=dt * ms, progress=False)
-    return edf.table["onset_ms"].to_numpy()
+def ours() -> np.ndarray:
+    return EDFProtocol(_NODE, PERIODS * ms).run(progress=False).table["onset_ms"].to_numpy()
 
 
-def _update_share(dt: float) -> float:
-    with patch.object(Batch, "absorb", autospec=True, side_effect=Batch.absorb) as absorb:
-        wall = seconds(partial(ours, PERIODS, dt))
-    return sum(call.args[-1].update_seconds for call in absorb.call_args_list) / usable_cores() / wall
+def _cheapest(
+    onsets: Callable[..., np.ndarray], settings: tuple[float, ...], exact: np.ndarray
+) -> tuple[float, int]:
+    """The loosest setting that is accurate enough, with the fewest cycles that then are."""
+    for setting, cycles in product(settings, range(3, 9)):
+        # The shortest periods are the hardest, and rule most choices out quickly.
+        if all(
+            np.abs(onsets(PERIODS[:n], setting, cycles) - exact[:n]).max() <= ACCURACY for n in (256, None)
+        ):
+            return setting, cycles
+    raise RuntimeError("No setting is accurate enough.")
 
 
 def report() -> None:
     print("eDF of 2,048 periods from 26 to 100 ms, the call alone")
-    subset = PERIODS[::_SUBSET]
-    reference = converged(subset)
-    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
-        ways: dict[str, Callable[..., np.ndarray]] = {
-            "brian_events": ours,
-            "Numba": peer_numba.onsets,
-            "NEURON": partial(peer_neuron.onsets, pool=pool),
-        }
-        steps = {name: coarsest_step(partial(way, subset), reference) for name, way in ways.items()}
-        ways["brian_events, default dt"] = ours
-        steps["brian_events, default dt"] = 0.025, np.abs(ours(subset, 0.025) - reference).max()
-        times = medians(
-            {n: partial(way, subset if n == "NEURON" else PERIODS, steps[n][0]) for n, way in ways.items()}
-        )
-    times["NEURON"] *= _SUBSET
-    for name, (dt, error) in steps.items():
-        scaled = f"  ({len(subset)} periods, times {_SUBSET})" if name == "NEURON" else ""
-        print(f"  {name:25} dt {dt:<7} error {error:.4f} ms {times[name]:7.2f} s{scaled}")
-    for name in ("brian_events", "brian_events, default dt"):
-        ratio = times["Numba"] / times[name]
-        verdict(f"Numba / {name}", ratio, ratio >= 5, "5, aim 10")
-        print(f"    share of wall time in the update loop: {_update_share(steps[name][0]):.0%}")
-    print(f"  NEURON / brian_events: {times['NEURON'] / times['brian_events']:.0f}")
+    exact = peer_heyoka.onsets(PERIODS, 1e-12, 24)
+    chosen = {name: _cheapest(*peer, exact) for name, peer in _PEERS.items()}
+    calls: dict[str, Callable[[], np.ndarray]] = {
+        name: partial(_PEERS[name][0], PERIODS, *x) for name, x in chosen.items()
+    }
+    calls["brian_events"] = ours
+    errors, times = {name: np.abs(call() - exact).max() for name, call in calls.items()}, medians(calls, 7)
+    for name in calls:
+        how = "setting {}, {} cycles".format(*chosen[name]) if name in chosen else "defaults"
+        print(f"  {name:13} {how:26} error {errors[name]:.5f} ms {times[name]:7.3f} s")
+    ratio = times["brian_events"] / min(times[name] for name in _PEERS)
+    verdict("brian_events / the fastest peer", ratio, ratio <= 2, "at most 2, aim 1")
+
+
+def report_others() -> None:
+    adex = Neuron(
+        _ADEX,
+        {"C": 281 * pF, "a": 4 * nS, "b": 80.5 * pA},
+        threshold="v > 0*mV",
+        reset="v = -70.6*mV; w += b",
+    )
+    synapse = Synapse("dg/dt = -g/(5*ms) : siemens\nI_syn = -g*v : amp", on_pre="g += 60*nS")
+    protocols = {
+        "ePRC of 2,048 offsets": EPRCProtocol(_NODE, _PROBE, np.linspace(-25, 15, 2048) * ms),
+        "tongue of 32 x 4 points": TongueProtocol(
+            Ring([_NODE] * 4),
+            _PROBE,
+            np.linspace(-3, 3, 32) * ms,
+            np.linspace(0.025, 0.1, 4) * msiemens / cm**2,
+        ),
+        "AdEx, 16 x 128 periods": Sweep(
+            EDFProtocol(Node(synapse, adex), np.linspace(150, 400, 128) * ms), a=np.linspace(1, 6, 16) * nS
+        ),
+    }
+    for name, protocol in protocols.items():
+        protocol.run(progress=False)
+        print(f"{name}: {seconds(partial(protocol.run, progress=False)):.2f} s")

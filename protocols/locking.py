@@ -13,12 +13,14 @@ from brian_events.experiment import Protocol, Rounds, Trial, checks, column_valu
 
 from .chains.chain import check_perturbation, perturbing
 from .chains.shapes import TRACED_CYCLES, Floats, Shape, shape_in
+from .entrainment import EntrainmentProtocol
+from .open_loop.edge import past_the_edge
 from .open_loop.opened import PRIMING, phases_of, priming, steady_trials, traced_shape
 from .open_loop.solver import nearest_events
 from .prediction import check_is_steady
 from .ring import RingProtocol, kicks
 
-_LAGS, _MEMORY = 81, 24
+_LAGS, _MEMORY = 85, 24
 _CLOSED, _NUDGE = 2e-5, 2e-4  # of the period
 _NEUTRAL = 5e-4
 
@@ -57,18 +59,26 @@ class _Loop:
         runs = yield steady_trials(self.circuit, self._stimuli(points[0].shape, periods, lags), periods)
         return wrapped(phases_of(runs), periods), np.array([run.duration_ms for run in runs]) / periods
 
-    def closed(self, points: list[_Closed], steps: int = 8) -> Rounds[list[_Closed]]:
+    def closed(self, points: list[_Closed], steps: int = 12) -> Rounds[list[_Closed]]:
         """Those for which the secant method finds the period, with the shape as it is."""
         done, last = list[_Closed](), dict[float, tuple[float, float]]()
-        for _ in range(steps):
+        failed = dict[float, float]()  # the last period at which a node did not lock
+        for step in range(steps):
             going = []
             for x, excess, cycles in zip(points, *(yield from self._excess(points)), strict=True):
                 if np.isnan(excess):
-                    going += [replace(x, period=(x.period + last[x.lag][0]) / 2)] if x.lag in last else []
+                    failed[x.lag] = x.period
+                    if x.lag not in last:  # the perturbation may have raised the shortest period that locks
+                        going += [replace(x, period=x.period * (1 + 0.01 * 2**step))] * (step < 3)
+                    elif abs(x.period - last[x.lag][0]) > 0.1 * abs(last[x.lag][1]):
+                        going.append(replace(x, period=(x.period + last[x.lag][0]) / 2))
                     continue
                 slope = (excess - last[x.lag][1]) / (x.period - last[x.lag][0]) if x.lag in last else x.slope
                 last[x.lag], slope = (x.period, excess), slope if slope < -0.2 else -1.0
-                new = replace(x, period=x.period - excess / slope, slope=slope, cycles=cycles)
+                period = x.period - excess / slope
+                if (period - failed.get(x.lag, np.nan)) * (x.period - failed.get(x.lag, np.nan)) <= 0:
+                    period = (x.period + failed[x.lag]) / 2
+                new = replace(x, period=period, slope=slope, cycles=cycles)
                 (done if abs(excess) <= _CLOSED * x.period else going).append(new)
             if not (points := going):
                 break
@@ -127,7 +137,9 @@ class LockingProtocol(Protocol[Locking]):
     """Predict the lags and the range of mismatch at which a ring locks to periodic perturbations.
 
     For each lag it finds the forcing period at which a lap of the opened ring takes just that period, and
-    takes stability from the whole lap's response to an error of timing. The forced ring is not simulated.
+    takes stability from the whole lap's response to an error of timing. The forced ring is simulated only
+    where the range ends because a node alone stops locking: the ring can hold it beyond that. Those rows have
+    the status "simulated".
 
     Parameters
     ----------
@@ -173,7 +185,7 @@ class LockingProtocol(Protocol[Locking]):
         assert shape is not None
         nodes = self.ring.nodes[self.node :] + self.ring.nodes[: self.node]
         loop = _Loop(Circuit.chain(nodes), nodes[0].synapse.on_pre is None, self.perturbation)
-        lags = delays[self.node] / 2 + np.linspace(-0.5, 0.5, _LAGS) * period
+        lags = delays[self.node] / 2 + np.linspace(-0.525, 0.525, _LAGS) * period  # a longer period fits too
         if self.lags is not None and np.abs(lags := np.unique(column_values(self.lags))).max() >= period:
             raise ValueError(f"lags must lie within one ring period ({period:.4g} ms) of the input.")
 
@@ -185,31 +197,27 @@ class LockingProtocol(Protocol[Locking]):
             (lag, x.period - period, x.multiplier, _status(x)) if x else (lag, np.nan, np.nan, status.LOST)
             for lag, x in sorted(points.items())
         ]
-        return Locking(
-            table=pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms", "multiplier", "status"]),
-            ring_period=period * ms,
-        )
+        table = pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms", "multiplier", "status"])
+        notes = []
+        for direction in (-1, 1) if self.lags is None else ():
+            forced = EntrainmentProtocol(
+                self.ring, self.perturbation, mismatch=0 * ms, node=self.node, kick=self.kick
+            )
+            table, note = yield from past_the_edge(table, forced, direction)
+            notes += note
+        return Locking(table=table, ring_period=period * ms, notes=tuple(notes))
 
 
 def _add(loop: _Loop, points: dict[float, _Closed | None], lags: Floats, free: _Closed) -> Rounds[None]:
-    """From the free ring's period, or a longer one; and then from the neighbours that close."""
-    rough: list[_Closed] = []
-    for stretch in (1.0, 1.03):
-        if open_lags := sorted(set(lags.tolist()) - {x.lag for x in rough}):
-            rough += yield from loop.closed(
-                [replace(free, lag=lag, period=stretch * free.period) for lag in open_lags]
-            )
+    """From the free ring's period, and then from the neighbours that close."""
+    rough = (yield from loop.closed([replace(free, lag=lag) for lag in lags.tolist()])) if len(lags) else []
     points |= dict.fromkeys(lags.tolist())
     courses, tried = [loop.settled(x) for x in rough], set[tuple[float, float]]()
     while True:
         points |= {x.lag: x for x in (yield from together(courses)) if x}
         ordered = sorted(points)
         pairs = [pair for a, b in pairwise(ordered) for pair in ((a, b), (b, a)) if pair not in tried]
-        steps = {
-            lag: near
-            for lag, other in pairs
-            if lag in lags and points[lag] is None and (near := points[other])
-        }
+        steps = {lag: near for lag, other in pairs if points[lag] is None and (near := points[other])}
         if not steps:
             return
         tried |= {(lag, near.lag) for lag, near in steps.items()}

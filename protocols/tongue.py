@@ -66,6 +66,7 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         predicted = yield from Sweep(locking, self._strengths()).perform()
         words = [
             {0: "no stable lag", 1: status.OK}.get(len(result.ranges), "has holes")
+            + ", partly simulated" * bool(result.notes)
             for result in predicted.results
         ]
         return ArnoldTongue(table=simulated.table, border=predicted.summary.assign(status=words))

@@ -3,25 +3,45 @@
 from functools import cache
 
 import numpy as np
-from brian2 import ms
+from brian2 import cm, ms, uA
 
-from brian_events import Pulse, Recording, Spike, measure_edf, measure_eprc, predict_ring
+from brian_events import (
+    HodgkinHuxley,
+    Modulation,
+    Pulse,
+    Recording,
+    Spike,
+    Stimulus,
+    measure_edf,
+    measure_eprc,
+    predict_ring,
+)
 from protocols import (
+    BasinProtocol,
+    CircuitProtocol,
     DesignProtocol,
     EDFProtocol,
     EntrainmentProtocol,
     EPRCProtocol,
+    LockingProtocol,
+    LockingRangeProtocol,
+    ModulationProtocol,
+    PRCProtocol,
+    PredictionProtocol,
     RingProtocol,
     RobustnessProtocol,
+    StabilityProtocol,
     StimulusProtocol,
     Sweep,
     TongueProtocol,
 )
 
+from .circuits import CIRCUITS
 from .common import BURSTER, EXC, INH, MS_CM2, PROBE, QUICK, periodic_trial, ring_of
 from .experiment.own_protocols import PairedPulse
 
 _RING, _INPUTS = ring_of("IIII"), 100 * np.arange(6) * ms
+_PAIR = CIRCUITS["ring I-I, delays 1.3 and 2.71"]
 MAKERS = {
     "edf": lambda: EDFProtocol(INH, [20, 28, 40, 51] * ms).run(),
     "edf_traces": lambda: EDFProtocol(EXC, [15.5] * ms, Spike([EXC] * 2)).run(traces=True),
@@ -35,6 +55,18 @@ MAKERS = {
     "robustness": lambda: RobustnessProtocol(_RING, {"g_max": 0.01}, rings=3).run(),
     "design": lambda: DesignProtocol(_RING, "tau_decay", [1, 1.5] * ms, 56 * ms).run(),
     "stimulus": lambda: StimulusProtocol(INH, [0, 30] * ms).run(),
+    "circuit": lambda: CircuitProtocol(*_PAIR).run(),
+    "circuit_prediction": lambda: PredictionProtocol(_PAIR[0], [27, 28, 29, 30] * ms).run(),
+    "stability": lambda: StabilityProtocol(_PAIR[0], sample("circuit_prediction")[0]).run(),
+    "locking_range": lambda: LockingRangeProtocol(
+        _PAIR[0], sample("circuit_prediction")[0], "tau_decay", [0.99, 1.01] * ms, resolution=0.2
+    ).run(),
+    "basins": lambda: BasinProtocol(_PAIR[0], [*_PAIR[1], Stimulus("b", INH.synapse)], 20 * ms, 4).run(),
+    "locking": lambda: LockingProtocol(_RING, PROBE, [8, 9, 10] * ms).run(),
+    "prc": lambda: PRCProtocol(HodgkinHuxley(I_bias=10 * uA / cm**2), PROBE, [0.3, 0.7]).run(),
+    "modulated": lambda: ModulationProtocol(
+        _RING, Modulation("tau_decay", [200] * ms, [1.2] * ms), 500 * ms, predict=False
+    ).run(),
     "own": lambda: PairedPulse(QUICK, [5, 20] * ms).run(),
     "recorded_edf": lambda: measure_edf(periodic_trial(40, [7] * 8)),
     "recorded_eprc": lambda: measure_eprc(

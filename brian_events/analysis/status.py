@@ -35,3 +35,4 @@ ENTRAINED, DRIFTING, EXTINGUISHED, ALTERNATING = "locked", "drifting", "extingui
 
 # The end of a stimulated run
 AT_REST, ACTIVE = "at rest", "active"
+SIMULATED = "simulated"

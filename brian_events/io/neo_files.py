@@ -1,5 +1,6 @@
 """ABF, Spike2 and the other formats that Neo reads; and the pulses of an ABF file's epoch table."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 from ..base.units import Floats
 from .extras import optional
 from .sweeps import Channel, Sweep
+
+_EPISODIC = 5
 
 
 def _read(raw: Any, place: dict[str, int], channel: int, first: int, last: int) -> Floats:
@@ -41,6 +44,24 @@ def _sweep(raw: Any, block: int, segment: int) -> Sweep:
     return Sweep(channels, marks)
 
 
+def _shifted(read: Any, offset: int, first: int, last: int) -> Floats:
+    return read(first + offset, last + offset)
+
+
+def _split(sweep: Sweep, count: int) -> list[Sweep]:
+    """Neo joins the sweeps of an ABF file that lacks their start times."""
+    return [
+        Sweep(
+            [
+                replace(x, length=x.length // count, read=partial(_shifted, x.read, k * (x.length // count)))
+                for x in sweep.channels
+            ],
+            sweep.marks,
+        )
+        for k in range(count)
+    ]
+
+
 def read_with_neo(path: Path) -> list[Sweep]:
     """Through its raw readers, which read in pieces and never unpickle."""
     optional("neo", "neo", f"a {path.suffix} file")
@@ -51,7 +72,10 @@ def read_with_neo(path: Path) -> list[Sweep]:
         try:
             raw = kind(filename=str(path))
             raw.parse_header()
-            return [_sweep(raw, b, s) for b in range(raw.block_count()) for s in range(raw.segment_count(b))]
+            found = [_sweep(raw, b, s) for b in range(raw.block_count()) for s in range(raw.segment_count(b))]
+            header = getattr(raw, "_axon_info", {})
+            joined = len(found) == 1 and header.get("nOperationMode") == _EPISODIC
+            return _split(found[0], max(int(header["lActualEpisodes"]), 1)) if joined else found
         except Exception as error:  # each format fails in its own way
             fault = f"Neo could not open it ({type(error).__name__}: {error}). Check that it is whole."
     raise ValueError(fault)
@@ -59,7 +83,7 @@ def read_with_neo(path: Path) -> list[Sweep]:
 
 def pulses_in(epochs: Any, digital_trains: set[int]) -> tuple[list[int], list[int]]:
     """The first samples of a sweep's pulses in trains, and those of its single steps."""
-    trains, steps = [], []
+    trains, steps = list[int](), list[int]()
     for k in range(1, len(epochs.p1s) - 1):  # the first and the last hold the level
         first, end, period, width = (
             epochs.p1s[k],

@@ -127,7 +127,8 @@ def recordings_of(sweeps: list[Sweep], choices: Choices) -> list[Recording]:
             else _pulses_on(sweep, "perturbation", choices.perturbation)
         )
         shift = channel.start * (choices.inputs is not None)
-        note = f"Outputs are crossings of {1e3 * level:g} mV on channel {channel.name!r}; inputs are from {source}."
+        note = f"Outputs are crossings of {1e3 * level:g} mV on channel {channel.name!r}"
+        note += f"; inputs are from {source}."
         found.append((inputs + shift, outputs, second, trace, note))
     driven = [x for x in found if len(x[0])]
     if not driven:

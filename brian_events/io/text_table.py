@@ -10,6 +10,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -75,9 +76,7 @@ def sheets_of(path: Path) -> dict[str, Opener]:
         name: x.map(lambda cell: f"{cell:.16e}" if isinstance(cell, float) else cell)
         for name, x in sheets.items()
     }
-    return {
-        str(name): lambda x=x: io.StringIO(x.to_csv(header=False, index=False)) for name, x in exact.items()
-    }  # type: ignore[misc]
+    return {str(name): partial(io.StringIO, x.to_csv(header=False, index=False)) for name, x in exact.items()}
 
 
 @dataclass

@@ -89,7 +89,8 @@ def plot_circuit(
                 )
             )
     ax.scatter(
-        *np.transpose(list(places.values())),
+        [x for x, _ in places.values()],
+        [y for _, y in places.values()],
         s=480 if named else 10,
         color="white",
         edgecolor="black",

@@ -14,6 +14,7 @@ from ..base.errors import warn
 from ..base.units import ms_or_nan, to_ms
 from .result import Result
 
+_HELD = ("stable", "simulated")
 _HOLE = 0.02  # of the range; a narrower gap in it is the grid's
 
 
@@ -25,7 +26,8 @@ class Locking(Result):
     ----------
     table
         For each ``lag_ms``, the ``mismatch_ms`` that closes the loop there, the loop's ``multiplier``, and a
-        ``status``: "stable", "unstable", "undetermined", or "lost" where no period closes it.
+        ``status``: "stable", "unstable", "undetermined", "lost" where no period closes it, or "simulated"
+        where only the closed ring holds the lag.
     ring_period
         The period without perturbations.
     """
@@ -37,7 +39,7 @@ class Locking(Result):
         """The separate ranges of mismatch that have a stable lag."""
         mismatch = self.table["mismatch_ms"].to_numpy()
         parts = sorted(
-            (mismatch[run].min(), mismatch[run].max()) for run in runs_of(self.table["status"] == "stable")
+            (mismatch[run].min(), mismatch[run].max()) for run in runs_of(self.table["status"].isin(_HELD))
         )
         merged: list[tuple[float, float]] = []
         for low, high in parts:
@@ -55,14 +57,16 @@ class Locking(Result):
 
     def equilibria(self, mismatch: Quantity = 0 * ms) -> list[Equilibrium]:
         """Every lag at which the loop closes for this mismatch, in order. Their basins are not known."""
-        level, found = checks.time_ms("mismatch", mismatch), []
+        level, found = checks.time_ms("mismatch", mismatch), list[Equilibrium]()
         for run in runs_of(self.table["mismatch_ms"].notna()):
             if len(part := self.table[run]) > 1:
                 lags = part["lag_ms"].to_numpy()
                 curve = interpolant(lags, part["mismatch_ms"].to_numpy() - level)
                 for lag in roots(curve, lags):
-                    stable = np.interp(lag, lags, part["status"] == "stable") > 0.5
-                    found.append(Equilibrium(lag * ms, bool(stable), float(curve(lag, 1)), None))
+                    stable = np.interp(lag, lags, part["status"].isin(_HELD)) > 0.5
+                    cycle = to_ms(self.ring_period) + level
+                    if all(abs(lag - cycle - to_ms(x.lag)) > 0.005 * cycle for x in found):  # once a cycle
+                        found.append(Equilibrium(lag * ms, bool(stable), float(curve(lag, 1)), None))
         return found
 
     @property

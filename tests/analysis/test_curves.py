@@ -50,7 +50,7 @@ def test_the_multiplier_matches_an_event_by_event_ring(slope):
             last[node] = last[node - 1] + 10 + slope / (1 - slope) * (last[node - 1] - last[node] - 20)
         times.append(last[0])
     errors = np.abs(np.diff(times) - 30)
-    assert rhythm.stable == (errors[-3:].max() < errors[:3].max())
+    assert (rhythm.multiplier < 1) == (errors[-3:].max() < errors[:3].max())
 
 
 def test_no_root_is_invented_in_a_gap():

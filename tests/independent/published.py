@@ -298,7 +298,7 @@ def thalamic_relay():
            dh/dt = (1/(1 + exp((v/mV + 41)/4)) - h)*speed/ms : 1
            speed = 0.128*exp(-(v/mV + 46)/18) + 4/(1 + exp(-(v/mV + 23)/5)) : 1
            dr/dt = (1/(1 + exp((v/mV + 84)/4)) - r)/((28 + exp(-(v/mV + 25)/10.5))*ms) : 1""",
-        {"I_in": -0.1 * uA / cm**2},
+        {"I_in": 0.2 * uA / cm**2},
         current="I_in",
         threshold="v > -30*mV",
         refractory="v > -30*mV",
@@ -307,7 +307,7 @@ def thalamic_relay():
     def rates(v, h, r, g):
         spike = 3 * expit((v + 37) / 7) ** 3 * h * (v - 50) + 5 * (0.75 * (1 - h)) ** 4 * (v + 90)
         return [
-            -0.1 - 0.05 * (v + 70) - spike - 5 * expit((v + 60) / 6.2) ** 2 * r * v - g * (v + 85),
+            0.2 - 0.05 * (v + 70) - spike - 5 * expit((v + 60) / 6.2) ** 2 * r * v - g * (v + 85),
             (expit(-(v + 41) / 4) - h) * (0.128 * exp(-(v + 46) / 18) + 4 * expit((v + 23) / 5)),
             (expit(-(v + 84) / 4) - r) / (28 + exp(-(v + 25) / 10.5)),
             -g / 20,

@@ -62,9 +62,9 @@ def test_a_type_checker_knows_the_protocols_there(site, tmp_path):
     code = """
 from pathlib import Path
 from mypy import api
-Path("use.py").write_text("from brian_events.protocols import EDFProtocol\\nx:
-EDFProtocol\\nreveal_type(x.run())") print(api.run(["--ignore-missing-imports", "--no-site-packages",
-"--follow-imports=silent", "use.py"])[0])
+imports = "from brian_events.protocols import EDFProtocol"
+Path("use.py").write_text(imports + "; x: EDFProtocol; reveal_type(x.run())")
+print(api.run(["--ignore-missing-imports", "--no-site-packages", "--follow-imports=silent", "use.py"])[0])
 """
     assert 'type is "brian_events.results.edf.EDF"' in output_of(start_python(code, tmp_path, MYPYPATH=site))
 

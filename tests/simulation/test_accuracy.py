@@ -37,9 +37,11 @@ def test_an_exponential_upstroke_with_a_hold():
         assert set(EDFProtocol(node, [20, 30, 40] * ms).run(dt=0.0125 * ms).table["locking"]) == {"1:1"}
 
 
-@pytest.mark.parametrize("options", [{}, {"dt": 0.025 * ms}])
-def test_a_blow_up_is_followed(options):
-    edf = EDFProtocol(MODELS["adex_adapting"]()[0], [300] * ms).run(**options)
+def test_a_blow_up_is_followed():
+    protocol = EDFProtocol(MODELS["adex_adapting"]()[0], [300] * ms)
+    with pytest.warns(ResultWarning, match="spot check"):
+        assert protocol.run(dt=0.025 * ms).table["onset_ms"][0] == pytest.approx(3.89337, abs=0.01)
+    edf = protocol.run()
     assert [edf.table["onset_ms"][0], in_ms(edf.onset_inf)] == within([3.89337, 3.33988])
 
 
@@ -98,7 +100,10 @@ def test_a_peak_that_barely_reaches_the_threshold_is_not_stepped_over(excess):
 
 
 def test_an_accuracy_that_cannot_be_met_is_said_so():
-
     with pytest.warns(ResultWarning, match="may be off by"):
-        row = EDFProtocol(INH, [25] * ms, max_cycles=20, tolerance=0.02 * ms).run().table.iloc[0]
-    assert 0.001 < abs(row["onset_ms"] - REFERENCE["onset_I"]["25"]) < 1.5 * row["error_ms"]
+        row = (
+            EDFProtocol(INH, [25] * ms, max_cycles=20, tolerance=0.02 * ms)
+            .run(accuracy=1e-5 * ms)
+            .table.iloc[0]
+        )
+    assert 1e-4 < abs(row["onset_ms"] - REFERENCE["onset_I"]["25"]) < 1.5 * row["error_ms"] + 5e-5

@@ -13,7 +13,9 @@ def interpolant(x: Floats, y: Floats, smooth: bool = False) -> Any:
     from scipy.interpolate import Akima1DInterpolator, PchipInterpolator
 
     if smooth and len(x) > 3:
-        return Akima1DInterpolator(x, y, method="makima", extrapolate=True)
+        curve = Akima1DInterpolator(x, y, method="makima")
+        curve.extrapolate = True  # SciPy 1.13 has no such argument
+        return curve
     return PchipInterpolator(x, y)
 
 

@@ -9,6 +9,29 @@ _NEGLIGIBLE = 2e-4  # of an error
 _DEPTH = 3
 
 
+def _length(taps: Floats) -> int:
+    return int(np.flatnonzero(np.abs(taps).max(axis=1) > _NEGLIGIBLE).max(initial=0)) + 1
+
+
+def _shortened(responses: Floats, neuron: int) -> Floats:
+    """The same map with a fitted recurrence on the neuron's own errors in place of a slowly fading tail.
+
+    A long tail that is merely cut off adds multipliers that the circuit does not have.
+    """
+    from scipy.signal import lfilter
+
+    options, end = [responses], _length(responses)
+    for order in range(1, _DEPTH + 1):
+        if end < 2 * order + 3:
+            break
+        windows = np.lib.stride_tricks.sliding_window_view(responses[2:end], order + 1, axis=0)
+        rows = windows.reshape(-1, order + 1)
+        own = np.linalg.lstsq(rows[:, -2::-1], rows[:, -1], rcond=None)[0]
+        options.append(lfilter(np.append(1, -own), 1, responses, axis=0))
+        options[-1][1 : order + 1, neuron] += own
+    return min(options, key=_length)
+
+
 def loop_multiplier(responses: Floats, forced: bool = False) -> float:
     """The factor by which the slowest error changes in a cycle; NaN if the responses last too long.
 
@@ -16,10 +39,14 @@ def loop_multiplier(responses: Floats, forced: bool = False) -> float:
     later, in the open loop. Unless the rhythm is `forced`, a shift that all events share does not count.
     """
     size = responses.shape[1]
-    lasting = np.flatnonzero(np.abs(responses).max(axis=(1, 2)) > _NEGLIGIBLE)
-    if np.isnan(responses).any() or np.abs(responses[-1]).max() > 50 * _NEGLIGIBLE:
+    if np.isnan(responses).any():
         return np.nan
-    taps = responses[: max(lasting.max(initial=0) + 1, 2)].copy()
+    rows = [_shortened(responses[:, k], k) for k in range(size)]
+    length = max(2, *map(_length, rows))
+    taps = np.stack(rows, axis=1)
+    if np.abs(taps[-1]).max() > 10 * _NEGLIGIBLE:
+        return np.nan
+    taps = taps[:length]
     if not forced:  # what was cut off must not spoil the shared shift
         taps /= taps.sum(axis=(0, 2))[:, None]
     try:

@@ -157,7 +157,10 @@ class _Stretch:
                 sum(n * max(x, x if inf is None else to_ms(inf)) for n, inf, x in longest)
                 >= self.waves * edge
             )
-        return beyond == 0 or excess * (excess + _SLOPE_MARGIN * self.slope(edge) * (beyond - edge)) <= 0
+        reach, spacing = beyond - edge, np.sort(np.abs(self.knots - edge))[:2].max()
+        if abs(self.slope(edge)) > 5 * len(self.edfs):  # by a fold, the delay goes as a square root
+            reach = np.sign(reach) * min(abs(reach), 2 * np.sqrt(abs(reach) * spacing))
+        return beyond == 0 or excess * (excess + _SLOPE_MARGIN * self.slope(edge) * reach) <= 0
 
 
 def _notes_on_starting(edfs: tuple[Curve, ...], rhythms: list[Rhythm], waves: int) -> Iterator[str]:

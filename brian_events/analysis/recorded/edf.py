@@ -22,9 +22,20 @@ class _Steady(NamedTuple):
     drift: float  # from the first quarter to the last, where the delay never settled
 
 
+def _creeps(cycles: np.ndarray, delays: Floats) -> bool:
+    """Whether a fitted line rises or falls by more than the jitter explains."""
+    if len(delays) < 12:
+        return False
+    x = cycles - cycles.mean()
+    slope = x @ delays / (x @ x)
+    error = np.std(delays - slope * x, ddof=2) / np.sqrt(x @ x)
+    return bool(abs(slope) > 2.5 * error and abs(slope) * np.ptp(x) > RESOLUTION)
+
+
 def _steady_part(response: Response) -> _Steady:
     delays, known = response.delays, np.flatnonzero(np.isfinite(response.delays))
-    if (start := steady_from(delays[known], max(RESOLUTION, response.tick))) is not None:
+    start = steady_from(delays[known], max(RESOLUTION, response.tick))
+    if start is not None and not _creeps(known[start:], delays[known[start:]]):
         return _Steady(delays[known[start] :] if start else delays, 0.0)
     quarter = max(len(known) // 4, 1)
     return _Steady(

@@ -141,6 +141,8 @@ def response_to(train: Train, skip: int) -> Response:
         return Response(SLIPS, cycles, extras=extras, answered=answered)
     if (late := _cycles_late(train, float(np.median(delays[paired][-15:])))) is None:
         return Response(SELF_FIRING, cycles, extras=extras, answered=answered)
+    if not paired.all() and extras:  # a first miss and a last stray spike would look just like a long delay
+        late = 0
     extras += len(train.outputs) - last - late
     return Response(
         INTERMITTENT if few else LOCKED,

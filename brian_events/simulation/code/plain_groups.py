@@ -122,11 +122,10 @@ def _add_source(group: PlainGroup, slot: Slot, p: str, groups: int) -> None:
         group.declare("integer", f"{p}first", f"{p}cell")
         group.lines.append(f"{p}old : 1 (linked)")
         group.send.append(f"{p}cell = {p}first + ({p}cell - {p}first + 1) % ({p}steps + int({p}steps == 0))")
-        group.prepare += [
-            f"{p}kept = 1*{p}old",
-            f"{p}old = {p}heard",
-            f"{p}heard += int({p}steps > 0)*({p}kept - {p}heard)",
-        ]
+        group.declare("1", f"{p}fresh")
+        group.prepare += [f"{p}fresh = 1*{p}heard", f"{p}heard += int({p}steps > 0)*({p}old - {p}heard)"]
+        # Brian2's NumPy target can write to a linked variable only on an event.
+        group.arrivals.append(("True", f"{p}old = 1*{p}fresh"))
     if slot.form.on_pre is not None:
         group.declare("second", f"{p}due", f"{p}done")
         group.prepare.append(f"{p}due = {p}heard*second + {p}delay")

@@ -1,0 +1,51 @@
+"""Follow a locked state past the point at which the opened ring can no longer hold it. Times are in ms."""
+
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+from brian2 import ms
+
+from brian_events.analysis import status
+from brian_events.experiment import Rounds, to_ms, together
+
+from ..entrainment import EntrainmentProtocol
+
+_STEPS = 5  # in each batch
+_RESOLUTION = 0.01  # of the range
+
+
+def past_the_edge(
+    table: pd.DataFrame, forced: EntrainmentProtocol, direction: int
+) -> Rounds[tuple[pd.DataFrame, list[str]]]:
+    """The table with simulated rows beyond its highest (+1) or lowest (-1) stable mismatch, and a note."""
+    stable = table[table["status"] == status.STABLE]
+    if len(stable) < 2:
+        return table, []
+    edge = (direction * stable["mismatch_ms"]).idxmax()
+    if table["multiplier"].iloc[max(edge - 1, 0) : edge + 2].notna().all():
+        return table, []  # it ends in a true loss of stability
+    span, rows = np.ptp(stable["mismatch_ms"]), list[tuple[float, float]]()
+    lag, mismatch = table.loc[edge, ["lag_ms", "mismatch_ms"]]
+    step = 0.2 * span
+    while step > _RESOLUTION * span and len(rows) < 20 * _STEPS:
+        tried = mismatch + direction * step * np.arange(1, _STEPS + 1)
+        runs = yield from together(
+            [replace(forced, mismatch=x * ms, first_lag=lag * ms).perform() for x in tried]
+        )
+        held = list(takewhile(lambda run: run.status == "locked", runs))
+        rows += [(to_ms(run.lag), x) for run, x in zip(held, tried, strict=False)]
+        lag, mismatch = rows[-1] if held else (lag, mismatch)
+        step /= 1 if len(held) == _STEPS else _STEPS - 1
+    if not rows:
+        return table, []
+    added = pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms"]).assign(status=status.SIMULATED)
+    own = table.at[edge, "lag_ms"]
+    replaced = table["lag_ms"].between(min(own, lag), max(own, lag)) & table["multiplier"].isna()
+    note = (
+        f"Beyond a mismatch of {table.at[edge, 'mismatch_ms']:.3g} ms a node does not lock on its own. "
+        "From there "
+        f"to {mismatch:.3g} ms the lags are simulated, not predicted."
+    )
+    return pd.concat([table[~replaced], added]).sort_values("lag_ms", ignore_index=True), [note]

@@ -1,0 +1,62 @@
+"""Parameters that change during a run."""
+
+import numpy as np
+import pytest
+from brian2 import TimedArray, cm, ms, mV, uA
+
+from brian_events import Current, Modulation, Neuron, Node, PiecewiseLinear, Ring, Synapse
+from protocols import EDFProtocol, ModulationProtocol, RingProtocol, StimulusProtocol
+
+from ..common import MS_CM2, PROBE, REFERENCE, SQUARE, in_ms, refused, ring_of
+
+_SYNAPSE = Synapse.inhibitory(g_max=2.15 * MS_CM2, tau_decay=2.15 * ms, v_th=30 * mV, slope=0.1 * mV)
+
+
+def test_the_two_variable_ring_slows_when_its_synapses_do():
+    ring, start = Ring([Node(_SYNAPSE, PiecewiseLinear())] * 4), Current.step(-5 * uA / cm**2, 0 * ms, 5 * ms)
+    table = (
+        ModulationProtocol(ring, Modulation("tau_decay", [800] * ms, [6] * ms), 2000 * ms, stimuli=[start])
+        .run()
+        .table
+    )
+    ends = table.groupby("tau_decay_ms").tail(2).iloc[[0, 3]]
+    assert ends["period_ms"].tolist() == pytest.approx([59.821, 106.913], abs=0.002)
+    assert ends["predicted_period_ms"].tolist() == pytest.approx([59.821, 106.913], rel=0.001)
+
+
+def test_a_ramp_in_one_node_ends_at_that_rings_period_without_a_new_compile(empty_cache):
+    ring = ring_of("IIII")
+    steady = RingProtocol(Ring([Node(Synapse.inhibitory(tau_decay=1.4 * ms)), *ring.nodes[1:]])).run()
+    programs = sorted(empty_cache.iterdir())
+    ramp = Modulation("node0.tau_decay", [300, 600] * ms, [1, 1.4] * ms, ramp=True)
+    periods = ModulationProtocol(ring, ramp, 1200 * ms, predict=False).run().table["period_ms"]
+    assert periods[4] == pytest.approx(REFERENCE["ring_simulated"]["IIII"], abs=0.002)
+    assert periods.iloc[-1] == pytest.approx(in_ms(steady.period), abs=0.002)
+    assert sorted(empty_cache.iterdir()) == programs
+
+
+def test_a_forced_ring_follows_a_step_of_the_forcing_period():
+    forcing = {"perturbation": PROBE, "period": 49.8 * ms, "first": 9 * ms}
+    step = Modulation("period", [1500] * ms, [50.3] * ms)
+    last = ModulationProtocol(ring_of("IIII"), step, 4000 * ms, **forcing).run().table.iloc[-2]
+    assert last["period_ms"] == pytest.approx(50.3, abs=0.002)
+    assert last["forcing_lag_ms"] == pytest.approx(last["predicted_forcing_lag_ms"], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("term", "values", "time"),
+    [
+        ("2*mV*t/ms**2", {}, np.sqrt(10)),
+        ("drive(t)/ms", {"drive": TimedArray([0, 1, 4, 0] * mV, dt=3 * ms)}, 7.75),
+    ],
+)
+def test_equations_in_time(term, values, time):
+    neuron = Neuron(
+        f"dv/dt = (I_syn - v)/(1e6*second) + {term} : volt",
+        values,
+        threshold="v > 10*mV",
+        reset="v = -1*volt",
+    )
+    run = StimulusProtocol(Node(SQUARE, neuron), [] * ms, duration=12 * ms).run()
+    assert run.events.query("kind == 'output'")["time_ms"].tolist() == pytest.approx([time], abs=0.001)
+    refused(lambda: EDFProtocol(Node(SQUARE, neuron), [50] * ms).run(), "steady")

@@ -1,0 +1,120 @@
+"""Noisy models, against closed forms and against a plain Brian2 network."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import brian2
+import numpy as np
+import pytest
+from brian2 import ms, mV
+
+from brian_events import (
+    Circuit,
+    HodgkinHuxley,
+    Limits,
+    Neuron,
+    Node,
+    Pulse,
+    Ring,
+    Spike,
+    Synapse,
+    predict_ring,
+)
+from protocols import CircuitProtocol, EDFProtocol, EPRCProtocol, RingProtocol, StimulusProtocol
+
+from ..common import LEAKY, PROBE, REFERENCE, SQUARE, assert_same, in_ms
+
+_NOISY_LEAK = "dv/dt = (I_syn - v)/tau + sigma*xi*sqrt(2/tau) : volt"
+NOISY = Node(
+    SQUARE, Neuron(_NOISY_LEAK, {"tau": 10 * ms, "sigma": 1 * mV}, threshold="v > 10*mV", reset="v = 0*mV")
+)
+
+
+def noisy_cell(size):
+    plain = HodgkinHuxley()
+    equations = plain.equations.replace("dv/dt = ", "dv/dt = sigma*xi + ")
+    return Neuron(equations, {**plain.parameters, "sigma": size * mV / ms**0.5})
+
+
+def test_first_passage_of_a_drifting_walk_is_inverse_gaussian():
+    walker = Neuron(
+        "dv/dt = 1*mV/ms + I_syn/ms + 0.8*mV*xi/sqrt(ms) : volt", threshold="v > 10*mV", reset="v = 0*mV"
+    )
+    protocol = CircuitProtocol(Circuit({"a": walker}), duration=100_000 * ms, initial={"a": {"v": 0 * mV}})
+    run = protocol.run(seed=1, traces=False, limits=Limits(duration=200_000 * ms))
+    sd = 0.8 * np.sqrt(10)
+    assert in_ms(run.period) == pytest.approx(10, abs=3 * sd / 100)
+    assert in_ms(run.jitter) == pytest.approx(sd, rel=0.03)
+
+
+def test_a_noisy_edf_is_that_of_a_plain_brian2_group():
+    row = EDFProtocol(NOISY, [100] * ms, Pulse(3 * ms), max_cycles=2000).run(seed=2).table.iloc[0]
+    brian2.seed(3)
+    group = brian2.NeuronGroup(
+        2000,
+        _NOISY_LEAK.replace("I_syn", "60*mV"),
+        threshold="v > 10*mV",
+        reset="v = -1*volt",
+        namespace={"tau": 10 * ms, "sigma": 1 * mV},
+        method="euler",
+        dt=0.002 * ms,
+        codeobj_class=brian2.NumpyCodeObject,
+    )
+    group.v = np.random.default_rng(4).normal(size=2000) * mV
+    monitor = brian2.SpikeMonitor(group, codeobj_class=brian2.NumpyCodeObject)
+    brian2.Network(group, monitor).run(3 * ms)
+    delays = in_ms(monitor.t[:])
+    assert row["onset_ms"] == pytest.approx(delays.mean(), abs=4 * row["onset_sem_ms"] * np.sqrt(2))
+    assert row["onset_sd_ms"] == pytest.approx(delays.std(), rel=0.08)
+
+
+def test_a_seed_gives_the_same_point_in_any_batch_and_is_stored():
+    whole = EDFProtocol(NOISY, [40, 60, 80] * ms, Pulse(3 * ms), max_cycles=30)
+    drawn = whole.run()
+    seed = drawn.provenance.settings["seed"]
+    with ThreadPoolExecutor(2) as pool:
+        assert_same(whole.run(seed=seed, executor=pool).table, drawn.table)
+    alone = EDFProtocol(NOISY, [60] * ms, Pulse(3 * ms), max_cycles=30)
+    assert alone.run(seed=seed).table["onset_ms"][0] == drawn.table["onset_ms"][1]
+    assert alone.run(seed=seed + 1).table["onset_ms"][0] != drawn.table["onset_ms"][1]
+
+
+def test_release_failure_is_the_response_probability():
+    synapse = Synapse("dg/dt = -g/(2*ms) : volt\nI_syn = g : volt", on_pre="g += 90*mV*int(rand() < 0.6)")
+    row = EDFProtocol(Node(synapse, LEAKY), [100] * ms, max_cycles=1000).run(seed=5).table.iloc[0]
+    assert (row["locking"], row["response_probability"]) == ("intermittent", pytest.approx(0.6, abs=0.05))
+
+
+def test_a_pulses_jitter_shows_in_the_events():
+    node, times = Node(SQUARE, LEAKY), np.arange(1, 501) * 55 * ms
+    run = StimulusProtocol(node, times, pulse=Pulse(jitter=0.5 * ms)).run(seed=6, traces=False)
+    delays = run.events.query("kind == 'output'")["time_ms"].to_numpy() - in_ms(times)
+    assert (delays.mean(), delays.std()) == pytest.approx((10 * np.log(1.2), 0.5), abs=0.07)
+
+
+def test_weak_noise_leaves_the_eprc_in_place():
+    node, offsets = Node(Synapse.inhibitory(), noisy_cell(0.02)), [7, 9] * ms
+    noisy = EPRCProtocol(node, PROBE, offsets, max_cycles=60).run(seed=7).table
+    plain = EPRCProtocol(Node(Synapse.inhibitory()), PROBE, offsets).run().table
+    assert (np.abs(noisy["shift_ms"] - plain["shift_ms"]) < 4 * noisy["shift_sem_ms"]).all()
+
+
+@pytest.mark.parametrize(
+    ("synapse", "name", "periods"),
+    [(Synapse.inhibitory(), "IIII", (48, 54)), (Synapse.excitatory(), "E" * 10, (14.5, 16.5))],
+)
+def test_a_rings_jitter_follows_from_its_nodes(synapse, name, periods):
+    node = Node(synapse, noisy_cell(0.03))
+    edf = EDFProtocol(node, np.linspace(*periods, 5) * ms, Spike(), max_cycles=400).run(seed=8)
+    (rhythm,), run = (
+        predict_ring([edf] * len(name)),
+        RingProtocol(Ring([node] * len(name)), 20_000 * ms).run(seed=9, traces=False),
+    )
+    assert (run.status, run.survival) == ("oscillating", None)
+    assert in_ms(run.period) == pytest.approx(REFERENCE["ring_simulated"][name], abs=0.05)
+    assert in_ms(rhythm.jitter) == pytest.approx(in_ms(run.jitter), rel=0.15)
+
+
+def test_strong_noise_ends_a_ring_at_the_edge_of_locking():
+    run = RingProtocol(Ring([Node(Synapse.inhibitory(), noisy_cell(0.3))] * 2), 5000 * ms).run(seed=1)
+    last = run.events.query("kind == 'output' and node == 0")["time_ms"].max()
+    assert (run.status, in_ms(run.survival)) == ("died", pytest.approx(last))
