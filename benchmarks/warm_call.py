@@ -8,6 +8,7 @@ import numpy as np
 from brian2 import cm, ms, msiemens, nS, pA, pF
 
 from brian_events import Neuron, Node, Perturbation, Ring, Synapse
+from brian_events.experiment import Protocol
 from protocols import EDFProtocol, EPRCProtocol, Sweep, TongueProtocol
 
 from . import peer_heyoka, peer_jax, peer_numba
@@ -68,7 +69,7 @@ def report_others() -> None:
         reset="v = -70.6*mV; w += b",
     )
     synapse = Synapse("dg/dt = -g/(5*ms) : siemens\nI_syn = -g*v : amp", on_pre="g += 60*nS")
-    protocols = {
+    protocols: dict[str, Protocol] = {
         "ePRC of 2,048 offsets": EPRCProtocol(_NODE, _PROBE, np.linspace(-25, 15, 2048) * ms),
         "tongue of 32 x 4 points": TongueProtocol(
             Ring([_NODE] * 4),

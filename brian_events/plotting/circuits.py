@@ -110,8 +110,7 @@ def plot_circuit(
 def plot_gait(
     run: Any, ax: Axes | None = None, predicted: Any = None, neurons: list[str] | None = None
 ) -> Axes:
-    """Draw two cycles of a rhythm: each neuron's phase, with a bar for its burst and its spread if it has
-    any.
+    """Draw two cycles of a rhythm: each neuron's phase, with its burst and its spread if it has any.
 
     Parameters
     ----------

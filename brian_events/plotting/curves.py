@@ -161,6 +161,10 @@ def plot_locking(locking: Any, ax: Axes | None = None, **line: Any) -> Axes:
         marker="",
         label="not stable",
     )
+    if len(simulated := table[table["status"] == "simulated"]):
+        ax.plot(
+            simulated["lag_ms"], simulated["mismatch_ms"], "--", color=color, label="continued by simulation"
+        )
     ax.set(xlabel="Lag $t_p$ (ms)", ylabel="Mismatch ΔT (ms)")
     legend_beside(ax)
     return ax

@@ -24,12 +24,24 @@ def priming(period: float) -> Modulation:
     return Modulation("weight", np.array([0, 3, PRIMING]) * period * ms, [2, 2, 1], ramp=True, relative=True)
 
 
+def _scatter(events: Floats, period: float, drift: float) -> float | None:
+    """The narrow band in which a steep synapse leaves the phase, as the steps fall on a played waveform."""
+    if len(events) < PRIMING + 14 or drift > 1e-3:
+        return None
+    phases = events[-12:] - period * np.arange(12)
+    band = float(np.ptp(phases))
+    return band if band < 2 * _TOLERANCE and np.abs(np.diff(phases)).sum() > 2.5 * band else None
+
+
 def steady_phase(run: Outcome, period: float) -> Verdict | None:
     """Once all its neurons lock 1:1, with the last one's last event as its time."""
     if not run.diverged and any(has_lost_step(run, k, period) for k in range(len(run.events_ms))):
         return Verdict(status.LOST)
     remaining = 0.0
     for neuron in range(len(run.events_ms)):
+        if (band := _scatter(run.events_ms[neuron], period, run.drift)) is not None:
+            remaining = max(remaining, band)
+            continue
         if (
             verdict := locking_verdict(run, neuron, period, _TOLERANCE)
         ) is None or verdict.status != status.LOCKED:

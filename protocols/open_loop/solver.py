@@ -116,6 +116,8 @@ class Solver:
                     )
                 elif new is not None and max(new.errors) < 1e-3 * new.period:
                     ended.append(new)
+                elif new is not None and before and new.miss > max(0.02 * new.period, 0.75 * before.miss):
+                    continue  # far off, and not getting nearer
                 elif new is not None and low <= new.period <= high:
                     going.append((new, replace(tried, miss=new.miss)))
             going = [

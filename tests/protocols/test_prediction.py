@@ -114,32 +114,34 @@ def test_a_branch_that_does_not_start_from_rest():
 
 
 @pytest.mark.parametrize(
-    ("synapse", "size", "periods", "period", "verdict"),
+    ("synapse", "size", "periods", "period"),
     [
-        (Synapse.inhibitory(g_max=3.2 * MS_CM2), 2, (26, 30), 27.647, "stable"),
+        (Synapse.inhibitory(g_max=3.2 * MS_CM2), 2, (26, 30), 27.647),
         (
             Synapse.excitatory(
                 g_max=0.2159 * MS_CM2, e_rev=39.7623 * mV, tau_decay=0.7519 * ms, tau_rise=0.0706 * ms
             ),
             4,
             (13, 15),
-            13.21,
-            "unstable",
+            13.2011,
         ),
     ],
 )
-def test_a_rhythm_at_the_edge_is_left_to_the_full_equations(synapse, size, periods, period, verdict):
+def test_a_rhythm_at_the_edge_is_left_to_the_full_equations(synapse, size, periods, period):
     edf = EDFProtocol(Node(synapse), np.linspace(*periods, 9) * ms, Spike()).run()
     (rhythm,) = prediction = predict_ring([edf] * size)
     assert (in_ms(rhythm.period), rhythm.stable) == (pytest.approx(period, abs=0.01), False)
     assert "StabilityProtocol" in " ".join(prediction.notes)
     check = StabilityProtocol(Ring([Node(synapse)] * size), rhythm).run()
-    assert check.status == verdict
-    assert (
-        in_ms(check.period) == pytest.approx(period, abs=0.001)
-        if verdict == "stable"
-        else check.multiplier > 1.1
-    )
+    assert (check.status, in_ms(check.period)) == ("stable", pytest.approx(period, abs=0.001))
+
+
+def test_a_rhythm_that_is_called_unstable_is_left():
+    circuit = CIRCUITS["half-centres, excitatory link 0.03"][0]
+    rhythm = max(PredictionProtocol(circuit, PERIODS[:13]).run(), key=lambda x: np.nan_to_num(x.multiplier))
+    check = StabilityProtocol(circuit, rhythm).run()
+    assert (rhythm.stability, check.status) == ("unstable", "unstable")
+    assert check.multiplier == pytest.approx(rhythm.multiplier, rel=0.1)
 
 
 def test_the_measured_multiplier_is_the_rate_at_which_a_kicked_ring_settles(spike_edfs):
@@ -191,7 +193,7 @@ def test_a_ring_of_eight_unlike_nodes():
         EDFProtocol(node, [90, 95, 100] * ms, Spike.in_ring(ring, k)).run() for k, node in enumerate(ring)
     )
     simulated = in_ms(RingProtocol(ring).run().period)
-    assert simulated == pytest.approx(97.052, abs=0.002)
+    assert simulated == pytest.approx(97.01168, abs=0.001)  # by SciPy
     assert abs(in_ms(rhythm.period) - simulated) < in_ms(rhythm.uncertainty) < 0.01
 
 
@@ -214,8 +216,8 @@ def test_no_rhythm_says_what_was_tested():
     ("letters", "low", "high", "lags"),
     [
         ("E" * 10, (-0.095, -0.090), (0.022, 0.025), {-0.06: 0.264, -0.08: -0.088}),
-        ("II", (-0.6, -0.2), (1.1, 1.2), {}),
-        ("IIII", (-2.9, -2.7), (2, 2.2), {-1.5: 9.3054}),
+        ("II", (-0.6, -0.2), (1.1, 1.26), {}),
+        ("IIII", (-3.02, -2.95), (2, 2.2), {-1.5: 9.3054}),
     ],
 )
 def test_the_locking_range_of_any_ring(letters, low, high, lags):

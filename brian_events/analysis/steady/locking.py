@@ -60,7 +60,9 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
         if run.final and has_converged(series, tolerance):
             return Verdict(f"{n}:{m}", remaining_ms=rest_of_the_way(series))
     late = outputs[outputs > until / 2]
-    if not (run.final or (not len(late) and until >= _SILENT_FOR * 2 * period)):
+    # Silence needs a longer watch, the more the variables still move.
+    watched = max(_SILENT_FOR * min(1, 4 * run.drift / NO_DRIFT) * 2, 7.9) * period
+    if not (run.final or (not len(late) and until >= watched)):
         return None
     if not len(late):
         return Verdict(SILENT)

@@ -1,0 +1,43 @@
+"""Four coupled half-centres trot or bound, as their links say. This is our illustration, not an animal's."""
+
+import numpy as np
+import pandas as pd
+from brian2 import ms, mV
+
+from brian_events import Circuit, Connection, Node, Ring, Stimulus, Synapse
+from brian_events.plotting import plot_circuit, plot_gait
+from protocols import CircuitProtocol, PredictionProtocol
+
+from .common import MS_CM2, Drawing, panels, stacked
+
+LEGS = {"LF": (-1, 1), "RF": (1, 1), "LH": (-1, -1), "RH": (1, -1)}  # left or right, fore or hind
+HALF = Synapse.inhibitory(g_max=7 * MS_CM2, e_rev=-25 * mV, tau_decay=1.5 * ms)
+LINK = Synapse.excitatory(g_max=0.03 * MS_CM2)
+# Each link excites a leg's cell 0 from a cell of the leg before it: from cell 0 to step with it, or else 1.
+GAITS = {
+    "Trot": [("LF1", "RF0"), ("LF1", "LH0"), ("RF1", "RH0")],
+    "Bound": [("LF0", "RF0"), ("LF1", "LH0"), ("LH0", "RH0")],
+}
+
+
+def circuit_of(gait: str) -> Circuit:
+    links = [Connection(a, b, LINK) for pair in GAITS[gait] for a, b in (pair, pair[::-1])]
+    return Circuit.from_rings(dict.fromkeys(LEGS, Ring([Node(HALF)] * 2)), links)
+
+
+def draw() -> Drawing:
+    figure, axes = panels(2, 2, height=5.4)
+    places = {
+        f"{leg}{k}": (x * (1 + 1.1 * k), y * (1 + 0.5 * k)) for leg, (x, y) in LEGS.items() for k in (0, 1)
+    }
+    tables = {}
+    for (wiring, steps), gait in zip(axes, GAITS, strict=True):
+        circuit = circuit_of(gait)
+        kicks = [Stimulus(f"{leg}0", HALF, [time] * ms) for leg, time in zip(LEGS, (0, 3, 9, 5), strict=True)]
+        run = CircuitProtocol(circuit, kicks).run()
+        rhythms = PredictionProtocol(circuit, np.linspace(23, 29, 7) * ms, starts=8).run()
+        rhythm = min((x for x in rhythms if x.stable), key=lambda x: abs(x.period - run.period))
+        plot_circuit(circuit, wiring, places).set(title=gait)
+        plot_gait(run, steps, rhythm, [f"{leg}0" for leg in LEGS])
+        tables[gait] = pd.DataFrame(run.table).assign(predicted_lag_ms=[x / ms for x in rhythm.lags.values()])
+    return figure, {"lags": stacked("gait", tables)}
