@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: paper test lint bench reference
+.PHONY: paper test lint docs bench study lowest
 
 paper: $(VENV)/.installed
 	$(BIN)/python -m figures
@@ -20,8 +20,20 @@ lint: $(VENV)/.installed-lint
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
 
-reference: $(VENV)/.installed
-	$(BIN)/python -m docs.write_reference
+study: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.random_rings
+	$(BIN)/python -m benchmarks.burster_settings
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -W error::UserWarning -m figures --output docs/figures
+	$(BIN)/mkdocs build
+
+# Every direct dependency at its lower bound, with an empty cache.
+lowest: $(VENV)/.installed
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(BIN)/python -m pip --python .venv-lowest/bin/python install --quiet --disable-pip-version-check --editable . \
+		$$(sed -n '/^install_requires/,/^$$/s/^ *\([a-z0-9]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg)
+	.venv-lowest/bin/python -m tests.project.smoke
 
 $(VENV)/.installed: setup.cfg
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed; pass PYTHON=python3.12." * (sys.version_info < (3, 11)) or 0)'

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 from brian2 import ms
 
 from brian_events import ResultWarning, Ring, Spike
@@ -17,7 +18,7 @@ def draw() -> Drawing:
         "E × 10": (Ring([EXCITATORY] * 10), np.linspace(-0.105, 0.03, 19), (-8, 8)),
         "I-I": (Ring([INHIBITORY] * 2), np.linspace(-0.4, 1.3, 18), (-8, 19)),
     }
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     for number, (ax, (name, (ring, mismatches, lags))) in enumerate(zip(axes, cases.items(), strict=True)):
         with warnings.catch_warnings(action="ignore", category=ResultWarning):  # at the borders
             locking = LockingProtocol(ring, PROBE).run()

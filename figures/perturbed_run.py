@@ -14,7 +14,7 @@ def draw() -> Drawing:
     protocol = EPRCProtocol(INHIBITORY, PROBE, [OFFSET] * ms)
     sweep = Sweep(protocol, {"perturbation.g_max": [0, 0.1] * MS_CM2}).run(traces=True)
     runs = dict(zip(["nominal", "perturbed"], sweep.results, strict=True))
-    traces = stacked("run", {name: run.traces for name, run in runs.items()}).query("time_ms < 25")
+    traces = stacked("run", {name: run.traces for name, run in runs.items() if run}).query("time_ms < 25")
     figure, axes = panels(2, height=4.2, sharex=True)
     for ax, column in zip(axes, ["I_syn_uA_per_cm2", "v_mV"], strict=True):
         sns.lineplot(

@@ -1,5 +1,7 @@
 """The paper's Table I beside our predictions and simulations."""
 
+from functools import cache
+
 import pandas as pd
 from brian2 import ms
 
@@ -16,11 +18,11 @@ PUBLISHED = [
 
 
 def table_one() -> pd.DataFrame:
-    rows = []
+    rows, edf = [], cache(lambda node, drive: EDFProtocol(node, PERIODS, drive).run())
     for name, node, size, predicted, simulated in PUBLISHED:
         row = {"ring": name, "paper_predicted": predicted, "paper_simulated": simulated}
         for column, drive in (("predicted_pulse", Pulse()), ("predicted_spike", Spike())):
-            (rhythm,) = predict_ring([EDFProtocol(node, PERIODS, drive).run()] * size)
+            (rhythm,) = predict_ring([edf(node, drive)] * size)
             row[column] = rhythm.period / ms
         rows.append(row | {"simulated": RingProtocol(Ring([node] * size)).run().period / ms})
     return pd.DataFrame(rows)

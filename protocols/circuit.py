@@ -98,8 +98,8 @@ class CircuitProtocol(Protocol[CircuitRun]):
     Examples
     --------
     >>> synapse, cell = Synapse.inhibitory(), HodgkinHuxley()
-    >>> links = [Connection("a", "b", synapse, delay=2.71 * ms), Connection("b", "a", synapse, delay=1.3 *
-    ms)]
+    >>> links = [Connection("a", "b", synapse, delay=2.71 * ms)]
+    >>> links += [Connection("b", "a", synapse, delay=1.3 * ms)]
     >>> run = CircuitProtocol(Circuit({"a": cell, "b": cell}, links), [Stimulus("a", synapse)]).run()
     >>> round(float(run.period / ms), 2), round(float(run.lags["b"] / ms), 2)
     (28.47, 14.94)

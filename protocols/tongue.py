@@ -68,5 +68,6 @@ class TongueProtocol(Protocol[ArnoldTongue]):
             {0: "no stable lag", 1: status.OK}.get(len(result.ranges), "has holes")
             + ", partly simulated" * bool(result.notes)
             for result in predicted.results
+            if result is not None
         ]
         return ArnoldTongue(table=simulated.table, border=predicted.summary.assign(status=words))

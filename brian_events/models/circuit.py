@@ -13,6 +13,7 @@ from brian2.units.fundamentalunits import Dimension
 from ..base import checks
 from ..base.units import declaration
 from .detectors import Burst, Detector, Threshold, burst_gap
+from .display import Displayed
 from .neuron import Neuron, form_of
 from .node import Node, Ring
 from .synapse import GAP, Synapse, form_on
@@ -87,7 +88,7 @@ def gap_synapse(gap: GapJunction, voltage: Dimension) -> Synapse:
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Circuit(Value):
+class Circuit(Displayed, Value):
     """Named neurons of any mix of models, with any number of connections onto each.
 
     Parameters

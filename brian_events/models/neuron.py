@@ -11,13 +11,14 @@ from brian2 import Equations, NeuronGroup, Quantity
 from ..base import checks
 from . import equations as eq
 from .brian_groups import arguments_of
+from .display import Displayed
 from .neuron_form import INPUT, REFRACTORY_TIME, NeuronForm, neuron_form
 from .rest import resting_state
 from .value import ByName, Parameters, Samples, Value
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Neuron(Value):
+class Neuron(Displayed, Value):
     """A neuron given as Brian2 equations.
 
     Parameters

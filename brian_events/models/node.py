@@ -7,6 +7,7 @@ from functools import cache
 from ..base import checks
 from .catalogue import HodgkinHuxley
 from .detectors import Burst, Threshold, level_of
+from .display import Displayed
 from .neuron import Neuron
 from .synapse import Synapse, form_on
 from .value import Value
@@ -18,7 +19,7 @@ def _default_neuron() -> Neuron:
 
 
 @dataclass(frozen=True, eq=False)
-class Node(Value):
+class Node(Displayed, Value):
     """A synapse, the neuron that it drives, and the detector of that neuron's events.
 
     Parameters
@@ -48,7 +49,7 @@ class Node(Value):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Ring(Value):
+class Ring(Displayed, Value):
     """Nodes in a loop: node i is driven by node i - 1, and the first by the last.
 
     Examples

@@ -9,6 +9,7 @@ from brian2 import Equations, Quantity, amp, cm, get_dimensions, ms, msiemens, m
 from ..base import checks
 from ..base.units import AREA, declaration, shown
 from . import equations as eq
+from .display import Displayed
 from .neuron import Neuron, form_of
 from .synapse_form import SynapseForm, check_alone, synapse_form
 from .value import ByName, Parameters, Samples, Value
@@ -26,7 +27,7 @@ _MS_CM2 = msiemens / cm**2
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Synapse(Value):
+class Synapse(Displayed, Value):
     """Turns presynaptic activity into a current, or into a jump of the neuron's variables.
 
     Parameters

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity
 
+from ..base import html
 from ..base.units import column_name, column_values
 from ..base.versions import library_versions
 from ..io import archive
@@ -95,6 +96,11 @@ class Result:
         from ..plotting import usual  # seaborn is slow to load
 
         return usual.plot_result(self, ax, **options)
+
+    def _repr_html_(self) -> str:
+        return html.card(
+            type(self).__name__, html.pairs(self.findings), html.bullets(self.notes), html.table(self.table)
+        )
 
     def __repr__(self) -> str:
         found = ", ".join(

@@ -1,7 +1,7 @@
 """Results that are built from many runs."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,11 @@ from ..base.units import from_ms, ms_or_nan
 from ..models.node import Ring
 from .result import Result
 
+R = TypeVar("R", bound=Result)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SweepResult(Result):
+class SweepResult(Result, Generic[R]):
     """One protocol at many parameter values.
 
     Attributes
@@ -28,7 +30,7 @@ class SweepResult(Result):
     """
 
     summary: pd.DataFrame
-    results: tuple[Any, ...]
+    results: tuple[R | None, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

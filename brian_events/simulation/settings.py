@@ -54,7 +54,10 @@ def resolve_target(target: str) -> str:
         raise SimulationError(
             f"target='cpp_standalone' needs a C++ compiler, and none was found. {HOW_TO_INSTALL}"
         )
-    warn(f"No C++ compiler was found, so Brian2's much slower NumPy runtime is used. {HOW_TO_INSTALL}")
+    warn(
+        "No C++ compiler was found, so Brian2's NumPy runtime is used, and a run of a second will take "
+        f"minutes. {HOW_TO_INSTALL}"
+    )
     return "numpy"
 
 

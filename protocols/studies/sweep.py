@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from brian2 import Quantity
@@ -28,8 +28,11 @@ _ONE_ROW = (CircuitRun, Stability, RingRun, Entrainment, Robustness, Design)
 _CHECKED_AT_ONCE = 1000  # a larger sweep is checked when it runs, after the limit on its size
 
 
+R = TypeVar("R", bound=Result)
+
+
 @dataclass(frozen=True, eq=False, init=False)
-class Sweep(Protocol[SweepResult]):
+class Sweep(Protocol[SweepResult[R]]):
     """Run a protocol at every combination of some parameters' values, as one batch.
 
     Parameters
@@ -53,13 +56,13 @@ class Sweep(Protocol[SweepResult]):
     1           3.0        NaN         died
     """
 
-    protocol: Protocol[Any]
+    protocol: Protocol[R]
     values: dict[str, Quantity]
     grid: bool
 
     def __init__(
         self,
-        protocol: Protocol[Any],
+        protocol: Protocol[R],
         values: Mapping[str, Any] | None = None,
         *,
         grid: bool = True,
@@ -105,9 +108,9 @@ class Sweep(Protocol[SweepResult]):
         durations = [x for protocol in protocols if (x := protocol.size().duration_ms) is not None]
         return Size(self._size() * self.protocol.size().points, max(durations, default=None))
 
-    def rounds(self) -> Rounds[SweepResult]:
+    def rounds(self) -> Rounds[SweepResult[R]]:
         found = iter((yield from together([p.perform() for p in self._variants if p is not None])))
-        results: list[Result | None] = [None if p is None else next(found) for p in self._variants]
+        results = [None if p is None else next(found) for p in self._variants]
 
         reason = "locking" if hasattr(self.protocol, "periods") else "status"
         summaries = [{reason: status.NO_REST} if r is None else r.findings for r in results]

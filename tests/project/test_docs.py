@@ -17,7 +17,7 @@ from distributed import LocalCluster
 
 import brian_events
 import protocols
-from docs.write_reference import PAGE, reference
+from brian_events import analysis, experiment, plotting
 
 from ..common import ROOT
 
@@ -39,7 +39,7 @@ def output_of_example(language, code, names):
         with redirect_stdout(io.StringIO()) as printed:
             exec(code, names)
         return printed.getvalue()
-    # `make test` would start this suite again, so make only plans its targets. test_figures runs the paper.
+    # `make test` would start this suite again, so make only plans its targets. test_figures runs the figures.
     code = re.sub(r"^make (?=\w)", f"make --dry-run -C '{ROOT}' ", code, flags=re.MULTILINE)
     search_path = f"PATH='{Path(sys.executable).parent}':$PATH\n"
     finished = subprocess.run(["sh", "-ec", search_path + code], capture_output=True, text=True)
@@ -50,7 +50,7 @@ def output_of_example(language, code, names):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
-@pytest.mark.filterwarnings("ignore:No values give this rhythm")  # design.md asks for too much on purpose
+@pytest.mark.filterwarnings("ignore:No values give this rhythm")  # a design asks for too much on purpose
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     (tmp_path / "docs").mkdir()
     shutil.copy(ROOT / "docs" / "simulated_events.csv", tmp_path / "docs")
@@ -68,20 +68,19 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
+        if path.startswith("figures/"):  # made when the site is built
+            target = ROOT / Path(path).with_suffix(".py")
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), flags=re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_reference_is_up_to_date():
-    assert PAGE.read_text("utf-8") == reference(), "run `make reference`"
-
-
 def test_docstring_examples():
     names = {**vars(brian2), **vars(brian_events), **vars(protocols), "np": np}
-    examples = doctest.DocTestParser().get_doctest(
-        reference().replace("\n```", "\n\n"), names, "api", None, 0
-    )
-    failed, tried = doctest.DocTestRunner().run(examples)
-    assert (failed, tried > 10) == (0, True)
+    runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
+    for package in (brian_events, protocols, analysis, experiment, plotting):
+        for name in package.__all__:
+            for examples in finder.find(getattr(package, name), name, module=False, globs=names):
+                runner.run(examples)
+    assert (runner.failures, runner.tries > 30) == (0, True)

@@ -28,7 +28,9 @@ def site(tmp_path_factory):
     """The wheel's content."""
     folder = tmp_path_factory.mktemp("wheel")
     shutil.copytree(
-        ROOT, folder / "source", ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "output", "site")
+        ROOT,
+        folder / "source",
+        ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "output", "site", "docs"),
     )
     build = "from setuptools.build_meta import build_wheel; build_wheel('..')"
     subprocess.run([sys.executable, "-c", build], cwd=folder / "source", check=True, capture_output=True)

@@ -1,0 +1,86 @@
+"""Models in a notebook, with their equations as MathML."""
+
+from collections import Counter
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+from brian2.parsing.sympytools import str_to_sympy
+
+from ..base import html
+from . import equations as eq
+
+_MOST_PARTS = 4
+
+
+def _formula(line: eq.Equation) -> str:
+    import sympy
+
+    left = sympy.mathml(sympy.Symbol(line.name), printer="presentation")
+    if line.differential:
+        left = f"<mfrac><mrow><mi>d</mi>{left}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
+    try:
+        parsed = str_to_sympy(line.expression)
+        right = sympy.mathml(parsed, printer="presentation", mul_symbol="dot")
+    except (
+        TypeError,
+        ValueError,
+        AttributeError,
+        SyntaxError,
+        NameError,
+    ):  # such as "and" between conditions
+        right = f"<mtext>{html.text(line.expression)}</mtext>"
+    for entity, sign in (("&ExponentialE;", "e"), ("&#xB7;", "&#x2009;")):
+        right = right.replace(entity, sign)
+    right = right.replace("<mfenced>", "<mrow><mo>(</mo>").replace("</mfenced>", "<mo>)</mo></mrow>")
+    return f'<p><math displaystyle="true">{left}<mo>=</mo>{right}</math></p>'
+
+
+def _of_equations(model: Any) -> str:
+    rules = {x: getattr(model, x, None) for x in ("threshold", "reset", "refractory", "on_pre")}
+    return html.card(
+        f"{type(model).__name__}: {model.name}" if model.name != type(model).__name__ else model.name,
+        *(_formula(line) for line in eq.parse(model.equations) if line.expression),
+        html.pairs({name: x for name, x in rules.items() if x is not None}),
+        html.pairs(model.parameters),
+    )
+
+
+def _of_circuit(circuit: Any) -> str:
+    links = [(link, circuit.directed(link)[0]) for link in circuit.connections]
+    rows = [
+        (x.source or "input", x.target, x.synapse.name, x.weight, "both ways" * (x is not link))
+        for link, x in links
+    ]
+    kinds = Counter(neuron.name for neuron in circuit.neurons.values())
+    return html.card(
+        f"Circuit of {len(circuit.neurons)} neurons and {len(rows)} connections",
+        html.pairs(kinds),
+        html.table(pd.DataFrame(rows, columns=["source", "target", "synapse", "weight", ""])),
+    )
+
+
+def _to_html(model: Any) -> str:
+    names = {field.name for field in fields(model)}
+    if "equations" in names:
+        return _of_equations(model)
+    if "connections" in names:
+        return _of_circuit(model)
+    if "neuron" in names:
+        return html.card(
+            "Node",
+            *map(_of_equations, (model.synapse, model.neuron)),
+            html.pairs({"detector": model.detector}),
+        )
+    distinct = list(Counter(model.nodes).items())
+    shown = [
+        f"<details><summary>{count} × {html.text(node.synapse.name)}</summary>{_to_html(node)}</details>"
+        for node, count in distinct[:_MOST_PARTS]
+    ]
+    rest = [f"and {len(distinct) - _MOST_PARTS} other kinds of node"] * (len(distinct) > _MOST_PARTS)
+    return html.card(f"Ring of {len(model.nodes)} nodes", *shown, html.bullets(rest))
+
+
+class Displayed:
+    def _repr_html_(self) -> str:
+        return _to_html(self)
