@@ -12,16 +12,17 @@ from .common import MS_CM2, Drawing, panels, stacked
 
 LEGS = {"LF": (-1, 1), "RF": (1, 1), "LH": (-1, -1), "RH": (1, -1)}  # left or right, fore or hind
 HALF = Synapse.inhibitory(g_max=7 * MS_CM2, e_rev=-25 * mV, tau_decay=1.5 * ms)
-LINK = Synapse.excitatory(g_max=0.03 * MS_CM2)
-# Each link excites a leg's cell 0 from a cell of the leg before it: from cell 0 to step with it, or else 1.
-GAITS = {
-    "Trot": [("LF1", "RF0"), ("LF1", "LH0"), ("RF1", "RH0")],
-    "Bound": [("LF0", "RF0"), ("LF1", "LH0"), ("LH0", "RH0")],
-}
+# The delay makes a link's spike arrive a few ms before a rebound, where it has the most effect.
+LINK = Synapse.excitatory(g_max=0.015 * MS_CM2, delay=9 * ms)
+ACROSS, ALONG = [("LF", "RF"), ("LH", "RH")], [("LF", "LH"), ("RF", "RH")]
+# A link from a leg's cell 0 makes the other leg alternate with it, and one from cell 1 makes it step with it.
+# Each gait has that cell for the links across the body, and the times in ms at which the legs are started.
+GAITS = {"Trot": (0, (0, 11, 14, 2)), "Bound": (1, (0, 2, 14, 11))}
 
 
 def circuit_of(gait: str) -> Circuit:
-    links = [Connection(a, b, LINK) for pair in GAITS[gait] for a, b in (pair, pair[::-1])]
+    pairs = [(pair, GAITS[gait][0]) for pair in ACROSS] + [(pair, 0) for pair in ALONG]
+    links = [Connection(f"{a}{cell}", f"{b}0", LINK) for pair, cell in pairs for a, b in (pair, pair[::-1])]
     return Circuit.from_rings(dict.fromkeys(LEGS, Ring([Node(HALF)] * 2)), links)
 
 
@@ -33,9 +34,11 @@ def draw() -> Drawing:
     tables = {}
     for (wiring, steps), gait in zip(axes, GAITS, strict=True):
         circuit = circuit_of(gait)
-        kicks = [Stimulus(f"{leg}0", HALF, [time] * ms) for leg, time in zip(LEGS, (0, 3, 9, 5), strict=True)]
+        kicks = [
+            Stimulus(f"{leg}0", HALF, [time] * ms) for leg, time in zip(LEGS, GAITS[gait][1], strict=True)
+        ]
         run = CircuitProtocol(circuit, kicks).run()
-        rhythms = PredictionProtocol(circuit, np.linspace(23, 29, 7) * ms, starts=8).run()
+        rhythms = PredictionProtocol(circuit, np.linspace(23, 27, 5) * ms, starts=8).run()
         rhythm = min((x for x in rhythms if x.stable), key=lambda x: abs(x.period - run.period))
         plot_circuit(circuit, wiring, places).set(title=gait)
         plot_gait(run, steps, rhythm, [f"{leg}0" for leg in LEGS])

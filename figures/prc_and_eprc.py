@@ -15,6 +15,6 @@ def draw() -> Drawing:
     figure, (left, right) = panels(1, 2)
     prc.plot(left).set(title="PRC, with a bias of 10 µA/cm²")
     eprc.plot(right).set(title="ePRC, without a bias")
-    for ax in (left, right):
+    for ax in (ax for ax in (left, right) if ax.get_legend()):
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
     return figure, {"prc": prc.table, "eprc": eprc.table}

@@ -1,7 +1,6 @@
 """Follow a locked state past the point at which the opened ring can no longer hold it. Times are in ms."""
 
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,8 @@ from brian_events.experiment import Rounds, to_ms, together
 from ..entrainment import EntrainmentProtocol
 
 _STEPS = 5  # in each batch
-_RESOLUTION = 0.01  # of the range
+_LEAP = 0.04  # of the period
+_RESOLUTION = 0.02  # of the range
 
 
 def past_the_edge(
@@ -34,10 +34,13 @@ def past_the_edge(
         runs = yield from together(
             [replace(forced, mismatch=x * ms, first_lag=lag * ms).perform() for x in tried]
         )
-        held = list(takewhile(lambda run: run.status == "locked", runs))
-        rows += [(to_ms(run.lag), x) for run, x in zip(held, tried, strict=False)]
-        lag, mismatch = rows[-1] if held else (lag, mismatch)
-        step /= 1 if len(held) == _STEPS else _STEPS - 1
+        for run, x in zip(runs, tried, strict=True):
+            # A lag that is not a little further on belongs to another branch.
+            if run.lag is None or not 0 < direction * (to_ms(run.lag) - lag) < _LEAP * to_ms(run.ring_period):
+                step /= _STEPS - 1
+                break
+            lag, mismatch = to_ms(run.lag), x
+            rows.append((lag, mismatch))
     if not rows:
         return table, []
     added = pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms"]).assign(status=status.SIMULATED)

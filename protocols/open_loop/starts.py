@@ -16,11 +16,11 @@ _MOST_ORDERED = 5  # neurons for which every firing order is tried
 
 
 def spread(dimensions: int, count: int) -> Floats:
-    """About `count` points in the unit cube: a grid that holds halves and quarters, or else a Sobol set."""
+    """About `count` points in the unit cube: a grid that holds the halves, or else a Sobol set."""
     from scipy.stats import qmc
 
     side = int(count ** (1 / max(dimensions, 1)) + 1e-9)
-    if dimensions <= 2 or side % 4 == 0:
+    if dimensions <= 2 or side % 2 == 0:
         return np.array(list(product(np.arange(side) / side, repeat=dimensions)))
     return qmc.Sobol(dimensions, scramble=False).random_base2(int(np.ceil(np.log2(count))))[:count]
 
