@@ -45,7 +45,10 @@ def _edfs(cases: list[tuple[Node, Spike]], periods: np.ndarray) -> Rounds[list[A
 
 
 def _prediction(ring: Ring) -> Rounds[Any]:
-    """Spike-driven eDFs, measured around the period at which a quick pass with pulses comes nearest."""
+    """Spike-driven eDFs, measured around the period at which a quick pass with pulses comes nearest.
+
+    Where a rhythm's uncertainty is above 0.01 %, they are measured more closely around it.
+    """
     nodes = list(dict.fromkeys(ring))
     runs = yield [Trial(x, Stimulus(period=T * ms), 5 * T * ms, checked=False) for x in nodes for T in _ROUGH]
     delays = np.array([run.events_ms[0][-1] if len(run.events_ms[0]) == 5 else np.nan for run in runs])
@@ -55,7 +58,11 @@ def _prediction(ring: Ring) -> Rounds[Any]:
     lap = np.nan_to_num(laps[nearest], nan=sum(14 if x.synapse.name == "inhibitory" else 2 for x in ring))
     cases = [(node, Spike.in_ring(ring, k)) for k, node in enumerate(ring)]
     periods = max(lap, 9) * np.linspace(0.92, 1.16, 4)
-    return predict_ring((yield from _edfs(cases, periods)))
+    prediction = predict_ring((yield from _edfs(cases, periods)))
+    if vague := [to_ms(x.period) for x in prediction if x.stable and x.uncertainty > 1e-4 * x.period]:
+        closer = np.outer(vague, np.linspace(0.99, 1.01, 5))
+        return predict_ring((yield from _edfs(cases, np.append(periods, closer))))
+    return prediction
 
 
 def _primed_period(ring: Ring) -> Rounds[float]:

@@ -27,9 +27,9 @@ def circuit_of(gait: str) -> Circuit:
 
 
 def draw() -> Drawing:
-    figure, axes = panels(2, 2, height=5.4)
+    figure, axes = panels(2, 2, height=7, width_ratios=[3, 2])
     places = {
-        f"{leg}{k}": (x * (1 + 1.1 * k), y * (1 + 0.5 * k)) for leg, (x, y) in LEGS.items() for k in (0, 1)
+        f"{leg}{k}": (x * (1 + 0.9 * k), y * (1 + 1.5 * k)) for leg, (x, y) in LEGS.items() for k in (0, 1)
     }
     tables = {}
     for (wiring, steps), gait in zip(axes, GAITS, strict=True):
@@ -42,5 +42,7 @@ def draw() -> Drawing:
         rhythm = min((x for x in rhythms if x.stable), key=lambda x: abs(x.period - run.period))
         plot_circuit(circuit, wiring, places).set(title=gait)
         plot_gait(run, steps, rhythm, [f"{leg}0" for leg in LEGS])
+        for ax in (wiring, steps):
+            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22 * (ax is steps)), ncols=2)
         tables[gait] = pd.DataFrame(run.table).assign(predicted_lag_ms=[x / ms for x in rhythm.lags.values()])
     return figure, {"lags": stacked("gait", tables)}

@@ -40,7 +40,7 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
     >>> ring = Ring([Node(Synapse.inhibitory(delay=1 * ms))] * 2)
     >>> rhythms = PredictionProtocol(ring, np.linspace(24, 34, 11) * ms).run()
     >>> round(float(rhythms[0].period / ms), 1), rhythms[0].stable
-    (26.8, True)
+    (26.5, True)
     """
 
     circuit: Circuit | Ring

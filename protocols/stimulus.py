@@ -32,7 +32,7 @@ class StimulusProtocol(Protocol[StimulusRun]):
     --------
     >>> run = StimulusProtocol(Node(Synapse.inhibitory()), times=[0, 30, 45] * ms).run()
     >>> run.events.query("kind == 'output'")["time_ms"].round(2).tolist()
-    [12.65, 42.29]
+    [12.65, 42.28]
     """
 
     node: Node | Ring

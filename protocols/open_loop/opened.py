@@ -119,34 +119,41 @@ class Cut:
     def links(self) -> list[Connection]:
         return [link for link in self.circuit.connections if isinstance(link, Connection)]
 
+    def hearing(self, shapes: Shapes | None, only: int | None = None) -> Circuit:
+        """Without the gap junctions that are played no voltage, since they would leak."""
+        links = [
+            replace(link, weight=0)
+            if link.synapse.name == "gap junction" and not (shapes and shapes[j] and only in (None, j))
+            else link
+            for j, link in zip(self.sources, self.links, strict=True)
+        ]
+        return self.circuit if links == self.links else replace(self.circuit, connections=tuple(links))
+
     def respond(
         self, shapes: Shapes, periods: Floats, phases: Floats, only: int | None = None, checked: bool = False
     ) -> Rounds[list[Outcome]]:
         return (
-            yield steady_trials(self.circuit, self.stimuli(shapes, periods, phases, only), periods, checked)
+            yield steady_trials(
+                self.hearing(shapes, only), self.stimuli(shapes, periods, phases, only), periods, checked
+            )
         )
 
     def shape(
         self, shapes: Shapes, period: float, phases: Floats, until: float, only: int | None = None
     ) -> Rounds[Shape | None]:
         stimuli = self.stimuli(shapes, np.array([period]), phases[None], only)
-        return traced_shape(self.circuit, [*stimuli, priming(period)], period, until)
+        return traced_shape(self.hearing(shapes, only), [*stimuli, priming(period)], period, until)
 
     def any_shape(self, period: float) -> Rounds[Shape | None]:
         """What it gives to a strong pulse through any of its synapses, as a first guess."""
         strong = Modulation("weight", [0] * ms, [3], relative=True)
         for width in (2.2, period / 4):
-            for k in np.argsort(
-                [link.synapse.name == "gap junction" for link in self.links], kind="stable"
-            ).tolist():
-                pulse = (
-                    Pulse(width * ms)
-                    if self.links[k].synapse.on_pre or "release" in self.links[k].synapse.equations
-                    else None
-                )
-                stimulus = pulse and Stimulus(connection=k, period=period * ms, pulse=pulse)
-                if stimulus and (
-                    shape := (yield from traced_shape(self.circuit, [stimulus, strong], period, 6 * period))
+            for k, link in enumerate(self.links):
+                stimulus = Stimulus(connection=k, period=period * ms, pulse=Pulse(width * ms))
+                if link.synapse.name != "gap junction" and (
+                    shape := (
+                        yield from traced_shape(self.hearing(None), [stimulus, strong], period, 6 * period)
+                    )
                 ):
                     return shape
         return None
@@ -154,7 +161,7 @@ class Cut:
     def own_cycle(self) -> Rounds[tuple[float, Shape | None] | None]:
         """Its period and shape without input, if it fires by itself."""
         (run,) = yield Trial(
-            self.circuit,
+            self.hearing(None),
             (),
             200 * ms,
             until=lambda run: circuit_verdict(run, _TOLERANCE),
@@ -165,7 +172,7 @@ class Cut:
         if run.verdict.status != status.OSCILLATING or run.verdict.details.counts != [1]:
             return None
         period = run.verdict.times_ms[0]
-        return period, (yield from traced_shape(self.circuit, (), period, run.duration_ms))
+        return period, (yield from traced_shape(self.hearing(None), (), period, run.duration_ms))
 
 
 def cut_open(circuit: Circuit) -> list[Cut]:

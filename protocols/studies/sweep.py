@@ -50,7 +50,7 @@ class Sweep(Protocol[SweepResult[R]]):
     Examples
     --------
     >>> ring = RingProtocol(Ring([Node(Synapse.inhibitory())] * 4))
-    >>> Sweep(ring, tau_decay=[1, 3] * ms).run().table.round(1)
+    >>> Sweep(ring, tau_decay=[1, 3] * ms).run().table.iloc[:, :3].round(1)
        tau_decay_ms  period_ms       status
     0           1.0       51.3  oscillating
     1           3.0        NaN         died

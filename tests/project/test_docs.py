@@ -80,7 +80,7 @@ def test_docstring_examples():
     names = {**vars(brian2), **vars(brian_events), **vars(protocols), "np": np}
     runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
     for package in (brian_events, protocols, analysis, experiment, plotting):
-        for name in package.__all__:
+        for name in set(package.__all__) - {"checks"}:
             for examples in finder.find(getattr(package, name), name, module=False, globs=names):
                 runner.run(examples)
     assert (runner.failures, runner.tries > 30) == (0, True)

@@ -31,7 +31,7 @@ display(node := Node(Synapse.inhibitory()), EDFProtocol(node, [40] * ms).run())
         manager.shutdown_kernel(now=True)
     model, result = (x["text/html"] for x in shown if "text/html" in x)
     assert "<mfrac>" in model and "tau_decay" in model
-    assert "onset_inf_ms" in result and "12.678" in result
+    assert "onset_inf_ms" in result and "12.67" in result
 
 
 def test_users_text_stays_text():

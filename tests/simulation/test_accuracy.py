@@ -102,8 +102,8 @@ def test_a_peak_that_barely_reaches_the_threshold_is_not_stepped_over(excess):
 def test_an_accuracy_that_cannot_be_met_is_said_so():
     with pytest.warns(ResultWarning, match="may be off by"):
         row = (
-            EDFProtocol(INH, [25] * ms, max_cycles=20, tolerance=0.02 * ms)
-            .run(accuracy=1e-5 * ms)
+            EDFProtocol(INH, [25] * ms, max_cycles=20, tolerance=0.2 * ms)
+            .run(accuracy=1e-4 * ms)
             .table.iloc[0]
         )
     assert 1e-4 < abs(row["onset_ms"] - REFERENCE["onset_I"]["25"]) < 1.5 * row["error_ms"] + 5e-5

@@ -15,28 +15,31 @@ from .recording import Recording, times_in_ms
 from .trains import FEWEST_CYCLES, Train, trains_in
 
 _CHANCE = 1e-3
+_SURE, _SUSPECT = 3.0, 1.7  # standard errors of a trend
 
 
 class _Steady(NamedTuple):
     delays: Floats  # with NaN for a missing output
     drift: float  # from the first quarter to the last, where the delay never settled
+    hint: float = 0.0  # of a drift that is too slight to be sure of
 
 
-def _creeps(cycles: np.ndarray, delays: Floats) -> bool:
-    """Whether a fitted line rises or falls by more than the jitter explains."""
+def _trend(cycles: np.ndarray, delays: Floats, sure: float) -> float:
+    """The change along a fitted line; zero if it is within `sure` standard errors of that."""
     if len(delays) < 12:
-        return False
+        return 0.0
     x = cycles - cycles.mean()
     slope = x @ delays / (x @ x)
     error = np.std(delays - slope * x, ddof=2) / np.sqrt(x @ x)
-    return bool(abs(slope) > 2.5 * error and abs(slope) * np.ptp(x) > RESOLUTION)
+    return float(slope * np.ptp(x)) if abs(slope) > max(sure * error, RESOLUTION / np.ptp(x)) else 0.0
 
 
 def _steady_part(response: Response) -> _Steady:
     delays, known = response.delays, np.flatnonzero(np.isfinite(response.delays))
     start = steady_from(delays[known], max(RESOLUTION, response.tick))
-    if start is not None and not _creeps(known[start:], delays[known[start:]]):
-        return _Steady(delays[known[start] :] if start else delays, 0.0)
+    if start is not None and not _trend(known[start:], delays[known[start:]], _SURE):
+        hint = _trend(known[start:], delays[known[start:]], _SUSPECT)
+        return _Steady(delays[known[start] :] if start else delays, 0.0, hint)
     quarter = max(len(known) // 4, 1)
     return _Steady(
         delays[known[-quarter] :], float(delays[known[-quarter:]].mean() - delays[known[:quarter]].mean())
@@ -69,7 +72,10 @@ def _estimate(responses: list[Response]) -> tuple[dict[str, Any], float]:
     )
     onset, sd, _ = mean_sd_sem(found)
     between = mean_sd_sem(np.array([x.mean() for x in each]))[2] if len(each) > 2 else 0.0
-    error = np.linalg.norm([max(standard_error(found), between), drift / 2, tick / np.sqrt(12 * len(found))])
+    hint = abs(np.mean([x.hint for x in parts])) / 2
+    error = np.linalg.norm(
+        [max(standard_error(found), between, hint), drift / 2, tick / np.sqrt(12 * len(found))]
+    )
     missed = sum(len(x.delays) for x in parts) - len(found)
     return {
         "onset_ms": onset,

@@ -115,7 +115,8 @@ def _add_source(group: PlainGroup, slot: Slot, p: str, groups: int) -> None:
         group.declare("integer", f"{p}from_{k}")
         group.declare("1", f"{p}weight_{k}")
         group.lines.append(f"{p}source_{k} : 1 (linked)")
-    group.prepare.append(f"{p}heard = {' + '.join(f'{p}weight_{k}*{p}source_{k}' for k in range(groups))}")
+    sent = " + ".join(f"{p}weight_{k}*{p}source_{k}" for k in range(groups))
+    group.prepare.append(f"{p}heard = {sent}")
     group.declare("second", f"{p}delay")
     group.declare("integer", f"{p}steps")
     if slot.delayed:  # whole steps go through a ring of cells, and the rest is interpolated
@@ -123,9 +124,9 @@ def _add_source(group: PlainGroup, slot: Slot, p: str, groups: int) -> None:
         group.lines.append(f"{p}old : 1 (linked)")
         group.send.append(f"{p}cell = {p}first + ({p}cell - {p}first + 1) % ({p}steps + int({p}steps == 0))")
         group.declare("1", f"{p}fresh")
-        group.prepare += [f"{p}fresh = 1*{p}heard", f"{p}heard += int({p}steps > 0)*({p}old - {p}heard)"]
+        group.prepare += [f"{p}fresh = {sent}", f"{p}heard += int({p}steps > 0)*({p}old - {p}heard)"]
         # Brian2's NumPy target can write to a linked variable only on an event.
-        group.arrivals.append(("True", f"{p}old = 1*{p}fresh"))
+        group.arrivals.append((f"{p}cell >= 0", f"{p}old = 1*{p}fresh"))
     if slot.form.on_pre is not None:
         group.declare("second", f"{p}due", f"{p}done")
         group.prepare.append(f"{p}due = {p}heard*second + {p}delay")
