@@ -1,6 +1,4 @@
-"""A table in a text file or a workbook, however a person or a spreadsheet saved it. pandas parses its
-rows.
-"""
+"""A table in a text file or a workbook, however it was saved. pandas parses its rows."""
 
 import codecs
 import csv

@@ -127,8 +127,7 @@ class ReboundBurster(_Published):
 
 
 class PiecewiseLinear(_Published):
-    """Wroblowski's two-variable rebound neuron, whose gates are straight lines. Its spikes are taken at 30
-    mV.
+    """Wroblowski's two-variable rebound neuron, whose gates are straight lines. It spikes at 30 mV.
 
     Keywords: ``C, I_bias, g_fast, g_rebound, g_out, g_L, E_in, E_out, tau_w``.
     """

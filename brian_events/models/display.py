@@ -30,7 +30,7 @@ def _formula(line: eq.Equation) -> str:
         NameError,
     ):  # such as "and" between conditions
         right = f"<mtext>{html.text(line.expression)}</mtext>"
-    for entity, sign in (("&ExponentialE;", "e"), ("&#xB7;", "&#x2009;")):
+    for entity, sign in (("&ExponentialE;", "e"), ("<mo>-</mo>", "<mo>−</mo>")):
         right = right.replace(entity, sign)
     right = right.replace("<mfenced>", "<mrow><mo>(</mo>").replace("</mfenced>", "<mo>)</mo></mrow>")
     return f'<p><math displaystyle="true">{left}<mo>=</mo>{right}</math></p>'

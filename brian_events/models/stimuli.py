@@ -150,8 +150,7 @@ class Current(Value):
 
 @dataclass(frozen=True, eq=False)
 class Modulation(Value):
-    """A parameter that changes during a run. Before the first time it has its own value, and it keeps the
-    last.
+    """A parameter that changes during a run: from its own value at first, to the last one given.
 
     Parameters
     ----------

@@ -161,7 +161,7 @@ def plot_locking(locking: Any, ax: Axes | None = None, **line: Any) -> Axes:
         marker="",
         label="not stable",
     )
-    if len(simulated := table[table["status"] == "simulated"]):
+    if (simulated := table.where(table["status"] == "simulated"))["lag_ms"].notna().any():
         ax.plot(
             simulated["lag_ms"], simulated["mismatch_ms"], "--", color=color, label="continued by simulation"
         )

@@ -30,9 +30,7 @@ def multiplier_of(slopes: Floats, waves: int) -> float:
 
 
 def period_jitter(slopes: Floats, spreads: Floats, waves: int) -> float:
-    """The standard deviation of the first node's intervals, given those of the delays under periodic
-    input.
-    """
+    """The spread of the first node's intervals, given those of the delays under periodic input."""
     step, added = _cycle_map(slopes, waves)
     response = added * spreads * np.sqrt(np.maximum(1 - (slopes / (1 - slopes)) ** 2, 0))
     variance, before = 0.0, 0.0

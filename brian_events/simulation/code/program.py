@@ -70,9 +70,7 @@ class Program:
 
     @property
     def schedule(self) -> list[tuple[int, Phase]]:
-        """The phases with their groups. A `CLOCK` phase belongs to none, and holds a stage's share of the
-        step.
-        """
+        """The phases with their groups. A `CLOCK` phase has none, and holds a stage's share of the step."""
         order: list[str | float] = ["plan", SAMPLE, "remember", "shake"]
         for k, row in enumerate(SCHEMES[self.method].rows):
             order += [float(sum(row)), f"stage{k}", "signal", "drive", "total", "rates"]

@@ -78,9 +78,7 @@ def _seeds(plan: Plan, settings: Settings) -> np.ndarray:
 
 
 def first_jobs(requests: list[Trials], settings: Settings) -> list[list[Job]]:
-    """For each request, the job that is reported, and if that is to be compared with a coarser one, that
-    too.
-    """
+    """For each request, the job that is reported, and any coarser one that it is compared with."""
     traced = [settings.traces if x.traced is None else x.traced for x in requests]
     check_size(list(zip(map(plan_of, requests), traced, strict=True)), settings)
     jobs = []
