@@ -15,7 +15,7 @@ if __name__ == "__main__":
             g_max=g * msiemens / cm**2, e_rev=e * mV, v_th=-20 * mV, tau_decay=tau * ms
         )
         node = Node(synapse, ReboundBurster(), Burst(gap=100 * ms))
-        rhythms = predict_ring([EDFProtocol(node, np.linspace(320, 560, 13) * ms, Spike()).run()] * 2)
+        rhythms = predict_ring([EDFProtocol(node, np.linspace(360, 480, 7) * ms, Spike()).run()] * 2)
         run = RingProtocol(Ring([node] * 2), kick=Pulse(90 * ms)).run()
         found = [f"{x.period / ms:.2f} ± {x.uncertainty / ms:.2f} ({x.stability})" for x in rhythms]
         print(

@@ -5,6 +5,7 @@ played to it again and again, which costs far less than a longer chain and piles
 """
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -65,11 +66,12 @@ def output_shape(point: Point) -> Rounds[Shape | None]:
 def iterated(point: Point, delays: list[float], rules: Periodic, **flags: Any) -> Rounds[Point]:
     """Given the delays of the laps so far, this point's last."""
     periods, via = np.array([point.period]), np.array([point.priming.via]) if point.priming else None
+    damped: list[float] = []  # the changes in the latest laps whose burst was moved only halfway
     for _ in range(point.chain.max_depth):
         point = replace(point, chain_error=_remaining(delays, point.period))
         if _is_close(point) or (shape := (yield from output_shape(point))) is None:
             break
-        shape = shape.halfway_to(point.chain.shape)  # bursts overshoot from lap to lap
+        given, shape = shape, shape.halfway_to(point.chain.shape)  # bursts overshoot from lap to lap
         # While the delay still moves much, the next lap only has to give a better shape.
         rough = len(delays) > 1 and abs(delays[-1] - delays[-2]) > _ROUGH * rules.tolerance
         own_rules = replace(rules, tolerance=rules.tolerance * _ROUGH) if rough else rules
@@ -79,9 +81,13 @@ def iterated(point: Point, delays: list[float], rules: Periodic, **flags: Any) -
         )
         if point.locking != status.LOCKED:
             return point
+        damped = [] if shape is given else [*damped, point.onset - delays[-1]]
         delays = [*delays, point.onset]
     point = replace(point, chain_error=_remaining(delays, point.period))
-    return replace(point, locking=status.NO_CHAIN, onset=np.nan) if np.isinf(point.chain_error) else point
+    # What overshoots even by halves would grow in a real chain, which takes each burst as it comes.
+    turns = [a * b < 0 for a, b in pairwise(damped) if abs(a) > _ROUGH * rules.tolerance]
+    settles = np.isfinite(point.chain_error) and not any(turns[-1:])
+    return point if settles else replace(point, locking=status.NO_CHAIN, onset=np.nan)
 
 
 def deep_points(

@@ -1,5 +1,7 @@
 """Rhythms predicted from open-loop responses, against SciPy and against full simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from brian2 import cm, ms, mV, uA
@@ -201,6 +203,16 @@ def test_the_bursting_half_centre_at_default_settings():
     (rhythm,) = predict_ring([EDFProtocol(BURSTER, np.linspace(380, 420, 5) * ms, Spike()).run()] * 2)
     run = RingProtocol(Ring([BURSTER] * 2), kick=Pulse(90 * ms)).run()
     assert in_ms(rhythm.period) == pytest.approx(in_ms(run.period), rel=0.002)
+
+
+def test_bursts_that_alternate_in_a_ring_get_no_onset():
+    node = replace(BURSTER, synapse=BURSTER.synapse.with_parameters(g_max=1.5 * MS_CM2))
+    long, short = sorted(
+        in_ms(RingProtocol(Ring([node] * 2), kick=Pulse(122 * ms)).run().delays), reverse=True
+    )
+    assert long - short > 50
+    with pytest.warns(ResultWarning, match="keeps changing"):
+        assert EDFProtocol(node, [468] * ms, Spike()).run().table["locking"][0] == "chain unsettled"
 
 
 def test_no_rhythm_says_what_was_tested():
