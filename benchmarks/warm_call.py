@@ -71,11 +71,11 @@ def report_others() -> None:
     synapse = Synapse("dg/dt = -g/(5*ms) : siemens\nI_syn = -g*v : amp", on_pre="g += 60*nS")
     protocols: dict[str, Protocol] = {
         "ePRC of 2,048 offsets": EPRCProtocol(_NODE, _PROBE, np.linspace(-25, 15, 2048) * ms),
-        "tongue of 32 x 4 points": TongueProtocol(
+        "tongue of 32 x 2 points": TongueProtocol(
             Ring([_NODE] * 4),
             _PROBE,
             np.linspace(-3, 3, 32) * ms,
-            np.linspace(0.025, 0.1, 4) * msiemens / cm**2,
+            np.linspace(0.05, 0.1, 2) * msiemens / cm**2,
         ),
         "AdEx, 16 x 128 periods": Sweep(
             EDFProtocol(Node(synapse, adex), np.linspace(150, 400, 128) * ms), a=np.linspace(1, 6, 16) * nS
