@@ -42,5 +42,5 @@ $(VENV)/.installed: setup.cfg
 	@touch $@
 
 $(VENV)/.installed-%: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary heyoka --editable '.[$*]'
 	@touch $@

@@ -133,6 +133,7 @@ def read_event_table(
         np.searchsorted(trials[order], np.arange(len(names) + 1)),
         {k: x.to_numpy()[order] for k, x in times.items()},
     )
+    del rows, times, labels, present, trials, order  # a large file would be held three times over
     recordings = []
     for k in sorted(range(len(names)), key=lambda k: (len(names[k]), names[k])):
         own = {kind: _known(column[edges[k] : edges[k + 1]]) for kind, column in columns.items()}

@@ -18,7 +18,7 @@ from .interpolation import interpolant, roots, subdivided
 from .ring_map import multiplier_of, period_jitter
 
 _NEUTRAL = 1e-5  # a multiplier this close to 1 cannot be told from 1
-# A steeper eDF means a memory of several cycles. This bound was picked on the study of random rings.
+# A steeper eDF means a memory of several cycles. This bound is hand-picked.
 _STEEPEST = 2.0
 _SLOPE_MARGIN = 3  # an eDF steepens towards the edge of locking
 

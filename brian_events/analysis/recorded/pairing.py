@@ -53,11 +53,14 @@ def _usual_delay(delays: Floats, period: float) -> float:
     return float(np.median(twice[start : start + counts[start]]) % period)
 
 
-def _nearest(cycle: np.ndarray, distance: Floats, values: Floats, cycles: int) -> Floats:
-    """In each cycle, the value with the smallest distance."""
-    found, order = np.full(cycles, np.nan), np.argsort(-distance)
-    found[cycle[order]] = values[order]  # the nearest is written last
-    return found
+def _nearest(cycle: np.ndarray, distance: Floats, values: Floats, reach: float, cycles: int) -> Floats:
+    """In each cycle, the value with the smallest distance within `reach`. The cycles are in order."""
+    found, near, shared = np.full(cycles + 1, np.nan), distance <= reach, cycle[1:] == cycle[:-1]
+    found[np.where(near, cycle, cycles)] = values
+    rivals = np.flatnonzero(near & (np.append(shared, False) | np.append(False, shared)))
+    rivals = rivals[np.argsort(-distance[rivals])]
+    found[cycle[rivals]] = values[rivals]  # the nearest is written last
+    return found[:-1]
 
 
 def _tick_of(delays: Floats) -> float:
@@ -77,23 +80,19 @@ def paired_delays(inputs: Floats, outputs: Floats, period: float) -> tuple[Float
     cycle += np.round((outputs - inputs[cycle] - centre) / period).astype(int).clip(-1, 1) * (
         abs(centre / period - 0.5) > 0.5 - WINDOW
     )
-    outputs, cycle = (
-        outputs[(cycle >= 0) & (cycle < len(inputs))],
-        cycle[(cycle >= 0) & (cycle < len(inputs))],
-    )
-    counts, delays = np.bincount(cycle, minlength=len(inputs)), outputs - inputs[cycle]
-    near = np.abs(delays - centre) <= WINDOW * period
-    rough = _nearest(cycle[near], np.abs(delays - centre)[near], delays[near], len(inputs))
+    inside = slice(*cycle.searchsorted([0, len(inputs)]))
+    cycle = cycle[inside]
+    delays = outputs[inside] - inputs[cycle]
+    counts = np.bincount(cycle, minlength=len(inputs)).astype(np.int32)
+    rough = _nearest(cycle, np.abs(delays - centre), delays, WINDOW * period, len(inputs))
     if not (known := np.isfinite(rough)).any():
         return rough, counts, 0.0
     # The usual delay may creep, so each output is held against those around it.
-    usual = np.interp(
-        np.arange(len(inputs)), np.flatnonzero(known), median_filter(rough[known], 15, mode="reflect")
-    )
-    tick, distance = _tick_of(rough[known]), np.abs(delays - usual[cycle])
+    usual = median_filter(rough[known], 15, mode="reflect")[np.maximum(np.cumsum(known) - 1, 0)]
+    tick = _tick_of(rough[known])
     reach = max(8 * robust_sd((rough - usual)[known]), 0.02 * period, 1.5 * tick)
-    near = distance <= max(min(reach, WINDOW * period), 1.5 * tick)
-    return _nearest(cycle[near], distance[near], delays[near], len(inputs)), counts, tick
+    reach = max(min(reach, WINDOW * period), 1.5 * tick)
+    return _nearest(cycle, np.abs(delays - usual[cycle]), delays, reach, len(inputs)), counts, tick
 
 
 def _cycles_late(train: Train, delay: float) -> int | None:
@@ -124,6 +123,7 @@ def response_to(train: Train, skip: int) -> Response:
     answered = len(np.unique(cycle))
     if ratio := _ratio(_counts_per_cycle(cycle, outputs - inputs[cycle], period, cycles)):
         return Response(ratio, cycles, answered=answered)
+    del cycle
 
     delays, counts, tick = paired_delays(inputs, outputs, period)
     paired = np.isfinite(delays)
