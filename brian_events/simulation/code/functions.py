@@ -42,6 +42,7 @@ _PURE: dict[str, tuple[int, Callable[..., Any]]] = {
     "ev_min": (2, np.minimum),
     "ev_wrap": (2, np.mod),
     "ev_exp": (1, lambda x: np.exp(np.clip(x, -700, 700))),
+    "ev_log": (1, np.log),
     "ev_power": (2, np.power),
     "ev_inverse_exprel": (2, _inverse_exprel),
     "ev_root": (5, _root),
@@ -68,7 +69,7 @@ def engine_functions(
     def get(board: str, index: Any) -> Floats:
         return boards[board].take(np.asarray(index).astype(int), mode="clip")
 
-    def change(how: Callable[..., Any], board: str, index: Any, value: Any) -> float:
+    def change(how: Callable[..., Any], board: str, index: Any, value: Any, _: Any) -> float:
         how(boards[board], np.asarray(index).astype(int), value)
         return 0.0
 
@@ -76,16 +77,16 @@ def engine_functions(
         return first_cells[group] + (members if isinstance(members, np.ndarray) else np.arange(len(members)))
 
     def write_row(*columns: Floats) -> float:
-        for group, row, member, value in zip(*columns, strict=True):
+        for group, row, member, value in zip(*columns[:4], strict=True):
             if group:
                 rows[int(group)][int(row)][int(member)] = value
         return 0.0
 
     functions = {name: _function(name, *entry) for name, entry in _PURE.items()}
     functions["ev_cell_of"] = _function("ev_cell_of", 1, cell_of, auto_vectorise=True, return_type="integer")
-    functions["ev_write_row"] = _function("ev_write_row", 4, write_row)
+    functions["ev_write_row"] = _function("ev_write_row", 4, write_row, auto_vectorise=True)
     for board in names:
         functions[f"ev_get_{board}"] = _function(f"ev_get_{board}", 1, partial(get, board))
         for verb, how in _CHANGES.items():
-            functions[f"ev_{verb}_{board}"] = _function(f"ev_{verb}_{board}", 2, partial(change, how, board))
+            functions[f"ev_{verb}_{board}"] = _function(f"ev_{verb}_{board}", 2, partial(change, how, board), auto_vectorise=True)
     return functions

@@ -75,13 +75,6 @@ class _SynapseWriter:
         ends = [code.let(f"ev_shape + 2*({before} + {k})") for k in range(2)]
         return _hermite(code, ends, code.let(f"{place} - {before}"), "ev_spacing")
 
-    def total(self) -> Phase:
-        code = Code()
-        code.let("ev_add_cell_input(ev_onto, ev_current)")
-        if self.stepper.exponential:
-            code.let("ev_add_cell_slope(ev_onto, ev_slope)")
-        return Phase("total", str(code), one_by_one=True)
-
     def drive(self) -> Phase:
         code = Code(self.model)
         given = self.neuron_values(code)
@@ -90,16 +83,18 @@ class _SynapseWriter:
         if self.kind.shaped:
             given["ev_played"] = self.played_voltage(code)
         current = "0.0" if self.form.current is None else f"ev_weight*{own(CURRENT)}"
-        code.set(ev_current=self.stepper.add_rates(code, given, {}, current)[0])
-        if self.stepper.exponential:
+        (value,) = self.stepper.add_rates(code, given, {}, current)
+        if self.form.current is not None:
+            code.let(f"ev_add_cell_input(ev_onto, {value})")
+        if self.form.current is not None and self.stepper.exponential:
             (moved,) = code.values(
                 [current], given | {f"{POST}v": f"({given.get(f'{POST}v', 0)} + {_NUDGE})"}
             )
-            code.set(ev_slope=f"({moved} - ev_current)/{_NUDGE}")
+            code.let(f"ev_add_cell_slope(ev_onto, ({moved} - {value})/{_NUDGE})")
         return Phase("drive", str(code))
 
-    def report(self) -> Phase:
-        code, error = Code(), "ev_error"
+    def check(self) -> Phase:
+        code, error = self.stepper.check()
         if self.listens:  # a spike that was overwritten on its way must not go unnoticed
             error = (
                 f"ev_if(ev_get_memory(ev_queue) - ev_heard > {of_trial('queue_length')}, {FAILED}, {error})"
@@ -107,7 +102,7 @@ class _SynapseWriter:
         code.let(f"ev_most_trial_error(ev_trial, {error})")
         due = f"ev_min(ev_due, {of_trial('target')} + ev_if(ev_on > 0, {_STRIDE}, {NEVER}))"
         code.let(f"ev_least_trial_edge(ev_trial, {due if self.kind.shaped else 'ev_due'})")
-        return Phase("report", str(code), one_by_one=True)
+        return Phase("check", str(code))
 
     def add_due(self, code: Code) -> None:
         other = "ev_end" if self.form.on_pre is None else str(NEVER)
@@ -153,8 +148,7 @@ def input_code(kind: InputKind, method: str) -> GroupCode:
     stepper = writer.stepper
     phases = [
         *(Phase(f"stage{k}", str(stepper.stage(k))) for k in range(len(stepper.scheme.rows))),
-        *([] if kind.form.current is None else [writer.total()]),
-        *(*stepper.shake(), writer.drive(), Phase("check", str(stepper.check())), writer.report()),
+        *(*stepper.shake(), writer.drive(), writer.check()),
         *([writer.listen()] if writer.listens else []),
         *(Phase("commit", str(stepper.commit()[0])), writer.edge()),
     ]
@@ -166,6 +160,6 @@ def input_code(kind: InputKind, method: str) -> GroupCode:
         INPUTS,
         (*_CONSTANTS, *constants, *(own(name) for name, _ in kind.form.parameters)),
         (*_STATE, *(("ev_on", "ev_began", "ev_end") if graded else ("ev_heard",)), *stepper.state),
-        (*stepper.scratch, "ev_current", "ev_slope"),
+        stepper.scratch,
         tuple(phase for phase in phases if phase.code),
     )

@@ -56,7 +56,8 @@ class _NeuronWriter:
         return Phase("rates", str(code))
 
     def check(self) -> Phase:
-        code = self.stepper.check()
+        code, error = self.stepper.check()
+        code.let(f"ev_most_trial_error(ev_trial, {error})")
         since = code.let(f"{of_trial('target')} - ev_last")
         ahead = {name: f"({name} + {_NUDGE}*ev_k_{name})" for name in self.stepper.names}
         (guard,) = code.values([self.guard], {SINCE_SPIKE: since})
@@ -64,7 +65,7 @@ class _NeuronWriter:
         code.set(ev_guard=guard, ev_rise=f"({later} - {guard})*{1 / _NUDGE}", ev_fires=0.0)
         turns = "(ev_rise0 > 0 and ev_rise < 0 and ev_guard0 + ev_rise0*ev_h > 0)"
         near = f"ev_guard0 <= 0 and (ev_guard > 0 or {turns} or {self.blows_up()})"
-        code.set(ev_near=f"ev_if({near} and ev_error <= 1, 1, 0)")
+        code.set(ev_near=f"ev_if({near} and {error} <= 1, 1, 0)")
         if self.model.noises and self.form.reset:
             code.set(ev_near=f"ev_if(ev_near == 0 and {self.touches(code, guard, since)}, 2, ev_near)")
         return Phase("check", str(code))
@@ -180,7 +181,6 @@ def neuron_code(
         *writer.stepper.shake(),
         *map(writer.stage, range(len(writer.stepper.scheme.rows))),
         *(writer.rates(), writer.check(), writer.near(), writer.commit(), writer.spike()),
-        Phase("report", "ev_t0 = ev_most_trial_error(ev_trial, ev_error)", one_by_one=True),
         *([writer.wake()] if trigger.refractory is not None else []),
         *([writer.absorb()] if "jumps" in shared else []),
         *([writer.remember()] if "history" in shared else []),

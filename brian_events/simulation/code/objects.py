@@ -20,7 +20,7 @@ class Objects:
 def make_objects(program: Program, sizes: Sequence[int], functions: Mapping[str, Any]) -> Objects:
     groups, monitors, runners = [], [], {}
     for index, (code, size, name) in enumerate(zip(program.groups, sizes, program.names, strict=True)):
-        variables = "\n".join(f"{x} : 1" for x in (*code.constants, *code.state, *code.scratch))
+        variables = "\n".join(f"{x} : 1" for x in code.variables)
         events = {phase.name: phase.condition for phase in code.phases if phase.condition}
         threshold = events.pop("spike", None)
         group = NeuronGroup(
@@ -29,7 +29,7 @@ def make_objects(program: Program, sizes: Sequence[int], functions: Mapping[str,
         group.state_updater.active = False
         watching = []
         for phase in code.phases:
-            label = f"{name}_{phase.name}{'_one_by_one' * phase.one_by_one}"
+            label = f"{name}_{phase.name}"
             if phase.condition is None:
                 runners[index, phase.name] = [group.run_regularly(phase.code, name=label)]
                 continue

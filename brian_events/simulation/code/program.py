@@ -23,7 +23,6 @@ class Phase:
     code: str
     condition: str | None = None
     recorded: tuple[str, ...] = ()  # by a monitor, before the code runs
-    one_by_one: bool = False  # members add to shared values, so the loop cannot be vectorised
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,10 @@ class GroupCode:
     def rows(self) -> dict[str, int]:
         """Of the matrix that a block takes in."""
         return {name: row for row, name in enumerate(self.constants + self.state)}
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.constants + self.state + self.scratch
 
     @cached_property
     def digest(self) -> str:
@@ -73,8 +76,8 @@ class Program:
         """The phases with their groups. A `CLOCK` phase has none, and holds a stage's share of the step."""
         order: list[str | float] = ["plan", SAMPLE, "remember", "shake"]
         for k, row in enumerate(SCHEMES[self.method].rows):
-            order += [float(sum(row)), f"stage{k}", "signal", "drive", "total", "rates"]
-        order += ["check", "report", "near", "decide", "commit", "spike", "wake", "listen", "edge", "absorb"]
+            order += [float(sum(row)), f"stage{k}", "signal", "drive", "rates"]
+        order += ["check", "near", "decide", "commit", "spike", "wake", "listen", "edge", "absorb"]
         found = []
         for name in order:
             found += [(0, Phase(CLOCK, repr(name)))] * isinstance(name, float)

@@ -27,8 +27,8 @@ def signal_code() -> GroupCode:
         ("ev_count", "ev_due", "ev_level", "ev_ramp", "ev_since"),
         (),
         (
-            Phase("signal", str(play), one_by_one=True),
-            Phase("report", "ev_t0 = ev_least_trial_edge(ev_trial, ev_due)", one_by_one=True),
+            Phase("signal", str(play)),
+            Phase("check", "ev_t0 = ev_least_trial_edge(ev_trial, ev_due)"),
             Phase("edge", str(edge), IS_DUE),
         ),
     )

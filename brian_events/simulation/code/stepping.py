@@ -13,7 +13,7 @@ from .writer import Code, Model
 
 RANGES = ("ev_low0_", "ev_high0_", "ev_low1_", "ev_high1_")
 START, PEAK = "ev_y_", "ev_peak_"
-FAILED = 1e100
+FAILED, EMPTY = 1e100, 1e300
 
 
 def of_trial(name: str) -> str:
@@ -33,7 +33,7 @@ class Stepper:
             first, later = [*first, "ev_a0_"], [*later, "ev_a_"]
         self.state = tuple(prefix + name for prefix in (START, PEAK, *first, *RANGES) for name in self.names)
         self.state += (*model.noises, "ev_draws")
-        self.scratch = ("ev_h", "ev_error", *(prefix + name for prefix in later for name in self.names))
+        self.scratch = ("ev_h", *(prefix + name for prefix in later for name in self.names))
 
     def combined(self, weights: Sequence[float], name: str) -> str:
         """The step times a weighted sum of the stages' rates."""
@@ -74,7 +74,7 @@ class Stepper:
             code.set(**{name: f"ev_if({of_trial('tick')} > 0, {drawn}, {name})"})
         return [Phase("shake", str(code))] if self.model.noises else []
 
-    def check(self) -> Code:
+    def check(self) -> tuple[Code, str]:
         """The error as a share of what is allowed: a part of each variable's peak, and a shift in time."""
         code, terms = Code(self.model), ["0.0"]
         tolerance, slack = code.let(of_trial("tolerance")), code.let(of_trial("slack"))
@@ -85,14 +85,13 @@ class Stepper:
             else:
                 terms.append(f"(abs({name}) + abs(ev_k_{name}))*{1 / FAILED}")
         total = code.let(" + ".join(terms))
-        code.set(ev_error=f"ev_if({total} < {FAILED}, {total}, {FAILED})")  # NaN too
-        return code
+        return code, code.let(f"ev_if({total} < {FAILED}, {total}, {FAILED})")  # NaN too
 
     def commit(self) -> tuple[Code, str]:
         """And the name of the condition that the step is taken."""
         code = Code(self.model)
         taken, window = code.let(f"{of_trial('taken')} > 0"), code.let(of_trial("window"))
-        inside = [code.let(f"{taken} and {window} == {k}") for k in range(2)]
+        outside = [code.let(f"ev_if({window} == {k}, 0, {EMPTY})") for k in range(2)]
         for name in self.names:
             code.set(**{name: f"ev_if({taken}, {name}, {START}{name})", START + name: name})
             code.set(**{PEAK + name: f"ev_max({PEAK}{name}, abs({name}))"})
@@ -101,9 +100,8 @@ class Stepper:
                     **{f"ev_{letter}0_{name}": f"ev_if({taken}, ev_{letter}_{name}, ev_{letter}0_{name})"}
                 )
             for k, row in enumerate(prefix + name for prefix in RANGES):
-                code.set(
-                    **{row: f"ev_if({inside[k // 2]}, ev_{'max' if k % 2 else 'min'}({row}, {name}), {row})"}
-                )
+                extreme, sign = ("ev_max", "-") if k % 2 else ("ev_min", "+")
+                code.set(**{row: f"{extreme}({row}, {name} {sign} {outside[k // 2]})"})
         return code, taken
 
 

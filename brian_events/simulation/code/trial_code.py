@@ -15,6 +15,7 @@ _CONSTANTS = """
 """
 _STATE = "now proposal previous fresh edge retry ticks attempts failed"
 _SCRATCH = "step target active tick sample error cut taken window due_by"
+_TINY_ERROR = -9.21  # as a logarithm, like the previous error
 _MOST_ATTEMPTS = "1e5 + 10*ev_ticks + ev_now/5e-8"  # more would never end
 
 
@@ -29,7 +30,7 @@ def _plan() -> Code:
     code.set(ev_ticks="ev_ticks + ev_tick", ev_active=f"ev_if({active}, 1, 0)")
     # Starting each stretch alike makes a cycle independent of the steps in the one before.
     code.set(ev_proposal="ev_if(ev_fresh > 0, ev_first_step, ev_proposal)")
-    code.set(ev_previous="ev_if(ev_fresh > 0, 1e-4, ev_previous)")
+    code.set(ev_previous=f"ev_if(ev_fresh > 0, {_TINY_ERROR}, ev_previous)")
     limit = code.let("ev_min(ev_min(ev_ticks*ev_grid, ev_edge), ev_stop)")
     reach = code.let("ev_min(ev_proposal, ev_retry)")
     moves = code.let(f"{moves} and ev_tick*ev_noisy == 0")  # new noise needs new rates
@@ -44,15 +45,15 @@ def _decide() -> Code:
     code = Code()
     good, active = code.let("ev_error <= 1"), code.let("ev_active > 0")
     taken = code.let(f"{active} and {good} and ev_cut >= ev_step")
-    size = code.let("log(clip(ev_error, 1e-10, 1e10))")
+    size = code.let("ev_log(clip(ev_error, 1e-10, 1e10))")
     # A proportional-integral controller stays calm where stability and not accuracy limits the step.
-    factor = code.let(f"clip(0.9*ev_exp(0.04*log(ev_previous) - 0.17*{size}), 0.2, 5)")
+    factor = code.let(f"clip(0.9*ev_exp(0.04*ev_previous - 0.17*{size}), 0.2, 5)")
     grown = code.let(f"ev_step*{factor}")
     after_taking = f"ev_if({factor} > 1, ev_max(ev_proposal, {grown}), {grown})"
     adapts = code.let(f"ev_step > 0 and ev_first_step < {NEVER}")
     code.set(ev_proposal=f"ev_if({adapts} and {taken}, {after_taking}, ev_proposal)")
     code.set(ev_proposal=f"ev_if({adapts} and ev_error > 1, {grown}, ev_proposal)")
-    code.set(ev_previous=f"ev_if({adapts} and {taken}, ev_max(ev_error, 1e-4), ev_previous)")
+    code.set(ev_previous=f"ev_if({adapts} and {taken}, ev_max({size}, {_TINY_ERROR}), ev_previous)")
     code.set(ev_retry=f"ev_if({active} and {good} and ev_cut < ev_step, ev_cut, {NEVER})")
     # A fixed step that a reset's upstroke blows up is halved until it lands on the threshold.
     code.set(ev_retry=f"ev_if({active} and ev_error > 1 and ev_first_step == {NEVER}, ev_step/2, ev_retry)")

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.units import Floats
-from ..code.stepping import PEAK, RANGES
+from ..code.stepping import EMPTY, PEAK, RANGES
 
-_EMPTY = 1e300
 _SHIFT_PER_WIDTH = 0.05  # a smaller shift is the scatter of an irregular run
 
 
@@ -35,6 +34,6 @@ def movement(names: Sequence[str], state: Floats, counts: Sequence[int] | NDArra
 def open_window(names: Sequence[str], values: Floats, members: NDArray[np.intp] | slice) -> None:
     """The later window becomes the earlier one."""
     low, high, later_low, later_high, _ = range_rows(names)
-    for earlier, later, empty in ((low, later_low, _EMPTY), (high, later_high, -_EMPTY)):
+    for earlier, later, empty in ((low, later_low, EMPTY), (high, later_high, -EMPTY)):
         for old, new in zip(earlier, later, strict=True):
             values[old, members], values[new, members] = values[new, members], empty

@@ -1,16 +1,11 @@
 // Moves a block in through standard input and its results out through standard output.
 #pragma once
-#include <algorithm>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <initializer_list>
-#include <vector>
+#include "group.h"
 
 namespace exchange {
-
-inline std::vector<int> events;  // the members that met the last condition
-__attribute__((noinline)) inline void note_event(int member) { events.push_back(member); }
 
 inline void fail(const char* reason) {
     std::fprintf(stderr, "%s\n", reason);
@@ -41,33 +36,24 @@ inline double* zeros(size_t count) {
     return static_cast<double*>(std::memset(found, 0, bytes));
 }
 
-struct Group {
-    int size = 0, vectors = 0;
-    std::vector<double**> rows;
-
-    void read_size() {
-        size = read_count();
-        vectors = (size + 7)/8;
+// The first `given` rows come from the input. Their last vector is filled up with the last member.
+inline void read(Group& group, int given) {
+    const int padded = (group.size + 7)/8*8;
+    std::vector<double> row(group.size);
+    group.values = zeros(size_t(padded)*group.rows);
+    for (int k = 0; k < given && group.size; k++) {
+        read(row.data(), row.size());
+        for (int member = 0; member < padded; member++)
+            group.at(k, member) = member < group.size ? row[member] : row.back();
     }
+}
 
-    // The first `given` rows come from the input. Their last vector is filled up with the last member.
-    void read_rows(size_t given, std::initializer_list<double**> all) {
-        rows = all;
-        const size_t stride = 8*(vectors | 1);  // an odd stride spreads the rows over the cache's sets
-        double* next = zeros(stride*rows.size());
-        for (size_t k = 0; k < rows.size(); k++, next += stride) {
-            *rows[k] = next;
-            if (k >= given || !size) continue;
-            read(next, size);
-            std::fill(next + size, next + 8*vectors, next[size - 1]);
-        }
+inline void write(Group& group, int first_row, int end_row) {
+    std::vector<double> row(group.size);
+    for (int k = first_row; k < end_row; k++) {
+        for (int member = 0; member < group.size; member++) row[member] = group.at(k, member);
+        write(row.data(), row.size());
     }
-
-    void write_rows(size_t first, size_t end) {
-        for (size_t k = first; k < end; k++) write(*rows[k], size);
-    }
-
-    bool any(const double* flags) { return std::any_of(flags, flags + size, [](double x) { return x > 0; }); }
-};
+}
 
 }

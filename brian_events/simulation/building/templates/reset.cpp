@@ -1,6 +1,5 @@
 {% extends 'common_group.cpp' %}
 {% block maincode %}
-    const int _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
     for (const int _idx : exchange::events)
     {

@@ -1,11 +1,12 @@
 {% extends 'common_group.cpp' %}
+{% block support %}{% endblock %}
 {% block maincode %}
-    const int _vectorisation_idx = -1;
-    {{scalar_code|autoindent}}
+    {{lanewise(scalar_code)|autoindent}}
     exchange::events.clear();
-    for (int _idx = 0, _used = exchange::{{owner.name}}.size; _idx < _used; _idx++)
+    for (const Span _idx : exchange::{{owner.name}})
     {
-        {{vector_code|autoindent}}
-        if (__builtin_expect(_cond, 0)) exchange::note_event(_idx);
+        const Span _vectorisation_idx = _idx;
+        {{lanewise(vector_code)|autoindent}}
+        if (__builtin_expect(any(_cond), 0)) exchange::note_events(_cond, _idx);
     }
 {% endblock %}
