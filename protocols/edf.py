@@ -120,7 +120,9 @@ class EDFProtocol(Protocol[EDF]):
 
 
 def _row(point: Point, primed: Point | None) -> dict[str, Any]:
-    answering = next((x for x in (point, primed) if x and x.locking == status.LOCKED), None)
+    answering = point if point.locking == status.LOCKED else None
+    if answering is None and primed is not None and primed.locking == status.LOCKED:
+        answering = primed
     return {
         "period_ms": point.period,
         "onset_ms": point.onset,
@@ -177,7 +179,7 @@ def _note_on_chain(chain: Chain, points: list[Point]) -> str:
         )
         warn(note)
         return note
-    locked = [point for point in points if point.locking == status.LOCKED and not chain.lap]
+    locked = [x for x in points if x.locking == status.LOCKED and chain.target > 1 and not chain.lap]
     along = [(delays_along(x.chain, x.run.events_ms)[-2:], x.period) for x in locked]
     changes = [
         abs(wrapped(delays[1] - delays[0], period)) / period for delays, period in along if len(delays) > 1

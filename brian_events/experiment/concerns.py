@@ -65,7 +65,7 @@ def concerns_of_result(result: Result, settings: Settings) -> list[str]:
         return _concerns([row["status"]], [error], "points", settings)
     statuses = next((result.table[name] for name in ("locking", "status") if name in result.table), ())
     errors = () if "jitter_ms" in result.table else result.table.get("error_ms", ())
-    return _concerns(list(statuses), list(errors), "points", settings)
+    return _concerns(statuses, errors, "points", settings)
 
 
 def concerns_of_outcomes(outcomes: Sequence[Outcome], settings: Settings) -> list[str]:

@@ -1,7 +1,9 @@
 """The base of all protocols: running, exporting, and recording how a result was made."""
 
+import gc
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +29,7 @@ from .concerns import concerns_of_outcomes, concerns_of_result
 from .rounds import Rounds, as_requests, follow, is_pilot
 
 R = TypeVar("R", bound=Result)
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _ACCURACY = DEFAULT_ACCURACY * ms
 # Of the run under way: its settings, and the concerns about the trials of users' own protocols.
 _running: ContextVar[tuple[Settings, list[str]]] = ContextVar("running")
@@ -232,6 +235,20 @@ def _as_result(found: Any) -> Any:
     return replace(result, table=table.set_axis(names, axis="columns"))
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A run makes many small objects, and the search for cycles among them would take a tenth of its time."""
+    usual = gc.get_threshold()
+    if not 0 < usual[0] < _OBJECTS_BETWEEN_COLLECTIONS:
+        yield
+        return
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def carry_out(
     protocol: Protocol[R], settings: Settings, answer: Callable[[list[Trials]], list[Outcome]]
 ) -> R:
@@ -247,7 +264,7 @@ def carry_out(
     concerns: list[str] = []
     token = _running.set((settings, concerns))
     try:
-        with tidy_on_termination():
+        with tidy_on_termination(), _rare_collections():
             result = follow(protocol.perform(), within_limits)
     finally:
         _running.reset(token)

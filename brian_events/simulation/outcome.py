@@ -113,6 +113,4 @@ class Outcome:
 
 
 def events_among(spikes: list[Floats], gaps: list[float | None]) -> list[Floats]:
-    if not any(gaps):
-        return spikes
     return [x if gap is None else x[opens_burst(x, gap)] for x, gap in zip(spikes, gaps, strict=True)]

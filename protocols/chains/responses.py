@@ -66,17 +66,19 @@ class Periodic:
             verdict = locking_verdict(run, node, period, self.tolerance)
             if verdict is None or verdict.status != status.LOCKED:
                 return verdict and Verdict(verdict.status, details=chain.target if run.diverged else node)
-            remaining = max(remaining, verdict.remaining_ms)
+            if verdict.remaining_ms > remaining:
+                remaining = verdict.remaining_ms
         outputs = run.events_ms[chain.target]
         times = [
             last_delay(run.events_ms[chain.target - 1], outputs)
             if chain.target
-            else (float(outputs[-1]) - start) % period
+            else (outputs.item(-1) - start) % period
         ]
-        times += [run.events_ms[last][-1]] if chain.perturbation else []
-        return Verdict(
-            status.LOCKED, [*times, *burst_columns(run, chain.target).values()], remaining, period, last
-        )
+        if chain.perturbation:
+            times.append(run.events_ms[last].item(-1))
+        if run.events_ms is not run.spikes_ms:
+            times += burst_columns(run, chain.target).values()
+        return Verdict(status.LOCKED, times, remaining, period, last)
 
     def trials(
         self, chain: Chain, periods: Floats, start: float = 0.0, perturbed: Floats | None = None, **flags: Any
@@ -140,7 +142,7 @@ def lone_response(chain: Chain, start: float = 0.0, pilot: bool = False) -> Roun
         chain = stronger
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Point:
     period: float
     locking: str
@@ -191,7 +193,7 @@ def _backlog(point: Point, start: float) -> int:
     events, target = point.run.events_ms, point.chain.target
     if target:
         return int(events[target - 1].searchsorted(events[target][-1])) - len(events[target])
-    return int((events[0][-1] - start) // point.period) + 1 - len(events[0])
+    return int((events[0].item(-1) - start) // point.period) + 1 - len(events[0])
 
 
 def _stopping(point: Point, start: float, pilot: bool) -> Trials:

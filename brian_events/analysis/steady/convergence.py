@@ -14,7 +14,7 @@ _USUAL_ACCURACY = 0.001
 
 def scaled(tolerance: float, run: Run) -> float:
     """A finer accuracy than the usual one also asks for a closer approach to the steady state."""
-    return tolerance * min(1.0, run.accuracy_ms / _USUAL_ACCURACY)
+    return tolerance if run.accuracy_ms >= _USUAL_ACCURACY else tolerance * run.accuracy_ms / _USUAL_ACCURACY
 
 
 def has_converged(series: Floats, tolerance: float) -> bool:
@@ -28,7 +28,7 @@ def has_converged(series: Floats, tolerance: float) -> bool:
 
 def rest_of_the_way(series: Sequence[float] | Floats) -> float:
     """If it goes on shrinking as it did over the last two quarters."""
-    quarter = max(len(series) // 4, 1)
+    quarter = len(series) // 4 or 1
     if len(series) <= 2 * quarter:
         return float(abs(series[-1] - series[0]))
     last, before = series[-1] - series[-1 - quarter], series[-1 - quarter] - series[-1 - 2 * quarter]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base.units import Floats
 from ..events import Run, Verdict
-from ..status import DIVERGED, SILENT, SLIPS, UNSETTLED
+from ..status import DIVERGED, LOCKED, SILENT, SLIPS, UNSETTLED
 from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
 
 _SILENT_FOR = 24  # cycles
@@ -15,7 +15,7 @@ def _pattern(
     outputs: list[float], period: float, until: float, exact: float, near: float
 ) -> tuple[int, int] | None:
     """The smallest (inputs, outputs) whose last repeat is `exact`, and the one before it `near`."""
-    for m in range(1, min(LONGEST_PATTERN, len(outputs) // 3) + 1):
+    for m in range(1, len(outputs) // 3 + 1):
         n = round((outputs[-1] - outputs[-1 - m]) / period)
         if n < 1 or outputs[-m] + n * period < until - near:
             continue
@@ -42,27 +42,29 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
     """
     if run.diverged:
         return Verdict(DIVERGED)
-    outputs, until, tolerance = run.events_ms[neuron], run.duration_ms, scaled(tolerance, run)
     if run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT):
         return Verdict(UNSETTLED) if run.final else None
+    outputs, until, tolerance = run.events_ms[neuron], run.duration_ms, scaled(tolerance, run)
     recent = outputs[-3 * LONGEST_PATTERN :].tolist()
     # The shortest pattern that fits at all, so that rounding cannot make 2:2 of 1:1.
     if found := _pattern(
         recent, period, until, tolerance if run.final or run.is_coarse else tolerance / 10, tolerance
     ):
         n, m = found
-        last = [recent[-1 - k * m] + k * n * period for k in (2, 1, 0)]
+        last = recent[-1 - 2 * m] + 2 * n * period, recent[-1 - m] + n * period, recent[-1]
         if abs(last[2] - last[1]) <= tolerance / (10 if run.is_coarse else 100):
-            return Verdict(f"{n}:{m}", remaining_ms=rest_of_the_way(last))
+            return Verdict(LOCKED if found == (1, 1) else f"{n}:{m}", (), rest_of_the_way(last))
         series = _repeats(outputs[outputs > until / 2], period, found)
         if only_scatters(series, tolerance, run):
             return Verdict(f"{n}:{m}", remaining_ms=float(np.ptp(series[len(series) // 2 :])))
         if run.final and has_converged(series, tolerance):
             return Verdict(f"{n}:{m}", remaining_ms=rest_of_the_way(series))
+    if not run.final and recent and recent[-1] > until / 2:
+        return None
     late = outputs[outputs > until / 2]
     # Silence needs a longer watch, the more the variables still move.
     watched = max(_SILENT_FOR * min(1, 4 * run.drift / NO_DRIFT) * 2, 7.9) * period
-    if not (run.final or (not len(late) and until >= watched)):
+    if not (run.final or until >= watched):
         return None
     if not len(late):
         return Verdict(SILENT)

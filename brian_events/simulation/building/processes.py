@@ -83,10 +83,23 @@ def abandon(run: str) -> None:
             _kill(child)
 
 
+def _exchange(child: subprocess.Popen[bytes], stdin: bytes) -> tuple[bytes, bytes]:
+    """In three calls. `communicate` makes hundreds, and waits at each while another thread runs Python."""
+    assert child.stdin and child.stdout and child.stderr
+    with suppress(BrokenPipeError), child.stdin:
+        child.stdin.write(stdin)
+    output = child.stdout.read(), child.stderr.read()
+    child.wait()
+    return output
+
+
 def call(
-    command: Sequence[str | Path], stdin: bytes = b"", folder: Path | None = None, run: str = ""
+    command: Sequence[str | Path], stdin: bytes = b"", folder: Path | None = None, run: str = "", terse: bool = False
 ) -> subprocess.CompletedProcess[bytes]:
-    """Run a command to its end. Given a `folder`, it works there and keeps its temporary files there."""
+    """Run a command to its end. Given a `folder`, it works there and keeps its temporary files there.
+
+    A `terse` one reads all of its input before it writes, and complains in a line at the most.
+    """
     environment = None if folder is None else os.environ | {"TMPDIR": str(folder), "MPLBACKEND": "agg"}
     pipe = subprocess.PIPE
     # A session of its own lets one signal reach a compiler's own children too.
@@ -98,7 +111,7 @@ def call(
             _children[child] = run
             if run in _abandoned:
                 raise CancelledError
-        stdout, stderr = child.communicate(stdin)
+        stdout, stderr = _exchange(child, stdin) if terse else child.communicate(stdin)
     finally:
         _kill(child)
         child.__exit__(None, None, None)

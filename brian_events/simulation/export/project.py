@@ -81,7 +81,7 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
                     "file": [number, index],
                     "sha256": hashlib.sha256(data).hexdigest(),
                     "trials": [
-                        (numbers[batch.owners[k][0]], batch.owners[k][1], batch.late[k]) for k in trials
+                        (numbers[batch.jobs[batch.job_of[k]]], int(batch.index[k]), batch.late[k]) for k in trials
                     ],
                     "members": [counts[trials].tolist() for counts in batch.counts],
                 }

@@ -6,13 +6,14 @@ is the estimate. Where it is too large, the trial is run more finely again.
 """
 
 import hashlib
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from ...analysis.events import Verdict, wrapped
+from ...analysis.events import Verdict
 from ...analysis.status import UNRESOLVED
 from ..outcome import Outcome
 from ..settings import Settings
@@ -35,10 +36,11 @@ def difference(a: Outcome, b: Outcome) -> float:
     if isinstance(first, Verdict) and isinstance(second, Verdict):
         if first.status != second.status or len(first.times_ms) != len(second.times_ms):
             return np.inf
-        gaps = [x - y for x, y in zip(first.times_ms, second.times_ms, strict=True)]
-        return max(
-            (abs(float(wrapped(x, first.cycle_ms)) if first.cycle_ms else x) for x in gaps), default=np.nan
-        )
+        largest, cycle = np.nan, first.cycle_ms
+        for x, y in zip(first.times_ms, second.times_ms, strict=True):
+            if (gap := abs(math.remainder(x - y, cycle) if cycle else x - y)) > largest or math.isnan(largest):
+                largest = gap
+        return largest
     end, largest = min(a.duration_ms, b.duration_ms), 0.0
     for x, y in zip(a.spikes_ms, b.spikes_ms, strict=True):
         count = min(len(x), len(y))
@@ -171,7 +173,7 @@ def simulate(requests: list[Trials], settings: Settings, first_runner: Runner = 
     for outcome in (x for outcomes in reported.values() for x in outcomes.values()):
         if isinstance(outcome.verdict, Verdict):
             outcome.error_ms += outcome.verdict.remaining_ms
-            if np.isinf(outcome.error_ms) and not outcome.diverged:
+            if math.isinf(outcome.error_ms) and not outcome.diverged:
                 outcome.verdict = Verdict(UNRESOLVED, details=outcome.verdict.details)
     found = [reported[x if x.key is None else x.key] for x in requests]
     return [outcomes[index] for outcomes in found for index in range(len(outcomes))]

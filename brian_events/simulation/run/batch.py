@@ -1,7 +1,7 @@
 """The running state of all trials that share a program."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _CELL_ROWS, _MEMORY_ROWS = ("ev_onto", "ev_from"), ("ev_table", "ev_shape", "ev_
 
 
 def _ranges(starts: Indices, counts: Indices) -> Indices:
+    if counts.size and counts.min() == counts.max():
+        return np.add.outer(starts, np.arange(counts[0])).ravel()
     return np.arange(counts.sum()) + np.repeat(starts - _starts(counts), counts)
 
 
@@ -44,7 +46,9 @@ class Batch:
 
     def __init__(self, jobs: list[Job]) -> None:
         self.program, lengths = jobs[0].layout.program, [len(job.indices) for job in jobs]
-        self.owners = [(job, index) for job in jobs for index in job.indices.tolist()]
+        self.jobs, self.job_of = jobs, np.repeat(np.arange(len(jobs)), lengths)
+        self.index = np.concatenate([job.indices for job in jobs])  # within its job
+        self.level = np.repeat([job.precision.level for job in jobs], lengths)
         values, memories = zip(*(starting_values(job) for job in jobs), strict=True)
         self.counts = [np.repeat([x[g].shape[2] for x in values], lengths) for g in range(len(values[0]))]
         self.firsts = [_starts(counts) for counts in self.counts]
@@ -65,16 +69,15 @@ class Batch:
 
         self.horizon = np.concatenate([job.plan.first[job.indices] for job in jobs])
         self.limit = np.concatenate([job.plan.longest[job.indices] for job in jobs])
+        self.cycle = np.concatenate(
+            [np.zeros(len(j.indices)) if j.plan.cycle is None else j.plan.cycle[j.indices] for j in jobs]
+        )
         self.now, self.late, self.early = np.zeros((3, len(self.size)))
         self.set_windows()
 
     def set_windows(self) -> None:
         """The two last thirds of the run, or of its part after the last stimulus, in whole cycles."""
-        jobs = list(dict.fromkeys(job for job, _ in self.owners))
-        quiet = np.concatenate([job.plan.quiet_from[job.indices] for job in jobs])
-        cycle = np.concatenate(
-            [np.zeros(len(j.indices)) if j.plan.cycle is None else j.plan.cycle[j.indices] for j in jobs]
-        )
+        quiet, cycle = np.concatenate([job.plan.quiet_from[job.indices] for job in self.jobs]), self.cycle
         third = np.where(quiet < self.horizon, self.horizon - quiet, self.horizon) / 3
         whole = np.isinf(quiet) & (third >= cycle * (1 - 1e-9))
         third[whole] = np.floor(third[whole] / cycle[whole] + 1e-9) * cycle[whole]
@@ -103,13 +106,15 @@ class Batch:
             alike = max(cost.searchsorted(cost[start] / 3), filled.searchsorted(filled[start] + VECTOR_WIDTH))
             end = max(min(full, alike), start + 1)
             attempts = min(most_work / (filled[end] - filled[start]), most_attempts)
-            yield waiting[start:end], self._block(waiting[start:end], int(np.ceil(attempts)))
+            trials = waiting[start:end]
+            trials = trials[np.argsort(self.level[trials], kind="stable")]  # neighbours should end together
+            yield trials, self._block(trials, int(np.ceil(attempts)))
             start = end
 
     def _block(self, trials: Indices, attempts: int) -> Block:
         groups, counts = self.program.groups, [x[trials] for x in self.counts]
         matrices = [
-            x[:, _ranges(f[trials], n)] for x, f, n in zip(self.values, self.firsts, counts, strict=True)
+            x.take(_ranges(f[trials], n), axis=1) for x, f, n in zip(self.values, self.firsts, counts, strict=True)
         ]
         for name, times in (("ev_stop", self.horizon), ("ev_early", self.early), ("ev_late", self.late)):
             matrices[0][groups[0].rows[name]] = times[trials] * (1e-3 if name == "ev_stop" else 1e-3 + 1e-15)
@@ -134,52 +139,67 @@ class Batch:
 
     def absorb(self, trials: Indices, output: Output) -> None:
         """Take in a block's output, and judge the trials that have reached their horizon."""
-        self.memory[_ranges(self.first_room[trials], self.room[trials])] = output.memory
         groups, moved = self.program.groups, np.zeros((2, len(trials)))
-        for g, (code, state) in enumerate(zip(groups, output.state, strict=True)):
-            counts = self.counts[g][trials]
-            self.values[g][len(code.constants) :, _ranges(self.firsts[g][trials], counts)] = state
-            moved = np.maximum(moved, movement(code.state, state, counts))
+        for code, state, counts in zip(groups, output.state, self.counts, strict=True):
+            moved = np.maximum(moved, movement(code.state, state, counts[trials]))
         now, fresh, failed = (
             output.state[0][groups[0].state.index(f"ev_{x}")] for x in ("now", "fresh", "failed")
         )
         self.now[trials] = now * 1e3
         arrived = (failed > 0) | ((fresh == 0) & (now * 1e3 >= self.horizon[trials] * (1 - 2e-15) - 2e-10))
+        records = self._records(trials, output)
+        there = trials[arrived]
+        self._judge(there, list(compress(records, arrived)), moved[:, arrived], failed[arrived] > 0)
+        if (going_on := self.open[trials]).any():
+            self.spikes.update(compress(zip(trials.tolist(), records, strict=True), going_on))
+            self._keep(trials, output, going_on)
+            self._look_further(there[self.open[there]])
 
-        cells = int(self.size[trials].sum())
-        spikes = by_cell(output.spikes * [[1], [1e3]], cells)
-        samples = by_cell(output.samples, cells) if output.samples.size else []
-        edges, going_on = pairwise([0, *np.cumsum(self.size[trials]).tolist()]), []
-        rows = zip(
-            trials.tolist(), edges, arrived.tolist(), (failed > 0).tolist(), *moved.tolist(), strict=True
-        )
-        for trial, (a, b), is_there, diverged, width, drift in rows:
-            seen = self.spikes.pop(trial, None)
-            seen = (
-                spikes[a:b]
-                if seen is None
-                else [np.concatenate(x) for x in zip(seen, spikes[a:b], strict=True)]
-            )
-            if samples and self.traced[trial]:
+    def _records(self, trials: Indices, output: Output) -> list[list[Floats]]:
+        """Each trial's spikes so far, by neuron. Its samples are put by."""
+        edges = [0, *np.cumsum(self.size[trials]).tolist()]
+        if output.samples.size:
+            samples = by_cell(output.samples, edges[-1])
+            for trial, (a, b) in compress(zip(trials.tolist(), pairwise(edges), strict=True), self.traced[trials]):
                 self.samples.setdefault(trial, []).append(samples[a:b])
-            if not (is_there and self._judge(trial, seen, width, drift, diverged)):
-                self.spikes[trial] = seen
-                going_on += [trial] * is_there
-        later = np.array(going_on, dtype=int)
-        for g, code in list(enumerate(groups))[1:] if going_on else ():
-            open_window(
-                tuple(code.rows), self.values[g], _ranges(self.firsts[g][later], self.counts[g][later])
-            )
+        spikes = by_cell(output.spikes * [[1], [1e3]], edges[-1])
+        return [
+            spikes[a:b]
+            if (seen := self.spikes.pop(trial, None)) is None
+            else [np.concatenate(x) for x in zip(seen, spikes[a:b], strict=True)]
+            for trial, (a, b) in zip(trials.tolist(), pairwise(edges), strict=True)
+        ]
 
-    def _judge(self, trial: int, spikes: list[Floats], width: float, drift: float, diverged: bool) -> bool:
-        (job, index), horizon = self.owners[trial], float(self.horizon[trial])
-        at_rest = width < 1e-2 and not diverged and is_at_rest(job, index, width, self.late[trial], horizon)
-        outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged)
-        if outcome is None:
-            self.late[trial], self.horizon[trial] = horizon, job.next_look(index, horizon)
-            return False
-        self.open[trial] = False
-        if job.traced:
-            pieces = self.samples.pop(trial, [[np.empty((0, 2))] * len(spikes)])
-            job.add_samples(outcome, [np.concatenate(x) for x in zip(*pieces, strict=True)])
-        return True
+    def _judge(self, trials: Indices, records: list[list[Floats]], moved: Floats, failed: np.ndarray) -> None:
+        columns = (trials, self.job_of[trials], self.index[trials], self.horizon[trials], *moved, failed)
+        over = []
+        for spikes, trial, number, index, horizon, width, drift, diverged in zip(
+            records, *(x.tolist() for x in columns), strict=True
+        ):
+            job = self.jobs[number]
+            at_rest = width < 1e-2 and not diverged and is_at_rest(job, index, width, self.late[trial], horizon)
+            if (outcome := job.judge(index, spikes, horizon, at_rest, drift, diverged)) is None:
+                continue
+            over.append(trial)
+            if job.traced:
+                pieces = self.samples.pop(trial, [[np.empty((0, 2))] * len(spikes)])
+                job.add_samples(outcome, [np.concatenate(x) for x in zip(*pieces, strict=True)])
+        self.open[over] = False
+
+    def _keep(self, trials: Indices, output: Output, chosen: np.ndarray) -> None:
+        """The state of the chosen trials, from which they will go on."""
+        self.memory[_ranges(self.first_room[trials], self.room[trials])] = output.memory
+        for code, values, state, firsts, counts in zip(
+            self.program.groups, self.values, output.state, self.firsts, self.counts, strict=True
+        ):
+            members = _ranges(firsts[trials[chosen]], counts[trials[chosen]])
+            values[len(code.constants) :, members] = state.compress(np.repeat(chosen, counts[trials]), axis=1)
+
+    def _look_further(self, trials: Indices) -> None:
+        """By half, in whole cycles where there are any."""
+        last, cycle = self.horizon[trials], self.cycle[trials]
+        cycles = np.ceil(last / 2 / np.where(cycle, cycle, np.inf) - 1e-9)
+        self.late[trials] = last
+        self.horizon[trials] = np.minimum(last + np.where(cycle, cycles * cycle, last / 2), self.limit[trials])
+        for code, values, firsts, counts in zip(self.program.groups, self.values, self.firsts, self.counts, strict=True):
+            open_window(tuple(code.rows), values, _ranges(firsts[trials], counts[trials]))

@@ -32,7 +32,7 @@ def run_block(block: Block, target: str, run: str, binary: Path | None = None) -
                 return ask_worker(block, Path(folder), run)
         binary = executable(block.program, compiler, run).path
     try:
-        finished = call([binary], block.encode(), run=run)
+        finished = call([binary], block.encode(), run=run, terse=True)
     except FileNotFoundError:
         if binary.exists():
             raise

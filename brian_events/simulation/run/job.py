@@ -14,7 +14,7 @@ from .layout import Layout, lay_out
 from .precision import Precision
 
 Indices = NDArray[np.intp]
-_GROWTH = 1.5
+_FLAGS = (bool, np.bool_)
 
 
 @dataclass(eq=False)
@@ -33,8 +33,8 @@ class Job:
         return lay_out(self.plan.wiring, self.precision.method)
 
     @cached_property
-    def gaps(self) -> list[float | None]:
-        return burst_gaps(self.plan.circuit)
+    def gaps(self) -> list[float | None] | None:
+        return gaps if any(gaps := burst_gaps(self.plan.circuit)) else None
 
     @cached_property
     def grid(self) -> tuple[Floats, int]:
@@ -47,11 +47,13 @@ class Job:
         self, index: int, spikes: list[Floats], until: float, at_rest: bool, drift: float, diverged: bool
     ) -> Outcome | None:
         """The outcome, if the trial is over."""
-        final = diverged or until >= self.plan.longest[index] * (1 - 1e-9)
-        spikes = [times[:0] for times in spikes] if diverged else spikes
-        events, precision = events_among(spikes, self.gaps), self.precision
+        plan, precision = self.plan, self.precision
+        final = diverged or until >= plan.longest.item(index) * (1 - 1e-9)
+        if diverged:
+            spikes = [times[:0] for times in spikes]
+        events = spikes if self.gaps is None else events_among(spikes, self.gaps)
         outcome = Outcome(
-            self.plan.circuit,
+            plan.circuit,
             index,
             spikes,
             events,
@@ -59,14 +61,15 @@ class Job:
             at_rest,
             drift,
             diverged,
-            bool(final),
+            final,
             precision.accuracy,
             precision.dt,
         )
-        outcome.is_coarse = precision.dt is None and not precision.level
-        outcome._plan, outcome._seed = self.plan, self.seeds[index] if len(self.seeds) else 0
-        verdict = outcome.verdict = None if self.plan.until is None else self.plan.until(outcome)
-        if not final and (verdict is None or (isinstance(verdict, bool | np.bool_) and not verdict)):
+        outcome.is_coarse, outcome._plan = precision.dt is None and not precision.level, plan
+        if len(self.seeds):
+            outcome._seed = self.seeds[index]
+        verdict = outcome.verdict = None if plan.until is None else plan.until(outcome)
+        if not final and (verdict is None or (isinstance(verdict, _FLAGS) and not verdict)):
             return None
         self.outcomes[index] = outcome
         return outcome
@@ -79,9 +82,3 @@ class Job:
             0 if outcome.diverged else max(int(np.ceil(outcome.duration_ms / interval - 1e-6)) - skipped, 0)
         )
         outcome._samples, outcome._interval = np.stack([x[:count] for x in samples], axis=1), interval
-
-    def next_look(self, index: int, last: float) -> float:
-        added = last * (_GROWTH - 1)
-        if self.plan.cycle is not None:
-            added = np.ceil(added / self.plan.cycle[index] - 1e-9) * self.plan.cycle[index]
-        return min(last + added, self.plan.longest[index])
