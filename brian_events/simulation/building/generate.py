@@ -20,6 +20,8 @@ def _lanewise(lines: list[str] | str) -> str:
     """Brian2's statements, with the types of lanes.h."""
     text = lines if isinstance(lines, str) else "\n".join(lines)
     text = re.sub(r"(?m)^( *(?:const )?)(?:double|int32_t|int64_t) ", r"\1Lanes ", text)
+    # Brian2 reads every variable first. References put that off until it is needed, which spares registers.
+    text = re.sub(r"(?m)^( *(?:const )?Lanes)( \w+ = _ptr_)", r"\1&\2", text)
     return re.sub(r"(?m)^( *(?:const )?)char ", r"\1Mask ", text)
 
 
@@ -40,7 +42,7 @@ def _declarations(program: Program, objects: Objects) -> list[str]:
     for board in program.boards:
         variable = objects.groups[0].variables.get(f"ev_{board.removeprefix(TRIAL_BOARD)}")
         array = f"exchange::{board}" if board in own else f"brian::_ptr{device.get_array_name(variable)}"
-        lines.append(f"EV_BOARD({board}, {array})")
+        lines.append(f"EV_BOARD({board}, {array}, {int(board == 'memory')})")
     return lines
 
 
@@ -54,6 +56,8 @@ def _main(program: Program, objects: Objects) -> list[str]:
     lines += [f"{x}.values = zeros(first_cell[{last}]);" for x in program.boards if x.startswith("cell_")]
     lines += ["stage.values = zeros(1);", "exchange::read(memory.values = zeros(tables), tables);"]
     lines += [f"exchange::read({name}, {len(code.rows)});" for code, name in zip(program.groups, program.names, strict=True)]
+    neurons = " + ".join(name + ".size" for name in program.names if name.startswith(NEURONS))
+    lines += [f"{x}.single = {x}.size == {program.names[0]}.size && {x}.size == {neurons};" for x in program.names[1:-1]]
     lines.append("while (next_trials(groups)) for (long long attempt = 0; attempt < attempts; attempt++) {")
     for phase, runner in objects.schedule:
         step = f"stage[0] = {phase.code};" if runner is None else f"{runner.codeobj.name}::run();"

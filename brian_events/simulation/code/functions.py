@@ -66,7 +66,7 @@ def engine_functions(
 ) -> dict[str, Function]:
     """For the boards of these `names`. Only NumPy looks at the other arguments, once it runs."""
 
-    def get(board: str, index: Any) -> Floats:
+    def get(board: str, index: Any, _: Any) -> Floats:
         return boards[board].take(np.asarray(index).astype(int), mode="clip")
 
     def change(how: Callable[..., Any], board: str, index: Any, value: Any, _: Any) -> float:
@@ -86,7 +86,7 @@ def engine_functions(
     functions["ev_cell_of"] = _function("ev_cell_of", 1, cell_of, auto_vectorise=True, return_type="integer")
     functions["ev_write_row"] = _function("ev_write_row", 4, write_row, auto_vectorise=True)
     for board in names:
-        functions[f"ev_get_{board}"] = _function(f"ev_get_{board}", 1, partial(get, board))
+        functions[f"ev_get_{board}"] = _function(f"ev_get_{board}", 1, partial(get, board), auto_vectorise=True)
         for verb, how in _CHANGES.items():
             functions[f"ev_{verb}_{board}"] = _function(f"ev_{verb}_{board}", 2, partial(change, how, board), auto_vectorise=True)
     return functions

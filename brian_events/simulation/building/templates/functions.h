@@ -79,9 +79,10 @@ EV_INLINE Lanes ev_write_row(Lanes group, Lanes row, Lanes member, Lanes x, Span
     return x;
 }
 
-template <class B> EV_INLINE double ev_get(const B& board, double k) { return board[(int)k]; }
-template <class B> EV_INLINE Lanes ev_get(const B& board, Span members) { return board[members]; }
-template <class B> EV_INLINE Lanes ev_get(const B& board, Lanes k) {
+template <class B, class Members> EV_INLINE double ev_get(const B& board, double k, Members, bool) { return board[(int)k]; }
+template <class B> EV_INLINE Lanes ev_get(const B& board, Span k, Span, bool) { return board[k]; }
+template <class B> EV_INLINE Lanes ev_get(const B& board, Lanes k, Span members, bool is_table) {
+    if (members.single && !is_table) return board.beside(members);
     const Integers places = board.places(__builtin_convertvector(k.x, Integers));
     EV_EACH_LANE k.x[lane] = board.start()[(unsigned)places[lane]];
     return k;
@@ -97,6 +98,7 @@ template <class B, class How> EV_INLINE Lanes ev_change(const B& board, Span k, 
 
 // Lane by lane, since members can share a place.
 template <class B, class How> EV_INLINE Lanes ev_change(const B& board, Lanes k, Lanes x, Span members, How how) {
+    if (members.single) return board.beside(members) = how(board.beside(members), x);
     const Integers places = board.places(__builtin_convertvector(k.x, Integers));
     EV_EACH_LANE if (lane < members.left) {
         double& value = board.start()[(unsigned)places[lane]];
@@ -108,8 +110,8 @@ template <class B, class How> EV_INLINE Lanes ev_change(const B& board, Lanes k,
 #define EV_CHANGE(name, board, result) template <class... Arguments> EV_INLINE auto name(Arguments... given) { \
     return ev_change(board, given..., [](auto old, auto x) { return result; }); }
 
-#define EV_BOARD(name, board) \
-    template <class I> EV_INLINE auto ev_get_##name(I k) { return ev_get(board, k); } \
+#define EV_BOARD(name, board, is_table) \
+    template <class... Arguments> EV_INLINE auto ev_get_##name(Arguments... given) { return ev_get(board, given..., is_table); } \
     EV_CHANGE(ev_put_##name, board, x) \
     EV_CHANGE(ev_add_##name, board, old + x) \
     EV_CHANGE(ev_most_##name, board, ev_max(x, old)) \

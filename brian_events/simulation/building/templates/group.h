@@ -18,6 +18,7 @@ struct Group {
     int rows, size;
     int first, last;  // the members being run; `last` is one past them
     double* values;
+    bool single;
 
     double& at(int row, int member) { return values[place(member, rows) + row*EV_WIDTH]; }
 
@@ -31,11 +32,9 @@ struct Group {
         Span members;
         Span operator*() const { return members; }
         bool operator!=(int) const { return members.left > 0; }
-        void operator++() {
-            members = {members.first + EV_WIDTH, members.left - EV_WIDTH, members.values + members.rows, members.rows};
-        }
+        void operator++() { members.first += EV_WIDTH, members.left -= EV_WIDTH, members.values += members.rows; }
     };
-    Cursor begin() { return {{first, last - first, (Lanes*)(values + size_t(first)*rows), rows}}; }
+    Cursor begin() { return {{first, last - first, (Lanes*)(values + size_t(first)*rows), rows, single}}; }
     int end() { return 0; }
 };
 
@@ -43,6 +42,7 @@ struct Group {
 template <Group& group, int row, int rows> struct Row {
     Lanes& operator[](Span members) const { return members.values[row]; }
     double& operator[](int member) const { return group.values[place(member, rows) + row*EV_WIDTH]; }
+    Lanes& beside(Span members) const { return ((Lanes*)(group.values + size_t(members.first)*rows))[row]; }
     double* start() const { return group.values + row*EV_WIDTH; }
     static Integers places(Integers members) { return place(members, rows); }
 };
@@ -52,6 +52,7 @@ struct Board {
     double* values;
     Lanes& operator[](Span members) const { return *(Lanes*)(values + members.first); }
     double& operator[](int member) const { return values[member]; }
+    Lanes& beside(Span members) const { return (*this)[members]; }
     double* start() const { return values; }
     static Integers places(Integers members) { return members; }
 };

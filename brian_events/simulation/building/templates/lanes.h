@@ -40,6 +40,7 @@ struct Span {
     int first, left;
     Lanes* values;
     int rows;
+    bool single;  // each trial has one member here and one neuron, so all three share their index
 };
 
 #define EV_OPERATOR(Result, op) EV_INLINE Result operator op(Lanes a, Lanes b) { return a.x op b.x; }
