@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ def seconds(call: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def medians(calls: dict[str, Callable[[], Any]], repeats: int = 5) -> dict[str, float]:
+def medians(calls: Mapping[str, Callable[[], Any]], repeats: int = 5) -> dict[str, float]:
     """The contenders take turns, so that a busy moment hits them alike."""
     rounds = [[seconds(call) for call in calls.values()] for _ in range(repeats)]
     return dict(zip(calls, np.median(rounds, axis=0), strict=True))

@@ -10,19 +10,19 @@ import numpy as np
 
 from .measure import CORES, REST, WIDTH
 
-_LANES = 8
+LANES = (4, 8, 16, 32)
 
 
 class _Crossings:
-    def __init__(self) -> None:
-        self.times = np.zeros(_LANES)
+    def __init__(self, width: int) -> None:
+        self.times = np.zeros(width)
 
     def __call__(self, _: Any, time: float, sign: int, lane: int) -> None:
         self.times[lane] = time
 
 
 @cache
-def _integrators(tolerance: float) -> list[tuple[Any, Any]]:
+def _integrators(tolerance: float, width: int) -> list[tuple[Any, Any]]:
     """For each thread, one without events for the early cycles, and one with them for the last."""
     v, m, h, n, s = hy.make_vars("v", "m", "h", "n", "s")
     u = v + 10.6
@@ -38,8 +38,8 @@ def _integrators(tolerance: float) -> list[tuple[Any, Any]]:
         (n, 0.1 * z / (np.e * fast - 1) * (1 - n) - 0.125 * slow * n),
         (s, 9 * hy.par[0] * (1 - s) - s),
     ]
-    state, options = np.zeros((5, _LANES)), {"tol": tolerance, "fast_math": True}
-    event = hy.nt_event_batch(v - 25, _Crossings(), direction=hy.event_direction.positive)
+    state, options = np.zeros((5, width)), {"tol": tolerance, "fast_math": True}
+    event = hy.nt_event_batch(v - 25, _Crossings(width), direction=hy.event_direction.positive)
     pair = (
         hy.taylor_adaptive_batch(system, state, **options),
         hy.taylor_adaptive_batch(system, state, nt_events=[event], **options),
@@ -63,12 +63,13 @@ def _share(pair: tuple[Any, Any], periods: np.ndarray, cycles: int) -> np.ndarra
     return np.array(found)
 
 
-def onsets(periods: np.ndarray, tolerance: float, cycles: int) -> np.ndarray:
-    groups = periods.reshape(-1, _LANES)
+def onsets(periods: np.ndarray, tolerance: float, cycles: int, width: int = 8) -> np.ndarray:
+    groups = periods.reshape(-1, width)
     found = np.empty_like(groups)
     with ThreadPoolExecutor(CORES) as pool:
         shares = [
-            pool.submit(_share, x, groups[k::CORES], cycles) for k, x in enumerate(_integrators(tolerance))
+            pool.submit(_share, x, groups[k::CORES], cycles)
+            for k, x in enumerate(_integrators(tolerance, width))
         ]
         for k, share in enumerate(shares):
             found[k::CORES] = share.result()

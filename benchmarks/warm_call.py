@@ -16,7 +16,7 @@ from .measure import medians, seconds, verdict
 
 PERIODS, ACCURACY = np.linspace(26, 100, 2048), 0.001
 _STEPS = (0.0625, 0.05, 0.04, 0.03125, 0.025, 0.02, 0.016, 0.0125)
-_PEERS = {
+_PEERS: dict[str, tuple[Callable[..., np.ndarray], tuple[float, ...]]] = {
     "heyoka": (peer_heyoka.onsets, (1e-3, 1e-4, 1e-5, 1e-6)),
     "JAX": (peer_jax.onsets, _STEPS),
     "Numba": (peer_numba.onsets, _STEPS),
@@ -49,11 +49,14 @@ def report() -> None:
     print("eDF of 2,048 periods from 26 to 100 ms, the call alone")
     exact = peer_heyoka.onsets(PERIODS, 1e-12, 24)
     chosen = {name: _cheapest(*peer, exact) for name, peer in _PEERS.items()}
-    calls: dict[str, Callable[[], np.ndarray]] = {
+    calls: dict[str, Callable[..., np.ndarray]] = {
         name: partial(_PEERS[name][0], PERIODS, *x) for name, x in chosen.items()
     }
-    calls["brian_events"] = ours
-    errors, times = {name: np.abs(call() - exact).max() for name, call in calls.items()}, medians(calls, 7)
+    widths = {str(n): partial(calls["heyoka"], n) for n in peer_heyoka.LANES}
+    fastest = min((timed := medians(widths, 7)), key=timed.__getitem__)
+    print(f"  heyoka is fastest with {fastest} lanes")
+    calls |= {"heyoka": widths[fastest], "brian_events": ours}
+    errors, times = {name: np.abs(call() - exact).max() for name, call in calls.items()}, medians(calls, 11)
     for name in calls:
         how = "setting {}, {} cycles".format(*chosen[name]) if name in chosen else "defaults"
         print(f"  {name:13} {how:26} error {errors[name]:.5f} ms {times[name]:7.3f} s")

@@ -47,5 +47,8 @@ def _doctor(_: argparse.Namespace) -> int:
     wiring = plan_of(Trial(Node(Synapse.inhibitory()), Stimulus())).wiring
     built = executable(lay_out(wiring, ADAPTIVE).program, compiler)
     print("flags:      ", " ".join(built.flags))
-    print("vector path:", "yes" if built.vectorised else "no; results are the same, but slower")
+    print(
+        "vector path:",
+        f"yes, {built.lanes} lanes" if built.lanes > 1 else "no; results are the same, but slower",
+    )
     return 0

@@ -1,10 +1,14 @@
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 from brian2 import ms
 from brian_events.protocols.cli import main
+from scipy.special import exprel
 
-from brian_events import ResultWarning, SimulationError
+from brian_events import Circuit, Neuron, ResultWarning, SimulationError
+from brian_events.experiment import Protocol, Trial
 from protocols import EDFProtocol
 
 from ..common import INH, REFERENCE
@@ -50,3 +54,49 @@ def test_clang(monkeypatch):
     assert hodgkin_huxley_is_right()
     with pytest.warns(ResultWarning, match="diverged"):
         assert EDFProtocol(INH, [40] * ms).run(dt=0.5 * ms).table["locking"][0] == "diverged"
+
+
+FORMULAS = {
+    "sin(x) + cos(x)*tan(x/3)": lambda x: np.sin(x) + np.cos(x) * np.tan(x / 3),
+    "sinh(x) + cosh(x)*tanh(x)": lambda x: np.sinh(x) + np.cosh(x) * np.tanh(x),
+    "arcsin(x/4) + arccos(x/5)*arctan(x)": lambda x: np.arcsin(x / 4) + np.arccos(x / 5) * np.arctan(x),
+    "log(4 + x) + log10(5 + x)*log1p(x*x)": lambda x: np.log(4 + x) + np.log10(5 + x) * np.log1p(x * x),
+    "exp(-x*x) + expm1(x) + exprel(x)": lambda x: np.exp(-x * x) + np.expm1(x) + exprel(x),
+    "floor(x) + 2*ceil(x) + 4*int(x) + 8*sign(x)": lambda x: (
+        np.floor(x) + 2 * np.ceil(x) + 4 * int(x) + 8 * np.sign(x)
+    ),
+    "sqrt(abs(x)) + clip(x, -1, 2) + abs(-2) + int(2.5)": lambda x: abs(x) ** 0.5 + np.clip(x, -1, 2) + 4,
+    "x % 0.7 + x // 0.7 + 7 % 4": lambda x: x % 0.7 + x // 0.7 + 3,
+    "x**3 + (4 + x)**-2 + (4 + x)**1.5 + 2**x + 2**3 + pi": lambda x: (
+        x**3 + (4 + x) ** -2 + (4 + x) ** 1.5 + 2**x + 8 + np.pi
+    ),
+    "int(x > 0 and not x >= 2 or x == 0) + 2*int(x < 1)*int(x != 0)": lambda x: (
+        (0 <= x < 2) + 2 * (x < 1) * (x != 0)
+    ),
+}
+
+
+@pytest.mark.parametrize("command", ["g++", "g++ -DEV_WIDTH=2", "g++ -DEV_WIDTH=8", "clang++"])
+def test_every_function_of_brian2_on_vectors_of_any_width(command, monkeypatch):
+    if not shutil.which(command.split()[0]):
+        pytest.skip(f"{command} is not installed")
+    monkeypatch.setenv("CXX", command)
+    total = " + ".join(f"int(which == {k})*({text})" for k, text in enumerate(FORMULAS))
+    cell = Neuron(
+        f"dv/dt = (500 + {total} + I_syn)/(1000*ms) : 1",
+        {"x": 0.0, "which": 0},
+        threshold="v > 1",
+        reset="v = -1e6 + 0*(int(x) + clip(x, 0, 1) + x % 2 + exprel(x) + abs(x)**3)",
+    )
+    cases = [(k, x) for k in range(len(FORMULAS)) for x in (-2.3, -0.4, 0.0, 1.2, 2.9)]
+    circuit = Circuit({str(n): cell.with_parameters(which=k, x=x) for n, (k, x) in enumerate(cases)}, [])
+
+    class FirstSpikes(Protocol):
+        def trials(self):
+            return Trial(circuit, [], 3 * ms, initial={n: {"v": 0} for n in range(len(cases))})
+
+        def analyze(self, outcomes):
+            return pd.DataFrame({"time_ms": [times[0] for times in outcomes[0].spikes_ms]})
+
+    expected = [list(FORMULAS.values())[k](x) for k, x in cases]
+    assert (1000 / FirstSpikes().run().table["time_ms"] - 500).tolist() == pytest.approx(expected, abs=1e-5)

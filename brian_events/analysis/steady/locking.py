@@ -47,9 +47,10 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
     outputs, until, tolerance = run.events_ms[neuron], run.duration_ms, scaled(tolerance, run)
     recent = outputs[-3 * LONGEST_PATTERN :].tolist()
     # The shortest pattern that fits at all, so that rounding cannot make 2:2 of 1:1.
-    if found := _pattern(
-        recent, period, until, tolerance if run.final or run.is_coarse else tolerance / 10, tolerance
-    ):
+    exact = tolerance if run.final or run.is_coarse else tolerance / 10
+    # A coarse run that ends too soon can only make the error estimate larger.
+    near = 30 * tolerance if run.is_coarse and not run.final else tolerance
+    if found := _pattern(recent, period, until, exact, near):
         n, m = found
         last = recent[-1 - 2 * m] + 2 * n * period, recent[-1 - m] + n * period, recent[-1]
         if abs(last[2] - last[1]) <= tolerance / (10 if run.is_coarse else 100):

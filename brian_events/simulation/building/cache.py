@@ -26,7 +26,7 @@ _STALE_SECONDS = 3600
 @dataclass(frozen=True)
 class Executable:
     path: Path
-    vectorised: bool
+    lanes: int
     flags: list[str]
 
 
@@ -49,16 +49,16 @@ class Cache:
             facts = json.loads(path.with_suffix(".json").read_bytes())
             if facts["sha256"] != hashlib.sha256(path.read_bytes()).hexdigest():
                 return None
-            found = Executable(path, facts["vectorised"], facts["flags"])
+            found = Executable(path, facts["lanes"], facts["flags"])
         except (OSError, ValueError, KeyError, TypeError):
             return None
         with suppress(OSError):
             path.touch()  # the least recently used entry goes first
         return found if os.access(path, os.X_OK) else None
 
-    def store(self, key: str, binary: bytes, vectorised: bool, flags: tuple[str, ...]) -> Executable:
+    def store(self, key: str, binary: bytes, lanes: int, flags: tuple[str, ...]) -> Executable:
         path = self.folder / f"{key}.bin"
-        facts = {"sha256": hashlib.sha256(binary).hexdigest(), "vectorised": vectorised, "flags": flags}
+        facts = {"sha256": hashlib.sha256(binary).hexdigest(), "lanes": lanes, "flags": flags}
         self._shrink(size_bound() - len(binary))
         with atomic_write(path, 0o700) as file:
             file.write(binary)
@@ -66,7 +66,7 @@ class Cache:
             file.write(json.dumps(facts).encode())
         if not os.access(path, os.X_OK):
             raise PermissionError("programs may not be run from it")
-        return Executable(path, vectorised, list(flags))
+        return Executable(path, lanes, list(flags))
 
     def entries(self) -> list[tuple[Path, os.stat_result]]:
         """Most recently used first."""

@@ -27,16 +27,16 @@ FAST_FLAGS = (
     "-march=native",
 )
 SAFE_FLAGS = ("-O2",)
-_WIDE = "-mprefer-vector-width=512"
-_GCC = (*FAST_FLAGS, "-ftree-vectorize", "-fopt-info-vec-optimized")
-_CLANG = (*FAST_FLAGS, "-Rpass=loop-vectorize")
-_CANDIDATES = ((*_GCC, _WIDE), _GCC, (*_CLANG, "-fveclib=libmvec", "-lmvec"), _CLANG, SAFE_FLAGS)
-_PROBE = """#include <math.h>
-double x[64];
+_WIDE = (*FAST_FLAGS, "-mprefer-vector-width=512")
+_CANDIDATES = ((*_WIDE, "-fveclib=libmvec", "-lmvec"), _WIDE, FAST_FLAGS, SAFE_FLAGS)
+TEMPLATES = Path(__file__).parent / "templates"
+_PROBE = """#include <cstdio>
+#include "lanes.h"
 int main(int count, char**) {
-    #pragma omp simd
-    for (int k = 0; k < 64; k++) x[k] = exp(0.01*k*count);
-    return fabs(x[63] - 1.8776105792643432) > 1e-12;
+    #if defined(__SSE2__) || defined(__ARM_NEON) || defined(__VSX__)
+    std::printf("%d", EV_WIDTH);
+    #endif
+    return any(_brian_abs(exp(Lanes(0.63*count)) - 1.8776105792643432) > 1e-12);
 }
 """
 
@@ -46,23 +46,21 @@ class Compiler:
     command: tuple[str, ...]
     version: str
 
-    def probe(self, folder: Path, run: str = "") -> tuple[str, ...]:
-        """The first flags with which a small program builds and computes the right value."""
+    def probe(self, folder: Path, run: str = "") -> tuple[tuple[str, ...], int]:
+        """The first flags with which a small program computes the right value, and the lanes of a vector."""
         (folder / "probe.cpp").write_text(_PROBE)
+        shutil.copyfile(TEMPLATES / "lanes.h", folder / "lanes.h")
         for flags in _CANDIDATES:
             built = call([*self.command, *BASE_FLAGS, "probe.cpp", "-o", "probe", *flags], b"", folder, run)
-            if built.returncode == 0 and call([folder / "probe"], run=run).returncode == 0:
-                return flags
-        raise self._failure("a five-line test program", built)
+            if built.returncode == 0 and (ran := call([folder / "probe"], run=run)).returncode == 0:
+                return flags, int(ran.stdout or 1)
+        raise self._failure("a small test program", built)
 
-    def build(self, folder: Path, flags: tuple[str, ...], run: str = "") -> bool:
-        """Compile program.cpp to `main`, and tell whether the models' loops were vectorised."""
+    def build(self, folder: Path, flags: tuple[str, ...], run: str = "") -> None:
+        """Compile program.cpp to `main`."""
         built = call([*self.command, *BASE_FLAGS, "program.cpp", "-o", "main", *flags], b"", folder, run)
         if built.returncode or not (folder / "main").exists():
             raise self._failure("the model", built)
-        notes = [line for line in built.stderr.decode(errors="replace").splitlines() if "vectorized" in line]
-        loops = [x for phase in ("rates", "drive") for x in folder.glob(f"code_objects/*_{phase}_*.cpp")]
-        return all(any(loop.name in note for note in notes) for loop in loops)
 
     def _failure(self, what: str, built: subprocess.CompletedProcess[bytes]) -> SimulationError:
         return SimulationError(

@@ -36,16 +36,16 @@ def cache_key(program: Program, compiler: Compiler) -> str:
     return hashlib.sha256(repr((program.digest, compiler, processor(), versions)).encode()).hexdigest()[:32]
 
 
-def _compile(program: Program, compiler: Compiler, run: str) -> tuple[bytes, bool, tuple[str, ...]]:
+def _compile(program: Program, compiler: Compiler, run: str) -> tuple[bytes, int, tuple[str, ...]]:
     try:
         with TemporaryDirectory(prefix="brian_events-") as first, TemporaryDirectory(dir=first) as second:
             folder = Path(first)
             with ThreadPoolExecutor(1) as pool:
                 probing = pool.submit(compiler.probe, Path(second), run)
                 ask_worker(program, folder, run)
-                flags = probing.result()
-            vectorised = compiler.build(folder, flags, run)
-            return (folder / "main").read_bytes(), vectorised, flags
+                flags, lanes = probing.result()
+            compiler.build(folder, flags, run)
+            return (folder / "main").read_bytes(), lanes, flags
     except OSError as error:
         raise SimulationError(
             f"Cannot build in the temporary folder ({error}); point TMPDIR elsewhere."

@@ -12,8 +12,7 @@ from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from ..code.functions import TRIAL_BOARD, engine_functions
 from ..code.objects import Objects, make_objects
 from ..code.program import NEURONS, SAMPLE, Program
-
-TEMPLATES = Path(__file__).parent / "templates"
+from .compiler import TEMPLATES
 
 
 def _lanewise(lines: list[str] | str) -> str:
@@ -27,11 +26,24 @@ def _lanewise(lines: list[str] | str) -> str:
 
 def _declarations(program: Program, objects: Objects) -> list[str]:
     """The groups, which get their sizes at run time; Brian2's arrays as their rows; and the boards."""
-    device, own = get_device(), sorted(x for x in {*program.boards, "memory"} if not x.startswith(TRIAL_BOARD))
-    lines = ["namespace exchange {", f"Board {', '.join(own)};", f"int first_cell[{len(program.groups) + 1}];"]
-    lines += [f"Group {name} = {{{len(code.variables)}}};" for code, name in zip(program.groups, program.names, strict=True)]
+    device, own = (
+        get_device(),
+        sorted(x for x in {*program.boards, "memory"} if not x.startswith(TRIAL_BOARD)),
+    )
+    lines = [
+        "namespace exchange {",
+        f"Board {', '.join(own)};",
+        f"int first_cell[{len(program.groups) + 1}];",
+    ]
+    lines += [
+        f"Group {name} = {{{len(code.variables)}}};"
+        for code, name in zip(program.groups, program.names, strict=True)
+    ]
     lines += [f"Group* const groups[] = {{{', '.join(f'&{name}' for name in program.names)}}};", "}"]
-    lines += ["namespace brian {", *(f"std::vector<{c_data_type(x.dtype)}> {name};" for x, name in device.dynamic_arrays.items())]
+    lines += [
+        "namespace brian {",
+        *(f"std::vector<{c_data_type(x.dtype)}> {name};" for x, name in device.dynamic_arrays.items()),
+    ]
     for code, group in zip(program.groups, objects.groups, strict=True):
         lines += [
             f"constexpr exchange::Row<exchange::{group.name}, {row}, {len(code.variables)}> "
@@ -55,14 +67,23 @@ def _main(program: Program, objects: Objects) -> list[str]:
         lines.append(f"{name}.size = read_count(); first_cell[{k + 1}] = first_cell[{k}] + {cells};")
     lines += [f"{x}.values = zeros(first_cell[{last}]);" for x in program.boards if x.startswith("cell_")]
     lines += ["stage.values = zeros(1);", "exchange::read(memory.values = zeros(tables), tables);"]
-    lines += [f"exchange::read({name}, {len(code.rows)});" for code, name in zip(program.groups, program.names, strict=True)]
+    lines += [
+        f"exchange::read({name}, {len(code.rows)});"
+        for code, name in zip(program.groups, program.names, strict=True)
+    ]
     neurons = " + ".join(name + ".size" for name in program.names if name.startswith(NEURONS))
-    lines += [f"{x}.single = {x}.size == {program.names[0]}.size && {x}.size == {neurons};" for x in program.names[1:-1]]
+    lines += [
+        f"{x}.single = {x}.size == {program.names[0]}.size && {x}.size == {neurons};"
+        for x in program.names[1:-1]
+    ]
     lines.append("while (next_trials(groups)) for (long long attempt = 0; attempt < attempts; attempt++) {")
     for phase, runner in objects.schedule:
         step = f"stage[0] = {phase.code};" if runner is None else f"{runner.codeobj.name}::run();"
         lines.append(f"    {'if (traced) ' * (phase.name == SAMPLE)}{step}")
-    lines += [f"    if (!{program.names[0]}.has_any({program.groups[0].variables.index('ev_active')})) break;", "}"]
+    lines += [
+        f"    if (!{program.names[0]}.has_any({program.groups[0].variables.index('ev_active')})) break;",
+        "}",
+    ]
 
     columns = {
         kind: [
@@ -98,7 +119,9 @@ def generate(program: Program, folder: Path) -> None:
     set_device("cpp_standalone", build_on_run=False)
     prefs.codegen.cpp.extra_compile_args = []
     cpp_prefs._compiler_supports_c99 = True  # generating needs no compiler
-    CPPStandaloneCodeObject.templater = CPPStandaloneCodeObject.templater.derive(__package__, env_globals={"lanewise": _lanewise})
+    CPPStandaloneCodeObject.templater = CPPStandaloneCodeObject.templater.derive(
+        __package__, env_globals={"lanewise": _lanewise}
+    )
 
     objects = make_objects(program, [1] * len(program.groups), engine_functions(program.boards, {}, [], []))
     objects.network.run(0 * second, namespace={})

@@ -94,7 +94,11 @@ def _exchange(child: subprocess.Popen[bytes], stdin: bytes) -> tuple[bytes, byte
 
 
 def call(
-    command: Sequence[str | Path], stdin: bytes = b"", folder: Path | None = None, run: str = "", terse: bool = False
+    command: Sequence[str | Path],
+    stdin: bytes = b"",
+    folder: Path | None = None,
+    run: str = "",
+    terse: bool = False,
 ) -> subprocess.CompletedProcess[bytes]:
     """Run a command to its end. Given a `folder`, it works there and keeps its temporary files there.
 

@@ -86,7 +86,11 @@ def engine_functions(
     functions["ev_cell_of"] = _function("ev_cell_of", 1, cell_of, auto_vectorise=True, return_type="integer")
     functions["ev_write_row"] = _function("ev_write_row", 4, write_row, auto_vectorise=True)
     for board in names:
-        functions[f"ev_get_{board}"] = _function(f"ev_get_{board}", 1, partial(get, board), auto_vectorise=True)
+        functions[f"ev_get_{board}"] = _function(
+            f"ev_get_{board}", 1, partial(get, board), auto_vectorise=True
+        )
         for verb, how in _CHANGES.items():
-            functions[f"ev_{verb}_{board}"] = _function(f"ev_{verb}_{board}", 2, partial(change, how, board), auto_vectorise=True)
+            functions[f"ev_{verb}_{board}"] = _function(
+                f"ev_{verb}_{board}", 2, partial(change, how, board), auto_vectorise=True
+            )
     return functions

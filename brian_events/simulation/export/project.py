@@ -30,7 +30,7 @@ MANIFEST, _CONTENTS = "protocol.zip", "trials.json"
 _NO_END = 1e18  # attempts
 _SHARES = 16
 _MAKEFILE = f"""# make -j builds the programs and runs every input. protocols.load_export reads the outputs.
-FAST = {" ".join(FAST_FLAGS)} -ftree-vectorize
+FAST = {" ".join(FAST_FLAGS)}
 WORKS = $(shell echo 'int main() {{}}' | $(CXX) $(FAST) -x c++ -o /dev/null - 2>/dev/null && echo yes)
 CXXFLAGS ?= $(if $(WORKS),$(FAST),{" ".join(SAFE_FLAGS)})
 OUTPUTS = $(patsubst %.in,%.out,$(wildcard program*/*.in))
@@ -81,7 +81,8 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
                     "file": [number, index],
                     "sha256": hashlib.sha256(data).hexdigest(),
                     "trials": [
-                        (numbers[batch.jobs[batch.job_of[k]]], int(batch.index[k]), batch.late[k]) for k in trials
+                        (numbers[batch.jobs[batch.job_of[k]]], int(batch.index[k]), batch.late[k])
+                        for k in trials
                     ],
                     "members": [counts[trials].tolist() for counts in batch.counts],
                 }

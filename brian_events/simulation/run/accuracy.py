@@ -37,8 +37,9 @@ def difference(a: Outcome, b: Outcome) -> float:
         if first.status != second.status or len(first.times_ms) != len(second.times_ms):
             return np.inf
         largest, cycle = np.nan, first.cycle_ms
-        for x, y in zip(first.times_ms, second.times_ms, strict=True):
-            if (gap := abs(math.remainder(x - y, cycle) if cycle else x - y)) > largest or math.isnan(largest):
+        for one, other in zip(first.times_ms, second.times_ms, strict=True):
+            gap = abs((one - other + cycle / 2) % cycle - cycle / 2 if cycle else one - other)
+            if gap > largest or math.isnan(largest):
                 largest = gap
         return largest
     end, largest = min(a.duration_ms, b.duration_ms), 0.0

@@ -114,7 +114,8 @@ class Batch:
     def _block(self, trials: Indices, attempts: int) -> Block:
         groups, counts = self.program.groups, [x[trials] for x in self.counts]
         matrices = [
-            x.take(_ranges(f[trials], n), axis=1) for x, f, n in zip(self.values, self.firsts, counts, strict=True)
+            x.take(_ranges(f[trials], n), axis=1)
+            for x, f, n in zip(self.values, self.firsts, counts, strict=True)
         ]
         for name, times in (("ev_stop", self.horizon), ("ev_early", self.early), ("ev_late", self.late)):
             matrices[0][groups[0].rows[name]] = times[trials] * (1e-3 if name == "ev_stop" else 1e-3 + 1e-15)
@@ -160,7 +161,9 @@ class Batch:
         edges = [0, *np.cumsum(self.size[trials]).tolist()]
         if output.samples.size:
             samples = by_cell(output.samples, edges[-1])
-            for trial, (a, b) in compress(zip(trials.tolist(), pairwise(edges), strict=True), self.traced[trials]):
+            for trial, (a, b) in compress(
+                zip(trials.tolist(), pairwise(edges), strict=True), self.traced[trials]
+            ):
                 self.samples.setdefault(trial, []).append(samples[a:b])
         spikes = by_cell(output.spikes * [[1], [1e3]], edges[-1])
         return [
@@ -177,7 +180,9 @@ class Batch:
             records, *(x.tolist() for x in columns), strict=True
         ):
             job = self.jobs[number]
-            at_rest = width < 1e-2 and not diverged and is_at_rest(job, index, width, self.late[trial], horizon)
+            at_rest = (
+                width < 1e-2 and not diverged and is_at_rest(job, index, width, self.late[trial], horizon)
+            )
             if (outcome := job.judge(index, spikes, horizon, at_rest, drift, diverged)) is None:
                 continue
             over.append(trial)
@@ -200,6 +205,10 @@ class Batch:
         last, cycle = self.horizon[trials], self.cycle[trials]
         cycles = np.ceil(last / 2 / np.where(cycle, cycle, np.inf) - 1e-9)
         self.late[trials] = last
-        self.horizon[trials] = np.minimum(last + np.where(cycle, cycles * cycle, last / 2), self.limit[trials])
-        for code, values, firsts, counts in zip(self.program.groups, self.values, self.firsts, self.counts, strict=True):
+        self.horizon[trials] = np.minimum(
+            last + np.where(cycle, cycles * cycle, last / 2), self.limit[trials]
+        )
+        for code, values, firsts, counts in zip(
+            self.program.groups, self.values, self.firsts, self.counts, strict=True
+        ):
             open_window(tuple(code.rows), values, _ranges(firsts[trials], counts[trials]))

@@ -21,6 +21,7 @@ from ..settings import Settings, resolve_target
 
 Tag = TypeVar("Tag")
 _IN_FLIGHT_REMOTE = 1024
+_SPARE = 1  # a process that keeps the cores busy while another starts or ends
 
 
 @tidy_on_termination()
@@ -70,7 +71,7 @@ def run_blocks(
 ) -> Generator[tuple[Tag, Output]]:
     """Outputs in the order in which they finish. Closing the iterator stops all that still runs here."""
     run, cores = uuid4().hex, usable_cores()
-    pool = settings.executor or ThreadPoolExecutor(cores)
+    pool = settings.executor or ThreadPoolExecutor(cores + _SPARE)
     room = _IN_FLIGHT_REMOTE if settings.executor else 4 * cores
     running: dict[Future[bytes], tuple[Tag, Block, _Checkpoint | None]] = {}
 

@@ -15,7 +15,7 @@ from .batch import Batch
 from .dispatch import local_binaries, run_blocks
 from .job import Job
 
-_WIDEST_BLOCK = 1024  # neurons; wider blocks start fewer processes, but gain no more than that
+_WIDEST_BLOCK = 1024  # neurons; wider ones start fewer processes, but leave cores idle at the end
 _MOST_WORK, _MOST_ATTEMPTS = 1e7, 4e5  # in a block: about a second, the grain of progress and of checkpoints
 _WIDEST_NUMPY_BLOCK, _MOST_NUMPY_ATTEMPTS = (
     1024,

@@ -9,7 +9,7 @@ from ..code.program import NEVER
 from ..code.schemes import ADAPTIVE
 from ..settings import DEFAULT_DT
 
-RATIO = 20
+_RATIO = 20
 _TOLERANCE_PER_MS = 5e-3  # at level 0, for each ms of accuracy
 _LOOSEST, _TIGHTEST = 1e-4, 1e-13
 _FINEST_LEVEL = 4
@@ -24,7 +24,7 @@ class Precision:
 
     @property
     def tolerance(self) -> float:
-        return max(min(_TOLERANCE_PER_MS * self.accuracy, _LOOSEST) / RATIO**self.level, _TIGHTEST)
+        return max(min(_TOLERANCE_PER_MS * self.accuracy, _LOOSEST) / _RATIO**self.level, _TIGHTEST)
 
     @property
     def is_finest(self) -> bool:

@@ -57,9 +57,6 @@ struct Board {
     static Integers places(Integers members) { return members; }
 };
 
-#ifndef EV_TILE
-#define EV_TILE 64
-#endif
 // Move on to the next few trials, which are run to their end before any others. They then stay in the
 // processor's nearest cache, and wait for no slow trial but their own. Each group is cut between two vectors.
 template <size_t count> bool next_trials(Group* const (&groups)[count]) {
@@ -75,7 +72,7 @@ template <size_t count> bool next_trials(Group* const (&groups)[count]) {
             fits = fits && (group.last % EV_WIDTH == 0 || group.last == group.size);
             members += group.last - group.first;
         }
-        fits = fits && members >= EV_TILE;
+        fits = fits && members >= 64;
     }
     return true;
 }
