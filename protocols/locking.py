@@ -16,7 +16,7 @@ from .chains.shapes import TRACED_CYCLES, Floats, Shape, shape_in
 from .entrainment import EntrainmentProtocol
 from .open_loop.edge import past_the_edge
 from .open_loop.opened import PRIMING, phases_of, priming, steady_trials, traced_shape
-from .open_loop.solver import nearest_events
+from .open_loop.timing_errors import response_to_error
 from .prediction import check_is_steady
 from .ring import RingProtocol, kicks
 
@@ -104,25 +104,18 @@ class _Loop:
         return None
 
     def _multiplier(self, x: _Closed) -> Rounds[float]:
-        cycle, step, trials = np.arange(1, int(x.cycles) + _MEMORY + 2), _NUDGE * x.period, []
+        cycle, shifted = np.arange(1, int(x.cycles) + _MEMORY + 2), int(x.cycles)
         forcing = perturbing(self.perturbation, 0, period=x.period * ms, start=(x.period + x.lag) * ms)
-        for sign in (1, -1):
-            played = x.shape.played(
-                self.graded, x.period * cycle + sign * step * (cycle == int(x.cycles)), x.period
-            )
-            stimuli = [Stimulus(**played), forcing]
-            trials.append(
-                Trial(
-                    self.circuit,
-                    [*stimuli, priming(x.period)],
-                    cycle[-1] * x.period * ms,
-                    traced=False,
-                    checked=False,
-                )
-            )
-        expected = x.period * (int(x.cycles) + np.arange(_MEMORY))
-        later, earlier = (nearest_events(run, expected, x.period) for run in (yield trials))
-        return loop_multiplier(np.append(0, (later - earlier)[1:] / (2 * step))[:, None, None], forced=True)
+
+        def stimuli(error: float) -> list[Stimulus]:
+            events = x.period * cycle + error * (cycle == shifted)
+            return [Stimulus(**x.shape.played(self.graded, events, x.period)), forcing]
+
+        expected = x.period * (shifted + np.arange(_MEMORY))
+        response, noise = yield from response_to_error(
+            self.circuit, stimuli, _NUDGE * x.period, expected, x.period
+        )
+        return loop_multiplier(np.append(0, response[1:])[:, None, None], forced=True, noise=noise)
 
 
 def _status(point: _Closed | None) -> str:

@@ -12,7 +12,7 @@ from brian_events.experiment import Protocol, Rounds, Trial, checks, from_ms
 
 from .circuit import NUDGE, CircuitProtocol
 from .open_loop.lead_in import LeadIn, lead_in, pattern_of
-from .open_loop.solver import nearest_events
+from .open_loop.timing_errors import nearest_events
 from .prediction import check_is_steady
 
 _CYCLES, _MOST_NUDGED = 14, 8

@@ -216,7 +216,7 @@ class Table:
         """By line number and column position. The other columns are categories of their tidied text."""
         mark, width, counts = self._decimal_mark(numeric), len(self.header), Counter[str]()
         labels, parts = [k for k in range(width) if k not in numeric], []
-        for chunk in self._chunks(chunksize=_ROWS, decimal=mark, float_precision="high"):
+        for chunk in self._chunks(chunksize=_ROWS, decimal=mark):
             if chunk[0].dtype.kind not in "fi":
                 distinct = chunk[0].dropna().unique()
                 odd = [

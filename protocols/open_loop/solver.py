@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from brian2 import ms
 
 from brian_events import Stimulus
 from brian_events.analysis import loop_multiplier, wrapped
-from brian_events.experiment import Outcome, Rounds, Trial, together
+from brian_events.experiment import Rounds, together
 
 from ..chains.shapes import Floats
-from .opened import PRIMING, Cut, Shapes, next_shapes, phases_of, playing, priming
+from .opened import PRIMING, Cut, Shapes, next_shapes, phases_of, playing
+from .timing_errors import response_to_error
 
 _NUDGE = 3e-4  # of the period, for differences
 _LONGEST_STEP = 0.08  # of the period
@@ -154,44 +154,35 @@ class Solver:
             )
         return None
 
-    def _response_to(self, guess: Guess, neuron: int, source: int) -> Rounds[Floats]:
-        """Cycle by cycle, to a shift of one of the source's events."""
+    def _response_to(self, guess: Guess, neuron: int, source: int) -> Rounds[tuple[Floats, float]]:
+        """Cycle by cycle, to a shift of one of the source's events; and its noise."""
         cut, period, shifted = self.cuts[neuron], guess.period, int(max(guess.cycles, PRIMING + 5))
-        trials, step = [], _NUDGE * period
-        for sign in (1, -1):
-            stimuli = []
-            for k, (j, link) in enumerate(zip(cut.sources, cut.links, strict=True)):
-                cycle = np.arange(1, shifted + _MEMORY + 3)
-                events = guess.phases[j] + period * cycle + sign * step * (cycle == shifted) * (j == source)
-                stimuli.append(Stimulus(connection=k, **playing(link, guess.shapes[j], period, events)))
-            trials.append(
-                Trial(
-                    cut.circuit,
-                    [*stimuli, priming(period)],
-                    (shifted + _MEMORY + 2) * period * ms,
-                    traced=False,
-                    checked=False,
-                )
-            )
+        cycle = np.arange(1, shifted + _MEMORY + 3)
+
+        def stimuli(error: float) -> list[Stimulus]:
+            events = [
+                guess.phases[j] + period * cycle + error * (cycle == shifted) * (j == source)
+                for j in cut.sources
+            ]
+            return [
+                Stimulus(connection=k, **playing(link, guess.shapes[j], period, events[k]))
+                for k, (j, link) in enumerate(zip(cut.sources, cut.links, strict=True))
+            ]
+
         expected = guess.phases[neuron] + period * (shifted + np.arange(-1, _MEMORY))
-        later, earlier = (nearest_events(run, expected, period) for run in (yield trials))
-        response = (later - earlier) / (2 * step)
-        return np.append(response[:2].sum(), response[2:])  # a waveform begins a little before its event
+        response, noise = yield from response_to_error(
+            cut.circuit, stimuli, _NUDGE * period, expected, period
+        )
+        return np.append(
+            response[:2].sum(), response[2:]
+        ), noise  # a waveform begins a little before its event
 
     def multiplier(self, guess: Guess) -> Rounds[float]:
         pairs = [(k, j) for k, cut in enumerate(self.cuts) for j in sorted(set(cut.sources))]
         responses = np.zeros((_MEMORY, len(self.cuts), len(self.cuts)))
-        for (k, j), response in zip(
-            pairs, (yield from together([self._response_to(guess, *x) for x in pairs])), strict=True
-        ):
+        found = yield from together([self._response_to(guess, *x) for x in pairs])
+        for (k, j), (response, _) in zip(pairs, found, strict=True):
             responses[:, k, j] = response
         for k in self.pacemakers:
             responses[1, k, k] = 1
-        return loop_multiplier(responses)
-
-
-def nearest_events(run: Outcome, expected: Floats, period: float, neuron: int = -1) -> Floats:
-    """NaN where there is none within a third of a period."""
-    events = np.append(run.events_ms[neuron], np.inf)
-    nearest = events[np.abs(events - expected[:, None]).argmin(axis=1)]
-    return np.where(np.abs(nearest - expected) < period / 3, nearest, np.nan)
+        return loop_multiplier(responses, noise=max((noise for _, noise in found), default=0.0))

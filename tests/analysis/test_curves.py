@@ -6,6 +6,7 @@ import pytest
 from brian2 import ms
 
 from brian_events import EPRC, ResultWarning, measure_edf, predict_ring
+from brian_events.analysis import loop_multiplier
 
 from ..common import in_ms, periodic_trial
 
@@ -92,3 +93,12 @@ def test_ripples_give_no_cloud_of_zeros():
         lambda lag: np.where(lag < -np.pi, 0.005 * np.sin(9 * lag), np.sin(lag)), np.linspace(-20, 3, 400)
     )
     assert [in_ms(point.lag) for point in eprc.equilibria()] == [pytest.approx(0, abs=1e-3)]
+
+
+def test_noise_in_a_response_adds_no_multiplier():
+    # An error e is followed by 0.4 e, and so on.
+    responses = np.random.default_rng(0).normal(0, 3e-4, (20, 1, 1))
+    responses[:2, 0, 0] = 0, 0.4
+    assert loop_multiplier(responses, forced=True, noise=5e-4) == pytest.approx(0.4, abs=0.01)
+    responses[1] = 0.9995
+    assert np.isnan(loop_multiplier(responses, forced=True, noise=5e-4))

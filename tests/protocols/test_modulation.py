@@ -5,7 +5,7 @@ import pytest
 from brian2 import TimedArray, cm, ms, mV, uA
 
 from brian_events import Current, Modulation, Neuron, Node, PiecewiseLinear, Ring, Synapse
-from protocols import EDFProtocol, ModulationProtocol, RingProtocol, StimulusProtocol
+from protocols import EDFProtocol, ModulationProtocol, PredictionProtocol, RingProtocol, StimulusProtocol
 
 from ..common import MS_CM2, PROBE, REFERENCE, SQUARE, in_ms, refused, ring_of
 
@@ -60,3 +60,11 @@ def test_equations_in_time(term, values, time):
     run = StimulusProtocol(Node(SQUARE, neuron), [] * ms, duration=12 * ms).run()
     assert run.events.query("kind == 'output'")["time_ms"].tolist() == pytest.approx([time], abs=0.001)
     refused(lambda: EDFProtocol(Node(SQUARE, neuron), [50] * ms).run(), "steady")
+
+
+def test_kinks_do_not_pass_for_a_slow_multiplier():
+    # A cycle lasts twelve times the slowest time constant, so little of an error can be left.
+    ring = Ring([Node(_SYNAPSE, PiecewiseLinear())] * 4)
+    (rhythm,) = PredictionProtocol(ring, np.linspace(50, 70, 6) * ms).run()
+    assert rhythm.stable
+    assert rhythm.multiplier < 0.1

@@ -6,7 +6,7 @@ from brian2 import cm, mS, ms, mV, us
 from scipy.optimize import brentq
 
 from brian_events import Neuron, Node, Perturbation, ResultWarning, Ring, Spike, Synapse, WangBuzsaki
-from protocols import EDFProtocol, EPRCProtocol, RingProtocol, StimulusProtocol
+from protocols import EDFProtocol, EPRCProtocol, RingProtocol, StimulusProtocol, Sweep
 
 from ..common import INH, LEAKY, PROBE, REFERENCE, SQUARE, in_ms, reference
 from ..independent.published import MODELS, conductance
@@ -107,3 +107,22 @@ def test_an_accuracy_that_cannot_be_met_is_said_so():
             .table.iloc[0]
         )
     assert 1e-4 < abs(row["onset_ms"] - REFERENCE["onset_I"]["25"]) < 1.5 * row["error_ms"] + 5e-5
+
+
+@pytest.mark.parametrize(
+    ("gate", "lost"),
+    [("int(u > at)", 0.0), ("clip((u - at)/0.01, 0, 1)", 0.005), ("1/(1 + exp((at - u)/1e-5))", 0.0)],
+)
+def test_a_step_across_a_switch_is_as_accurate_as_any(gate, lost):
+    # u is the time since the input, in units of 10 ms. g has no scale of its own until the gate opens.
+    synapse = Synapse(
+        f"du/dt = on/(10*ms) : 1\ndon/dt = 0/ms : 1\ndg/dt = {gate}*nS/ms : siemens\nI_syn = g/nS : 1",
+        {"at": 0.5},
+        on_pre="on = 1",
+    )
+    cell = Neuron("dv/dt = (I_syn - v)/(1*ms) : 1", threshold="v > 8", reset="v = -1e9")
+    ats = np.linspace(0.3, 0.9, 40)
+    sweep = Sweep(StimulusProtocol(Node(synapse, cell), [0] * ms, duration=25 * ms), at=ats).run()
+    spikes = [x.events.query("kind == 'output'")["time_ms"].iloc[0] for x in sweep.results]
+    rise = brentq(lambda t: t - 1 + np.exp(-t) - 8, 1, 20)
+    assert spikes == pytest.approx(10 * (ats + lost) + rise, abs=5e-6)

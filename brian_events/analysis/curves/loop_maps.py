@@ -6,21 +6,22 @@ from ...base.units import Floats
 from .ring_map import leading
 
 _NEGLIGIBLE = 2e-4  # of an error
+_TOO_NOISY = 0.02
 _DEPTH = 3
 
 
-def _length(taps: Floats) -> int:
-    return int(np.flatnonzero(np.abs(taps).max(axis=1) > _NEGLIGIBLE).max(initial=0)) + 1
+def _length(taps: Floats, floor: float) -> int:
+    return int(np.flatnonzero(np.abs(taps).max(axis=1) > floor).max(initial=0)) + 1
 
 
-def _shortened(responses: Floats, neuron: int) -> Floats:
+def _shortened(responses: Floats, neuron: int, floor: float) -> Floats:
     """The same map with a fitted recurrence on the neuron's own errors in place of a slowly fading tail.
 
     A long tail that is merely cut off adds multipliers that the circuit does not have.
     """
     from scipy.signal import lfilter
 
-    options, end = [responses], _length(responses)
+    options, end = [responses], _length(responses, floor)
     for order in range(1, _DEPTH + 1):
         if end < 2 * order + 3:
             break
@@ -29,22 +30,24 @@ def _shortened(responses: Floats, neuron: int) -> Floats:
         own = np.linalg.lstsq(rows[:, -2::-1], rows[:, -1], rcond=None)[0]
         options.append(lfilter(np.append(1, -own), 1, responses, axis=0))
         options[-1][1 : order + 1, neuron] += own
-    return min(options, key=_length)
+    return min(options, key=lambda taps: _length(taps, floor))
 
 
-def loop_multiplier(responses: Floats, forced: bool = False) -> float:
+def loop_multiplier(responses: Floats, forced: bool = False, noise: float = 0.0) -> float:
     """The factor by which the slowest error changes in a cycle; NaN if the responses last too long.
 
     ``responses[k, i, j]`` is the share of a shift of neuron j's event that shows in neuron i's event k cycles
     later, in the open loop. Unless the rhythm is `forced`, a shift that all events share does not count.
+    Shares within the `noise` of their measurement are left out, since even a tiny late one would add a
+    large multiplier. The result is NaN too if the noise could put it on the other side of 1.
     """
-    size = responses.shape[1]
-    if np.isnan(responses).any():
+    size, floor = responses.shape[1], max(_NEGLIGIBLE, 2 * noise)
+    if np.isnan(responses).any() or noise > _TOO_NOISY:
         return np.nan
-    rows = [_shortened(responses[:, k], k) for k in range(size)]
-    length = max(2, *map(_length, rows))
+    rows = [_shortened(responses[:, k], k, floor) for k in range(size)]
+    length = max(2, *(_length(row, floor) for row in rows))
     taps = np.stack(rows, axis=1)
-    if np.abs(taps[-1]).max() > 10 * _NEGLIGIBLE:
+    if np.abs(taps[-1]).max() > max(10 * _NEGLIGIBLE, floor):
         return np.nan
     taps = taps[:length]
     if not forced:  # what was cut off must not spoil the shared shift
@@ -54,7 +57,8 @@ def loop_multiplier(responses: Floats, forced: bool = False) -> float:
     except np.linalg.LinAlgError:
         return np.nan
     eigenvalues = np.linalg.eigvals(np.vstack([top, np.eye(top.shape[1] - size, top.shape[1])]))
-    return float(np.abs(eigenvalues).max()) if forced else leading(eigenvalues)
+    found = float(np.abs(eigenvalues).max()) if forced else leading(eigenvalues)
+    return found if abs(found - 1) >= 3 * noise else np.nan
 
 
 def measured_multiplier(deviations: Floats, noise: float) -> float:

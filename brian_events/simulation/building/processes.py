@@ -16,12 +16,13 @@ from brian2.utils.logger import clean_up_logging
 
 from ...base.errors import SimulationError
 
-# The worker is short-lived and draws nothing, so it does without plotting, testing and garbage collection.
-# It gets its parent's search path as it is, so that both load the same libraries.
-_WORKER = f"""import gc, sys
+# The worker is short-lived, so it does without garbage collection, Brian2's optional imports, and all that
+# our package's __init__ imports. It gets its parent's search path as it is, to load the same libraries.
+_WORKER = f"""import gc, sys, types
 gc.disable()
-sys.path[:] = sys.argv[1:]
-sys.modules.update(pylab=None, pytest=None)
+sys.modules.update(dict.fromkeys(["pylab", "matplotlib", "pytest", "Cython"]))
+sys.modules["brian_events"] = package = types.ModuleType("brian_events")
+package.__path__, sys.path[:] = sys.argv[1:2], sys.argv[2:]
 from {__package__}.worker import main
 main()
 gc.freeze()
@@ -134,7 +135,7 @@ def complaint(finished: subprocess.CompletedProcess[bytes]) -> str:
 
 def ask_worker(request: object, folder: Path, run: str = "") -> bytes:
     # A plain subprocess, because multiprocessing's spawn would run an unguarded script again.
-    search_path = [*(Path(entry).absolute() for entry in sys.path), Path(__file__).parents[3]]
+    search_path = [Path(__file__).parents[2], *(Path(entry).absolute() for entry in sys.path)]
     command = [sys.executable, "-P", "-c", _WORKER, *map(str, search_path)]
     finished = call(command, pickle.dumps(request), folder, run)
     if finished.returncode:

@@ -12,7 +12,7 @@ _HIGHEST_POWER = 128
 _LARGEST_OFFSET = 30.0  # keeps both factors far from overflow
 
 
-def _linear(node: ast.expr) -> tuple[str | None, float, float] | None:
+def linear_form(node: ast.expr) -> tuple[str | None, float, float] | None:
     """(u, a, b) in SI if the expression is a*u + b with one variable u and plain numbers."""
     match node:
         case ast.Constant(value=int() | float() as number):
@@ -20,8 +20,10 @@ def _linear(node: ast.expr) -> tuple[str | None, float, float] | None:
         case ast.Name(id=name):
             return name, 1.0, 0.0
         case ast.UnaryOp(op=ast.USub(), operand=operand):
-            return _linear(ast.BinOp(ast.Constant(-1), ast.Mult(), operand))
-        case ast.BinOp(left=left, op=op, right=right) if (x := _linear(left)) and (y := _linear(right)):
+            return linear_form(ast.BinOp(ast.Constant(-1), ast.Mult(), operand))
+        case ast.BinOp(left=left, op=op, right=right) if (x := linear_form(left)) and (
+            y := linear_form(right)
+        ):
             (u, a, b), (w, c, d) = x, y
             if isinstance(op, ast.Add | ast.Sub) and (u == w or None in (u, w)):
                 sign = 1 if isinstance(op, ast.Add) else -1
@@ -35,7 +37,7 @@ def _linear(node: ast.expr) -> tuple[str | None, float, float] | None:
 
 def _exponent(node: ast.AST) -> tuple[str, float, float] | None:
     match node:
-        case ast.Call(func=ast.Name(id="exp" | "exprel"), args=[argument]) if form := _linear(argument):
+        case ast.Call(func=ast.Name(id="exp" | "exprel"), args=[argument]) if form := linear_form(argument):
             u, a, b = form
             if u is not None and a and abs(b) <= _LARGEST_OFFSET:
                 return str(u), a, b

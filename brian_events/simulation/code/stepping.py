@@ -13,6 +13,7 @@ from .writer import Code, Model
 
 RANGES = ("ev_low0_", "ev_high0_", "ev_low1_", "ev_high1_")
 START, PEAK = "ev_y_", "ev_peak_"
+_WARINESS = 3
 FAILED, EMPTY = 1e100, 1e300
 
 
@@ -32,8 +33,9 @@ class Stepper:
         if self.exponential:
             first, later = [*first, "ev_a0_"], [*later, "ev_a_"]
         self.state = tuple(prefix + name for prefix in (START, PEAK, *first, *RANGES) for name in self.names)
-        self.state += (*model.noises, "ev_draws")
-        self.scratch = ("ev_h", *(prefix + name for prefix in later for name in self.names))
+        self.switches = {f"ev_side{k}_": x for k, x in enumerate(model.switches) if self.scheme.error}
+        self.state += (*model.noises, "ev_draws", *(f"{name}0" for name in self.switches))
+        self.scratch = ("ev_h", *self.switches, *(prefix + name for prefix in later for name in self.names))
 
     def combined(self, weights: Sequence[float], name: str) -> str:
         """The step times a weighted sum of the stages' rates."""
@@ -57,14 +59,17 @@ class Stepper:
         self, code: Code, given: dict[str, str], nudged: dict[str, dict[str, str]], *others: str
     ) -> list[str]:
         """`nudged` tells what else changes with a variable. Returns the values of the `others`."""
-        found = code.values([*(e.expression for e in self.model.states), *others], given)
+        found = code.values(
+            [*(e.expression for e in self.model.states), *self.switches.values(), *others], given
+        )
+        code.set(**dict(zip(self.switches, found[len(self.names) :], strict=False)))
         for e, rate in zip(self.model.states, found, strict=False):
             code.set(**{f"ev_k_{e.name}": rate})
             if self.exponential:  # a difference is exact for the linear equations that this scheme is for
                 changes = given | {e.name: f"({e.name} + {nudge(e.name)})"} | nudged.get(e.name, {})
                 (moved,) = code.values([e.expression], changes)
                 code.set(**{f"ev_a_{e.name}": f"({moved} - {rate})/{nudge(e.name)}"})
-        return found[len(self.names) :]
+        return found[len(self.names) + len(self.switches) :]
 
     def shake(self) -> list[Phase]:
         """White noise is held over each step of the grid, which converges to Stratonovich's solution."""
@@ -78,10 +83,18 @@ class Stepper:
         """The error as a share of what is allowed: a part of each variable's peak, and a shift in time."""
         code, terms = Code(self.model), ["0.0"]
         tolerance, slack = code.let(of_trial("tolerance")), code.let(of_trial("slack"))
+        rough = " or ".join(f"abs({name} - {name}0) > 1" for name in self.switches)
+        wary = rough and code.let(f"ev_if({rough}, {_WARINESS}, 0)")
         for name in self.names:
             if self.scheme.error:
+                error = f"abs({self.combined(self.scheme.error, name)})"
                 allowed = f"{tolerance}*ev_max({PEAK}{name}, abs({name})) + {slack}*abs(ev_k0_{name})"
-                terms.append(f"abs({self.combined(self.scheme.error, name)})/({allowed})")
+                if wary:
+                    # A variable that only now starts to move has no scale but its new rate.
+                    allowed += f" + {wary}*{slack}*abs(ev_k_{name})"
+                    # The distance from the trapezoidal rule needs no smoothness.
+                    error += f" + {wary}*abs({name} - {START}{name} - 0.5*ev_h*(ev_k0_{name} + ev_k_{name}))"
+                terms.append(f"({error})/({allowed})")
             else:
                 terms.append(f"(abs({name}) + abs(ev_k_{name}))*{1 / FAILED}")
         total = code.let(" + ".join(terms))
@@ -92,6 +105,8 @@ class Stepper:
         code = Code(self.model)
         taken, window = code.let(f"{of_trial('taken')} > 0"), code.let(of_trial("window"))
         outside = [code.let(f"ev_if({window} == {k}, 0, {EMPTY})") for k in range(2)]
+        for name in self.switches:
+            code.set(**{f"{name}0": f"ev_if({taken}, {name}, {name}0)"})
         for name in self.names:
             code.set(**{name: f"ev_if({taken}, {name}, {START}{name})", START + name: name})
             code.set(**{PEAK + name: f"ev_max({PEAK}{name}, abs({name}))"})

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ...models import equations as eq
 from .shared_exp import share_exponentials
+from .switches import switches_in
 
 _OWN = "m_"
 
@@ -23,8 +24,10 @@ class Model:
         self.names = {name: own(name) for name in (*(e.name for e in equations), *other_names, *noises)}
         self.noises = tuple(map(own, noises))
         plain = [replace(e, name=own(e.name), expression=self.text(e.expression)) for e in equations]
-        shared = share_exponentials([e.expression for e in plain])
-        plain = [replace(e, expression=text) for e, text in zip(plain, shared, strict=True)]
+        expressions = [e.expression for e in plain]
+        shared = share_exponentials([*expressions, *switches_in(expressions)])
+        self.switches = shared[len(plain) :]
+        plain = [replace(e, expression=text) for e, text in zip(plain, shared, strict=False)]
         self.states = [e for e in plain if e.differential]
         self.definitions = eq.definitions_in_order(plain)
 

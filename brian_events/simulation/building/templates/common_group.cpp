@@ -8,6 +8,7 @@
 __attribute__((noinline)) static void run()
 {
     using namespace brian;
+    %CONSTANTS%
     {% block maincode %}
     {% endblock %}
 }
