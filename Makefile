@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: paper test lint docs bench study lowest
+.PHONY: paper test test-slow lint docs bench study lowest
 
 paper: $(VENV)/.installed
 	$(BIN)/python -m figures
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 -m "not slow"
+
+test-slow: $(VENV)/.installed-test
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 -m slow
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

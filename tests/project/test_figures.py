@@ -44,6 +44,7 @@ def test_the_gallery_shows_every_figure():
     )
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_random_rings():
     rings = study([1, 3, 6, 7])
     assert (rings["stability"] == "stable").sum() == rings["kicked_ms"].notna().sum() == 3

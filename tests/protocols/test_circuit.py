@@ -128,6 +128,7 @@ def test_forcing_a_set_of_neurons():
 
 
 @pytest.mark.parametrize("name", [DELAYED, "winner-take-all, 3 nodes, excitation 0.2"])
+@pytest.mark.slow
 def test_a_circuit_in_an_own_network(name, monkeypatch):
     monkeypatch.setitem(prefs, "codegen.target", "numpy")
     circuit, stimuli = CIRCUITS[name]

@@ -58,6 +58,7 @@ def test_a_ring_without_a_rhythm_is_reported():
     assert EntrainmentProtocol(ring_of("EE"), PROBE, period=20 * ms).run().status == "no rhythm"
 
 
+@pytest.mark.slow
 def test_the_tongue_locks_within_its_predicted_border():
     mismatches = np.array([-3.6, -2.2, -1.9, -1.2, -0.4])
     tongue = TongueProtocol(RING, PROBE, mismatches * ms, [0.05, 0.1] * MS_CM2).run()

@@ -35,6 +35,7 @@ def test_a_ramp_in_one_node_ends_at_that_rings_period_without_a_new_compile(empt
     assert sorted(empty_cache.iterdir()) == programs
 
 
+@pytest.mark.slow
 def test_a_forced_ring_follows_a_step_of_the_forcing_period():
     forcing = {"perturbation": PROBE, "period": 49.8 * ms, "first": 9 * ms}
     step = Modulation("period", [1500] * ms, [50.3] * ms)

@@ -43,7 +43,9 @@ def stable(rhythms):
     return [rhythm for rhythm in rhythms if rhythm.stable]
 
 
-@pytest.mark.parametrize("name", CIRCUITS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * ("5 nodes" in x or "gap" in x)) for x in CIRCUITS]
+)
 def test_the_references_rhythm_is_found_and_can_start_a_simulation(name):
     circuit, expected = CIRCUITS[name][0], NETWORKS[name]
     prediction = PredictionProtocol(circuit, PERIODS).run()
@@ -58,6 +60,7 @@ def test_the_references_rhythm_is_found_and_can_start_a_simulation(name):
         assert in_ms(run.period) == pytest.approx(in_ms(rhythm.period), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_one_way_link_locks_over_the_predicted_detuning():
     circuit, _ = half_centres([Connection("a0", "b0", Synapse.excitatory(g_max=0.03 * MS_CM2))], 2)
     rhythm = stable(PredictionProtocol(circuit, PERIODS[:13]).run())[0]
@@ -227,8 +230,10 @@ def test_no_rhythm_says_what_was_tested():
 @pytest.mark.parametrize(
     ("letters", "low", "high", "lags"),
     [
-        ("E" * 10, (-0.095, -0.090), (0.022, 0.025), {-0.06: 0.264, -0.08: -0.088}),
-        ("II", (-0.6, -0.2), (1.05, 1.2), {0.8: -3.832}),
+        pytest.param(
+            "E" * 10, (-0.095, -0.090), (0.022, 0.025), {-0.06: 0.264, -0.08: -0.088}, marks=pytest.mark.slow
+        ),
+        pytest.param("II", (-0.6, -0.2), (1.05, 1.2), {0.8: -3.832}, marks=pytest.mark.slow),
         ("IIII", (-3.02, -2.95), (2, 2.2), {-1.5: 9.3054}),
     ],
 )

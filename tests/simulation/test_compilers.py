@@ -20,6 +20,7 @@ def hodgkin_huxley_is_right():
     return onset == pytest.approx(REFERENCE["onset_I"]["40"], abs=0.005)
 
 
+@pytest.mark.slow
 def test_without_a_compiler_numpy_takes_over(empty_cache, tmp_path, monkeypatch, capsys):
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))

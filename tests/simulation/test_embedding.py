@@ -31,6 +31,7 @@ def test_a_node_in_an_own_network_with_own_monitors(runtime):
     np.testing.assert_array_equal(built.events(), event_times(fine))
 
 
+@pytest.mark.slow
 def test_a_ring_on_an_own_standalone_device(tmp_path):
     code = """
 import brian2 as b

@@ -26,6 +26,7 @@ def test_a_process_pool_gives_the_local_result(local):
         assert_same(SWEEP.run(executor=pool, progress=False).table, local)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_with_separate_caches_survives_a_stopped_worker(local, tmp_path):
     options = {"nthreads": 1, "host": "127.0.0.1", "dashboard": False, "local_directory": str(tmp_path)}
     workers = {

@@ -58,6 +58,24 @@ def _declarations(program: Program, objects: Objects) -> list[str]:
     return lines
 
 
+def _loop(program: Program, objects: Objects) -> list[str]:
+    def all_are(group: int, name: str, value: int) -> str:
+        return f"{program.names[group]}.all_are({program.groups[group].variables.index(name)}, {value})"
+
+    lines = ["while (next_trials(groups)) for (long long attempt = 0; attempt < attempts; attempt++) {"]
+    conditions = {SAMPLE: "traced"}
+    for group, phase in dict.fromkeys(program.schedule):
+        if phase.needless:
+            conditions[phase.name] = f"needs_{phase.name}"
+            lines.append(f"    const bool needs_{phase.name} = !{all_are(group, phase.needless, 1)};")
+    for phase, runner in objects.schedule:
+        step = f"stage[0] = {phase.code};" if runner is None else f"{runner.codeobj.name}::run();"
+        lines.append(
+            f"    if ({conditions[phase.name]}) {step}" if phase.name in conditions else f"    {step}"
+        )
+    return [*lines, f"    if ({all_are(0, 'ev_active', 0)}) break;", "}"]
+
+
 def _main(program: Program, objects: Objects) -> list[str]:
     array_of, last = get_device().get_array_name, len(program.groups)
     lines = ["int main() {", "using namespace brian;", "using namespace exchange;"]
@@ -76,14 +94,7 @@ def _main(program: Program, objects: Objects) -> list[str]:
         f"{x}.single = {x}.size == {program.names[0]}.size && {x}.size == {neurons};"
         for x in program.names[1:-1]
     ]
-    lines.append("while (next_trials(groups)) for (long long attempt = 0; attempt < attempts; attempt++) {")
-    for phase, runner in objects.schedule:
-        step = f"stage[0] = {phase.code};" if runner is None else f"{runner.codeobj.name}::run();"
-        lines.append(f"    {'if (traced) ' * (phase.name == SAMPLE)}{step}")
-    lines += [
-        f"    if (!{program.names[0]}.has_any({program.groups[0].variables.index('ev_active')})) break;",
-        "}",
-    ]
+    lines += _loop(program, objects)
 
     columns = {
         kind: [

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from ...models.synapse_form import CURRENT, POST, PRE, RELEASE, SynapseForm
 from .program import INPUTS, NEVER, GroupCode, Phase
-from .stepping import FAILED, IS_DUE, STAGE_TIME, START, Stepper, of_trial
+from .stepping import FAILED, IS_DUE, START, Stepper, of_trial
 from .writer import Code, Model, own
 
 _CONSTANTS = tuple(
@@ -16,6 +16,7 @@ _CONSTANTS = tuple(
     for x in ("trial", "onto", "weight", "table", "length", "total", "start", "period", "jitter", "stream")
 )
 _STATE = ("ev_count", "ev_onset", "ev_due")
+_STAGE_TIME = "(ev_now + ev_get_stage(0)*ev_h)"
 _NUDGE = 1e-6
 _STRIDE = 3e-4  # seconds; a longer step could miss a spike of a waveform
 
@@ -64,16 +65,22 @@ class _SynapseWriter:
 
     def past_voltage(self, code: Code) -> str:
         grid, length = code.let(of_trial("grid")), code.let(of_trial("history_length"))
-        place = code.let(f"ev_max({STAGE_TIME} - ev_delay, 0)/{grid}")
+        place = code.let(f"ev_max({_STAGE_TIME} - ev_delay, 0)/{grid}")
         before = code.let(f"ev_max(ev_min(floor({place}), {of_trial('ticks')} - 2), 0)")
         ends = [code.let(f"ev_history + 2*ev_wrap({before} + {k}, {length})") for k in range(2)]
         return _hermite(code, ends, code.let(f"{place} - {before}"), grid)
 
     def played_voltage(self, code: Code) -> str:
-        place = code.let(f"clip({STAGE_TIME} - ev_began, 0, ev_width)/ev_spacing")
+        place = code.let(f"clip({_STAGE_TIME} - ev_began, 0, ev_width)/ev_spacing")
         before = code.let(f"ev_max(floor({place} - 1e-6), 0)")
         ends = [code.let(f"ev_shape + 2*({before} + {k})") for k in range(2)]
         return _hermite(code, ends, code.let(f"{place} - {before}"), "ev_spacing")
+
+    def stage(self, index: int) -> Phase:
+        code = self.stepper.stage(index)
+        if not index and (self.kind.shaped or self.kind.delayed):
+            code.set(ev_now=of_trial("now"))
+        return Phase(f"stage{index}", str(code))
 
     def drive(self) -> Phase:
         code = Code(self.model)
@@ -147,7 +154,7 @@ def input_code(kind: InputKind, method: str) -> GroupCode:
     writer, graded = _SynapseWriter(kind, method), kind.form.on_pre is None
     stepper = writer.stepper
     phases = [
-        *(Phase(f"stage{k}", str(stepper.stage(k))) for k in range(len(stepper.scheme.rows))),
+        *map(writer.stage, range(len(stepper.scheme.rows))),
         *(*stepper.shake(), writer.drive(), writer.check()),
         *([writer.listen()] if writer.listens else []),
         *(Phase("commit", str(stepper.commit()[0])), writer.edge()),
@@ -160,6 +167,6 @@ def input_code(kind: InputKind, method: str) -> GroupCode:
         INPUTS,
         (*_CONSTANTS, *constants, *(own(name) for name, _ in kind.form.parameters)),
         (*_STATE, *(("ev_on", "ev_began", "ev_end") if graded else ("ev_heard",)), *stepper.state),
-        stepper.scratch,
+        (*stepper.scratch, "ev_now"),
         tuple(phase for phase in phases if phase.code),
     )

@@ -23,6 +23,7 @@ class Phase:
     code: str
     condition: str | None = None
     recorded: tuple[str, ...] = ()  # by a monitor, before the code runs
+    needless: str | None = None  # a variable; it may be left out while that is set in all members
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ def of_trial(name: str) -> str:
     return f"ev_get_trial_{name}(ev_trial)"
 
 
-STAGE_TIME = f"({of_trial('now')} + ev_get_stage(0)*{of_trial('step')})"
 IS_DUE = f"ev_due <= {of_trial('due_by')}"
 
 

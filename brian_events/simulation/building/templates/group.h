@@ -22,10 +22,10 @@ struct Group {
 
     double& at(int row, int member) { return values[place(member, rows) + row*EV_WIDTH]; }
 
-    bool has_any(int row) {
+    bool all_are(int row, double value) {
         for (int member = first; member < last; member++)
-            if (at(row, member) > 0) return true;
-        return false;
+            if (at(row, member) != value) return false;
+        return true;
     }
 
     struct Cursor {
