@@ -123,16 +123,22 @@ def _row(point: Point, primed: Point | None) -> dict[str, Any]:
     answering = point if point.locking == status.LOCKED else None
     if answering is None and primed is not None and primed.locking == status.LOCKED:
         answering = primed
-    return {
+    bursts = burst_columns(point.run, point.chain.target, answering is point)
+    row = {
         "period_ms": point.period,
         "onset_ms": point.onset,
         "locking": point.locking,
-        **burst_columns(point.run, point.chain.target, answering is point),
+        **bursts,
         "error_ms": answering.run.error_ms if answering else np.nan,
         "primed_onset_ms": primed.onset if primed else np.nan,
         "primed_locking": primed.locking if primed else status.NOT_TRIED,
-        **({"chain_error_ms": answering.chain_error if answering else np.nan} if point.chain.lap else {}),
     }
+    if bursts:
+        own = burst_columns(primed.run, primed.chain.target, answering is primed) if primed else {}
+        row["primed_spikes_per_burst"] = own.get("spikes_per_burst", np.nan)
+    if point.chain.lap:
+        row["chain_error_ms"] = answering.chain_error if answering else np.nan
+    return row
 
 
 def _note_on_priming(table: pd.DataFrame) -> str:

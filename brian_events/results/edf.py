@@ -22,7 +22,8 @@ class EDF(TracedResult):
         ``period_ms``, ``onset_ms``, ``phase`` and ``locking`` (inputs:outputs, or the regime's name). A
         simulated one is the response from rest. It adds ``error_ms``, an estimate of the onset's error; and
         ``primed_onset_ms`` and ``primed_locking``, the response from a locked state where that from rest is
-        not 1:1. Under `Spike`, ``chain_error_ms`` tells how much a longer chain could still change it.
+        not 1:1, with ``primed_spikes_per_burst`` for bursts. Under `Spike`, ``chain_error_ms`` tells how much
+        a longer chain could still change it.
     curve
         The same columns for every measured period, those that refine `t_min` included, sorted.
     t_min

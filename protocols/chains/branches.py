@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from brian_events import Burst
 from brian_events.analysis import lower_edge, status
 from brian_events.experiment import Rounds, together
 
@@ -69,6 +70,12 @@ class Branches:
             points = yield from together([self._continued(x, locked[near]) for x, near in steps.items()])
             self.primed |= {x.period: x for x in points}
 
+    def _is_blurred(self, period: float) -> bool:
+        """Whether a chain of bursts merely failed to settle there, which marks no sharp edge."""
+        bursts = self.chain.lap and isinstance(self.chain.nodes[-1].detector, Burst)
+        unsure = (status.NO_CHAIN, status.UNSETTLED)
+        return bool(bursts) and any(x.period == period and x.locking in unsure for x in self.from_rest)
+
     def refine(self, either: bool) -> Rounds[None]:
         """Close in on the edge of locking. The curve is steepest just above it, so that gets points too."""
         while not any(point.run.diverged for point in self.from_rest):
@@ -76,6 +83,8 @@ class Branches:
             periods = np.array(sorted(locked))
             edge = lower_edge(np.array([locked[period] for period in periods]))
             if edge is None or periods[edge] - periods[edge - 1] <= _EDGE_RESOLUTION * periods[edge]:
+                return
+            if self._is_blurred(periods[edge - 1]):
                 return
             below = np.linspace(periods[edge - 1], periods[edge], 14)[1:-1]
             above = (

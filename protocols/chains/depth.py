@@ -21,6 +21,7 @@ from .shapes import TRACED_CYCLES, Shape, shape_in
 
 _SHRINKS = 0.9  # a change that falls by less from one lap to the next is not dying out
 _ROUGH = 50
+_NEARLY_ALTERNATES = 0.03  # hand-picked; a real chain would keep 94 % of a change, with the other sign
 _CLOSE = 2e-5  # of the period
 
 
@@ -84,9 +85,9 @@ def iterated(point: Point, delays: list[float], rules: Periodic, **flags: Any) -
         damped = [] if shape is given else [*damped, point.onset - delays[-1]]
         delays = [*delays, point.onset]
     point = replace(point, chain_error=_remaining(delays, point.period))
-    # What overshoots even by halves would grow in a real chain, which takes each burst as it comes.
-    turns = [a * b < 0 for a, b in pairwise(damped) if abs(a) > _ROUGH * rules.tolerance]
-    settles = np.isfinite(point.chain_error) and not any(turns[-1:])
+    # What overshoots even by halves, or nearly, would not die out in a real chain, which takes bursts whole.
+    ratios = [b / a for a, b in pairwise(damped) if abs(a) > _ROUGH * rules.tolerance]
+    settles = np.isfinite(point.chain_error) and min(ratios[-2:], default=1) > _NEARLY_ALTERNATES
     return point if settles else replace(point, locking=status.NO_CHAIN, onset=np.nan)
 
 

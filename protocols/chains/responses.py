@@ -13,6 +13,7 @@ from brian_events.experiment import Outcome, Rounds, Trials, Verdict, burst_colu
 from .chain import Chain, Floats
 
 FEWEST_CYCLES = 3
+_PLAIN_CYCLES = 2 * FEWEST_CYCLES  # after priming, before the inputs stop
 _BOOST, _FADE = 3.0, 10  # a factor, and the cycles over which it fades
 _LATE = 2500.0  # a run that has not come to rest counts as over if it had no event for this long
 
@@ -200,7 +201,7 @@ def _stopping(point: Point, start: float, pilot: bool) -> Trials:
     count = round((point.run.duration_ms - start) / point.period)
     if point.priming is None:
         return until_still(point.chain, {"period": point.period * ms, "repeats": count}, pilot=pilot)
-    times, fading = point.priming.inputs(point.chain, point.period, 2 * FEWEST_CYCLES)
+    times, fading = point.priming.inputs(point.chain, point.period, _PLAIN_CYCLES)
     stimuli: list[Stimulus | Modulation] = [*point.chain.stimuli({"times": times * ms}), fading]
     return Trials(point.chain.circuit, stimuli, until=_came_to_an_end, traced=False)
 
@@ -218,7 +219,15 @@ def _stopped(points: list[Point], start: float, pilot: bool) -> Rounds[list[Poin
             inputs[-1] if target else inputs[inputs > inputs[-1] - 0.99 * point.period][0]
         )  # of a burst
         under_way = int((run.events_ms[target] > last_input).sum()) - 1
-        cycles = under_way if point.priming else min(under_way, _backlog(point, start))
+        # A rebound can echo, so an output after the last input counts only if an earlier one is owed.
+        if point.priming is None:
+            owed = _backlog(point, start)
+        else:
+            count = len(
+                inputs if target else point.priming.inputs(point.chain, point.period, _PLAIN_CYCLES)[0]
+            )
+            owed = count - 1 - int((run.events_ms[target] <= last_input).sum())
+        cycles = min(under_way, owed)
         checked.append(replace(point, onset=point.onset + point.period * max(cycles, 0)))
     return checked
 

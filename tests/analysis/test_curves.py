@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from brian2 import ms
 
-from brian_events import EPRC, ResultWarning, measure_edf, predict_ring
+from brian_events import EDF, EPRC, ResultWarning, measure_edf, predict_ring
 from brian_events.analysis import loop_multiplier
 
 from ..common import in_ms, periodic_trial
@@ -102,3 +102,12 @@ def test_noise_in_a_response_adds_no_multiplier():
     assert loop_multiplier(responses, forced=True, noise=5e-4) == pytest.approx(0.4, abs=0.01)
     responses[1] = 0.9995
     assert np.isnan(loop_multiplier(responses, forced=True, noise=5e-4))
+
+
+def test_a_jump_in_the_spike_count_bends_no_other_part_of_the_curve():
+    periods = np.arange(360.0, 481, 20)
+    onsets = 0.05 * periods + np.where(periods > 410, 235, 179)
+    counts = np.where(periods > 410, 6.0, 5.0)
+    table = {"period_ms": periods, "onset_ms": onsets, "locking": "1:1", "spikes_per_burst": counts}
+    (rhythm,) = predict_ring([EDF.from_points(pd.DataFrame(table), None, 0.01 * ms)] * 2)
+    assert in_ms(rhythm.period) == pytest.approx(2 * 179 / 0.9)

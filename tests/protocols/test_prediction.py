@@ -252,3 +252,12 @@ def test_the_lag_of_a_mixed_ring_under_inhibitory_forcing():
     mismatch = locking.ranges[-1][1] / 2
     run = EntrainmentProtocol(ring, probe, mismatch=mismatch, node=1).run()
     assert min(abs(in_ms(x.lag - run.lag)) for x in locking.equilibria(mismatch) if x.stable) < 0.03
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::brian_events.ResultWarning")
+def test_an_echo_after_the_last_input_does_not_lengthen_a_primed_delay():
+    node = replace(BURSTER, synapse=BURSTER.synapse.with_parameters(e_rev=-85 * mV))
+    table = EDFProtocol(node, [380, 400] * ms, Spike()).run().table
+    # Each input is answered before the next, at both periods.
+    assert table["onset_ms"].fillna(table["primed_onset_ms"]).between(200, 250).all()

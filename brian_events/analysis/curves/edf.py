@@ -93,5 +93,6 @@ def either_branch(edf: Curve) -> Curve:
     if "primed_locking" not in curve:
         return edf
     telling = curve["primed_locking"].isin([LOCKED, *UNKNOWN]) & (curve["primed_locking"] != NO_SOURCE)
-    primed = {name: curve[name].mask(telling, curve[f"primed_{name}"]) for name in ("onset_ms", "locking")}
+    names = [name for name in curve if f"primed_{name}" in curve]
+    primed = {name: curve[name].mask(telling, curve[f"primed_{name}"]) for name in names}
     return _Merged(curve.assign(**primed), edf.t_min, edf.onset_inf)

@@ -1,6 +1,7 @@
 """Interpolation within a measured stretch. SciPy is imported late, since it is slow to load."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,16 @@ def interpolant(x: Floats, y: Floats, smooth: bool = False) -> Any:
         curve.extrapolate = True  # SciPy 1.13 has no such argument
         return curve
     return PchipInterpolator(x, y)
+
+
+def in_pieces(x: Floats, y: Floats, jumps: np.ndarray, smooth: bool) -> Any:
+    """An `interpolant` that is straight across the intervals with `jumps`, which then bend no others."""
+    from scipy.interpolate import PPoly
+
+    after = np.flatnonzero(jumps)
+    ends = np.unique([0, *after, *(after + 1), len(x) - 1])
+    pieces = [interpolant(x[a : b + 1], y[a : b + 1], smooth).c for a, b in pairwise(ends)]
+    return PPoly(np.hstack(pieces), x)
 
 
 def subdivided(x: Floats, parts: int) -> Floats:

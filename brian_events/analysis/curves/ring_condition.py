@@ -14,7 +14,7 @@ from ..status import LOCKED, STABLE, UNDETERMINED, UNSTABLE
 from .coverage import Span, locked_spans, overlap, possible_spans, unmeasured
 from .edf import Curve, either_branch, standard_errors
 from .fold import beyond_the_fold, may_turn_back
-from .interpolation import interpolant, roots, subdivided
+from .interpolation import in_pieces, roots, subdivided
 from .ring_map import multiplier_of, period_jitter
 
 _NEUTRAL = 1e-5  # a multiplier this close to 1 cannot be told from 1
@@ -67,7 +67,7 @@ class _Stretch:
     def __init__(self, edfs: tuple[Curve, ...], span: Span, waves: int) -> None:
         self.edfs, self.waves = edfs, waves
         self.copies = {edf: edfs.count(edf) for edf in dict.fromkeys(edfs)}
-        self.onset, self.parts, knots = {}, {}, [np.array(span)]
+        self.onset, self.parts, self.jumps, knots = {}, {}, {}, [np.array(span)]
         for edf in self.copies:
             parts = [edf.curve[run] for run in runs_of(edf.curve["locking"] == LOCKED)]
             part = next(p for p in parts if p["period_ms"].iloc[-1] >= span[1])
@@ -76,7 +76,9 @@ class _Stretch:
                 part["onset_ms"].to_numpy(),
                 standard_errors(part, "onset"),
             )
-            self.onset[edf] = interpolant(x, y, smooth=not sem.any())
+            counts = part["spikes_per_burst"].to_numpy() if "spikes_per_burst" in part else np.zeros(len(x))
+            self.jumps[edf] = (np.abs(np.diff(counts)) > 0) & (not sem.any())
+            self.onset[edf] = in_pieces(x, y, self.jumps[edf], smooth=not sem.any())
             self.parts[edf] = part
             knots.append(x[(span[0] < x) & (x < span[1])])
         self.knots = np.unique(np.concatenate(knots))
@@ -93,9 +95,14 @@ class _Stretch:
         part = self.parts[edf]
         return float(np.interp(period, part["period_ms"], part[column].fillna(0))) if column in part else 0.0
 
+    def _jumps_at(self, edf: Curve, period: float) -> bool:
+        """Where a burst gains a spike, its delay leaps."""
+        interval = self.parts[edf]["period_ms"].searchsorted(period) - 1
+        return bool(self.jumps[edf].take(interval, mode="clip"))
+
     def _bias(self, edf: Curve, period: float) -> float:
         bend = abs(self.onset[edf](period) - self._at(edf, "onset_ms", period))
-        if self._at(edf, "spikes_per_burst", period) % 1:  # the onset may jump where the count changes
+        if self._jumps_at(edf, period):
             part = self.parts[edf]
             above = part["period_ms"].searchsorted(period)
             bend += abs(part["onset_ms"].iloc[above] - part["onset_ms"].iloc[above - 1])
@@ -109,9 +116,8 @@ class _Stretch:
         slopes = np.array([self.onset[edf](period, 1) for edf in self.edfs])
         spreads = np.array([self._at(edf, "onset_sd_ms", period) for edf in self.edfs])
         multiplier = np.inf if (slopes >= 1).any() else multiplier_of(slopes, self.waves)
-        stability = (
-            UNSTABLE if multiplier >= 1 - _NEUTRAL else UNDETERMINED if slopes.min() < -_STEEPEST else STABLE
-        )
+        doubtful = slopes.min() < -_STEEPEST or any(self._jumps_at(edf, period) for edf in self.copies)
+        stability = UNSTABLE if multiplier >= 1 - _NEUTRAL else UNDETERMINED if doubtful else STABLE
         noisy = stability == STABLE and spreads.any()
         return Rhythm(
             period=period * ms,
@@ -125,10 +131,8 @@ class _Stretch:
         )
 
     def is_a_jump(self, period: float) -> bool:
-        """Where a burst gains a spike its delay leaps, and crosses the ring condition without meeting it."""
-        return self.slope(period) > 0 and any(
-            self._at(x, "spikes_per_burst", period) % 1 for x in self.copies
-        )
+        """A leap crosses the ring condition without meeting it."""
+        return self.slope(period) > 0 and any(self._jumps_at(edf, period) for edf in self.copies)
 
     def past_its_edge(self) -> tuple[Rhythm | None, bool]:
         """A rhythm just round the fold at its lower end, and whether one could lie there."""
@@ -168,12 +172,16 @@ def _notes_on_starting(edfs: tuple[Curve, ...], rhythms: list[Rhythm], waves: in
         period = to_ms(rhythm.period)
         if rhythm.stability == UNDETERMINED:
             yield (
-                f"The rhythm at {period:.5g} ms lies at the edge of locking, where a node remembers more "
-                "than one "
-                "cycle; measure its stability with StabilityProtocol."
+                f"The rhythm at {period:.5g} ms lies where an eDF is steep or jumps, so one cycle does not "
+                "tell enough; measure its stability with StabilityProtocol."
             )
         if any(np.isnan(np.interp(period, edf.curve["period_ms"], edf.curve["onset_ms"])) for edf in edfs):
             yield f"At {period:.5g} ms a node does not lock from rest; start the ring with start=rhythm."
+    if rhythms and any("spikes_per_burst" in edf.curve for edf in edfs):
+        yield (
+            "The multiplier is that of the bursts' timing. Their shape can settle more slowly; "
+            "StabilityProtocol measures both."
+        )
     if rhythms and not any(edf.onset_inf is None or edf.t_min is None for edf in edfs):
         first_lap = sum(to_ms(edf.onset_inf) for edf in edfs) / waves
         if first_lap < max(to_ms(edf.t_min) for edf in edfs):
