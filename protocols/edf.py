@@ -114,7 +114,7 @@ class EDFProtocol(Protocol[EDF]):
 
         onset_inf, note = _onset_inf(chain, lone, points)
         table = pd.DataFrame(_row(point, branches.primed.get(point.period)) for point in points)
-        notes = [note, _note_on_chain(chain, points[:asked]), _note_on_priming(table)]
+        notes = [note, _note_on_chain(chain, points[:asked], table), _note_on_priming(table)]
         edf = EDF.from_points(table, from_ms(onset_inf), self.rest_tolerance, notes, asked)
         return edf if points[0].run.trace() is None else _with_traces(edf, points[:asked])
 
@@ -175,9 +175,10 @@ def _onset_inf(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float 
     return float(outputs[0] - inputs[0]), note
 
 
-def _note_on_chain(chain: Chain, points: list[Point]) -> str:
+def _note_on_chain(chain: Chain, points: list[Point], table: pd.DataFrame) -> str:
     """A chain stands for a ring only if its events have forgotten the pulse that started it."""
-    if unsettled := [point.period for point in points if point.locking == status.NO_CHAIN]:
+    primed = set(table["period_ms"][table["primed_locking"] == status.LOCKED])
+    if unsettled := [x.period for x in points if x.locking == status.NO_CHAIN and x.period not in primed]:
         note = (
             f"At {len(unsettled)} periods from {min(unsettled):g} to {max(unsettled):g} ms the delay "
             "keeps changing "

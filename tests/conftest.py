@@ -18,9 +18,10 @@ def pytest_configure(config):
     """Start from an empty cache, which xdist's workers and all child processes inherit."""
     os.environ["MPLBACKEND"] = "agg"
     plt.switch_backend("agg")
-    if "BRIAN_EVENTS_CACHE" not in os.environ:
-        os.environ["BRIAN_EVENTS_CACHE"] = folder = tempfile.mkdtemp(prefix="brian_events-tests-")
-        config.add_cleanup(partial(shutil.rmtree, folder, ignore_errors=True))
+    for name in ("BRIAN_EVENTS_CACHE", "BRIAN_EVENTS_TEST_SAMPLES"):
+        if name not in os.environ:
+            os.environ[name] = folder = tempfile.mkdtemp(prefix="brian_events-tests-")
+            config.add_cleanup(partial(shutil.rmtree, folder, ignore_errors=True))
 
 
 @pytest.fixture(autouse=True)

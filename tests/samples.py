@@ -1,9 +1,13 @@
 """One small result of each kind. tests/data/v1 holds the first release's, in format version 1."""
 
+import os
+import pickle
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from brian2 import cm, ms, uA
+from filelock import FileLock
 
 from brian_events import (
     HodgkinHuxley,
@@ -77,4 +81,9 @@ MAKERS = {
 
 @cache
 def sample(kind):
-    return MAKERS[kind]()
+    """Made once for all of pytest's workers."""
+    path = Path(os.environ["BRIAN_EVENTS_TEST_SAMPLES"], kind)
+    with FileLock(path.with_suffix(".lock")):
+        if not path.exists():
+            path.write_bytes(pickle.dumps(MAKERS[kind]()))
+        return pickle.loads(path.read_bytes())

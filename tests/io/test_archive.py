@@ -65,7 +65,14 @@ def test_every_kind_of_result_is_saved_by_some_test():
     assert {type(sample(kind)) for kind in MAKERS} == public
 
 
-@pytest.mark.parametrize("kind", [kind for kind in FACTS if kind != "prediction" and "recorded" not in kind])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(kind, marks=[pytest.mark.slow] * (kind == "tongue"))
+        for kind in FACTS
+        if kind != "prediction" and "recorded" not in kind
+    ],
+)
 @pytest.mark.filterwarnings("ignore:A spot check")
 def test_a_saved_run_can_be_repeated(kind):
     read, expected = FACTS[kind]

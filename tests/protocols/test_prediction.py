@@ -96,6 +96,7 @@ def test_a_pacemaker_that_drives_a_chain():
     assert in_ms(rhythm.lags["b"]) == pytest.approx(in_ms(run.lags["b"]), abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_strong_gap_junction_gets_a_reason():
     prediction = PredictionProtocol(
         half_centres([GapJunction("a0", "b0", 0.5 * MS_CM2)], 2)[0], PERIODS
