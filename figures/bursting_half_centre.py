@@ -13,7 +13,7 @@ from .common import MS_CM2, Drawing, panels
 def draw() -> Drawing:
     synapse = Synapse.inhibitory(g_max=1 * MS_CM2, e_rev=-80 * mV, v_th=-20 * mV, tau_decay=20 * ms)
     node, pulse = Node(synapse, ReboundBurster(), Burst(gap=100 * ms)), Pulse(90 * ms)
-    edf = EDFProtocol(node, np.linspace(350, 410, 7) * ms, Spike()).run()
+    edf = EDFProtocol(node, np.linspace(354, 402, 7) * ms, Spike()).run()
     run = RingProtocol(Ring([node] * 2), kick=pulse).run(traces=True)
     assert run.traces is not None
     figure, (voltage, phase) = panels(2, height=5)

@@ -181,8 +181,8 @@ def _note_on_chain(chain: Chain, points: list[Point], table: pd.DataFrame) -> st
     if unsettled := [x.period for x in points if x.locking == status.NO_CHAIN and x.period not in primed]:
         note = (
             f"At {len(unsettled)} periods from {min(unsettled):g} to {max(unsettled):g} ms the delay "
-            "keeps changing "
-            "from node to node of the chain, as where the spike count alternates. They have no onset."
+            "keeps changing from node to node of the chain, as where the spike count alternates. "
+            "They have no onset."
         )
         warn(note)
         return note

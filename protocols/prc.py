@@ -61,8 +61,7 @@ class PRCProtocol(Protocol[PRC]):
             if self.initial is None and self.neuron.rest:
                 raise ValueError(
                     "The neuron rests, so it has no phase; use EPRCProtocol, or raise its bias. If it "
-                    "can also "
-                    "fire for good, pass initial={...} to start it."
+                    "can also fire for good, pass initial={...} to start it."
                 )
         trial = self._trials([] * ms, 1 * ms)
         if trial.is_random or trial.is_timed:

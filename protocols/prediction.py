@@ -95,8 +95,7 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
         ]
         notes = [
             f"Searched: rhythms with one event a neuron a cycle, from {periods[0]:g} to {periods[-1]:g} "
-            "ms, beginning "
-            f"with {len(guesses)} patterns. Others may exist."
+            f"ms, beginning with {len(guesses)} patterns. Others may exist."
         ]
         if lost := polished.count(None):
             notes.append(

@@ -8,14 +8,8 @@ LOCKED, SILENT, SLIPS, SELF_FIRING = "1:1", "silent", "phase slips", "self-firin
 NO_SOURCE, TOO_FEW, NO_REST = "source not locked", "too few events", "no resting state"
 INTERMITTENT, DISAGREE = "intermittent", "trials disagree"
 NO_CHAIN, LOST, NOT_TRIED = "chain unsettled", "lost", "not tried"
-UNKNOWN = (
-    NO_CHAIN,
-    UNSETTLED,
-    DIVERGED,
-    UNRESOLVED,
-    NO_SOURCE,
-    TOO_FEW,
-)  # these do not tell whether the node locks
+# These do not tell whether the node locks.
+UNKNOWN = (NO_CHAIN, UNSETTLED, DIVERGED, UNRESOLVED, NO_SOURCE, TOO_FEW)
 
 # A perturbed event
 ADDED, ABOLISHED, REPLACED, NO_NOMINAL = (

@@ -12,7 +12,8 @@ from ..simulation.settings import Settings
 _ADAPT = "Leave out dt and method, and the step will be chosen for you"
 _BLOWN = (
     "diverged: a variable grew without bound or became undefined, or events never stopped coming. Check the "
-    "model's signs, and that an exponential upstroke has a threshold and a reset"
+    "model's signs, and that an exponential upstroke has a threshold and a reset. Where a switch such as "
+    "int(x < 1) holds its own variable at the border, write it as a steep sigmoid"
 )
 
 

@@ -126,8 +126,7 @@ def account_for_unused(
         if doubt := _doubt(title := table.header[k], rows[k], times, trials):
             raise ValueError(
                 f"the column {title!r} {doubt}. Give it a role, as in columns={{'trial': {title!r}}}, or "
-                "pass "
-                f"ignore=[{title!r}] (on the command line, --column or --ignore)."
+                f"pass ignore=[{title!r}] (on the command line, --column or --ignore)."
             )
     if unused:
         table.notes.append(

@@ -165,8 +165,7 @@ class Table:
         ):
             raise ValueError(
                 f"in line {marked[0]}, {marked[1]!r} could hold a decimal mark or a thousands separator. "
-                "Save it "
-                "without separators, or with the same decimals in every cell."
+                "Save it without separators, or with the same decimals in every cell."
             )
         return "," if marked and "," in marked[1] else "."
 

@@ -35,8 +35,7 @@ def warn_of_doubts(wiring: Wiring, with_currents: Iterable[int] = ()) -> None:
         if inward and _takes_outward_current(cell):
             doubts[
                 f"The neuron's {neuron.current} lowers its voltage, but stimuli and the built-in synapses "
-                "count "
-                f"inward current as positive. Write + {neuron.current} in d{neuron.voltage}/dt."
+                f"count inward current as positive. Write + {neuron.current} in d{neuron.voltage}/dt."
             ] = None
         if (
             synapse is None

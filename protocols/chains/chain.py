@@ -112,9 +112,8 @@ class Chain:
             return None
         source = self.nodes[0]
         if isinstance(source.detector, Burst) and self.pulse.width < source.detector.gap / 2:
-            return replace(
-                self, pulse=replace(self.pulse, width=source.detector.gap / 2)
-            )  # as long as a burst
+            as_long_as_a_burst = replace(self.pulse, width=source.detector.gap / 2)
+            return replace(self, pulse=as_long_as_a_burst)
         reversal = source.synapse.parameters.get("e_rev")
         can_excite = self.gain > 1 and reversal is not None and get_dimensions(reversal) is mV.dim
         if can_excite and reversal < (rest := source.neuron.rest[source.neuron.voltage]):

@@ -215,9 +215,8 @@ def _stopped(points: list[Point], start: float, pilot: bool) -> Rounds[list[Poin
             continue
         target = point.chain.target
         inputs = run.events_ms[target - 1] if target else run.stimulus_times() / ms
-        last_input = (
-            inputs[-1] if target else inputs[inputs > inputs[-1] - 0.99 * point.period][0]
-        )  # of a burst
+        # A played burst has several times, of which the first is the event.
+        last_input = inputs[-1] if target else inputs[inputs > inputs[-1] - 0.99 * point.period][0]
         under_way = int((run.events_ms[target] > last_input).sum()) - 1
         # A rebound can echo, so an output after the last input counts only if an earlier one is owed.
         if point.priming is None:

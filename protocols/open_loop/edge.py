@@ -48,7 +48,6 @@ def past_the_edge(
     replaced = table["lag_ms"].between(min(own, lag), max(own, lag)) & table["multiplier"].isna()
     note = (
         f"Beyond a mismatch of {table.at[edge, 'mismatch_ms']:.3g} ms a node does not lock on its own. "
-        "From there "
-        f"to {mismatch:.3g} ms the lags are simulated, not predicted."
+        f"From there to {mismatch:.3g} ms the lags are simulated, not predicted."
     )
     return pd.concat([table[~replaced], added]).sort_values("lag_ms", ignore_index=True), [note]

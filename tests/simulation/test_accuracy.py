@@ -126,3 +126,17 @@ def test_a_step_across_a_switch_is_as_accurate_as_any(gate, lost):
     spikes = [x.events.query("kind == 'output'")["time_ms"].iloc[0] for x in sweep.results]
     rise = brentq(lambda t: t - 1 + np.exp(-t) - 8, 1, 20)
     assert spikes == pytest.approx(10 * (ats + lost) + rise, abs=5e-6)
+
+
+def test_a_switch_that_slides_gets_advice_that_helps():
+    synapse = Synapse("dg/dt = -g/(50*ms) : 1\nI_syn = g : 1", on_pre="g += 4")
+
+    def spikes(gate):
+        equations = f"dv/dt = (w - v)/(10*ms) : 1\ndw/dt = (I_syn*{gate} - w)/(0.1*ms) : 1"
+        node = Node(synapse, Neuron(equations, threshold="v > 0.5", reset="v = 0"))
+        return StimulusProtocol(node, [0] * ms, duration=16 * ms).run().events.query("kind == 'output'")
+
+    with pytest.warns(ResultWarning, match="diverged.*steep sigmoid"):
+        assert spikes("int(w < 1)").empty
+    # w is held near 1, so v reaches a half in 10 ms * log(2).
+    assert np.diff(spikes("1/(1 + exp((w - 1)/0.001))")["time_ms"]) == pytest.approx([6.93], abs=0.02)

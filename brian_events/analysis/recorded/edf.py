@@ -108,8 +108,7 @@ def _row(trains: list[Train], skip: int, notes: list[str]) -> dict[str, Any]:
         if drift:
             notes.append(
                 f"At {period:g} ms the delay drifts by {drift:+.2g} ms during a train. The onset is that "
-                "of the "
-                "last quarter, and half of the drift is in its standard error."
+                "of the last quarter, and half of the drift is in its standard error."
             )
     return row
 

@@ -15,10 +15,9 @@ from ..code.program import NEURONS, SAMPLE, Program
 from .compiler import TEMPLATES
 
 
-def _lanewise(lines: list[str] | str) -> str:
+def _lanewise(lines: list[str]) -> str:
     """Brian2's statements, with the types of lanes.h."""
-    text = lines if isinstance(lines, str) else "\n".join(lines)
-    text = re.sub(r"(?m)^( *(?:const )?)(?:double|int32_t|int64_t) ", r"\1Lanes ", text)
+    text = re.sub(r"(?m)^( *(?:const )?)(?:double|int32_t|int64_t) ", r"\1Lanes ", "\n".join(lines))
     # Brian2 reads every variable first. References put that off until it is needed, which spares registers.
     text = re.sub(r"(?m)^( *(?:const )?Lanes)( \w+ = _ptr_)", r"\1&\2", text)
     return re.sub(r"(?m)^( *(?:const )?)char ", r"\1Mask ", text)
@@ -26,10 +25,8 @@ def _lanewise(lines: list[str] | str) -> str:
 
 def _declarations(program: Program, objects: Objects) -> list[str]:
     """The groups, which get their sizes at run time; Brian2's arrays as their rows; and the boards."""
-    device, own = (
-        get_device(),
-        sorted(x for x in {*program.boards, "memory"} if not x.startswith(TRIAL_BOARD)),
-    )
+    device = get_device()
+    own = sorted(x for x in {*program.boards, "memory"} if not x.startswith(TRIAL_BOARD))
     lines = [
         "namespace exchange {",
         f"Board {', '.join(own)};",

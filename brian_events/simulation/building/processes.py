@@ -30,9 +30,8 @@ gc.freeze()
 _lock = threading.Lock()
 _children: dict[subprocess.Popen[bytes], str] = {}
 _abandoned: set[str] = set()
-_last_rites: list[Callable[[], None]] = [
-    clean_up_logging
-]  # a signal skips atexit, and so Brian2's own tidying
+# A signal skips atexit, and so Brian2's own tidying.
+_last_rites: list[Callable[[], None]] = [clean_up_logging]
 
 
 class _Terminated(BaseException):

@@ -51,32 +51,23 @@ def difference(a: Outcome, b: Outcome) -> float:
     return largest
 
 
+def _timing(stimulus: object) -> tuple[object, object]:
+    return getattr(stimulus, "start", 0), getattr(stimulus, "period", 0)
+
+
 def _seeds(plan: Plan, settings: Settings) -> np.ndarray:
     """From what each trial is, and from how many like it came before; never from its place in a batch."""
+    stimuli = [
+        (np.asarray(x.times).sum(), *(np.asarray(0 if y is None else y) for y in _timing(x)))
+        for x in plan.stimuli
+    ]
     seeds, digest = [], digest_of(plan)
     for index in range(len(plan.first)):
-        timings = [(x.times, getattr(x, "start", 0), getattr(x, "period", 0)) for x in plan.stimuli]
-        key = repr(
-            [
-                digest,
-                *(
-                    (
-                        np.asarray(a).sum().round(6).item(),
-                        *(
-                            np.take(np.asarray(0 if x is None else x), index, mode="clip").round(6).item()
-                            for x in own
-                        ),
-                    )
-                    for a, *own in timings
-                ),
-            ]
-        )
+        timings = [tuple(np.take(y, index, mode="clip").round(6).item() for y in x) for x in stimuli]
+        key = repr([digest, *timings])
         settings.drawn[key] += 1
-        seeds.append(
-            int.from_bytes(
-                hashlib.sha256(f"{settings.seed} {key} {settings.drawn[key]}".encode()).digest()[:7]
-            )
-        )
+        hashed = hashlib.sha256(f"{settings.seed} {key} {settings.drawn[key]}".encode())
+        seeds.append(int.from_bytes(hashed.digest()[:7]))
     return np.array(seeds, dtype=np.uint64)
 
 

@@ -17,10 +17,7 @@ from .job import Job
 
 _WIDEST_BLOCK = 1024  # neurons; wider ones start fewer processes, but leave cores idle at the end
 _MOST_WORK, _MOST_ATTEMPTS = 1e7, 4e5  # in a block: about a second, the grain of progress and of checkpoints
-_WIDEST_NUMPY_BLOCK, _MOST_NUMPY_ATTEMPTS = (
-    1024,
-    5000,
-)  # some ten seconds, beside those that it takes to start
+_MOST_NUMPY_ATTEMPTS = 5000  # some ten seconds, beside those that it takes to start
 _TRACE_BYTES_PER_STEP = 64  # the samples as recorded, and the table made from them
 _USUAL_STEP = 0.1  # ms
 
@@ -60,14 +57,14 @@ def make_batches(jobs: Iterable[Job]) -> list[Batch]:
     return [Batch(members) for members in by_program.values()]
 
 
-def block_width(batch: Batch, shares: int, widest: int = _WIDEST_BLOCK) -> int:
+def block_width(batch: Batch, shares: int) -> int:
     vectors = np.ceil(batch.weight[batch.open].sum() / shares / VECTOR_WIDTH)
-    return int(np.clip(vectors * VECTOR_WIDTH, 2 * VECTOR_WIDTH, widest))
+    return int(np.clip(vectors * VECTOR_WIDTH, 2 * VECTOR_WIDTH, _WIDEST_BLOCK))
 
 
 def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
     if settings.target == "numpy":  # the cost is for each step, hardly for each neuron
-        return block_width(batch, usable_cores(), _WIDEST_NUMPY_BLOCK), np.inf, _MOST_NUMPY_ATTEMPTS
+        return block_width(batch, usable_cores()), np.inf, _MOST_NUMPY_ATTEMPTS
     # Away from this machine the cores are unknown, and a checkpoint must find the same blocks again.
     shares = 64 if settings.executor or settings.checkpoint else 2 * usable_cores()
     return block_width(batch, shares), _MOST_WORK, _MOST_ATTEMPTS

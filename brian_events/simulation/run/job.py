@@ -1,4 +1,4 @@
-"""Some trials of one plan at one precision, and the numbers with which they start."""
+"""Some trials of one plan at one precision, and their outcomes."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,9 +23,7 @@ class Job:
     indices: Indices
     precision: Precision
     traced: bool
-    seeds: np.ndarray = field(
-        default_factory=lambda: np.empty(0)
-    )  # of all the plan's trials, if it is random
+    seeds: np.ndarray = field(default_factory=lambda: np.empty(0))  # of all the plan's trials, if random
     outcomes: dict[int, Outcome] = field(default_factory=dict)  # by index, once they are known
 
     @cached_property
