@@ -17,11 +17,8 @@ from .codec import decode, encode
 
 _FORMAT, _VERSION, _DOCUMENT = "brian_events", 2, "result.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, AttributeError)
-_DAMAGE_DEEP_DOWN = (
-    RuntimeError,
-    MemoryError,
-    OSError,
-)  # what zipfile and NumPy make of absurd sizes and flags
+# What zipfile and NumPy make of absurd sizes and flags.
+_DAMAGE_DEEP_DOWN = (RuntimeError, MemoryError, OSError)
 
 
 def save(content: Any, path: str | os.PathLike[str]) -> None:

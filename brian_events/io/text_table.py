@@ -84,9 +84,7 @@ class Table:
     delimiter: str
     line: int  # of the header
     notes: list[str] = field(default_factory=list)
-    spellings: dict[str, str] = field(
-        default_factory=dict
-    )  # of the tidied labels, as they were first written
+    spellings: dict[str, str] = field(default_factory=dict)  # of the tidied labels, as first written
 
     @classmethod
     def find(cls, opener: Opener, is_header: Callable[[list[str]], bool]) -> "Table | None":

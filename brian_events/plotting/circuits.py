@@ -213,6 +213,8 @@ def plot_basins(basins: Any, ax: Axes | None = None) -> Axes:
         if y == "delay_2_ms"
         else f"Final lag of {plain(y[4:-3])} (ms)",
     )
+    if y in lags and (longest := basins.rhythms["period_ms"].max()) > 0:
+        ax.set_ylim(-0.03 * longest, 1.03 * longest)  # or equal lags would be spread by their rounding
     legend_beside(ax)
     return ax
 
