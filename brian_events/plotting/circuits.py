@@ -214,7 +214,9 @@ def plot_basins(basins: Any, ax: Axes | None = None) -> Axes:
         else f"Final lag of {plain(y[4:-3])} (ms)",
     )
     if y in lags and (longest := basins.rhythms["period_ms"].max()) > 0:
-        ax.set_ylim(-0.03 * longest, 1.03 * longest)  # or equal lags would be spread by their rounding
+        ax.set_ylim(-0.12 * longest, 1.03 * longest)  # or equal lags would be spread by their rounding
+        if table[y].isna().any():
+            ax.text(-0.01, 0.03, "none", transform=ax.transAxes, ha="right", va="center")
     legend_beside(ax)
     return ax
 
