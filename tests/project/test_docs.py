@@ -48,7 +48,13 @@ def output_of_example(language, code, names):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(p, marks=[pytest.mark.slow] * (p.stem not in ("README", "tutorial", "own-protocols")))
+        for p in PAGES
+        if EXAMPLE.search(p.read_text("utf-8"))
+    ],
+    ids=lambda p: p.name,
 )
 @pytest.mark.filterwarnings("ignore:No values give this rhythm")  # a design asks for too much on purpose
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):

@@ -14,6 +14,7 @@ from figures.table_one import table_one
 from ..common import REFERENCE, ROOT
 
 
+@pytest.mark.slow
 def test_table_one():
     simulated, row = REFERENCE["ring_simulated"]["IIII"], table_one().iloc[1].tolist()
     expected = [50.93, 51.32, REFERENCE["ring_predicted_from_pulses"]["IIII"], simulated, simulated]

@@ -40,6 +40,7 @@ def test_ring_prints_prediction_beside_simulation(run, tmp_path):
     assert [row["predicted_ms"], row["simulated_ms"]] == pytest.approx([51.3467] * 2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_ring_without_a_rhythm(run):
     row = table_of(run("ring", "EE", "--csv", "-")).iloc[0]
     assert (row["prediction"], row["simulation"]) == ("no rhythm", "died")

@@ -46,6 +46,7 @@ def test_first_passage_of_a_drifting_walk_is_inverse_gaussian():
     assert in_ms(run.jitter) == pytest.approx(sd, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_noisy_edf_is_that_of_a_plain_brian2_group():
     row = EDFProtocol(NOISY, [100] * ms, Pulse(3 * ms), max_cycles=2000).run(seed=2).table.iloc[0]
     brian2.seed(3)
@@ -102,6 +103,7 @@ def test_weak_noise_leaves_the_eprc_in_place():
     ("synapse", "name", "periods"),
     [(Synapse.inhibitory(), "IIII", (48, 54)), (Synapse.excitatory(), "E" * 10, (14.5, 16.5))],
 )
+@pytest.mark.slow
 def test_a_rings_jitter_follows_from_its_nodes(synapse, name, periods):
     node = Node(synapse, noisy_cell(0.03))
     edf = EDFProtocol(node, np.linspace(*periods, 5) * ms, Spike(), max_cycles=400).run(seed=8)

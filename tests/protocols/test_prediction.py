@@ -150,6 +150,7 @@ def test_a_rhythm_that_is_called_unstable_is_left():
     assert check.multiplier == pytest.approx(rhythm.multiplier, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_measured_multiplier_is_the_rate_at_which_a_kicked_ring_settles(spike_edfs):
     ring, (rhythm,) = ring_of("II"), predict_ring([spike_edfs["I"]] * 2)
     assert abs(in_ms(rhythm.period) - REFERENCE["ring_simulated"]["II"]) < in_ms(rhythm.uncertainty) < 0.005

@@ -84,6 +84,7 @@ def test_design_of_a_period():
     assert np.ptp(scipy_spikes(design)[0]) == pytest.approx(56, rel=0.002)
 
 
+@pytest.mark.slow
 def test_design_of_unequal_shares():
     shares = np.array([0.30, 0.33, 0.37])
     design = DesignProtocol(ring_of("III"), "tau_decay", [0.5, 2.5] * ms, 42 * ms, shares).run()
