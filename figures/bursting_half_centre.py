@@ -20,5 +20,5 @@ def draw() -> Drawing:
     plot_traces(run, voltage, window=[4000, 5000] * ms).set(
         title=f"Simulated period: {run.period / ms:.2f} ms"
     )
-    edf.plot(phase, y="phase", rings=[2]).set(title="Prediction from the node's own bursts")
+    edf.plot(phase, y="phase", rings=[2]).set(title="Prediction from the node's own bursts", xlim=(350, 415))
     return figure, {"edf": edf.table, "traces": run.traces.query("4000 <= time_ms <= 5000")}
