@@ -13,7 +13,7 @@ from protocols import protocol_of, repeat
 from ..common import DATA, INH, assert_same, in_ms
 from ..samples import MAKERS, sample
 
-V1 = DATA / "v1"
+V1, V2 = DATA / "v1", DATA / "v2"
 # What each committed sample must still say, from the reference, a closed form or its own construction.
 FACTS = {
     "edf": (lambda r: r.table["onset_ms"], [np.nan, 12.1731, 12.6779, 12.6473]),
@@ -29,6 +29,18 @@ FACTS = {
     "design": (lambda r: in_ms(r.period), 56),
     "recorded_edf": (lambda r: r.table["onset_ms"], 7),
     "recorded_eprc": (lambda r: r.table["shift_ms"], 2),
+}
+FACTS_SINCE_V2 = {
+    "stimulus": (lambda r: r.table["time_ms"], [12.645, 42.28]),
+    "circuit": (lambda r: in_ms(r.period), 28.47),
+    "circuit_prediction": (lambda r: in_ms(r[0].period), 28.47),
+    "stability": (lambda r: in_ms(r.period), 28.47),
+    "locking_range": (lambda r: list(map(in_ms, r.limits)), [0.99, 1.01]),
+    "basins": (lambda r: r.rhythms["share"].sum(), 1),
+    "locking": (lambda r: in_ms(r.equilibria(-1.5 * ms)[0].lag) / 10, 0.93),  # from three lags
+    "prc": (lambda r: r.table["shift_ms"], [0.156, -1.094]),
+    "modulated": (lambda r: r.table["period_ms"][2], 51.3467),
+    "own": (lambda r: r.table["gap_ms"], [5, 20]),
 }
 
 
@@ -49,9 +61,9 @@ def test_random_results_survive_to_the_last_bit(seed, tmp_path):
     assert_same(edf, load(tmp_path / "é .zip"))
 
 
-@pytest.mark.parametrize("kind", FACTS)
-def test_version_1_files_open_and_draw_without_simulating(kind, empty_cache):
-    result, (read, expected) = load(V1 / f"{kind}.zip"), FACTS[kind]
+@pytest.mark.parametrize("path", sorted(DATA.glob("v*/*.zip")), ids=lambda x: x.parent.name + x.stem)
+def test_released_files_open_and_draw_without_simulating(path, empty_cache):
+    result, (read, expected) = load(path), (FACTS | FACTS_SINCE_V2)[path.stem]
     np.testing.assert_allclose(read(result), expected, atol=0.01)
     assert {"brian_events", "brian2", "numpy"} <= set(result.provenance.versions)
     assert result.plot().has_data()
@@ -79,6 +91,12 @@ def test_a_saved_run_can_be_repeated(kind):
     again = repeat(old := load(V1 / f"{kind}.zip"))
     np.testing.assert_allclose(read(again), expected, atol=0.01)
     assert all(again.provenance.settings[name] == old.provenance.settings[name] for name in ("dt", "method"))
+
+
+@pytest.mark.parametrize("kind", ["circuit_prediction", "stability", "locking_range", "locking"])
+def test_a_run_saved_in_version_2_can_be_repeated(kind):
+    read, expected = FACTS_SINCE_V2[kind]
+    np.testing.assert_allclose(read(repeat(load(V2 / f"{kind}.zip"))), expected, atol=0.01)
 
 
 def test_the_model_comes_back():

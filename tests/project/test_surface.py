@@ -9,10 +9,12 @@ from importlib import import_module
 import brian2
 import pytest
 
+from brian_events.analysis import status
+
 from ..common import DATA, ROOT
 
 # Each name with its parameters: "=" marks a default, and "by name" one that cannot be given by position.
-RELEASED = json.loads((DATA / "released_surface.json").read_text())
+RELEASES = [json.loads(path.read_text()) for path in sorted(DATA.glob("released_surface*.json"))]
 PUBLIC = (
     "brian_events",
     "brian_events.analysis",
@@ -22,20 +24,22 @@ PUBLIC = (
 )
 
 
-@pytest.mark.parametrize("name", [name for name in RELEASED if ":" not in name])
-def test_released_names_take_the_same_calls(name):
-    module, _, attribute = name.rpartition(".")
-    assert attribute in import_module(module).__all__
-    item = getattr(import_module(module), attribute)
-    for key in (key for key in RELEASED if key.partition(":")[0] == name):
-        member = key.partition(":")[2]
-        assert (
-            not member
-            or hasattr(item, member)
-            or (is_dataclass(item) and member in [f.name for f in fields(item)])
-        )
-        if RELEASED[key] is not None:
-            assert_accepts(getattr(item, member) if member else item, RELEASED[key])
+@pytest.mark.parametrize("released", RELEASES, ids=["bb26e5e", "284d9c7"])
+def test_released_names_take_the_same_calls(released):
+    for key, parameters in released.items():
+        name, _, member = key.partition(":")
+        module, _, attribute = name.rpartition(".")
+        assert attribute in import_module(module).__all__, key
+        item = getattr(import_module(module), attribute)
+        is_field = is_dataclass(item) and member in [f.name for f in fields(item)]
+        assert not member or hasattr(item, member) or is_field, key
+        if parameters is not None:
+            assert_accepts(getattr(item, member) if member else item, parameters)
+
+
+def test_released_statuses_keep_their_words():
+    for name, words in json.loads((DATA / "released_statuses.json").read_text()).items():
+        assert getattr(status, name) == (tuple(words) if isinstance(words, list) else words)
 
 
 def assert_accepts(function, released):
@@ -67,4 +71,4 @@ def test_a_built_in_protocol_uses_the_public_api_alone(path):
 
 def test_no_new_name_is_hidden_by_a_star_import_of_brian2():
     names = {name for module in PUBLIC for name in import_module(module).__all__}
-    assert names & set(vars(brian2)) <= {name.rpartition(".")[2] for name in RELEASED}
+    assert names & set(vars(brian2)) <= {name.rpartition(".")[2] for name in RELEASES[0]}

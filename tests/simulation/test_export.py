@@ -81,3 +81,20 @@ def test_a_version_1_project_is_read_and_not_run_again(name, read, expected, tmp
     with zipfile.ZipFile(DATA / "exports_v1" / f"{name}.zip") as project:
         project.extractall(tmp_path)
     np.testing.assert_allclose(read(load_export(tmp_path)), expected, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("name", "read", "expected"),
+    [
+        ("edf", lambda r: r.table["onset_ms"], [np.nan, 12.1731, 12.6779]),
+        ("edf_spike", lambda r: 4 * r.table["onset_ms"], 51.3467),
+        ("eprc", lambda r: r.table["shift_ms"], [1.1488, -2.4358]),
+        ("sweep", lambda r: r.table["period_ms"], [25.4926, np.nan]),
+        ("entrainment", lambda r: in_ms(r.lag), 9.3054),
+        ("circuit", lambda r: in_ms(r.period), 28.47),
+    ],
+)
+def test_a_version_2_project_is_read_and_not_run_again(name, read, expected, tmp_path):
+    with zipfile.ZipFile(DATA / "exports_v2" / f"{name}.zip") as project:
+        project.extractall(tmp_path)
+    np.testing.assert_allclose(read(load_export(tmp_path)), expected, atol=0.005)
