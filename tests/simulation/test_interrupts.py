@@ -57,3 +57,45 @@ def test_a_killed_simulation_never_comes_back_as_complete(tmp_path):
     stdout, stderr = process.communicate()
     assert stdout == ""
     assert "stopped before its end" in stderr
+
+
+# The signal comes just when a child process, or the thread that will start one, exists but is not yet listed.
+AT_A_START = """
+import os, signal, subprocess, threading, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+import psutil
+from tests.simulation.support import quick_delay
+
+def is_worker(process):
+    return ".worker" in " ".join(process.cmdline())
+
+def slow_popen(self, *arguments, original=subprocess.Popen.__init__, **options):
+    original(self, *arguments, **options)
+    if is_worker(psutil.Process(self.pid)):
+        print(self.pid, flush=True)
+        os.kill(os.getpid(), {number})
+        time.sleep(1)
+
+def slow_start(self, original=threading.Thread.start):
+    original(self)
+    time.sleep(0.5 * self.name.startswith("ThreadPool"))
+
+subprocess.Popen.__init__ = slow_popen
+if "{target}" == "numpy":
+    threading.Thread.start = slow_start
+try:
+    quick_delay(target="{target}")
+finally:
+    assert not [child for child in psutil.Process().children() if is_worker(child)]
+"""
+
+
+@pytest.mark.parametrize("target", ["auto", "numpy"])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_a_child_starts_leaves_nothing_behind(number, target, tmp_path, empty_cache):
+    (scratch := tmp_path / "scratch").mkdir()
+    process = start_python(AT_A_START.format(target=target, number=int(number)), tmp_path, TMPDIR=scratch)
+    printed = process.communicate(timeout=60)[0]
+    assert process.returncode == -number
+    assert printed and not any(psutil.pid_exists(int(pid)) for pid in printed.split())
+    assert list(scratch.iterdir()) == []

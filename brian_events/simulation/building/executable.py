@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import brian2
 import sympy
@@ -18,7 +17,7 @@ from ..code.program import Program
 from ..progress import is_watched
 from .cache import Cache, Executable, size_bound, temporary_cache, user_cache
 from .compiler import Compiler, processor
-from .processes import ask_worker
+from .processes import ask_worker, scratch_folder, uninterrupted
 
 _unusable: set[Cache] = set()
 
@@ -38,10 +37,10 @@ def cache_key(program: Program, compiler: Compiler) -> str:
 
 def _compile(program: Program, compiler: Compiler, run: str) -> tuple[bytes, int, tuple[str, ...]]:
     try:
-        with TemporaryDirectory(prefix="brian_events-") as first, TemporaryDirectory(dir=first) as second:
-            folder = Path(first)
+        with scratch_folder() as folder, scratch_folder() as beside:
             with ThreadPoolExecutor(1) as pool:
-                probing = pool.submit(compiler.probe, Path(second), run)
+                with uninterrupted():
+                    probing = pool.submit(compiler.probe, beside, run)
                 ask_worker(program, folder, run)
                 flags, lanes = probing.result()
             compiler.build(folder, flags, run)

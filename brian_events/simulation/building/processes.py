@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from brian2.utils.logger import clean_up_logging
 
@@ -27,6 +29,7 @@ from {__package__}.worker import main
 main()
 gc.freeze()
 """
+_TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _lock = threading.Lock()
 _children: dict[subprocess.Popen[bytes], str] = {}
 _abandoned: set[str] = set()
@@ -42,8 +45,7 @@ class _Terminated(BaseException):
 def tidy_on_termination() -> Iterator[None]:
     """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, and only then end the process."""
     in_main = threading.current_thread() is threading.main_thread()
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    ours = [number for number in numbers if in_main and signal.getsignal(number) is signal.SIG_DFL]
+    ours = [number for number in _TERMINATIONS if in_main and signal.getsignal(number) is signal.SIG_DFL]
     received: list[int] = []
 
     def unwind(number: int, _: object) -> None:
@@ -62,6 +64,39 @@ def tidy_on_termination() -> Iterator[None]:
             for tidy in _last_rites:
                 tidy()
             signal.raise_signal(received[0])
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and the like while something is made but not yet listed for tidying."""
+    handlers: dict[int, Any] = {}
+    held: list[int] = []
+    try:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, *_TERMINATIONS):
+                if callable(handler := signal.getsignal(number)):
+                    handlers[number] = handler
+                    signal.signal(number, lambda number, _: held.append(number))
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in held:
+            signal.raise_signal(number)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder that no signal can leave behind."""
+    folder = None
+    try:
+        with uninterrupted():
+            folder = TemporaryDirectory(prefix="brian_events-")
+        yield Path(folder.name)
+    finally:
+        with uninterrupted():
+            if folder is not None:
+                folder.cleanup()
 
 
 def at_any_exit(tidy: Callable[[], None]) -> None:
@@ -105,22 +140,23 @@ def call(
     A `terse` one reads all of its input before it writes, and complains in a line at the most.
     """
     environment = None if folder is None else os.environ | {"TMPDIR": str(folder), "MPLBACKEND": "agg"}
-    pipe = subprocess.PIPE
-    # A session of its own lets one signal reach a compiler's own children too.
-    child = subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=pipe, cwd=folder, env=environment, start_new_session=True
-    )
+    pipes: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    child = None
     try:
+        with uninterrupted():
+            # A session of its own lets one signal reach a compiler's own children too.
+            child = subprocess.Popen(command, cwd=folder, env=environment, start_new_session=True, **pipes)
         with _lock:
             _children[child] = run
             if run in _abandoned:
                 raise CancelledError
         stdout, stderr = _exchange(child, stdin) if terse else child.communicate(stdin)
     finally:
-        _kill(child)
-        child.__exit__(None, None, None)
-        with _lock:
-            _children.pop(child, None)
+        if child is not None:
+            _kill(child)
+            child.__exit__(None, None, None)
+            with _lock:
+                _children.pop(child, None)
     if run in _abandoned:
         raise CancelledError
     return subprocess.CompletedProcess(command, child.returncode, stdout, stderr)

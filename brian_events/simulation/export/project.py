@@ -7,14 +7,13 @@ import hashlib
 import json
 import shutil
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from ...base.errors import SimulationError, warn
 from ..building.compiler import BASE_FLAGS, FAST_FLAGS, SAFE_FLAGS
-from ..building.processes import ask_worker
+from ..building.processes import ask_worker, scratch_folder
 from ..code.block import Output
 from ..run.accuracy import distinct, first_jobs
 from ..run.batch import by_cell, is_at_rest
@@ -69,8 +68,8 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
     check_traces(sum((batch.limit * batch.size) @ batch.traced for batch in batches), settings)
     for number, batch in enumerate(batches):
         place = folder / f"program{number}"
-        with TemporaryDirectory(prefix="brian_events-") as scratch:
-            ask_worker(batch.program, Path(scratch))
+        with scratch_folder() as scratch:
+            ask_worker(batch.program, scratch)
             shutil.copytree(scratch, place, ignore=shutil.ignore_patterns("brian_*"))
         batch.horizon = batch.limit
         batch.set_windows()

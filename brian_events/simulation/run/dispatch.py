@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TypeVar
 from uuid import uuid4
 
@@ -14,7 +13,15 @@ from ...base.errors import SimulationError
 from ...base.files import atomic_write
 from ..building.compiler import find_compiler, usable_cores
 from ..building.executable import executable
-from ..building.processes import abandon, ask_worker, call, complaint, tidy_on_termination
+from ..building.processes import (
+    abandon,
+    ask_worker,
+    call,
+    complaint,
+    scratch_folder,
+    tidy_on_termination,
+    uninterrupted,
+)
 from ..code.block import Block, Output
 from ..code.program import Program
 from ..settings import Settings, resolve_target
@@ -29,8 +36,8 @@ def run_block(block: Block, target: str, run: str, binary: Path | None = None) -
     """Run one block on this host, which compiles for its own processor if it has to."""
     if binary is None:
         if resolve_target(target) == "numpy" or (compiler := find_compiler()) is None:
-            with TemporaryDirectory(prefix="brian_events-") as folder:
-                return ask_worker(block, Path(folder), run)
+            with scratch_folder() as folder:
+                return ask_worker(block, folder, run)
         binary = executable(block.program, compiler, run).path
     try:
         finished = call([binary], block.encode(), run=run, terse=True)
@@ -91,7 +98,9 @@ def run_blocks(
                 yield tag, Output.decode(block.shapes, stored)
                 continue
             binary = binaries.get(block.program.digest)
-            running[pool.submit(run_block, block, settings.target, run, binary)] = tag, block, checkpoint
+            with uninterrupted():  # a pool waits only for the threads that it has finished starting
+                future = pool.submit(run_block, block, settings.target, run, binary)
+                running[future] = tag, block, checkpoint
             while len(running) >= room:
                 yield from finished()
         while running:
