@@ -6,6 +6,7 @@ from ..base.errors import warn
 from ..base.units import column_name, column_values, from_ms, to_ms
 from ..models.parameters import find_parameter, with_values
 from ..simulation.outcome import Outcome
+from ..simulation.state import State
 from ..simulation.trials import Trial, Trials
 from .protocol import Protocol, Size
 from .replay import load_export, protocol_of, repeat
@@ -17,6 +18,7 @@ __all__ = [
     "Protocol",
     "Rounds",
     "Size",
+    "State",
     "Trial",
     "Trials",
     "Verdict",

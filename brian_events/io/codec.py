@@ -21,6 +21,7 @@ from ..models.node import Node, Ring
 from ..models.stimuli import Current, Modulation, Stimulus
 from ..models.synapse import Synapse
 from ..models.value import Parameters, Samples
+from ..simulation.state import State
 
 Kind = TypeVar("Kind", bound=type)
 
@@ -38,6 +39,7 @@ _RECORDS: dict[str, Any] = {
     for kind in (
         *(Neuron, Synapse, Threshold, Burst, Node, Ring, Circuit, Connection, GapJunction, Samples),
         *(Pulse, Spike, Perturbation, Waveform, Stimulus, Current, Modulation, Recording, Rhythm, Unsaved),
+        State,
     )
 }
 

@@ -180,3 +180,8 @@ class Modulation(Value):
 
 
 AnyStimulus = Stimulus | Current | Modulation
+
+
+def is_endless(stimulus: AnyStimulus) -> bool:
+    """Whether it is a train of events that repeats without end."""
+    return isinstance(stimulus, Stimulus) and stimulus.period is not None and stimulus.repeats is None

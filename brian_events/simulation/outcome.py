@@ -11,7 +11,9 @@ from ..analysis.events import opens_burst
 from ..base.units import Floats, column_name, column_scale
 from ..models.circuit import Circuit
 from ..models.neuron import form_of
+from ..models.stimuli import is_endless
 from .code.random_numbers import normal, stream_of
+from .state import State
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -43,6 +45,8 @@ class Outcome:
     error_ms
         An estimate of the largest error among the events, or among a `Verdict`'s times. It is infinite if the
         number of events or the verdict depends on the step, and NaN if it was not checked.
+    state
+        The `State` at the end, with ``keep_state=True`` and unless the run diverged; else None.
     """
 
     circuit: Circuit
@@ -64,6 +68,7 @@ class Outcome:
     _skipped: int = 0  # samples before the first
     _plan: Any = None
     _seed: Any = 0
+    state: State | None = None
 
     def events(self, neuron: str | int = 0) -> Quantity:
         """A neuron's output events."""
@@ -76,16 +81,16 @@ class Outcome:
     def stimulus_times(self, stimulus: int = 0) -> Quantity:
         """When the events of the trial's `Stimulus` with this index came, with their jitter."""
         one, wiring = self._plan.stimuli[stimulus], self._plan.wiring
-        start, period = (
-            None if x is None else np.asarray(x).take(self.index, mode="clip") * 1e3
-            for x in (one.start, one.period)
-        )
-        turns = (
-            np.zeros(1)
-            if period is None
-            else period * np.arange(min(one.repeats or np.inf, self.duration_ms // period + 2))
-        )
-        times = start + np.add.outer(turns, np.asarray(one.times) * 1e3).ravel()
+        start, own = 1e3 * np.asarray(one.start).take(self.index, mode="clip"), 1e3 * np.asarray(one.times)
+        times = start + own
+        if one.period is not None:
+            period, first = 1e3 * np.asarray(one.period).take(self.index, mode="clip"), 0.0
+            if self._plan.clocks is not None and is_endless(one):
+                start -= self._plan.clocks[self.index]
+                first = -(start + own.max(initial=0)) // period
+            last = min(one.repeats or np.inf, (self.duration_ms - min(start, 0)) // period + 2)
+            times = start + np.add.outer(period * np.arange(first, last), own).ravel()
+            times = times[times >= 0]
         if jitter := 1e3 * float(getattr(one.pulse, "jitter", 0)):
             member = len(wiring.cells) + [x.stimulus for x in wiring.inputs].index(
                 stimulus % len(self._plan.stimuli)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -18,6 +18,7 @@ from ..models.stimuli import AnyStimulus, Stimulus
 from .doubts import warn_of_doubts
 from .outcome import Outcome
 from .signals import Signal, signals_of
+from .state import State, with_variables
 from .wiring import Wiring, wire
 
 _FIRST_WAIT, _LONGEST_WAIT = 100.0, 5000.0  # ms
@@ -67,6 +68,24 @@ def _lengths(
     return np.minimum(quiet_from + _FIRST_WAIT if first is None else first, longest), longest
 
 
+def _as_states(given: State | Sequence[State] | None) -> tuple[State, ...]:
+    listed = () if given is None else [given] if isinstance(given, State) else given
+    states = checks.sequence("state", listed, State, "[outcome.state]")
+    if len({(x.names, x.past.shape, x.spacing_ms, x.clock_ms is None) for x in states}) > 1:
+        raise ValueError("state holds states of different circuits; use a Trial for each.")
+    return states
+
+
+def _with_initial(
+    circuit: Circuit, states: tuple[State, ...], initial: Mapping[Any, Mapping[str, Any]]
+) -> tuple[State, ...]:
+    names = list(circuit.neurons)
+    values = {
+        f"{names[circuit.index(k)]}.{n}": float(x) for k, own in initial.items() for n, x in own.items()
+    }
+    return tuple(with_variables(state, values) for state in states)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """`Trials` as the engine sees them. Times are in ms, with one for each trial."""
@@ -81,13 +100,17 @@ class Plan:
     quiet_from: Floats
     traced_from: float
     cycle: Floats | None  # runs grow by whole cycles, and a fixed step divides one
+    states: Sequence[State]  # one for each trial, or none
+    clocks: Floats | None  # theirs
+    keeps_state: bool
+    tighter: int
 
 
 class Trials:
-    """Runs of one circuit that differ only in their timing, which costs far less than a `Trial` for each.
+    """Runs of one circuit that differ only in timing or state. That costs far less than a `Trial` for each.
 
-    It takes the arguments of `Trial`. Each of ``duration``, ``max_duration`` and a stimulus's ``start`` and
-    ``period`` can hold one value for each trial.
+    It takes the arguments of `Trial`. Each of ``duration``, ``max_duration``, ``state`` and a stimulus's
+    ``start`` and ``period`` can hold one value for each trial.
     """
 
     _single = False
@@ -107,6 +130,10 @@ class Trials:
         checked: bool = True,
         pilot: bool = False,
         key: Hashable = None,
+        state: State | Sequence[State] | None = None,
+        keep_state: bool = False,
+        recall: Quantity | None = None,
+        tighter: int = 0,
     ) -> None:
         self.circuit = Circuit.of(model)
         listed = [stimuli] if isinstance(stimuli, AnyStimulus) else stimuli
@@ -120,7 +147,12 @@ class Trials:
             )
         if until is not None and not callable(until):
             raise TypeError("until must be a function of the outcome so far; for a time, pass duration.")
-        wiring = wire(self.circuit, self.stimuli, initial, isinstance(model, Circuit) and not must_rest)
+        states = _as_states(state)
+        may_fire = (isinstance(model, Circuit) and not must_rest) or bool(states)
+        reach = 0.0 if recall is None else checks.delay_ms("recall", recall) / 1e3
+        wiring = wire(self.circuit, self.stimuli, initial, may_fire, states[0].names if states else (), reach)
+        if initial and states:
+            states = _with_initial(self.circuit, states, initial)
         signals = signals_of(model, wiring, self.stimuli)
         self.traced, self.checked, self.pilot, self.key = traced, checked, pilot, key
 
@@ -129,7 +161,9 @@ class Trials:
         }
         trains = [x for x in self.stimuli if isinstance(x, Stimulus)]
         periods = [np.asarray(x.period) * 1e3 for x in trains if x.period is not None]
-        sizes = {len(x) for x in (*given.values(), *periods, *(x.start for x in trains))} - {1}
+        sizes = {
+            len(x) for x in (*given.values(), *periods, *(x.start for x in trains), states or [None])
+        } - {1}
         if len(sizes) > 1:
             raise ValueError(
                 f"The timings give {' and '.join(map(str, sorted(sizes)))} trials; make them agree."
@@ -144,8 +178,23 @@ class Trials:
         first, longest = _lengths(given, until is not None, quiet_from, cycle, len(wiring.cells))
         until = _came_to_rest if duration is None and until is None else until
         skipped = 0.0 if traced_from is None else checks.delay_ms("traced_from", traced_from)
+        states = states * size if len(states) == 1 else states
+        clocks = np.array([x.clock_ms for x in states]) if states and states[0].clock_ms is not None else None
         self._plan = Plan(
-            self.circuit, self.stimuli, wiring, signals, until, first, longest, quiet_from, skipped, cycle
+            self.circuit,
+            self.stimuli,
+            wiring,
+            signals,
+            until,
+            first,
+            longest,
+            quiet_from,
+            skipped,
+            cycle,
+            states,
+            clocks,
+            keep_state,
+            checks.integer("tighter", tighter, 0),
         )
 
     def __len__(self) -> int:
@@ -167,7 +216,7 @@ class Trials:
 
 
 class Trial(Trials):
-    """One run of a circuit from rest: its stimuli, and how long or until when to run.
+    """One run of a circuit, from rest or from a `State`: its stimuli, and how long or until when to run.
 
     Parameters
     ----------
@@ -198,6 +247,15 @@ class Trial(Trials):
         the other protocols of a sweep go on. An export holds the first round that is not a pilot.
     key
         Trials with equal keys are taken to be the same, and run once in a round.
+    state
+        Start from this `State`, not from rest. Times count from there.
+    keep_state
+        Hand back the state at the end, as ``outcome.state``.
+    recall
+        Make that state reach this far back, so that it can start a circuit with longer delays.
+    tighter
+        Divide the tolerance of each step by 20 so many times, and let the step adapt whatever ``run`` is
+        told. Differences between nearby trials need this.
     """
 
     _single = True

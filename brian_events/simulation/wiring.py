@@ -1,5 +1,6 @@
 """A circuit and its stimuli as flat lists of neurons and inputs, checked and at rest. Values are in SI."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from ..models.detectors import Detector, is_downward, level_of
 from ..models.drives import Pulse
 from ..models.joint_rest import Afferent, joint_rest
 from ..models.neuron import Neuron, form_of, neuron_rest
-from ..models.stimuli import Stimulus
+from ..models.stimuli import Stimulus, is_endless
 from ..models.synapse import GAP, Synapse, form_on, is_preset
 from ..models.synapse_form import SynapseForm
 from ..models.value import Parameters
@@ -56,12 +57,37 @@ class Input:
     start: tuple[tuple[str, float], ...] = ()
     shaped: bool = False  # its stimulus plays a waveform
     connection: int | None = None
+    endless: bool = False  # its stimulus repeats without end
 
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
     cells: tuple[Cell, ...]
     inputs: tuple[Input, ...]
+    names: tuple[str, ...]  # of the cells
+    recall: float  # how far back the state must reach, where that is further than the delays
+
+    @cached_property
+    def variables(self) -> dict[str, tuple[bool, int, str]]:
+        """By its name in a `State`, whether a variable is a neuron's, that one's index, and its own name."""
+        found = {
+            f"{owner}.{name}": (True, k, name)
+            for k, (owner, cell) in enumerate(zip(self.names, self.cells, strict=True))
+            for name in form_of(cell.neuron).states
+        }
+        for k, (owner, x) in enumerate(zip(_owners(self.names, self.inputs), self.inputs, strict=True)):
+            found |= {f"{owner}.{e.name}": (False, k, e.name) for e in x.form.equations if e.differential}
+        return found
+
+    @cached_property
+    def flights(self) -> list[float]:
+        """For each cell, how long its spikes are on their way to spike-triggered synapses."""
+        triggered = [x for x in self.inputs if x.form.on_pre is not None]
+        found = [self.recall if triggered else 0.0] * len(self.cells)
+        for x in triggered:
+            if x.source is not None:
+                found[x.source] = max(found[x.source], x.delay)
+        return found
 
     @cached_property
     def _forms(self) -> list[tuple[Sequence[eq.Equation], Sequence[eq.Statement], set[str]]]:
@@ -109,22 +135,37 @@ class _Socket(NamedTuple):
     connection: int | None
     pulse: Pulse
     shape: Dimension | None  # of a waveform
+    endless: bool
+
+
+def _owners(names: Sequence[str], inputs: Sequence[Input]) -> list[str]:
+    """Each input's name in a `State`. It leaves out the source, so that an opened circuit shares it."""
+    counts, found = Counter[str](), []
+    for x in inputs:
+        kind = "" if x.connection is not None else "forcing" if x.endless else "stimulus"
+        counts[stem := f"{names[x.target]}<{kind}"] += 1
+        found.append(f"{stem}{counts[stem]}")
+    return found
 
 
 def wire(
-    circuit: Circuit, stimuli: Sequence[Any], initial: Mapping[Any, Any] | None, may_fire: bool
+    circuit: Circuit,
+    stimuli: Sequence[Any],
+    initial: Mapping[Any, Any] | None,
+    may_fire: bool,
+    known: tuple[str, ...] = (),
+    recall: float = 0.0,
 ) -> Wiring:
-    """With `may_fire`, a neuron that cannot rest starts below its cycle."""
+    """With `may_fire`, a neuron that cannot rest starts below its cycle. `known` variables need no rest."""
     checks.instance("initial", initial, (Mapping, type(None)), "a dict such as {0: {'v': -40*mV}}")
     starts = {circuit.index(k, "initial"): Parameters(x, "initial") for k, x in (initial or {}).items()}
     sockets = []
     for k, x in enumerate(stimuli):
         if isinstance(x, Stimulus):
             pulse, shape = (x.pulse, None) if isinstance(x.pulse, Pulse) else (_PULSE, x.pulse.voltages.dim)
-            sockets.append(
-                _Socket(k, circuit.index(x.target, "target"), x.synapse, x.connection, pulse, shape)
-            )
-    return _wire(circuit, tuple(sockets), tuple(sorted(starts.items())), may_fire)
+            target = circuit.index(x.target, "target")
+            sockets.append(_Socket(k, target, x.synapse, x.connection, pulse, shape, is_endless(x)))
+    return _wire(circuit, tuple(sockets), tuple(sorted(starts.items())), may_fire, frozenset(known), recall)
 
 
 def _trigger(neuron: Neuron, detector: Detector, own_level: bool) -> Trigger:
@@ -172,7 +213,9 @@ def _inputs(circuit: Circuit, sockets: tuple[_Socket, ...]) -> list[Input]:
         k = -1 if socket.synapse is not None else _plugged(circuit, inputs, socket)
         form = inputs[k].form
         shaped = socket.shape is not None and form.on_pre is None
-        inputs[k] = replace(inputs[k], stimulus=socket.stimulus, pulse=socket.pulse, shaped=shaped)
+        inputs[k] = replace(
+            inputs[k], stimulus=socket.stimulus, pulse=socket.pulse, shaped=shaped, endless=socket.endless
+        )
         given = socket.shape or get_dimensions(socket.pulse.high)
         if form.on_pre is None and (shaped or not form.has_release) and given is not form.pre_dim:
             what = "the Waveform such voltages" if shaped else "the Pulse such a high and low"
@@ -193,6 +236,8 @@ def _wire(
     sockets: tuple[_Socket, ...],
     initial: tuple[tuple[int, Parameters], ...],
     may_fire: bool,
+    known: frozenset[str],
+    recall: float,
 ) -> Wiring:
     neurons, inputs, starts = list(circuit.neurons.values()), _inputs(circuit, sockets), dict(initial)
     onto: list[list[int]] = [[] for _ in neurons]
@@ -200,20 +245,25 @@ def _wire(
     for index, x in enumerate(inputs):
         onto[x.target].append(index)
         outgoing.setdefault(x.source, x.synapse)
-    cells = []
+    cells, names = [], tuple(circuit.neurons)
+    owners = _owners(names, inputs)
     for k, (neuron, detector) in enumerate(zip(neurons, circuit.detectors.values(), strict=True)):
         given = starts.get(k) or Parameters(None)
         eq.check_state(neuron.equations, given, "initial")
         # The presets rest at zero; a user's synapse may have a resting state, and a current, of its own.
-        afferents = {
-            index: Afferent(x.synapse, x.form, x.weight, _resting_pre(x, neurons))
-            for index in onto[k]
-            if (x := inputs[index]).synapse.name != GAP and not is_preset(x.synapse)
-        }
-        start, states = joint_rest(neuron, tuple(afferents.values()), given, may_fire)
-        for index, state in zip(afferents, states, strict=True):
-            inputs[index] = replace(inputs[index], start=tuple(state.items()))
+        own = [i for i in onto[k] if inputs[i].synapse.name != GAP and not is_preset(inputs[i].synapse)]
+        needed = [f"{names[k]}.{name}" for name in form_of(neuron).states]
+        needed += [f"{owners[i]}.{e.name}" for i in own for e in inputs[i].form.equations if e.differential]
+        start = dict.fromkeys(form_of(neuron).states, 0.0)
+        if not known.issuperset(needed):
+            afferents = [
+                Afferent(x.synapse, x.form, x.weight, _resting_pre(x, neurons))
+                for x in map(inputs.__getitem__, own)
+            ]
+            start, states = joint_rest(neuron, tuple(afferents), given, may_fire)
+            for index, state in zip(own, states, strict=True):
+                inputs[index] = replace(inputs[index], start=tuple(state.items()))
         synapses = [*(inputs[index].synapse for index in onto[k]), outgoing.get(k)]
         level = level_of(detector, neuron, filter(None, synapses))
         cells.append(Cell(neuron, _trigger(neuron, detector, level is not None), level or 0.0, start))
-    return Wiring(tuple(cells), tuple(inputs))
+    return Wiring(tuple(cells), tuple(inputs), names, recall)

@@ -66,12 +66,12 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 import psutil
 from tests.simulation.support import quick_delay
 
-def is_worker(process):
-    return ".worker" in " ".join(process.cmdline())
+workers = []
 
 def slow_popen(self, *arguments, original=subprocess.Popen.__init__, **options):
     original(self, *arguments, **options)
-    if is_worker(psutil.Process(self.pid)):
+    if ".worker" in str(arguments):
+        workers.append(self.pid)
         print(self.pid, flush=True)
         os.kill(os.getpid(), {number})
         time.sleep(1)
@@ -86,7 +86,7 @@ if "{target}" == "numpy":
 try:
     quick_delay(target="{target}")
 finally:
-    assert not [child for child in psutil.Process().children() if is_worker(child)]
+    assert not any(map(psutil.pid_exists, workers))
 """
 
 

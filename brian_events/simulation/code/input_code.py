@@ -65,8 +65,9 @@ class _SynapseWriter:
 
     def past_voltage(self, code: Code) -> str:
         grid, length = code.let(of_trial("grid")), code.let(of_trial("history_length"))
-        place = code.let(f"ev_max({_STAGE_TIME} - ev_delay, 0)/{grid}")
-        before = code.let(f"ev_max(ev_min(floor({place}), {of_trial('ticks')} - 2), 0)")
+        earliest = code.let(of_trial("earliest"))  # zero, unless the trial began with a past
+        place = code.let(f"ev_max(({_STAGE_TIME} - ev_delay)/{grid}, {earliest})")
+        before = code.let(f"ev_max(ev_min(floor({place}), {of_trial('ticks')} - 2), {earliest})")
         ends = [code.let(f"ev_history + 2*ev_wrap({before} + {k}, {length})") for k in range(2)]
         return _hermite(code, ends, code.let(f"{place} - {before}"), grid)
 

@@ -11,7 +11,7 @@ from .writer import Code
 
 _CONSTANTS = """
     stop early late tolerance slack first_step shortest grid every first_sample history_length queue_length
-    noisy
+    noisy earliest
 """
 _STATE = "now proposal previous fresh edge retry ticks attempts failed"
 _SCRATCH = "step target active tick sample error cut taken window due_by"

@@ -16,10 +16,11 @@ from ..building.compiler import BASE_FLAGS, FAST_FLAGS, SAFE_FLAGS
 from ..building.processes import ask_worker, scratch_folder
 from ..code.block import Output
 from ..run.accuracy import distinct, first_jobs
-from ..run.batch import by_cell, is_at_rest
+from ..run.batch import by_cell, is_at_rest, shares_of
 from ..run.engine import block_width, check_traces, make_batches, run_jobs
 from ..run.job import Job
 from ..run.ranges import movement
+from ..run.whole_state import hand_back
 from ..settings import Settings
 from ..trials import Trials, digest_of
 from .finished import Finished, read_output, timings
@@ -84,6 +85,7 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
                         for k in trials
                     ],
                     "members": [counts[trials].tolist() for counts in batch.counts],
+                    "memory": batch.room[trials].tolist(),
                 }
             )
     contents = {
@@ -91,6 +93,7 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
         "jobs": [
             {
                 "fingerprint": _fingerprint(job),
+                "program": job.layout.program.digest,
                 "cells": len(job.plan.wiring.cells),
                 "timing": _timing(job).tolist(),
             }
@@ -114,6 +117,12 @@ def _matched(jobs: list[Job], listed: list[dict[str, Any]]) -> dict[int, Job]:
     for job in jobs:
         candidates, timing = unclaimed.get(_fingerprint(job), []), _timing(job)
         for number in candidates:
+            # A state can be read only from the very program that this release would run.
+            if job.plan.keeps_state and listed[number].get("program") not in (
+                None,
+                job.layout.program.digest,
+            ):
+                continue
             if len(listed[number]["timing"]) == len(timing) and np.allclose(
                 listed[number]["timing"], timing, 1e-9, 1e-6
             ):
@@ -141,6 +150,11 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
             cells, failed = slice(edges[k], edges[k + 1]), output.state[0][names[0].index("ev_failed"), k] > 0
             at_rest = is_at_rest(job, index, moved[0, k], late, job.plan.longest[index])
             Finished(spikes[cells], samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(job, index)
+    if "memory" in block:  # the first projects of this version did not list it, and give no states
+        parts = shares_of(output, block["members"], block["memory"])
+        for (job_number, index, _), (rows, memory) in zip(block["trials"], parts, strict=True):
+            if job := jobs.get(job_number):
+                hand_back(job, job.outcomes[index], rows, memory)
 
 
 def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from ...analysis.events import Verdict
 from ...analysis.status import UNRESOLVED
 from ..outcome import Outcome
-from ..settings import Settings
+from ..settings import DEFAULT_ACCURACY, Settings
 from ..trials import Plan, Trials, digest_of, plan_of
 from .engine import check_size, run_jobs
 from .job import Indices, Job
@@ -71,22 +71,23 @@ def _seeds(plan: Plan, settings: Settings) -> np.ndarray:
     return np.array(seeds, dtype=np.uint64)
 
 
+def _first_precision(trials: Trials, settings: Settings) -> Precision:
+    if tighter := plan_of(trials).tighter:
+        return Precision(min(settings.accuracy, DEFAULT_ACCURACY), 1 + tighter)
+    level = 0 if settings.dt is not None else _PILOT_LEVEL if trials.pilot and not trials.is_random else 1
+    return Precision(settings.accuracy, level, settings.dt, settings.method)
+
+
 def first_jobs(requests: list[Trials], settings: Settings) -> list[list[Job]]:
     """For each request, the job that is reported, and any coarser one that it is compared with."""
     traced = [settings.traces if x.traced is None else x.traced for x in requests]
     check_size(list(zip(map(plan_of, requests), traced, strict=True)), settings)
     jobs = []
     for x, kept in zip(requests, traced, strict=True):
-        level = 0 if settings.dt is not None else _PILOT_LEVEL if x.pilot and not x.is_random else 1
-        job = Job(
-            plan_of(x),
-            np.arange(len(x)),
-            Precision(settings.accuracy, level, settings.dt, settings.method),
-            kept,
-        )
+        job = Job(plan_of(x), np.arange(len(x)), _first_precision(x, settings), kept)
         if x.is_random:  # no one run of it is the answer, so there is nothing to compare
             job.seeds = _seeds(job.plan, settings)
-        jobs.append(_pair(job) if settings.dt is None and x.checked and not x.is_random else [job])
+        jobs.append(_pair(job) if job.precision.dt is None and x.checked and not x.is_random else [job])
     return jobs
 
 
@@ -154,13 +155,12 @@ def simulate(requests: list[Trials], settings: Settings, first_runner: Runner = 
     unique = distinct(requests)
     jobs = first_jobs(list(unique.values()), settings)
     first_runner([job for group in jobs for job in group], settings)
-    if settings.dt is None:
-        _refine([pair for pair in jobs if len(pair) == 2], settings)
-    else:
-        _spot_check(
-            [job for (job,), x in zip(jobs, unique.values(), strict=True) if x.checked and not x.is_random],
-            settings,
-        )
+    _refine([pair for pair in jobs if len(pair) == 2], settings)
+    if settings.dt is not None:
+        checked = [
+            group[0] for group, x in zip(jobs, unique.values(), strict=True) if x.checked and not x.is_random
+        ]
+        _spot_check([job for job in checked if job.precision.dt is not None], settings)
     reported = {key: group[0].outcomes for key, group in zip(unique, jobs, strict=True)}
     for outcome in (x for outcomes in reported.values() for x in outcomes.values()):
         if isinstance(outcome.verdict, Verdict):

@@ -1,6 +1,6 @@
 """The running state of all trials that share a program."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import compress, pairwise
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..code.program import NEURONS
 from .job import Indices, Job
 from .ranges import movement, open_window
 from .starting_values import starting_values
+from .whole_state import hand_back
 
 _STILL, _STILL_FOR = 1e-5, 20.0  # of a variable's peak; ms
 _CELL_ROWS, _MEMORY_ROWS = ("ev_onto", "ev_from"), ("ev_table", "ev_shape", "ev_queue", "ev_history")
@@ -34,6 +35,16 @@ def by_cell(records: Floats, cells: int) -> list[Floats]:
     return [rest[a:b] for a, b in pairwise(edges)]
 
 
+def shares_of(
+    output: Output, counts: Sequence[Indices], room: Indices
+) -> Iterator[tuple[list[Floats], Floats]]:
+    """Each trial's columns of the groups' states, and its memory, given how many of these it has."""
+    *edges, cuts = ([0, *np.cumsum(x).tolist()] for x in (*counts, room))
+    for k in range(len(room)):
+        rows = [state[:, own[k] : own[k + 1]] for state, own in zip(output.state, edges, strict=True)]
+        yield rows, output.memory[cuts[k] : cuts[k + 1]]
+
+
 def is_at_rest(job: Job, index: int, width: float, since: float, until: float) -> bool:
     """Whether nothing has moved in the later window, and nothing is on its way."""
     long_enough = until - since >= max(_STILL_FOR, 2 * job.layout.delays[1])
@@ -55,14 +66,15 @@ class Batch:
         self.values = [
             np.hstack([x[g].reshape(len(x[g]), x[g][0].size) for x in values]) for g in range(len(values[0]))
         ]
-        self.memory = np.concatenate([np.tile(x, n) for x, n in zip(memories, lengths, strict=True)])
-        self.room = np.repeat([len(x) for x in memories], lengths)
+        self.memory = np.concatenate([x.ravel() for x in memories])
+        self.room = np.repeat([x.shape[1] for x in memories], lengths)
         self.first_room = _starts(self.room)
         self.size = np.repeat([len(job.plan.wiring.cells) for job in jobs], lengths)
         self.weight = np.maximum(self.size, sum(self.counts[1:-1]) // 2)
         self.traced = np.repeat([job.traced for job in jobs], lengths)
         self.traced_from = np.repeat([job.plan.traced_from for job in jobs], lengths)
         self.interval = np.concatenate([job.grid[0][job.indices] for job in jobs])
+        self.keeps_states = any(job.plan.keeps_state for job in jobs)
         self.open = np.ones(len(self.size), dtype=bool)
         self.spikes: dict[int, list[Floats]] = {}
         self.samples: dict[int, list[list[Floats]]] = {}
@@ -151,6 +163,8 @@ class Batch:
         records = self._records(trials, output)
         there = trials[arrived]
         self._judge(there, list(compress(records, arrived)), moved[:, arrived], failed[arrived] > 0)
+        if self.keeps_states:
+            self._hand_back(trials, output)
         if (going_on := self.open[trials]).any():
             self.spikes.update(compress(zip(trials.tolist(), records, strict=True), going_on))
             self._keep(trials, output, going_on)
@@ -190,6 +204,14 @@ class Batch:
                 pieces = self.samples.pop(trial, [[np.empty((0, 2))] * len(spikes)])
                 job.add_samples(outcome, [np.concatenate(x) for x in zip(*pieces, strict=True)])
         self.open[over] = False
+
+    def _hand_back(self, trials: Indices, output: Output) -> None:
+        """Give each trial that has just ended its state, if it asked for that."""
+        parts = shares_of(output, [counts[trials] for counts in self.counts], self.room[trials])
+        for trial, (rows, memory) in zip(trials.tolist(), parts, strict=True):
+            if not self.open[trial]:
+                job = self.jobs[self.job_of[trial]]
+                hand_back(job, job.outcomes[self.index.item(trial)], rows, memory)
 
     def _keep(self, trials: Indices, output: Output, chosen: np.ndarray) -> None:
         """The state of the chosen trials, from which they will go on."""

@@ -71,7 +71,8 @@ def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
 
 
 def run_jobs(jobs: list[Job], settings: Settings) -> None:
-    batches = make_batches(jobs)
+    if not (batches := make_batches(jobs)):
+        return
     binaries = local_binaries((batch.program for batch in batches), settings)
     with progress_bar(settings.progress) as bar:
         while waiting := [batch for batch in batches if batch.open.any()]:

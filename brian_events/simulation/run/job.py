@@ -14,6 +14,7 @@ from .layout import Layout, lay_out
 from .precision import Precision
 
 Indices = NDArray[np.intp]
+_SHORTEST_TIGHT_DELAY = 0.05  # ms; the grid is at least four times finer than this
 _FLAGS = (bool, np.bool_)
 
 
@@ -38,7 +39,10 @@ class Job:
     def grid(self) -> tuple[Floats, int]:
         """For all the plan's trials. A term in t could be stepped over, just as a delayed spike could."""
         longest = min(self.layout.delays[0], 1.0 if self.plan.wiring.uses_time else np.inf)
-        interval, cuts = self.precision.grid(self.plan.cycle, self.traced, longest, self.plan.wiring.is_noisy)
+        cycle = self.plan.cycle
+        if self.plan.tighter:  # nearby trials must share their grid, and a tiny delay is extrapolated
+            cycle, longest = None, max(longest, _SHORTEST_TIGHT_DELAY)
+        interval, cuts = self.precision.grid(cycle, self.traced, longest, self.plan.wiring.is_noisy)
         return np.broadcast_to(interval, len(self.plan.first)), cuts
 
     def judge(

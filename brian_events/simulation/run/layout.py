@@ -76,15 +76,20 @@ def lay_out(wiring: Wiring, method: str) -> Layout:
     for index, cell in enumerate(wiring.cells):
         cells.setdefault((form_of(cell.neuron), cell.trigger), []).append(index)
     shared = frozenset(need for kind in inputs for need in kind.needs) - {"v"}
+    recalls_voltage = wiring.recall > 0 and any(kind.form.on_pre is None for kind in inputs)
+    if recalls_voltage:
+        shared |= {"history"}
 
     def sources(need: str) -> list[int]:
         chosen = (wiring.inputs[k] for kind, members in inputs.items() if need in kind.needs for k in members)
         return sorted({x.source for x in chosen if x.source is not None})
 
     longest = max((x.delay for x in wiring.inputs if x.source is not None), default=0.0)
+    longest = max(longest, wiring.recall)
     graded = [wiring.inputs[k].delay for kind, members in inputs.items() if kind.delayed for k in members]
     queue = ("queue" in shared) * (2 + int(np.ceil(_SPIKES_PER_SECOND * longest)))
-    heard, ranks = set(sources("queue")), {cell: rank for rank, cell in enumerate(sources("history"))}
+    remembered = range(len(wiring.cells)) if recalls_voltage else sources("history")
+    heard, ranks = set(sources("queue")), {cell: rank for rank, cell in enumerate(remembered)}
 
     def memory_of(cell: int | None) -> dict[str, float]:
         """A rank in the history becomes an address once the grid is known."""
@@ -123,6 +128,6 @@ def lay_out(wiring: Wiring, method: str) -> Layout:
             for n, k in enumerate(members)
         },
         {k: wiring.cells[k].start[wiring.cells[k].neuron.voltage] for k in ranks},
-        (1e3 * min(graded, default=np.inf), 1e3 * longest),
+        (1e3 * min(graded, default=wiring.recall if recalls_voltage else np.inf), 1e3 * longest),
         queue,
     )

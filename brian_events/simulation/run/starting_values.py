@@ -11,6 +11,7 @@ from ..code.random_numbers import normal, stream_of
 from ..code.writer import own
 from ..wiring import Input
 from .job import Job
+from .whole_state import history_length, put_states
 
 _ENDLESS = 1e15
 
@@ -23,7 +24,9 @@ def _shape_table(waveform: Waveform) -> Floats:
     return np.column_stack([v, rates / float(waveform.dt)]).ravel()
 
 
-def _timing(x: Input, stimulus: Stimulus, address: int) -> tuple[list[Floats], dict[str, Floats | float]]:
+def _timing(
+    x: Input, stimulus: Stimulus, address: int, clocks: Floats | None
+) -> tuple[list[Floats], dict[str, Floats | float]]:
     """The tables for the memory at `address`, and the input's own values."""
     times, start = np.asarray(stimulus.times), np.asarray(stimulus.start) + x.delay
     period = 0.0 if stimulus.period is None else np.asarray(stimulus.period)
@@ -42,12 +45,14 @@ def _timing(x: Input, stimulus: Stimulus, address: int) -> tuple[list[Floats], d
     if stimulus.instead and x.form.on_pre is not None:  # until halfway to the event that would come next
         quiet = np.diff(times).max(initial=0) if stimulus.period is None else times[0] + period - times[-1]
         values["ev_deaf"] = start + (repeats - 1) * period + times[-1] + quiet / 2
-    return tables, values | {
-        "ev_start": start,
-        "ev_period": period,
-        "ev_onset": start + times[0],
-        "ev_due": start + times[0],
-    }
+    first = start + times[0]
+    if x.endless and clocks is not None:
+        start = (start + times[0] - clocks / 1e3) % period - times[0] - 2 * period
+        onsets = np.hstack([(start + turn * period)[:, None] + times for turn in range(3)])
+        # A graded synapse begins with the last event that came, since that may not be over.
+        count = (onsets <= 0).sum(axis=1) - (x.form.on_pre is None)
+        values["ev_count"], first = count, onsets[np.arange(len(onsets)), count]
+    return tables, values | {"ev_start": start, "ev_period": period, "ev_onset": first, "ev_due": first}
 
 
 def _signal_rows(job: Job, memory: list[Floats]) -> Floats:
@@ -69,7 +74,7 @@ def _signal_rows(job: Job, memory: list[Floats]) -> Floats:
     return np.array(rows, dtype=float).reshape(-1, len(groups[-1].rows)).T
 
 
-def _trial_values(job: Job, history_length: int) -> dict[str, Floats | float]:
+def _trial_values(job: Job, remembered: int) -> dict[str, Floats | float]:
     (interval, cuts), wiring = job.grid, job.plan.wiring
     values: dict[str, Floats | float] = {**job.precision.values(), "ev_fresh": 1, "ev_retry": NEVER}
     if job.precision.dt is not None and any(form_of(cell.neuron).reset for cell in wiring.cells):
@@ -88,11 +93,11 @@ def _trial_values(job: Job, history_length: int) -> dict[str, Floats | float]:
         and not (wiring.is_noisy or wiring.uses_time or job.layout.remembered)
     ):
         values["ev_ticks"] = values["ev_first_sample"]  # nothing else needs the grid
-    return values | {"ev_history_length": history_length, "ev_queue_length": job.layout.queue_length}
+    return values | {"ev_history_length": remembered, "ev_queue_length": job.layout.queue_length}
 
 
 def starting_values(job: Job) -> tuple[list[Floats], Floats]:
-    """For each group (row, trial, member), and one trial's memory."""
+    """For each group (row, trial, member), and the memory as (trial, place)."""
     layout, groups, wiring = job.layout, job.layout.program.groups, job.plan.wiring
     memory = [np.zeros(len(wiring.cells) * (layout.queue_length + 1) if layout.queue_length else 1)]
     values = [
@@ -107,7 +112,7 @@ def starting_values(job: Job) -> tuple[list[Floats], Floats]:
             and isinstance(one := job.plan.stimuli[x.stimulus], Stimulus)
             and len(one.times)
         ):
-            tables, timing = _timing(x, one, sum(map(len, memory)))
+            tables, timing = _timing(x, one, sum(map(len, memory)), job.plan.clocks)
             group, member = layout.places[False, index]
             rows, own_values = groups[group].rows, values[group][:, :, member]
             for name, value in timing.items():
@@ -120,12 +125,14 @@ def starting_values(job: Job) -> tuple[list[Floats], Floats]:
                 )
             memory += tables
 
-    # The length must not depend on which trials are run together.
-    length = int(np.ceil(layout.delays[1] * job.grid[1] / job.grid[0].min())) + 4 if layout.remembered else 1
+    length = history_length(job)
     for code, matrix in zip(groups, values, strict=True):
         if (row := code.rows.get("ev_history")) is not None:
             matrix[row] = sum(map(len, memory)) + 2 * length * matrix[row]
     memory += [np.tile([voltage, 0.0], length) for voltage in layout.remembered.values()]
     for name, value in _trial_values(job, length).items():
         values[0][groups[0].rows[name], :, 0] = value
-    return values, np.concatenate(memory)
+    memories = np.tile(np.concatenate(memory), (len(job.indices), 1))
+    if job.plan.states:
+        put_states(job, values, memories)
+    return values, memories
