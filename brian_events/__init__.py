@@ -8,6 +8,7 @@ from .analysis.curves.equilibria import Equilibrium
 from .analysis.curves.ring_condition import Rhythm
 from .analysis.recorded.detection import detect_events
 from .analysis.recorded.recording import Recording, event_times
+from .analysis.status import Status
 from .base.errors import NoRestingStateError, ResultWarning, SimulationError
 from .base.limits import Limits
 from .base.versions import __version__ as __version__
@@ -73,6 +74,7 @@ __all__ = [
     "SimulationError",
     "Spike",
     "Stability",
+    "Status",
     "Stimulus",
     "StimulusRun",
     "SweepResult",

@@ -8,8 +8,18 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Burst, Circuit, CircuitRhythm, CircuitRun, Current, Rhythm, Stimulus, measure_rhythm
-from brian_events.analysis import circuit_verdict, lifetime, status
+from brian_events import (
+    Burst,
+    Circuit,
+    CircuitRhythm,
+    CircuitRun,
+    Current,
+    Rhythm,
+    Status,
+    Stimulus,
+    measure_rhythm,
+)
+from brian_events.analysis import circuit_verdict, lifetime
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -178,7 +188,7 @@ def circuit_tables(run: Outcome, stimuli: list[tuple[Any, str, np.ndarray]]) -> 
 
 def steady_rhythm(run: Outcome) -> CircuitRun:
     verdict, size = run.verdict, len(run.events_ms)
-    alive = verdict.status == status.OSCILLATING
+    alive = verdict.status == Status.OSCILLATING
     (period, *lags), counts = (
         (verdict.times_ms, verdict.details.counts) if alive else ([np.nan], [np.nan] * size)
     )
@@ -186,7 +196,7 @@ def steady_rhythm(run: Outcome) -> CircuitRun:
     for k, (name, count) in enumerate(zip(run.circuit.neurons, counts, strict=True)):
         lag, bursts = next(remaining) if count > 0 else np.nan, burst_columns(run, k, count > 0)
         row = {"neuron": name, "lag_ms": lag, "phase": lag / period, "events_per_cycle": float(count)}
-        row |= {"status": status.SILENT if count == 0 else verdict.status} | bursts
+        row |= {"status": Status.SILENT if count == 0 else verdict.status} | bursts
         rows.append(
             row | ({"duty_cycle": _duty_cycle(run, k, period) if count > 0 else np.nan} if bursts else {})
         )
@@ -223,7 +233,7 @@ def noisy_rhythm(run: Outcome, since: float) -> CircuitRun:
         )
     survival = None if ended is None else max(ended - since, 0) * ms
     if ((first > since) & (first <= (np.inf if ended is None else ended))).sum() < _SETTLING + 4:
-        word = status.TOO_FEW if ended is None else status.DIED
+        word = Status.TOO_FEW if ended is None else Status.DIED
         table = pd.DataFrame(
             {"neuron": names, "lag_ms": np.nan, "phase": np.nan, "events_per_cycle": np.nan, "status": word}
         )
@@ -232,7 +242,7 @@ def noisy_rhythm(run: Outcome, since: float) -> CircuitRun:
     notes = () if ended is None else ("The values are those of the cycles before the rhythm broke off.",)
     return replace(
         result,
-        status=status.OSCILLATING if ended is None else status.DIED,
+        status=Status.OSCILLATING if ended is None else Status.DIED,
         survival=survival,
         notes=result.notes + notes,
     )

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms, second
 
-from brian_events import EDF, Node, Pulse, Spike
-from brian_events.analysis import status, wrapped
+from brian_events import EDF, Node, Pulse, Spike, Status
+from brian_events.analysis import wrapped
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -102,11 +102,11 @@ class EDFProtocol(Protocol[EDF]):
             lone_response(chain),
         ]
         _, (_, lone) = yield from together(courses)
-        if lone.verdict.status != status.SELF_FIRING:
+        if lone.verdict.status != Status.SELF_FIRING:
             yield from branches.complete()
         else:
             branches.from_rest = [
-                replace(x, locking=status.SELF_FIRING, onset=np.nan) for x in branches.from_rest
+                replace(x, locking=Status.SELF_FIRING, onset=np.nan) for x in branches.from_rest
             ]
         points = branches.from_rest
         if chain.lap and _still_changes(chain, lone):
@@ -120,8 +120,8 @@ class EDFProtocol(Protocol[EDF]):
 
 
 def _row(point: Point, primed: Point | None) -> dict[str, Any]:
-    answering = point if point.locking == status.LOCKED else None
-    if answering is None and primed is not None and primed.locking == status.LOCKED:
+    answering = point if point.locking == Status.LOCKED else None
+    if answering is None and primed is not None and primed.locking == Status.LOCKED:
         answering = primed
     bursts = burst_columns(point.run, point.chain.target, answering is point)
     row = {
@@ -131,7 +131,7 @@ def _row(point: Point, primed: Point | None) -> dict[str, Any]:
         **bursts,
         "error_ms": answering.run.error_ms if answering else np.nan,
         "primed_onset_ms": primed.onset if primed else np.nan,
-        "primed_locking": primed.locking if primed else status.NOT_TRIED,
+        "primed_locking": primed.locking if primed else Status.NOT_TRIED,
     }
     if bursts:
         own = burst_columns(primed.run, primed.chain.target, answering is primed) if primed else {}
@@ -142,7 +142,7 @@ def _row(point: Point, primed: Point | None) -> dict[str, Any]:
 
 
 def _note_on_priming(table: pd.DataFrame) -> str:
-    if (periods := table["period_ms"][table["primed_locking"] == status.LOCKED]).empty:
+    if (periods := table["period_ms"][table["primed_locking"] == Status.LOCKED]).empty:
         return ""
     return (
         f"At {len(periods)} periods from {periods.min():g} to {periods.max():g} ms the node locks 1:1 only "
@@ -160,8 +160,8 @@ def _still_changes(chain: Chain, lone: Outcome) -> bool:
 def _onset_inf(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float | None, str]:
     if lone.diverged or (lone.dt_ms is not None and any(point.run.diverged for point in points)):
         return None, "No onset_inf: the integration diverged."
-    if lone.verdict.status != status.AT_REST:
-        keeps_firing = lone.verdict.status == status.SELF_FIRING
+    if lone.verdict.status != Status.AT_REST:
+        keeps_firing = lone.verdict.status == Status.SELF_FIRING
         cause = "one input sets the neuron firing" if keeps_firing else "the response depends on the step"
         return None, f"No onset_inf: {cause}."
     inputs, outputs = chain.inputs(lone, 0.0, None), lone.events_ms[chain.target]
@@ -177,8 +177,8 @@ def _onset_inf(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float 
 
 def _note_on_chain(chain: Chain, points: list[Point], table: pd.DataFrame) -> str:
     """A chain stands for a ring only if its events have forgotten the pulse that started it."""
-    primed = set(table["period_ms"][table["primed_locking"] == status.LOCKED])
-    if unsettled := [x.period for x in points if x.locking == status.NO_CHAIN and x.period not in primed]:
+    primed = set(table["period_ms"][table["primed_locking"] == Status.LOCKED])
+    if unsettled := [x.period for x in points if x.locking == Status.NO_CHAIN and x.period not in primed]:
         note = (
             f"At {len(unsettled)} periods from {min(unsettled):g} to {max(unsettled):g} ms the delay "
             "keeps changing from node to node of the chain, as where the spike count alternates. "
@@ -186,7 +186,7 @@ def _note_on_chain(chain: Chain, points: list[Point], table: pd.DataFrame) -> st
         )
         warn(note)
         return note
-    locked = [x for x in points if x.locking == status.LOCKED and chain.target > 1 and not chain.lap]
+    locked = [x for x in points if x.locking == Status.LOCKED and chain.target > 1 and not chain.lap]
     along = [(delays_along(x.chain, x.run.events_ms)[-2:], x.period) for x in locked]
     changes = [
         abs(wrapped(delays[1] - delays[0], period)) / period for delays, period in along if len(delays) > 1

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Circuit, Current, Entrainment, Perturbation, Pulse, Ring, Stimulus
+from brian_events import Circuit, Current, Entrainment, Perturbation, Pulse, Ring, Status, Stimulus
 from brian_events.analysis import Forcing, status
 from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trial, checks, from_ms, to_ms
 
@@ -143,10 +143,10 @@ class EntrainmentProtocol(Protocol[Entrainment]):
 
     def rounds(self) -> Rounds[Entrainment]:
         (free,) = yield self._free_ring().trials(pilot=True)
-        if (found := free.verdict.status) != status.OSCILLATING:
+        if (found := free.verdict.status) != Status.OSCILLATING:
             return Entrainment(
                 table=_lag_table(np.empty(0), np.empty(0)),
-                status=found if found in status.UNKNOWN else status.NO_RHYTHM,
+                status=found if found in status.UNKNOWN else Status.NO_RHYTHM,
                 lag=None,
                 ring_period=None,
                 mismatch=None,
@@ -164,7 +164,7 @@ class EntrainmentProtocol(Protocol[Entrainment]):
             until=lambda run: forcing.verdict(run.events_ms[source], run, tolerance),
             max_duration=(forcing.first + self.max_cycles * forcing.period) * ms,
         )
-        times, locked = forcing.times(run.duration_ms), run.verdict.status == status.ENTRAINED
+        times, locked = forcing.times(run.duration_ms), run.verdict.status == Status.ENTRAINED
         lags = np.empty(0) if run.diverged else forcing.lags(run.events_ms[source], run.duration_ms)
         marks = [(k, "perturbation", times) for k in self._targets()]
         return Entrainment(
@@ -183,7 +183,7 @@ class EntrainmentProtocol(Protocol[Entrainment]):
 
 
 def _lag_table(times: Floats, lags: Floats) -> pd.DataFrame:
-    words = [status.OK if np.isfinite(lag) else "no input event" for lag in lags]
+    words = [Status.OK if np.isfinite(lag) else Status.NO_INPUT for lag in lags]
     return pd.DataFrame(
         {"cycle": np.arange(len(lags)), "time_ms": times, "lag_ms": lags, "status": pd.Series(words)}
     )

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms, second
 
-from brian_events import EPRC, Node, Perturbation, Pulse, Spike
-from brian_events.analysis import outputs_per_input, status, wrapped
+from brian_events import EPRC, Node, Perturbation, Pulse, Spike, Status
+from brian_events.analysis import outputs_per_input, wrapped
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -119,11 +119,11 @@ class EPRCProtocol(Protocol[EPRC]):
         )
         table.insert(0, "offset_ms", offsets)
         errors = np.array([run.error_ms for run in runs]) + nominal.run.error_ms
-        table["error_ms"] = np.where(table["status"] == status.OK, errors, np.nan)
+        table["error_ms"] = np.where(table["status"] == Status.OK, errors, np.nan)
         tables = {} if runs[0].trace() is None else _traces(nominal, offsets, runs, start, period)
         notes = (
             ()
-            if nominal.status == status.OK
+            if nominal.status == Status.OK
             else (f"Without the perturbation the result is {nominal.status!r}.",)
         )
         return EPRC(table=table, onset=from_ms(nominal.onset), notes=notes, **tables)
@@ -132,66 +132,66 @@ class EPRCProtocol(Protocol[EPRC]):
 def _lone(chain: Chain, start: float) -> Rounds[_Nominal]:
     chain, run = yield from lone_response(chain, start, pilot=True)
     fault, node = _lone_fault(chain, run)
-    if fault == status.OK:
+    if fault == Status.OK:
         time = float(chain.inputs(run, start, None)[0])
         return _Nominal(chain, run, fault, time, run.events_ms[chain.target][0] - time)
-    if fault in (status.ADDED, status.ABOLISHED):
-        fault = status.NO_NOMINAL if fault == status.ABOLISHED else "several nominal events"
+    if fault in (Status.ADDED, Status.ABOLISHED):
+        fault = Status.NO_NOMINAL if fault == Status.ABOLISHED else Status.SEVERAL_NOMINAL
         fault = _DOWNSTREAM.format(fault) if node > chain.target else fault
-        fault = status.NO_SOURCE if node < chain.target and not chain.stands_for_target(node) else fault
+        fault = Status.NO_SOURCE if node < chain.target and not chain.stands_for_target(node) else fault
     return _Nominal(chain, run, fault, start, np.nan)
 
 
 def _periodic(chain: Chain, start: float, period: float, rules: Periodic) -> Rounds[_Nominal]:
     (point,) = yield from locked_points(chain, np.array([period]), rules, start, pilot=True)
     (point,) = yield from with_causes([point], start, pilot=True)
-    if point.locking != status.LOCKED:
-        as_it_is = point.locking in (status.DIVERGED, status.NO_SOURCE, status.UNRESOLVED)
+    if point.locking != Status.LOCKED:
+        as_it_is = point.locking in (Status.DIVERGED, Status.NO_SOURCE, Status.UNRESOLVED)
         return _Nominal(
             point.chain, point.run, point.locking if as_it_is else f"nominal {point.locking}", start, np.nan
         )
     inputs = point.chain.inputs(point.run, start, period)
     first = inputs[0] + float(wrapped(inputs[-1] - inputs[0], period))
-    return _Nominal(point.chain, point.run, status.OK, first, point.onset)
+    return _Nominal(point.chain, point.run, Status.OK, first, point.onset)
 
 
 def _lone_fault(chain: Chain, run: Outcome) -> tuple[str, int]:
-    if run.verdict.status != status.AT_REST:
+    if run.verdict.status != Status.AT_REST:
         return run.verdict.status, chain.target
     for node, events in enumerate(run.events_ms):
         if len(events) != 1:
-            return status.ADDED if len(events) else status.ABOLISHED, node
-    return status.OK, chain.target
+            return Status.ADDED if len(events) else Status.ABOLISHED, node
+    return Status.OK, chain.target
 
 
 def _periodic_fault(run: Outcome, period: float) -> tuple[str, int]:
     locking, node = run.verdict.status, run.verdict.details
-    if locking == status.LOCKED:
-        return status.OK, node
+    if locking == Status.LOCKED:
+        return Status.OK, node
     ratio = outputs_per_input(locking)
-    if locking == status.SLIPS:
+    if locking == Status.SLIPS:
         ratio = len(run.events_ms[node]) * period / run.duration_ms
-    return status.ADDED if ratio > 1 else status.ABOLISHED if ratio < 1 else locking, node
+    return Status.ADDED if ratio > 1 else Status.ABOLISHED if ratio < 1 else locking, node
 
 
 def _shift(nominal: _Nominal, run: Outcome, start: float, period: float | None) -> tuple[float, str]:
     chain = nominal.chain
-    if nominal.status != status.OK:
+    if nominal.status != Status.OK:
         return np.nan, nominal.status
     fault, node = _lone_fault(chain, run) if period is None else _periodic_fault(run, period)
-    if fault != status.OK:
-        downstream = node > chain.target and fault in (status.ADDED, status.ABOLISHED)
+    if fault != Status.OK:
+        downstream = node > chain.target and fault in (Status.ADDED, Status.ABOLISHED)
         return np.nan, _DOWNSTREAM.format(fault) if downstream else fault
     inputs, outputs = chain.inputs(run, start, period), run.events_ms[chain.target]
     # An output ahead of its input was evoked by the perturbation, and has taken the nominal one's place.
     if inputs.searchsorted(outputs[-1]) < len(outputs):
-        return np.nan, status.REPLACED
+        return np.nan, Status.REPLACED
     at_end = run.events_ms[-1][-1] - nominal.run.events_ms[-1][-1]
     if period is None:
-        return at_end, status.OK
+        return at_end, Status.OK
     at_target = last_delay(inputs, outputs) - nominal.onset % period
     at_target = at_target if nominal.onset < period else float(wrapped(at_target, period))
-    return at_target + float(wrapped(at_end - at_target, period)), status.OK
+    return at_target + float(wrapped(at_end - at_target, period)), Status.OK
 
 
 def _traces(

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms, second
 
-from brian_events import Circuit, Locking, Perturbation, Pulse, Ring, Stimulus
-from brian_events.analysis import loop_multiplier, status, wrapped
+from brian_events import Circuit, Locking, Perturbation, Pulse, Ring, Status, Stimulus
+from brian_events.analysis import loop_multiplier, wrapped
 from brian_events.experiment import Protocol, Rounds, Trial, checks, column_values, together
 
 from .chains.chain import check_perturbation, perturbing
@@ -120,9 +120,9 @@ class _Loop:
 
 def _status(point: _Closed | None) -> str:
     if point is None:
-        return status.LOST
+        return Status.LOST
     clear = abs(point.multiplier - 1) > _NEUTRAL
-    return status.UNDETERMINED if not clear else status.STABLE if point.multiplier < 1 else status.UNSTABLE
+    return Status.UNDETERMINED if not clear else Status.STABLE if point.multiplier < 1 else Status.UNSTABLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +161,7 @@ class LockingProtocol(Protocol[Locking]):
 
     def rounds(self) -> Rounds[Locking]:
         (free,) = yield RingProtocol(self.ring, kick=self.kick).trials(pilot=True)
-        if free.verdict.status != status.OSCILLATING:
+        if free.verdict.status != Status.OSCILLATING:
             raise ValueError(f"ring has no rhythm to entrain: RingProtocol reports {free.verdict.status!r}.")
         (period, *delays), until = free.verdict.times_ms, free.duration_ms
         last_part = (until - TRACED_CYCLES * period) * ms
@@ -187,7 +187,7 @@ class LockingProtocol(Protocol[Locking]):
             yield from _add(loop, points, lags, _Closed(0.0, period, shape))
             lags = _where_to_refine(points, period)
         rows = [
-            (lag, x.period - period, x.multiplier, _status(x)) if x else (lag, np.nan, np.nan, status.LOST)
+            (lag, x.period - period, x.multiplier, _status(x)) if x else (lag, np.nan, np.nan, Status.LOST)
             for lag, x in sorted(points.items())
         ]
         table = pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms", "multiplier", "status"])
@@ -226,7 +226,7 @@ def _where_to_refine(points: dict[float, _Closed | None], period: float) -> Floa
     """Between the lags where stability ends or the curve is steep, unless the effect there is slight."""
     lags = np.array(sorted(points))
     mismatch = np.array([x.period - period if (x := points[lag]) else np.nan for lag in lags])
-    stable = np.array([_status(points[lag]) == status.STABLE for lag in lags])
+    stable = np.array([_status(points[lag]) == Status.STABLE for lag in lags])
     size = np.abs(np.nan_to_num(mismatch))
     matters = np.maximum(size[1:], size[:-1]) > 0.1 * size[stable].max(initial=0)
     change, span = np.abs(np.diff(mismatch)), np.ptp(np.append(mismatch[stable], 0))

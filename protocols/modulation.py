@@ -16,9 +16,10 @@ from brian_events import (
     NoRestingStateError,
     Perturbation,
     Ring,
+    Status,
     Stimulus,
 )
-from brian_events.analysis import cycle_table, status, wrapped
+from brian_events.analysis import cycle_table, wrapped
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -139,7 +140,7 @@ class ModulationProtocol(Protocol[ModulatedRun]):
 
     def rounds(self) -> Rounds[ModulatedRun]:
         (run,) = yield (trial := self.trials())
-        failed = status.DIVERGED if run.diverged else status.UNRESOLVED if np.isinf(run.error_ms) else None
+        failed = Status.DIVERGED if run.diverged else Status.UNRESOLVED if np.isinf(run.error_ms) else None
         table, notes = self._cycles(run, bool(failed)), []
         if self.predict and len(table) > 2:
             if trial.is_random or trial.is_timed or any(x.parameter == "weight" for x in self._changes):
@@ -160,7 +161,7 @@ class ModulationProtocol(Protocol[ModulatedRun]):
         tables = (ring_tables if isinstance(self.circuit, Ring) else circuit_tables)(run, forcing)
         return ModulatedRun(
             table=table,
-            status=failed or (status.OSCILLATING if lives else status.DIED),
+            status=failed or (Status.OSCILLATING if lives else Status.DIED),
             notes=tuple(notes),
             **tables,
         )
@@ -219,7 +220,7 @@ class ModulationProtocol(Protocol[ModulatedRun]):
                     values
                 )
                 (free,) = yield RingProtocol(protocol.ring).trials(pilot=True)
-                if free.verdict.status != status.OSCILLATING:
+                if free.verdict.status != Status.OSCILLATING:
                     return nothing
                 locking = yield from protocol.perform()
                 lags = [to_ms(x.lag) for x in locking.equilibria(period - locking.ring_period) if x.stable]

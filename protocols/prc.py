@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import PRC, Burst, Circuit, Neuron, NoRestingStateError, Perturbation, Threshold
-from brian_events.analysis import circuit_verdict, status
+from brian_events import PRC, Burst, Circuit, Neuron, NoRestingStateError, Perturbation, Status, Threshold
+from brian_events.analysis import circuit_verdict
 from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trials, Verdict, checks
 
 from .chains.chain import check_perturbation, perturbing
@@ -86,10 +86,10 @@ class PRCProtocol(Protocol[PRC]):
             max_duration=60_000 * ms,
             pilot=True,
         )
-        if free.verdict.status != status.OSCILLATING or free.verdict.details.counts != [1]:
+        if free.verdict.status != Status.OSCILLATING or free.verdict.details.counts != [1]:
             found = (
                 "several events a cycle"
-                if free.verdict.status == status.OSCILLATING
+                if free.verdict.status == Status.OSCILLATING
                 else repr(free.verdict.status)
             )
             raise ValueError(
@@ -106,8 +106,8 @@ class PRCProtocol(Protocol[PRC]):
         def judge(run: Outcome) -> Verdict | None:
             own = run.events_ms[0][index : index + 3]
             if len(own) == 3:
-                return Verdict(status.OK, (np.diff(own) - period).tolist())
-            return Verdict(status.DIVERGED if run.diverged else status.ABOLISHED) if run.final else None
+                return Verdict(Status.OK, (np.diff(own) - period).tolist())
+            return Verdict(Status.DIVERGED if run.diverged else Status.ABOLISHED) if run.final else None
 
         starts = (zero + np.asarray(self.phases) * period) * ms
         runs = yield self._trials(
@@ -124,6 +124,6 @@ class PRCProtocol(Protocol[PRC]):
         table = pd.DataFrame(rows, columns=["shift_ms", "second_shift_ms", "status", "error_ms"])
         table.insert(0, "phase", self.phases)
         return PRC(
-            table=table.assign(error_ms=table["error_ms"].where(table["status"] == status.OK)),
+            table=table.assign(error_ms=table["error_ms"].where(table["status"] == Status.OK)),
             period=period * ms,
         )

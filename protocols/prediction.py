@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms, second
 
-from brian_events import Circuit, CircuitPrediction, CircuitRhythm, GapJunction, Ring
-from brian_events.analysis import status
+from brian_events import Circuit, CircuitPrediction, CircuitRhythm, GapJunction, Ring, Status
 from brian_events.experiment import Protocol, Rounds, Size, Trial, checks, column_values, to_ms, together
 
 from .open_loop.opened import PRIMING, Cut, Shapes, cut_open, first_shapes
@@ -143,7 +142,7 @@ def _is_fired(cut: Cut, shapes: Shapes, period: float, phases: np.ndarray) -> Ro
 
 def rhythm_of(circuit: Circuit, guess: Guess, multiplier: float) -> CircuitRhythm:
     clear = abs(multiplier - 1) > _NEUTRAL
-    stability = status.UNDETERMINED if not clear else status.STABLE if multiplier < 1 else status.UNSTABLE
+    stability = Status.UNDETERMINED if not clear else Status.STABLE if multiplier < 1 else Status.UNSTABLE
     in_step = guess.period - guess.phases < max(guess.errors[1], 1e-3)
     lags = dict(zip(circuit.neurons, np.where(in_step, 0, guess.phases) * ms, strict=True))
     return CircuitRhythm(

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import CircuitRhythm, Pulse, Rhythm, Ring, RingRun, Stimulus
-from brian_events.analysis import ring_verdict, status
+from brian_events import CircuitRhythm, Pulse, Rhythm, Ring, RingRun, Status, Stimulus
+from brian_events.analysis import ring_verdict
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -134,7 +134,7 @@ class RingProtocol(Protocol[RingRun]):
 
     def analyze(self, outcomes: list[Outcome]) -> RingRun:
         (run,) = outcomes
-        alive = run.verdict.status == status.OSCILLATING
+        alive = run.verdict.status == Status.OSCILLATING
         period, *delays = run.verdict.times_ms if alive else np.full(len(self.ring) + 1, np.nan)
         error = run.error_ms if alive else np.nan
         rows = [

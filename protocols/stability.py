@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Circuit, CircuitRhythm, Rhythm, Ring, Stability
-from brian_events.analysis import measured_multiplier, status, wrapped
+from brian_events import Circuit, CircuitRhythm, Rhythm, Ring, Stability, Status
+from brian_events.analysis import measured_multiplier, wrapped
 from brian_events.experiment import Protocol, Rounds, Trial, checks, from_ms
 
 from .circuit import NUDGE, CircuitProtocol
@@ -50,16 +50,16 @@ class StabilityProtocol(Protocol[Stability]):
         start = yield from lead_in(self.circuit, *pattern_of(self.circuit, self.rhythm))
         (run,) = yield self._closed().trials(start.stimuli(0, NUDGE * start.period), start.end, traced=False)
         verdict, events = run.verdict, run.events_ms[0]
-        alive = verdict.status == status.OSCILLATING
+        alive = verdict.status == Status.OSCILLATING
         stays = alive and set(verdict.details.counts) == {1} and _is_near(start, *verdict.times_ms)
         if stays:  # errors are then measured about the true orbit
             start = yield from lead_in(self.circuit, verdict.times_ms[0], np.array(verdict.times_ms[1:]))
         multiplier = yield from _multiplier(start)
-        word = status.UNDETERMINED
+        word = Status.UNDETERMINED
         if stays and multiplier < 1:
-            word = status.STABLE
-        elif not stays and verdict.status != status.UNSETTLED and multiplier > 1:
-            word = status.UNSTABLE
+            word = Status.STABLE
+        elif not stays and verdict.status != Status.UNSETTLED and multiplier > 1:
+            word = Status.UNSTABLE
         intervals = np.diff(events[events > start.end - start.period])
         ending = "in another rhythm" if alive else f"as {verdict.status!r}"
         note = f"Started on the rhythm, the run ended {ending}."

@@ -6,8 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 from brian2 import Quantity, ms
 
-from brian_events import Current, Node, Pulse, Ring, Stimulus, StimulusRun, event_times
-from brian_events.analysis import status
+from brian_events import Current, Node, Pulse, Ring, Status, Stimulus, StimulusRun, event_times
 from brian_events.experiment import Outcome, Protocol, Trial, checks, event_table, to_ms, trace_table
 
 
@@ -82,10 +81,10 @@ class StimulusProtocol(Protocol[StimulusRun]):
         ]
         table = event_table(outputs).drop(columns="kind")
         latest = np.append(np.nan, inputs)[inputs.searchsorted(table["time_ms"])]
-        end = status.AT_REST if run.at_rest else status.ACTIVE
+        end = Status.AT_REST if run.at_rest else Status.ACTIVE
         return StimulusRun(
             table=table.assign(since_input_ms=table["time_ms"] - latest, error_ms=run.error_ms),
-            status=status.DIVERGED if run.diverged else status.UNRESOLVED if unresolved else end,
+            status=Status.DIVERGED if run.diverged else Status.UNRESOLVED if unresolved else end,
             events=event_table([({"node": 0}, "input", inputs), *outputs]),
             traces=trace_table(({"node": k}, run, k) for k in range(len(outputs))),
             notes=self._notes(inputs, len(given)),

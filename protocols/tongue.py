@@ -4,8 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field
 
 from brian2 import Quantity, ms, second
 
-from brian_events import ArnoldTongue, Perturbation, Pulse, Ring
-from brian_events.analysis import status
+from brian_events import ArnoldTongue, Perturbation, Pulse, Ring, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks
 
 from .entrainment import EntrainmentProtocol
@@ -59,13 +58,13 @@ class TongueProtocol(Protocol[ArnoldTongue]):
 
     def rounds(self) -> Rounds[ArnoldTongue]:
         (free,) = yield RingProtocol(self.ring, kick=self.kick).trials(pilot=True)
-        if free.verdict.status != status.OSCILLATING:
+        if free.verdict.status != Status.OSCILLATING:
             raise ValueError(f"ring has no rhythm to entrain: RingProtocol reports {free.verdict.status!r}.")
         simulated = yield from Sweep(self._forced(), self._strengths(), mismatch=self.mismatches).perform()
         locking = LockingProtocol(self.ring, self.perturbation, node=self.node, kick=self.kick)
         predicted = yield from Sweep(locking, self._strengths()).perform()
         words = [
-            {0: "no stable lag", 1: status.OK}.get(len(result.ranges), "has holes")
+            {0: "no stable lag", 1: Status.OK}.get(len(result.ranges), "has holes")
             + ", partly simulated" * bool(result.notes)
             for result in predicted.results
             if result is not None

@@ -1,32 +1,219 @@
-"""The words in results' status columns. docs/method.md says what each claims."""
+"""The words in results' status columns, each with what it claims and what to do next."""
 
-OK = "ok"
-UNSETTLED, DIVERGED, UNRESOLVED = "unsettled", "diverged", "unresolved"
+from enum import StrEnum
+from typing import Self
 
-# A response to periodic input
-LOCKED, SILENT, SLIPS, SELF_FIRING = "1:1", "silent", "phase slips", "self-firing"
-NO_SOURCE, TOO_FEW, NO_REST = "source not locked", "too few events", "no resting state"
-INTERMITTENT, DISAGREE = "intermittent", "trials disagree"
-NO_CHAIN, LOST, NOT_TRIED = "chain unsettled", "lost", "not tried"
+
+class Status(StrEnum):
+    """A result's verdict. A member is a string too, so ``run.status == "died"`` works.
+
+    An N:M pattern such as "3:2", and an ePRC's words with "nominal" or "downstream", are plain strings.
+
+    Attributes
+    ----------
+    meaning
+        What the word claims.
+    advice
+        What to do next; empty if all is well.
+
+    Examples
+    --------
+    >>> Status("unsettled").advice
+    "Raise max_cycles, or a circuit's max_duration."
+    """
+
+    meaning: str
+    advice: str
+
+    def __new__(cls, word: str, meaning: str = "", advice: str = "") -> Self:
+        member = str.__new__(cls, word)
+        member._value_, member.meaning, member.advice = word, meaning, advice
+        return member
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+    # Any run
+    OK = "ok", "The value was obtained."
+    UNSETTLED = (
+        "unsettled",
+        "The response or the rhythm still changed when the run reached its limit.",
+        "Raise max_cycles, or a circuit's max_duration.",
+    )
+    DIVERGED = "diverged", "The integration failed.", "Check the model's signs, and leave out dt and method."
+    UNRESOLVED = (
+        "unresolved",
+        "The kind of response depends on the step, even at the finest.",
+        "The point lies on a border; move it a little.",
+    )
+    NO_REST = "no resting state", "The neuron is not excitable at these values.", "Lower its bias current."
+    AT_REST = "at rest", "Nothing moved at the end of the run."
+    ACTIVE = "active", "The node still moved at the end of the run.", "Run for longer to see the end."
+
+    # A response to periodic input
+    LOCKED = "1:1", "Each input has one output. Only this has an onset."
+    SILENT = "silent", "The neuron had no event in the second half of the run.", "Look at its trace."
+    SLIPS = "phase slips", "The outputs repeat in no pattern of up to 12.", "Use a longer period."
+    SELF_FIRING = "self-firing", "The neuron goes on firing without input.", "Measure it with PRCProtocol."
+    NO_SOURCE = (
+        "source not locked",
+        "Under Spike, a node before the measured one failed.",
+        "Give Spike another pulse, or other nodes as before.",
+    )
+    NO_CHAIN = (
+        "chain unsettled",
+        "Under Spike, the delay keeps changing from node to node, as where spike counts alternate.",
+        "Use PredictionProtocol on the ring itself.",
+    )
+    LOST = (
+        "lost",
+        "No locked state was found, although the search began with a stronger drive or at the free rhythm.",
+        "One may still exist; ContinuationProtocol follows one from where it is known.",
+    )
+    NOT_TRIED = "not tried", "The node locks from rest, so no other start was needed."
+    TOO_FEW = "too few events", "There are too few events to judge.", "Record or run for longer."
+    INTERMITTENT = "intermittent", "The node fails at random.", "See response_probability."
+    DISAGREE = "trials disagree", "Recordings of one period differ in kind.", "Analyse them one by one."
+    NOT_LOCKED = "not locked 1:1", "The cell has no one phase in each cycle.", "For bursts, pass gap."
+
+    # A perturbed event
+    ADDED = "event added", "The perturbation added an output.", "Weaken it."
+    ABOLISHED = "event abolished", "The perturbation removed an output.", "Weaken it."
+    REPLACED = (
+        "event replaced",
+        "The only output came before the input, so the perturbation evoked it.",
+        "Weaken it.",
+    )
+    NO_NOMINAL = (
+        "no nominal event",
+        "The node does not answer even without the perturbation.",
+        "Strengthen its drive.",
+    )
+    SEVERAL_NOMINAL = (
+        "several nominal events",
+        "The node answers several times even without the perturbation.",
+        "Give it a Burst detector.",
+    )
+
+    # A circuit left to itself
+    OSCILLATING = "oscillating", "The events repeat with a steady period."
+    DIED = "died", "The events came to an end.", "PredictionProtocol tries many other starts."
+    IRREGULAR = (
+        "irregular",
+        "The intervals keep rising and falling, or differ between neurons.",
+        "Draw the events.",
+    )
+
+    # A forced rhythm
+    ENTRAINED = "locked", "The lag is steady."
+    DRIFTING = (
+        "drifting",
+        "The ring slipped by 2.5 cycles, or by 1.25 at the end; the way to a stable lag can take up to one.",
+        "LockingProtocol gives the range in which it can lock.",
+    )
+    EXTINGUISHED = "extinguished", "The forcing stopped the ring.", "Weaken it, or choose another first_lag."
+    ALTERNATING = (
+        "alternating",
+        "The ring keeps pace, but its lag goes round several values.",
+        "OrbitProtocol finds that longer cycle.",
+    )
+    NO_INPUT = "no input event", "The node had no input near this perturbation, which so has no lag."
+    HAS_HOLES = "has holes", "Some mismatches between the two borders have no stable lag.", "See ranges."
+    NO_STABLE_LAG = "no stable lag", "No stable locked state was found at this strength.", "See its Locking."
+    SIMULATED = "simulated", "In older files, a lag that was reached by simulation.", "Repeat the run."
+
+    # A search
+    FOUND = "found", "There is at least one rhythm."
+    NONE_FOUND = (
+        "none found",
+        "No start led to a rhythm, which does not prove that there is none.",
+        "The notes say what was tried; give other starts or periods.",
+    )
+    NO_RHYTHM = (
+        "no rhythm",
+        "The eDFs allow no rhythm where they were measured; or a ring that was to be forced does not run.",
+        "PredictionProtocol searches the full equations.",
+    )
+    TOO_NARROW = (
+        "range too narrow",
+        "A rhythm could lie where no eDF was measured.",
+        "Measure where the notes say.",
+    )
+    NOT_JOINED = (
+        "not joined",
+        "The circuit's parts are not joined, so they have no common period.",
+        "See parts.",
+    )
+    OUT_OF_REACH = "out of reach", "The circuit is too large to search.", "Give OrbitProtocol a start."
+    CONFIRMED = "confirmed", "A simulation of the design meets the target."
+    NOT_CONFIRMED = "not confirmed", "A simulation of the design misses the target.", "See the notes."
+    UNREACHABLE = (
+        "unreachable",
+        "No value that was tried within the bounds meets the target.",
+        "See reachable.",
+    )
+
+    # The stability of a rhythm
+    STABLE = "stable", "Every multiplier lies inside the unit circle, by more than its error."
+    UNSTABLE = "unstable", "A multiplier lies outside the unit circle.", "A run will leave this rhythm."
+    UNDETERMINED = (
+        "undetermined",
+        "The largest multiplier cannot be told from 1, or the curves are too steep to estimate it.",
+        "For an estimate use StabilityProtocol; for an orbit, look for a bifurcation or a conserved quantity.",
+    )
+
+    # Special points of a branch
+    FOLD = "fold", "The branch turns back, and a multiplier passes through +1."
+    PERIOD_DOUBLING = "period doubling", "A multiplier passes through -1.", "Start a new branch from it."
+    TORUS = (
+        "torus",
+        "Two complex multipliers cross the unit circle.",
+        "Expect a second, slow period beyond it.",
+    )
+    SYMMETRY_BREAKING = (
+        "symmetry breaking",
+        "A multiplier passes through +1 without a turn, on a rhythm in which like neurons fire alike.",
+        "Start a new branch from it.",
+    )
+    BRANCH_POINT = (
+        "branch point",
+        "A multiplier passes through +1 without a turn, and no symmetry was seen.",
+        "Try to start a new branch from it.",
+    )
+    BORDER_COLLISION = (
+        "border collision",
+        "A multiplier jumps across the unit circle, as where two events swap their order.",
+    )
+    EVENT_GAINED = "event gained", "Beyond this point a neuron has a further spike in each cycle."
+    EVENT_LOST = "event lost", "Beyond this point a neuron has one spike less in each cycle."
+
+    # Why Newton's method or a branch stops
+    NOT_CONVERGED = "not converged", "Newton's method found no orbit near its guess.", "Give a closer start."
+    AT_BOUND = "bound reached", "The branch goes on beyond the bounds.", "Widen them."
+    CLOSED_LOOP = "closed loop", "The branch came back to its start."
+    MEETS_BRANCH = "meets another branch", "The branch ends on one with more symmetry or half its period."
+    STABILITY_LOST = "stability lost", "The branch was followed only while it was stable."
+    TOO_UNSTABLE = "too unstable", "A multiplier grew beyond what differences between trials can resolve."
+    PERIOD_TOO_LONG = (
+        "period too long",
+        "The period grew twentyfold, as it does where a rhythm runs into an equilibrium.",
+    )
+    TOO_MANY_POINTS = (
+        "too many points",
+        "The branch has used up max_points.",
+        "Raise it, or go on from its end.",
+    )
+
+
 # These do not tell whether the node locks.
-UNKNOWN = (NO_CHAIN, UNSETTLED, DIVERGED, UNRESOLVED, NO_SOURCE, TOO_FEW)
-
-# A perturbed event
-ADDED, ABOLISHED, REPLACED, NO_NOMINAL = (
-    "event added",
-    "event abolished",
-    "event replaced",
-    "no nominal event",
+UNKNOWN = (
+    Status.NO_CHAIN,
+    Status.UNSETTLED,
+    Status.DIVERGED,
+    Status.UNRESOLVED,
+    Status.NO_SOURCE,
+    Status.TOO_FEW,
 )
 
-# A circuit left to itself
-OSCILLATING, DIED, IRREGULAR, NO_RHYTHM = "oscillating", "died", "irregular", "no rhythm"
-
-STABLE, UNSTABLE, UNDETERMINED = "stable", "unstable", "undetermined"
-
-# A forced rhythm
-ENTRAINED, DRIFTING, EXTINGUISHED, ALTERNATING = "locked", "drifting", "extinguished", "alternating"
-
-# The end of a stimulated run
-AT_REST, ACTIVE = "at rest", "active"
-SIMULATED = "simulated"
+# Each member is also a name of this module, as in `status.DIED`.
+globals().update(Status.__members__)

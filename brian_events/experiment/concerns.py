@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis.status import DIVERGED, IRREGULAR, UNRESOLVED, UNSETTLED
+from ..analysis.status import Status
 from ..results.result import Result
 from ..simulation.outcome import Outcome
 from ..simulation.settings import Settings
@@ -19,10 +19,12 @@ _BLOWN = (
 
 def _advice(fixed: bool) -> dict[str, str]:
     return {
-        DIVERGED: f"diverged: the integration blew up. {_ADAPT}; or use a smaller dt" if fixed else _BLOWN,
-        UNSETTLED: "had not settled by the limit. Raise max_cycles, or a circuit's max_duration",
-        IRREGULAR: f"had no steady period. {_ADAPT}" if fixed else "had no steady period",
-        UNRESOLVED: (
+        Status.DIVERGED: f"diverged: the integration blew up. {_ADAPT}; or use a smaller dt"
+        if fixed
+        else _BLOWN,
+        Status.UNSETTLED: "had not settled by the limit. Raise max_cycles, or a circuit's max_duration",
+        Status.IRREGULAR: f"had no steady period. {_ADAPT}" if fixed else "had no steady period",
+        Status.UNRESOLVED: (
             f"gave another kind of response than an accurate run does. {_ADAPT}"
             if fixed
             else "gave another kind of response at each precision, as on a border, and so got no value"
@@ -70,5 +72,7 @@ def concerns_of_result(result: Result, settings: Settings) -> list[str]:
 
 
 def concerns_of_outcomes(outcomes: Sequence[Outcome], settings: Settings) -> list[str]:
-    statuses = [DIVERGED if x.diverged else UNRESOLVED if np.isinf(x.error_ms) else "" for x in outcomes]
+    statuses = [
+        Status.DIVERGED if x.diverged else Status.UNRESOLVED if np.isinf(x.error_ms) else "" for x in outcomes
+    ]
     return _concerns(statuses, [x.error_ms for x in outcomes], "trials", settings)

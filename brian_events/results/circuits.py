@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from brian2 import Quantity
 
-from ..analysis.status import OSCILLATING, SILENT, STABLE
+from ..analysis.status import Status
 from ..base.units import from_ms, ms_or_nan, to_ms
 from ..io.codec import register
 from .result import Result, TracedResult
@@ -59,7 +59,7 @@ class CircuitRun(TracedResult):
     @property
     def silent(self) -> tuple[str, ...]:
         """The neurons that take no part in the rhythm."""
-        return tuple(self.table["neuron"][self.table["status"] == SILENT])
+        return tuple(self.table["neuron"][self.table["status"] == Status.SILENT])
 
     @property
     def pattern(self) -> str | None:
@@ -101,7 +101,7 @@ class CircuitRhythm:
     @property
     def stable(self) -> bool:
         """Whether `stability` is "stable"."""
-        return self.stability == STABLE
+        return self.stability == Status.STABLE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -145,7 +145,7 @@ class Basins(Result):
 
     @property
     def findings(self) -> dict[str, Any]:
-        return {"rhythms": int((self.rhythms["status"] == OSCILLATING).sum())}
+        return {"rhythms": int((self.rhythms["status"] == Status.OSCILLATING).sum())}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -13,7 +13,7 @@ from ..analysis.recorded.eprc import eprc_points
 from ..analysis.recorded.recording import Recording, as_recordings, bursts_of
 from ..analysis.recorded.rhythm import breaks_in, cell_statistics, cycle_table
 from ..analysis.statistics import mean_sd_sem, standard_error
-from ..analysis.status import OSCILLATING, SILENT
+from ..analysis.status import Status
 from ..base import checks
 from ..base.units import from_ms
 from .circuits import CircuitRun
@@ -140,7 +140,7 @@ def measure_rhythm(cells: Mapping[str, Any], gap: Quantity | None = None, skip: 
         raise ValueError(f"cells[{names[0]!r}] marks the cycles, and needs at least three events after skip.")
     table, (mean, sd, _) = cell_statistics(cycles), mean_sd_sem(periods)
     table.insert(0, "neuron", names)
-    table["status"] = np.where(table["n_cycles"] == 0, SILENT, OSCILLATING)
+    table["status"] = np.where(table["n_cycles"] == 0, Status.SILENT, Status.OSCILLATING)
     notes = [f"{breaks.sum() // len(names)} pauses of over three periods were not counted as cycles."] * bool(
         breaks.any()
     )
@@ -149,7 +149,7 @@ def measure_rhythm(cells: Mapping[str, Any], gap: Quantity | None = None, skip: 
         loose := (table["phase_sd"] > 0.2)
         | ((table["events_per_cycle"] - 1).abs() > 0.3) & (table["n_cycles"] > 0)
     ).any():
-        table.loc[loose, "status"] = "not locked 1:1"
+        table.loc[loose, "status"] = Status.NOT_LOCKED
         table.loc[loose, ["lag_ms", "phase"]] = np.nan
         notes.append(
             f"{', '.join(names[loose])}: no one phase in each cycle. For bursts, pass gap; see cycles."
@@ -157,7 +157,7 @@ def measure_rhythm(cells: Mapping[str, Any], gap: Quantity | None = None, skip: 
     shown = {name: (x * ms if end is None else (x * ms, end * ms)) for name, (x, end) in bursts.items()}
     return CircuitRun(
         table=table,
-        status=OSCILLATING,
+        status=Status.OSCILLATING,
         period=mean * ms,
         error=standard_error(periods) * ms,
         jitter=sd * ms,

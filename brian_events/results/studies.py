@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity
 
-from ..analysis.status import OSCILLATING
+from ..analysis.status import Status
 from ..base.units import from_ms, ms_or_nan
 from ..models.node import Ring
 from .result import Result
@@ -46,7 +46,7 @@ class Robustness(Result):
     @property
     def survival(self) -> float:
         """The share of rings that settle into a rhythm."""
-        return float((self.table["status"] == OSCILLATING).mean())
+        return float((self.table["status"] == Status.OSCILLATING).mean())
 
     @property
     def period_mean(self) -> Quantity | None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from brian_events import Burst
-from brian_events.analysis import lower_edge, status
+from brian_events import Burst, Status
+from brian_events.analysis import lower_edge
 from brian_events.experiment import Rounds, together
 
 from .chain import Chain, Floats
@@ -16,7 +16,7 @@ from .responses import Periodic, Point, locked_points, with_causes
 
 _EDGE_RESOLUTION = 2e-4  # of the period
 _NEIGHBOUR = 0.2  # the furthest that a period is approached from another, as a share of it
-_HOPELESS = (status.LOCKED, status.DIVERGED, status.SELF_FIRING)
+_HOPELESS = (Status.LOCKED, Status.DIVERGED, Status.SELF_FIRING)
 
 
 @dataclass
@@ -31,8 +31,8 @@ class Branches:
         self.from_rest += yield from deep_points(self.chain, periods, self.rules, **flags)
 
     def _locked(self, either: bool) -> dict[float, bool]:
-        found = {point.period: point.locking == status.LOCKED for point in self.from_rest}
-        return found | {x.period: True for x in self.primed.values() if either and x.locking == status.LOCKED}
+        found = {point.period: point.locking == Status.LOCKED for point in self.from_rest}
+        return found | {x.period: True for x in self.primed.values() if either and x.locking == Status.LOCKED}
 
     def _continued(self, period: float, neighbour: Point) -> Rounds[Point]:
         chain, periods, via = self.chain, np.array([period]), np.array([neighbour.period])
@@ -41,7 +41,7 @@ class Branches:
         (point,) = yield from locked_points(chain.driven_by(shape), periods, self.rules, via=via)
         return (
             (yield from iterated(point, [point.onset], self.rules))
-            if point.locking == status.LOCKED
+            if point.locking == Status.LOCKED
             else point
         )
 
@@ -53,7 +53,7 @@ class Branches:
             self.primed |= {x.period: x for x in points}
         while True:
             locked = {
-                x.period: x for x in (*self.primed.values(), *self.from_rest) if x.locking == status.LOCKED
+                x.period: x for x in (*self.primed.values(), *self.from_rest) if x.locking == Status.LOCKED
             }
             periods = sorted({*doubtful, *locked})
             pairs = [
@@ -73,7 +73,7 @@ class Branches:
     def _is_blurred(self, period: float) -> bool:
         """Whether a chain of bursts merely failed to settle there, which marks no sharp edge."""
         bursts = self.chain.lap and isinstance(self.chain.nodes[-1].detector, Burst)
-        unsure = (status.NO_CHAIN, status.UNSETTLED)
+        unsure = (Status.NO_CHAIN, Status.UNSETTLED)
         return bool(bursts) and any(x.period == period and x.locking in unsure for x in self.from_rest)
 
     def refine(self, either: bool) -> Rounds[None]:

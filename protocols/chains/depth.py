@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from brian2 import ms
 
-from brian_events import Modulation, Stimulus
-from brian_events.analysis import status, wrapped
+from brian_events import Modulation, Status, Stimulus
+from brian_events.analysis import wrapped
 from brian_events.experiment import Rounds, Trial, together
 
 from .chain import Chain, Floats
@@ -80,7 +80,7 @@ def iterated(point: Point, delays: list[float], rules: Periodic, **flags: Any) -
         (point,) = yield from locked_points(
             point.chain.driven_by(shape), periods, own_rules, via=via, **own_flags
         )
-        if point.locking != status.LOCKED:
+        if point.locking != Status.LOCKED:
             return point
         damped = [] if shape is given else [*damped, point.onset - delays[-1]]
         delays = [*delays, point.onset]
@@ -88,19 +88,19 @@ def iterated(point: Point, delays: list[float], rules: Periodic, **flags: Any) -
     # What overshoots even by halves, or nearly, would not die out in a real chain, which takes bursts whole.
     ratios = [b / a for a, b in pairwise(damped) if abs(a) > _ROUGH * rules.tolerance]
     settles = np.isfinite(point.chain_error) and min(ratios[-2:], default=1) > _NEARLY_ALTERNATES
-    return point if settles else replace(point, locking=status.NO_CHAIN, onset=np.nan)
+    return point if settles else replace(point, locking=Status.NO_CHAIN, onset=np.nan)
 
 
 def deep_points(
     chain: Chain, periods: Floats, rules: Periodic, via: Floats | None = None, **flags: Any
 ) -> Rounds[list[Point]]:
     points = yield from locked_points(chain, periods, rules, via=via, **flags)
-    locked = [k for k, point in enumerate(points) if chain.lap and point.locking == status.LOCKED]
+    locked = [k for k, point in enumerate(points) if chain.lap and point.locking == Status.LOCKED]
     delays = {k: delays_along(points[k].chain, points[k].run.events_ms) for k in locked}
     if len(chain.lap) > 2 and locked and via is None:  # the chain holds no like of the target to compare with
         longer = yield from locked_points(chain.at_depth(chain.target + 2), periods[locked], rules, **flags)
         for k, point in zip(locked, longer, strict=True):
-            if point.locking == status.LOCKED:
+            if point.locking == Status.LOCKED:
                 points[k], delays[k] = point, [points[k].onset, point.onset]
     found = yield from together([iterated(points[k], delays[k], rules, **flags) for k in locked])
     for k, point in zip(locked, found, strict=True):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from brian2 import ms
 
-from brian_events import Modulation, Stimulus
-from brian_events.analysis import locking_verdict, status
+from brian_events import Modulation, Status, Stimulus
+from brian_events.analysis import locking_verdict
 from brian_events.experiment import Outcome, Rounds, Trials, Verdict, burst_columns
 
 from .chain import Chain, Floats
@@ -65,7 +65,7 @@ class Periodic:
         last, remaining = len(chain.nodes) - 1, 0.0
         for node in range(last + 1):
             verdict = locking_verdict(run, node, period, self.tolerance)
-            if verdict is None or verdict.status != status.LOCKED:
+            if verdict is None or verdict.status != Status.LOCKED:
                 return verdict and Verdict(verdict.status, details=chain.target if run.diverged else node)
             if verdict.remaining_ms > remaining:
                 remaining = verdict.remaining_ms
@@ -79,7 +79,7 @@ class Periodic:
             times.append(run.events_ms[last].item(-1))
         if run.events_ms is not run.spikes_ms:
             times += burst_columns(run, chain.target).values()
-        return Verdict(status.LOCKED, times, remaining, period, last)
+        return Verdict(Status.LOCKED, times, remaining, period, last)
 
     def trials(
         self, chain: Chain, periods: Floats, start: float = 0.0, perturbed: Floats | None = None, **flags: Any
@@ -106,7 +106,7 @@ class Periodic:
         def judge(run: Outcome) -> Verdict | None:
             lost = (node for node in range(len(chain.nodes)) if has_lost_step(run, node, period))
             if not run.diverged and (node := next(lost, None)) is not None:
-                return Verdict(status.LOST, details=node)
+                return Verdict(Status.LOST, details=node)
             return self._judge(chain, period, start, run)
 
         stimuli: list[Stimulus | Modulation] = [*chain.stimuli({"times": times * ms}), fading]
@@ -118,12 +118,12 @@ class Periodic:
 
 def _came_to_an_end(run: Outcome) -> Verdict | None:
     if run.diverged:
-        return Verdict(status.DIVERGED)
+        return Verdict(Status.DIVERGED)
     if not (run.at_rest or run.final):
         return None
     if run.at_rest or all(not len(x) or x[-1] < run.duration_ms - _LATE for x in run.spikes_ms):
-        return Verdict(status.AT_REST, np.concatenate(run.events_ms).tolist())
-    return Verdict(status.SELF_FIRING)
+        return Verdict(Status.AT_REST, np.concatenate(run.events_ms).tolist())
+    return Verdict(Status.SELF_FIRING)
 
 
 def until_still(
@@ -156,10 +156,10 @@ class Point:
 
 def _point(chain: Chain, period: float, run: Outcome, priming: Priming | None) -> Point:
     locking, node = run.verdict.status, run.verdict.details
-    if locking == status.LOCKED:
+    if locking == Status.LOCKED:
         return Point(period, locking, run.verdict.times_ms[0], chain, run, priming)
     upstream = node < chain.target and not chain.stands_for_target(node)
-    return Point(period, status.NO_SOURCE if upstream else locking, np.nan, chain, run, priming)
+    return Point(period, Status.NO_SOURCE if upstream else locking, np.nan, chain, run, priming)
 
 
 def locked_points(
@@ -178,7 +178,7 @@ def locked_points(
     )
     points = [_point(chain, period, run, priming) for (period, priming), run in zip(asked, runs, strict=True)]
     failed = [
-        k for k, run in enumerate(runs) if run.verdict.details == 0 and run.verdict.status != status.LOCKED
+        k for k, run in enumerate(runs) if run.verdict.details == 0 and run.verdict.status != Status.LOCKED
     ]
     if failed and (stronger := chain.stronger()):
         retried = yield from locked_points(
@@ -210,7 +210,7 @@ def _stopped(points: list[Point], start: float, pilot: bool) -> Rounds[list[Poin
     """Stop the inputs and count the outputs that still come."""
     checked = []
     for point, run in zip(points, (yield [_stopping(point, start, pilot) for point in points]), strict=True):
-        if run.verdict.status != status.AT_REST:
+        if run.verdict.status != Status.AT_REST:
             checked.append(replace(point, locking=run.verdict.status, onset=np.nan))
             continue
         target = point.chain.target
@@ -239,7 +239,7 @@ def with_causes(points: list[Point], start: float = 0.0, pilot: bool = False) ->
     """
     points = list(points)
     locked = sorted(
-        (k for k, p in enumerate(points) if p.locking == status.LOCKED), key=lambda k: points[k].period
+        (k for k, p in enumerate(points) if p.locking == Status.LOCKED), key=lambda k: points[k].period
     )
     doubtful = [k for k in locked if k == locked[0] or points[k].priming or _backlog(points[k], start)]
     for chosen in (doubtful, sorted(set(locked) - set(doubtful))):
@@ -248,6 +248,6 @@ def with_causes(points: list[Point], start: float = 0.0, pilot: bool = False) ->
                 chosen, (yield from _stopped([points[k] for k in chosen], start, pilot)), strict=True
             ):
                 points[k] = point
-        if not any(points[k].locking == status.SELF_FIRING for k in chosen):
+        if not any(points[k].locking == Status.SELF_FIRING for k in chosen):
             break
     return points

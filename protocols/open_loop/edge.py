@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from brian2 import ms
 
-from brian_events.analysis import status
+from brian_events import Status
 from brian_events.experiment import Rounds, to_ms, together
 
 from ..entrainment import EntrainmentProtocol
@@ -20,7 +20,7 @@ def past_the_edge(
     table: pd.DataFrame, forced: EntrainmentProtocol, direction: int
 ) -> Rounds[tuple[pd.DataFrame, list[str]]]:
     """The table with simulated rows beyond its highest (+1) or lowest (-1) stable mismatch, and a note."""
-    stable = table[table["status"] == status.STABLE]
+    stable = table[table["status"] == Status.STABLE]
     if len(stable) < 2:
         return table, []
     edge = (direction * stable["mismatch_ms"]).idxmax()
@@ -43,7 +43,7 @@ def past_the_edge(
             rows.append((lag, mismatch))
     if not rows:
         return table, []
-    added = pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms"]).assign(status=status.SIMULATED)
+    added = pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms"]).assign(status=Status.SIMULATED)
     own = table.at[edge, "lag_ms"]
     replaced = table["lag_ms"].between(min(own, lag), max(own, lag)) & table["multiplier"].isna()
     note = (

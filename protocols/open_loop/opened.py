@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from brian2 import ms
 
-from brian_events import Circuit, Connection, Modulation, Pulse, Stimulus
-from brian_events.analysis import circuit_verdict, locking_verdict, status
+from brian_events import Circuit, Connection, Modulation, Pulse, Status, Stimulus
+from brian_events.analysis import circuit_verdict, locking_verdict
 from brian_events.experiment import Outcome, Rounds, Trial, Trials, Verdict, together
 
 from ..chains.responses import has_lost_step
@@ -36,7 +36,7 @@ def _scatter(events: Floats, period: float, drift: float) -> float | None:
 def steady_phase(run: Outcome, period: float) -> Verdict | None:
     """Once all its neurons lock 1:1, with the last one's last event as its time."""
     if not run.diverged and any(has_lost_step(run, k, period) for k in range(len(run.events_ms))):
-        return Verdict(status.LOST)
+        return Verdict(Status.LOST)
     remaining = 0.0
     for neuron in range(len(run.events_ms)):
         if (band := _scatter(run.events_ms[neuron], period, run.drift)) is not None:
@@ -44,10 +44,10 @@ def steady_phase(run: Outcome, period: float) -> Verdict | None:
             continue
         if (
             verdict := locking_verdict(run, neuron, period, _TOLERANCE)
-        ) is None or verdict.status != status.LOCKED:
+        ) is None or verdict.status != Status.LOCKED:
             return verdict
         remaining = max(remaining, verdict.remaining_ms)
-    return Verdict(status.LOCKED, [run.events_ms[-1][-1]], remaining, period)
+    return Verdict(Status.LOCKED, [run.events_ms[-1][-1]], remaining, period)
 
 
 def steady_trials(
@@ -69,7 +69,7 @@ def phases_of(runs: Iterable[Outcome]) -> Floats:
     """NaN where a run did not lock."""
     return np.array(
         [
-            x.verdict.times_ms[0] % x.verdict.cycle_ms if x.verdict.status == status.LOCKED else np.nan
+            x.verdict.times_ms[0] % x.verdict.cycle_ms if x.verdict.status == Status.LOCKED else np.nan
             for x in runs
         ]
     )
@@ -169,7 +169,7 @@ class Cut:
             traced=False,
             pilot=True,
         )
-        if run.verdict.status != status.OSCILLATING or run.verdict.details.counts != [1]:
+        if run.verdict.status != Status.OSCILLATING or run.verdict.details.counts != [1]:
             return None
         period = run.verdict.times_ms[0]
         return period, (yield from traced_shape(self.hearing(None), (), period, run.duration_ms))

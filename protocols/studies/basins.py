@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Basins, Circuit, Stimulus
-from brian_events.analysis import status, wrapped
+from brian_events import Basins, Circuit, Status, Stimulus
+from brian_events.analysis import wrapped
 from brian_events.experiment import Outcome, Protocol, Size, Trials, checks, to_ms
 
 from ..circuit import CircuitProtocol, steady_rhythm
@@ -96,8 +96,8 @@ class BasinProtocol(Protocol[Basins]):
 
 
 def _alike(a: dict[str, Any], b: dict[str, Any]) -> bool:
-    if (a["status"], a["pattern"]) != (b["status"], b["pattern"]) or a["status"] != status.OSCILLATING:
-        return a["status"] == b["status"] != status.OSCILLATING
+    if (a["status"], a["pattern"]) != (b["status"], b["pattern"]) or a["status"] != Status.OSCILLATING:
+        return a["status"] == b["status"] != Status.OSCILLATING
     lags = np.nan_to_num([a[name] - b[name] for name in a if name.startswith("lag_")])
     return bool(
         max(abs(a["period_ms"] - b["period_ms"]), np.abs(wrapped(lags, a["period_ms"])).max())

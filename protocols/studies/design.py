@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, get_dimensions, ms
 
-from brian_events import Design, NoRestingStateError, Pulse, Ring, RingRun, Spike
-from brian_events.analysis import status
+from brian_events import Design, NoRestingStateError, Pulse, Ring, RingRun, Spike, Status
 from brian_events.experiment import (
     Protocol,
     Rounds,
@@ -30,7 +29,6 @@ from ..chains.responses import FEWEST_CYCLES, Periodic
 from ..ring import RingProtocol
 from .search import Search, search
 
-_CONFIRMED, _NOT_CONFIRMED, _UNREACHABLE = "confirmed", "not confirmed", "unreachable"
 _RULES = Periodic(max_cycles=256, tolerance=0.001)
 _PASSES = 5
 
@@ -198,7 +196,7 @@ class DesignProtocol(Protocol[Design]):
             table["target_delay_ms"] = period * np.array(self.shares)
             table[["min_delay_ms", "max_delay_ms"]] = [s.span() for s in searches]
         if not solved:
-            return (yield from self._unreachable(table, status.DIVERGED in seen))
+            return (yield from self._unreachable(table, Status.DIVERGED in seen))
 
         ring = self._ring_at(values)
         run = yield from self._simulated(ring)
@@ -212,8 +210,8 @@ class DesignProtocol(Protocol[Design]):
             if run.period is None
             else f"The simulation is off by {error:.3%} of the period."
         )
-        verdict = _CONFIRMED if error <= self.tolerance else _NOT_CONFIRMED
-        if verdict != _CONFIRMED:
+        verdict = Status.CONFIRMED if error <= self.tolerance else Status.NOT_CONFIRMED
+        if verdict != Status.CONFIRMED:
             warn(f"The design is not confirmed. {note}")
         return Design(
             table=table,
@@ -242,7 +240,7 @@ class DesignProtocol(Protocol[Design]):
         if not diverged:
             warn(f"No values give this rhythm. {note}")
         reachable = None if np.isnan(shortest) else (shortest * ms, longest * ms)
-        verdict = status.DIVERGED if diverged else _UNREACHABLE
+        verdict = Status.DIVERGED if diverged else Status.UNREACHABLE
         return Design(
             table=table,
             status=verdict,

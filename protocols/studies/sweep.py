@@ -19,9 +19,9 @@ from brian_events import (
     RingRun,
     Robustness,
     Stability,
+    Status,
     SweepResult,
 )
-from brian_events.analysis import status
 from brian_events.experiment import Protocol, Rounds, Size, checks, column_name, column_values, together
 
 _ONE_ROW = (CircuitRun, Stability, RingRun, Entrainment, Robustness, Design)
@@ -113,14 +113,14 @@ class Sweep(Protocol[SweepResult[R]]):
         results = [None if p is None else next(found) for p in self._variants]
 
         reason = "locking" if hasattr(self.protocol, "periods") else "status"
-        summaries = [{reason: status.NO_REST} if r is None else r.findings for r in results]
+        summaries = [{reason: Status.NO_REST} if r is None else r.findings for r in results]
         ran = [r for r in results if r is not None]
         order = list(dict.fromkeys([*(ran[0].findings if ran else ()), *(k for s in summaries for k in s)]))
         summary = pd.DataFrame(summaries, columns=order)
         table = summary
         if ran and not isinstance(ran[0], _ONE_ROW):
             unrun = (ran[0].table.iloc[:, :1] if len(ran[0].table) else pd.DataFrame(index=[0])).assign(
-                **{reason: status.NO_REST}
+                **{reason: Status.NO_REST}
             )
             parts = [unrun if r is None else r.table for r in results]
             table = pd.concat(parts, keys=range(len(parts))).droplevel(1)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..events import runs_of
-from ..status import LOCKED, UNKNOWN
+from ..status import UNKNOWN, Status
 from .edf import Curve
 
 Span = tuple[float, float]
@@ -21,14 +21,14 @@ def overlap(span_lists: list[list[Span]]) -> list[Span]:
 
 def locked_spans(edf: Curve) -> list[Span]:
     periods = edf.curve["period_ms"].to_numpy()
-    return [(periods[run][0], periods[run][-1]) for run in runs_of(edf.curve["locking"] == LOCKED)]
+    return [(periods[run][0], periods[run][-1]) for run in runs_of(edf.curve["locking"] == Status.LOCKED)]
 
 
 def possible_spans(edf: Curve) -> list[Span]:
     """Where the node locks or might: around its locked points, out to the nearest measured failure."""
     periods, locking = edf.curve["period_ms"].to_numpy(), edf.curve["locking"]
-    failures = periods[~locking.isin([LOCKED, *UNKNOWN])].tolist()
-    locked = periods[locking == LOCKED]
+    failures = periods[~locking.isin([Status.LOCKED, *UNKNOWN])].tolist()
+    locked = periods[locking == Status.LOCKED]
     spans = [(a, b) for a, b in pairwise([0.0, *failures, np.inf]) if ((a < locked) & (locked < b)).any()]
     top = (failures[-1] if failures else 0.0, np.inf)
     # A node that answers a lone input must lock at some longer period. A recording cannot rule that out.

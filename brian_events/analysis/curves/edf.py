@@ -9,7 +9,7 @@ from brian2 import Quantity
 
 from ...base.units import Floats
 from ..events import runs_of
-from ..status import LOCKED, NO_SOURCE, UNKNOWN
+from ..status import UNKNOWN, Status
 
 _REST_SPAN = 1.1  # a shorter flat stretch could be a ripple passing through the tolerance band
 
@@ -45,9 +45,9 @@ def lower_edge(locked: np.ndarray) -> int | None:
 
 def t_min_of(curve: pd.DataFrame) -> tuple[float | None, str]:
     periods, locking = curve["period_ms"].to_numpy(), curve["locking"].to_numpy()
-    if not (locking == LOCKED).any():
+    if not (locking == Status.LOCKED).any():
         return None, "No t_min: the node locks 1:1 at none of the periods."
-    if (edge := lower_edge(locking == LOCKED)) is None:
+    if (edge := lower_edge(locking == Status.LOCKED)) is None:
         return None, f"No t_min: it lies below the shortest period, {periods[0]:g} ms."
     failed = [p for p, x in zip(periods[:edge], locking[:edge], strict=True) if x not in UNKNOWN]
     if not failed:
@@ -73,7 +73,7 @@ def t_rest_of(curve: pd.DataFrame, onset_inf: float | None, tolerance: float) ->
 
 
 def is_monotone(curve: pd.DataFrame) -> bool | None:
-    locked = curve[curve["locking"] == LOCKED]
+    locked = curve[curve["locking"] == Status.LOCKED]
     if len(locked) < 2:
         return None
     noise = standard_errors(locked, "onset") / locked["period_ms"].to_numpy()
@@ -92,7 +92,9 @@ def either_branch(edf: Curve) -> Curve:
     curve = edf.curve
     if "primed_locking" not in curve:
         return edf
-    telling = curve["primed_locking"].isin([LOCKED, *UNKNOWN]) & (curve["primed_locking"] != NO_SOURCE)
+    telling = curve["primed_locking"].isin([Status.LOCKED, *UNKNOWN]) & (
+        curve["primed_locking"] != Status.NO_SOURCE
+    )
     names = [name for name in curve if f"primed_{name}" in curve]
     primed = {name: curve[name].mask(telling, curve[f"primed_{name}"]) for name in names}
     return _Merged(curve.assign(**primed), edf.t_min, edf.onset_inf)

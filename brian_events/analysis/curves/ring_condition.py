@@ -10,7 +10,7 @@ from brian2 import Quantity, ms
 from ...base.errors import warn
 from ...base.units import from_ms, to_ms
 from ..events import runs_of
-from ..status import LOCKED, STABLE, UNDETERMINED, UNSTABLE
+from ..status import Status
 from .coverage import Span, locked_spans, overlap, possible_spans, unmeasured
 from .edf import Curve, either_branch, standard_errors
 from .fold import beyond_the_fold, may_turn_back
@@ -58,7 +58,9 @@ class Rhythm:
     jitter: Quantity | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "stability", self.stability or (STABLE if self.stable else UNSTABLE))
+        object.__setattr__(
+            self, "stability", self.stability or (Status.STABLE if self.stable else Status.UNSTABLE)
+        )
 
 
 class _Stretch:
@@ -69,7 +71,7 @@ class _Stretch:
         self.copies = {edf: edfs.count(edf) for edf in dict.fromkeys(edfs)}
         self.onset, self.parts, self.jumps, knots = {}, {}, {}, [np.array(span)]
         for edf in self.copies:
-            parts = [edf.curve[run] for run in runs_of(edf.curve["locking"] == LOCKED)]
+            parts = [edf.curve[run] for run in runs_of(edf.curve["locking"] == Status.LOCKED)]
             part = next(p for p in parts if p["period_ms"].iloc[-1] >= span[1])
             x, y, sem = (
                 part["period_ms"].to_numpy(),
@@ -117,12 +119,18 @@ class _Stretch:
         spreads = np.array([self._at(edf, "onset_sd_ms", period) for edf in self.edfs])
         multiplier = np.inf if (slopes >= 1).any() else multiplier_of(slopes, self.waves)
         doubtful = slopes.min() < -_STEEPEST or any(self._jumps_at(edf, period) for edf in self.copies)
-        stability = UNSTABLE if multiplier >= 1 - _NEUTRAL else UNDETERMINED if doubtful else STABLE
-        noisy = stability == STABLE and spreads.any()
+        stability = (
+            Status.UNSTABLE
+            if multiplier >= 1 - _NEUTRAL
+            else Status.UNDETERMINED
+            if doubtful
+            else Status.STABLE
+        )
+        noisy = stability == Status.STABLE and spreads.any()
         return Rhythm(
             period=period * ms,
             delays=np.array([self.onset[edf](period) for edf in self.edfs]) * ms,
-            stable=stability == STABLE,
+            stable=stability == Status.STABLE,
             multiplier=multiplier,
             waves=self.waves,
             uncertainty=float(np.hypot(bias, scatter)) / max(abs(self.slope(period)), 1e-12) * ms,
@@ -150,7 +158,7 @@ class _Stretch:
             multiplier,
             self.waves,
             (found.uncertainty + bias) * ms,
-            UNDETERMINED,
+            Status.UNDETERMINED,
         ), True
 
     def may_hide_a_root(self, edge: float, beyond: float) -> bool:
@@ -170,7 +178,7 @@ class _Stretch:
 def _notes_on_starting(edfs: tuple[Curve, ...], rhythms: list[Rhythm], waves: int) -> Iterator[str]:
     for rhythm in rhythms:
         period = to_ms(rhythm.period)
-        if rhythm.stability == UNDETERMINED:
+        if rhythm.stability == Status.UNDETERMINED:
             yield (
                 f"The rhythm at {period:.5g} ms lies where an eDF is steep or jumps, so one cycle does not "
                 "tell enough; measure its stability with StabilityProtocol."
@@ -236,11 +244,11 @@ def solve_ring(given: tuple[Curve, ...], waves: int) -> Solution:
         else ()
     )
     notes += tuple(_notes_on_starting(given, rhythms, waves))
-    status = "found" if rhythms else "range too narrow" if open_spans else "no rhythm"
-    if status == "range too narrow":
+    status = Status.FOUND if rhythms else Status.TOO_NARROW if open_spans else Status.NO_RHYTHM
+    if status == Status.TOO_NARROW:
         warn(f"The measured range is too narrow to tell whether the ring oscillates. {notes[0]}")
-    if status == "no rhythm":
+    if status == Status.NO_RHYTHM:
         notes += (_what_was_tested(distinct),)
     # A node that never locked may yet have a branch at periods that were not measured.
-    seen = all((edf.curve["locking"] == LOCKED).any() or edf.onset_inf is not None for edf in distinct)
+    seen = all((edf.curve["locking"] == Status.LOCKED).any() or edf.onset_inf is not None for edf in distinct)
     return Solution(rhythms, status, seen and not open_spans, notes)

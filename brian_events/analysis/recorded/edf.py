@@ -9,7 +9,7 @@ import pandas as pd
 from ...base.units import Floats
 from ..curves.edf import standard_errors
 from ..statistics import RESOLUTION, clusters, mean_sd_sem, standard_error, steady_from
-from ..status import DISAGREE, INTERMITTENT, LOCKED, TOO_FEW
+from ..status import Status
 from .pairing import ANSWERED, Response, response_to
 from .recording import Recording, times_in_ms
 from .trains import FEWEST_CYCLES, Train, trains_in
@@ -51,15 +51,15 @@ def _shared_regime(responses: list[Response]) -> str:
     from scipy.special import bdtr
 
     regimes = {x.regime for x in responses}
-    if not regimes <= {LOCKED, INTERMITTENT}:
-        return regimes.pop() if len(regimes) == 1 else DISAGREE
+    if not regimes <= {Status.LOCKED, Status.INTERMITTENT}:
+        return regimes.pop() if len(regimes) == 1 else Status.DISAGREE
     share = sum(x.answered for x in responses) / sum(x.cycles for x in responses)
     if (
         len(regimes) == 2
         and min(bdtr(x.answered, x.cycles, share) for x in responses) * len(responses) < _CHANCE
     ):
-        return DISAGREE
-    return LOCKED if regimes == {LOCKED} or share >= ANSWERED else INTERMITTENT
+        return Status.DISAGREE
+    return Status.LOCKED if regimes == {Status.LOCKED} or share >= ANSWERED else Status.INTERMITTENT
 
 
 def _estimate(responses: list[Response]) -> tuple[dict[str, Any], float]:
@@ -88,7 +88,7 @@ def _estimate(responses: list[Response]) -> tuple[dict[str, Any], float]:
 
 def _row(trains: list[Train], skip: int, notes: list[str]) -> dict[str, Any]:
     responses = [response_to(train, skip) for train in trains]
-    telling = [x for x in responses if x.regime != TOO_FEW] or responses
+    telling = [x for x in responses if x.regime != Status.TOO_FEW] or responses
     period = round(np.average([t.period for t in trains], weights=[len(t.inputs) for t in trains]), 9)
     row = {"period_ms": period, "onset_ms": np.nan, "locking": _shared_regime(telling), "onset_sd_ms": np.nan}
     cycles, answered = sum(x.cycles for x in telling), sum(x.answered for x in telling)
@@ -99,10 +99,10 @@ def _row(trains: list[Train], skip: int, notes: list[str]) -> dict[str, Any]:
         "n_missed": 0,
         "n_extra": sum(x.extras for x in telling),
     }
-    row["response_probability"] = answered / cycles if cycles and row["locking"] != TOO_FEW else np.nan
-    if row["locking"] == DISAGREE:
+    row["response_probability"] = answered / cycles if cycles and row["locking"] != Status.TOO_FEW else np.nan
+    if row["locking"] == Status.DISAGREE:
         notes.append(f"At {period:g} ms the trials give {', '.join(sorted({x.regime for x in telling}))}.")
-    if row["locking"] in (LOCKED, INTERMITTENT):
+    if row["locking"] in (Status.LOCKED, Status.INTERMITTENT):
         estimate, drift = _estimate(telling)
         row |= estimate | {"n_inputs": estimate["n_paired"] + estimate["n_missed"]}
         if drift:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...base.units import Floats
 from ..statistics import clusters, mean_sd_sem, robust_sd, standard_error
-from ..status import ABOLISHED, ADDED, OK, REPLACED
+from ..status import Status
 from .recording import Recording, times_in_ms
 
 _SAME_OFFSET = 0.01
@@ -64,12 +64,14 @@ def _row(cycles: pd.DataFrame, onset: float, onset_sem: float) -> dict[str, Any]
     answered: Floats = cycles["delay"][cycles["delay"] > 0].to_numpy()
     delays = _without_strays(answered)
     faults = {
-        ABOLISHED: int((cycles["count"] == 0).sum()) + len(answered) - len(delays),
-        ADDED: int((cycles["count"] > 1).sum()),
-        REPLACED: int((cycles["delay"] <= 0).sum()),
+        Status.ABOLISHED: int((cycles["count"] == 0).sum()) + len(answered) - len(delays),
+        Status.ADDED: int((cycles["count"] > 1).sum()),
+        Status.REPLACED: int((cycles["delay"] <= 0).sum()),
     }
-    status = OK if len(delays) >= _MAJORITY * len(cycles) else max(faults, key=lambda name: faults[name])
-    mean, sd, sem = mean_sd_sem(delays) if status == OK else (np.nan,) * 3
+    status = (
+        Status.OK if len(delays) >= _MAJORITY * len(cycles) else max(faults, key=lambda name: faults[name])
+    )
+    mean, sd, sem = mean_sd_sem(delays) if status == Status.OK else (np.nan,) * 3
     return {
         "offset_ms": round(cycles["offset"].mean(), 9),
         "shift_ms": mean - onset,
@@ -79,8 +81,8 @@ def _row(cycles: pd.DataFrame, onset: float, onset_sem: float) -> dict[str, Any]
         "offset_sd_ms": cycles["offset"].std(),
         "n_inputs": len(cycles),
         "n_paired": len(delays),
-        "n_missed": faults[ABOLISHED],
-        "n_extra": faults[ADDED] + faults[REPLACED] + len(answered) - len(delays),
+        "n_missed": faults[Status.ABOLISHED],
+        "n_extra": faults[Status.ADDED] + faults[Status.REPLACED] + len(answered) - len(delays),
         "response_probability": float((cycles["count"] > 0).mean()),
     }
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...base.units import Floats
 from ..events import wrapped
 from ..statistics import differ, robust_sd
-from ..status import INTERMITTENT, LOCKED, SELF_FIRING, SILENT, SLIPS, TOO_FEW
+from ..status import Status
 from ..steady.locking import LONGEST_PATTERN
 from .trains import FEWEST_CYCLES, WINDOW, Train
 
@@ -113,12 +113,12 @@ def _cycles_late(train: Train, delay: float) -> int | None:
 def response_to(train: Train, skip: int) -> Response:
     period, cycles = train.period, len(train.inputs) - skip
     if cycles < FEWEST_CYCLES:
-        return Response(TOO_FEW, max(cycles, 0))
+        return Response(Status.TOO_FEW, max(cycles, 0))
     inputs = train.inputs[skip:]
     first, last = train.outputs.searchsorted([inputs[0], inputs[-1] + period])
     outputs = train.outputs[first:last]
     if len(outputs) <= 0.05 * cycles:
-        return Response(SILENT, cycles, extras=len(outputs))
+        return Response(Status.SILENT, cycles, extras=len(outputs))
     cycle = inputs.searchsorted(outputs, side="right") - 1
     answered = len(np.unique(cycle))
     if ratio := _ratio(_counts_per_cycle(cycle, outputs - inputs[cycle], period, cycles)):
@@ -138,14 +138,14 @@ def response_to(train: Train, skip: int) -> Response:
         or extras > (0.25 if few else 1.5) * paired.sum() + 1
         or np.ptp(delays[paired]) > 2.5 * WINDOW * period + 2 * tick
     ):
-        return Response(SLIPS, cycles, extras=extras, answered=answered)
+        return Response(Status.SLIPS, cycles, extras=extras, answered=answered)
     if (late := _cycles_late(train, float(np.median(delays[paired][-15:])))) is None:
-        return Response(SELF_FIRING, cycles, extras=extras, answered=answered)
+        return Response(Status.SELF_FIRING, cycles, extras=extras, answered=answered)
     if not paired.all() and extras:  # a first miss and a last stray spike would look just like a long delay
         late = 0
     extras += len(train.outputs) - last - late
     return Response(
-        INTERMITTENT if few else LOCKED,
+        Status.INTERMITTENT if few else Status.LOCKED,
         cycles,
         delays + period * late,
         max(extras, 0),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.units import Floats
 from ..events import Run, Verdict
-from ..status import DIED, DIVERGED, IRREGULAR, OSCILLATING, UNSETTLED
+from ..status import Status
 from .convergence import LITTLE_DRIFT, NO_DRIFT, rest_of_the_way, scaled
 from .locking import LONGEST_PATTERN
 
@@ -40,13 +40,13 @@ def _counts(events: list[Floats], active: list[int], near: float) -> tuple[float
 def circuit_verdict(run: Run, tolerance: float, since: float = 0.0) -> Verdict | None:
     """Judge the events after `since`. None means that a longer run is needed."""
     if run.diverged:
-        return Verdict(DIVERGED)
+        return Verdict(Status.DIVERGED)
     if run.at_rest:
-        return Verdict(DIED)
+        return Verdict(Status.DIED)
     events, until = [x[x.searchsorted(since) :] for x in run.events_ms], run.duration_ms
     active = [k for k, x in enumerate(events) if len(x) and x[-1] > (since + until) / 2]
     if not active:
-        return Verdict(DIED if until - since > 2000 else UNSETTLED) if run.final else None
+        return Verdict(Status.DIED if until - since > 2000 else Status.UNSETTLED) if run.final else None
     tolerance = scaled(tolerance, run)
     found = _counts(events, active, max(tolerance, (run.dt_ms or 0) / 10))
     if (
@@ -68,12 +68,12 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0) -> Verdict |
         remaining = max(rest_of_the_way(x[len(x) // 4 :]) for x in series)
         if remaining <= tolerance / (1 if run.final or run.is_coarse else 10) / (1 if run.final else 2):
             times = [series[0][-max(cycles // 8, 1) :].mean(), *(max(x[-1], 0.0) for x in series[1:])]
-            return Verdict(OSCILLATING, times, remaining, period, Pattern(counts, float(starts[-1])))
+            return Verdict(Status.OSCILLATING, times, remaining, period, Pattern(counts, float(starts[-1])))
     if not run.final:
         return None
     if all(len(events[k]) > 3 and until - events[k][-1] > 2 * np.diff(events[k]).max() for k in active):
-        return Verdict(DIED)
-    return Verdict(IRREGULAR if not found and _wanders(events, active) else UNSETTLED)
+        return Verdict(Status.DIED)
+    return Verdict(Status.IRREGULAR if not found and _wanders(events, active) else Status.UNSETTLED)
 
 
 def _wanders(events: list[Floats], active: list[int]) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base.units import Floats
 from ..events import Run, Verdict
-from ..status import DIVERGED, LOCKED, SILENT, SLIPS, UNSETTLED
+from ..status import Status
 from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
 
 _SILENT_FOR = 24  # cycles
@@ -41,9 +41,9 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
     that a slow transient is not taken for a steady state.
     """
     if run.diverged:
-        return Verdict(DIVERGED)
+        return Verdict(Status.DIVERGED)
     if run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT):
-        return Verdict(UNSETTLED) if run.final else None
+        return Verdict(Status.UNSETTLED) if run.final else None
     outputs, until, tolerance = run.events_ms[neuron], run.duration_ms, scaled(tolerance, run)
     recent = outputs[-3 * LONGEST_PATTERN :].tolist()
     # The shortest pattern that fits at all, so that rounding cannot make 2:2 of 1:1.
@@ -54,7 +54,7 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
         n, m = found
         last = recent[-1 - 2 * m] + 2 * n * period, recent[-1 - m] + n * period, recent[-1]
         if abs(last[2] - last[1]) <= tolerance / (10 if run.is_coarse else 100):
-            return Verdict(LOCKED if found == (1, 1) else f"{n}:{m}", (), rest_of_the_way(last))
+            return Verdict(Status.LOCKED if found == (1, 1) else f"{n}:{m}", (), rest_of_the_way(last))
         series = _repeats(outputs[outputs > until / 2], period, found)
         if only_scatters(series, tolerance, run):
             return Verdict(f"{n}:{m}", remaining_ms=float(np.ptp(series[len(series) // 2 :])))
@@ -68,7 +68,7 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
     if not (run.final or until >= watched):
         return None
     if not len(late):
-        return Verdict(SILENT)
+        return Verdict(Status.SILENT)
     # A regime that took hold only lately has not had the time to show itself as steady.
     recent_outputs = outputs[outputs > 0.8 * until] if until > 50 * period else late
     count = (0.2 if until > 50 * period else 0.5) * until / period
@@ -77,10 +77,10 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
     ) < 1.5
     misses = np.flatnonzero(np.abs(np.diff(outputs) - period) >= period / 2)
     recurs = len(misses) > 1 and until - outputs[misses[-1]] < 2 * np.diff(outputs[misses]).max()
-    return Verdict(UNSETTLED if (one_each and not recurs) or found else SLIPS)
+    return Verdict(Status.UNSETTLED if (one_each and not recurs) or found else Status.SLIPS)
 
 
 def outputs_per_input(locking: str) -> float:
     """For a word such as "3:2"; NaN where the regime has no fixed ratio."""
     inputs, _, outputs = locking.partition(":")
-    return 0.0 if locking == SILENT else int(outputs) / int(inputs) if outputs else float("nan")
+    return 0.0 if locking == Status.SILENT else int(outputs) / int(inputs) if outputs else float("nan")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.units import Floats
 from ..events import Run, Verdict
-from ..status import DIED, DIVERGED, IRREGULAR, OSCILLATING, UNSETTLED
+from ..status import Status
 from .convergence import LITTLE_DRIFT, NO_DRIFT, scaled
 
 _ENOUGH_CYCLES, _ENOUGH_TIME = 24, 2000.0  # either lets a slow drift stand out from the steps' jitter
@@ -34,18 +34,24 @@ def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: flo
     `travel` holds the conduction delay of each node's synapse. Events before `since` do not count.
     """
     if run.diverged:
-        return Verdict(DIVERGED)
+        return Verdict(Status.DIVERGED)
     if run.at_rest:
-        return Verdict(DIED)
+        return Verdict(Status.DIED)
     events, until = [x[x.searchsorted(since) :] - since for x in run.events_ms], run.duration_ms - since
     intervals = np.diff(events[0])
     last = max((times[-1] for times in events if len(times)), default=0.0)
     if len(intervals) < 3:
         return (
-            None if not run.final else Verdict(DIED if last < until / 2 - 1000 - max(travel) else UNSETTLED)
+            None
+            if not run.final
+            else Verdict(Status.DIED if last < until / 2 - 1000 - max(travel) else Status.UNSETTLED)
         )
     if until - events[0][-1] > 2 * intervals[-3:].max():
-        return None if not run.final else Verdict(DIED if last < until - intervals.max() else IRREGULAR)
+        return (
+            None
+            if not run.final
+            else Verdict(Status.DIED if last < until - intervals.max() else Status.IRREGULAR)
+        )
 
     quarter = max(len(intervals) // 4, 1)
     oldest, older, period = intervals[-3 * quarter :].reshape(3, quarter).mean(axis=1)
@@ -61,9 +67,9 @@ def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: flo
     if delays is not None:
         remaining = max(change, float(np.ptp(delays, axis=1).max()))
         if run.final or remaining <= tolerance / 10:
-            return Verdict(OSCILLATING, (period, *delays[:, 0]), remaining)
+            return Verdict(Status.OSCILLATING, (period, *delays[:, 0]), remaining)
     if not run.final:
         return None
     steps = np.diff(intervals[-2 * quarter :])
     wanders = len(intervals) >= _ENOUGH_CYCLES and (settled or min(steps.max(), -steps.min()) > 2 * jitter)
-    return Verdict(IRREGULAR if wanders else UNSETTLED)
+    return Verdict(Status.IRREGULAR if wanders else Status.UNSETTLED)

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...analysis.events import Verdict
-from ...analysis.status import UNRESOLVED
+from ...analysis.status import Status
 from ..outcome import Outcome
 from ..settings import DEFAULT_ACCURACY, Settings
 from ..trials import Plan, Trials, digest_of, plan_of
@@ -166,6 +166,6 @@ def simulate(requests: list[Trials], settings: Settings, first_runner: Runner = 
         if isinstance(outcome.verdict, Verdict):
             outcome.error_ms += outcome.verdict.remaining_ms
             if math.isinf(outcome.error_ms) and not outcome.diverged:
-                outcome.verdict = Verdict(UNRESOLVED, details=outcome.verdict.details)
+                outcome.verdict = Verdict(Status.UNRESOLVED, details=outcome.verdict.details)
     found = [reported[x if x.key is None else x.key] for x in requests]
     return [outcomes[index] for outcomes in found for index in range(len(outcomes))]
