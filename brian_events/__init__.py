@@ -26,6 +26,7 @@ from .results.edf import EDF
 from .results.eprc import EPRC
 from .results.loading import load
 from .results.locking import PRC, Locking
+from .results.orbits import Branch, Orbit
 from .results.prediction import RingPrediction, predict_ring
 from .results.recorded import measure_edf, measure_eprc, measure_rhythm
 from .results.result import Result
@@ -39,6 +40,7 @@ __all__ = [
     "PRC",
     "ArnoldTongue",
     "Basins",
+    "Branch",
     "Burst",
     "Circuit",
     "CircuitPrediction",
@@ -59,6 +61,7 @@ __all__ = [
     "Neuron",
     "NoRestingStateError",
     "Node",
+    "Orbit",
     "Perturbation",
     "PiecewiseLinear",
     "Pulse",

@@ -14,11 +14,13 @@ if __name__ == "protocols":  # both names must lead to the same modules, and so 
 from brian_events.experiment import Protocol, load_export, protocol_of, repeat
 
 from .circuit import CircuitProtocol
+from .continuation import ContinuationProtocol
 from .edf import EDFProtocol
 from .entrainment import EntrainmentProtocol
 from .eprc import EPRCProtocol
 from .locking import LockingProtocol
 from .modulation import ModulationProtocol
+from .orbit import OrbitProtocol
 from .prc import PRCProtocol
 from .prediction import PredictionProtocol
 from .ring import RingProtocol
@@ -34,6 +36,7 @@ from .tongue import TongueProtocol
 __all__ = [
     "BasinProtocol",
     "CircuitProtocol",
+    "ContinuationProtocol",
     "DesignProtocol",
     "EDFProtocol",
     "EPRCProtocol",
@@ -41,6 +44,7 @@ __all__ = [
     "LockingProtocol",
     "LockingRangeProtocol",
     "ModulationProtocol",
+    "OrbitProtocol",
     "PRCProtocol",
     "PredictionProtocol",
     "Protocol",

@@ -11,10 +11,10 @@ from brian2 import Quantity, ms
 from brian_events import (
     Burst,
     Circuit,
-    CircuitRhythm,
     CircuitRun,
     Current,
-    Rhythm,
+    Node,
+    Ring,
     Status,
     Stimulus,
     measure_rhythm,
@@ -34,10 +34,9 @@ from brian_events.experiment import (
     trace_table,
 )
 
-from .open_loop.lead_in import lead_in, pattern_of
+from .rhythms.starts import Start, check_start, last_stimulus, state_from
 
 _FIRST_LOOK, _LONGEST, NOISY_DURATION = 300.0, 30_000.0, 5000.0
-NUDGE = 3e-4  # of the period; without one, a start on an unstable rhythm could look steady
 _SETTLING = 5  # cycles of a noisy rhythm that are left out
 
 
@@ -64,26 +63,6 @@ def check_durations(duration: Quantity | None, max_duration: Quantity | None) ->
         raise ValueError("Give duration for a run of fixed length or max_duration for a limit, not both.")
 
 
-def last_stimulus(stimuli: Iterable[Stimulus | Current]) -> float:
-    """Of those that end, in ms."""
-    ends = [0.0]
-    for x in (x for x in stimuli if len(x.times)):
-        if isinstance(x, Current):
-            ends.append(float(x.times[-1] / ms))
-        elif x.period is None or x.repeats:
-            ends.append(
-                float(
-                    (
-                        x.times[-1]
-                        + x.start.max()
-                        + (0 * ms if x.period is None else x.period.max() * x.repeats)
-                    )
-                    / ms
-                )
-            )
-    return max(ends)
-
-
 @dataclass(frozen=True, eq=False)
 class CircuitProtocol(Protocol[CircuitRun]):
     """Start a circuit, and run its full equations until the rhythm settles or dies.
@@ -91,13 +70,13 @@ class CircuitProtocol(Protocol[CircuitRun]):
     Parameters
     ----------
     circuit
-        What to simulate.
+        A `Circuit` or a `Ring`.
     stimuli
         Each a `Stimulus` or a `Current`.
     duration
         Run for exactly this long instead. A noisy circuit runs for 5 s by default.
     start
-        A predicted rhythm to start on.
+        An orbit, a predicted rhythm or a run to start on. It is nudged, so an unstable one is left.
     initial
         By name, the variables of a neuron that do not start at rest.
     max_duration
@@ -115,22 +94,21 @@ class CircuitProtocol(Protocol[CircuitRun]):
     (28.47, 14.94)
     """
 
-    circuit: Circuit
+    circuit: Circuit | Ring
     stimuli: Iterable[Stimulus | Current] = ()
     duration: Quantity | None = None
     _: KW_ONLY
-    start: CircuitRhythm | Rhythm | None = None
+    start: Start | None = None
     initial: Mapping[str, Mapping[str, Any]] | None = None
     max_duration: Quantity | None = None
     tolerance: Quantity = field(default_factory=lambda: 0.001 * ms)
 
     def __post_init__(self) -> None:
-        checks.instance("circuit", self.circuit, Circuit, "a Circuit; for a ring, Circuit.of(ring)")
+        checks.instance("circuit", self.circuit, (Circuit, Ring, Node), "a Circuit or a Ring")
         object.__setattr__(self, "stimuli", as_stimuli(self.stimuli))
         check_durations(self.duration, self.max_duration)
         checks.duration_ms("tolerance", self.tolerance)
-        if self.start is not None:
-            pattern_of(self.circuit, self.start)
+        check_start(self.circuit, self.start)
         if (trial := self.trials()).is_timed and self.duration is None:
             raise ValueError("The model uses t or a TimedArray, so it need not settle; give duration.")
         trial.check()
@@ -140,18 +118,18 @@ class CircuitProtocol(Protocol[CircuitRun]):
 
     def trials(self, more: Iterable[Any] = (), since: float = 0.0, **flags: Any) -> Trials:
         stimuli, tolerance = [*self.stimuli, *more], to_ms(self.tolerance)
-        since = max(since, last_stimulus(self.stimuli))
+        since = max(since, last_stimulus(list(self.stimuli)))
         first, limit = (
             since + _FIRST_LOOK,
             since + (_LONGEST if self.max_duration is None else to_ms(self.max_duration)),
         )
         if self.duration is not None:
-            first = limit = to_ms(self.duration) + since * (self.start is not None)
-        elif Trials(self.circuit, stimuli, 1 * ms, initial=self.initial).is_random:
+            first = limit = to_ms(self.duration)
+        elif Trials(Circuit.of(self.circuit), stimuli, 1 * ms, initial=self.initial).is_random:
             first = limit = since + NOISY_DURATION
-        since = min(since, limit / 2) if self.duration is not None and self.start is None else since
+        since = min(since, limit / 2) if self.duration is not None else since
         return Trials(
-            self.circuit,
+            Circuit.of(self.circuit),
             stimuli,
             first * ms,
             until=lambda run: circuit_verdict(run, tolerance, since),
@@ -161,18 +139,17 @@ class CircuitProtocol(Protocol[CircuitRun]):
         )
 
     def rounds(self) -> Rounds[CircuitRun]:
-        more, since = [], 0.0
-        if self.start is not None:
-            start = yield from lead_in(self.circuit, *pattern_of(self.circuit, self.start))
-            more, since = start.stimuli(0, NUDGE * start.period), start.end
-        (run,) = yield (trial := self.trials(more, since))
-        result = noisy_rhythm(run, since) if trial.is_random and not run.diverged else steady_rhythm(run)
+        state = yield from state_from(self.circuit, self.start)
+        (run,) = yield (trial := self.trials(state=state, keep_state=True))
+        result = noisy_rhythm(run) if trial.is_random and not run.diverged else steady_rhythm(run)
         inputs = [
             (x.target, "input", run.stimulus_times(k) / ms)
             for k, x in enumerate(self.stimuli)
             if isinstance(x, Stimulus)
         ]
-        return replace(result, **circuit_tables(run, inputs))
+        return replace(
+            result, state=None if result.period is None else run.state, **circuit_tables(run, inputs)
+        )
 
 
 def circuit_tables(run: Outcome, stimuli: list[tuple[Any, str, np.ndarray]]) -> dict[str, Any]:
@@ -220,19 +197,19 @@ def _duty_cycle(run: Outcome, neuron: int, period: float) -> float:
     return float((ends - starts)[-run.verdict.details.counts[neuron] :].sum() / period)
 
 
-def noisy_rhythm(run: Outcome, since: float) -> CircuitRun:
+def noisy_rhythm(run: Outcome) -> CircuitRun:
     """Read as a recording is, for as long as the rhythm lasted."""
     names, first = list(run.circuit.neurons), run.events_ms[0]
-    ended = lifetime(first[first > since], run.duration_ms)
+    ended = lifetime(first, run.duration_ms)
     cells: dict[str, Any] = {}
     for k, (name, detector) in enumerate(run.circuit.detectors.items()):
         starts, ends = _bursts(run, k)
-        kept = (since < starts) & (starts <= (np.inf if ended is None else ended))
+        kept = starts <= (np.inf if ended is None else ended)
         cells[name] = (
             (starts[kept] * ms, ends[kept] * ms) if isinstance(detector, Burst) else starts[kept] * ms
         )
-    survival = None if ended is None else max(ended - since, 0) * ms
-    if ((first > since) & (first <= (np.inf if ended is None else ended))).sum() < _SETTLING + 4:
+    survival = None if ended is None else max(ended, 0) * ms
+    if (first <= (np.inf if ended is None else ended)).sum() < _SETTLING + 4:
         word = Status.TOO_FEW if ended is None else Status.DIED
         table = pd.DataFrame(
             {"neuron": names, "lag_ms": np.nan, "phase": np.nan, "events_per_cycle": np.nan, "status": word}

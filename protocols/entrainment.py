@@ -1,7 +1,7 @@
 """Force a running ring with periodic perturbations."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +10,12 @@ from brian2 import Quantity, ms
 
 from brian_events import Circuit, Current, Entrainment, Perturbation, Pulse, Ring, Status, Stimulus
 from brian_events.analysis import Forcing, status
-from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trial, checks, from_ms, to_ms
+from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trial, Trials, checks, from_ms, to_ms
 
 from .chains.chain import Floats, check_perturbation, perturbing
 from .circuit import CircuitProtocol, as_stimuli, circuit_tables
-from .ring import RingProtocol, kicks, ring_tables
+from .rhythms.starts import Start, state_from
+from .ring import RingProtocol, ring_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,8 @@ class EntrainmentProtocol(Protocol[Entrainment]):
         How close to its steady value the lag must be.
     stimuli
         What starts a circuit.
+    start
+        An orbit, a predicted rhythm or a run to start on, in place of the kick.
 
     Examples
     --------
@@ -65,6 +68,7 @@ class EntrainmentProtocol(Protocol[Entrainment]):
     max_cycles: int = 2000
     tolerance: Quantity = field(default_factory=lambda: 0.001 * ms)
     stimuli: Iterable[Stimulus | Current] = ()
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         checks.instance("kick", self.kick, Pulse, "a Pulse(...)")
@@ -98,8 +102,8 @@ class EntrainmentProtocol(Protocol[Entrainment]):
 
     def _free_ring(self) -> RingProtocol | CircuitProtocol:
         if isinstance(self.ring, Circuit):
-            return CircuitProtocol(self.ring, self.stimuli, tolerance=self.tolerance)
-        return RingProtocol(self.ring, kick=self.kick, tolerance=self.tolerance)
+            return CircuitProtocol(self.ring, self.stimuli, start=self.start, tolerance=self.tolerance)
+        return RingProtocol(self.ring, kick=self.kick, start=self.start, tolerance=self.tolerance)
 
     def _targets(self) -> list[int]:
         nodes: list[Any] = list(self.node) if isinstance(self.node, list | tuple) else [self.node]
@@ -142,7 +146,14 @@ class EntrainmentProtocol(Protocol[Entrainment]):
         return Forcing(inputs[unsettled.max(initial=0) + 2] + lag, period, ring_period, delay)
 
     def rounds(self) -> Rounds[Entrainment]:
-        (free,) = yield self._free_ring().trials(pilot=True)
+        state, unforced = (yield from state_from(self.ring, self.start)), self._free_ring()
+        if state is not None:  # a forced orbit's clock is not that of this forcing
+            state = replace(state, clock_ms=None)
+        if isinstance(unforced, RingProtocol):
+            pilot: Trials = unforced.trials(pilot=True, start=state)
+        else:
+            pilot = unforced.trials(pilot=True, state=state)
+        (free,) = yield pilot
         if (found := free.verdict.status) != Status.OSCILLATING:
             return Entrainment(
                 table=_lag_table(np.empty(0), np.empty(0)),
@@ -159,10 +170,11 @@ class EntrainmentProtocol(Protocol[Entrainment]):
         forced = [perturbing(self.perturbation, k, **timing) for k in self._targets()]
         (run,) = yield Trial(
             self.ring,
-            [*(kicks(self.ring, self.kick) if isinstance(self.ring, Ring) else self.stimuli), *forced],
+            [*pilot.stimuli, *forced],
             (forcing.first + Forcing.fewest_cycles * forcing.period) * ms,
             until=lambda run: forcing.verdict(run.events_ms[source], run, tolerance),
             max_duration=(forcing.first + self.max_cycles * forcing.period) * ms,
+            state=state,
         )
         times, locked = forcing.times(run.duration_ms), run.verdict.status == Status.ENTRAINED
         lags = np.empty(0) if run.diverged else forcing.lags(run.events_ms[source], run.duration_ms)
@@ -175,7 +187,7 @@ class EntrainmentProtocol(Protocol[Entrainment]):
             mismatch=from_ms(forcing.period - forcing.ring_period),
             error=from_ms(run.error_ms) if locked else None,
             **(
-                ring_tables(run, [(0, "input", np.zeros(1)), *marks])
+                ring_tables(run, [(0, "input", np.zeros(len(pilot.stimuli))), *marks])
                 if isinstance(self.ring, Ring)
                 else circuit_tables(run, marks)
             ),

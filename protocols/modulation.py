@@ -24,6 +24,7 @@ from brian_events.experiment import (
     Outcome,
     Protocol,
     Rounds,
+    State,
     Trial,
     checks,
     column_name,
@@ -37,7 +38,9 @@ from brian_events.experiment import (
 from .chains.chain import check_perturbation, perturbing
 from .circuit import as_stimuli, circuit_tables
 from .locking import LockingProtocol
-from .prediction import PredictionProtocol, row_of
+from .prediction import PredictionProtocol
+from .rhythms.reading import timing_columns
+from .rhythms.starts import Start, check_start, state_from
 from .ring import RingProtocol, ring_tables
 
 _FORCING = "period"
@@ -62,6 +65,8 @@ class ModulationProtocol(Protocol[ModulatedRun]):
         Force this node with this period, from the time `first` on.
     predict
         Add the steady values that are predicted for the settings.
+    start
+        An orbit, a predicted rhythm or a run to start on, in place of the kick.
     """
 
     circuit: Ring | Circuit
@@ -74,6 +79,7 @@ class ModulationProtocol(Protocol[ModulatedRun]):
     node: int | str = 0
     first: Quantity | None = None
     predict: bool = True
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         checks.instance("circuit", self.circuit, (Ring, Circuit), "a Ring or a Circuit")
@@ -88,6 +94,7 @@ class ModulationProtocol(Protocol[ModulatedRun]):
             checks.duration_ms("period", self.period), checks.delay_ms("first", self.first)
         for change in (x for x in self._changes if self._is_forcing(x) and not x.relative):
             checks.positive("period", checks.vector("period", change.values, ms.dim))
+        check_start(self.circuit, self.start)
         self.trials().check()
 
     @property
@@ -126,20 +133,23 @@ class ModulationProtocol(Protocol[ModulatedRun]):
             )
         return np.array(times[:-1])
 
-    def trials(self) -> Trial:
+    def trials(self, state: State | None = None) -> Trial:
         stimuli: list[Any] = (
             [Stimulus()]
-            if self.stimuli is None and isinstance(self.circuit, Ring)
+            if self.stimuli is None and self.start is None and isinstance(self.circuit, Ring)
             else [*(self.stimuli or ())]
         )
         if self.perturbation is not None:
             stimuli.append(perturbing(self.perturbation, self.node, times=self._forcing_times() * ms))
         return Trial(
-            self.circuit, [*stimuli, *(x for x in self._changes if not self._is_forcing(x))], self.duration
+            self.circuit,
+            [*stimuli, *(x for x in self._changes if not self._is_forcing(x))],
+            self.duration,
+            state=state,
         )
 
     def rounds(self) -> Rounds[ModulatedRun]:
-        (run,) = yield (trial := self.trials())
+        (run,) = yield (trial := self.trials((yield from state_from(self.circuit, self.start))))
         failed = Status.DIVERGED if run.diverged else Status.UNRESOLVED if np.isinf(run.error_ms) else None
         table, notes = self._cycles(run, bool(failed)), []
         if self.predict and len(table) > 2:
@@ -228,12 +238,14 @@ class ModulationProtocol(Protocol[ModulatedRun]):
                     lags, key=lambda lag: abs(lag - np.nan_to_num(cycle["forcing_lag_ms"])), default=None
                 )
                 return nothing if nearest is None else {"period_ms": to_ms(period), "forcing_lag_ms": nearest}
-            periods = cycle["period_ms"] * np.geomspace(0.6, 1.7, 25) * ms
-            rhythms = yield from PredictionProtocol(with_values(self.circuit, values), periods).perform()
+            periods = cycle["period_ms"] * np.array([0.6, 1.7]) * ms
+            rhythms = yield from PredictionProtocol(
+                with_values(self.circuit, values), periods, starts=16
+            ).perform()
         except NoRestingStateError:
             return nothing
         rows = [
-            {k: float(x) for k, x in row_of(rhythm).items() if k in cycle}
+            {k: float(x) for k, x in timing_columns(rhythm).items() if k in cycle}
             for rhythm in rhythms
             if rhythm.stable
         ]

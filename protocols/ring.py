@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import CircuitRhythm, Pulse, Rhythm, Ring, RingRun, Status, Stimulus
+from brian_events import Pulse, Ring, RingRun, Status, Stimulus
 from brian_events.analysis import ring_verdict
 from brian_events.experiment import (
     Outcome,
     Protocol,
     Rounds,
     Size,
+    State,
     Trial,
     burst_columns,
     checks,
@@ -24,8 +25,8 @@ from brian_events.experiment import (
     trace_table,
 )
 
-from .circuit import NOISY_DURATION, NUDGE, check_durations, noisy_rhythm
-from .open_loop.lead_in import LeadIn, lead_in, pattern_of
+from .circuit import NOISY_DURATION, check_durations, noisy_rhythm
+from .rhythms.starts import Start, check_start, state_from
 
 _FIRST_LOOK, _LONGEST, _LONGEST_PER_NODE = 150.0, 30_000.0, 200.0
 
@@ -51,7 +52,7 @@ class RingProtocol(Protocol[RingRun]):
     tolerance
         How close to its steady value the period must be, for every ten nodes.
     start
-        A predicted rhythm to start on, in place of the kick.
+        An orbit, a predicted rhythm or a run to start on, in place of the kick.
 
     Examples
     --------
@@ -68,7 +69,7 @@ class RingProtocol(Protocol[RingRun]):
     waves: int = 1
     max_duration: Quantity | None = None
     tolerance: Quantity = field(default_factory=lambda: 0.001 * ms)
-    start: Rhythm | CircuitRhythm | None = None
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         checks.instance("ring", self.ring, Ring, "a Ring such as Ring([node] * 4)")
@@ -76,8 +77,7 @@ class RingProtocol(Protocol[RingRun]):
         checks.integer("waves", self.waves, 1, len(self.ring))
         checks.duration_ms("tolerance", self.tolerance)
         check_durations(self.duration, self.max_duration)
-        if self.start is not None:
-            pattern_of(self.ring, self.start)
+        check_start(self.ring, self.start)
         if self.initial is not None:
             states = checks.sequence("initial", self.initial, Mapping, "[{'v': -40*mV}, {}]")
             if len(states) != len(self.ring):
@@ -95,13 +95,9 @@ class RingProtocol(Protocol[RingRun]):
     def size(self) -> Size:
         return Size(1, 0.0 if self.duration is None else to_ms(self.duration))
 
-    def trials(self, pilot: bool = False, start: LeadIn | None = None) -> Trial:
-        stimuli = (
-            kicks(self.ring, self.kick, self.waves)
-            if start is None
-            else start.stimuli(0, NUDGE * start.period)
-        )
-        since, initial = 0.0 if start is None else start.end, dict(enumerate(self.initial or ()))
+    def trials(self, pilot: bool = False, start: State | None = None) -> Trial:
+        stimuli = kicks(self.ring, self.kick if start is None else None, self.waves)
+        initial = dict(enumerate(self.initial or ()))
         first, limit = _FIRST_LOOK, _LONGEST + _LONGEST_PER_NODE * len(self.ring)
         random = Trial(self.ring, stimuli, 1 * ms, initial=initial).is_random
         if self.duration is not None or random:
@@ -113,24 +109,23 @@ class RingProtocol(Protocol[RingRun]):
         return Trial(
             self.ring,
             stimuli,
-            (since + first) * ms,
-            until=lambda run: ring_verdict(run, tolerance, travel, since),
-            max_duration=(since + limit) * ms,
+            first * ms,
+            until=lambda run: ring_verdict(run, tolerance, travel),
+            max_duration=limit * ms,
             initial=initial,
             traced=False if pilot else None,
             pilot=pilot,
+            state=start,
+            keep_state=not pilot,
             key=(self.ring, self.kick, self.waves, first, limit, tolerance, pilot) if shared else None,
         )
 
     def rounds(self) -> Rounds[RingRun]:
-        start = (yield from lead_in(self.ring, *pattern_of(self.ring, self.start))) if self.start else None
-        (run,) = yield (trial := self.trials(start=start))
+        (run,) = yield (trial := self.trials(start=(yield from state_from(self.ring, self.start))))
         result = self.analyze([run])
-        return (
-            _with_noise(result, run, start.end if start else 0.0)
-            if trial.is_random and not run.diverged
-            else result
-        )
+        if trial.is_random and not run.diverged:
+            result = _with_noise(result, run)
+        return replace(result, state=None if result.period is None else run.state)
 
     def analyze(self, outcomes: list[Outcome]) -> RingRun:
         (run,) = outcomes
@@ -144,7 +139,7 @@ class RingProtocol(Protocol[RingRun]):
         ]
         inputs = [
             (int(kick.target), "input", np.zeros(1))
-            for kick in kicks(self.ring, None if self.start else self.kick, self.waves)
+            for kick in kicks(self.ring, self.kick if self.start is None else None, self.waves)
         ]
         return RingRun(
             table=pd.DataFrame(rows).assign(error_ms=error),
@@ -157,8 +152,8 @@ class RingProtocol(Protocol[RingRun]):
         )
 
 
-def _with_noise(result: RingRun, run: Outcome, since: float) -> RingRun:
-    rhythm, delays = noisy_rhythm(run, since), np.full((len(run.events_ms), 2), np.nan)
+def _with_noise(result: RingRun, run: Outcome) -> RingRun:
+    rhythm, delays = noisy_rhythm(run), np.full((len(run.events_ms), 2), np.nan)
     if rhythm.cycles is not None and rhythm.period is not None:
         first, last = rhythm.cycles["time_ms"].agg(["min", "max"])
         for k, outputs in enumerate(run.events_ms):

@@ -6,95 +6,72 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Circuit, CircuitRhythm, Rhythm, Ring, Stability, Status
-from brian_events.analysis import measured_multiplier, wrapped
-from brian_events.experiment import Protocol, Rounds, Trial, checks, from_ms
+from brian_events import Circuit, Rhythm, Ring, Stability, Status
+from brian_events.experiment import Protocol, Rounds, checks, from_ms
+from brian_events.orbits.cycles import NoOrbit, System, attempt
+from brian_events.orbits.newton import Solution
 
-from .circuit import NUDGE, CircuitProtocol
-from .open_loop.lead_in import LeadIn, lead_in, pattern_of
-from .open_loop.timing_errors import nearest_events
-from .prediction import check_is_steady
-
-_CYCLES, _MOST_NUDGED = 14, 8
-_SAME_PERIOD, _SAME_PHASE = 0.03, 0.1
+from .circuit import CircuitProtocol
+from .rhythms.reading import rhythm_of
+from .rhythms.starts import Start, check_is_steady, check_start, is_like, orbit_from, state_from
 
 
 @dataclass(frozen=True, eq=False)
 class StabilityProtocol(Protocol[Stability]):
-    """Start a ring or a circuit on a predicted rhythm, see whether it stays, and measure its multiplier.
+    """Close a predicted rhythm as an orbit, and give its largest Floquet multiplier.
+
+    The circuit is also run from just beside the orbit, to show where it then goes.
 
     Parameters
     ----------
     circuit
         A `Circuit` or a `Ring`.
     rhythm
-        From `predict_ring` or `PredictionProtocol`.
+        From `predict_ring` or `PredictionProtocol`; or an orbit or a run.
     max_duration
-        As for `CircuitProtocol`.
+        Of that run, as for `CircuitProtocol`.
     """
 
     circuit: Circuit | Ring
-    rhythm: Rhythm | CircuitRhythm
+    rhythm: Start
     _: KW_ONLY
     max_duration: Quantity | None = None
 
     def __post_init__(self) -> None:
         checks.instance("circuit", self.circuit, (Circuit, Ring), "a Circuit or a Ring")
+        check_start(self.circuit, self.rhythm, "rhythm", needed=True)
         check_is_steady(self.circuit)
-        self._closed()
-
-    def _closed(self) -> CircuitProtocol:
-        return CircuitProtocol(Circuit.of(self.circuit), start=self.rhythm, max_duration=self.max_duration)
+        CircuitProtocol(self.circuit, max_duration=self.max_duration)
 
     def rounds(self) -> Rounds[Stability]:
-        start = yield from lead_in(self.circuit, *pattern_of(self.circuit, self.rhythm))
-        (run,) = yield self._closed().trials(start.stimuli(0, NUDGE * start.period), start.end, traced=False)
-        verdict, events = run.verdict, run.events_ms[0]
-        alive = verdict.status == Status.OSCILLATING
-        stays = alive and set(verdict.details.counts) == {1} and _is_near(start, *verdict.times_ms)
-        if stays:  # errors are then measured about the true orbit
-            start = yield from lead_in(self.circuit, verdict.times_ms[0], np.array(verdict.times_ms[1:]))
-        multiplier = yield from _multiplier(start)
-        word = Status.UNDETERMINED
-        if stays and multiplier < 1:
-            word = Status.STABLE
-        elif not stays and verdict.status != Status.UNSETTLED and multiplier > 1:
-            word = Status.UNSTABLE
-        intervals = np.diff(events[events > start.end - start.period])
-        ending = "in another rhythm" if alive else f"as {verdict.status!r}"
-        note = f"Started on the rhythm, the run ended {ending}."
+        found = yield from attempt(orbit_from(System.fixed(Circuit.of(self.circuit)), start=self.rhythm))
+        orbit = (
+            rhythm_of(found) if isinstance(found, Solution) and is_like(self.rhythm, found.cycle) else None
+        )
+        state = yield from state_from(self.circuit, orbit or self.rhythm)
+        (run,) = yield CircuitProtocol(self.circuit, max_duration=self.max_duration).trials(
+            state=state, traced=False
+        )
+        period = from_ms(run.verdict.times_ms[0]) if run.verdict.status == Status.OSCILLATING else None
+        notes = []
+        if orbit is None:
+            notes.append(
+                found.reason if isinstance(found, NoOrbit) else "The nearest orbit is another rhythm."
+            )
+        if orbit is not None and orbit.stable:
+            period = orbit.period  # even where the run was too short to settle
+        else:
+            ending = (
+                f"as {run.verdict.status!r}" if period is None else f"at a period of {period / ms:.6g} ms"
+            )
+            notes.append(f"Started on the rhythm, the run ended {ending}.")
+        intervals = np.diff(next((x for x in run.events_ms if len(x)), np.empty(0)))
         return Stability(
             table=pd.DataFrame({"cycle": np.arange(len(intervals)), "period_ms": intervals}),
-            status=word,
-            multiplier=multiplier,
-            period=from_ms(verdict.times_ms[0]) if alive else None,
-            notes=() if stays else (note,),
+            status=Status.UNDETERMINED if orbit is None else orbit.stability,
+            multiplier=np.nan if orbit is None else orbit.multiplier,
+            period=period,
+            orbit=orbit,
+            estimate=self.rhythm if isinstance(self.rhythm, Rhythm) else None,
+            notes=tuple(notes),
         )
-
-
-def _is_near(start: LeadIn, period: float, *lags: float) -> bool:
-    phases = wrapped(np.array(lags) / period - start.phases / start.period, 1.0)
-    return bool(abs(period / start.period - 1) < _SAME_PERIOD and np.abs(phases).max() < _SAME_PHASE)
-
-
-def _multiplier(start: LeadIn) -> Rounds[float]:
-    period, size = start.period, len(start.phases)
-    step, nudged = NUDGE * period / 3, np.unique(np.linspace(0, size - 1, _MOST_NUDGED).astype(int))
-    duration = (start.end + (_CYCLES + 2) * period) * ms
-    runs = yield [
-        Trial(start.circuit, start.stimuli(k, sign * step), duration, traced=False, checked=False, pilot=True)
-        for k in nudged.tolist()
-        for sign in (1, -1)
-    ]
-    cycles = start.end + period * np.arange(1, _CYCLES + 1)
-    times = np.array(
-        [
-            [nearest_events(run, cycles + phase, period, k) for k, phase in enumerate(start.phases)]
-            for run in runs
-        ]
-    )
-    deviations = (times[::2] - times[1::2]).transpose(0, 2, 1) / (2 * step)
-    # Only while the runs keep near the rhythm do they tell about it.
-    strays = ~(np.abs(np.diff(times, axis=2) - period).max(axis=(0, 1)) < 0.005 * period)
-    usable = int(np.argmax(np.append(strays, True))) + 1
-    return measured_multiplier(deviations[:, :usable], 2e-7 / step) if usable >= 6 else np.nan

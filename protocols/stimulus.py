@@ -7,7 +7,19 @@ import numpy as np
 from brian2 import Quantity, ms
 
 from brian_events import Current, Node, Pulse, Ring, Status, Stimulus, StimulusRun, event_times
-from brian_events.experiment import Outcome, Protocol, Trial, checks, event_table, to_ms, trace_table
+from brian_events.experiment import (
+    Outcome,
+    Protocol,
+    Rounds,
+    State,
+    Trial,
+    checks,
+    event_table,
+    to_ms,
+    trace_table,
+)
+
+from .rhythms.starts import Start, check_start, state_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +38,8 @@ class StimulusProtocol(Protocol[StimulusRun]):
         The shape of each event. Pulses that overlap merge.
     duration
         By default, the run lasts until the node has come back to rest, or for 5 s after the last stimulus.
+    start
+        An orbit, a predicted rhythm or a run to start on, and not at rest.
 
     Examples
     --------
@@ -40,6 +54,7 @@ class StimulusProtocol(Protocol[StimulusRun]):
     current: Current | Iterable[Current] = ()
     pulse: Pulse = field(default_factory=Pulse)
     duration: Quantity | None = None
+    start: Start | None = None
 
     keeps_traces = True
 
@@ -63,13 +78,20 @@ class StimulusProtocol(Protocol[StimulusRun]):
             object.__setattr__(self, "times", event_times(given))
         if self.duration is not None:
             checks.duration_ms("duration", self.duration)
+        check_start(self.node, self.start)
         self.trials().check()
 
-    def trials(self) -> Trial:
+    def trials(self, state: State | None = None) -> Trial:
         events = [] if self.times is None else [Stimulus(times=self.times, pulse=self.pulse)]
         return Trial(
-            self.node, [*events, *checks.sequence("current", self.current, Current, "")], self.duration
+            self.node,
+            [*events, *checks.sequence("current", self.current, Current, "")],
+            self.duration,
+            state=state,
         )
+
+    def rounds(self) -> Rounds[StimulusRun]:
+        return self.analyze((yield self.trials((yield from state_from(self.node, self.start)))))
 
     def analyze(self, outcomes: list[Outcome]) -> StimulusRun:
         (run,) = outcomes

@@ -1,25 +1,26 @@
-"""Map where a ring entrains, by simulation and from the ePRC."""
+"""Map where a ring entrains, by simulation and from its locked orbits."""
 
 from dataclasses import KW_ONLY, dataclass, field
 
+import pandas as pd
 from brian2 import Quantity, ms, second
 
 from brian_events import ArnoldTongue, Perturbation, Pulse, Ring, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks
 
 from .entrainment import EntrainmentProtocol
-from .locking import LockingProtocol
-from .ring import RingProtocol
+from .locking import LockingProtocol, free_orbit
+from .rhythms.starts import Start
 from .studies.sweep import Sweep
 
 
 @dataclass(frozen=True, eq=False)
 class TongueProtocol(Protocol[ArnoldTongue]):
-    """Run `EntrainmentProtocol` over mismatch and strength, and predict the border with `LockingProtocol`.
+    """Run `EntrainmentProtocol` over mismatch and strength, and locate the border with `LockingProtocol`.
 
     Parameters
     ----------
-    ring, perturbation, node, first_lag, kick, max_cycles
+    ring, perturbation, node, first_lag, kick, max_cycles, start
         As for `EntrainmentProtocol`.
     mismatches
         The forcing periods, minus the ring's own.
@@ -39,6 +40,7 @@ class TongueProtocol(Protocol[ArnoldTongue]):
     first_lag: Quantity | None = None
     kick: Pulse = field(default_factory=Pulse)
     max_cycles: int = 2000
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         checks.instance("ring", self.ring, Ring, "a Ring; for a circuit, Sweep an EntrainmentProtocol")
@@ -50,23 +52,30 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         return {f"perturbation.{self.parameter}": self.strengths}
 
     def _forced(self) -> EntrainmentProtocol:
-        options = {name: getattr(self, name) for name in ("node", "first_lag", "kick", "max_cycles")}
+        options = {name: getattr(self, name) for name in ("node", "first_lag", "kick", "max_cycles", "start")}
         return EntrainmentProtocol(self.ring, self.perturbation, mismatch=0 * ms, **options)
 
     def size(self) -> Size:
         return Size(len(self.mismatches) * len(self.strengths), 16 * float(abs(self.mismatches).max() / ms))
 
     def rounds(self) -> Rounds[ArnoldTongue]:
-        (free,) = yield RingProtocol(self.ring, kick=self.kick).trials(pilot=True)
-        if free.verdict.status != Status.OSCILLATING:
-            raise ValueError(f"ring has no rhythm to entrain: RingProtocol reports {free.verdict.status!r}.")
+        yield from free_orbit(self.ring, self.kick, self.start)
         simulated = yield from Sweep(self._forced(), self._strengths(), mismatch=self.mismatches).perform()
-        locking = LockingProtocol(self.ring, self.perturbation, node=self.node, kick=self.kick)
-        predicted = yield from Sweep(locking, self._strengths()).perform()
-        words = [
-            {0: "no stable lag", 1: Status.OK}.get(len(result.ranges), "has holes")
-            + ", partly simulated" * bool(result.notes)
-            for result in predicted.results
-            if result is not None
-        ]
-        return ArnoldTongue(table=simulated.table, border=predicted.summary.assign(status=words))
+        locking = LockingProtocol(
+            self.ring, self.perturbation, node=self.node, kick=self.kick, start=self.start
+        )
+        locked = yield from Sweep(locking, self._strengths()).perform()
+        strength, border, ranges, notes = locked.summary.columns[0], [], [], []
+        for value, result in zip(locked.summary[strength], filter(None, locked.results), strict=True):
+            own = result.borders
+            status = {0: Status.NO_STABLE_LAG, 1: Status.OK}.get(len(own), Status.HAS_HOLES)
+            ends = ("", "") if own.empty else (own["low_end"].iloc[0], own["high_end"].iloc[-1])
+            border.append((status, *ends))
+            ranges += [{strength: value} | row for row in own.to_dict("records")]
+            notes += [f"At a strength of {value:g}: {note}" for note in result.notes]
+        return ArnoldTongue(
+            table=simulated.table,
+            border=locked.summary.join(pd.DataFrame(border, columns=["status", "low_end", "high_end"])),
+            ranges=pd.DataFrame(ranges),
+            notes=tuple(notes),
+        )

@@ -23,6 +23,7 @@ def _advice(fixed: bool) -> dict[str, str]:
         if fixed
         else _BLOWN,
         Status.UNSETTLED: "had not settled by the limit. Raise max_cycles, or a circuit's max_duration",
+        Status.NOT_CONVERGED: "found no orbit, since Newton's method did not converge. The notes say where",
         Status.IRREGULAR: f"had no steady period. {_ADAPT}" if fixed else "had no steady period",
         Status.UNRESOLVED: (
             f"gave another kind of response than an accurate run does. {_ADAPT}"
@@ -64,7 +65,8 @@ def concerns_of_result(result: Result, settings: Settings) -> list[str]:
     if "jitter_ms" in row:  # its error is a standard error
         row = {"status": row["status"], "error_ms": np.nan}
     if "status" in row:
-        error = row.get("error_ms", result.table["error_ms"].max() if "error_ms" in result.table else np.nan)
+        errors = result.table.get("error_ms", result.table.get("uncertainty_ms"))
+        error = row.get("error_ms", np.nan if errors is None else errors.max())
         return _concerns([row["status"]], [error], "points", settings)
     statuses = next((result.table[name] for name in ("locking", "status") if name in result.table), ())
     errors = () if "jitter_ms" in result.table else result.table.get("error_ms", ())

@@ -208,6 +208,11 @@ class Protocol(RemembersArguments, Generic[R]):
         return Recipe(kind.__name__, arguments | nested, "" if is_built_in(kind) else kind.__module__)
 
 
+def accuracy_asked() -> float:
+    """Of the run under way, in ms."""
+    return _running.get()[0].accuracy
+
+
 class _MainRound(Exception):
     pass
 

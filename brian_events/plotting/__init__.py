@@ -2,6 +2,7 @@
 
 from .circuits import plot_basins, plot_circuit, plot_gait
 from .curves import plot_edf, plot_eprc, plot_locking, plot_prc
+from .orbits import plot_branch, plot_multipliers, plot_orbit
 from .recordings import plot_detection
 from .rings import plot_lags, plot_tongue
 from .style import style
@@ -10,6 +11,7 @@ from .traces import plot_events, plot_traces
 
 __all__ = [
     "plot_basins",
+    "plot_branch",
     "plot_circuit",
     "plot_detection",
     "plot_edf",
@@ -18,6 +20,8 @@ __all__ = [
     "plot_gait",
     "plot_lags",
     "plot_locking",
+    "plot_multipliers",
+    "plot_orbit",
     "plot_prc",
     "plot_table",
     "plot_tongue",

@@ -8,7 +8,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from ..base import checks
 from ..base.errors import NoRestingStateError
-from ..base.units import to_ms
+from ..base.units import ms_or_nan, to_ms
 from ..models.circuit import Circuit, Connection
 from ..models.node import Ring
 from .curves import draw_curve
@@ -117,7 +117,7 @@ def plot_gait(
     run
         A `CircuitRun` with a rhythm.
     predicted
-        A `CircuitRhythm` to mark beside it.
+        An orbit or a `CircuitRhythm` to mark beside it.
     neurons
         Only these, in this order.
     """
@@ -149,7 +149,9 @@ def plot_gait(
             label=None if cycle else label,
         )
         if predicted is not None:
-            foreseen = [to_ms(predicted.lags[name]) / to_ms(predicted.period) + cycle for name in table.index]
+            foreseen = [
+                ms_or_nan(predicted.lags[name]) / to_ms(predicted.period) + cycle for name in table.index
+            ]
             ax.scatter(
                 foreseen,
                 rows,
@@ -157,7 +159,7 @@ def plot_gait(
                 facecolor="none",
                 edgecolor=RED,
                 zorder=3,
-                label=None if cycle else "predicted",
+                label=None if cycle else "orbit",
             )
     ax.set(
         yticks=rows,
@@ -225,7 +227,7 @@ def plot_rhythms(prediction: Any, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     for k, rhythm in enumerate(prediction):
         phases, color = (
-            [to_ms(lag) / to_ms(rhythm.period) for lag in rhythm.lags.values()],
+            [ms_or_nan(lag) / to_ms(rhythm.period) for lag in rhythm.lags.values()],
             PALETTE[k % len(PALETTE)],
         )
         label = f"{to_ms(rhythm.period):.5g} ms, {rhythm.stability}"
@@ -256,7 +258,7 @@ def plot_modulated(run: Any, ax: Axes | None = None, y: str = "period_ms") -> Ax
             color=RED,
             marker="",
             drawstyle="steps-post",
-            label="predicted",
+            label="steady orbit",
         )
     ax.set(xlabel="Time (ms)", ylabel=axis_label(y))
     legend_beside(ax)

@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 
 from ..analysis.curves.edf import Curve
 from ..analysis.curves.ring_condition import solve_ring
+from ..analysis.status import Status
 from ..base import checks
 from ..base.units import to_ms
+from .orbits import draw_branch
 from .style import GREY, PALETTE, axes, legend_beside
 from .views import Shifts, expect
 
@@ -143,28 +145,12 @@ def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_locking(locking: Any, ax: Axes | None = None, **line: Any) -> Axes:
-    """Draw the mismatch at which each lag closes the loop, thick where that is stable."""
+    """Draw the mismatch at which each lag is locked: solid where that is stable, and dashed where not."""
     expect("locking", locking, "ranges", "the result of a LockingProtocol")
     ax, table = axes(ax), locking.table
-    stable = table.assign(mismatch_ms=table["mismatch_ms"].where(table["status"] == "stable"))
-    color = draw_curve(
-        ax, stable, "lag_ms", "mismatch_ms", **{"label": "stable", "linewidth": 2, "marker": ""} | line
-    )
-    draw_curve(
-        ax,
-        table,
-        "lag_ms",
-        "mismatch_ms",
-        color=color,
-        linewidth=0.7,
-        linestyle=":",
-        marker="",
-        label="not stable",
-    )
-    if (simulated := table.where(table["status"] == "simulated"))["lag_ms"].notna().any():
-        ax.plot(
-            simulated["lag_ms"], simulated["mismatch_ms"], "--", color=color, label="continued by simulation"
-        )
+    table = table.assign(status=table["status"].replace(Status.SIMULATED, Status.STABLE))
+    for _, branch in table.groupby("branch") if "branch" in table else [(0, table)]:
+        draw_branch(ax, branch, "lag_ms", "mismatch_ms", "status", **line)
     ax.set(xlabel="Lag $t_p$ (ms)", ylabel="Mismatch ΔT (ms)")
     legend_beside(ax)
     return ax

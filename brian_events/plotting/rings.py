@@ -33,7 +33,7 @@ def plot_lags(result: Lags, ax: Axes | None = None) -> Axes:
 
 
 def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
-    """Draw each simulation's outcome, under the predicted border."""
+    """Draw each simulation's outcome, under the located border."""
     expect("tongue", tongue, "border", "the result of a TongueProtocol")
     ax, strength = axes(ax), tongue.table.columns[0]
     for status, part in tongue.table.groupby("status"):
@@ -42,7 +42,7 @@ def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
             part["mismatch_ms"], part[strength], marker=marker, color=color, s=16, lw=0.9, label=status
         )
     border = tongue.border.sort_values(strength)
-    for side, label in (("low_ms", "predicted border"), ("high_ms", None)):
+    for side, label in (("low_ms", "border of stable orbits"), ("high_ms", None)):
         ax.plot(border[side], border[strength], color="black", linewidth=1.2, label=label)
     ax.set(xlabel="Mismatch ΔT (ms)", ylabel=axis_label(strength))
     legend_beside(ax)
@@ -57,7 +57,7 @@ def plot_prediction(prediction: Any, ax: Axes | None = None) -> Axes:
             drawn.append(node)
             plot_edf(edf, ax, y="phase", label=f"as node {node}")
     for rhythm in prediction:
-        label = f"{rhythm.stability} at {to_ms(rhythm.period):.2f} ms"
+        label = f"estimated {rhythm.stability} at {to_ms(rhythm.period):.2f} ms"
         ax.axvline(
             to_ms(rhythm.period), color=GREY, linestyle="-" if rhythm.stable else "--", lw=0.8, label=label
         )

@@ -8,6 +8,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from .curves import EDF_LABELS, OFFSET_LABEL, PERIOD_LABEL, SHIFT_LABEL, draw_curve
+from .orbits import plot_branch
 from .style import PALETTE, axes, axis_label, legend_beside
 from .tables import check_columns, numeric_columns, usual_columns
 
@@ -28,8 +29,20 @@ def _usual_axes(sweep: Any, swept: list[str]) -> tuple[str, str]:
     return _CURVES[y][0] if y in _CURVES else swept[0], y
 
 
+def _plot_branches(sweep: Any, ax: Axes, swept: list[str], y: str | None) -> Axes:
+    for key, branch, color in zip(
+        sweep.summary[swept].to_numpy(), sweep.results, cycle(PALETTE), strict=False
+    ):
+        if branch is not None and len(branch.table):
+            plot_branch(branch, ax, y, label=", ".join(f"{value:g}" for value in key), color=color)
+    legend_beside(ax, ", ".join(map(axis_label, swept)))
+    return ax
+
+
 def plot_sweep(sweep: Any, ax: Axes | None = None, x: str | None = None, y: str | None = None) -> Axes:
     swept = list(sweep.table.columns[: len(sweep.provenance.recipe.arguments["values"])])
+    if x is None and hasattr(next(filter(None, sweep.results), None), "ends"):
+        return _plot_branches(sweep, axes(ax), swept, y)
     if x is None or y is None:
         x, y = (given or usual for given, usual in zip((x, y), _usual_axes(sweep, swept), strict=True))
     check_columns(sweep.table, x, y)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from .circuits import plot_basins, plot_circuit_run, plot_modulated, plot_rhythms
 from .curves import plot_edf, plot_eprc, plot_locking, plot_prc
+from .orbits import plot_branch, plot_orbit
 from .rings import plot_design, plot_lags, plot_prediction, plot_robustness, plot_tongue
 from .sweeps import plot_sweep
 from .tables import plot_table
@@ -27,6 +28,8 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
     "Locking": plot_locking,
     "CircuitRun": plot_circuit_run,
     "CircuitPrediction": plot_rhythms,
+    "Orbit": plot_orbit,
+    "Branch": plot_branch,
     "Basins": plot_basins,
     "ModulatedRun": plot_modulated,
     "Result": plot_table,

@@ -1,17 +1,25 @@
 """The rhythms of circuits: simulated, recorded, predicted, and reached from many starts."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
-from brian2 import Quantity
+from brian2 import Quantity, get_dimensions
 
+from ..analysis.curves.ring_condition import Rhythm
 from ..analysis.status import Status
-from ..base.units import from_ms, ms_or_nan, to_ms
+from ..base.units import column_name, column_values, from_ms, ms_or_nan, to_ms
 from ..io.codec import register
+from ..simulation.state import State
 from .result import Result, TracedResult
 
 _MOST_LAGS = 16  # that become columns of a sweep
+
+
+def lag_columns(lags: Mapping[str, Quantity | None]) -> dict[str, float]:
+    """For a row of findings. The first neuron's is always zero."""
+    return {f"lag_{name}_ms": ms_or_nan(lag) for name, lag in list(lags.items())[1:_MOST_LAGS]}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -37,6 +45,8 @@ class CircuitRun(TracedResult):
         When a noisy rhythm broke off, or None.
     cycles
         Of a noisy or recorded rhythm, each neuron's values in each cycle.
+    state
+        The whole state at the end of a simulated rhythm, from which another protocol can start; else None.
     """
 
     status: str
@@ -45,6 +55,7 @@ class CircuitRun(TracedResult):
     jitter: Quantity | None = None
     survival: Quantity | None = None
     cycles: pd.DataFrame | None = None
+    state: State | None = None
 
     @property
     def lags(self) -> dict[str, Quantity | None]:
@@ -71,32 +82,45 @@ class CircuitRun(TracedResult):
         row = {"period_ms": ms_or_nan(self.period), "status": self.status, "error_ms": ms_or_nan(self.error)}
         if self.cycles is not None:
             row |= {"jitter_ms": ms_or_nan(self.jitter), "survival_ms": ms_or_nan(self.survival)}
-        return row | {f"lag_{name}_ms": ms_or_nan(lag) for name, lag in list(self.lags.items())[1:_MOST_LAGS]}
+        return row | lag_columns(self.lags)
 
 
 @register
 @dataclass(frozen=True, eq=False)
 class CircuitRhythm:
-    """A predicted rhythm, in which each neuron has one event a cycle.
+    """A periodic orbit in brief, as a search or a branch lists it. Pass it to a protocol as ``start``.
 
     Attributes
     ----------
     period, lags
         As in `CircuitRun`.
     stability
-        "stable", "unstable", or "undetermined" where the multiplier cannot tell.
+        "stable", "unstable", or "undetermined" where the multiplier cannot be told from 1.
     multiplier
-        The factor by which the slowest error of timing changes in a cycle.
+        The size of the largest Floquet multiplier: the factor by which the slowest error changes in a cycle.
     uncertainty, lag_uncertainty
         Estimates of the error of the period, and of the largest among the lags.
+    pattern
+        As in `Orbit`.
+    state
+        The whole state at a quiet moment of the cycle. None in older files.
+    estimate
+        For a ring, the period that its nodes' eDFs under pulses give for this rhythm, or None.
+    values, bifurcation
+        On a `Branch`, the parameter's value by name; and the kind of special point, or None.
     """
 
     period: Quantity
-    lags: dict[str, Quantity]
+    lags: dict[str, Quantity | None]
     stability: str
     multiplier: float
     uncertainty: Quantity
     lag_uncertainty: Quantity
+    pattern: str | None = None
+    state: State | None = None
+    estimate: Quantity | None = None
+    values: dict[str, Quantity] = field(default_factory=dict)
+    bifurcation: str | None = None
 
     @property
     def stable(self) -> bool:
@@ -111,13 +135,18 @@ class CircuitPrediction(Result, list[CircuitRhythm]):
     Attributes
     ----------
     status
-        "found", "none found", or "out of reach" for a circuit that the method cannot treat.
+        "found", "none found", "not joined", or "out of reach" for a circuit that is too large to search.
     rhythms
         The list's items.
+    table
+        A row for each. For a ring, ``estimated_period_ms`` stands beside the orbit's ``period_ms``.
+    parts
+        If the circuit's parts are not joined, the prediction for each.
     """
 
     rhythms: tuple[CircuitRhythm, ...]
     status: str
+    parts: tuple["CircuitPrediction", ...] = ()
 
     def __post_init__(self) -> None:
         self[:] = self.rhythms
@@ -160,10 +189,25 @@ class LockingRange(Result):
         The (lowest, highest) value with a stable rhythm, or None. `notes` tell if one is just a bound.
     detuning
         At those two, the last ring's own period minus the first's; None unless there are several rings.
+    bifurcations
+        What ends the range at each limit, as a `Status` such as "fold" or "bound reached". None in older files.
     """
 
     limits: tuple[Quantity, Quantity] | None
     detuning: tuple[Quantity, Quantity] | None
+    bifurcations: tuple[str, ...] | None = None
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        row: dict[str, Any] = {}
+        for side, limit, kind in zip(
+            ("low", "high"), self.limits or (), self.bifurcations or ("", ""), strict=False
+        ):
+            row |= {
+                column_name(side, get_dimensions(limit)): float(column_values(limit)),
+                f"{side}_end": kind,
+            }
+        return row
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -173,20 +217,30 @@ class Stability(Result):
     Attributes
     ----------
     status
-        "stable" if it persists and errors shrink, "unstable" if it is left and they grow, else
-        "undetermined".
+        "stable" or "unstable" by the orbit's multipliers; "undetermined" if they cannot tell, or if no
+        orbit was found near the rhythm.
     multiplier
-        The factor by which the slowest error of timing changes in a cycle, fitted to nudged runs; or NaN.
+        The size of the largest Floquet multiplier, or NaN.
     period
-        Of the rhythm in which the run ended, or None.
+        Of the rhythm in which a run from beside the orbit ends, or None.
     table
-        ``period_ms`` for each ``cycle`` after the start.
+        ``period_ms`` for each ``cycle`` of that run.
+    orbit
+        The rhythm as it closes in the full equations, or None.
+    estimate
+        The rhythm as it was given, if that came from `predict_ring`; else None.
     """
 
     status: str
     multiplier: float
     period: Quantity | None
+    orbit: CircuitRhythm | None = None
+    estimate: Rhythm | None = None
 
     @property
     def findings(self) -> dict[str, Any]:
-        return {"period_ms": ms_or_nan(self.period), "multiplier": self.multiplier, "status": self.status}
+        row = {"period_ms": ms_or_nan(self.period), "multiplier": self.multiplier, "status": self.status}
+        if self.estimate is not None:
+            row["estimated_period_ms"] = to_ms(self.estimate.period)
+            row["estimated_multiplier"] = self.estimate.multiplier
+        return row

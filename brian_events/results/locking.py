@@ -1,21 +1,41 @@
 """Where a forced rhythm locks: a ring's, and a pacemaker's."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from brian2 import Quantity, ms
 
 from ..analysis.curves.equilibria import Equilibrium, ShiftCurve
 from ..analysis.curves.interpolation import interpolant, roots
-from ..analysis.events import runs_of
+from ..analysis.events import runs_of, wrapped
+from ..analysis.status import Status
 from ..base import checks
 from ..base.errors import warn
 from ..base.units import ms_or_nan, to_ms
 from .result import Result
 
-_HELD = ("stable", "simulated")
-_HOLE = 0.02  # of the range; a narrower gap in it is the grid's
+_HELD = (Status.STABLE, Status.SIMULATED)
+# Of the range. A narrower gap in it is where the perturbation has no effect; or, in older files, the grid's.
+_HOLE, _HOLE_IN_A_GRID = 0.002, 0.02
+_SAME_LAG = 0.002  # of the cycle; the rows overlap where the lags wrap round
+
+
+def _crossings(curve: pd.DataFrame, mismatch: float) -> Iterator[tuple[float, bool, float]]:
+    """Each lag at which a stretch of rows has this mismatch, whether it is stable, and the slope there."""
+    lags, excess = curve["lag_ms"].to_numpy(), curve["mismatch_ms"].to_numpy() - mismatch
+    lengths = np.append(0, np.cumsum(np.hypot(np.diff(lags), np.diff(excess)) + 1e-12))
+    lag_at, excess_at = interpolant(lengths, lags), interpolant(lengths, excess)
+    # A row at a bifurcation counts for neither side.
+    votes = (
+        curve["status"].isin(_HELD).to_numpy(dtype=float) - (curve["status"] == Status.UNSTABLE).to_numpy()
+    )
+    for place in roots(excess_at, lengths):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slope = float(excess_at(place, 1) / lag_at(place, 1))
+        yield float(lag_at(place)), bool(np.interp(place, lengths, votes) > 0), slope
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -25,9 +45,9 @@ class Locking(Result):
     Attributes
     ----------
     table
-        For each ``lag_ms``, the ``mismatch_ms`` that closes the loop there, the loop's ``multiplier``, and a
-        ``status``: "stable", "unstable", "undetermined", "lost" where no period closes it, or "simulated"
-        where only the closed ring holds the lag.
+        A row for each locked orbit, in order along each ``branch``: its ``lag_ms``, ``mismatch_ms``, largest
+        Floquet ``multiplier``, ``status``, any ``bifurcation``, and ``error_ms``. The status is "stable",
+        "unstable" or "undetermined"; or "lost" at a lag that you asked for and that has no orbit.
     ring_period
         The period without perturbations.
     """
@@ -35,18 +55,38 @@ class Locking(Result):
     ring_period: Quantity
 
     @property
-    def ranges(self) -> list[tuple[Quantity, Quantity]]:
-        """The separate ranges of mismatch that have a stable lag."""
-        mismatch = self.table["mismatch_ms"].to_numpy()
-        parts = sorted(
-            (mismatch[run].min(), mismatch[run].max()) for run in runs_of(self.table["status"].isin(_HELD))
-        )
-        merged: list[tuple[float, float]] = []
-        for low, high in parts:
-            if merged and low <= merged[-1][1] + _HOLE * np.ptp(parts):
+    def _curves(self) -> list[pd.DataFrame]:
+        """The unbroken stretches of the table."""
+        branches = [x for _, x in self.table.groupby("branch")] if "branch" in self.table else [self.table]
+        return [x[run] for x in branches for run in runs_of(x["mismatch_ms"].notna())]
+
+    @property
+    def borders(self) -> pd.DataFrame:
+        """For each separate range of mismatch, ``low_ms`` and ``high_ms``, and the bifurcation at each.
+
+        ``low_end`` or ``high_end`` is empty where the range does not end in a located one.
+        """
+        stretches = []
+        for curve in self._curves:
+            rows = list(zip(curve["mismatch_ms"], curve.get("bifurcation", [""] * len(curve)), strict=True))
+            for run in runs_of(curve["status"].isin(_HELD)):
+                beside = [*rows[max(run.start - 1, 0) : run.start], *rows[run.stop : run.stop + 1]]
+                held = [*rows[run], *(row for row in beside if row[1])]
+                stretches.append((min(held), max(held)))
+        span = np.ptp([mismatch for ends in stretches for mismatch, _ in ends] or [0])
+        hole = span * (_HOLE if "bifurcation" in self.table else _HOLE_IN_A_GRID)
+        merged: list[tuple[Any, Any]] = []
+        for low, high in sorted(stretches):
+            if merged and low[0] <= merged[-1][1][0] + hole:
                 low, high = merged[-1][0], max(high, merged.pop()[1])
             merged.append((low, high))
-        return [(low * ms, high * ms) for low, high in merged]
+        found = [(low[0], high[0], low[1], high[1]) for low, high in merged]
+        return pd.DataFrame(found, columns=["low_ms", "high_ms", "low_end", "high_end"])
+
+    @property
+    def ranges(self) -> list[tuple[Quantity, Quantity]]:
+        """The separate ranges of mismatch that have a stable lag."""
+        return [(row.low_ms * ms, row.high_ms * ms) for row in self.borders.itertuples()]
 
     @property
     def locking_range(self) -> tuple[Quantity, Quantity] | None:
@@ -56,17 +96,18 @@ class Locking(Result):
         return (ranges[0][0], ranges[-1][1]) if ranges else None
 
     def equilibria(self, mismatch: Quantity = 0 * ms) -> list[Equilibrium]:
-        """Every lag at which the loop closes for this mismatch, in order. Their basins are not known."""
+        """Every lag that is locked at this mismatch, in order. Their basins are not known."""
         level, found = checks.time_ms("mismatch", mismatch), list[Equilibrium]()
-        for run in runs_of(self.table["mismatch_ms"].notna()):
-            if len(part := self.table[run]) > 1:
-                lags = part["lag_ms"].to_numpy()
-                curve = interpolant(lags, part["mismatch_ms"].to_numpy() - level)
-                for lag in roots(curve, lags):
-                    stable = np.interp(lag, lags, part["status"].isin(_HELD)) > 0.5
-                    cycle = to_ms(self.ring_period) + level
-                    if all(abs(lag - cycle - to_ms(x.lag)) > 0.005 * cycle for x in found):  # once a cycle
-                        found.append(Equilibrium(lag * ms, bool(stable), float(curve(lag, 1)), None))
+        cycle = to_ms(self.ring_period) + level
+        crossings = [x for curve in self._curves if len(curve) > 1 for x in _crossings(curve, level)]
+        for lag, stable, slope in sorted(crossings):
+            same = (
+                abs(wrapped(lag - to_ms(x.lag), cycle)) < _SAME_LAG * cycle
+                for x in found
+                if x.stable == stable
+            )
+            if not any(same):
+                found.append(Equilibrium(lag * ms, stable, slope, None))
         return found
 
     @property

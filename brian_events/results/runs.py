@@ -6,6 +6,7 @@ from typing import Any
 from brian2 import Quantity
 
 from ..base.units import ms_or_nan
+from ..simulation.state import State
 from .result import TracedResult
 
 
@@ -32,6 +33,8 @@ class RingRun(TracedResult):
         With noise, the standard deviation of the period; else None.
     survival
         With noise, when the rhythm broke off; else None.
+    state
+        The whole state at the end of a rhythm, from which another protocol can start; else None.
     """
 
     status: str
@@ -41,6 +44,7 @@ class RingRun(TracedResult):
     error: Quantity | None = None
     jitter: Quantity | None = None
     survival: Quantity | None = None
+    state: State | None = None
 
     @property
     def findings(self) -> dict[str, Any]:

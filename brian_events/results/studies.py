@@ -73,10 +73,14 @@ class ArnoldTongue(Result):
     table
         The strength, ``mismatch_ms``, ``lag_ms`` and ``status`` of each simulation.
     border
-        For each strength, the ``low_ms`` and ``high_ms`` mismatch that is predicted, and ``status``.
+        For each strength, the ``low_ms`` and ``high_ms`` mismatch with a stable orbit, ``status``, and
+        the bifurcations there as ``low_end`` and ``high_end``.
+    ranges
+        The same for each separate range, where a strength's status is "has holes". None in older files.
     """
 
     border: pd.DataFrame
+    ranges: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

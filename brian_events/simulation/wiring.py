@@ -1,5 +1,6 @@
 """A circuit and its stimuli as flat lists of neurons and inputs, checked and at rest. Values are in SI."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -112,6 +113,12 @@ class Wiring:
             or draws
             or any(x.stimulus is not None and float(x.pulse.jitter) for x in self.inputs)
         )
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether a rate can jump as the state moves, as with int(v > x)."""
+        text = " ".join(e.expression for equations, _, _ in self._forms for e in equations)
+        return bool(re.search(r"[<>%]|[=!]=|//|\b(int|floor|ceil|sign)\b", text))
 
     @cached_property
     def uses_time(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,22 @@ from brian2 import Quantity, ms
 
 from brian_events import Basins, Circuit, Status, Stimulus
 from brian_events.analysis import wrapped
-from brian_events.experiment import Outcome, Protocol, Size, Trials, checks, to_ms
+from brian_events.experiment import Outcome, Protocol, Rounds, Size, State, Trials, checks, to_ms
 
 from ..circuit import CircuitProtocol, steady_rhythm
-from ..open_loop.starts import spread
+from ..rhythms.starts import Start, state_from
 
 _SAME = 0.005  # of the period
+
+
+def _spread(dimensions: int, count: int) -> np.ndarray:
+    """About `count` points in the unit cube: a grid that holds the halves, or else a Sobol set."""
+    from scipy.stats import qmc
+
+    side = int(count ** (1 / max(dimensions, 1)) + 1e-9)
+    if dimensions <= 2 or side % 2 == 0:
+        return np.array(list(product(np.arange(side) / side, repeat=dimensions)))
+    return qmc.Sobol(dimensions, scramble=False).random_base2(int(np.ceil(np.log2(count))))[:count]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +43,7 @@ class BasinProtocol(Protocol[Basins]):
         The delays cover 0 to this, which should be about one period.
     starts
         About how many to try: a grid for one or two delays, and else an even scatter.
-    max_duration
+    max_duration, start
         As for `CircuitProtocol`.
     """
 
@@ -42,6 +53,7 @@ class BasinProtocol(Protocol[Basins]):
     starts: int = 64
     _: KW_ONLY
     max_duration: Quantity | None = None
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(
@@ -51,26 +63,33 @@ class BasinProtocol(Protocol[Basins]):
             raise ValueError("stimuli must be at least two, so that their relative times can vary.")
         checks.duration_ms("span", self.span)
         checks.integer("starts", self.starts, 1)
-        if CircuitProtocol(self.circuit, self.stimuli, max_duration=self.max_duration).trials().is_random:
+        if (
+            CircuitProtocol(self.circuit, self.stimuli, start=self.start, max_duration=self.max_duration)
+            .trials()
+            .is_random
+        ):
             raise ValueError("A noisy circuit has no fixed basins; take the noise out.")
 
     def size(self) -> Size:
         return Size(self.starts, to_ms(self.span))
 
     def _delays(self) -> np.ndarray:
-        shares = spread(len(list(self.stimuli)) - 1, self.starts)
+        shares = _spread(len(list(self.stimuli)) - 1, self.starts)
         # Off the exact symmetries, where an unstable rhythm would last for ever.
         return (shares + np.arange(1, shares.shape[1] + 1) ** 0.5 / 97) * to_ms(self.span)
 
-    def trials(self) -> Trials:
+    def trials(self, state: State | None = None) -> Trials:
         first, *others = self.stimuli
         delayed = [
             replace(x, start=x.start + delays * ms)
             for x, delays in zip(others, self._delays().T, strict=True)
         ]
         return CircuitProtocol(self.circuit, [first, *delayed], max_duration=self.max_duration).trials(
-            traced=False
+            traced=False, state=state
         )
+
+    def rounds(self) -> Rounds[Basins]:
+        return self.analyze((yield self.trials((yield from state_from(self.circuit, self.start)))))
 
     def analyze(self, outcomes: list[Outcome]) -> Basins:
         rows, kinds = [], list[dict[str, Any]]()

@@ -1,132 +1,117 @@
-"""Follow a predicted rhythm along a parameter until it is lost."""
+"""Follow a rhythm along a parameter until it loses its stability."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 import pandas as pd
-from brian2 import Quantity, get_dimensions, ms
+from brian2 import Quantity, ms
 
-from brian_events import Circuit, CircuitRhythm, LockingRange
-from brian_events.experiment import (
-    Protocol,
-    Rounds,
-    checks,
-    column_name,
-    column_values,
-    find_parameter,
-    together,
-    with_values,
-)
+from brian_events import Circuit, Connection, LockingRange, Ring, Status
+from brian_events.experiment import Protocol, Rounds, Trial, checks, together
+from brian_events.orbits.continuation import Arm, Course, follow_both_ways, stability_lost
+from brian_events.orbits.cycles import Cycle, NoOrbit, attempt
+from brian_events.orbits.newton import Solution
+from brian_events.orbits.steps import first_point
 
-from ..open_loop.lead_in import lead_in, pattern_of
-from ..open_loop.opened import cut_open, first_shapes
-from ..open_loop.solver import Guess, Solver
-from ..open_loop.starts import fitted_skeleton
-from ..prediction import check_is_steady, rhythm_of, row_of
+from ..continuation import note_on_end
+from ..rhythms.family import Family
+from ..rhythms.parts import groups_joined_by, strength_of
+from ..rhythms.reading import rhythm_of, row_of
+from ..rhythms.starts import Start, check_is_steady, check_start, is_like, orbit_from
 
-_Step = tuple[float, Guess, CircuitRhythm]
+_CYCLES_ALONE = 60  # in which a ring settles once its links are cut
 
 
 @dataclass(frozen=True, eq=False)
 class LockingRangeProtocol(Protocol[LockingRange]):
-    """Predict how far a parameter can move, and so detune coupled rings, before a rhythm is lost.
+    """Find how far a parameter can move, and so detune coupled rings, before a rhythm is no longer stable.
+
+    Each limit is a located bifurcation, or a bound. `ContinuationProtocol` goes on beyond them.
 
     Parameters
     ----------
     circuit, rhythm
-        A circuit, and a stable rhythm that `PredictionProtocol` found for it.
+        A circuit or a ring, and a stable rhythm of it: a predicted one, an orbit or a run.
     parameter
         A name as for `Sweep`, or several that move together.
     bounds
         The lowest and highest value to try, on either side of its own.
     resolution
-        Of the two limits, as a share of the bounds' span.
+        The longest step is eight times this share of the bounds' span. The limits do not depend on it.
     """
 
-    circuit: Circuit
-    rhythm: CircuitRhythm
+    circuit: Circuit | Ring
+    rhythm: Start
     parameter: str | tuple[str, ...]
     bounds: Quantity
     _: KW_ONLY
     resolution: float = 0.005
 
     def __post_init__(self) -> None:
-        checks.instance("circuit", self.circuit, Circuit, "a Circuit")
-        pattern_of(self.circuit, self.rhythm)
+        checks.instance("circuit", self.circuit, (Circuit, Ring), "a Circuit or a Ring")
+        check_start(self.circuit, self.rhythm, "rhythm", needed=True)
         check_is_steady(self.circuit)
-        names = [self.parameter] if isinstance(self.parameter, str) else self.parameter
-        object.__setattr__(self, "parameter", checks.sequence("parameter", names, str, "['a.tau_decay']"))
-        own = self._own_value()
-        object.__setattr__(self, "bounds", checks.vector("bounds", self.bounds, get_dimensions(own)))
-        if len(self.bounds) != 2 or not self.bounds[0] <= own <= self.bounds[1]:
+        family = Family.of(self.circuit, (), self.parameter, self.bounds)
+        object.__setattr__(self, "parameter", family.names)
+        object.__setattr__(self, "bounds", family.bounds)
+        if not self.bounds[0] <= (own := Quantity(family.value, dim=self.bounds.dim)) <= self.bounds[1]:
             raise ValueError(f"bounds must be two values, on either side of the parameter's own ({own!s}).")
         checks.positive("resolution", checks.number("resolution", self.resolution))
-        for bound in np.asarray(self.bounds):
-            self._at(bound)
 
-    def _own_value(self) -> Quantity:
-        values = [place.value for name in self.parameter for place in find_parameter(self.circuit, name)]
-        if len(set(map(float, values))) != 1:
-            raise ValueError("parameter must name places that have one value, such as 'right0.tau_decay'.")
-        return values[0]
-
-    def _at(self, value: float) -> Circuit:
-        return with_values(self.circuit, dict.fromkeys(self.parameter, Quantity(value, dim=self.bounds.dim)))
-
-    def _solver(self, value: float, period: float) -> Rounds[Solver]:
-        cuts = cut_open(self._at(value))
-        return Solver(
-            cuts, (yield from first_shapes(cuts, period))[1] if not all(x.sources for x in cuts) else {}
-        )
-
-    def _solved(self, value: float, guess: Guess) -> Rounds[_Step | None]:
-        solver = yield from self._solver(value, guess.period)
-        if (found := (yield from solver.polished(guess))) is None or found.distance(guess) > 0.15:
-            return None
-        rhythm = rhythm_of(self.circuit, found, (yield from solver.multiplier(found)))
-        return (value, found, rhythm) if rhythm.stable else None
-
-    def _followed(self, first: _Step, bound: float) -> Rounds[list[_Step]]:
-        steps, stride = [first], (bound - first[0]) / 4
-        while abs(stride) > self.resolution * np.ptp(np.asarray(self.bounds)) / 2 and steps[-1][0] != bound:
-            value = bound if abs(stride) >= abs(bound - steps[-1][0]) else steps[-1][0] + stride
-            if step := (yield from self._solved(value, steps[-1][1])):
-                steps.append(step)
-            else:
-                stride /= 2
-        return steps
-
-    def _detuning(self, step: _Step) -> Rounds[float]:
-        value, guess, _ = step
-        solver = yield from self._solver(value, guess.period)
-        skeleton, _ = yield from fitted_skeleton(
-            solver, guess.shapes, guess.period * np.linspace(0.8, 1.25, 46)
-        )
-        own = [
-            min(skeleton.own_periods(loop), key=lambda x: abs(x - guess.period), default=np.nan)
-            for loop in skeleton.loops
-        ]
-        return own[-1] - own[0] if len(own) > 1 else np.nan
+    def _arms(self, family: Family) -> Rounds[tuple[Arm, Solution, Arm]]:
+        first = yield from orbit_from(family.system, family.parameters, self.rhythm)
+        if first.stability != Status.STABLE or not is_like(self.rhythm, first.cycle):
+            raise NoOrbit(Status.NONE_FOUND, "")
+        course = Course(family.bounds_of(first.cycle), 8 * self.resolution, until=stability_lost)
+        down, up = yield from follow_both_ways((yield from first_point(first, family.place)), course)
+        return down, first, up
 
     def rounds(self) -> Rounds[LockingRange]:
-        start = yield from lead_in(self.circuit, *pattern_of(self.circuit, self.rhythm))
-        first = yield from self._solved(
-            float(self._own_value()), Guess(start.period, start.phases, start.shapes)
-        )
-        name = column_name(self.parameter[0].replace(".", "_"), self.bounds.dim)
-        if first is None:
-            note = "The rhythm is not a stable one of this circuit."
-            return LockingRange(table=pd.DataFrame({name: []}), limits=None, detuning=None, notes=(note,))
-        down, up = yield from together([self._followed(first, bound) for bound in np.asarray(self.bounds)])
-        steps = [*down[:0:-1], *up]
-        values = Quantity([value for value, _, _ in steps], dim=self.bounds.dim)
-        low, high = yield from together([self._detuning(steps[k]) for k in (0, -1)])
-        reached = [side for side, k in (("lower", 0), ("upper", -1)) if values[k] == self.bounds[k]]
+        family = Family.of(self.circuit, (), self.parameter, self.bounds)
+        if isinstance(found := (yield from attempt(self._arms(family))), NoOrbit):
+            note = f"The rhythm is not a stable one of this circuit. {found.reason}".strip()
+            return LockingRange(
+                table=pd.DataFrame({family.column: []}), limits=None, detuning=None, notes=(note,)
+            )
+        down, first, up = found
+        orbits = [
+            x
+            for x in (*reversed(down.orbits), first, *up.orbits)
+            if x.bifurcation or x.stability != Status.UNSTABLE
+        ]
+        kinds, notes = [], []
+        for side, arm, last in (("lower", down, orbits[0]), ("upper", up, orbits[-1])):
+            kinds.append(last.bifurcation or arm.end)
+            if arm.end == Status.AT_BOUND:
+                notes.append(f"The rhythm is still stable at the {side} bound.")
+            elif last.bifurcation is None:
+                notes.append(f"The {side} limit is no located bifurcation. {note_on_end(family, arm, last)}")
+        low, high = yield from together([_detuning(orbits[k].cycle) for k in (0, -1)])
         return LockingRange(
-            table=pd.DataFrame(
-                [{name: x} | row_of(step[2]) for x, step in zip(column_values(values), steps, strict=True)]
-            ),
-            limits=(values[0], values[-1]),
+            table=pd.DataFrame(family.column_of(x.cycle) | row_of(rhythm_of(x)) for x in orbits),
+            limits=(family.value_in(orbits[0].cycle), family.value_in(orbits[-1].cycle)),
             detuning=(low * ms, high * ms) if np.isfinite(low + high) else None,
-            notes=tuple(f"The rhythm is still stable at the {side} bound." for side in reached),
+            bifurcations=tuple(kinds),
+            notes=tuple(notes),
         )
+
+
+def _detuning(cycle: Cycle) -> Rounds[float]:
+    """The last ring's own period minus the first's. The rings are what each neuron's strongest synapse joins."""
+    circuit = cycle.equations[0]
+    strongest: dict[str, Connection] = {}
+    for link in sorted(circuit.connections, key=lambda link: -strength_of(circuit, link)):
+        if isinstance(link, Connection) and link.source is not None:
+            strongest.setdefault(link.target, link)
+    if len(rings := groups_joined_by(circuit, strongest.values())) < 2:
+        return np.nan
+    links = [
+        replace(x, weight=x.weight * (strongest.get(x.target) is x))
+        if isinstance(x, Connection)
+        else replace(x, g_gap=0 * x.g_gap)
+        for x in circuit.connections
+    ]
+    apart = Circuit(circuit.neurons, links, circuit.detectors)
+    (run,) = yield Trial(apart, (), _CYCLES_ALONE * cycle.period * ms, state=cycle.start, traced=False)
+    first, last = (np.diff(run.events_ms[circuit.index(ring[0])]) for ring in (rings[0], rings[-1]))
+    return last[-1] - first[-1] if min(len(first), len(last)) > _CYCLES_ALONE / 2 else np.nan

@@ -12,6 +12,7 @@ from brian_events import Circuit, Current, NoRestingStateError, Pulse, Ring, Rob
 from brian_events.experiment import Protocol, Rounds, Size, checks, find_parameter
 
 from ..circuit import CircuitProtocol, as_stimuli
+from ..rhythms.starts import Start
 from ..ring import RingProtocol
 from .sweep import Sweep
 
@@ -35,6 +36,8 @@ class RobustnessProtocol(Protocol[Robustness]):
         The pulse that starts each ring.
     stimuli
         What starts a circuit.
+    start
+        An orbit, a predicted rhythm or a run to start on, in place of the kick.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class RobustnessProtocol(Protocol[Robustness]):
     _: KW_ONLY
     kick: Pulse = field(default_factory=Pulse)
     stimuli: Iterable[Stimulus | Current] = ()
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stimuli", as_stimuli(self.stimuli))
@@ -64,8 +68,8 @@ class RobustnessProtocol(Protocol[Robustness]):
 
     def _nominal(self) -> Protocol[Any]:
         if isinstance(self.ring, Circuit):
-            return CircuitProtocol(self.ring, self.stimuli)
-        return RingProtocol(self.ring, kick=self.kick)
+            return CircuitProtocol(self.ring, self.stimuli, start=self.start)
+        return RingProtocol(self.ring, kick=self.kick, start=self.start)
 
     def _draws(self, rings: int) -> dict[str, Quantity]:
         targets = {}

@@ -15,6 +15,7 @@ from brian_events import (
     Design,
     Entrainment,
     NoRestingStateError,
+    Orbit,
     Result,
     RingRun,
     Robustness,
@@ -24,7 +25,7 @@ from brian_events import (
 )
 from brian_events.experiment import Protocol, Rounds, Size, checks, column_name, column_values, together
 
-_ONE_ROW = (CircuitRun, Stability, RingRun, Entrainment, Robustness, Design)
+_ONE_ROW = (CircuitRun, Orbit, Stability, RingRun, Entrainment, Robustness, Design)
 _CHECKED_AT_ONCE = 1000  # a larger sweep is checked when it runs, after the limit on its size
 
 

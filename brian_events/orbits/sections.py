@@ -1,0 +1,75 @@
+"""Choose the moment at which a cycle begins.
+
+In the middle of a spike a small shift in time is a large change of state, and at a reset or an arrival it is
+a jump. So a cycle begins in its longest pause between such moments.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from brian2 import Quantity
+
+from ..analysis.status import Status
+from ..base.units import Floats
+from ..experiment import Rounds
+from ..models.drives import Pulse
+from .cycles import CLOCK, Cycle, NoOrbit, spikes_of
+
+_INTO_THE_PAUSE = 0.55  # a spike takes longer to end than to begin
+_CLEARANCE = 0.2  # of the longest pause, that must lie between the start and the nearest abrupt moment
+
+
+def _abrupt_moments(cycle: Cycle) -> Floats:
+    """Spikes, their arrivals, the ends of refractory times and the edges of pulses, in order."""
+    (circuit, forcing), wiring = cycle.equations, cycle.wiring
+    moments = [cycle.times]
+    for cell, neuron in enumerate(circuit.neurons.values()):
+        later = {x.delay for x in wiring.inputs if x.source == cell} | {wiring.flights[cell]}
+        if isinstance(neuron.refractory, Quantity):
+            later.add(float(neuron.refractory))
+        moments += [cycle.times[cycle.cells == cell] + 1e3 * delay for delay in later]
+    for x in (x for x in wiring.inputs if x.stimulus is not None):
+        stimulus = forcing[x.stimulus or 0]
+        period, edges = 1e3 * np.asarray(stimulus.period).item(), [0.0]
+        if isinstance(stimulus.pulse, Pulse) and x.form.on_pre is None:
+            edges.append(float(stimulus.pulse.width))
+        onsets = 1e3 * np.add.outer(np.asarray(stimulus.times) + np.asarray(stimulus.start) + x.delay, edges)
+        turns = period * np.arange(round(cycle.period / period))
+        moments.append(np.add.outer(turns, onsets).ravel() - cycle.numbers[CLOCK])
+    return np.sort(np.concatenate(moments) % cycle.period)
+
+
+def _pauses(cycle: Cycle) -> tuple[Floats, Floats]:
+    """When each begins, and its length."""
+    moments = _abrupt_moments(cycle)
+    return moments, np.diff(moments, append=moments[0] + cycle.period)
+
+
+def begins_quietly(cycle: Cycle) -> bool:
+    begins, lengths = _pauses(cycle)
+    return bool(min(begins[0], cycle.period - begins[-1]) > _CLEARANCE * lengths.max())
+
+
+def quiet_moment(cycle: Cycle) -> float:
+    begins, lengths = _pauses(cycle)
+    longest = lengths.argmax()
+    return float((begins[longest] + _INTO_THE_PAUSE * lengths[longest]) % cycle.period) or cycle.period
+
+
+def moved_on(cycle: Cycle, wait: float) -> Rounds[Cycle]:
+    """The cycle that begins so much later, with the spikes that it then has."""
+    durations = wait + np.array([0, cycle.period])
+    short, long = yield cycle.trials([cycle.state] * 2, np.tile(cycle.numbers, (2, 1)), durations)
+    if short.state is None or long.state is None:
+        raise NoOrbit(Status.DIVERGED, "The integration failed from the guess.")
+    cells, times = spikes_of(long)
+    if not (cycle.inputs or (times > wait).any()):
+        raise NoOrbit(Status.NOT_CONVERGED, "The guess has no spike in its first cycle.")
+    if cycle.inputs:
+        cycle = cycle.with_number(CLOCK, (cycle.numbers[CLOCK] + wait) % (cycle.period / cycle.inputs))
+    moved = replace(cycle, state=replace(short.state, peaks=long.state.peaks))
+    return moved.with_spikes(cells[times > wait], times[times > wait] - wait)
+
+
+def from_a_quiet_moment(cycle: Cycle) -> Rounds[Cycle]:
+    return moved_on(cycle, quiet_moment(cycle))

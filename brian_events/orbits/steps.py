@@ -1,0 +1,136 @@
+"""One step along a branch of orbits, by pseudo-arclength.
+
+Length is measured in the parameter, the period's logarithm and the spikes' phases. In the raw state a branch
+would crawl wherever a cycle begins near a spike.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..analysis.status import Status
+from ..base.units import Floats
+from ..experiment import Rounds
+from .cycles import CLOCK, PERIOD, Cycle
+from .floquet import multipliers_of
+from .newton import Solution, close, conditions_on, refine
+from .return_map import FINE, Change, Linearisation, linearise, number_scales
+from .sections import from_a_quiet_moment, moved_on, quiet_moment
+
+_CORRECTIONS = 6  # a good prediction needs two or three; with more, a shorter step is cheaper
+
+# As `close`: a guess, its unknowns, what is held, and the most steps.
+Corrector = Callable[[Cycle, tuple[int, ...], Floats | None, int], Rounds[Solution]]
+
+
+def measure(cycle: Cycle) -> Floats:
+    """The matrix that turns a change of timing into the plain numbers whose length counts."""
+    count, period = len(cycle.numbers), cycle.period
+    matrix = np.diag(1 / np.append(number_scales(cycle), np.full(len(cycle.times), period)))
+    matrix[CLOCK, CLOCK] = -1 / period if cycle.inputs else 0  # a later clock is an earlier pulse
+    matrix[CLOCK, PERIOD] = cycle.numbers[CLOCK] / period**2
+    matrix[count:, PERIOD] = -cycle.times / period**2
+    spikes = np.arange(count, len(matrix))
+    if len(spikes):  # a shift that all share is no change, and many spikes weigh no more than one
+        matrix[[CLOCK, *spikes] if cycle.inputs else spikes] -= matrix[spikes].mean(axis=0)
+        matrix[spikes] *= 2 / np.sqrt(len(spikes))
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """An orbit on a branch, and the way on."""
+
+    solution: Solution
+    parameter: int  # the place of the branch's parameter among the numbers
+    tangent: Change  # of length one
+
+    @classmethod
+    def along(cls, solution: Solution, parameter: int, change: Change) -> "Point":
+        return cls(
+            solution, parameter, change.times(1 / np.linalg.norm(measure(solution.cycle) @ change.timing))
+        )
+
+    @classmethod
+    def heading_like(cls, solution: Solution, parameter: int, heading: Floats) -> "Point":
+        """With the tangent that is nearest to this heading. The solution must have the parameter as unknown."""
+        assert solution.local is not None
+        local, cycle = solution.local, solution.cycle
+        conditions = conditions_on(cycle, heading @ measure(cycle))
+        misses = -np.eye(len(conditions))[-1]
+        return cls.along(solution, parameter, local.solve(0 * local.residual, conditions, misses))
+
+    @property
+    def cycle(self) -> Cycle:
+        return self.solution.cycle
+
+    @property
+    def value(self) -> float:
+        return float(self.cycle.numbers[self.parameter])
+
+    @property
+    def rises(self) -> bool:
+        return bool(self.tangent.timing[self.parameter] > 0)
+
+    @property
+    def heading(self) -> Floats:
+        return measure(self.cycle) @ self.tangent.timing
+
+    @property
+    def unknowns(self) -> tuple[int, ...]:
+        return (*self.cycle.own_unknown, self.parameter)
+
+    def reversed(self) -> "Point":
+        return Point(self.solution, self.parameter, self.tangent.times(-1))
+
+    def predicted(self, length: float) -> Cycle:
+        assert self.solution.local is not None
+        return replace(self.solution.local, cycle=self.cycle).changed(self.tangent.times(length))
+
+    def stepped(self, length: float, correct: Corrector = close) -> Rounds["Point"]:
+        """The orbit on the plane across the tangent, so far along it."""
+        held = self.heading @ measure(self.cycle)
+        found = yield from correct(self.predicted(length), self.unknowns, held, _CORRECTIONS)
+        return Point.heading_like(found, self.parameter, self.heading)
+
+    def landed(self, length: float, value: float, correct: Corrector = close) -> Rounds["Point"]:
+        """The orbit with this value of the parameter, which lies about so far along the tangent."""
+        guess = self.predicted(length).with_number(self.parameter, value)
+        held = np.eye(len(guess.timing))[self.parameter]
+        found = yield from correct(guess, self.unknowns, held, 2 * _CORRECTIONS)
+        return Point.heading_like(found, self.parameter, self.heading)
+
+    def begun_anew(self) -> Rounds["Point"]:
+        """The same point, with a cycle that begins at a quiet moment."""
+        cycle, wait = self.cycle, quiet_moment(self.cycle)
+        order = np.lexsort(((cycle.times - wait) % cycle.period, cycle.cells))
+        heading = self.heading[np.append(np.arange(len(cycle.numbers)), len(cycle.numbers) + order)]
+        moved = yield from moved_on(cycle, wait)
+        found = yield from refine(moved, self.unknowns, heading @ measure(moved))
+        return Point.heading_like(found, self.parameter, heading)
+
+
+def _free_direction(local: Linearisation, held: Floats | None) -> Change:
+    """The change that comes closest to leaving the cycle closed."""
+    from scipy.linalg import svd
+
+    weights = svd(local.matrix(conditions_on(local.cycle, held))[0])[2][-1]
+    return local.change(weights, 0 * local.residual)
+
+
+def first_point(solution: Solution, parameter: int) -> Rounds[Point]:
+    """On the branch through this orbit, heading for higher values."""
+    local = yield from linearise(solution.cycle, (*solution.cycle.own_unknown, parameter), FINE)
+    point = Point.along(replace(solution, local=local), parameter, _free_direction(local, None))
+    return point if point.rises else point.reversed()
+
+
+def first_point_across(cycle: Cycle, parameter: int, kind: Status) -> Rounds[Point]:
+    """On the new branch that leaves a period doubling or a symmetry breaking, across the parameter's axis."""
+    cycle = yield from from_a_quiet_moment(cycle)
+    if kind == Status.PERIOD_DOUBLING:
+        cycle = cycle.repeated(2)
+    local = yield from linearise(cycle, (*cycle.own_unknown, parameter), FINE)
+    solution = Solution(local.cycle, multipliers_of(local), np.nan, local, kind)
+    return Point.along(solution, parameter, _free_direction(local, np.eye(len(cycle.timing))[parameter]))

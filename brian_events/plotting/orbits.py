@@ -1,0 +1,120 @@
+"""Orbits, their multipliers, and bifurcation diagrams."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..analysis.events import runs_of
+from ..analysis.status import Status
+from ..base import checks
+from ..base.units import to_ms
+from .style import BLUE, GREY, RED, axes, axis_label, legend_beside
+from .traces import plot_events, plot_traces
+from .views import expect
+
+_LINES = {Status.STABLE: "-", Status.UNSTABLE: "--", Status.UNDETERMINED: ":"}
+_MARKERS = {
+    Status.FOLD: "o",
+    Status.PERIOD_DOUBLING: "s",
+    Status.TORUS: "D",
+    Status.SYMMETRY_BREAKING: "^",
+    Status.BRANCH_POINT: "v",
+    Status.BORDER_COLLISION: "P",
+    Status.EVENT_GAINED: "+",
+    Status.EVENT_LOST: "x",
+}
+
+
+def _check_orbit(orbit: Any) -> None:
+    expect("orbit", orbit, "multipliers", "the result of an OrbitProtocol")
+    if orbit.period is None:
+        raise ValueError(f"There is no orbit to draw ({orbit.status}); see its notes.")
+
+
+def plot_multipliers(orbit: Any, ax: Axes | None = None) -> Axes:
+    """Draw an orbit's Floquet multipliers with the unit circle. One outside it makes the orbit unstable."""
+    _check_orbit(orbit)
+    ax, values = axes(ax), orbit.multipliers
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    ax.plot(circle.real, circle.imag, color=GREY, linewidth=0.8)
+    ax.scatter(values.real, values.imag, s=18, color=[RED if abs(x) > 1 else BLUE for x in values], zorder=3)
+    ax.set(xlabel="Real part", ylabel="Imaginary part")
+    ax.set_aspect("equal", adjustable="datalim")
+    return ax
+
+
+def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
+    """Draw one cycle of an orbit, with its multipliers beside it.
+
+    Parameters
+    ----------
+    **options
+        For `plot_traces`; or for `plot_events`, if the orbit has no traces.
+    """
+    _check_orbit(orbit)
+    ax = (plot_events if orbit.traces is None else plot_traces)(orbit, ax, **options)
+    if orbit.traces is not None:
+        for k, time in enumerate(orbit.events.query("kind == 'input'")["time_ms"]):
+            ax.axvline(time, color=GREY, linewidth=0.8, linestyle=":", label=None if k else "input")
+    if labels := ax.get_legend_handles_labels()[1]:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=min(len(labels), 5), frameon=False)
+    ax.set(xlim=(0, to_ms(orbit.period)), title=f"Period {to_ms(orbit.period):.6g} ms, {orbit.stability}")
+    beside = plot_multipliers(orbit, ax.inset_axes((1.06, 0.1, 0.45, 0.8)))
+    beside.set_title("Multipliers")
+    beside.yaxis.set(ticks_position="right", label_position="right")
+    return ax
+
+
+def draw_branch(ax: Axes, table: pd.DataFrame, x: str, y: str, stability: str, **line: Any) -> None:
+    """Rows in their own order: solid where they are stable and dashed where not, with special points marked."""
+    own_label = line.pop("label", None)
+    kinds, states = table.get("bifurcation", pd.Series("", table.index)), table[stability].to_numpy()
+    # A line between two rows is as the row says that does not lie on the unit circle.
+    decided = np.where(states[:-1] == Status.UNDETERMINED, states[1:], states[:-1])
+    for state, dashes in _LINES.items():
+        for run in runs_of(decided == state):
+            rows = table.iloc[run.start : run.stop + 1]
+            label = own_label if own_label and state == Status.STABLE else state
+            ax.plot(
+                rows[x], rows[y], **{"color": BLUE, "linestyle": dashes, "label": _once(ax, label)} | line
+            )
+    for kind, marker in _MARKERS.items():
+        if len(rows := table[kinds == kind]):
+            style: dict[str, Any] = {
+                "marker": marker,
+                "color": RED,
+                "markersize": 5,
+                "label": _once(ax, kind),
+            }
+            ax.plot(rows[x], rows[y], linestyle="", zorder=4, **style)
+
+
+def _once(ax: Axes, label: str) -> str | None:
+    return None if label in ax.get_legend_handles_labels()[1] else str(label)
+
+
+def plot_branch(branch: Any, ax: Axes | None = None, y: str | None = None, **line: Any) -> Axes:
+    """Draw a bifurcation diagram: stable orbits solid, unstable ones dashed, and special points marked.
+
+    Parameters
+    ----------
+    y
+        A column of its table. By default the period; or the onset, where the forcing sets the period.
+    **line
+        For Matplotlib, such as ``label`` or ``color``.
+    """
+    expect("branch", branch, "bifurcations", "the result of a ContinuationProtocol")
+    if not len(table := branch.table):
+        raise ValueError(f"There is no branch to draw ({branch.status}); see its notes.")
+    ax, x = axes(ax), table.columns[0]
+    y = y or ("onset_ms" if "onset_ms" in table else "period_ms")
+    checks.one_of("y", y, table.columns)
+    if y.startswith(("lag_", "onset_")):  # a line must not cross the picture where a time wraps round
+        cycle = table.get("forcing_period_ms", table["period_ms"])
+        table = table.assign(**{y: table[y].mask(table[y].diff().abs() > cycle / 2)})
+    draw_branch(ax, table, x, y, "stability", **line)
+    ax.set(xlabel=axis_label(x), ylabel=axis_label(y))
+    legend_beside(ax)
+    return ax

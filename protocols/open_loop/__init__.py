@@ -1,1 +1,0 @@
-"""A circuit cut open: each neuron alone, driven by the pattern of events that it would receive."""

@@ -1,0 +1,112 @@
+"""Read an orbit's events, lags and bursts off its spikes. Times are in ms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import ms
+
+from brian_events import Burst, CircuitRhythm, Status
+from brian_events.experiment import from_ms, to_ms
+from brian_events.orbits.cycles import CLOCK, Cycle
+from brian_events.orbits.newton import Solution
+
+from ..chains.shapes import Floats
+
+_IN_STEP = 1e-5  # of the period; an event so little before the first neuron's has no lag
+
+
+def events_of(cycle: Cycle) -> list[Floats]:
+    """For each neuron, its spikes, or the first spike of each of its bursts."""
+    found = []
+    for cell, detector in enumerate(cycle.equations[0].detectors.values()):
+        spikes = cycle.times[cycle.cells == cell]
+        if isinstance(detector, Burst) and len(spikes):
+            spikes = spikes[np.diff(spikes, prepend=spikes[-1] - cycle.period) > to_ms(detector.gap)]
+        found.append(spikes)
+    return found
+
+
+def first_event(cycle: Cycle) -> float:
+    """From which lags count: the event after the longest pause of the first neuron that fires."""
+    events = next((x for x in events_of(cycle) if len(x)), np.zeros(1))
+    return float(events[np.diff(events, prepend=events[-1] - cycle.period).round(2).argmax()])
+
+
+def lags_of(cycle: Cycle) -> Floats:
+    """NaN for a neuron without events."""
+    zero, early = first_event(cycle), _IN_STEP * cycle.period
+    lags = [((x - zero + early) % cycle.period).min() - early if len(x) else np.nan for x in events_of(cycle)]
+    return np.where(np.abs(lags) <= early, 0.0, lags)
+
+
+def since_forcing(cycle: Cycle, times: Floats | float) -> Floats:
+    """From the latest first event of the first stimulus."""
+    stimulus = cycle.equations[1][0]
+    first = 1e3 * (np.asarray(stimulus.start)[0] + np.asarray(stimulus.times)[0]) - cycle.numbers[CLOCK]
+    return (times - first) % (1e3 * np.asarray(stimulus.period)[0])
+
+
+def _burst_columns(cycle: Cycle, cell: int, events: Floats, gap: float) -> dict[str, float]:
+    if not len(events):
+        return {"spikes_per_burst": np.nan, "duty_cycle": np.nan}
+    spikes = cycle.times[cycle.cells == cell]
+    intervals = np.diff(spikes, prepend=spikes[-1] - cycle.period)
+    return {
+        "spikes_per_burst": len(spikes) / len(events),
+        "duty_cycle": intervals[intervals <= gap].sum() / cycle.period,
+    }
+
+
+def neuron_table(cycle: Cycle) -> pd.DataFrame:
+    rows = []
+    detectors = cycle.equations[0].detectors.items()
+    for cell, ((name, detector), events, lag) in enumerate(
+        zip(detectors, events_of(cycle), lags_of(cycle), strict=True)
+    ):
+        row = {
+            "neuron": name,
+            "lag_ms": lag,
+            "phase": lag / cycle.period,
+            "events_per_cycle": float(len(events)),
+        }
+        row["status"] = Status.OSCILLATING if cycle.counts[cell] else Status.SILENT
+        if isinstance(detector, Burst):
+            row |= _burst_columns(cycle, cell, events, to_ms(detector.gap))
+        if cycle.inputs:
+            row["onset_ms"] = float(since_forcing(cycle, first_event(cycle) + lag))
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def rhythm_of(solution: Solution, **more: Any) -> CircuitRhythm:
+    cycle = solution.cycle
+    names, counts = cycle.state.neurons, [len(x) for x in events_of(cycle)]
+    return CircuitRhythm(
+        period=cycle.period * ms,
+        lags=dict(zip(names, map(from_ms, lags_of(cycle)), strict=True)),
+        stability=solution.stability,
+        multiplier=solution.multipliers.largest,
+        uncertainty=solution.error * ms,
+        lag_uncertainty=2 * solution.error * ms,
+        pattern=":".join(map(str, [cycle.inputs, *counts] if cycle.inputs else counts)),
+        state=cycle.start,
+        bifurcation=solution.bifurcation,
+        **more,
+    )
+
+
+def timing_columns(rhythm: CircuitRhythm) -> dict[str, Any]:
+    """The period, and the lags of all neurons but the first."""
+    lags = {f"lag_{name}_ms": np.nan if lag is None else to_ms(lag) for name, lag in rhythm.lags.items()}
+    return {"period_ms": to_ms(rhythm.period)} | dict(list(lags.items())[1:])
+
+
+def row_of(rhythm: CircuitRhythm) -> dict[str, Any]:
+    return timing_columns(rhythm) | {
+        "stability": rhythm.stability,
+        "multiplier": rhythm.multiplier,
+        "uncertainty_ms": to_ms(rhythm.uncertainty),
+        "lag_uncertainty_ms": to_ms(rhythm.lag_uncertainty),
+        "pattern": rhythm.pattern,
+    }
