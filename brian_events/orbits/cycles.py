@@ -131,7 +131,7 @@ class Cycle:
         starts = [replace(state, clock_ms=clock) for state, clock in zip(states, clocks, strict=True)]
         recall = self.system.recall * ms if self.system.recall else None
         return stretches(
-            circuit, forcing, durations, **dict[str, Any](state=starts, recall=recall, tighter=1) | options
+            circuit, forcing, durations, **dict[str, Any](state=starts, recall=recall, tighter=0) | options
         )
 
     def with_number(self, place: int, value: float) -> "Cycle":

@@ -8,6 +8,7 @@ from ..analysis.status import Status
 from ..base.units import Floats
 from .cycles import PERIOD
 from .return_map import Linearisation
+from .threads import on_one_thread
 
 _SMALLEST_ERROR = 2e-5  # what the integration's noise leaves of any difference
 _SMALLEST_IN_A_SUBSPACE = 0.01  # a subspace does not resolve smaller multipliers
@@ -39,6 +40,7 @@ class Multipliers:
         return Status.STABLE if self.are_decided else Status.UNDETERMINED
 
 
+@on_one_thread
 def multipliers_of(local: Linearisation) -> Multipliers:
     """From a two-sided linearisation. Each error is how far the one-sided ones differ, which finds kinks too."""
     from scipy.linalg import eig, eigvals, null_space

@@ -15,6 +15,7 @@ from ..analysis.status import Status
 from ..base.units import Floats
 from ..experiment import Outcome, Rounds, State
 from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit, spikes_of
+from .threads import on_one_thread
 
 # A nudge is a share of a variable's peak. So small a one leaves the choice of steps as it was, and so the
 # integration's error cancels in the difference. But a jump in the rates is seen only if its step does change.
@@ -33,7 +34,7 @@ class Care(NamedTuple):
     negligible: float  # a direction that the map enters by less than this is left out of a subspace
 
 
-ROUGH, FINE = Care(1, False, 1e-3), Care(2, True, 1e-5)
+ROUGH, FINE = Care(0, False, 1e-3), Care(1, True, 1e-5)
 
 
 class EventsChanged(NoOrbit):
@@ -119,6 +120,7 @@ class Linearisation:
         inside, image = self.basis @ weights[: self.basis.shape[1]], residual + self.ends @ weights
         return Change(inside + image - self.basis @ (self.basis.T @ image), self.timings @ weights)
 
+    @on_one_thread
     def solve(self, residual: Floats, conditions: Floats, misses: Floats) -> Change:
         """The change that undoes a residual, and the misses of some conditions."""
         from scipy.linalg import lstsq
@@ -177,7 +179,7 @@ def _differences(
     both = np.flatnonzero(~numbers[:, PARAMETER:].any(axis=1) & care.two_sided)
     nudge, tighter = _NUDGE, care.tighter
     if cycle.wiring.has_jumps:
-        nudge, tighter = _NUDGE_ACROSS_JUMPS, tighter + 1
+        nudge, tighter = _NUDGE_ACROSS_JUMPS, tighter + 2
     rows = nudge * np.vstack([np.zeros(nudges.shape[1]), -nudges[both], nudges])
     images, end = yield from _images(
         cycle, coordinates, rows[:, :size], rows[:, size:] * number_scales(cycle), tighter
@@ -190,6 +192,7 @@ def _differences(
     return plain, slopes.T, bends.T, end
 
 
+@on_one_thread
 def _new_directions(candidates: Floats, basis: Floats, negligible: float) -> tuple[Floats, Floats]:
     """An orthonormal basis of what the candidates have outside the basis, and how much they have of each."""
     from scipy.linalg import qr

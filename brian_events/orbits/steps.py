@@ -17,6 +17,7 @@ from .floquet import multipliers_of
 from .newton import Solution, close, conditions_on, refine
 from .return_map import FINE, Change, Linearisation, linearise, number_scales
 from .sections import from_a_quiet_moment, moved_on, quiet_moment
+from .threads import on_one_thread
 
 _CORRECTIONS = 6  # a good prediction needs two or three; with more, a shorter step is cheaper
 
@@ -111,6 +112,7 @@ class Point:
         return Point.heading_like(found, self.parameter, heading)
 
 
+@on_one_thread
 def _free_direction(local: Linearisation, held: Floats | None) -> Change:
     """The change that comes closest to leaving the cycle closed."""
     from scipy.linalg import svd

@@ -103,7 +103,7 @@ class Plan:
     states: Sequence[State]  # one for each trial, or none
     clocks: Floats | None  # theirs
     keeps_state: bool
-    tighter: int
+    tighter: int | None
 
 
 class Trials:
@@ -133,7 +133,7 @@ class Trials:
         state: State | Sequence[State] | None = None,
         keep_state: bool = False,
         recall: Quantity | None = None,
-        tighter: int = 0,
+        tighter: int | None = None,
     ) -> None:
         self.circuit = Circuit.of(model)
         listed = [stimuli] if isinstance(stimuli, AnyStimulus) else stimuli
@@ -194,7 +194,7 @@ class Trials:
             states,
             clocks,
             keep_state,
-            checks.integer("tighter", tighter, 0),
+            None if tighter is None else checks.integer("tighter", tighter, 0),
         )
 
     def __len__(self) -> int:
@@ -254,7 +254,7 @@ class Trial(Trials):
     recall
         Make that state reach this far back, so that it can start a circuit with longer delays.
     tighter
-        Divide the tolerance of each step by 20 so many times, and let the step adapt whatever ``run`` is
+        Divide the tolerance of each step by 20 so many times (0 or more), and let the step adapt whatever ``run`` is
         told. Differences between nearby trials need this.
     """
 

@@ -81,6 +81,12 @@ class Wiring:
         return found
 
     @cached_property
+    def voltages(self) -> list[int]:
+        """Where each cell's stands among the `variables`."""
+        places = {name: k for k, name in enumerate(self.variables)}
+        return [places[f"{name}.{x.neuron.voltage}"] for name, x in zip(self.names, self.cells, strict=True)]
+
+    @cached_property
     def flights(self) -> list[float]:
         """For each cell, how long its spikes are on their way to spike-triggered synapses."""
         triggered = [x for x in self.inputs if x.form.on_pre is not None]

@@ -72,7 +72,7 @@ def _seeds(plan: Plan, settings: Settings) -> np.ndarray:
 
 
 def _first_precision(trials: Trials, settings: Settings) -> Precision:
-    if tighter := plan_of(trials).tighter:
+    if (tighter := plan_of(trials).tighter) is not None:
         return Precision(min(settings.accuracy, DEFAULT_ACCURACY), 1 + tighter)
     level = 0 if settings.dt is not None else _PILOT_LEVEL if trials.pilot and not trials.is_random else 1
     return Precision(settings.accuracy, level, settings.dt, settings.method)

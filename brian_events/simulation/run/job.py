@@ -14,7 +14,7 @@ from .layout import Layout, lay_out
 from .precision import Precision
 
 Indices = NDArray[np.intp]
-_SHORTEST_TIGHT_DELAY = 0.05  # ms; the grid is at least four times finer than this
+_SHORTEST_TIGHT_DELAY = 0.05  # ms; the grid is at least twice as fine as this
 _FLAGS = (bool, np.bool_)
 
 
@@ -40,7 +40,9 @@ class Job:
         """For all the plan's trials. A term in t could be stepped over, just as a delayed spike could."""
         longest = min(self.layout.delays[0], 1.0 if self.plan.wiring.uses_time else np.inf)
         cycle = self.plan.cycle
-        if self.plan.tighter:  # nearby trials must share their grid, and a tiny delay is extrapolated
+        if (
+            self.plan.tighter is not None
+        ):  # nearby trials must share their grid, and a tiny delay is extrapolated
             cycle, longest = None, max(longest, _SHORTEST_TIGHT_DELAY)
         interval, cuts = self.precision.grid(cycle, self.traced, longest, self.plan.wiring.is_noisy)
         return np.broadcast_to(interval, len(self.plan.first)), cuts

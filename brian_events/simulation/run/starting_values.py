@@ -11,7 +11,7 @@ from ..code.random_numbers import normal, stream_of
 from ..code.writer import own
 from ..wiring import Input
 from .job import Job
-from .whole_state import history_length, put_states
+from .whole_state import history_length, put_states, rises_of
 
 _ENDLESS = 1e15
 
@@ -19,9 +19,7 @@ _ENDLESS = 1e15
 def _shape_table(waveform: Waveform) -> Floats:
     """Pairs of the voltage and its rate."""
     v = np.asarray(waveform.voltages)
-    rates = np.gradient(v)
-    rates[2:-2] = (8 * (v[3:-1] - v[1:-3]) - v[4:] + v[:-4]) / 12
-    return np.column_stack([v, rates / float(waveform.dt)]).ravel()
+    return np.column_stack([v, rises_of(v) / float(waveform.dt)]).ravel()
 
 
 def _timing(
@@ -93,6 +91,13 @@ def _trial_values(job: Job, remembered: int) -> dict[str, Floats | float]:
         and not (wiring.is_noisy or wiring.uses_time or job.layout.remembered)
     ):
         values["ev_ticks"] = values["ev_first_sample"]  # nothing else needs the grid
+    is_read = any(x.source is not None and x.delay and x.form.on_pre is None for x in wiring.inputs)
+    if job.layout.remembered and not (
+        is_read or job.traced or job.precision.dt or wiring.is_noisy or wiring.uses_time
+    ):
+        # Only the state at the end needs the past, so the steps are free until shortly before.
+        ticks = np.floor(job.plan.first[job.indices] * cuts / interval[job.indices])
+        values["ev_ticks"] = np.maximum(ticks - remembered, 0)
     return values | {"ev_history_length": remembered, "ev_queue_length": job.layout.queue_length}
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -30,6 +31,16 @@ def _addresses(wiring: Wiring, layout: Layout) -> np.ndarray:
     return np.array(found).T
 
 
+@lru_cache(maxsize=1024)
+def _places_in_a_trial(wiring: Wiring, layout: Layout) -> np.ndarray:
+    """([value, peak], variable), in one trial's state rows of all groups laid end to end."""
+    groups, (group, member, *rows) = layout.program.groups, _addresses(wiring, layout)
+    members = np.array([x.shape[1] for x in layout.values])
+    sizes = [len(code.state) * count for code, count in zip(groups, members, strict=False)]
+    constants = np.array([len(code.constants) for code in groups])
+    return np.cumsum([0, *sizes])[group] + (np.array(rows) - constants[group]) * members[group] + member
+
+
 def history_length(job: Job) -> int:
     """How many points of its grid each neuron remembers. It must not depend on the other trials."""
     if not job.layout.remembered:
@@ -48,7 +59,8 @@ def put_states(job: Job, values: list[Floats], memory: Floats) -> None:
             spikes = [state.spikes_ms[own_index] / 1e3 for state in states]
             _put_refractoriness(job, cell, [state.refractory[own_index] for state in states], spikes, values)
             _put_spikes_in_flight(job, cell, spikes, values, memory)
-            _put_past(job, cell, states, own_index, memory)
+    if job.layout.remembered:
+        _put_past(job, states, memory)
     values[0][job.layout.program.groups[0].rows["ev_earliest"]] = -NEVER
 
 
@@ -94,33 +106,50 @@ def _put_spikes_in_flight(
                 own_values[rows["ev_due"]] = arrivals[arrivals > 0].min(initial=own_values[rows["ev_due"]])
 
 
-def _history_of(job: Job, cell: int, memory: Floats) -> Floats:
-    """A view of (..., place on the grid, [voltage, rate]). The histories lie at the memory's end."""
-    length, remembered = history_length(job), list(job.layout.remembered)
-    first = memory.shape[-1] - 2 * length * (len(remembered) - remembered.index(cell))
-    return memory[..., first : first + 2 * length].reshape(*memory.shape[:-1], length, 2)
+def _histories(job: Job, memory: Floats) -> Floats:
+    """A view of (..., remembered neuron, place on the grid, [voltage, rate]). They lie at the memory's end."""
+    shape = len(job.layout.remembered), history_length(job), 2
+    return memory[..., -shape[0] * shape[1] * 2 :].reshape(*memory.shape[:-1], *shape)
 
 
-def _put_past(job: Job, cell: int, states: list[State], own_index: int, memory: Floats) -> None:
+def _between(values: Floats, rises: Floats, places: Floats) -> tuple[Floats, Floats]:
+    """Hermite's cubic through evenly spaced samples along the last axis, and its rise from one to the next.
+
+    SciPy's splines take ten times as long to set up, and this is needed for every trial.
+    """
+    before = places.astype(int).clip(0, values.shape[-1] - 2)
+    x, first, first_rise = places - before, values[..., before], rises[..., before]
+    change, last_rise = values[..., before + 1] - first, rises[..., before + 1]
+    square, cube = 3 * change - 2 * first_rise - last_rise, first_rise + last_rise - 2 * change
+    return first + x * (first_rise + x * (square + x * cube)), first_rise + x * (2 * square + 3 * x * cube)
+
+
+def rises_of(samples: Floats) -> Floats:
+    """The derivative along the last axis, from one sample to the next; of fourth order away from the ends."""
+    rises = np.gradient(samples, axis=-1, edge_order=2)
+    rises[..., 2:-2] = (
+        8 * (samples[..., 3:-1] - samples[..., 1:-3]) - samples[..., 4:] + samples[..., :-4]
+    ) / 12
+    return rises
+
+
+def _put_past(job: Job, states: list[State], memory: Floats) -> None:
     """Before the state's first sample, or where it has none, the voltage is taken to have stood still."""
-    if cell not in job.layout.remembered:
-        return
-    history = _history_of(job, cell, memory)
-    if not states[0].past.size:
-        voltage = f"{states[0].neurons[own_index]}.{job.plan.wiring.cells[cell].neuron.voltage}"
-        history[..., 0] = np.array([[x.values[x.names.index(voltage)]] for x in states])
-        return
-    from scipy.interpolate import CubicSpline
-
-    samples, steps = np.array([x.past[own_index] for x in states]), job.grid[0][job.indices] / job.grid[1]
-    known = np.arange(1 - samples.shape[1], 1) * states[0].spacing_ms
-    for step in np.unique(steps):
-        times, spline = (
-            np.arange(-history.shape[1], 0) * step,
-            CubicSpline(known, samples[steps == step], axis=1),
-        )
-        history[steps == step, :, 0] = spline(np.maximum(times, known[0]))
-        history[steps == step, :, 1] = 1e3 * spline(times, 1) * (times >= known[0])
+    histories, first, wiring = _histories(job, memory), states[0], job.plan.wiring
+    steps = job.grid[0][job.indices] / job.grid[1]
+    for rank, cell in enumerate(job.layout.remembered):
+        if (name := wiring.names[cell]) not in first.neurons:
+            continue
+        if not first.past.size:
+            column = first.names.index(f"{name}.{wiring.cells[cell].neuron.voltage}")
+            histories[:, rank, :, 0] = [[x.values[column]] for x in states]
+            continue
+        for step in np.unique(steps):
+            samples = np.array([x.past[first.neurons.index(name)] for x in compress(states, steps == step)])
+            places = samples.shape[1] - 1 + np.arange(-histories.shape[2], 0) * step / first.spacing_ms
+            voltages, rises = _between(samples, rises_of(samples), np.maximum(places, 0))
+            histories[steps == step, rank, :, 0] = voltages
+            histories[steps == step, rank, :, 1] = rises * (places >= 0) * (1e3 / first.spacing_ms)
 
 
 def hand_back(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Floats) -> None:
@@ -130,25 +159,21 @@ def hand_back(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Floats
 
 
 def _final_state(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Floats) -> State:
-    plan, wiring, groups = job.plan, job.plan.wiring, job.layout.program.groups
-    group_of, member_of, *both = _addresses(wiring, job.layout)
-    found = np.empty((2, len(group_of)))
-    for group in set(group_of.tolist()):
-        here = group_of == group
-        found[:, here] = rows[group][np.array(both)[:, here] - len(groups[group].constants), member_of[here]]
+    plan, wiring = job.plan, job.plan.wiring
+    values, peaks = np.concatenate([x.ravel() for x in rows])[_places_in_a_trial(wiring, job.layout)]
     refractory = tuple(
         cell.trigger.refractory is not None and not _of_cell(job, rows, k, "ev_free")
         for k, cell in enumerate(wiring.cells)
     )
     past = np.empty((len(wiring.cells), 0))
     if job.layout.remembered:
-        past = np.array([_past_of(job, outcome, k, rows, memory) for k in range(len(wiring.cells))])
+        past = _past_of(job, outcome, rows, memory, values[wiring.voltages])
     clock = None
     if any(x.endless for x in wiring.inputs):
         clock = outcome.duration_ms + (0.0 if plan.clocks is None else float(plan.clocks[outcome.index]))
     spikes = tuple(_spikes_that_matter(job, outcome, k, held) for k, held in enumerate(refractory))
     return State(
-        tuple(wiring.variables), found[0], found[1], wiring.names, refractory, spikes, past, _SPACING, clock
+        tuple(wiring.variables), values, peaks, wiring.names, refractory, spikes, past, _SPACING, clock
     )
 
 
@@ -169,18 +194,14 @@ def _spikes_that_matter(job: Job, outcome: Outcome, cell: int, refractory: bool)
     return times[len(times) - max(int((times > -flight).sum()), refractory) :]
 
 
-def _past_of(job: Job, outcome: Outcome, cell: int, rows: Sequence[Floats], memory: Floats) -> Floats:
-    from scipy.interpolate import CubicHermiteSpline
-
-    voltage = own(job.plan.wiring.cells[cell].neuron.voltage)
-    now = [_of_cell(job, rows, cell, prefix + voltage) for prefix in (START, "ev_k0_")]
+def _past_of(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Floats, now: Floats) -> Floats:
+    """Given each neuron's present voltage, which also fills the past of one that no synapse reads."""
     count = int(np.ceil(job.layout.delays[1] / _SPACING)) + _SPARE_SAMPLES
-    if cell not in job.layout.remembered:  # no synapse reads it
-        return np.full(count + 1, now[0])
-    history, step = _history_of(job, cell, memory), job.grid[0][outcome.index] / job.grid[1]
+    past, step = np.repeat(now[:, None], count + 1, axis=1), job.grid[0].item(outcome.index) / job.grid[1]
     written = int(rows[0][job.layout.program.groups[0].state.index("ev_ticks"), 0])
-    ticks = np.arange(written - len(history), written)
-    ticks = ticks[ticks * step < outcome.duration_ms - step / 100]  # knots must not all but coincide
-    voltages, rates = np.vstack([history[ticks % len(history)], now]).T
-    spline = CubicHermiteSpline(np.append(ticks * step - outcome.duration_ms, 0), voltages, rates / 1e3)
-    return spline(np.arange(-count, 1) * _SPACING)
+    histories = np.roll(_histories(job, memory), -written, axis=1)  # the oldest first
+    places = (outcome.duration_ms + np.arange(-count, 0) * _SPACING) / step - (written - histories.shape[1])
+    past[list(job.layout.remembered), :-1] = _between(
+        histories[..., 0], histories[..., 1] * (step / 1e3), places
+    )[0]
+    return past
