@@ -25,9 +25,9 @@ from brian_events.experiment import (
     warn,
 )
 
-from .chains.branches import Branches
 from .chains.chain import Chain
-from .chains.depth import delays_along
+from .chains.coverage import Coverage
+from .chains.depth import deep_points, delays_along
 from .chains.noisy import noisy_edf
 from .chains.responses import (
     FEWEST_CYCLES,
@@ -35,6 +35,7 @@ from .chains.responses import (
     Point,
     lone_response,
 )
+from .rhythms.reading import neuron_table
 
 _CHAIN_TOLERANCE = 5e-3  # of the period
 
@@ -58,6 +59,10 @@ class EDFProtocol(Protocol[EDF]):
         How close to its steady value a delay must be.
     rest_tolerance
         How close to ``onset_inf`` the delay must stay from ``t_rest`` on.
+    multipliers
+        Add the largest Floquet multiplier of each 1:1 response to the table.
+    unstable_branch
+        Follow the responses round their fold at ``t_min`` as far as they can be resolved; see ``branch``.
 
     Examples
     --------
@@ -75,6 +80,8 @@ class EDFProtocol(Protocol[EDF]):
     max_cycles: int = 256
     tolerance: Quantity = field(default_factory=lambda: 0.001 * ms)
     rest_tolerance: Quantity = field(default_factory=lambda: 0.01 * ms)
+    multipliers: bool = False
+    unstable_branch: bool = False
 
     def __post_init__(self) -> None:
         chain = Chain.around(self.node, self.drive)
@@ -85,7 +92,11 @@ class EDFProtocol(Protocol[EDF]):
         checks.integer("max_cycles", self.max_cycles, FEWEST_CYCLES)
         checks.duration_ms("tolerance", self.tolerance)
         checks.duration_ms("rest_tolerance", self.rest_tolerance)
+        for name in ("multipliers", "unstable_branch"):
+            checks.instance(name, getattr(self, name), bool, "True or False")
         chain.check()
+        if (self.multipliers or self.unstable_branch) and chain.is_random:
+            raise ValueError("multipliers and unstable_branch need a model without noise; leave them out.")
 
     def size(self) -> Size:
         return Size(len(self.periods), FEWEST_CYCLES * to_ms(self.periods.max()))
@@ -96,46 +107,78 @@ class EDFProtocol(Protocol[EDF]):
             return (
                 yield from noisy_edf(chain, column_values(self.periods), self.max_cycles, self.rest_tolerance)
             )
-        branches, asked = Branches(chain, rules), len(self.periods)
-        courses: list[Rounds[Any]] = [
-            branches.measure(column_values(self.periods), traced=None),
-            lone_response(chain),
-        ]
-        _, (_, lone) = yield from together(courses)
-        if lone.verdict.status != Status.SELF_FIRING:
-            yield from branches.complete()
+        periods, asked = column_values(self.periods), len(self.periods)
+        courses: list[Rounds[Any]] = [deep_points(chain, periods, rules, traced=None), lone_response(chain)]
+        points, (_, lone) = yield from together(courses)
+        if lone.verdict.status == Status.SELF_FIRING:
+            found = Coverage(
+                chain, rules, [replace(x, locking=Status.SELF_FIRING, onset=np.nan) for x in points]
+            )
         else:
-            branches.from_rest = [
-                replace(x, locking=Status.SELF_FIRING, onset=np.nan) for x in branches.from_rest
-            ]
-        points = branches.from_rest
+            found = Coverage(chain, rules, points)
+            yield from found.complete(self.unstable_branch)
+        points = found.from_rest
         if chain.lap and _still_changes(chain, lone):
             chain, lone = yield from lone_response(chain.at_depth(chain.max_depth))
-
         onset_inf, note = _onset_inf(chain, lone, points)
-        table = pd.DataFrame(_row(point, branches.primed.get(point.period)) for point in points)
-        notes = [note, _note_on_chain(chain, points[:asked], table), _note_on_priming(table)]
-        edf = EDF.from_points(table, from_ms(onset_inf), self.rest_tolerance, notes, asked)
+        table = pd.DataFrame(_row(point, found.primed.get(point.period)) for point in points)
+        if self.multipliers:
+            table["multiplier"] = yield from together([found.multiplier_at(point) for point in points])
+        notes = [note, _note_on_chain(chain, points[:asked], table), _note_on_priming(table[:asked])]
+        edf = EDF.from_points(
+            table, from_ms(onset_inf), self.rest_tolerance, notes, asked, _branch_table(found.branch)
+        )
+        if found.end and edf.t_min_kind is None and edf.t_min is not None:
+            edf = replace(edf, notes=(*edf.notes, f"The end of locking was not located: {found.end}"))
         return edf if points[0].run.trace() is None else _with_traces(edf, points[:asked])
+
+
+def _branch_table(points: list[Point]) -> pd.DataFrame | None:
+    rows = [
+        (
+            x.period,
+            x.onset,
+            x.orbit.multipliers.largest,
+            x.orbit.stability,
+            x.orbit.bifurcation or "",
+            x.error + np.nan_to_num(x.chain_error),
+        )
+        for x in points
+        if x.orbit is not None
+    ]
+    columns = ["period_ms", "onset_ms", "multiplier", "stability", "bifurcation", "error_ms"]
+    return pd.DataFrame(rows, columns=columns) if rows else None
+
+
+def _burst_columns(point: Point, valid: bool) -> dict[str, float]:
+    columns = burst_columns(point.run, point.chain.target, valid and point.orbit is None)
+    if columns and valid and point.orbit is not None:
+        own = neuron_table(point.orbit.cycle).iloc[point.chain.target]
+        return {
+            "spikes_per_burst": own["spikes_per_burst"],
+            "burst_duration_ms": own["duty_cycle"] * point.period,
+        }
+    return columns
 
 
 def _row(point: Point, primed: Point | None) -> dict[str, Any]:
     answering = point if point.locking == Status.LOCKED else None
     if answering is None and primed is not None and primed.locking == Status.LOCKED:
         answering = primed
-    bursts = burst_columns(point.run, point.chain.target, answering is point)
+    bursts = _burst_columns(point, answering is point)
     row = {
         "period_ms": point.period,
         "onset_ms": point.onset,
         "locking": point.locking,
         **bursts,
-        "error_ms": answering.run.error_ms if answering else np.nan,
+        "error_ms": answering.error if answering else np.nan,
         "primed_onset_ms": primed.onset if primed else np.nan,
         "primed_locking": primed.locking if primed else Status.NOT_TRIED,
     }
     if bursts:
-        own = burst_columns(primed.run, primed.chain.target, answering is primed) if primed else {}
-        row["primed_spikes_per_burst"] = own.get("spikes_per_burst", np.nan)
+        row["primed_spikes_per_burst"] = (
+            _burst_columns(primed, answering is primed)["spikes_per_burst"] if primed else np.nan
+        )
     if point.chain.lap:
         row["chain_error_ms"] = answering.chain_error if answering else np.nan
     return row

@@ -11,7 +11,7 @@ from brian2 import Quantity, ms, second
 from brian_events import Circuit, Connection, Locking, Perturbation, Pulse, Ring, Status, Stimulus
 from brian_events.analysis import wrapped
 from brian_events.experiment import Protocol, Rounds, checks, column_values, together
-from brian_events.orbits.continuation import Arm, Course, follow_both_ways, lies_between
+from brian_events.orbits.continuation import Arm, Course, far_from_stable, follow_both_ways, lies_between
 from brian_events.orbits.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt
 from brian_events.orbits.newton import Solution, close
 from brian_events.orbits.sections import from_a_quiet_moment
@@ -27,6 +27,7 @@ _LONGEST_STEP = 0.015  # of the cycle, which keeps the interpolation between row
 _PERIOD_RANGE = (0.5, 2.0)  # times the ring's own
 _SMALLEST_RISE = 1 / 16  # of the perturbation's strength, on the way from the free ring
 _NEWTON_STEPS = 10
+_LARGEST_MULTIPLIER = 20  # what lies beyond so unstable a stretch is found from other lags
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +172,9 @@ class _ForcedRing:
             point = yield from attempt(first_point(seed, PERIOD))
             if isinstance(point, NoOrbit):
                 continue
-            down, up = yield from follow_both_ways(point, Course((low, high), _LONGEST_STEP))
+            down, up = yield from follow_both_ways(
+                point, Course((low, high), _LONGEST_STEP, until=far_from_stable(_LARGEST_MULTIPLIER))
+            )
             found.append([*reversed(down.orbits), seed, *up.orbits])
             notes += [self._note(arm) for arm in (down, up) if _ends_while_stable(arm)]
         return found, notes

@@ -19,7 +19,6 @@ from .steps import Corrector, Point, first_point
 _SHORTEST_STEP = 1e-4
 _CLEAR_STEP = 2e-3  # what happens within so short a step is taken to happen at one place
 _LONGEST_STEP_IN_STATE = 0.3  # of the variables' peaks, for where the state moves and the timing hardly does
-_SHARP_BEND, _STRAIGHT = np.cos(np.radians(25)), np.cos(np.radians(10))  # between the tangents of a step
 _GROWTH = 1.6  # of the step, where the branch is straight
 _LARGEST_MULTIPLIER = 100  # beyond this, the map is linear over so little that the steps crawl
 _PERIOD_GROWTH = 20
@@ -38,8 +37,12 @@ class Arm(NamedTuple):
     reason: str = ""
 
 
-def _never(_: Solution) -> Status | None:
-    return None
+def far_from_stable(multiplier: float) -> Callable[[Solution], Status | None]:
+    """For `Course.until`: beyond this multiplier."""
+    return lambda orbit: Status.TOO_UNSTABLE if orbit.multipliers.largest > multiplier else None
+
+
+_TOO_UNSTABLE = far_from_stable(_LARGEST_MULTIPLIER)
 
 
 def stability_lost(orbit: Solution) -> Status | None:
@@ -56,8 +59,9 @@ class Course:
     longest_step: float = 0.04
     most_points: int = 300
     stops: Sequence[float] = ()  # values at which the branch gets a point whenever it passes
-    until: Callable[[Solution], Status | None] = _never  # ends it after this orbit
+    until: Callable[[Solution], Status | None] = _TOO_UNSTABLE  # ends it after this orbit
     correct: Corrector = close
+    sharpest_bend: float = 25.0  # in degrees, between the tangents at the two ends of a step
 
 
 @dataclass
@@ -96,8 +100,6 @@ class _Walk:
         return bool(room <= 1e-9 * number_scales(point.cycle)[point.parameter])
 
     def _end_after(self, before: Point) -> Status | None:
-        if self.point.solution.multipliers.largest > _LARGEST_MULTIPLIER:
-            return Status.TOO_UNSTABLE
         if not self.point.cycle.inputs and self.point.cycle.period > _PERIOD_GROWTH * self.first.cycle.period:
             return Status.PERIOD_TOO_LONG
         if len(self.orbits) > 3 and lies_between(self.first.cycle, before.cycle, self.point.cycle):
@@ -121,7 +123,7 @@ class _Walk:
         if self._meets_another_branch(after):
             return Status.MEETS_BRANCH
         yield from self._record(after, length)
-        if may_grow and before.heading @ after.heading > _STRAIGHT:
+        if may_grow and _bend(before, after) < self.course.sharpest_bend / (1.5 * _GROWTH):
             self.length = min(_GROWTH * self.length, self.course.longest_step)
         return None
 
@@ -138,7 +140,7 @@ class _Walk:
         before, (low, high) = self.point, self.course.bounds
         if length <= _SHORTEST_STEP:
             return True  # a corner
-        is_smooth = before.heading @ after.heading > _SHARP_BEND
+        is_smooth = _bend(before, after) < self.course.sharpest_bend
         stays_near = distance(after.cycle, before.predicted(length)) < max(length, _CLEAR_STEP)
         is_inside = low * (1 - 1e-12 * np.sign(low)) <= after.value <= high * (1 + 1e-12 * np.sign(high))
         is_clear = (
@@ -219,6 +221,10 @@ class _Walk:
         if np.array_equal(found.cycle.counts, old.counts) or moved.max() > _SAME_BRANCH:
             return None
         return (yield from first_point(found, point.parameter))
+
+
+def _bend(a: Point, b: Point) -> float:
+    return float(np.degrees(np.arccos(np.clip(a.heading @ b.heading, -1, 1))))
 
 
 def lies_between(cycle: Cycle, a: Cycle, b: Cycle) -> bool:

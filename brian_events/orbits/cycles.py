@@ -42,7 +42,7 @@ def attempt(course: Rounds[T]) -> Rounds[T | NoOrbit]:
         return failure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class System:
     """The equations whose orbits are sought, as a function of some parameters in SI units."""
 

@@ -1,7 +1,7 @@
 """Read a guess off a run that nearly repeats, and run on until one leads to an orbit."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import ms
@@ -83,11 +83,11 @@ def near_return(system: System, parameters: Sequence[float], run: Outcome) -> Re
 
 
 def going_on(
-    system: System, parameters: Sequence[float], states: Sequence[State], durations: Floats
+    system: System, parameters: Sequence[float], states: Sequence[State], durations: Floats, **options: Any
 ) -> Trials:
     """Plain runs from these states."""
     recall = system.recall * ms if system.recall else None
-    return stretches(*system.at(*parameters), durations, state=states, recall=recall)
+    return stretches(*system.at(*parameters), durations, state=states, recall=recall, **options)
 
 
 def cycle_from(system: System, parameters: Sequence[float], state: State, period: float) -> Rounds[Cycle]:

@@ -23,7 +23,8 @@ _GUESSES_AT_ONCE = 6
 _WORTH_CLOSING, _WORTH_CLOSING_A_LONG_CYCLE = 0.25, 0.02  # the largest misses
 _TRIED_BEFORE = 0.04  # of the cycle, between two guesses that would end alike
 _SAME_ORBIT = 2e-4  # of the cycle
-_NEWTON_STEPS = 16
+_NEWTON_STEPS = 10
+_PATIENCE = 3  # failures of Newton's method that halve the largest miss at which it is still tried
 
 
 class Pattern(NamedTuple):
@@ -44,6 +45,7 @@ class Search:
     silent: int = 0
     undecided: int = 0  # runs that were given up
     is_exhausted: bool = False  # whether the last batches brought nothing new
+    _failures: int = 0
     _tried: list[Return] = field(default_factory=list)
     _random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
@@ -103,7 +105,7 @@ class Search:
         allowances = np.maximum(_MOST_SPIKES / (1 + self._random.permutation(len(states))), _FEWEST_SPIKES)
         system = System.fixed(self.circuit)
         while states:
-            runs = yield going_on(system, (), states, durations)
+            runs = yield going_on(system, (), states, durations, tighter=-1)
             returns = [None if run.at_rest else near_return(system, (), run) for run in runs]
             unexplained = [not (x and self._count_arrival(x.guess)) for x in returns]
             known = len(self.orbits)
@@ -151,11 +153,17 @@ class Search:
         chosen: list[Return] = []
         for x in sorted(candidates, key=lambda x: x.miss):
             limit = _WORTH_CLOSING if min(x.guess.counts[x.guess.cells]) == 1 else _WORTH_CLOSING_A_LONG_CYCLE
-            if len(chosen) < _GUESSES_AT_ONCE and x.miss < limit and self._is_new(x):
+            if (
+                len(chosen) < _GUESSES_AT_ONCE
+                and x.miss < limit / (1 + self._failures / _PATIENCE)
+                and self._is_new(x)
+            ):
                 chosen.append(x)
                 self._tried.append(x)
         for found in (yield from together([attempt(orbit_near(x.guess, _NEWTON_STEPS)) for x in chosen])):
-            if isinstance(found, Solution) and not any(_are_one(found, x) for x in self.orbits):
+            if not isinstance(found, Solution):
+                self._failures += 1
+            elif not any(_are_one(found, x) for x in self.orbits):
                 self.orbits.append(found.without_linearisation())
                 self.arrivals.append(0)
 

@@ -47,6 +47,11 @@ def draw_curve(
     return line["color"]
 
 
+def _draw_unstable(ax: Axes, branch: pd.DataFrame, column: str, color: Any) -> None:
+    if len(special := branch.index[branch["bifurcation"] != ""]):
+        draw_branch(ax, branch.loc[special[0] :], "period_ms", column, "stability", color=color)
+
+
 def plot_edf(
     edf: Curve, ax: Axes | None = None, y: str = "onset", rings: Sequence[int] = (), **line: Any
 ) -> Axes:
@@ -73,10 +78,15 @@ def plot_edf(
         primed = edf.curve["primed_onset_ms"] / (edf.curve["period_ms"] if y == "phase" else 1)
         style = {
             "color": color,
-            "linestyle": "--",
+            "linestyle": "-.",
             "label": None if "once started" in _labels(ax) else "once started",
         }
         draw_curve(ax, edf.curve.assign(primed=primed), "period_ms", "primed", **style)
+    asked = getattr(edf, "provenance", None)
+    if edf.branch is not None and asked and asked.recipe and asked.recipe.arguments.get("unstable_branch"):
+        _draw_unstable(
+            ax, edf.branch.assign(phase=edf.branch["onset_ms"] / edf.branch["period_ms"]), column, color
+        )
     for size in rings:
         ax.axhline(1 / size, color=GREY, linewidth=0.6, linestyle=":", zorder=0)
         ax.text(1.01, 1 / size, f"1/{size}", transform=ax.get_yaxis_transform(), va="center", color=GREY)

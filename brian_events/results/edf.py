@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from brian2 import Quantity
 
-from ..analysis.curves.edf import is_monotone, t_min_of, t_rest_of, with_phase
+from ..analysis.curves.edf import end_of_locking, is_monotone, t_min_of, t_rest_of, with_phase
 from ..base.units import from_ms, ms_or_nan, to_ms
 from .result import TracedResult
 
@@ -25,9 +25,15 @@ class EDF(TracedResult):
         not 1:1, with ``primed_spikes_per_burst`` for bursts. Under `Spike`, ``chain_error_ms`` tells how much
         a longer chain could still change it.
     curve
-        The same columns for every measured period, those that refine `t_min` included, sorted.
+        The same columns for every measured period, sorted. It includes the orbits on the way to `t_min`.
     t_min
-        The shortest period of the 1:1 range, or None if that edge was not in the measured range.
+        The period at which the 1:1 response loses its stability, or None if that was not in the measured
+        range. Where no bifurcation was located, as in a recording, it is the shortest period that locked.
+    t_min_kind
+        That bifurcation, such as "fold" or "period doubling"; or None.
+    branch
+        The 1:1 orbits down to `t_min` and on round a fold, in order: ``period_ms``, ``onset_ms``,
+        ``multiplier``, ``stability``, ``bifurcation`` and ``error_ms``. None where they were not followed.
     t_rest
         The period from which the onset stays within `rest_tolerance` of `onset_inf`, or None.
     onset_inf
@@ -41,6 +47,8 @@ class EDF(TracedResult):
     t_rest: Quantity | None
     onset_inf: Quantity | None
     rest_tolerance: Quantity
+    t_min_kind: str | None = None
+    branch: pd.DataFrame | None = None
 
     @property
     def monotone(self) -> bool | None:
@@ -55,6 +63,7 @@ class EDF(TracedResult):
         rest_tolerance: Quantity,
         notes: Iterable[str] = (),
         listed: int | None = None,
+        branch: pd.DataFrame | None = None,
     ) -> "EDF":
         """Find the landmarks of a table that begins with ``period_ms``, ``onset_ms`` and ``locking``.
 
@@ -63,6 +72,9 @@ class EDF(TracedResult):
         table = with_phase(points)
         curve = table.drop_duplicates("period_ms").sort_values("period_ms", ignore_index=True)
         t_min, on_t_min = t_min_of(curve)
+        kind = None
+        if branch is not None and (end := end_of_locking(branch, curve)) is not None:
+            t_min, kind, on_t_min = end
         t_rest, on_t_rest = t_rest_of(
             curve, None if onset_inf is None else to_ms(onset_inf), to_ms(rest_tolerance)
         )
@@ -70,6 +82,8 @@ class EDF(TracedResult):
             table=table.iloc[:listed].copy(),
             curve=curve,
             t_min=from_ms(t_min),
+            t_min_kind=kind,
+            branch=branch,
             t_rest=from_ms(t_rest),
             onset_inf=onset_inf,
             rest_tolerance=rest_tolerance,

@@ -43,7 +43,9 @@ class RingPrediction(Result, list[Rhythm]):
 
 
 def predict_ring(edfs: Iterable[EDF], waves: int = 1) -> RingPrediction:
-    """Find every period at which the nodes' phases sum to `waves`.
+    """Estimate a ring's rhythms: find every period at which the nodes' phases sum to `waves`.
+
+    This is the paper's method, and uses the curves alone. `StabilityProtocol` closes an estimate as an orbit.
 
     Parameters
     ----------

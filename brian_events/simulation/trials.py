@@ -194,7 +194,7 @@ class Trials:
             states,
             clocks,
             keep_state,
-            None if tighter is None else checks.integer("tighter", tighter, 0),
+            None if tighter is None else checks.integer("tighter", tighter, -1),
         )
 
     def __len__(self) -> int:
@@ -254,8 +254,8 @@ class Trial(Trials):
     recall
         Make that state reach this far back, so that it can start a circuit with longer delays.
     tighter
-        Divide the tolerance of each step by 20 so many times (0 or more), and let the step adapt whatever ``run`` is
-        told. Differences between nearby trials need this.
+        Divide the tolerance of each step by 20 so many times, and let the step adapt whatever ``run`` is
+        told. Differences between nearby trials need 0 or more; -1 is enough for a search.
     """
 
     _single = True

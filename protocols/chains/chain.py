@@ -98,9 +98,7 @@ class Chain:
         """Given the timing of each."""
         form: dict[str, Any] = {"pulse": self.pulse}
         if self.shape is not None:
-            events = inputs["times"] / ms if "times" in inputs else None
-            shortest = np.min(inputs["period"] / ms if events is None else np.diff(events))
-            form = self.shape.played(self.nodes[0].synapse.on_pre is None, events, shortest)
+            form = self.shape.played(self.nodes[0].synapse.on_pre is None, np.min(inputs["period"] / ms))
         drive = Stimulus(**inputs | form)
         if perturbations is None or self.perturbation is None:
             return [drive]

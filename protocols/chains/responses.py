@@ -9,12 +9,15 @@ from brian2 import ms
 from brian_events import Modulation, Status, Stimulus
 from brian_events.analysis import locking_verdict
 from brian_events.experiment import Outcome, Rounds, Trials, Verdict, burst_columns
+from brian_events.orbits.newton import Solution
+from brian_events.orbits.patterns import PRIMING_CYCLES, priming
 
 from .chain import Chain, Floats
 
 FEWEST_CYCLES = 3
 _PLAIN_CYCLES = 2 * FEWEST_CYCLES  # after priming, before the inputs stop
-_BOOST, _FADE = 3.0, 10  # a factor, and the cycles over which it fades
+_SLOWNESS = 2  # of the priming, which a locked response must follow from node to node
+_PRIMED = _SLOWNESS * PRIMING_CYCLES
 _LATE = 2500.0  # a run that has not come to rest counts as over if it had no event for this long
 
 
@@ -33,22 +36,9 @@ def has_lost_step(run: Outcome, neuron: int, period: float) -> bool:
     )
 
 
-def boost(hold: float, end: float) -> Modulation:
-    """Stronger synapses at first, which fade slowly enough for a locked response to follow them."""
-    return Modulation("weight", [0, hold, end] * ms, [_BOOST, _BOOST, 1], ramp=True, relative=True)
-
-
-@dataclass(frozen=True)
-class Priming:
-    """A way into a period from a locked state: a stronger drive at the period `via`, then a slow change."""
-
-    via: float
-
-    def inputs(self, chain: Chain, period: float, cycles: int) -> tuple[Floats, Modulation]:
-        """The last `cycles` + 1 inputs are the plain ones."""
-        hold, steps = 4 + chain.target, _FADE * 2 * (self.via != period)
-        intervals = [*[self.via] * (hold + _FADE), *np.linspace(self.via, period, steps), *[period] * cycles]
-        return np.cumsum([0, *intervals]), boost(hold * self.via, (hold + _FADE) * self.via)
+def periodic_stimuli(chain: Chain, period: float, primed: bool, **timing: Any) -> list[Stimulus | Modulation]:
+    inputs = chain.stimuli({"period": period * ms} | timing)
+    return [*inputs, priming(period, _SLOWNESS)] if primed else [*inputs]
 
 
 @dataclass(frozen=True)
@@ -99,20 +89,17 @@ class Periodic:
             **dict[str, Any](traced=False) | flags,
         )
 
-    def primed(self, chain: Chain, period: float, priming: Priming) -> Trials:
-        times, fading = priming.inputs(chain, period, self.max_cycles)
-        start = times[-self.max_cycles - 1]
-
+    def primed(self, chain: Chain, period: float, checked: bool = True) -> Trials:
         def judge(run: Outcome) -> Verdict | None:
             lost = (node for node in range(len(chain.nodes)) if has_lost_step(run, node, period))
             if not run.diverged and (node := next(lost, None)) is not None:
                 return Verdict(Status.LOST, details=node)
-            return self._judge(chain, period, start, run)
+            return self._judge(chain, period, 0.0, run)
 
-        stimuli: list[Stimulus | Modulation] = [*chain.stimuli({"times": times * ms}), fading]
-        first = start + 2 * FEWEST_CYCLES * period
+        first, last = (_PRIMED + np.array([_PLAIN_CYCLES, self.max_cycles])) * period * ms
+        stimuli = periodic_stimuli(chain, period, True)
         return Trials(
-            chain.circuit, stimuli, first * ms, until=judge, max_duration=times[-1] * ms, traced=False
+            chain.circuit, stimuli, first, until=judge, max_duration=last, traced=False, checked=checked
         )
 
 
@@ -150,16 +137,21 @@ class Point:
     onset: float
     chain: Chain
     run: Outcome
-    priming: Priming | None = None
+    primed: bool = False
     chain_error: float = np.nan  # how far the delay may be from that of an endless chain
+    orbit: Solution | None = None  # if it was found as one; `run` is then that of the point it came from
+
+    @property
+    def error(self) -> float:
+        return self.run.error_ms if self.orbit is None else self.orbit.error
 
 
-def _point(chain: Chain, period: float, run: Outcome, priming: Priming | None) -> Point:
+def _point(chain: Chain, period: float, run: Outcome, primed: bool) -> Point:
     locking, node = run.verdict.status, run.verdict.details
     if locking == Status.LOCKED:
-        return Point(period, locking, run.verdict.times_ms[0], chain, run, priming)
+        return Point(period, locking, run.verdict.times_ms[0], chain, run, primed)
     upstream = node < chain.target and not chain.stands_for_target(node)
-    return Point(period, Status.NO_SOURCE if upstream else locking, np.nan, chain, run, priming)
+    return Point(period, Status.NO_SOURCE if upstream else locking, np.nan, chain, run, primed)
 
 
 def locked_points(
@@ -167,23 +159,20 @@ def locked_points(
     periods: Floats,
     rules: Periodic,
     start: float = 0.0,
-    via: Floats | None = None,
+    primed: bool = False,
     **flags: Any,
 ) -> Rounds[list[Point]]:
-    """From rest, or primed by way of the periods `via`."""
-    primings = [None] * len(periods) if via is None else [Priming(x) for x in via.tolist()]
-    asked = list(zip(periods.tolist(), primings, strict=True))
-    runs = yield [rules.primed(chain, period, way) for period, way in asked if way] or rules.trials(
-        chain, periods, start, None, **flags
-    )
-    points = [_point(chain, period, run, priming) for (period, priming), run in zip(asked, runs, strict=True)]
+    """From rest, or after priming."""
+    if primed:
+        runs = yield [rules.primed(chain, period, flags.get("checked", True)) for period in periods.tolist()]
+    else:
+        runs = yield rules.trials(chain, periods, start, None, **flags)
+    points = [_point(chain, period, run, primed) for period, run in zip(periods.tolist(), runs, strict=True)]
     failed = [
         k for k, run in enumerate(runs) if run.verdict.details == 0 and run.verdict.status != Status.LOCKED
     ]
     if failed and (stronger := chain.stronger()):
-        retried = yield from locked_points(
-            stronger, periods[failed], rules, start, None if via is None else via[failed], **flags
-        )
+        retried = yield from locked_points(stronger, periods[failed], rules, start, primed, **flags)
         for k, point in zip(failed, retried, strict=True):
             points[k] = point
     return points
@@ -198,12 +187,9 @@ def _backlog(point: Point, start: float) -> int:
 
 
 def _stopping(point: Point, start: float, pilot: bool) -> Trials:
-    count = round((point.run.duration_ms - start) / point.period)
-    if point.priming is None:
-        return until_still(point.chain, {"period": point.period * ms, "repeats": count}, pilot=pilot)
-    times, fading = point.priming.inputs(point.chain, point.period, _PLAIN_CYCLES)
-    stimuli: list[Stimulus | Modulation] = [*point.chain.stimuli({"times": times * ms}), fading]
-    return Trials(point.chain.circuit, stimuli, until=_came_to_an_end, traced=False)
+    count = _PRIMED + _PLAIN_CYCLES if point.primed else round((point.run.duration_ms - start) / point.period)
+    stimuli = periodic_stimuli(point.chain, point.period, point.primed, repeats=count)
+    return Trials(point.chain.circuit, stimuli, until=_came_to_an_end, traced=False, pilot=pilot)
 
 
 def _stopped(points: list[Point], start: float, pilot: bool) -> Rounds[list[Point]]:
@@ -219,13 +205,11 @@ def _stopped(points: list[Point], start: float, pilot: bool) -> Rounds[list[Poin
         last_input = inputs[-1] if target else inputs[inputs > inputs[-1] - 0.99 * point.period][0]
         under_way = int((run.events_ms[target] > last_input).sum()) - 1
         # A rebound can echo, so an output after the last input counts only if an earlier one is owed.
-        if point.priming is None:
-            owed = _backlog(point, start)
-        else:
-            count = len(
-                inputs if target else point.priming.inputs(point.chain, point.period, _PLAIN_CYCLES)[0]
-            )
+        if point.primed:
+            count = len(inputs) if target else _PRIMED + _PLAIN_CYCLES
             owed = count - 1 - int((run.events_ms[target] <= last_input).sum())
+        else:
+            owed = _backlog(point, start)
         cycles = min(under_way, owed)
         checked.append(replace(point, onset=point.onset + point.period * max(cycles, 0)))
     return checked
@@ -241,7 +225,7 @@ def with_causes(points: list[Point], start: float = 0.0, pilot: bool = False) ->
     locked = sorted(
         (k for k, p in enumerate(points) if p.locking == Status.LOCKED), key=lambda k: points[k].period
     )
-    doubtful = [k for k in locked if k == locked[0] or points[k].priming or _backlog(points[k], start)]
+    doubtful = [k for k in locked if k == locked[0] or points[k].primed or _backlog(points[k], start)]
     for chosen in (doubtful, sorted(set(locked) - set(doubtful))):
         if chosen:
             for k, point in zip(

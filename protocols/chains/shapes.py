@@ -19,8 +19,8 @@ class Shape:
     waveform: Waveform  # for graded synapses
     spikes: tuple[float, ...]  # from the event on, for spike-triggered ones
 
-    def played(self, graded: bool, events: Floats | None = None, shortest: float = np.inf) -> dict[str, Any]:
-        """Arguments for a `Stimulus` at these event times, which are at least `shortest` apart."""
+    def played(self, graded: bool, shortest: float) -> dict[str, Any]:
+        """Arguments for a `Stimulus` whose period is at least `shortest`."""
         own = [0.0] if graded else [x for x in self.spikes if x < 0.99 * shortest]
         waveform, lead = self.waveform, float(self.waveform.lead / ms)
         if lead + self.spikes[-1] > 0.8 * shortest:  # the next event would cut off this one's spikes
@@ -28,10 +28,7 @@ class Shape:
             waveform = Waveform(
                 waveform.voltages[skipped:], waveform.dt, waveform.lead - skipped * waveform.dt
             )
-        return {
-            "times": np.add.outer([0.0] if events is None else events, own).ravel() * ms,
-            "pulse": waveform,
-        }
+        return {"times": own * ms, "pulse": waveform}
 
     def halfway_to(self, other: "Shape | None") -> "Shape":
         """With each spike moved half of the way to its like in the other burst, if they have as many."""

@@ -23,6 +23,8 @@ class Curve(Protocol):
     def t_min(self) -> Quantity | None: ...
     @property
     def onset_inf(self) -> Quantity | None: ...
+    @property
+    def branch(self) -> pd.DataFrame | None: ...
 
 
 def standard_errors(table: pd.DataFrame, name: str) -> Floats:
@@ -55,6 +57,26 @@ def t_min_of(curve: pd.DataFrame) -> tuple[float | None, str]:
     return periods[edge], f"1:1 locking begins between {failed[-1]:.6g} and {periods[edge]:.6g} ms."
 
 
+def end_of_locking(branch: pd.DataFrame, curve: pd.DataFrame) -> tuple[float | None, str | None, str] | None:
+    """T_min, its kind and a note, from a branch that leads down from a stable response. None if it got stuck."""
+    for row in branch.itertuples():
+        changes_a_burst = "spikes_per_burst" in curve and row.bifurcation in (
+            Status.EVENT_GAINED,
+            Status.EVENT_LOST,
+        )
+        if row.bifurcation and not changes_a_burst:
+            return row.period_ms, row.bifurcation, ""
+        if row.stability == Status.UNSTABLE:
+            return None
+    if branch["period_ms"].iloc[-1] <= (shortest := curve["period_ms"].iloc[0]) * (1 + 1e-9):
+        return (
+            None,
+            None,
+            f"No t_min: the 1:1 response is stable down to the shortest period, {shortest:g} ms.",
+        )
+    return None
+
+
 def t_rest_of(curve: pd.DataFrame, onset_inf: float | None, tolerance: float) -> tuple[float | None, str]:
     if onset_inf is None:
         return None, "No t_rest, since there is no onset_inf."
@@ -85,6 +107,7 @@ class _Merged:
     curve: pd.DataFrame
     t_min: Quantity | None
     onset_inf: Quantity | None
+    branch: pd.DataFrame | None
 
 
 def either_branch(edf: Curve) -> Curve:
@@ -97,4 +120,4 @@ def either_branch(edf: Curve) -> Curve:
     )
     names = [name for name in curve if f"primed_{name}" in curve]
     primed = {name: curve[name].mask(telling, curve[f"primed_{name}"]) for name in names}
-    return _Merged(curve.assign(**primed), edf.t_min, edf.onset_inf)
+    return _Merged(curve.assign(**primed), edf.t_min, edf.onset_inf, edf.branch)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from brian2 import Quantity, ms
 
 from ...base.errors import warn
@@ -13,19 +14,20 @@ from ..events import runs_of
 from ..status import Status
 from .coverage import Span, locked_spans, overlap, possible_spans, unmeasured
 from .edf import Curve, either_branch, standard_errors
-from .fold import beyond_the_fold, may_turn_back
-from .interpolation import in_pieces, roots, subdivided
+from .interpolation import in_pieces, interpolant, roots, subdivided
 from .ring_map import multiplier_of, period_jitter
 
 _NEUTRAL = 1e-5  # a multiplier this close to 1 cannot be told from 1
 # A steeper eDF means a memory of several cycles. This bound is hand-picked.
 _STEEPEST = 2.0
+_STEEP_AS_A_FOLD = -1.5  # a curve that is flatter at its edge does not turn back there
+_PAST_THE_FOLD = 0.1  # of the period: the most that delays are taken to gain where they were not measured
 _SLOPE_MARGIN = 3  # an eDF steepens towards the edge of locking
 
 
 @dataclass(frozen=True, eq=False)
 class Rhythm:
-    """One solution of the ring condition.
+    """One solution of the ring condition: an estimate from the nodes' curves, and not an orbit.
 
     Attributes
     ----------
@@ -142,24 +144,56 @@ class _Stretch:
         """A leap crosses the ring condition without meeting it."""
         return self.slope(period) > 0 and any(self._jumps_at(edf, period) for edf in self.copies)
 
-    def past_its_edge(self) -> tuple[Rhythm | None, bool]:
-        """A rhythm just round the fold at its lower end, and whether one could lie there."""
-        delays = np.array([self.onset[edf](self.knots) for edf in self.edfs]).T
-        if not may_turn_back(self.knots, delays, self.waves):
-            return None, False
-        if (found := beyond_the_fold(self.knots, delays, self.waves)) is None:
-            return None, True
-        bias = sum(n * self._bias(edf, self.knots[0]) for edf, n in self.copies.items())
-        multiplier = multiplier_of(found.slopes, self.waves)
-        return Rhythm(
-            found.period * ms,
-            found.delays * ms,
-            False,
-            multiplier,
-            self.waves,
-            (found.uncertainty + bias) * ms,
-            Status.UNDETERMINED,
-        ), True
+    def past_a_fold(self) -> list[Rhythm]:
+        """The solutions with some nodes on their unstable branch, which a ring can hold though they cannot."""
+        found, done = list[Rhythm](), set[Curve]()
+        for edf in self.copies:
+            if edf not in done and edf.branch is not None and edf.t_min is not None:
+                alike = {x for x in self.copies if x.branch is not None and x.branch.equals(edf.branch)}
+                done |= alike
+                folds = np.flatnonzero(edf.branch["bifurcation"] == Status.FOLD)
+                if len(folds) and folds[0] + 1 < len(edf.branch):
+                    found += self._round_the_fold(edf.branch, int(folds[0]), alike)
+        return found
+
+    def _round_the_fold(self, branch: pd.DataFrame, fold: int, alike: set[Curve]) -> Iterator[Rhythm]:
+        periods, onsets = branch["period_ms"].to_numpy(), branch["onset_ms"].to_numpy()
+        lengths = np.append(0, np.cumsum(np.hypot(np.diff(periods), np.diff(onsets)) + 1e-12))
+        period_at, onset_at = (interpolant(lengths, x, smooth=True) for x in (periods, onsets))
+
+        def delays(place: Any) -> Any:
+            return np.array(
+                [onset_at(place) if x in alike else self.onset[x](period_at(place)) for x in self.edfs]
+            )
+
+        def excess(place: Any) -> Any:
+            return delays(place).sum(axis=0) - self.waves * period_at(place)
+
+        for place in roots(excess, subdivided(lengths[fold:], 8)):
+            period = float(period_at(place))
+            if self.knots[0] * (1 - 1e-4) <= period and (
+                period <= self.knots[-1] or len(alike) == len(self.copies)
+            ):
+                slope = onset_at(place, 1) / period_at(place, 1)
+                slopes = np.array([slope if x in alike else self.onset[x](period, 1) for x in self.edfs])
+                bend = abs(period - np.interp(place, lengths, periods)) + np.interp(
+                    place, lengths, branch["error_ms"]
+                )
+                multiplier = multiplier_of(slopes, self.waves)
+                yield Rhythm(
+                    period * ms,
+                    delays(place) * ms,
+                    False,
+                    multiplier,
+                    self.waves,
+                    bend * ms,
+                    Status.UNDETERMINED,
+                )
+
+    def may_turn_back(self) -> bool:
+        """Whether a solution could lie just round a fold at its lower end."""
+        steep = any(self.onset[edf](self.knots[:2].mean(), 1) < _STEEP_AS_A_FOLD for edf in self.copies)
+        return bool(steep and 0 < -self.excess(self.knots[0]) < _PAST_THE_FOLD * self.waves * self.knots[0])
 
     def may_hide_a_root(self, edge: float, beyond: float) -> bool:
         excess = float(self.excess(edge))
@@ -229,9 +263,9 @@ def solve_ring(given: tuple[Curve, ...], waves: int) -> Solution:
 
     open_spans = []
     for (low, _), part in stretches.items():
-        turned, possible = part.past_its_edge()
-        rhythms = sorted([*rhythms, *filter(None, [turned])], key=lambda rhythm: float(rhythm.period))
-        if possible and turned is None:
+        turned = part.past_a_fold()
+        rhythms = sorted([*rhythms, *turned], key=lambda rhythm: float(rhythm.period))
+        if not turned and part.may_turn_back():
             open_spans.append(f"past the edge of locking at {low:g} ms")
     for low, high in unmeasured(overlap([possible_spans(edf) for edf in distinct]), list(stretches)):
         doubts = [part.may_hide_a_root(low, high) for span, part in stretches.items() if span[1] == low]

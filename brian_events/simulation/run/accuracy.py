@@ -87,7 +87,11 @@ def first_jobs(requests: list[Trials], settings: Settings) -> list[list[Job]]:
         job = Job(plan_of(x), np.arange(len(x)), _first_precision(x, settings), kept)
         if x.is_random:  # no one run of it is the answer, so there is nothing to compare
             job.seeds = _seeds(job.plan, settings)
-        jobs.append(_pair(job) if job.precision.dt is None and x.checked and not x.is_random else [job])
+        jobs.append(
+            _pair(job)
+            if job.precision.dt is None and job.precision.level and x.checked and not x.is_random
+            else [job]
+        )
     return jobs
 
 

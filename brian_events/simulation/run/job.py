@@ -14,7 +14,7 @@ from .layout import Layout, lay_out
 from .precision import Precision
 
 Indices = NDArray[np.intp]
-_SHORTEST_TIGHT_DELAY = 0.05  # ms; the grid is at least twice as fine as this
+_SHORTEST_TIGHT_DELAY = 0.05  # ms; a shorter one does not make the grid finer
 _FLAGS = (bool, np.bool_)
 
 
