@@ -9,7 +9,7 @@ import pandas as pd
 from brian2 import Quantity
 
 from brian_events import Branch, Circuit, CircuitRhythm, Current, Node, Ring, Status, Stimulus
-from brian_events.experiment import Protocol, Rounds, checks, to_ms
+from brian_events.experiment import Protocol, Rounds, Size, checks, to_ms
 from brian_events.orbits.continuation import Arm, Course, follow, follow_both_ways
 from brian_events.orbits.cycles import NoOrbit, attempt
 from brian_events.orbits.guesses import cycle_from
@@ -17,7 +17,7 @@ from brian_events.orbits.newton import Solution
 from brian_events.orbits.steps import first_point, first_point_across
 
 from .circuit import as_stimuli
-from .orbit import check_request, first_orbit, forcing_and_kicks
+from .orbit import check_request, first_orbit, forcing_and_kicks, notes_on
 from .rhythms.family import Family
 from .rhythms.reading import first_event, rhythm_of, since_forcing, timing_columns
 from .rhythms.starts import Start
@@ -76,6 +76,9 @@ class ContinuationProtocol(Protocol[Branch]):
     def _family(self) -> Family:
         return Family.of(self.circuit, forcing_and_kicks(self.stimuli)[0], self.parameter, self.bounds)
 
+    def size(self) -> Size:
+        return Size(1, 0.0)  # its runs last as long as the rhythm needs
+
     def rounds(self) -> Rounds[Branch]:
         family = self._family()
         given = self.start.values.get(family.names[0]) if isinstance(self.start, CircuitRhythm) else None
@@ -90,7 +93,8 @@ class ContinuationProtocol(Protocol[Branch]):
         return _branch(family, *found)
 
     def _course(self, family: Family, first: Solution) -> Course:
-        return Course(family.bounds_of(first.cycle), self.step, self.max_points)
+        low, high = family.bounds_of(first.cycle)
+        return Course((low, high), self.step, self.max_points, largest_change=self.step * (high - low))
 
     def _own_branch(self, family: Family) -> Rounds[tuple[Arm, Solution, Arm]]:
         first = yield from first_orbit(
@@ -132,6 +136,7 @@ def _branch(family: Family, down: Arm, first: Solution, up: Arm) -> Branch:
         row |= {"multiplier": rhythm.multiplier, "stability": rhythm.stability, "pattern": rhythm.pattern}
         rows.append(row | {"bifurcation": rhythm.bifurcation or "", "error_ms": orbit.error})
     notes = [note_on_end(family, arm, orbit) for arm, orbit in ((down, orbits[0]), (up, orbits[-1]))]
+    notes += notes_on(first)
     if not any(x.multipliers.are_decided for x in orbits):
         notes.append("A multiplier stays on the unit circle all along, so no bifurcation could be located.")
     return Branch(

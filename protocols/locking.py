@@ -10,7 +10,7 @@ from brian2 import Quantity, ms, second
 
 from brian_events import Circuit, Connection, Locking, Perturbation, Pulse, Ring, Status, Stimulus
 from brian_events.analysis import wrapped
-from brian_events.experiment import Protocol, Rounds, checks, column_values, together
+from brian_events.experiment import Protocol, Rounds, Size, checks, column_values, together
 from brian_events.orbits.continuation import Arm, Course, far_from_stable, follow_both_ways, lies_between
 from brian_events.orbits.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt
 from brian_events.orbits.newton import Solution, close
@@ -67,6 +67,9 @@ class LockingProtocol(Protocol[Locking]):
         check_is_steady(self.ring, [perturbing(self.perturbation, node)])
         if self.lags is not None:
             object.__setattr__(self, "lags", checks.vector("lags", self.lags, second.dim))
+
+    def size(self) -> Size:
+        return Size(1, 0.0)  # its runs last as long as the rhythm needs
 
     def rounds(self) -> Rounds[Locking]:
         free = yield from free_orbit(self.ring, self.kick, self.start)

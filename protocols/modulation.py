@@ -24,6 +24,7 @@ from brian_events.experiment import (
     Outcome,
     Protocol,
     Rounds,
+    Size,
     State,
     Trial,
     checks,
@@ -147,6 +148,9 @@ class ModulationProtocol(Protocol[ModulatedRun]):
             self.duration,
             state=state,
         )
+
+    def size(self) -> Size:
+        return Size(1, to_ms(self.duration))
 
     def rounds(self) -> Rounds[ModulatedRun]:
         (run,) = yield (trial := self.trials((yield from state_from(self.circuit, self.start))))

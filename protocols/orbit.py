@@ -9,7 +9,7 @@ import pandas as pd
 from brian2 import ms
 
 from brian_events import Circuit, Current, Node, Orbit, Rhythm, Ring, Status, Stimulus
-from brian_events.experiment import Protocol, Rounds, checks, event_table, trace_table
+from brian_events.experiment import Protocol, Rounds, Size, checks, event_table, trace_table
 from brian_events.orbits.cycles import NoOrbit, System, attempt, forcing_period
 from brian_events.orbits.newton import Solution
 from brian_events.orbits.patterns import pulse_into
@@ -102,6 +102,9 @@ class OrbitProtocol(Protocol[Orbit]):
         object.__setattr__(self, "stimuli", stimuli := as_stimuli(self.stimuli))
         check_request(self.circuit, stimuli, self.start, self.initial)
 
+    def size(self) -> Size:
+        return Size(1, 0.0)  # its runs last as long as the rhythm needs
+
     def rounds(self) -> Rounds[Orbit]:
         circuit = Circuit.of(self.circuit)
         system = System.fixed(circuit, forcing_and_kicks(self.stimuli)[0])
@@ -121,15 +124,21 @@ class OrbitProtocol(Protocol[Orbit]):
             inputs=found.cycle.inputs,
             state=found.cycle.start,
             estimate=estimate,
-            notes=(_UNDETERMINED,) if found.stability == Status.UNDETERMINED else (),
+            notes=notes_on(found),
             **tables,
         )
 
 
-_UNDETERMINED = (
-    "A multiplier cannot be told from the unit circle. The orbit may lie at a bifurcation or on a kink, or "
-    "be one of a family, as where a quantity is conserved or two parts do not feel each other."
-)
+def notes_on(orbit: Solution) -> tuple[str, ...]:
+    notes = []
+    if not len(orbit.cycle.times):
+        notes.append("No neuron fires in this orbit: the forcing did not start the circuit, or stopped it.")
+    if orbit.stability == Status.UNDETERMINED and orbit.bifurcation is None:
+        notes.append(
+            "A multiplier cannot be told from the unit circle. The orbit may lie at a bifurcation or on a "
+            "kink, or be one of a family, as where a quantity is conserved or two parts do not interact."
+        )
+    return tuple(notes)
 
 
 def _no_orbit(circuit: Circuit, failure: NoOrbit, estimate: Any) -> Orbit:

@@ -7,7 +7,7 @@ import pandas as pd
 from brian2 import Quantity, ms
 
 from brian_events import Circuit, Rhythm, Ring, Stability, Status
-from brian_events.experiment import Protocol, Rounds, checks, from_ms
+from brian_events.experiment import Protocol, Rounds, Size, checks, from_ms
 from brian_events.orbits.cycles import NoOrbit, System, attempt
 from brian_events.orbits.newton import Solution
 
@@ -42,6 +42,9 @@ class StabilityProtocol(Protocol[Stability]):
         check_start(self.circuit, self.rhythm, "rhythm", needed=True)
         check_is_steady(self.circuit)
         CircuitProtocol(self.circuit, max_duration=self.max_duration)
+
+    def size(self) -> Size:
+        return Size(1, 0.0)  # its runs last as long as the rhythm needs
 
     def rounds(self) -> Rounds[Stability]:
         found = yield from attempt(orbit_from(System.fixed(Circuit.of(self.circuit)), start=self.rhythm))

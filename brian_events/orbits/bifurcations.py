@@ -7,13 +7,16 @@ import numpy as np
 
 from ..analysis.events import wrapped
 from ..analysis.status import Status
-from ..experiment import Rounds
-from .cycles import Cycle, NoOrbit
+from ..experiment import Rounds, together
+from ..experiment.protocol import accuracy_asked
+from .cycles import Cycle, NoOrbit, attempt
 from .newton import ON_THE_CIRCLE, Solution
+from .return_map import Coordinates
 from .steps import Corrector, Point
 
 _RESOLUTION = 1e-3  # of the step in which a bifurcation lies
 _MOST_TRIES = 24
+_BESIDE = 0.03  # of the step
 _REAL = 0.02  # the largest imaginary part that noise can give to a double real multiplier
 _ALIKE = 1e-3  # of the cycle, between the intervals of neurons that fire alike
 
@@ -73,8 +76,27 @@ def named(solution: Solution, before: Point, after: Point) -> Solution:
     elif before.rises != after.rises:
         kind = Status.FOLD
     else:
-        kind = Status.SYMMETRY_BREAKING if _has_like_neurons(solution.cycle) else Status.BRANCH_POINT
+        kind = Status.SYMMETRY_BREAKING if _has_like_neurons(before.cycle) else Status.BRANCH_POINT
     return replace(solution, bifurcation=kind)
+
+
+def _interpolated(before: Point, place: float, reach: float, index: int, correct: Corrector) -> Rounds[Point]:
+    """Where two branches cross, Newton's method is singular. So the point is taken between two beside it."""
+    a, b = yield from together([before.stepped(place + side * reach, correct) for side in (-1, 1)])
+    share = np.clip(_excess(a, index) / ((_excess(a, index) - _excess(b, index)) or 1), 0, 1)
+    coordinates = Coordinates(a.cycle)
+    state, timing = (
+        (1 - share) * x + share * y
+        for x, y in (
+            (coordinates.vector(a.cycle.state), coordinates.vector(b.cycle.state)),
+            (a.cycle.timing, b.cycle.timing),
+        )
+    )
+    count, nearer = len(a.cycle.numbers), a if share < 0.5 else b
+    cycle = replace(a.cycle, state=coordinates.state(state), numbers=timing[:count], times=timing[count:])
+    return replace(
+        nearer, solution=replace(nearer.solution, cycle=cycle, error=max(a.solution.error, b.solution.error))
+    )
 
 
 def located(before: Point, after: Point, length: float, correct: Corrector) -> Rounds[tuple[float, Point]]:
@@ -85,21 +107,19 @@ def located(before: Point, after: Point, length: float, correct: Corrector) -> R
     index = crossing(before, after)
     (near, near_excess), (far, far_excess) = (0.0, _excess(before, index)), (length, _excess(after, index))
     enough = _RESOLUTION * min(abs(far_excess - near_excess), 1)
-    tried = [(0.0, before), (length, after)]
+    point = after
     for _ in range(_MOST_TRIES):
-        between = far - far_excess * (far - near) / (far_excess - near_excess)
-        try:
-            tried.append((between, (yield from before.stepped(between, correct))))
-        except NoOrbit:
-            break
-        excess = _excess(tried[-1][1], index)
+        place = far - far_excess * (far - near) / (far_excess - near_excess)
+        found = yield from attempt(before.stepped(place, correct))
+        if isinstance(found, NoOrbit) or found.solution.error > accuracy_asked():
+            found = yield from attempt(_interpolated(before, place, _BESIDE * length, index, correct))
+            return (far, point) if isinstance(found, NoOrbit) else (place, found)
+        point, excess = found, _excess(found, index)
         if excess * far_excess < 0:
             near, near_excess = far, far_excess
         else:
             near_excess /= 2
-        far, far_excess = between, excess
+        far, far_excess = place, excess
         if abs(excess) < enough or abs(far - near) < _RESOLUTION * length:
             break
-    if min(abs(_excess(point, index)) for _, point in tried) > ON_THE_CIRCLE:
-        return tried[-1]  # it jumps
-    return min(tried, key=lambda pair: abs(_excess(pair[1], index)))
+    return far, point

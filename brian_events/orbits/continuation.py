@@ -62,6 +62,7 @@ class Course:
     until: Callable[[Solution], Status | None] = _TOO_UNSTABLE  # ends it after this orbit
     correct: Corrector = close
     sharpest_bend: float = 25.0  # in degrees, between the tangents at the two ends of a step
+    largest_change: float = np.inf  # of the parameter in a step
 
 
 @dataclass
@@ -111,7 +112,11 @@ class _Walk:
         if not begins_quietly(self.point.cycle):
             self.point = yield from self.point.begun_anew()
         before = self.point
-        self.length = min(self.length, _LONGEST_STEP_IN_STATE / np.linalg.norm(before.tangent.state))
+        too_long = self.length * max(
+            np.linalg.norm(before.tangent.state) / _LONGEST_STEP_IN_STATE,
+            abs(before.tangent.timing[before.parameter]) / self.course.largest_change,
+        )
+        self.length /= max(float(too_long), 1)
         may_grow = True
         while True:
             length, after = yield from self._try_step()

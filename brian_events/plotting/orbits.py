@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -46,7 +47,7 @@ def plot_multipliers(orbit: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
-    """Draw one cycle of an orbit, with its multipliers beside it.
+    """Draw one cycle of an orbit, and unless `ax` is given, its multipliers beside it.
 
     Parameters
     ----------
@@ -54,6 +55,9 @@ def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
         For `plot_traces`; or for `plot_events`, if the orbit has no traces.
     """
     _check_orbit(orbit)
+    if ax is None:
+        ax, beside = plt.subplots(1, 2, figsize=(8, 3.4), width_ratios=[2, 1], layout="constrained")[1]
+        plot_multipliers(orbit, beside).set_title("Floquet multipliers")
     ax = (plot_events if orbit.traces is None else plot_traces)(orbit, ax, **options)
     if orbit.traces is not None:
         for k, time in enumerate(orbit.events.query("kind == 'input'")["time_ms"]):
@@ -61,9 +65,6 @@ def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
     if labels := ax.get_legend_handles_labels()[1]:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=min(len(labels), 5), frameon=False)
     ax.set(xlim=(0, to_ms(orbit.period)), title=f"Period {to_ms(orbit.period):.6g} ms, {orbit.stability}")
-    beside = plot_multipliers(orbit, ax.inset_axes((1.06, 0.1, 0.45, 0.8)))
-    beside.set_title("Multipliers")
-    beside.yaxis.set(ticks_position="right", label_position="right")
     return ax
 
 

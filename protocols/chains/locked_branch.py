@@ -10,7 +10,7 @@ from brian_events import Status
 from brian_events.analysis import wrapped
 from brian_events.experiment import Rounds
 from brian_events.orbits.continuation import Course, far_from_stable, follow, stability_lost
-from brian_events.orbits.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, stretches
+from brian_events.orbits.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, distance, stretches
 from brian_events.orbits.guesses import cycle_from
 from brian_events.orbits.newton import Solution, close
 from brian_events.orbits.sections import from_a_quiet_moment
@@ -96,7 +96,12 @@ class _Corrector:
         return point.orbit
 
     def point_of(self, orbit: Solution) -> Point:
-        return replace(self.points[orbit.cycle], orbit=orbit)
+        """An orbit that was interpolated takes its chain from the nearest that was solved for."""
+        nearest = (
+            self.points.get(orbit.cycle)
+            or self.points[min(self.points, key=lambda x: distance(x, orbit.cycle))]
+        )
+        return _with_orbit(nearest, nearest.chain, orbit)
 
 
 def _with_the_chains_fold(points: list[Point], correct: _Corrector) -> Rounds[list[Point]]:

@@ -7,7 +7,7 @@ import pandas as pd
 from brian2 import Quantity, ms
 
 from brian_events import Circuit, Connection, LockingRange, Ring, Status
-from brian_events.experiment import Protocol, Rounds, Trial, checks, together
+from brian_events.experiment import Protocol, Rounds, Size, Trial, checks, together
 from brian_events.orbits.continuation import Arm, Course, follow_both_ways, stability_lost
 from brian_events.orbits.cycles import Cycle, NoOrbit, attempt
 from brian_events.orbits.newton import Solution
@@ -65,6 +65,9 @@ class LockingRangeProtocol(Protocol[LockingRange]):
         course = Course(family.bounds_of(first.cycle), 8 * self.resolution, until=stability_lost)
         down, up = yield from follow_both_ways((yield from first_point(first, family.place)), course)
         return down, first, up
+
+    def size(self) -> Size:
+        return Size(1, 0.0)  # its runs last as long as the rhythm needs
 
     def rounds(self) -> Rounds[LockingRange]:
         family = Family.of(self.circuit, (), self.parameter, self.bounds)
