@@ -24,6 +24,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
 
 study: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.random_circuits
 	$(BIN)/python -m benchmarks.random_rings
 	$(BIN)/python -m benchmarks.burster_settings
 

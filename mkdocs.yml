@@ -31,6 +31,7 @@ nav:
       - own-models.md
       - own-protocols.md
       - circuits.md
+      - orbits.md
       - noise.md
       - sweeps.md
       - recordings.md

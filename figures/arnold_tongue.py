@@ -1,4 +1,4 @@
-"""Where the four-node ring entrains, by simulation and by closing its loop."""
+"""Where the four-node ring entrains, by simulation and from its locked orbits."""
 
 import warnings
 

@@ -1,12 +1,10 @@
 """Four coupled half-centres trot or bound, as their links say. This is our illustration, not an animal's."""
 
-import numpy as np
-import pandas as pd
 from brian2 import ms, mV
 
 from brian_events import Circuit, Connection, Node, Ring, Stimulus, Synapse
 from brian_events.plotting import plot_circuit, plot_gait
-from protocols import CircuitProtocol, PredictionProtocol
+from protocols import CircuitProtocol, OrbitProtocol
 
 from .common import MS_CM2, Drawing, panels, stacked
 
@@ -38,11 +36,10 @@ def draw() -> Drawing:
             Stimulus(f"{leg}0", HALF, [time] * ms) for leg, time in zip(LEGS, GAITS[gait][1], strict=True)
         ]
         run = CircuitProtocol(circuit, kicks).run()
-        rhythms = PredictionProtocol(circuit, np.linspace(23, 27, 5) * ms, starts=8).run()
-        rhythm = min((x for x in rhythms if x.stable), key=lambda x: abs(x.period - run.period))
+        orbit = OrbitProtocol(circuit, start=run).run()
         plot_circuit(circuit, wiring, places).set(title=gait)
-        plot_gait(run, steps, rhythm, [f"{leg}0" for leg in LEGS])
+        plot_gait(run, steps, orbit, [f"{leg}0" for leg in LEGS])
         for ax in (wiring, steps):
             ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22 * (ax is steps)), ncols=2)
-        tables[gait] = pd.DataFrame(run.table).assign(predicted_lag_ms=[x / ms for x in rhythm.lags.values()])
+        tables[gait] = run.table.assign(orbit_lag_ms=orbit.table["lag_ms"])
     return figure, {"lags": stacked("gait", tables)}

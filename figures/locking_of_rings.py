@@ -29,7 +29,7 @@ def draw() -> Drawing:
                 .run()
                 .summary
             )
-        ax.plot(rule["offset_ms"], rule["shift_ms"], color="grey", linewidth=1, label="δ = ΔT (paper)")
+        ax.plot(rule["offset_ms"], rule["shift_ms"], color="grey", linewidth=1, label="estimate, δ = ΔT")
         ax.plot(
             forced["lag_ms"],
             forced["mismatch_ms"],
@@ -39,9 +39,9 @@ def draw() -> Drawing:
             label="simulated",
             zorder=3,
         )
-        locking.plot(ax, label="closed at T, stable").set(title=name, xlim=lags)
+        locking.plot(ax, label="stable orbit").set(title=name, xlim=lags)
         tables |= {
             f"{kind}_{number}": x
-            for kind, x in (("closed", locking.table), ("rule", rule), ("simulated", forced))
+            for kind, x in (("orbits", locking.table), ("rule", rule), ("simulated", forced))
         }
     return figure, tables

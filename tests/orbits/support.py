@@ -1,0 +1,84 @@
+"""Orbits that are known in closed form or from SciPy."""
+
+import json
+
+import numpy as np
+from brian2 import ms
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+from brian_events import Circuit, Neuron
+
+from ..common import DATA
+
+# By shooting with RK4, in code that shares nothing with this package. Its folds agree with AUTO-07p.
+ORBITS = json.loads((DATA / "orbits.json").read_text())
+
+# A circle of radius 1 and period 10 ms, which attracts at a rate of 0.2/ms, beside a focus that grows at `a`.
+CIRCLE = Neuron(
+    """
+    dv/dt = (0.1*v*(1 - v**2 - w**2) - 0.2*pi*w + I_syn)/ms : 1
+    dw/dt = (0.1*w*(1 - v**2 - w**2) + 0.2*pi*v)/ms : 1
+    dx/dt = (a*x - 0.1*y + 0.1*v)/ms : 1
+    dy/dt = (a*y + 0.1*x)/ms : 1
+    """,
+    {"a": -0.05},
+    threshold="v > 0.5",
+)
+ON_THE_CIRCLE = {"a": {"v": 0.0, "w": 1.0}}
+
+
+def alone(neuron):
+    return Circuit({"a": neuron})
+
+
+def izhikevich(d):
+    """The setting of Izhikevich (2004) whose route to chaos begins with a period doubling."""
+    return Neuron(
+        "dv/dt = (0.04*v**2 + 5*v + 140 - u - 99 + I_syn)/ms : 1\ndu/dt = 0.2*(2*v - u)/ms : 1",
+        {"d": d},
+        threshold="v >= 30",
+        reset="v = -56; u += d",
+    )
+
+
+def _next_spike(u, d):
+    """From one reset to the next: u, and the time."""
+
+    def peak(_, y):
+        return y[0] - 30
+
+    peak.terminal = True
+    run = solve_ivp(
+        lambda _, y: [0.04 * y[0] ** 2 + 5 * y[0] + 41 - y[1], 0.2 * (2 * y[0] - y[1])],
+        (0, 200),
+        [-56, u],
+        "DOP853",
+        events=peak,
+        rtol=1e-11,
+        atol=1e-11,
+    )
+    return run.y[1, -1] + d, run.t[-1]
+
+
+def izhikevich_orbit(d):
+    """The period and multiplier of its orbit with one spike."""
+    u = brentq(lambda u: _next_spike(u, d)[0] - u, -105, -95, xtol=1e-11)
+    return _next_spike(u, d)[1], (_next_spike(u + 1e-4, d)[0] - _next_spike(u - 1e-4, d)[0]) / 2e-4
+
+
+def izhikevich_intervals(d, count=400):
+    u, intervals = -100.0, []
+    for _ in range(count):
+        u, interval = _next_spike(u, d)
+        intervals.append(interval)
+    return np.array(intervals)
+
+
+def output_times(run, neuron):
+    label = run.events.columns[0]
+    return run.events["time_ms"][(run.events[label] == neuron) & (run.events["kind"] == "output")].to_numpy()
+
+
+def lags_in_ms(rhythm):
+    return [np.nan if lag is None else float(lag / ms) for lag in rhythm.lags.values()]

@@ -1,0 +1,62 @@
+"""Cells and synapses of published pattern generators. The tests' values for them come from SciPy or RK4."""
+
+from brian2 import cm, ms, mV, uA, uF
+
+from brian_events import Circuit, Connection, Neuron, Synapse, WangBuzsaki, WangRinzel
+
+from .common import MS_CM2
+
+UA_CM2, UF_CM2 = uA / cm**2, uF / cm**2
+
+# The reduced Traub-Miles cell of Ermentrout and Kopell (1998).
+TRAUB_MILES = Neuron(
+    """
+    dv/dt = (I_Na + I_K + 0.1*mS/cm**2*(-67*mV - v) + I_syn)/(1*uF/cm**2) : volt
+    I_Na = 100*mS/cm**2*m**3*h*(50*mV - v) : amp/meter**2
+    I_K = 80*mS/cm**2*n**4*(-100*mV - v) : amp/meter**2
+    m = alpha_m/(alpha_m + beta_m) : 1
+    alpha_m = 1.28/exprel(-(v + 54*mV)/(4*mV)) : 1
+    beta_m = 1.4/exprel((v + 27*mV)/(5*mV)) : 1
+    dh/dt = (0.128*exp(-(v + 50*mV)/(18*mV))*(1 - h) - 4*h/(1 + exp(-(v + 27*mV)/(5*mV))))/ms : 1
+    dn/dt = (0.16/exprel(-(v + 52*mV)/(5*mV))*(1 - n) - 0.5*exp(-(v + 57*mV)/(40*mV))*n)/ms : 1
+    """,
+    {"I_syn": 1.4 * UA_CM2},
+    threshold="v > -20*mV",
+)
+
+# Rate cells that adapt and inhibit each other, after Matsuoka (1985).
+MATSUOKA = Neuron(
+    "dv/dt = (1 - v - 2.5*w + I_syn)/(10*ms) : 1\ndw/dt = (clip(v, 0, inf) - w)/(20*ms) : 1",
+    threshold="v > 0.1",
+)
+RECTIFIED = Synapse("I_syn = -a*clip(v_pre, 0, inf) : 1", {"a": 2.5})
+
+
+def interneuron(bias):
+    """Of Wang and Buzsaki (1996). At a bias of 1 its period is 16.750 ms."""
+    model = WangBuzsaki(I_bias=bias * UA_CM2)
+    return Neuron(model.equations, model.parameters, threshold="v > -20*mV")
+
+
+def gated(g, e_rev, tau):
+    """The synapse of the same paper."""
+    return Synapse(
+        "ds/dt = 12/ms*(1 - s)/(1 + exp(-v_pre/(2*mV))) - s/tau : 1\nI_syn = g*s*(e_rev - v) : amp/meter**2",
+        {"g": g * MS_CM2, "e_rev": e_rev * mV, "tau": tau * ms},
+    )
+
+
+def loop_of(cells, synapse, **link):
+    """a drives b, and so on, and the last drives a."""
+    names = "abcdef"[: len(cells)]
+    links = [Connection(names[k - 1], name, synapse, **link) for k, name in enumerate(names)]
+    return Circuit(dict(zip(names, cells, strict=True)), links)
+
+
+def one_way(first, second, synapse, **link):
+    return Circuit({"a": first, "b": second}, [Connection("a", "b", synapse, **link)])
+
+
+def escaping_half_centre(**parameters):
+    """Of Wang and Rinzel (1992), without spikes. Its cells escape from inhibition by themselves."""
+    return loop_of([WangRinzel(**{"g_pir": 1 * MS_CM2} | parameters)] * 2, Synapse.instantaneous())
