@@ -55,7 +55,7 @@ def _synapse(rng: np.random.Generator, is_squid: bool, inhibits: bool, strength:
 
 
 def random_circuit(seed: int) -> Circuit:
-    """Even seeds are rings. Odd ones get further links, and some a gap junction. A quarter have like cells."""
+    """Even seeds are rings. Odd ones get further links or gap junctions. A quarter have like cells."""
     rng = np.random.default_rng(seed)
     names, is_squid = list("abcdef"[: rng.integers(2, 7)]), rng.random() < 0.7
     alike, has_delays, inhibitory_share = (
@@ -164,7 +164,7 @@ class _Check(Protocol[Result]):
         }
         row |= {"left": len(left), "left_ms": " ".join(f"{x:.3f}" for x in left)}
         row["misses"] = "; ".join(
-            f"{x[0][0]:.3f} ms, {':'.join(str(len(own)) for own in x[0][1])}, from {len(x)} of {STARTS} starts"
+            f"{x[0][0]:.3f} ms, {':'.join(str(len(own)) for own in x[0][1])}, from {len(x)} starts"
             for x in missed
         )
         return Result(table=pd.DataFrame([row]))
@@ -184,6 +184,6 @@ if __name__ == "__main__":
     print(table[["reached", "missed", "listed", "stable", "left"]].sum().to_string())
     print(f"Found {1 - table['missed'].sum() / table['reached'].sum():.1%} of the rhythms that runs reached.")
     print(
-        f"The search took {table['seconds'].median():.1f} s in the median, and {table['seconds'].max():.0f} s at most."
+        f"A search took {table['seconds'].median():.1f} s (median), at most {table['seconds'].max():.0f} s."
     )
     print(table[(table["missed"] > 0) | (table["left"] > 0)].to_string(index=False))

@@ -33,10 +33,11 @@ from brian_events.experiment import (
     to_ms,
     trace_table,
 )
+from brian_events.orbits.starts import last_stimulus
 
-from .rhythms.starts import Start, check_start, last_stimulus, state_from
+from .rhythms.starts import Start, check_start, state_from
 
-_FIRST_LOOK, _LONGEST, NOISY_DURATION = 300.0, 30_000.0, 5000.0
+_FIRST_LOOK, LONGEST_RUN, _NOISY_DURATION = 300.0, 30_000.0, 5000.0
 _SETTLING = 5  # cycles of a noisy rhythm that are left out
 
 
@@ -53,7 +54,7 @@ def as_stimuli(stimuli: Any) -> tuple[Stimulus | Current, ...]:
     return listed
 
 
-def check_durations(duration: Quantity | None, max_duration: Quantity | None) -> None:
+def _check_durations(duration: Quantity | None, max_duration: Quantity | None) -> None:
     given = [
         checks.duration_ms(n, x)
         for n, x in (("duration", duration), ("max_duration", max_duration))
@@ -106,7 +107,7 @@ class CircuitProtocol(Protocol[CircuitRun]):
     def __post_init__(self) -> None:
         checks.instance("circuit", self.circuit, (Circuit, Ring, Node), "a Circuit or a Ring")
         object.__setattr__(self, "stimuli", as_stimuli(self.stimuli))
-        check_durations(self.duration, self.max_duration)
+        _check_durations(self.duration, self.max_duration)
         checks.duration_ms("tolerance", self.tolerance)
         check_start(self.circuit, self.start)
         if (trial := self.trials()).is_timed and self.duration is None:
@@ -121,21 +122,20 @@ class CircuitProtocol(Protocol[CircuitRun]):
         since = max(since, last_stimulus(list(self.stimuli)))
         first, limit = (
             since + _FIRST_LOOK,
-            since + (_LONGEST if self.max_duration is None else to_ms(self.max_duration)),
+            since + (LONGEST_RUN if self.max_duration is None else to_ms(self.max_duration)),
         )
         if self.duration is not None:
             first = limit = to_ms(self.duration)
         elif Trials(Circuit.of(self.circuit), stimuli, 1 * ms, initial=self.initial).is_random:
-            first = limit = since + NOISY_DURATION
+            first = limit = since + _NOISY_DURATION
         since = min(since, limit / 2) if self.duration is not None else since
         return Trials(
             Circuit.of(self.circuit),
             stimuli,
             first * ms,
-            until=lambda run: circuit_verdict(run, tolerance, since),
             max_duration=limit * ms,
             initial=self.initial,
-            **flags,
+            **dict[str, Any](until=lambda run: circuit_verdict(run, tolerance, since)) | flags,
         )
 
     def rounds(self) -> Rounds[CircuitRun]:
@@ -148,18 +148,24 @@ class CircuitProtocol(Protocol[CircuitRun]):
             if isinstance(x, Stimulus)
         ]
         return replace(
-            result, state=None if result.period is None else run.state, **circuit_tables(run, inputs)
+            result,
+            state=None if result.period is None else run.state,
+            **circuit_tables(run.circuit, run, inputs),
         )
 
 
-def circuit_tables(run: Outcome, stimuli: list[tuple[Any, str, np.ndarray]]) -> dict[str, Any]:
-    names = list(run.circuit.neurons)
+def circuit_tables(
+    model: Circuit | Ring, run: Outcome, stimuli: list[tuple[Any, str, np.ndarray]]
+) -> dict[str, Any]:
+    """Its events and traces. A ring's nodes go by their numbers, and a circuit's neurons by name."""
+    labels: list[dict[str, Any]] = [
+        {"node": k} if isinstance(model, Ring) else {"neuron": name}
+        for k, name in enumerate(run.circuit.neurons)
+    ]
     rows = [*stimuli, *((k, "output", times) for k, times in enumerate(run.events_ms))]
     return {
-        "events": event_table(
-            ({"neuron": names[run.circuit.index(k)]}, kind, times) for k, kind, times in rows
-        ),
-        "traces": trace_table(({"neuron": name}, run, k) for k, name in enumerate(names)),
+        "events": event_table((labels[run.circuit.index(k)], kind, times) for k, kind, times in rows),
+        "traces": trace_table((label, run, k) for k, label in enumerate(labels)),
     }
 
 

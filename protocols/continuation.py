@@ -12,14 +12,15 @@ from brian_events import Branch, Circuit, CircuitRhythm, Current, Node, Ring, St
 from brian_events.experiment import Protocol, Rounds, Size, checks, to_ms
 from brian_events.orbits.continuation import Arm, Course, follow, follow_both_ways
 from brian_events.orbits.cycles import NoOrbit, attempt
+from brian_events.orbits.families import Family
 from brian_events.orbits.guesses import cycle_from
 from brian_events.orbits.newton import Solution
 from brian_events.orbits.steps import first_point, first_point_across
+from brian_events.orbits.timing import first_event, since_forcing
 
 from .circuit import as_stimuli
 from .orbit import check_request, first_orbit, forcing_and_kicks, notes_on
-from .rhythms.family import Family
-from .rhythms.reading import first_event, rhythm_of, since_forcing, timing_columns
+from .rhythms.reading import rhythm_of, timing_columns
 from .rhythms.starts import Start
 
 _FORKS = (Status.PERIOD_DOUBLING, Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)

@@ -15,7 +15,7 @@ from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trial, Tria
 from .chains.chain import Floats, check_perturbation, perturbing
 from .circuit import CircuitProtocol, as_stimuli, circuit_tables
 from .rhythms.starts import Start, state_from
-from .ring import RingProtocol, ring_tables
+from .ring import RingProtocol
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +179,7 @@ class EntrainmentProtocol(Protocol[Entrainment]):
         times, locked = forcing.times(run.duration_ms), run.verdict.status == Status.ENTRAINED
         lags = np.empty(0) if run.diverged else forcing.lags(run.events_ms[source], run.duration_ms)
         marks = [(k, "perturbation", times) for k in self._targets()]
+        kicked = [(0, "input", np.zeros(len(pilot.stimuli)))] if isinstance(self.ring, Ring) else []
         return Entrainment(
             table=_lag_table(times[: len(lags)], lags),
             status=run.verdict.status,
@@ -186,11 +187,7 @@ class EntrainmentProtocol(Protocol[Entrainment]):
             ring_period=from_ms(forcing.ring_period),
             mismatch=from_ms(forcing.period - forcing.ring_period),
             error=from_ms(run.error_ms) if locked else None,
-            **(
-                ring_tables(run, [(0, "input", np.zeros(len(pilot.stimuli))), *marks])
-                if isinstance(self.ring, Ring)
-                else circuit_tables(run, marks)
-            ),
+            **circuit_tables(self.ring, run, [*kicked, *marks]),
         )
 
 

@@ -42,7 +42,7 @@ from .locking import LockingProtocol
 from .prediction import PredictionProtocol
 from .rhythms.reading import timing_columns
 from .rhythms.starts import Start, check_start, state_from
-from .ring import RingProtocol, ring_tables
+from .ring import RingProtocol
 
 _FORCING = "period"
 _MOST_SETTINGS = 9  # that are predicted; a ramp's others are interpolated
@@ -172,7 +172,7 @@ class ModulationProtocol(Protocol[ModulatedRun]):
             if self.perturbation is None
             else [(run.circuit.index(self.node), "perturbation", self._forcing_times())]
         )
-        tables = (ring_tables if isinstance(self.circuit, Ring) else circuit_tables)(run, forcing)
+        tables = circuit_tables(self.circuit, run, forcing)
         return ModulatedRun(
             table=table,
             status=failed or (Status.OSCILLATING if lives else Status.DIED),

@@ -11,12 +11,15 @@ from brian2 import ms
 from brian_events import Circuit, Current, Node, Orbit, Rhythm, Ring, Status, Stimulus
 from brian_events.experiment import Protocol, Rounds, Size, checks, event_table, trace_table
 from brian_events.orbits.cycles import NoOrbit, System, attempt, forcing_period
+from brian_events.orbits.families import Model
 from brian_events.orbits.newton import Solution
 from brian_events.orbits.patterns import pulse_into
+from brian_events.orbits.starts import orbit_from
+from brian_events.orbits.timing import events_of, first_event
 
 from .circuit import as_stimuli
-from .rhythms.reading import events_of, first_event, neuron_table
-from .rhythms.starts import Model, Start, check_is_steady, check_start, orbit_from
+from .rhythms.reading import neuron_table
+from .rhythms.starts import Start, check_is_steady, check_start, known_from
 
 _LONGEST_TRACE = 1e5  # ms, summed over the neurons; a longer one would take over 250 MB
 
@@ -60,7 +63,7 @@ def first_orbit(
         found = yield from attempt(orbit_from(system, parameters, kicks=[kick]))
         if isinstance(found, Solution):
             return found
-    return (yield from attempt(orbit_from(system, parameters, start, kicks, initial)))
+    return (yield from attempt(orbit_from(system, parameters, known_from(model, start), kicks, initial)))
 
 
 @dataclass(frozen=True, eq=False)

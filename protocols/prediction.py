@@ -10,13 +10,14 @@ from brian2 import Quantity, ms, second
 from brian_events import Circuit, CircuitPrediction, CircuitRhythm, Ring, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks, column_values, to_ms, together
 from brian_events.orbits.cycles import Cycle, NoOrbit, attempt
+from brian_events.orbits.parts import parts_of
 from brian_events.orbits.patterns import LEAD_IN_CYCLES
 from brian_events.orbits.search import Pattern, Search
+from brian_events.orbits.starts import SAME_PATTERN, mismatch_of
 
 from .rhythms.estimates import estimates_for
-from .rhythms.parts import parts_of
 from .rhythms.reading import rhythm_of, row_of
-from .rhythms.starts import SAME_PATTERN, check_is_steady, mismatch_of
+from .rhythms.starts import check_is_steady
 
 _MOST_NEURONS = 64
 
@@ -68,7 +69,7 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
         if len(parts := parts_of(circuit)) > 1:
             found = yield from together([self.with_arguments(circuit=part).perform() for part in parts])
             listed = " and ".join(f"({', '.join(part.neurons)})" for part in parts)
-            note = f"The parts {listed} are not joined, so they have no common period. See parts for each one's rhythms."
+            note = f"The parts {listed} are not joined, so they have no common period; see parts."
             return _result([], Status.NOT_JOINED, [note], parts=tuple(found))
         if len(circuit.neurons) > _MOST_NEURONS:
             note = f"It has over {_MOST_NEURONS} neurons; use OrbitProtocol, or for a ring predict_ring."
@@ -102,7 +103,7 @@ def _notes(search: Search, estimates: int) -> list[str]:
     notes = [
         f"Searched: {search.starts} runs that began in patterns with periods from {low:g} to {high:g} ms"
         f"{from_curves}. Of these {sum(search.arrivals)} reached an orbit, {search.silent} fell silent, and "
-        f"{search.undecided} did neither in the time allowed. Other rhythms may exist, unstable ones above all."
+        f"{search.undecided} did neither in time. Other rhythms may exist, unstable ones above all."
     ]
     stable = [x.cycle.period for x in search.orbits if x.stability == Status.STABLE]
     if outside := sorted({round(x, 2) for x in stable if not low <= x <= high}):

@@ -16,19 +16,17 @@ from brian_events.experiment import (
     Rounds,
     Size,
     State,
-    Trial,
+    Trials,
     burst_columns,
     checks,
-    event_table,
     from_ms,
     to_ms,
-    trace_table,
 )
 
-from .circuit import NOISY_DURATION, check_durations, noisy_rhythm
-from .rhythms.starts import Start, check_start, state_from
+from .circuit import LONGEST_RUN, CircuitProtocol, circuit_tables, noisy_rhythm
+from .rhythms.starts import Start, state_from
 
-_FIRST_LOOK, _LONGEST, _LONGEST_PER_NODE = 150.0, 30_000.0, 200.0
+_LONGER_PER_NODE = 200.0  # ms, since a longer ring has a longer period
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +73,6 @@ class RingProtocol(Protocol[RingRun]):
         checks.instance("ring", self.ring, Ring, "a Ring such as Ring([node] * 4)")
         checks.instance("kick", self.kick, (Pulse, type(None)), "a Pulse(...) or None")
         checks.integer("waves", self.waves, 1, len(self.ring))
-        checks.duration_ms("tolerance", self.tolerance)
-        check_durations(self.duration, self.max_duration)
-        check_start(self.ring, self.start)
         if self.initial is not None:
             states = checks.sequence("initial", self.initial, Mapping, "[{'v': -40*mV}, {}]")
             if len(states) != len(self.ring):
@@ -85,40 +80,46 @@ class RingProtocol(Protocol[RingRun]):
                     f"initial has {len(states)} entries; give one for each of {len(self.ring)} nodes."
                 )
             object.__setattr__(self, "initial", tuple(map(dict, states)))
-        if (
-            self.duration is None
-            and Trial(self.ring, (), 1 * ms, initial=dict(enumerate(self.initial or ()))).is_timed
-        ):
-            raise ValueError("The model uses t or a TimedArray, so it need not settle; give duration.")
+        self._as_circuit()
         self.trials().check()
 
-    def size(self) -> Size:
-        return Size(1, 0.0 if self.duration is None else to_ms(self.duration))
-
-    def trials(self, pilot: bool = False, start: State | None = None) -> Trial:
-        stimuli = kicks(self.ring, self.kick if start is None else None, self.waves)
-        initial = dict(enumerate(self.initial or ()))
-        first, limit = _FIRST_LOOK, _LONGEST + _LONGEST_PER_NODE * len(self.ring)
-        random = Trial(self.ring, stimuli, 1 * ms, initial=initial).is_random
-        if self.duration is not None or random:
-            first = limit = NOISY_DURATION if self.duration is None else to_ms(self.duration)
-        elif self.max_duration is not None:
-            limit = to_ms(self.max_duration)
-        tolerance, travel = to_ms(self.tolerance), [1e3 * float(node.synapse.delay) for node in self.ring]
-        shared = not (initial or start or random)
-        return Trial(
+    def _as_circuit(self, is_kicked: bool = True) -> CircuitProtocol:
+        max_duration = self.max_duration
+        if self.duration is None and max_duration is None:
+            max_duration = (LONGEST_RUN + _LONGER_PER_NODE * len(self.ring)) * ms
+        return CircuitProtocol(
             self.ring,
-            stimuli,
-            first * ms,
+            kicks(self.ring, self.kick if is_kicked and self.start is None else None, self.waves),
+            self.duration,
+            start=self.start,
+            initial={str(k): values for k, values in enumerate(self.initial or ())},
+            max_duration=max_duration,
+            tolerance=self.tolerance,
+        )
+
+    def size(self) -> Size:
+        return self._as_circuit().size()
+
+    def trials(self, pilot: bool = False, start: State | None = None) -> Trials:
+        tolerance, travel = to_ms(self.tolerance), [to_ms(node.synapse.delay) for node in self.ring]
+        trial = self._as_circuit(start is None).trials(
             until=lambda run: ring_verdict(run, tolerance, travel),
-            max_duration=limit * ms,
-            initial=initial,
+            must_rest=True,
             traced=False if pilot else None,
             pilot=pilot,
             state=start,
             keep_state=not pilot,
-            key=(self.ring, self.kick, self.waves, first, limit, tolerance, pilot) if shared else None,
         )
+        if not (self.initial or start or trial.is_random):  # the rows of a sweep can share one run
+            trial.key = (
+                self.ring,
+                self.kick,
+                self.waves,
+                tolerance,
+                pilot,
+                *map(repr, (self.duration, self.max_duration)),
+            )
+        return trial
 
     def rounds(self) -> Rounds[RingRun]:
         (run,) = yield (trial := self.trials(start=(yield from state_from(self.ring, self.start))))
@@ -137,10 +138,7 @@ class RingProtocol(Protocol[RingRun]):
             | burst_columns(run, k, alive)
             for k, delay in enumerate(delays)
         ]
-        inputs = [
-            (int(kick.target), "input", np.zeros(1))
-            for kick in kicks(self.ring, self.kick if self.start is None else None, self.waves)
-        ]
+        inputs = [(x.target, "input", np.zeros(1)) for x in self._as_circuit().stimuli]
         return RingRun(
             table=pd.DataFrame(rows).assign(error_ms=error),
             status=run.verdict.status,
@@ -148,7 +146,7 @@ class RingProtocol(Protocol[RingRun]):
             delays=np.array(delays) * ms if alive else None,
             waves=round(sum(delays) / period) if alive else None,
             error=from_ms(error),
-            **ring_tables(run, inputs),
+            **circuit_tables(self.ring, run, inputs),
         )
 
 
@@ -183,11 +181,3 @@ def _with_noise(result: RingRun, run: Outcome) -> RingRun:
 
 def kicks(ring: Ring, pulse: Pulse | None, waves: int = 1) -> list[Stimulus]:
     return [Stimulus(wave * len(ring) // waves, pulse=pulse) for wave in range(waves)] if pulse else []
-
-
-def ring_tables(run: Outcome, stimuli: list[tuple[int, str, np.ndarray]]) -> dict[str, Any]:
-    outputs = [(k, "output", times) for k, times in enumerate(run.events_ms)]
-    return {
-        "events": event_table(({"node": k}, kind, times) for k, kind, times in stimuli + outputs),
-        "traces": trace_table(({"node": k}, run, k) for k in range(len(outputs))),
-    }

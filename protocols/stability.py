@@ -10,10 +10,11 @@ from brian_events import Circuit, Rhythm, Ring, Stability, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks, from_ms
 from brian_events.orbits.cycles import NoOrbit, System, attempt
 from brian_events.orbits.newton import Solution
+from brian_events.orbits.starts import orbit_from
 
 from .circuit import CircuitProtocol
 from .rhythms.reading import rhythm_of
-from .rhythms.starts import Start, check_is_steady, check_start, is_like, orbit_from, state_from
+from .rhythms.starts import Start, check_is_steady, check_start, is_like, known_from, state_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ class StabilityProtocol(Protocol[Stability]):
         return Size(1, 0.0)  # its runs last as long as the rhythm needs
 
     def rounds(self) -> Rounds[Stability]:
-        found = yield from attempt(orbit_from(System.fixed(Circuit.of(self.circuit)), start=self.rhythm))
+        system = System.fixed(Circuit.of(self.circuit))
+        found = yield from attempt(orbit_from(system, start=known_from(self.circuit, self.rhythm)))
         orbit = (
             rhythm_of(found) if isinstance(found, Solution) and is_like(self.rhythm, found.cycle) else None
         )

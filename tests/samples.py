@@ -23,6 +23,7 @@ from brian_events import (
 from protocols import (
     BasinProtocol,
     CircuitProtocol,
+    ContinuationProtocol,
     DesignProtocol,
     EDFProtocol,
     EntrainmentProtocol,
@@ -30,6 +31,7 @@ from protocols import (
     LockingProtocol,
     LockingRangeProtocol,
     ModulationProtocol,
+    OrbitProtocol,
     PRCProtocol,
     PredictionProtocol,
     RingProtocol,
@@ -62,6 +64,8 @@ MAKERS = {
     "circuit": lambda: CircuitProtocol(*_PAIR).run(),
     "circuit_prediction": lambda: PredictionProtocol(_PAIR[0], [27, 28, 29, 30] * ms).run(),
     "stability": lambda: StabilityProtocol(_PAIR[0], sample("circuit_prediction")[0]).run(),
+    "orbit": lambda: OrbitProtocol(*_PAIR).run(),
+    "branch": lambda: ContinuationProtocol(ring_of("II"), "g_max", [2.5, 3.5] * MS_CM2, step=0.2).run(),
     "locking_range": lambda: LockingRangeProtocol(
         _PAIR[0], sample("circuit_prediction")[0], "tau_decay", [0.99, 1.01] * ms, resolution=0.2
     ).run(),

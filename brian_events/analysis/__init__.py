@@ -6,7 +6,7 @@ These names are for the authors of protocols. Their times are plain numbers in m
 from . import status
 from .curves.edf import lower_edge
 from .curves.loop_maps import loop_multiplier, measured_multiplier
-from .events import wrapped
+from .events import runs_of, wrapped
 from .recorded.rhythm import cycle_table, lifetime
 from .steady.circuit import circuit_verdict
 from .steady.forcing import Forcing
@@ -24,6 +24,7 @@ __all__ = [
     "measured_multiplier",
     "outputs_per_input",
     "ring_verdict",
+    "runs_of",
     "status",
     "wrapped",
 ]

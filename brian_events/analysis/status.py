@@ -159,7 +159,7 @@ class Status(StrEnum):
     UNDETERMINED = (
         "undetermined",
         "The largest multiplier cannot be told from 1, or the curves are too steep to estimate it.",
-        "For an estimate use StabilityProtocol; for an orbit, look for a bifurcation or a conserved quantity.",
+        "For an estimate use StabilityProtocol. An orbit may lie at a bifurcation, or in a family.",
     )
 
     # Special points of a branch

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..analysis.status import Status
 from ..experiment import Rounds, together
+from ..experiment.protocol import accuracy_asked
 from .bifurcations import is_one_crossing, located, named, turns_unexplained
 from .cycles import PARAMETER, Cycle, NoOrbit, attempt, distance
 from .newton import Solution, close
@@ -155,7 +156,8 @@ class _Walk:
             )
             or (is_one_crossing(before, after) and not turns_unexplained(before, after))
         )
-        return is_smooth and stays_near and is_inside and is_clear
+        is_accurate = length <= _CLEAR_STEP or after.solution.error <= accuracy_asked()
+        return is_smooth and stays_near and is_inside and is_clear and is_accurate
 
     def _meets_another_branch(self, after: Point) -> bool:
         if self.decided is None or not after.solution.multipliers.are_decided:

@@ -81,6 +81,7 @@ class Cycle:
     inputs: int  # periods of the forcing in one cycle; zero for a free rhythm
     cells: np.ndarray  # of each spike, in rising order
     times: Floats  # of each spike, rising within each cell
+    nudge_width: int = 0  # which of the return map's nudges gives it the sharpest derivatives
 
     @property
     def period(self) -> float:
@@ -157,7 +158,7 @@ def spikes_of(run: Outcome) -> tuple[np.ndarray, Floats]:
 
 
 def distance(a: Cycle, b: Cycle) -> float:
-    """The largest difference in period or in a spike's phase, as a share of the cycle, wherever they begin."""
+    """The largest difference in period or in a spike's phase, in cycles, wherever the two begin."""
     if a.inputs != b.inputs or not np.array_equal(a.cells, b.cells):
         return np.inf
     stretch = abs(np.log(a.period / b.period))

@@ -11,6 +11,7 @@ from .return_map import Linearisation
 from .threads import on_one_thread
 
 _SMALLEST_ERROR = 2e-5  # what the integration's noise leaves of any difference
+_FAR_INSIDE = 0.7
 _SMALLEST_IN_A_SUBSPACE = 0.01  # a subspace does not resolve smaller multipliers
 
 
@@ -34,6 +35,16 @@ class Multipliers:
         return bool((np.abs(np.abs(self.values) - 1) > self.errors).all())
 
     @property
+    def blur(self) -> float:
+        """The largest error of one that matters: the leading one, or any near the unit circle.
+
+        Far outside the circle the map bends within any nudge, and less precision is needed.
+        """
+        sizes = np.abs(self.values)
+        matter = (sizes > _FAR_INSIDE) | (sizes == self.largest)
+        return float((self.errors / np.maximum(sizes, 1) ** 2)[matter].max(initial=0))
+
+    @property
     def stability(self) -> Status:
         if (np.abs(self.values) - self.errors > 1).any():
             return Status.UNSTABLE
@@ -42,7 +53,7 @@ class Multipliers:
 
 @on_one_thread
 def multipliers_of(local: Linearisation) -> Multipliers:
-    """From a two-sided linearisation. Each error is how far the one-sided ones differ, which finds kinks too."""
+    """From a two-sided linearisation. Each error is how far the one-sided ones differ, as at a kink."""
     from scipy.linalg import eig, eigvals, null_space
 
     size = local.basis.shape[1]

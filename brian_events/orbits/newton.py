@@ -8,9 +8,9 @@ from ..analysis.status import Status
 from ..base.units import Floats
 from ..experiment import Rounds
 from ..experiment.protocol import accuracy_asked
-from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit, own_repeats
+from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit, attempt, own_repeats
 from .floquet import Multipliers, multipliers_of
-from .return_map import FINE, ROUGH, Change, Linearisation, linearise
+from .return_map import FINE, NUDGES, ROUGH, Care, Change, Linearisation, linearise
 from .sections import begins_quietly, from_a_quiet_moment
 
 # Sizes are shares of the variables' peaks, or of the period.
@@ -19,6 +19,7 @@ _CLOSED = 1e-7  # a residual that is only the integration's noise
 _LONGEST_STEP_IN_STATE, _LONGEST_STEP_IN_TIME = 0.5, 0.05  # further than this, the map is not linear
 _SHORTEST_SHARE = 1 / 64  # of the longest step, at which to give up
 _MOST_STEPS, _MOST_REFINEMENTS = 40, 3
+_SHARP = 3e-4  # the blur below which three decimals of a multiplier can be trusted
 _SAME_CYCLE = 1e-5  # two turns of a cycle that agree to this are one
 ON_THE_CIRCLE = 0.02  # the furthest from 1 that the multiplier of a located bifurcation can be
 
@@ -71,8 +72,8 @@ def _failure(local: Linearisation) -> NoOrbit:
     worst = int(np.abs(local.residual[: len(names)]).argmax())
     return NoOrbit(
         Status.NOT_CONVERGED,
-        f"Newton's method stalled at a period of {local.cycle.period:.6g} ms, where {names[worst]} still missed "
-        f"its start by {abs(local.residual[worst]):.2g} of its peak.",
+        f"Newton's method stalled at a period of {local.cycle.period:.6g} ms, where {names[worst]} "
+        f"still missed its start by {abs(local.residual[worst]):.2g} of its peak.",
     )
 
 
@@ -117,11 +118,25 @@ def close(
     raise _failure(local)
 
 
+def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FINE) -> Rounds[Linearisation]:
+    """With wider nudges, for this cycle and those that follow from it, if that sharpens the multipliers."""
+    local = yield from linearise(cycle, unknowns, care)
+    while not cycle.wiring.has_kinks and cycle.nudge_width + 1 < len(NUDGES):
+        if (blur := multipliers_of(local).blur) < _SHARP:
+            break
+        cycle = replace(cycle, nudge_width=cycle.nudge_width + 1)
+        wider = yield from attempt(linearise(cycle, unknowns, care))
+        if isinstance(wider, NoOrbit) or multipliers_of(wider).blur > blur / 2:
+            break
+        local = wider
+    return local
+
+
 def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Floats | None) -> Rounds[Solution]:
-    """Take a last step with a finer integration. Its size is the error, and its Jacobian has the multipliers."""
+    """Take a last, finer step. Its size is the error, and its Jacobian has the multipliers."""
     conditions, target, care = conditions_on(cycle, held), cycle.timing, FINE
     for _ in range(_MOST_REFINEMENTS):
-        local = yield from linearise(cycle, unknowns, care)
+        local = yield from sharply_linearised(cycle, unknowns, care)
         step = local.solve(local.residual, conditions, conditions @ (local.cycle.timing - target))
         multipliers, error = multipliers_of(local), _shift_in_time(cycle, step)
         if _size(cycle, step) > 10 * _SMALL_STEP:

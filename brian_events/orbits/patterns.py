@@ -83,7 +83,7 @@ class Opened:
         return replace(rest, values=values, refractory=tuple(refractory), spikes_ms=tuple(spikes))
 
     def played(self, period: float, phases: Floats, drive: Drive) -> Rounds[list[State]]:
-        """The state after each row of phases has been played. A phase beyond 1 leaves out the first cycles."""
+        """The state after each row of phases has been played. A phase beyond 1 joins in later."""
         stimuli: list[Stimulus | Modulation] = [
             *self.stimuli(np.array([period]), phases * period, drive.width, LEAD_IN_CYCLES + 1)
         ]

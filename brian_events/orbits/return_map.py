@@ -17,9 +17,10 @@ from ..experiment import Outcome, Rounds, State
 from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit, spikes_of
 from .threads import on_one_thread
 
-# A nudge is a share of a variable's peak. So small a one leaves the choice of steps as it was, and so the
-# integration's error cancels in the difference. But a jump in the rates is seen only if its step does change.
-_NUDGE, _NUDGE_ACROSS_JUMPS = 2e-8, 1e-6
+# A nudge is a share of a variable's peak. The smallest mostly leaves the choice of steps as it was, and so
+# the integration's error cancels in the difference. Where it does not, a wider nudge must stand out from an
+# integration that is a level finer. A kink in the rates always needs the widest.
+NUDGES = (2e-8, 2e-7, 1e-6)
 _SMALL_STATE = 96  # up to so many numbers, the whole Jacobian is cheaper than several rounds
 _RANDOM_DIRECTIONS = 8  # with which a subspace begins; as many as the widest vector has lanes
 _LARGEST_SUBSPACE = 512
@@ -177,9 +178,8 @@ def _differences(
     nudges = np.hstack([np.vstack([directions.T, np.zeros((len(unknowns), size))]), numbers])
     # A parameter may be at its bound, so it has one side only.
     both = np.flatnonzero(~numbers[:, PARAMETER:].any(axis=1) & care.two_sided)
-    nudge, tighter = _NUDGE, care.tighter
-    if cycle.wiring.has_jumps:
-        nudge, tighter = _NUDGE_ACROSS_JUMPS, tighter + 2
+    width = len(NUDGES) - 1 if cycle.wiring.has_kinks else cycle.nudge_width
+    nudge, tighter = NUDGES[width], care.tighter + width
     rows = nudge * np.vstack([np.zeros(nudges.shape[1]), -nudges[both], nudges])
     images, end = yield from _images(
         cycle, coordinates, rows[:, :size], rows[:, size:] * number_scales(cycle), tighter

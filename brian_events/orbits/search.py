@@ -89,7 +89,7 @@ class Search:
         ]
 
     def _random_phases(self) -> Floats:
-        """Scattered, in a wave of any winding, or in two clusters; and often with some neurons joining late."""
+        """Scattered, in a wave of any winding, or in two clusters; and often some neurons join late."""
         size, random = len(self.circuit.neurons), self._random
         wave, clusters = np.arange(size) * random.integers(size) / size % 1, random.integers(2, size=size) / 2
         phases = [random.random(size), random.random(size), wave, clusters][random.integers(4)]

@@ -14,8 +14,8 @@ from ..base.units import Floats
 from ..experiment import Rounds
 from .cycles import CLOCK, PERIOD, Cycle
 from .floquet import multipliers_of
-from .newton import Solution, close, conditions_on, refine
-from .return_map import FINE, Change, Linearisation, linearise, number_scales
+from .newton import Solution, close, conditions_on, refine, sharply_linearised
+from .return_map import Change, Linearisation, number_scales
 from .sections import from_a_quiet_moment, moved_on, quiet_moment
 from .threads import on_one_thread
 
@@ -55,7 +55,7 @@ class Point:
 
     @classmethod
     def heading_like(cls, solution: Solution, parameter: int, heading: Floats) -> "Point":
-        """With the tangent that is nearest to this heading. The solution must have the parameter as unknown."""
+        """With the tangent nearest to this heading. The parameter must be among the solution's unknowns."""
         assert solution.local is not None
         local, cycle = solution.local, solution.cycle
         conditions = conditions_on(cycle, heading @ measure(cycle))
@@ -123,7 +123,7 @@ def _free_direction(local: Linearisation, held: Floats | None) -> Change:
 
 def first_point(solution: Solution, parameter: int) -> Rounds[Point]:
     """On the branch through this orbit, heading for higher values."""
-    local = yield from linearise(solution.cycle, (*solution.cycle.own_unknown, parameter), FINE)
+    local = yield from sharply_linearised(solution.cycle, (*solution.cycle.own_unknown, parameter))
     point = Point.along(replace(solution, local=local), parameter, _free_direction(local, None))
     return point if point.rises else point.reversed()
 
@@ -133,6 +133,6 @@ def first_point_across(cycle: Cycle, parameter: int, kind: Status) -> Rounds[Poi
     cycle = yield from from_a_quiet_moment(cycle)
     if kind == Status.PERIOD_DOUBLING:
         cycle = cycle.repeated(2)
-    local = yield from linearise(cycle, (*cycle.own_unknown, parameter), FINE)
+    local = yield from sharply_linearised(cycle, (*cycle.own_unknown, parameter))
     solution = Solution(local.cycle, multipliers_of(local), np.nan, local, kind)
     return Point.along(solution, parameter, _free_direction(local, np.eye(len(cycle.timing))[parameter]))

@@ -69,7 +69,7 @@ def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
 
 
 def draw_branch(ax: Axes, table: pd.DataFrame, x: str, y: str, stability: str, **line: Any) -> None:
-    """Rows in their own order: solid where they are stable and dashed where not, with special points marked."""
+    """Rows in their own order: solid where stable and dashed where not, with special points marked."""
     own_label = line.pop("label", None)
     kinds, states = table.get("bifurcation", pd.Series("", table.index)), table[stability].to_numpy()
     # A line between two rows is as the row says that does not lie on the unit circle.

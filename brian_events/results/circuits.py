@@ -190,7 +190,7 @@ class LockingRange(Result):
     detuning
         At those two, the last ring's own period minus the first's; None unless there are several rings.
     bifurcations
-        What ends the range at each limit, as a `Status` such as "fold" or "bound reached". None in older files.
+        The `Status` that ends the range at each limit, such as "fold" or "bound reached". None in old files.
     """
 
     limits: tuple[Quantity, Quantity] | None

@@ -29,7 +29,7 @@ class EPRC(TracedResult):
     onset: Quantity | None
 
     def equilibria(self, mismatch: Quantity = 0 * ms, ripple: Quantity | None = None) -> list[Equilibrium]:
-        """Estimate the locked lags from this curve alone: every lag whose shift equals the mismatch, in order.
+        """Estimate the locked lags from this curve alone: those whose shift equals the mismatch, in order.
 
         Parameters
         ----------

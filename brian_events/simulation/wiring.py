@@ -121,10 +121,10 @@ class Wiring:
         )
 
     @cached_property
-    def has_jumps(self) -> bool:
-        """Whether a rate can jump as the state moves, as with int(v > x)."""
+    def has_kinks(self) -> bool:
+        """Whether a rate or its slope can jump as the state moves, as with int(v > x) or clip."""
         text = " ".join(e.expression for equations, _, _ in self._forms for e in equations)
-        return bool(re.search(r"[<>%]|[=!]=|//|\b(int|floor|ceil|sign)\b", text))
+        return bool(re.search(r"[<>%]|[=!]=|//|\b(int|floor|ceil|sign|clip|abs)\b", text))
 
     @cached_property
     def uses_time(self) -> bool:

@@ -1,18 +1,18 @@
 """All of a node's 1:1 responses at some periods: from rest, after priming, and along their branch."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from brian_events import Burst, Status
-from brian_events.analysis import wrapped
-from brian_events.analysis.events import runs_of
+from brian_events.analysis import runs_of, wrapped
 from brian_events.experiment import Rounds, together
 from brian_events.orbits.continuation import stability_lost
 from brian_events.orbits.cycles import NoOrbit, attempt
 
 from .chain import Chain
-from .depth import deep_points
+from .depth import begun_with_shape_of, deep_points
 from .locked_branch import as_orbit, followed
 from .responses import Periodic, Point, has_lost_step, last_delay, locked_points, with_causes
 
@@ -33,6 +33,7 @@ class Coverage:
     primed: dict[float, Point] = field(default_factory=dict)  # by period
     branch: list[Point] = field(default_factory=list)  # down to the end of locking, and round its fold
     end: str = ""  # why it stops
+    _source_fails_first: bool = False
 
     @property
     def stable_part(self) -> list[Point]:
@@ -45,11 +46,24 @@ class Coverage:
             primed = yield from deep_points(self.chain, np.array(periods), self.rules, primed=True)
             self.primed = {x.period: x for x in (yield from with_causes(primed))}
         # A burst's shape can alternate along a chain although each node is stable, and no orbit tells that.
-        is_chain_of_bursts = self.chain.lap and isinstance(self.chain.nodes[-1].detector, Burst)
-        if not (is_chain_of_bursts or any(x.run.diverged for x in self.from_rest)):
+        if self.chain.lap and isinstance(self.chain.nodes[-1].detector, Burst):
+            yield from self._pass_bursts_on()
+        elif not any(x.run.diverged for x in self.from_rest):
             yield from self._follow_down(whole_branch)
             yield from self._follow_up()
             yield from self._add_the_branch()
+            if self._source_fails_first:  # so the end of the branch is not the node's own
+                self.branch, self.end = [], ""
+
+    def _pass_bursts_on(self) -> Rounds[None]:
+        """Bursts of different lengths coexist, so a period that failed begins again with its neighbour's."""
+        periods = [x.period for x in self._either()]
+        for near, period in [*pairwise(periods), *pairwise(periods[::-1])]:
+            points = {x.period: x for x in self._either()}
+            if points[near].locking == Status.LOCKED and points[period].locking not in _NEED_NO_PRIMING:
+                found = yield from begun_with_shape_of(points[near], period, self.rules)
+                if found.locking == Status.LOCKED:
+                    (self.primed[period],) = yield from with_causes([found])
 
     def _either(self) -> list[Point]:
         """For each period in order, a 1:1 response if there is one."""
@@ -98,9 +112,10 @@ class Coverage:
             self.branch, self.end = [], ""
 
     def _start_in(self, stretch: list[Point], below: Point | None) -> Rounds[Point | None]:
-        """None if it is not the node's own locking that ends below this stretch."""
+        """None if there is no branch to follow below this stretch."""
         start, *above = stretch
-        if below is not None and below.locking in (Status.SELF_FIRING, Status.NO_SOURCE):
+        self._source_fails_first = below is not None and below.locking == Status.NO_SOURCE
+        if below is not None and below.locking == Status.SELF_FIRING:
             return None
         if below is not None and not self.chain.lap and below.chain != start.chain:
             # The source of a fixed chain needs the drive that it got below, or it would fail first.
@@ -124,7 +139,7 @@ class Coverage:
             yield from self._follow(points[locked[-1]], (points[0].period, points[-1].period), False)
 
     def _add_the_branch(self) -> Rounds[None]:
-        """Its stable points become rows, since the curve is steepest between the last two periods asked for."""
+        """Its stable points become rows, since the curve is steepest just above its end."""
         known = np.array([x.period for x in self.from_rest])
         fresh = [x for x in self.stable_part if not np.isclose(known, x.period, rtol=1e-7, atol=0).any()]
         for point, from_rest in zip(

@@ -101,6 +101,16 @@ def _simulated(
     return (yield from locked_points(lap, periods, rules, primed=point.primed, **flags))[0]
 
 
+def begun_with_shape_of(near: Point, period: float, rules: Periodic) -> Rounds[Point]:
+    """The response at this period, of a chain whose first input is another point's output."""
+    point = replace(near, period=period, locking=Status.LOST, onset=np.nan, primed=False)
+    if (shape := (yield from output_shape(near))) is not None:
+        point = yield from _simulated(rules, {}, point, shape, False)
+    if point.locking != Status.LOCKED:
+        return point
+    return (yield from self_consistent(point, [], partial(_simulated, rules, {}), rules.tolerance))
+
+
 def deep_points(
     chain: Chain, periods: Floats, rules: Periodic, primed: bool = False, **flags: Any
 ) -> Rounds[list[Point]]:

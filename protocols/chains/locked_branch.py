@@ -1,4 +1,4 @@
-"""A node's 1:1 responses as forced orbits, followed along the period to where locking ends. Times are in ms."""
+"""A node's 1:1 responses as forced orbits, followed to where locking ends. Times are in ms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -15,8 +15,8 @@ from brian_events.orbits.guesses import cycle_from
 from brian_events.orbits.newton import Solution, close
 from brian_events.orbits.sections import from_a_quiet_moment
 from brian_events.orbits.steps import first_point
+from brian_events.orbits.timing import events_of
 
-from ..rhythms.reading import events_of
 from .chain import Chain, Floats
 from .depth import output_shape, self_consistent
 from .responses import Periodic, Point, locked_points, periodic_stimuli

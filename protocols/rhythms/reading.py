@@ -1,4 +1,4 @@
-"""Read an orbit's events, lags and bursts off its spikes. Times are in ms."""
+"""An orbit as a table, or as a rhythm in brief. Times are in ms."""
 
 from typing import Any
 
@@ -8,43 +8,11 @@ from brian2 import ms
 
 from brian_events import Burst, CircuitRhythm, Status
 from brian_events.experiment import from_ms, to_ms
-from brian_events.orbits.cycles import CLOCK, Cycle
+from brian_events.orbits.cycles import Cycle
 from brian_events.orbits.newton import Solution
+from brian_events.orbits.timing import events_of, first_event, lags_of, since_forcing
 
 from ..chains.shapes import Floats
-
-_IN_STEP = 1e-5  # of the period; an event so little before the first neuron's has no lag
-
-
-def events_of(cycle: Cycle) -> list[Floats]:
-    """For each neuron, its spikes, or the first spike of each of its bursts."""
-    found = []
-    for cell, detector in enumerate(cycle.equations[0].detectors.values()):
-        spikes = cycle.times[cycle.cells == cell]
-        if isinstance(detector, Burst) and len(spikes):
-            spikes = spikes[np.diff(spikes, prepend=spikes[-1] - cycle.period) > to_ms(detector.gap)]
-        found.append(spikes)
-    return found
-
-
-def first_event(cycle: Cycle) -> float:
-    """From which lags count: the event after the longest pause of the first neuron that fires."""
-    events = next((x for x in events_of(cycle) if len(x)), np.zeros(1))
-    return float(events[np.diff(events, prepend=events[-1] - cycle.period).round(2).argmax()])
-
-
-def lags_of(cycle: Cycle) -> Floats:
-    """NaN for a neuron without events."""
-    zero, early = first_event(cycle), _IN_STEP * cycle.period
-    lags = [((x - zero + early) % cycle.period).min() - early if len(x) else np.nan for x in events_of(cycle)]
-    return np.where(np.abs(lags) <= early, 0.0, lags)
-
-
-def since_forcing(cycle: Cycle, times: Floats | float) -> Floats:
-    """From the latest first event of the first stimulus."""
-    stimulus = cycle.equations[1][0]
-    first = 1e3 * (np.asarray(stimulus.start)[0] + np.asarray(stimulus.times)[0]) - cycle.numbers[CLOCK]
-    return (times - first) % (1e3 * np.asarray(stimulus.period)[0])
 
 
 def _burst_columns(cycle: Cycle, cell: int, events: Floats, gap: float) -> dict[str, float]:

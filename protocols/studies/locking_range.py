@@ -10,14 +10,15 @@ from brian_events import Circuit, Connection, LockingRange, Ring, Status
 from brian_events.experiment import Protocol, Rounds, Size, Trial, checks, together
 from brian_events.orbits.continuation import Arm, Course, follow_both_ways, stability_lost
 from brian_events.orbits.cycles import Cycle, NoOrbit, attempt
+from brian_events.orbits.families import Family
 from brian_events.orbits.newton import Solution
+from brian_events.orbits.parts import groups_joined_by, strength_of
+from brian_events.orbits.starts import orbit_from
 from brian_events.orbits.steps import first_point
 
 from ..continuation import note_on_end
-from ..rhythms.family import Family
-from ..rhythms.parts import groups_joined_by, strength_of
 from ..rhythms.reading import rhythm_of, row_of
-from ..rhythms.starts import Start, check_is_steady, check_start, is_like, orbit_from
+from ..rhythms.starts import Start, check_is_steady, check_start, is_like, known_from
 
 _CYCLES_ALONE = 60  # in which a ring settles once its links are cut
 
@@ -59,7 +60,7 @@ class LockingRangeProtocol(Protocol[LockingRange]):
         checks.positive("resolution", checks.number("resolution", self.resolution))
 
     def _arms(self, family: Family) -> Rounds[tuple[Arm, Solution, Arm]]:
-        first = yield from orbit_from(family.system, family.parameters, self.rhythm)
+        first = yield from orbit_from(family.system, family.parameters, known_from(self.circuit, self.rhythm))
         if first.stability != Status.STABLE or not is_like(self.rhythm, first.cycle):
             raise NoOrbit(Status.NONE_FOUND, "")
         course = Course(family.bounds_of(first.cycle), 8 * self.resolution, until=stability_lost)
@@ -100,7 +101,7 @@ class LockingRangeProtocol(Protocol[LockingRange]):
 
 
 def _detuning(cycle: Cycle) -> Rounds[float]:
-    """The last ring's own period minus the first's. The rings are what each neuron's strongest synapse joins."""
+    """The last ring's own period minus the first's. Each neuron's strongest synapse makes the rings."""
     circuit = cycle.equations[0]
     strongest: dict[str, Connection] = {}
     for link in sorted(circuit.connections, key=lambda link: -strength_of(circuit, link)):

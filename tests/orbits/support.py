@@ -63,12 +63,12 @@ def _next_spike(u, d):
 
 def izhikevich_orbit(d):
     """The period and multiplier of its orbit with one spike."""
-    u = brentq(lambda u: _next_spike(u, d)[0] - u, -105, -95, xtol=1e-11)
+    u = brentq(lambda u: _next_spike(u, d)[0] - u, -112, -105, xtol=1e-11)
     return _next_spike(u, d)[1], (_next_spike(u + 1e-4, d)[0] - _next_spike(u - 1e-4, d)[0]) / 2e-4
 
 
 def izhikevich_intervals(d, count=400):
-    u, intervals = -100.0, []
+    u, intervals = -110.0, []
     for _ in range(count):
         u, interval = _next_spike(u, d)
         intervals.append(interval)

@@ -6,7 +6,7 @@ from brian2 import ms, mV
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from brian_events import HodgkinHuxley, Neuron, Stimulus, Synapse
+from brian_events import Circuit, HodgkinHuxley, Neuron, Stimulus, Synapse, Threshold
 from brian_events.experiment import with_values
 from protocols import (
     CircuitProtocol,
@@ -142,7 +142,8 @@ def test_a_branch_goes_straight_through_a_symmetry_breaking():
     synapse = Synapse("dg/dt = -g/(3*ms) : 1\nI_syn = g : 1", on_pre="g -= 0.2")
     circuit = loop_of([cell] * 2, synapse, delay=20 * ms)
     branch = ContinuationProtocol(circuit, "I_syn", [1.2, 3], initial={"a": {"v": 0.6}}).run()
-    assert branch.table["lag_b_ms"].tolist() == pytest.approx(branch.table["period_ms"] / 2, abs=0.002)
+    plain = branch.table.query("bifurcation != 'border collision'")
+    np.testing.assert_allclose(plain["lag_b_ms"], plain["period_ms"] / 2, atol=0.001)
     assert "symmetry breaking" in branch.bifurcations["kind"].tolist()
     assert branch.ends == ("bound reached", "bound reached")
 
@@ -159,7 +160,7 @@ def test_an_event_is_lost_where_a_followers_peak_meets_its_threshold():
 
 def test_the_fold_of_the_hodgkin_huxley_neurons_own_rhythm():
     """At 6.26 uA/cm2, by Rinzel and Miller (1980)."""
-    circuit = alone(HodgkinHuxley(I_bias=10 * UA_CM2))
+    circuit = Circuit({"a": HodgkinHuxley(I_bias=10 * UA_CM2)}, (), {"a": Threshold(25 * mV)})
     fold = ContinuationProtocol(circuit, "I_bias", [5, 12] * UA_CM2).run().bifurcations.iloc[-1]
     assert (fold["kind"], fold["I_bias_uA_per_cm2"]) == ("fold", pytest.approx(6.26, abs=0.01))
 

@@ -14,6 +14,7 @@ from brian_events import (
     Neuron,
     Node,
     Pulse,
+    ResultWarning,
     Ring,
     Stimulus,
     Synapse,
@@ -74,7 +75,12 @@ def test_an_orbit_with_a_reset(d, stability):
 
 
 def test_a_refractory_cell_that_inhibits_itself_several_periods_later():
-    cell = Neuron("dv/dt = (2 - v + I_syn)/(10*ms) : 1", threshold="v > 1", reset="v = 0", refractory=2 * ms)
+    cell = Neuron(
+        "dv/dt = (2 - v + I_syn)/(10*ms) : 1 (unless refractory)",
+        threshold="v > 1",
+        reset="v = 0",
+        refractory=2 * ms,
+    )
     orbit = OrbitProtocol(loop_of([cell], Synapse(on_pre="v -= 0.1"), delay=24 * ms)).run()
     # The spike of two cycles before arrives at 24 - 2 T, so 2 - 2 e^((2 - T)/10) - 0.1 e^((24 - 3 T)/10) = 1.
     period = in_ms(orbit.period)
@@ -107,7 +113,7 @@ def test_a_pacemaker_that_entrains_a_slower_cell():
 
 
 def test_a_cell_that_never_spikes_and_one_that_spikes_twice():
-    cells = {"a": interneuron(1), "quiet": interneuron(0), "fast": interneuron(2.4)}
+    cells = {"a": interneuron(1), "quiet": interneuron(0), "fast": interneuron(2.7)}
     links = [Connection("a", "quiet", gated(0.01, 0, 2)), Connection("a", "fast", gated(0.1, -75, 2))]
     circuit = Circuit(cells, links)
     orbit, run = OrbitProtocol(circuit).run(), CircuitProtocol(circuit).run()
@@ -115,6 +121,7 @@ def test_a_cell_that_never_spikes_and_one_that_spikes_twice():
     assert lags_in_ms(orbit) == pytest.approx(lags_in_ms(run), abs=0.002, nan_ok=True)
 
 
+@pytest.mark.filterwarnings("ignore:The run had not settled")
 def test_the_bursting_half_centres_multiplier_is_the_decay_of_a_nudge():
     ring = Ring([BURSTER] * 2)
     orbit = OrbitProtocol(ring, [Stimulus(pulse=Pulse(90 * ms))]).run()
@@ -176,7 +183,8 @@ def test_cells_that_do_not_interact_are_not_called_stable():
 
 def test_a_run_that_never_repeats_gets_a_reason_and_no_number():
     circuit = Circuit({"a": interneuron(1), "b": interneuron(1.1)})
-    orbit = OrbitProtocol(circuit, initial={"a": {"v": -60 * mV}}).run()
+    with pytest.warns(ResultWarning, match="found no orbit"):
+        orbit = OrbitProtocol(circuit, initial={"a": {"v": -60 * mV}}).run()
     assert (orbit.period, orbit.stable) == (None, False)
     assert orbit.status in ("none found", "not converged") and orbit.notes[0].endswith(".")
 

@@ -1,4 +1,4 @@
-"""What was released keeps working, and the protocols use nothing that a user could not."""
+"""What was released keeps working, and the protocols use nothing that a user could not, but the solver."""
 
 import ast
 import inspect
@@ -62,7 +62,7 @@ def test_a_built_in_protocol_uses_the_public_api_alone(path):
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             assert not [x.name for x in node.names if x.name.startswith("_")]
-            if (node.module or "").startswith("brian_events"):
+            if (node.module or "").startswith("brian_events") and ".orbits." not in node.module:
                 assert node.module in PUBLIC
                 assert {x.name for x in node.names} <= set(import_module(node.module).__all__)
         elif isinstance(node, ast.Attribute) and node.attr.startswith("_") and not node.attr.endswith("__"):

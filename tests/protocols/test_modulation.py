@@ -66,6 +66,5 @@ def test_equations_in_time(term, values, time):
 def test_kinks_do_not_pass_for_a_slow_multiplier():
     # A cycle lasts twelve times the slowest time constant, so little of an error can be left.
     ring = Ring([Node(_SYNAPSE, PiecewiseLinear())] * 4)
-    (rhythm,) = PredictionProtocol(ring, np.linspace(50, 70, 6) * ms).run()
-    assert rhythm.stable
-    assert rhythm.multiplier < 0.1
+    (rhythm,) = (x for x in PredictionProtocol(ring, [50, 70] * ms).run() if x.pattern == "1:1:1:1")
+    assert rhythm.stable and rhythm.multiplier < 0.002

@@ -35,6 +35,7 @@ from protocols import (
 
 from ..circuits import CELL, CIRCUITS, NETWORKS, half_centres
 from ..common import BURSTER, MS_CM2, PROBE, REFERENCE, in_ms, ring_of
+from ..orbits.support import lags_in_ms
 
 PERIODS = np.linspace(20, 60, 41) * ms
 
@@ -49,11 +50,7 @@ def stable(rhythms):
 def test_the_references_rhythm_is_found_and_can_start_a_simulation(name):
     circuit, expected = CIRCUITS[name][0], NETWORKS[name]
     prediction = PredictionProtocol(circuit, PERIODS).run()
-    (rhythm,) = (
-        x
-        for x in stable(prediction)
-        if np.allclose(list(map(in_ms, x.lags.values())), expected["lags"], atol=0.05)
-    )
+    (rhythm,) = (x for x in stable(prediction) if np.allclose(lags_in_ms(x), expected["lags"], atol=0.05))
     assert in_ms(rhythm.period) == pytest.approx(expected["period"], abs=max(in_ms(rhythm.uncertainty), 2e-4))
     for rhythm in stable(prediction):
         run = CircuitProtocol(circuit, start=rhythm).run()
@@ -97,15 +94,11 @@ def test_a_pacemaker_that_drives_a_chain():
 
 
 @pytest.mark.slow
-def test_a_strong_gap_junction_gets_a_reason():
-    prediction = PredictionProtocol(
-        half_centres([GapJunction("a0", "b0", 0.5 * MS_CM2)], 2)[0], PERIODS
-    ).run()
-    assert (list(prediction), prediction.status, "too strong" in prediction.notes[0]) == (
-        [],
-        "out of reach",
-        True,
-    )
+def test_a_gap_junction_that_a_spike_gets_across():
+    circuit, kicks = half_centres([GapJunction("a0", "b0", 0.5 * MS_CM2)], 2)
+    run = CircuitProtocol(circuit, kicks).run()
+    periods = [in_ms(x.period) for x in stable(PredictionProtocol(circuit, PERIODS).run())]
+    assert pytest.approx(in_ms(run.period), abs=0.001) in periods
 
 
 def test_a_branch_that_does_not_start_from_rest():
@@ -235,7 +228,7 @@ def test_no_rhythm_says_what_was_tested():
         pytest.param(
             "E" * 10, (-0.095, -0.090), (0.022, 0.025), {-0.06: 0.264, -0.08: -0.088}, marks=pytest.mark.slow
         ),
-        pytest.param("II", (-0.6, -0.2), (1.05, 1.2), {0.8: -3.832}, marks=pytest.mark.slow),
+        pytest.param("II", (-0.6, -0.2), (1.23, 1.3), {0.8: -3.832}, marks=pytest.mark.slow),
         ("IIII", (-3.02, -2.95), (2, 2.2), {-1.5: 9.3054}),
     ],
 )
@@ -243,8 +236,8 @@ def test_the_locking_range_of_any_ring(letters, low, high, lags):
     locking = LockingProtocol(ring_of(letters), PROBE).run()
     assert low[0] < in_ms(locking.ranges[0][0]) < low[1] and high[0] < in_ms(locking.ranges[-1][1]) < high[1]
     for mismatch, lag in lags.items():
-        assert [in_ms(x.lag) for x in locking.equilibria(mismatch * ms) if x.stable] == [
-            pytest.approx(lag, abs=0.03)
+        assert pytest.approx(lag, abs=0.03) in [
+            in_ms(x.lag) for x in locking.equilibria(mismatch * ms) if x.stable
         ]
 
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...base.units import to_ms
 from ..events import runs_of
 from ..status import UNKNOWN, Status
 from .edf import Curve
@@ -25,9 +26,11 @@ def locked_spans(edf: Curve) -> list[Span]:
 
 
 def possible_spans(edf: Curve) -> list[Span]:
-    """Where the node locks or might: around its locked points, out to the nearest measured failure."""
+    """Where the node locks or might: around its locked points, out to the nearest failure or fold."""
     periods, locking = edf.curve["period_ms"].to_numpy(), edf.curve["locking"]
     failures = periods[~locking.isin([Status.LOCKED, *UNKNOWN])].tolist()
+    if edf.t_min is not None and edf.branch is not None and (edf.branch["bifurcation"] == Status.FOLD).any():
+        failures = sorted([*failures, np.nextafter(periods[np.abs(periods - to_ms(edf.t_min)).argmin()], 0)])
     locked = periods[locking == Status.LOCKED]
     spans = [(a, b) for a, b in pairwise([0.0, *failures, np.inf]) if ((a < locked) & (locked < b)).any()]
     top = (failures[-1] if failures else 0.0, np.inf)

@@ -58,7 +58,7 @@ def t_min_of(curve: pd.DataFrame) -> tuple[float | None, str]:
 
 
 def end_of_locking(branch: pd.DataFrame, curve: pd.DataFrame) -> tuple[float | None, str | None, str] | None:
-    """T_min, its kind and a note, from a branch that leads down from a stable response. None if it got stuck."""
+    """T_min, its kind and a note, from a branch down from a stable response. None if it got stuck."""
     for row in branch.itertuples():
         changes_a_burst = "spikes_per_burst" in curve and row.bifurcation in (
             Status.EVENT_GAINED,

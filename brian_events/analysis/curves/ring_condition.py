@@ -145,7 +145,7 @@ class _Stretch:
         return self.slope(period) > 0 and any(self._jumps_at(edf, period) for edf in self.copies)
 
     def past_a_fold(self) -> list[Rhythm]:
-        """The solutions with some nodes on their unstable branch, which a ring can hold though they cannot."""
+        """The solutions with some nodes on their unstable branch, where only a ring can hold them."""
         found, done = list[Rhythm](), set[Curve]()
         for edf in self.copies:
             if edf not in done and edf.branch is not None and edf.t_min is not None:

@@ -10,7 +10,8 @@ from ..status import Status
 from .convergence import LITTLE_DRIFT, NO_DRIFT, rest_of_the_way, scaled
 from .locking import LONGEST_PATTERN
 
-_FEWEST_CYCLES = 12
+_FEWEST_CYCLES, _FEWEST_AT_THE_LIMIT = 12, 4  # so many let a slow drift stand out; and so many show a trend
+_WINDOWS = 6  # cycles; in a shorter run the windows from which drift is told do not hold whole ones
 
 
 class Pattern(NamedTuple):
@@ -20,10 +21,12 @@ class Pattern(NamedTuple):
     start: float  # of the last whole cycle, at an event of the first neuron that fires
 
 
-def _counts(events: list[Floats], active: list[int], near: float) -> tuple[float, list[int]] | None:
+def _counts(
+    events: list[Floats], active: list[int], near: float, fewest: int
+) -> tuple[float, list[int]] | None:
     """The shortest time after which every neuron's events repeat, and how many each has in it."""
     first = events[active[0]]
-    for count in range(1, min(LONGEST_PATTERN, len(first) // _FEWEST_CYCLES) + 1):
+    for count in range(1, min(LONGEST_PATTERN, max(len(first) // _FEWEST_CYCLES, len(first) >= fewest)) + 1):
         period, counts = first[-1] - first[-1 - count], [0] * len(events)
         for k in active:
             own = events[k]
@@ -48,11 +51,12 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0) -> Verdict |
     if not active:
         return Verdict(Status.DIED if until - since > 2000 else Status.UNSETTLED) if run.final else None
     tolerance = scaled(tolerance, run)
-    found = _counts(events, active, max(tolerance, (run.dt_ms or 0) / 10))
+    fewest = _FEWEST_AT_THE_LIMIT if run.final else _FEWEST_CYCLES
+    found = _counts(events, active, max(tolerance, (run.dt_ms or 0) / 10), fewest)
     if (
         found
         and until - events[active[0]][-1] <= found[0] + tolerance
-        and run.drift <= (LITTLE_DRIFT if run.final else NO_DRIFT)
+        and (run.drift <= (LITTLE_DRIFT if run.final else NO_DRIFT) or until < _WINDOWS * found[0])
     ):
         (period, counts), first = found, events[active[0]]
         count = counts[active[0]]
@@ -64,7 +68,7 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0) -> Verdict |
         for k in active:
             last = int(events[k].searchsorted(starts[-1] - tolerance))  # events in step have no lag
             series.append(events[k][last % counts[k] : last + 1 : counts[k]][-cycles:] - starts)
-        series.insert(0, np.diff(starts))
+        series.insert(0, np.diff(first[(len(first) - 1) % count :: count]))
         remaining = max(rest_of_the_way(x[len(x) // 4 :]) for x in series)
         if remaining <= tolerance / (1 if run.final or run.is_coarse else 10) / (1 if run.final else 2):
             times = [series[0][-max(cycles // 8, 1) :].mean(), *(max(x[-1], 0.0) for x in series[1:])]

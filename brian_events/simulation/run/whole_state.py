@@ -107,7 +107,7 @@ def _put_spikes_in_flight(
 
 
 def _histories(job: Job, memory: Floats) -> Floats:
-    """A view of (..., remembered neuron, place on the grid, [voltage, rate]). They lie at the memory's end."""
+    """A view of (..., remembered neuron, place on the grid, [voltage, rate]). They end the memory."""
     shape = len(job.layout.remembered), history_length(job), 2
     return memory[..., -shape[0] * shape[1] * 2 :].reshape(*memory.shape[:-1], *shape)
 

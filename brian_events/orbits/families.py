@@ -7,12 +7,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 from brian2 import Quantity, get_dimensions, ms
 
-from brian_events import Circuit, Stimulus
-from brian_events.experiment import checks, column_name, column_values, find_parameter, to_ms, with_values
-from brian_events.orbits.cycles import PARAMETER, PERIOD, Cycle, Forced, System
+from ..base import checks
+from ..base.units import column_name, column_values, to_ms
+from ..models.circuit import Circuit
+from ..models.node import Node, Ring
+from ..models.parameters import find_parameter, with_values
+from ..models.stimuli import Stimulus
+from .cycles import PARAMETER, PERIOD, Cycle, Forced, System
 
-from .starts import Model
-
+Model = Node | Ring | Circuit
 _FORCING_PERIOD = "period"
 _OF_THE_FORCING = ("stimuli", "perturbation")
 

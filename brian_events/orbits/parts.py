@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from brian_events import Circuit, Connection, GapJunction
+from ..models.circuit import Circuit, Connection, GapJunction
 
 
 def strength_of(circuit: Circuit, link: Connection | GapJunction) -> float:
