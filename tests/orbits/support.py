@@ -67,12 +67,18 @@ def izhikevich_orbit(d):
     return _next_spike(u, d)[1], (_next_spike(u + 1e-4, d)[0] - _next_spike(u - 1e-4, d)[0]) / 2e-4
 
 
-def izhikevich_intervals(d, count=400):
-    u, intervals = -110.0, []
-    for _ in range(count):
-        u, interval = _next_spike(u, d)
-        intervals.append(interval)
-    return np.array(intervals)
+def izhikevich_doubled_period(d):
+    """Of its orbit with two unlike intervals, whose resets lie on either side of the plain orbit's."""
+
+    def two_spikes(u):
+        between, first = _next_spike(u, d)
+        end, second = _next_spike(between, d)
+        return end - u, first + second
+
+    plain = brentq(lambda u: _next_spike(u, d)[0] - u, -112, -105)
+    resets = plain + np.arange(0.05, 3, 0.05)
+    k = np.flatnonzero(np.diff(np.sign([two_spikes(u)[0] for u in resets])))[0]
+    return two_spikes(brentq(lambda u: two_spikes(u)[0], resets[k], resets[k + 1], xtol=1e-11))[1]
 
 
 def output_times(run, neuron):

@@ -27,7 +27,7 @@ from .support import (
     ORBITS,
     alone,
     izhikevich,
-    izhikevich_intervals,
+    izhikevich_doubled_period,
     izhikevich_orbit,
     lags_in_ms,
 )
@@ -107,10 +107,10 @@ def test_a_period_doubling_and_the_branch_that_it_starts():
     (point,) = branch.bifurcations.itertuples()
     expected = brentq(lambda d: izhikevich_orbit(d)[1] + 1, -12.2, -11, xtol=1e-6)
     assert (point.kind, point.d) == ("period doubling", pytest.approx(expected, rel=1e-4))
-    doubled = ContinuationProtocol(circuit, "d", [-12, -10], start=branch.bifurcation()).run()
+    doubled = ContinuationProtocol(circuit, "d", [-12, -11.5], start=branch.bifurcation()).run()
     last = doubled.table.iloc[-1]
-    assert (last["d"], last["pattern"], last["stability"]) == (pytest.approx(-12), "2", "stable")
-    assert last["period_ms"] == pytest.approx(izhikevich_intervals(-12, 120)[-2:].sum(), abs=0.001)
+    assert (last["d"], last["pattern"], last["stability"]) == (pytest.approx(-11.5), "2", "unstable")
+    assert last["period_ms"] == pytest.approx(izhikevich_doubled_period(-11.5), abs=0.001)
 
 
 def test_a_torus_where_a_focus_stops_decaying():
