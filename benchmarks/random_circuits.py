@@ -29,7 +29,7 @@ from brian_events import (
 from brian_events.experiment import Outcome, Protocol, Rounds, Trial, to_ms
 from protocols import CircuitProtocol, PredictionProtocol
 
-SEEDS, STARTS, PERIODS, LONGEST_RUN = 200, 32, [5, 250] * ms, 3000 * ms
+SEEDS, STARTS, PERIODS, LONGEST_RUN = 200, 32, [2, 250] * ms, 3000 * ms
 _NUDGE, _NUDGED_CYCLES = 1e-4, 100  # of each variable
 _SAME = 0.003  # of the cycle, between the events of two runs of one rhythm
 _G, _UA = msiemens / cm**2, uA / cm**2

@@ -25,7 +25,7 @@ from .results.circuits import Basins, CircuitPrediction, CircuitRhythm, CircuitR
 from .results.edf import EDF
 from .results.eprc import EPRC
 from .results.loading import load
-from .results.locking import PRC, Locking
+from .results.locking import IPRC, PRC, Locking
 from .results.orbits import Branch, Orbit
 from .results.prediction import RingPrediction, predict_ring
 from .results.recorded import measure_edf, measure_eprc, measure_rhythm
@@ -37,6 +37,7 @@ from .simulation.embedding import to_brian
 __all__ = [
     "EDF",
     "EPRC",
+    "IPRC",
     "PRC",
     "ArnoldTongue",
     "Basins",

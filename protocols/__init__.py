@@ -18,6 +18,7 @@ from .continuation import ContinuationProtocol
 from .edf import EDFProtocol
 from .entrainment import EntrainmentProtocol
 from .eprc import EPRCProtocol
+from .iprc import IPRCProtocol
 from .locking import LockingProtocol
 from .modulation import ModulationProtocol
 from .orbit import OrbitProtocol
@@ -41,6 +42,7 @@ __all__ = [
     "EDFProtocol",
     "EPRCProtocol",
     "EntrainmentProtocol",
+    "IPRCProtocol",
     "LockingProtocol",
     "LockingRangeProtocol",
     "ModulationProtocol",

@@ -19,7 +19,7 @@ from brian_events import (
     Stimulus,
     measure_rhythm,
 )
-from brian_events.analysis import circuit_verdict, lifetime
+from brian_events.analysis import circuit_verdict, lifetime, mean_period
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -35,10 +35,14 @@ from brian_events.experiment import (
 )
 from brian_events.orbits.starts import last_stimulus
 
+from .rhythms.settling import Settled, going_on, settled
 from .rhythms.starts import Start, check_start, state_from
 
-_FIRST_LOOK, LONGEST_RUN, _NOISY_DURATION = 300.0, 30_000.0, 5000.0
+# Each is a multiple of the model's slowest time constant. A fast model gets more, since that is cheap.
+_FIRST_LOOK, _LONGEST, _NOISY = 30, 1000, 100
+_LATEST_FIRST_LOOK, _LONGEST_AT_LEAST, _NOISY_AT_LEAST = 300.0, 30_000.0, 5000.0  # ms
 _SETTLING = 5  # cycles of a noisy rhythm that are left out
+_FEWEST = _SETTLING + 4  # events, from which a noisy rhythm is read
 
 
 def as_stimuli(stimuli: Any) -> tuple[Stimulus | Current, ...]:
@@ -68,6 +72,8 @@ def _check_durations(duration: Quantity | None, max_duration: Quantity | None) -
 class CircuitProtocol(Protocol[CircuitRun]):
     """Start a circuit, and run its full equations until the rhythm settles or dies.
 
+    A run that ends on an unstable rest, or in an unstable symmetry of its start, is nudged and goes on.
+
     Parameters
     ----------
     circuit
@@ -75,13 +81,14 @@ class CircuitProtocol(Protocol[CircuitRun]):
     stimuli
         Each a `Stimulus` or a `Current`.
     duration
-        Run for exactly this long instead. A noisy circuit runs for 5 s by default.
+        Run for exactly this long instead. A noisy circuit runs for 100 times its slowest time constant, and
+        at least 5 s.
     start
         An orbit, a predicted rhythm or a run to start on. It is nudged, so an unstable one is left.
     initial
         By name, the variables of a neuron that do not start at rest.
     max_duration
-        When to give up; 30 s by default.
+        When to give up. By default after 1,000 times the slowest time constant or delay, and at least 30 s.
     tolerance
         How close to their steady values the period and the lags must be.
 
@@ -118,30 +125,34 @@ class CircuitProtocol(Protocol[CircuitRun]):
         return Size(1, 0.0 if self.duration is None else to_ms(self.duration))
 
     def trials(self, more: Iterable[Any] = (), since: float = 0.0, **flags: Any) -> Trials:
-        stimuli, tolerance = [*self.stimuli, *more], to_ms(self.tolerance)
+        circuit, stimuli, tolerance = Circuit.of(self.circuit), [*self.stimuli, *more], to_ms(self.tolerance)
+        model = Trials(circuit, stimuli, 1 * ms, initial=self.initial)
         since = max(since, last_stimulus(list(self.stimuli)))
-        first, limit = (
-            since + _FIRST_LOOK,
-            since + (LONGEST_RUN if self.max_duration is None else to_ms(self.max_duration)),
-        )
+        first = since + min(_FIRST_LOOK * model.slowest_ms, _LATEST_FIRST_LOOK)
+        limit = since + (longest_run(model) if self.max_duration is None else to_ms(self.max_duration))
         if self.duration is not None:
             first = limit = to_ms(self.duration)
-        elif Trials(Circuit.of(self.circuit), stimuli, 1 * ms, initial=self.initial).is_random:
-            first = limit = since + _NOISY_DURATION
-        since = min(since, limit / 2) if self.duration is not None else since
+            since = min(since, limit / 2)
+        elif model.is_random:
+            first = limit = since + max(_NOISY * model.slowest_ms, _NOISY_AT_LEAST)
+        travel = model.travel_ms
         return Trials(
-            Circuit.of(self.circuit),
+            circuit,
             stimuli,
             first * ms,
             max_duration=limit * ms,
             initial=self.initial,
-            **dict[str, Any](until=lambda run: circuit_verdict(run, tolerance, since)) | flags,
+            **dict[str, Any](until=lambda run: circuit_verdict(run, tolerance, since, travel)) | flags,
         )
 
     def rounds(self) -> Rounds[CircuitRun]:
         state = yield from state_from(self.circuit, self.start)
         (run,) = yield (trial := self.trials(state=state, keep_state=True))
-        result = noisy_rhythm(run) if trial.is_random and not run.diverged else steady_rhythm(run)
+        if trial.is_random and not run.diverged:
+            ending, result = Settled(run), noisy_rhythm(run)
+        else:
+            ending = yield from checked_ending(self, run)
+            result = steady_rhythm(ending.run)
         inputs = [
             (x.target, "input", run.stimulus_times(k) / ms)
             for k, x in enumerate(self.stimuli)
@@ -149,47 +160,75 @@ class CircuitProtocol(Protocol[CircuitRun]):
         ]
         return replace(
             result,
-            state=None if result.period is None else run.state,
-            **circuit_tables(run.circuit, run, inputs),
+            state=None if result.period is None else ending.run.state,
+            notes=result.notes + ending.notes,
+            **circuit_tables(run.circuit, ending.run, inputs, ending.before),
         )
 
 
+def longest_run(model: Trials) -> float:
+    return max(_LONGEST * model.slowest_ms, _LONGEST_AT_LEAST)
+
+
+def checked_ending(protocol: CircuitProtocol, run: Outcome, **flags: Any) -> Rounds[Settled]:
+    """For a run of this protocol that has kept its state. `flags` are for the trial that goes on."""
+    if protocol.trials().is_timed:
+        return Settled(run)
+    stimuli = going_on(tuple(protocol.stimuli))
+    onward = CircuitProtocol(
+        protocol.circuit, stimuli, max_duration=protocol.max_duration, tolerance=protocol.tolerance
+    )
+    may_go_on = protocol.duration is None
+    if not may_go_on:
+        flags["traced"] = False
+    return (
+        yield from settled(
+            run, stimuli, lambda state: onward.trials(state=state, keep_state=True, **flags), may_go_on
+        )
+    )
+
+
 def circuit_tables(
-    model: Circuit | Ring, run: Outcome, stimuli: list[tuple[Any, str, np.ndarray]]
+    model: Circuit | Ring,
+    run: Outcome,
+    stimuli: list[tuple[Any, str, np.ndarray]],
+    before: Outcome | None = None,
 ) -> dict[str, Any]:
-    """Its events and traces. A ring's nodes go by their numbers, and a circuit's neurons by name."""
+    """Its events and traces, after those of a run that it went on from. A ring's nodes go by number."""
     labels: list[dict[str, Any]] = [
         {"node": k} if isinstance(model, Ring) else {"neuron": name}
         for k, name in enumerate(run.circuit.neurons)
     ]
-    rows = [*stimuli, *((k, "output", times) for k, times in enumerate(run.events_ms))]
+    parts = [(run, 0.0)] if before is None else [(before, 0.0), (run, before.duration_ms)]
+    outputs = [
+        (k, "output", np.concatenate([x.events_ms[k] + at for x, at in parts])) for k in range(len(labels))
+    ]
+    traces = [trace_table(((label, x, k) for k, label in enumerate(labels)), -at) for x, at in parts]
     return {
-        "events": event_table((labels[run.circuit.index(k)], kind, times) for k, kind, times in rows),
-        "traces": trace_table((label, run, k) for k, label in enumerate(labels)),
+        "events": event_table((labels[run.circuit.index(k)], kind, x) for k, kind, x in [*stimuli, *outputs]),
+        "traces": None if traces[-1] is None else pd.concat(traces, ignore_index=True),
     }
 
 
 def steady_rhythm(run: Outcome) -> CircuitRun:
     verdict, size = run.verdict, len(run.events_ms)
-    alive = verdict.status == Status.OSCILLATING
-    (period, *lags), counts = (
-        (verdict.times_ms, verdict.details.counts) if alive else ([np.nan], [np.nan] * size)
-    )
+    alive = verdict.status in (Status.OSCILLATING, Status.TONIC)
+    period, *lags = verdict.times_ms if alive else [np.nan]
+    counts, tonic = (verdict.details.counts, verdict.details.tonic) if alive else ([np.nan] * size, ())
     rows, remaining = [], iter(lags)
     for k, (name, count) in enumerate(zip(run.circuit.neurons, counts, strict=True)):
-        lag, bursts = next(remaining) if count > 0 else np.nan, burst_columns(run, k, count > 0)
+        lag, has_bursts = next(remaining) if count > 0 else np.nan, count > 0 and k not in tonic
         row = {"neuron": name, "lag_ms": lag, "phase": lag / period, "events_per_cycle": float(count)}
-        row |= {"status": Status.SILENT if count == 0 else verdict.status} | bursts
-        rows.append(
-            row | ({"duty_cycle": _duty_cycle(run, k, period) if count > 0 else np.nan} if bursts else {})
-        )
+        row["status"] = Status.SILENT if count == 0 else Status.TONIC if k in tonic else verdict.status
+        if bursts := burst_columns(run, k, has_bursts):
+            row |= bursts | {"duty_cycle": _duty_cycle(run, k, period) if has_bursts else np.nan}
+        rows.append(row)
     error = run.error_ms if alive else np.nan
-    return CircuitRun(
-        table=pd.DataFrame(rows).assign(error_ms=error),
-        status=verdict.status,
-        period=from_ms(period),
-        error=from_ms(error),
-    )
+    table = pd.DataFrame(rows).assign(error_ms=error)
+    if verdict.status in (Status.DRIFTING, Status.QUASI_PERIODIC, Status.IRREGULAR):
+        late = [x if len(x) and x[-1] > run.duration_ms / 2 else x[:0] for x in run.events_ms]
+        table["mean_period_ms"] = list(map(mean_period, late))
+    return CircuitRun(table=table, status=verdict.status, period=from_ms(period), error=from_ms(error))
 
 
 def _bursts(run: Outcome, neuron: int) -> tuple[np.ndarray, np.ndarray]:
@@ -205,27 +244,45 @@ def _duty_cycle(run: Outcome, neuron: int, period: float) -> float:
 
 def noisy_rhythm(run: Outcome) -> CircuitRun:
     """Read as a recording is, for as long as the rhythm lasted."""
-    names, first = list(run.circuit.neurons), run.events_ms[0]
+    names, halfway = list(run.circuit.neurons), run.duration_ms / 2
+    tonic = [
+        k
+        for k, x in enumerate(run.events_ms)
+        if (run.spikes_ms[k] > halfway).any() and not (x > halfway).any()
+    ]
+    trains = [run.spikes_ms[k] if k in tonic else x for k, x in enumerate(run.events_ms)]
+    # The reference is the first neuron that keeps firing, or else the first that fired for a while.
+    reference = max(
+        range(len(names)),
+        key=lambda k: (len(trains[k]) >= _FEWEST and trains[k][-1] > halfway, len(trains[k]) >= _FEWEST, -k),
+    )
+    first = trains[reference]
     ended = lifetime(first, run.duration_ms)
     cells: dict[str, Any] = {}
-    for k, (name, detector) in enumerate(run.circuit.detectors.items()):
-        starts, ends = _bursts(run, k)
+    for k in sorted(range(len(names)), key=lambda k: k != reference):
+        name, detector = names[k], None if k in tonic else run.circuit.detectors[names[k]]
+        starts, ends = (trains[k],) * 2 if k in tonic else _bursts(run, k)
         kept = starts <= (np.inf if ended is None else ended)
         cells[name] = (
             (starts[kept] * ms, ends[kept] * ms) if isinstance(detector, Burst) else starts[kept] * ms
         )
+    resumes = ended is not None and any(lifetime(x[x > ended], run.duration_ms) is None for x in trains)
+    status = Status.OSCILLATING if ended is None else Status.INTERMITTENT if resumes else Status.DIED
     survival = None if ended is None else max(ended, 0) * ms
-    if (first <= (np.inf if ended is None else ended)).sum() < _SETTLING + 4:
-        word = Status.TOO_FEW if ended is None else Status.DIED
+    if (first <= (np.inf if ended is None else ended)).sum() < _FEWEST:
+        word = Status.TOO_FEW if ended is None else status
         table = pd.DataFrame(
             {"neuron": names, "lag_ms": np.nan, "phase": np.nan, "events_per_cycle": np.nan, "status": word}
         )
         return CircuitRun(table=table, status=word, period=None, survival=survival, cycles=pd.DataFrame())
     result = measure_rhythm(cells, skip=_SETTLING)
+    table = result.table.set_index("neuron").loc[names].reset_index()
+    table.loc[tonic, "status"] = Status.TONIC
     notes = () if ended is None else ("The values are those of the cycles before the rhythm broke off.",)
     return replace(
         result,
-        status=Status.OSCILLATING if ended is None else Status.DIED,
+        table=table,
+        status=Status.TONIC if ended is None and reference in tonic else status,
         survival=survival,
         notes=result.notes + notes,
     )

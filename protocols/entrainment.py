@@ -13,7 +13,8 @@ from brian_events.analysis import Forcing, status
 from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trial, Trials, checks, from_ms, to_ms
 
 from .chains.chain import Floats, check_perturbation, perturbing
-from .circuit import CircuitProtocol, as_stimuli, circuit_tables
+from .circuit import CircuitProtocol, as_stimuli, checked_ending, circuit_tables
+from .rhythms.settling import going_on
 from .rhythms.starts import Start, state_from
 from .ring import RingProtocol
 
@@ -152,8 +153,14 @@ class EntrainmentProtocol(Protocol[Entrainment]):
         if isinstance(unforced, RingProtocol):
             pilot: Trials = unforced.trials(pilot=True, start=state)
         else:
-            pilot = unforced.trials(pilot=True, state=state)
+            pilot = unforced.trials(pilot=True, state=state, keep_state=True)
         (free,) = yield pilot
+        if isinstance(unforced, CircuitProtocol):
+            ending = yield from checked_ending(unforced, free, pilot=True, traced=False)
+            if ending.before is not None and ending.run.state is not None:  # begin where the nudge led
+                state = ending.run.state
+                unforced = CircuitProtocol(self.ring, going_on(tuple(self.stimuli)), tolerance=self.tolerance)
+                (free,) = yield (pilot := unforced.trials(pilot=True, state=state))
         if (found := free.verdict.status) != Status.OSCILLATING:
             return Entrainment(
                 table=_lag_table(np.empty(0), np.empty(0)),

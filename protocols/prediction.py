@@ -8,7 +8,7 @@ import pandas as pd
 from brian2 import Quantity, ms, second
 
 from brian_events import Circuit, CircuitPrediction, CircuitRhythm, Ring, Status
-from brian_events.experiment import Protocol, Rounds, Size, checks, column_values, to_ms, together
+from brian_events.experiment import Protocol, Rounds, Size, Trial, checks, column_values, to_ms, together
 from brian_events.orbits.cycles import Cycle, NoOrbit, attempt
 from brian_events.orbits.parts import parts_of
 from brian_events.orbits.patterns import LEAD_IN_CYCLES
@@ -20,6 +20,7 @@ from .rhythms.reading import rhythm_of, row_of
 from .rhythms.starts import check_is_steady
 
 _MOST_NEURONS = 64
+_PLAUSIBLE = 100  # times the slowest time constant; a shorter period is no slip of units, however long
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,8 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
         check_is_steady(self.circuit)
 
     def size(self) -> Size:
-        return Size(self.starts, to_ms(self.periods.max()) * LEAD_IN_CYCLES / 2)
+        longest, slowest = to_ms(self.periods.max()), Trial(Circuit.of(self.circuit), (), 1 * ms).slowest_ms
+        return Size(self.starts, 0.0 if longest < _PLAUSIBLE * slowest else longest * LEAD_IN_CYCLES / 2)
 
     def rounds(self) -> Rounds[CircuitPrediction]:
         circuit = Circuit.of(self.circuit)

@@ -1,6 +1,6 @@
 """Simulate a ring of nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Pulse, Ring, RingRun, Status, Stimulus
+from brian_events import Circuit, Pulse, Ring, RingRun, Status, Stimulus
 from brian_events.analysis import ring_verdict
 from brian_events.experiment import (
     Outcome,
@@ -17,16 +17,17 @@ from brian_events.experiment import (
     Size,
     State,
     Trials,
+    Verdict,
     burst_columns,
     checks,
     from_ms,
     to_ms,
 )
 
-from .circuit import LONGEST_RUN, CircuitProtocol, circuit_tables, noisy_rhythm
+from .circuit import CircuitProtocol, checked_ending, circuit_tables, longest_run, noisy_rhythm
 from .rhythms.starts import Start, state_from
 
-_LONGER_PER_NODE = 200.0  # ms, since a longer ring has a longer period
+_NODES_THAT_DOUBLE_IT = 150  # the longest run, since a longer ring has a longer period
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class RingProtocol(Protocol[RingRun]):
     waves
         Kick this many evenly spaced nodes.
     max_duration
-        When to give up and report "unsettled". By default 30 s, and 0.2 s more for each node.
+        When to give up and report "unsettled". By default as for a circuit, and 1/150 more for each node.
     tolerance
         How close to its steady value the period must be, for every ten nodes.
     start
@@ -86,7 +87,8 @@ class RingProtocol(Protocol[RingRun]):
     def _as_circuit(self, is_kicked: bool = True) -> CircuitProtocol:
         max_duration = self.max_duration
         if self.duration is None and max_duration is None:
-            max_duration = (LONGEST_RUN + _LONGER_PER_NODE * len(self.ring)) * ms
+            model = Trials(Circuit.of(self.ring), (), 1 * ms, initial=dict(enumerate(self.initial or ())))
+            max_duration = longest_run(model) * (1 + len(self.ring) / _NODES_THAT_DOUBLE_IT) * ms
         return CircuitProtocol(
             self.ring,
             kicks(self.ring, self.kick if is_kicked and self.start is None else None, self.waves),
@@ -100,10 +102,13 @@ class RingProtocol(Protocol[RingRun]):
     def size(self) -> Size:
         return self._as_circuit().size()
 
-    def trials(self, pilot: bool = False, start: State | None = None) -> Trials:
+    def _judge(self) -> Callable[[Outcome], Verdict | None]:
         tolerance, travel = to_ms(self.tolerance), [to_ms(node.synapse.delay) for node in self.ring]
+        return lambda run: ring_verdict(run, tolerance, travel)
+
+    def trials(self, pilot: bool = False, start: State | None = None) -> Trials:
         trial = self._as_circuit(start is None).trials(
-            until=lambda run: ring_verdict(run, tolerance, travel),
+            until=self._judge(),
             must_rest=True,
             traced=False if pilot else None,
             pilot=pilot,
@@ -115,7 +120,7 @@ class RingProtocol(Protocol[RingRun]):
                 self.ring,
                 self.kick,
                 self.waves,
-                tolerance,
+                to_ms(self.tolerance),
                 pilot,
                 *map(repr, (self.duration, self.max_duration)),
             )
@@ -123,13 +128,15 @@ class RingProtocol(Protocol[RingRun]):
 
     def rounds(self) -> Rounds[RingRun]:
         (run,) = yield (trial := self.trials(start=(yield from state_from(self.ring, self.start))))
-        result = self.analyze([run])
         if trial.is_random and not run.diverged:
-            result = _with_noise(result, run)
-        return replace(result, state=None if result.period is None else run.state)
+            result = _with_noise(self.analyze([run]), run)
+            return replace(result, state=None if result.period is None else run.state)
+        run, before, notes = yield from checked_ending(self._as_circuit(), run, until=self._judge())
+        result = self.analyze([run] if before is None else [before, run])
+        return replace(result, state=None if result.period is None else run.state, notes=notes)
 
     def analyze(self, outcomes: list[Outcome]) -> RingRun:
-        (run,) = outcomes
+        *before, run = outcomes
         alive = run.verdict.status == Status.OSCILLATING
         period, *delays = run.verdict.times_ms if alive else np.full(len(self.ring) + 1, np.nan)
         error = run.error_ms if alive else np.nan
@@ -146,7 +153,7 @@ class RingProtocol(Protocol[RingRun]):
             delays=np.array(delays) * ms if alive else None,
             waves=round(sum(delays) / period) if alive else None,
             error=from_ms(error),
-            **circuit_tables(self.ring, run, inputs),
+            **circuit_tables(self.ring, run, inputs, *before),
         )
 
 

@@ -65,8 +65,11 @@ class TongueProtocol(Protocol[ArnoldTongue]):
             self.ring, self.perturbation, node=self.node, kick=self.kick, start=self.start
         )
         locked = yield from Sweep(locking, self._strengths()).perform()
-        strength, border, ranges, notes = locked.summary.columns[0], [], [], []
-        for value, result in zip(locked.summary[strength], filter(None, locked.results), strict=True):
+        strength, border, ranges, notes = locked.summary.columns[0], list[tuple[str, ...]](), [], []
+        for value, result in zip(locked.summary[strength], locked.results, strict=True):
+            if result is None:
+                border.append((Status.FAILED, "", ""))
+                continue
             own = result.borders
             status = {0: Status.NO_STABLE_LAG, 1: Status.OK}.get(len(own), Status.HAS_HOLES)
             ends = ("", "") if own.empty else (own["low_end"].iloc[0], own["high_end"].iloc[-1])
@@ -75,7 +78,9 @@ class TongueProtocol(Protocol[ArnoldTongue]):
             notes += [f"At a strength of {value:g}: {note}" for note in result.notes]
         return ArnoldTongue(
             table=simulated.table,
-            border=locked.summary.join(pd.DataFrame(border, columns=["status", "low_end", "high_end"])),
+            border=locked.summary.drop(columns="status", errors="ignore").join(
+                pd.DataFrame(border, columns=["status", "low_end", "high_end"])
+            ),
             ranges=pd.DataFrame(ranges),
             notes=tuple(notes),
         )

@@ -32,16 +32,23 @@ MATSUOKA = Neuron(
 RECTIFIED = Synapse("I_syn = -a*clip(v_pre, 0, inf) : 1", {"a": 2.5})
 
 
-def interneuron(bias):
+def interneuron(bias, equations=None, current="I_syn", **more):
     """Of Wang and Buzsaki (1996). At a bias of 1 its period is 16.750 ms."""
     model = WangBuzsaki(I_bias=bias * UA_CM2)
-    return Neuron(model.equations, model.parameters, threshold="v > -20*mV")
+    return Neuron(
+        equations or model.equations, {**model.parameters, **more}, current=current, threshold="v > -20*mV"
+    )
 
 
-def gated(g, e_rev, tau):
+def noisy_interneuron(bias):
+    equations = WangBuzsaki().equations.replace("dv/dt = ", "dv/dt = sigma*xi + ")
+    return interneuron(bias, equations, sigma=0.1 * mV / ms**0.5)
+
+
+def gated(g, e_rev, tau, current="I_syn = g*s*(e_rev - v) : amp/meter**2", pre="v_pre"):
     """The synapse of the same paper."""
     return Synapse(
-        "ds/dt = 12/ms*(1 - s)/(1 + exp(-v_pre/(2*mV))) - s/tau : 1\nI_syn = g*s*(e_rev - v) : amp/meter**2",
+        f"ds/dt = 12/ms*(1 - s)/(1 + exp(-{pre}/(2*mV))) - s/tau : 1\n{current}",
         {"g": g * MS_CM2, "e_rev": e_rev * mV, "tau": tau * ms},
     )
 
@@ -60,3 +67,36 @@ def one_way(first, second, synapse, **link):
 def escaping_half_centre(**parameters):
     """Of Wang and Rinzel (1992), without spikes. Its cells escape from inhibition by themselves."""
     return loop_of([WangRinzel(**{"g_pir": 1 * MS_CM2} | parameters)] * 2, Synapse.instantaneous())
+
+
+# A pyramidal cell with a soma and an adapting dendrite, after Wang (1998). Each compartment has an input.
+TWO_COMPARTMENTS = """
+dVs/dt = (G*(sodium + 18*n**4*(-80*mV - Vs) + 0.1*(-65*mV - Vs) + 4*(Vd - Vs)) + I_soma)/C : volt
+dVd/dt = (G*(calcium + 5*Ca/(Ca + 30)*(-80*mV - Vd) + 0.1*(-65*mV - Vd) + 4*(Vs - Vd)) + I_dend)/C : volt
+sodium = 45*h*(55*mV - Vs)/(1 + 4*exp(-(Vs + 58*mV)/(12*mV))*exprel(-(Vs + 33*mV)/(10*mV)))**3 : volt
+calcium = (120*mV - Vd)/(1 + exp(-(Vd + 20*mV)/(9*mV)))**2 : volt
+dCa/dt = (0.002*calcium/mV - Ca/80)/ms : 1
+dh/dt = 4*(0.07*exp(-(Vs + 50*mV)/(10*mV))*(1 - h) - h/(1 + exp(-(Vs + 20*mV)/(10*mV))))/ms : 1
+dn/dt = 4*(0.1/exprel(-(Vs + 34*mV)/(10*mV))*(1 - n) - 0.125*exp(-(Vs + 44*mV)/(25*mV))*n)/ms : 1
+I_soma : amp/meter**2
+I_dend : amp/meter**2
+"""
+
+
+def pyramidal(equations=TWO_COMPARTMENTS):
+    parameters = {"G": MS_CM2, "C": UF_CM2, "I_soma": 4 * UA_CM2, "I_dend": 0 * UA_CM2}
+    return Neuron(equations, parameters, voltage="Vs", current="I_soma", threshold="Vs > -20*mV")
+
+
+# Model 1 of Butera, Rinzel and Smith (1999), which bursts every 6.8 s.
+BUTERA = Neuron(
+    """
+    dv/dt = (I_Na + I_NaP + 11.2*nS*n**4*(-85*mV - v) + 2.8*nS*(E_L - v) + I_syn)/(21*pF) : volt
+    I_Na = 28*nS*(1 - n)*(50*mV - v)/(1 + exp(-(v + 34*mV)/(5*mV)))**3 : amp
+    I_NaP = 2.8*nS*h*(50*mV - v)/(1 + exp(-(v + 40*mV)/(6*mV))) : amp
+    dn/dt = (1/(1 + exp(-(v + 29*mV)/(4*mV))) - n)*cosh((v + 29*mV)/(8*mV))/(10*ms) : 1
+    dh/dt = (1/(1 + exp((v + 48*mV)/(6*mV))) - h)*cosh((v + 48*mV)/(12*mV))/(10*second) : 1
+    """,
+    {"E_L": -60 * mV},
+    threshold="v > -20*mV",
+)

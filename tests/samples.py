@@ -28,6 +28,7 @@ from protocols import (
     EDFProtocol,
     EntrainmentProtocol,
     EPRCProtocol,
+    IPRCProtocol,
     LockingProtocol,
     LockingRangeProtocol,
     ModulationProtocol,
@@ -72,6 +73,7 @@ MAKERS = {
     "basins": lambda: BasinProtocol(_PAIR[0], [*_PAIR[1], Stimulus("b", INH.synapse)], 20 * ms, 4).run(),
     "locking": lambda: LockingProtocol(_RING, PROBE, [8, 9, 10] * ms).run(),
     "prc": lambda: PRCProtocol(HodgkinHuxley(I_bias=10 * uA / cm**2), PROBE, [0.3, 0.7]).run(),
+    "iprc": lambda: IPRCProtocol(ring_of("II"), [0.2, 0.4, 0.6]).run(),
     "modulated": lambda: ModulationProtocol(
         _RING, Modulation("tau_decay", [200] * ms, [1.2] * ms), 500 * ms, predict=False
     ).run(),

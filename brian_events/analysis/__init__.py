@@ -8,7 +8,7 @@ from .curves.edf import lower_edge
 from .curves.loop_maps import loop_multiplier, measured_multiplier
 from .events import runs_of, wrapped
 from .recorded.rhythm import cycle_table, lifetime
-from .steady.circuit import circuit_verdict
+from .steady.circuit import circuit_verdict, mean_period
 from .steady.forcing import Forcing
 from .steady.locking import locking_verdict, outputs_per_input
 from .steady.ring import ring_verdict
@@ -21,6 +21,7 @@ __all__ = [
     "locking_verdict",
     "loop_multiplier",
     "lower_edge",
+    "mean_period",
     "measured_multiplier",
     "outputs_per_input",
     "ring_verdict",

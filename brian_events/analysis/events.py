@@ -21,6 +21,7 @@ class Run(Protocol):
     accuracy_ms: float
     dt_ms: float | None
     is_coarse: bool
+    step_tolerance: float
 
 
 class Verdict(NamedTuple):

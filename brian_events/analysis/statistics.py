@@ -6,6 +6,7 @@ from ..base.units import Floats
 
 RESOLUTION = 1e-3  # differences below this are never held against a recording
 _SD_PER_MAD = 1.4826
+_CLEARLY_CORRELATED = 0.5  # below this, the ratio of two correlations is mostly chance
 
 
 def robust_sd(values: Floats) -> float:
@@ -62,3 +63,21 @@ def standard_error(values: Floats) -> float:
             mean_sd_sem(np.array([x.mean() for x in np.array_split(values, min(len(values) // 2, 8))]))[2],
         )
     )
+
+
+def correlated_error(values: Floats) -> float:
+    """The standard error of the mean of a series that forgets slowly, as a weakly held lag does.
+
+    It fits a decay to the correlation between neighbours. A short series underrates both that correlation and
+    its own spread, and each is corrected.
+    """
+    count, centred = len(values), values - values.mean() if len(values) else values
+    if count < 8 or not (power := centred @ centred):
+        return standard_error(values) if count else np.nan
+    first, second = (centred[k:] @ centred[:-k] / power for k in (1, 2))
+    # Noise that lasts for one cycle only lowers the first correlation, but not the ratio of two.
+    decay = max(first, second / first) if first > _CLEARLY_CORRELATED else first
+    decay = float(np.clip(decay + (1 + 3 * decay) / count, 0, 1 - 1 / count))
+    apart = np.arange(1, count)
+    share = (1 + 2 * min(max(first, 0) / (decay or 1), 1) * ((1 - apart / count) @ decay**apart)) / count
+    return float(max(np.sqrt(power / count * share / (1 - share)), standard_error(values)))

@@ -47,6 +47,7 @@ class Status(StrEnum):
         "The point lies on a border; move it a little.",
     )
     NO_REST = "no resting state", "The neuron is not excitable at these values.", "Lower its bias current."
+    FAILED = "failed", "In a sweep, the protocol has no answer at these values.", "See the column reason."
     AT_REST = "at rest", "Nothing moved at the end of the run."
     ACTIVE = "active", "The node still moved at the end of the run.", "Run for longer to see the end."
 
@@ -95,12 +96,36 @@ class Status(StrEnum):
         "Give it a Burst detector.",
     )
 
+    SWITCHED = "switched", "The perturbation took the circuit to another rhythm.", "See new_period_ms."
+    NO_CURRENT = "no input current", "The neuron has no input for a charge.", "Name one, as in current='I'."
+
     # A circuit left to itself
     OSCILLATING = "oscillating", "The events repeat with a steady period."
-    DIED = "died", "The events came to an end.", "PredictionProtocol tries many other starts."
+    DIED = "died", "The activity ended at a stable rest.", "PredictionProtocol tries many other starts."
+    SUBTHRESHOLD = (
+        "subthreshold",
+        "There are no more events, but the circuit keeps moving.",
+        "Look at its traces; a Threshold with a lower level marks a smaller wave.",
+    )
+    TONIC = (
+        "tonic",
+        "The neuron spikes on without the pause that its Burst detector awaits, so its spikes count.",
+        "Shorten the gap, if you expected bursts.",
+    )
+    ON_ITS_WAY = (
+        "input on its way",
+        "A neuron has not fired, but activity may not have reached it along the delays yet.",
+        "Run for longer.",
+    )
+    QUASI_PERIODIC = (
+        "quasi-periodic",
+        "The neurons keep pace, but their intervals swing with a second period. It is no chaos.",
+        "ContinuationProtocol finds the torus point at which that begins.",
+    )
     IRREGULAR = (
         "irregular",
-        "The intervals keep rising and falling, or differ between neurons.",
+        "The intervals never repeat, and a tiny nudge grows until it changes them all. For a ring it can "
+        "also mean that a node has other than one event a cycle.",
         "Draw the events.",
     )
 
@@ -108,10 +133,11 @@ class Status(StrEnum):
     ENTRAINED = "locked", "The lag is steady."
     DRIFTING = (
         "drifting",
-        "The ring slipped by 2.5 cycles, or by 1.25 at the end; the way to a stable lag can take up to one.",
-        "LockingProtocol gives the range in which it can lock.",
+        "The neurons keep periods of their own. Or a forced ring slipped by 2.5 cycles, or by 1.25 at the "
+        "end; the way to a stable lag can take up to one.",
+        "A circuit's table has each neuron's period. LockingProtocol gives a ring's range of locking.",
     )
-    EXTINGUISHED = "extinguished", "The forcing stopped the ring.", "Weaken it, or choose another first_lag."
+    EXTINGUISHED = "extinguished", "The perturbation stopped the rhythm.", "Weaken it, or time it otherwise."
     ALTERNATING = (
         "alternating",
         "The ring keeps pace, but its lag goes round several values.",

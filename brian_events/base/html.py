@@ -1,10 +1,13 @@
 """Pieces of a notebook's display. Users' text stays text: neither markup nor mathematics."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from html import escape
 from typing import Any
 
 import pandas as pd
+
+from .units import readable
 
 
 def card(title: str, *parts: str) -> str:
@@ -12,7 +15,7 @@ def card(title: str, *parts: str) -> str:
 
 
 def text(value: Any) -> str:
-    return escape(f"{value:.6g}" if isinstance(value, float) else str(value))
+    return escape(readable(value))
 
 
 def pairs(values: Mapping[str, Any]) -> str:
@@ -27,3 +30,21 @@ def bullets(lines: Iterable[str]) -> str:
 
 def table(rows: pd.DataFrame) -> str:
     return rows.to_html(index=False, max_rows=20, max_cols=20, border=0, float_format="{:.6g}".format)
+
+
+class ShownAsPairs:
+    """For a small dataclass, whose numbers then show in their customary units."""
+
+    def _pairs(self) -> dict[str, Any]:
+        found = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {
+            name: x
+            for name, x in found.items()
+            if name != "state" and x is not None and not (isinstance(x, dict) and not x)
+        }
+
+    def _repr_html_(self) -> str:
+        return card(type(self).__name__, pairs(self._pairs()))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {', '.join(f'{n}={readable(x)}' for n, x in self._pairs().items())}>"

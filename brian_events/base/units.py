@@ -1,5 +1,6 @@
 """Brian2 quantities to and from the plain floats that tables hold."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ _CUSTOMARY = {
     (amp / AREA).dim: ("uA_per_cm2", 1e-2, "uA/cm**2"),
     (farad / AREA).dim: ("uF_per_cm2", 1e-2, "uF/cm**2"),
 }
+_WRITTEN = {"msiemens/cm**2": "mS/cm²", "uA/cm**2": "µA/cm²", "uF/cm**2": "µF/cm²", "Mohm": "MΩ"}
+_MOST_SHOWN = 32
 
 
 def exponents(dim: Dimension) -> list[float]:
@@ -82,8 +85,25 @@ def ms_or_nan(time: Quantity | None) -> float:
     return float("nan") if time is None else to_ms(time)
 
 
+def written(dim: Dimension) -> str:
+    """The customary unit as it stands in a paper; empty for a plain number."""
+    return "" if dim is DIMENSIONLESS else _WRITTEN.get(spelling(dim), spelling(dim))
+
+
 def shown(value: Any) -> str:
-    """A scalar as text, in its customary unit."""
+    """A scalar as text, in its customary unit as a user would type it."""
     dim = get_dimensions(value)
     number = f"{float(column_values(value)):.6g}"
     return number if dim is DIMENSIONLESS else f"{number} {spelling(dim)}"
+
+
+def readable(value: Any, digits: int = 6) -> str:
+    """Numbers with their customary unit, and dicts and tuples of them. Anything else as it prints."""
+    if isinstance(value, Quantity) and value.size <= _MOST_SHOWN:
+        numbers = ", ".join(f"{x:.{digits}g}" for x in column_values(value).ravel())
+        return f"{f'[{numbers}]' if value.ndim else numbers} {written(value.dim)}".strip()
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{name}: {readable(x, digits)}" for name, x in value.items()) + "}"
+    if isinstance(value, tuple):
+        return f"({', '.join(readable(x, digits) for x in value)})"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)

@@ -8,6 +8,7 @@ from ..models.parameters import find_parameter, with_values
 from ..simulation.outcome import Outcome
 from ..simulation.state import State
 from ..simulation.trials import Trial, Trials
+from .arguments import changed_arguments
 from .protocol import Protocol, Size
 from .replay import load_export, protocol_of, repeat
 from .rounds import Rounds, together
@@ -23,6 +24,7 @@ __all__ = [
     "Trials",
     "Verdict",
     "burst_columns",
+    "changed_arguments",
     "checks",
     "column_name",
     "column_values",

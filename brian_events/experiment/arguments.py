@@ -77,6 +77,7 @@ def _faults(models: Mapping[str, Any], name: str) -> dict[str, ValueError]:
 
 
 def changed_arguments(arguments: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a protocol's arguments that change when these values are set, named as for `Sweep`."""
     models = {name: x for name, x in arguments.items() if isinstance(x, MODELS)}
     changed: dict[str, Any] = {}
     by_argument: dict[str, dict[str, Any]] = {}

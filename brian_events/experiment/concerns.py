@@ -25,6 +25,7 @@ def _advice(fixed: bool) -> dict[str, str]:
         Status.UNSETTLED: "had not settled by the limit. Raise max_cycles, or a circuit's max_duration",
         Status.NOT_CONVERGED: "found no orbit, since Newton's method did not converge. The notes say where",
         Status.IRREGULAR: f"had no steady period. {_ADAPT}" if fixed else "had no steady period",
+        Status.ON_ITS_WAY: "ended before activity could reach every neuron. Run for longer",
         Status.UNRESOLVED: (
             f"gave another kind of response than an accurate run does. {_ADAPT}"
             if fixed

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
@@ -16,6 +17,7 @@ from ..base import checks
 from ..base.errors import warn
 from ..base.files import atomic_folder
 from ..base.limits import Limits, enforce_duration, enforce_points
+from ..base.units import column_name, column_values
 from ..io.archive import save
 from ..results.result import Provenance, Recipe, Result, TracedResult
 from ..simulation.building.processes import tidy_on_termination
@@ -102,7 +104,7 @@ class Protocol(RemembersArguments, Generic[R]):
             except StopIteration as stop:
                 result = _as_result(stop.value)
                 break
-            reply = yield asked
+            reply = yield as_requests(asked)
             seen += reply
         if _is_own_kind(result):
             notes = concerns_of_outcomes(seen, settings)
@@ -237,7 +239,23 @@ def _as_result(found: Any) -> Any:
     names = ["_".join(filter(None, map(str, x))) if isinstance(x, tuple) else str(x) for x in table.columns]
     if len(set(names)) < len(names):
         raise ValueError(f"The table's columns {names} must have different names.")
-    return replace(result, table=table.set_axis(names, axis="columns"))
+    columns = dict(map(_as_plain_numbers, names, (table.iloc[:, k] for k in range(len(names)))))
+    return replace(result, table=pd.DataFrame(columns, index=table.index))
+
+
+def _as_plain_numbers(name: str, column: pd.Series) -> tuple[str, pd.Series]:
+    """Quantities go into their customary unit, which the column's name then tells."""
+    items = column.tolist() if column.dtype == object else []
+    dims = {x.dim for x in items if isinstance(x, Quantity) and not x.is_dimensionless}
+    if not dims:
+        return name, column
+    if len(dims) > 1 or any(np.ndim(x) or not (isinstance(x, Quantity) or pd.isna(x)) for x in items):
+        raise ValueError(
+            f"The table's column {name!r} must hold single values with one unit; divide by that."
+        )
+    values = [float(column_values(x)) if isinstance(x, Quantity) else np.nan for x in items]
+    full = column_name(name, dim := dims.pop())
+    return name if name.endswith(column_name("", dim)) else full, pd.Series(values, column.index)
 
 
 @contextmanager
@@ -263,7 +281,9 @@ def carry_out(
 
     def within_limits(requests: list[Trials]) -> list[Outcome]:
         if duration is None:
-            enforce_duration(settings.limits, max((plan_of(x).first.max() for x in requests), default=0.0))
+            # A trial that goes on from a state was timed by an earlier run, and so holds no slip of units.
+            fresh = [plan.first.max() for plan in map(plan_of, requests) if not plan.states]
+            enforce_duration(settings.limits, max(fresh, default=0.0))
         return answer(requests)
 
     concerns: list[str] = []

@@ -1,5 +1,6 @@
 """Experiments that work in rounds: generators that yield trials and are sent their outcomes."""
 
+import inspect
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, TypeVar
 
@@ -12,6 +13,10 @@ Rounds = Generator[Trials | Iterable[Trials], list[Outcome], T]
 
 
 def as_requests(asked: Any) -> list[Trials]:
+    if inspect.isgenerator(asked) and asked.__name__ in ("together", "perform", "rounds"):
+        raise TypeError(
+            f"A protocol has 'yield {asked.__name__}(...)'; write 'yield from {asked.__name__}(...)'."
+        )
     listed = [asked] if isinstance(asked, Trials) else asked
     return list(checks.sequence("A protocol's trials", listed, Trials, "[Trial(node, Stimulus(...))]"))
 

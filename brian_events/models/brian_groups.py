@@ -1,44 +1,76 @@
 """Read a user's NeuronGroup without changing it."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from brian2 import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS, NeuronGroup, Quantity, TimedArray, volt
+from brian2.core.namespace import DEFAULT_UNITS
+from brian2.units.fundamentalunits import Dimension
 
 from ..base import checks
 from . import equations as eq
+from .functions import is_function
 from .value import Parameters
 
 
-def _values(group: NeuronGroup, name: str, index: int | None) -> Quantity:
-    variable = group.variables[name]
+def callers_names() -> dict[str, Any]:
+    """Where Brian2 would look for constants, for the function that calls this one."""
+    frame = inspect.currentframe()
+    caller = frame.f_back.f_back if frame and frame.f_back else None
+    return caller.f_globals | dict(caller.f_locals) if caller else {}
+
+
+def all_values(owner: Any, name: str) -> Quantity:
+    """One for each member, or one that all share."""
+    variable = owner.variables[name]
     try:
-        values = np.ravel(variable.get_value()).astype(float)
+        return Quantity(np.ravel(variable.get_value()).astype(float), dim=variable.dim)
     except NotImplementedError:
         raise ValueError(
-            f"The standalone device cannot tell {name} before it has run; pass parameters={{{name!r}: ...}}."
+            f"The standalone device cannot tell {name} of {owner.name!r} before it has run. Build the model "
+            f"before set_device, or give from_group parameters={{{name!r}: ...}}."
         ) from None
-    return Quantity(values if index is None or variable.scalar else values[[index]], dim=variable.dim)
 
 
-def _check_is_plain(group: NeuronGroup) -> None:
-    if others := sorted(set(group.events) - {"spike"}):
-        raise ValueError(f"group has the custom event {others[0]!r}; make a group without it.")
-    own = [group.state_updater, group.subexpression_updater, *group.thresholder.values()]
-    if added := [x for x in group.contained_objects if x not in [*own, *group.resetter.values()]]:
+def check_is_plain(group: Any, own: Iterable[Any] | None = None) -> None:
+    """For Synapses, `own` holds their pathways and sums."""
+    if own is None:
+        if others := sorted(set(group.events) - {"spike"}):
+            raise ValueError(f"{group.name!r} has the custom event {others[0]!r}; make a group without it.")
+        own = [*group.thresholder.values(), *group.resetter.values()]
+        if idle := [x for x in [group.state_updater, *own] if not x.active]:
+            raise ValueError(
+                f"{group.name!r} has its {idle[0].name} switched off; make a group without that."
+            )
+    own = [group.state_updater, group.subexpression_updater, *own]
+    if added := [x for x in group.contained_objects if x.active and not any(x is y for y in own)]:
         raise ValueError(
-            f"group runs {added[0].name} beside its equations. Write that code as an equation, or call "
-            "from_group before run_regularly if the model does without it."
+            f"{group.name!r} runs {added[0].name} beside its equations. Write that code as an equation, or "
+            "read the model before run_regularly if it does without."
         )
 
 
-def _voltage(equations: tuple[eq.Equation, ...], threshold: str | None) -> str:
-    states = [e.name for e in equations if e.differential]
+def voltage_of(states: Mapping[str, Dimension], threshold: str | None) -> str:
+    """What the threshold tests; else v, or the one variable in volt."""
     tested = [name for name in states if name in eq.names_in(threshold or "")]
-    in_volt = [e.name for e in equations if e.differential and e.dim is volt.dim]
-    return "v" if "v" in states else next((x[0] for x in (tested, in_volt, states) if len(x) == 1), "v")
+    in_volt = [name for name, dim in states.items() if dim is volt.dim]
+    choices = (tested, [name for name in states if name == "v"], in_volt, list(states))
+    return next((x[0] for x in choices if len(x) == 1), next(iter(tested or in_volt or states), "v"))
+
+
+def constants_in(names: Iterable[str], owner: Any, scope: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of these names that Brian2 would find in a namespace. What is not found is refused later."""
+    found, namespace = {}, {**scope, **(owner.namespace or {})}
+    for name in sorted(set(names) - {*DEFAULT_UNITS, *DEFAULT_FUNCTIONS, *DEFAULT_CONSTANTS}):
+        value = namespace.get(name)
+        if name in owner.variables or value is eq.UNITS.get(name):
+            continue
+        if isinstance(value, Real | np.bool_ | np.ndarray | TimedArray) or is_function(value):
+            found[name] = value
+    return found
 
 
 def arguments_of(
@@ -51,62 +83,50 @@ def arguments_of(
 ) -> dict[str, Any]:
     """For `Neuron`."""
     checks.instance("group", group, NeuronGroup, "a whole NeuronGroup (choose a neuron with index=)")
-    _check_is_plain(group)
+    check_is_plain(group)
     index = None if index is None else checks.integer("index", index, 0, len(group) - 1)
-    text = eq.as_text(group.user_equations)
-    arrays = {
-        n: x
-        for n, x in {**scope, **(group.namespace or {})}.items()
-        if isinstance(x, TimedArray) and n in eq.names_in(text)
-    }
-    equations, threshold, reset = (
-        eq.parse(eq.timed_parameters(text, arrays)[0]),
-        group.events.get("spike"),
-        group.event_codes.get("spike"),
-    )
-    refractory = group._refractory
-    code = [
-        *(e.expression for e in equations),
-        threshold or "",
-        refractory if isinstance(refractory, str) else "",
-    ]
-    used = eq.names_in(" ".join([*code, *(value for _, value in eq.statements(reset or "", "reset"))]))
-    current = current or ("I_syn" if "I_syn" in used else None)
+    lines, text = dict(group.user_equations), eq.as_text(group.user_equations)
+    if linked := [name for name, line in lines.items() if "linked" in line.flags and name not in given]:
+        raise ValueError(f"group has the linked variable {linked[0]!r}; use Circuit.from_brian for it.")
+    rules = rules_of(group)
+    used = names_used(text, rules.values())
+
+    def chosen(name: str) -> Quantity:
+        values = all_values(group, name)
+        return values if index is None else values[[index % len(values)]]
 
     parameters: dict[str, Any] = {}
+    states = {name: line.dim for name, line in lines.items() if line.type == "differential equation"}
+    for name in (name for name, line in lines.items() if line.type == "parameter" and name not in given):
+        if np.ptp(np.asarray(values := chosen(name))):
+            raise ValueError(f"{name} differs between the group's neurons; pick one, as in index=0.")
+        parameters[name] = values[0]
     initial = {}
-    for e in equations:
-        if not e.expression and e.name not in given:
-            if np.ptp(np.asarray(values := _values(group, e.name, index))):
-                raise ValueError(f"{e.name} differs between the group's neurons; pick one, as in index=0.")
-            parameters[e.name] = values[0]
-        elif e.differential:
-            try:
-                values = _values(group, e.name, index)
-            except ValueError:  # it would only have been a guess
-                continue
-            if not np.ptp(np.asarray(values)) and float(values[0]):  # zero means that it was never set
-                initial[e.name] = values[0]
-    assigned = {name for name, value in eq.statements(reset or "", "reset") if name not in eq.names_in(value)}
-    known = {
-        *(e.name for e in equations),
-        *eq.UNITS,
-        *DEFAULT_FUNCTIONS,
-        *DEFAULT_CONSTANTS,
-        *given,
-        *assigned,
-    }
-    for name in sorted(used - known - {"t", "dt", "i", "N"}):
-        value = (group.namespace or {}).get(name, scope.get(name))
-        if isinstance(value, Real | np.ndarray | TimedArray):
-            parameters[name] = float(value) if isinstance(value, bool) else value
-    return {
+    for name in states:
+        try:
+            values = chosen(name)
+        except ValueError:  # it would only have been a guess
+            continue
+        if not np.ptp(np.asarray(values)) and float(values[0]):  # zero means that it was never set
+            initial[name] = values[0]
+    parameters |= constants_in(used - {*given, *eq.assigned_in(rules["reset"] or "")}, group, scope)
+    return rules | {
         "equations": text,
         "parameters": parameters | dict(given),
         "initial": initial,
-        "voltage": voltage or _voltage(equations, threshold),
-        "current": current,
-        "threshold": threshold,
-        "reset": reset,
-        "refractory": refractory,
+        "voltage": voltage or ("v" if "v" in states else voltage_of(states, rules["threshold"])),
+        "current": current or ("I_syn" if "I_syn" in used else None),
     }
+
+
+def rules_of(group: NeuronGroup) -> dict[str, Any]:
+    return {
+        "threshold": group.events.get("spike"),
+        "reset": group.event_codes.get("spike"),
+        "refractory": group._refractory,
+    }
+
+
+def names_used(equations: str, code: Iterable[Any]) -> set[str]:
+    texts = (eq.without_comments(x) for x in code if isinstance(x, str))
+    return eq.names_in(" ".join([eq.right_sides(equations), *texts]))

@@ -1,7 +1,7 @@
 """Named neurons and their connections. A node and a ring are short ways to write one."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import Any
@@ -12,6 +12,8 @@ from brian2.units.fundamentalunits import Dimension
 
 from ..base import checks
 from ..base.units import declaration
+from .brian_groups import callers_names
+from .brian_networks import read_network
 from .detectors import Burst, Detector, Threshold, burst_gap
 from .display import Displayed
 from .neuron import Neuron, form_of
@@ -29,11 +31,11 @@ class Connection(Value):
     Parameters
     ----------
     source, target
-        The neurons' names. Without a source (None), the synapse waits for a `Stimulus`.
+        The neurons' names or positions. Without a source (None), the synapse waits for a `Stimulus`.
     synapse
         Graded or spike-triggered.
     delay
-        Added to the synapse's own.
+        Added to the synapse's own. A `Sweep` of ``delay`` sets the sum.
     weight
         Scales the synapse's current, and its jumps of the neuron's variables.
     """
@@ -46,8 +48,8 @@ class Connection(Value):
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.instance("source", self.source, (str, type(None)), "a neuron's name")
-        checks.instance("target", self.target, str, "a neuron's name")
+        checks.instance("source", self.source, (str, Integral, type(None)), "a neuron's name or position")
+        checks.instance("target", self.target, (str, Integral), "a neuron's name or position")
         checks.instance("synapse", self.synapse, Synapse, "a Synapse such as Synapse.inhibitory()")
         if self.delay is not _NO_DELAY:
             checks.delay_ms("delay", self.delay)
@@ -62,7 +64,7 @@ class GapJunction(Value):
     Parameters
     ----------
     first, second
-        The neurons' names.
+        The neurons' names or positions.
     g_gap
         The conductance, in the neurons' units.
     """
@@ -73,7 +75,7 @@ class GapJunction(Value):
 
     def __post_init__(self) -> None:
         for name in ("first", "second"):
-            checks.instance(name, getattr(self, name), str, "a neuron's name")
+            checks.instance(name, getattr(self, name), (str, Integral), "a neuron's name or position")
         if self.first == self.second:
             raise ValueError(f"A gap junction joins two neurons, but both are {self.first!r}.")
         if float(checks.scalar("g_gap", self.g_gap)) < 0:
@@ -127,18 +129,22 @@ class Circuit(Displayed, Value):
             "connections", connections, Iterable, "a list such as [Connection('a', 'b', synapse)]"
         )
         self._set(
-            connections=tuple(connections),
+            connections=tuple(self._named(link, f"connections[{k}]") for k, link in enumerate(connections)),
             detectors=ByName({name: (detectors or {}).get(name, _THRESHOLD) for name in neurons}),
         )
-        for k, link in enumerate(self.connections):
-            checks.instance(
-                f"connections[{k}]", link, (Connection, GapJunction), "a Connection or a GapJunction"
-            )
-            ends = (link.source, link.target) if isinstance(link, Connection) else (link.first, link.second)
-            for name in (name for name in ends if name is not None):
-                self.index(name, f"connections[{k}]")
-            for one in self.directed(link):
-                form_on(one.synapse, neurons[one.target], None if one.source is None else neurons[one.source])
+        for one in (one for link in self.connections for one in self.directed(link)):
+            form_on(one.synapse, neurons[one.target], None if one.source is None else neurons[one.source])
+
+    def _named(self, link: Any, argument: str) -> Connection | GapJunction:
+        """With names in place of positions."""
+        checks.instance(argument, link, (Connection, GapJunction), "a Connection or a GapJunction")
+        for end in ("source", "target") if isinstance(link, Connection) else ("first", "second"):
+            if (neuron := getattr(link, end)) is not None:
+                position = self.index(neuron, argument)
+                link = (
+                    link if isinstance(neuron, str) else replace(link, **{end: list(self.neurons)[position]})
+                )
+        return link
 
     def directed(self, link: Connection | GapJunction) -> list[Connection]:
         """A connection itself, or a gap junction's two halves."""
@@ -220,6 +226,49 @@ class Circuit(Displayed, Value):
             [*inner, *links],
             {n: x.detector for n, x in nodes.items()},
         )
+
+    @classmethod
+    def from_brian(
+        cls,
+        *network: Any,
+        names: Sequence[str] | None = None,
+        current: str | None = None,
+        detectors: Detector | Mapping[str, Detector] | None = None,
+        namespace: Mapping[str, Any] | None = None,
+    ) -> "Circuit":
+        """Your own Brian2 model, with each neuron's and synapse's values, delays and present state.
+
+        The network is left as it is. Monitors are ignored. Anything else that would change the dynamics and
+        that a circuit cannot carry, such as a ``PoissonInput`` or ``run_regularly``, is refused by name.
+
+        Parameters
+        ----------
+        *network
+            A ``Network``, or its groups and ``Synapses``. A network's groups are taken in the order of their
+            names.
+        names
+            One for each neuron. By default those of the group "cells" are "cells0", "cells1" and so on, and
+            a group of one gives its own name.
+        current
+            The parameter into which a `Current` or a built-in synapse goes, inward positive. By default
+            ``I_syn``, or else a group's only summed variable.
+        detectors
+            One for all neurons, or a dict by name. By default each group's threshold.
+        namespace
+            Where constants are looked up after each object's own namespace. By default where you call this.
+
+        Examples
+        --------
+        >>> cells = NeuronGroup(2, "dv/dt = (2 - v)/(10*ms) : 1", threshold="v > 1", reset="v = 0", name="c")
+        >>> links = Synapses(cells, cells, on_pre="v -= 0.1", delay=1 * ms)
+        >>> links.connect("i != j")
+        >>> list(Circuit.from_brian(cells, links).neurons)
+        ['c0', 'c1']
+        """
+        checks.instance("namespace", namespace, (Mapping, type(None)), "a dict of names and values")
+        scope = callers_names() if namespace is None else namespace
+        neurons, links, found = read_network(network, scope, names, current, detectors)
+        return cls(neurons, [Connection(*link) for link in links], found)
 
     @classmethod
     def of(cls, model: "Node | Ring | Circuit") -> "Circuit":

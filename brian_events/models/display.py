@@ -5,9 +5,11 @@ from dataclasses import fields
 from typing import Any
 
 import pandas as pd
+from brian2 import ms
 from brian2.parsing.sympytools import str_to_sympy
 
 from ..base import html
+from ..base.units import CONDUCTANCES, readable
 from . import equations as eq
 
 _MOST_PARTS = 4
@@ -37,7 +39,8 @@ def _formula(line: eq.Equation) -> str:
 
 
 def _of_equations(model: Any) -> str:
-    rules = {x: getattr(model, x, None) for x in ("threshold", "reset", "refractory", "on_pre")}
+    rules = {x: getattr(model, x, None) for x in ("threshold", "reset", "refractory", "on_pre", "on_post")}
+    rules |= _delays(model) if hasattr(model, "delay") else {}
     return html.card(
         f"{type(model).__name__}: {model.name}" if model.name != type(model).__name__ else model.name,
         *(_formula(line) for line in eq.parse(model.equations) if line.expression),
@@ -46,17 +49,48 @@ def _of_equations(model: Any) -> str:
     )
 
 
+def _delays(synapse: Any, more: Any = 0 * ms) -> dict[str, Any]:
+    """Those that are not zero."""
+    delays = {"delay": synapse.delay + more} | {f"{n}_delay": x for n, x in synapse.pathway_delays.items()}
+    return {name: x for name, x in delays.items() if float(x)}
+
+
+def strengths_of(synapse: Any) -> dict[str, Any]:
+    """Its conductances; or without any, the parameters of its pathways, such as the size of a jump."""
+    found = {name: x for name, x in synapse.parameters.items() if x.dim in CONDUCTANCES}
+    code = synapse.on_pre if isinstance(synapse.on_pre, str) else " ".join((synapse.on_pre or {}).values())
+    return found or {name: x for name, x in synapse.parameters.items() if name in eq.names_in(code)}
+
+
+def _listed(values: dict[str, Any]) -> str:
+    return ", ".join(
+        readable(x) if name == "delay" else f"{name} = {readable(x)}" for name, x in values.items()
+    )
+
+
 def _of_circuit(circuit: Any) -> str:
-    links = [(link, circuit.directed(link)[0]) for link in circuit.connections]
-    rows = [
-        (x.source or "input", x.target, x.synapse.name, x.weight, "both ways" * (x is not link))
-        for link, x in links
-    ]
+    rows = []
+    for link in circuit.connections:
+        x = circuit.directed(link)[0]
+        strength, delay = _listed(strengths_of(x.synapse)), _listed(_delays(x.synapse, x.delay)) or "0 ms"
+        rows.append(
+            (
+                x.source or "input",
+                x.target,
+                x.synapse.name,
+                strength,
+                x.weight,
+                delay,
+                "both ways" * (x is not link),
+            )
+        )
     kinds = Counter(neuron.name for neuron in circuit.neurons.values())
     return html.card(
         f"Circuit of {len(circuit.neurons)} neurons and {len(rows)} connections",
         html.pairs(kinds),
-        html.table(pd.DataFrame(rows, columns=["source", "target", "synapse", "weight", ""])),
+        html.table(
+            pd.DataFrame(rows, columns=["source", "target", "synapse", "strength", "weight", "delay", ""])
+        ),
     )
 
 
@@ -70,7 +104,13 @@ def _to_html(model: Any) -> str:
         return html.card(
             "Node",
             *map(_of_equations, (model.synapse, model.neuron)),
-            html.pairs({"detector": model.detector}),
+            html.pairs(
+                {
+                    type(model.detector).__name__: {
+                        x.name: getattr(model.detector, x.name) for x in fields(model.detector)
+                    }
+                }
+            ),
         )
     distinct = list(Counter(model.nodes).items())
     shown = [

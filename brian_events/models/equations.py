@@ -84,12 +84,37 @@ def as_text(equations: str | Equations) -> str:
     checks.instance("equations", equations, (str, Equations), "a Brian2 equation string or Equations object")
     if isinstance(equations, str):
         return equations
+    return "\n".join(line_of(name, line) for name, line in equations.items())
+
+
+def line_of(name: str, line: "brian2.equations.equations.SingleEquation") -> str:
+    """A linked variable is a plain parameter here, to which a connection gives its value."""
+    left = f"d{name}/dt" if line.type == "differential equation" else name
+    right = "" if line.expr is None else f" = {' '.join(line.expr.code.split())}"
+    flags = f" ({', '.join(line.flags)})" if line.flags and "linked" not in line.flags else ""
+    return f"{left}{right} : {_unit(line)}{flags}"
+
+
+def without_comments(code: str) -> str:
+    return re.sub(r"#.*", "", code)
+
+
+def right_sides(text: str) -> str:
+    return " ".join(re.findall(r"=([^:]*):", without_comments(text)))
+
+
+def assigned_in(code: str) -> set[str]:
+    return set(re.findall(r"(?:^|[;\n])\s*([A-Za-z_]\w*)\s*[-+*/]?=(?!=)", without_comments(code)))
+
+
+def renamed_equations(text: str, new_names: Mapping[str, str]) -> str:
+    """For one equation a line. Units and flags stay as they are."""
     lines = []
-    for name, line in equations.items():
-        left = f"d{name}/dt" if line.type == "differential equation" else name
-        right = "" if line.expr is None else f" = {' '.join(line.expr.code.split())}"
-        flags = f" ({', '.join(line.flags)})" if line.flags else ""
-        lines.append(f"{left}{right} : {_unit(line)}{flags}")
+    for line in text.splitlines():
+        code, _, rest = line.partition(":")
+        rate = re.match(r"d(\w+)/dt", code)
+        left = f"d{new_names.get(rate[1], rate[1])}/dt" if rate else ""
+        lines.append(f"{left}{renamed(code[rate.end() if rate else 0 :], new_names)}:{rest}")
     return "\n".join(lines)
 
 
@@ -119,8 +144,8 @@ def syntax_tree(expression: str, where: str) -> ast.expr:
             raise ValueError(f"{where}: write a power as ** and not ^ in {expression!r}.")
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) not in DEFAULT_FUNCTIONS:
             raise ValueError(
-                f"{where}: {ast.unparse(node.func)!r} is not one of Brian2's functions. Write its formula "
-                "out. A TimedArray goes into parameters, and is called with t alone."
+                f"{where}: {ast.unparse(node.func)!r} is not one of Brian2's functions. Put your own into "
+                "parameters. So too a TimedArray, which is called with t alone."
             )
     return tree.body
 

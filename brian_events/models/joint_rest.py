@@ -10,7 +10,7 @@ from .neuron import Neuron, form_of, neuron_rest, numbers_of
 from .neuron_form import INPUT, NeuronForm
 from .rest import resting_state
 from .synapse import Synapse
-from .synapse_form import CURRENT, POST, SynapseForm, slot_of
+from .synapse_form import CURRENT, POST, SOURCE, SynapseForm, slots_of
 from .value import Parameters
 
 State = dict[str, float]
@@ -22,16 +22,17 @@ class Afferent:
     form: SynapseForm
     weight: float
     pre_voltage: float
+    of_source: tuple[tuple[str, float], ...] = ()  # its other slots
 
 
 def prefixed(form: SynapseForm, neuron: NeuronForm, prefix: str) -> dict[str, str]:
     """Names under which a synapse can stand beside its neuron's equations."""
-    own = {*(e.name for e in form.equations), *dict(form.parameters), *dict(form.on_pre or ())} - {eq.TIME}
+    own = {*(e.name for e in form.equations), *dict(form.parameters), *dict(form.statements)} - {eq.TIME}
     noises = {name: f"xi_{prefix}{name}" for name in eq.noises_in(form.equations)}
     return (
         noises
         | {name: prefix + name for name in own}
-        | {POST + slot_of(neuron, name): name for name in neuron.states}
+        | {POST + slot: name for name, slot in slots_of(neuron).items()}
     )
 
 
@@ -58,6 +59,7 @@ def joint_rest(
     for k, x in enumerate(list(prefixes)):
         prefixes[x] = prefix = f"syn_{k}_"
         names = prefixed(x.form, form, prefix)
+        names |= {SOURCE + slot: f"({value!r})" for slot, value in x.of_source}
         equations += [e.renamed(names) for e in x.form.driven_by(repr(x.pre_voltage), "0")]
         values = values | {prefix + name: value for name, value in x.synapse.parameters.si.items()}
         guess |= {prefix + name: value for name, value in x.synapse.initial.si.items()}
@@ -66,6 +68,10 @@ def joint_rest(
     for prefix, x in zip(own, afferents, strict=True):
         weights[prefix] += x.weight
     currents = [f"{weights[p]!r}*{p}{CURRENT}" for x, p in prefixes.items() if x.form.current is not None]
+    for x, p in prefixes.items():
+        for one in (one for one in x.form.sums if one.parameter and not one.onto_source):
+            total = {str(one.parameter): f"({one.parameter} + {weights[p]!r}*{p}{one.name})"}
+            equations = [replace(e, expression=eq.renamed(e.expression, total)) for e in equations]
     equations.append(eq.definition(INPUT, " + ".join(currents) or "0"))
     rest = resting_state(equations, values, guess, form.voltage, None if whole else form.margin, may_fire)
     states = [

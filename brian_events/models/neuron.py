@@ -1,6 +1,5 @@
 """A neuron given as Brian2 equations."""
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import lru_cache
@@ -10,8 +9,10 @@ from brian2 import Equations, NeuronGroup, Quantity
 
 from ..base import checks
 from . import equations as eq
-from .brian_groups import arguments_of
+from .brian_groups import arguments_of, callers_names
+from .discrete import Discrete
 from .display import Displayed
+from .functions import split_functions, with_formulas
 from .neuron_form import INPUT, REFRACTORY_TIME, NeuronForm, neuron_form
 from .rest import resting_state
 from .value import ByName, Parameters, Samples, Value
@@ -27,13 +28,15 @@ class Neuron(Displayed, Value):
         A string or an ``Equations`` object.
     parameters
         The value of every other name in the equations. A ``TimedArray`` among them is called as ``name(t)``.
+        A function of your own, with ``@check_units``, is written out from its Python body.
     initial
         A guess at the resting state, for a model that has several. Runs start from the computed rest.
     voltage
         The name of the membrane potential, which is in volt or has no unit.
     current
         The name of the input current, inward positive. If it also has a value, that is a bias to which the
-        input is added. None if synapses act on the neuron's variables through ``on_pre`` alone.
+        input is added. None if synapses act on the neuron's variables through ``on_pre`` alone. A
+        synapse's ``(summed)`` variable can also name any parameter, which makes that a further input.
     threshold
         A condition such as ``"v > v_t"``. Becoming true is the neuron's spike.
     reset
@@ -43,6 +46,8 @@ class Neuron(Displayed, Value):
         ``(unless refractory)`` variables are held.
     name
         A label for printing.
+    start
+        Values with which runs begin, in place of those at rest.
     timed
         Holds the samples of such arrays; leave it out.
 
@@ -68,6 +73,7 @@ class Neuron(Displayed, Value):
     voltage: str
     current: str | None
     timed: Mapping[str, Samples]
+    start: Parameters
 
     def __init__(
         self,
@@ -82,6 +88,7 @@ class Neuron(Displayed, Value):
         refractory: Quantity | str | None = None,
         name: str = "Neuron",
         timed: Mapping[str, Samples] | None = None,
+        start: Mapping[str, Any] | None = None,
     ) -> None:
         checks.instance("name", name, str, "a string")
         checks.instance("voltage", voltage, str, "a variable's name, such as 'vm'")
@@ -93,7 +100,11 @@ class Neuron(Displayed, Value):
             raise ValueError("reset and refractory need a threshold, such as threshold='v > -50*mV'.")
         if refractory is not None and not isinstance(refractory, str):
             checks.delay_ms("refractory", refractory)
-        text, parameters, arrays = eq.timed_parameters(eq.as_text(equations), parameters)
+        parameters, functions = split_functions(parameters)
+        text, threshold, reset, refractory = (
+            with_formulas(x, functions) for x in (eq.as_text(equations), threshold, reset, refractory)
+        )
+        text, parameters, arrays = eq.timed_parameters(text, parameters)
         self._set(
             equations=text,
             timed=ByName({**(timed or {}), **arrays}),
@@ -105,8 +116,10 @@ class Neuron(Displayed, Value):
             name=name,
             voltage=voltage,
             current=current,
+            start=Parameters(start, "start"),
         )
-        form_of(self)
+        Discrete(dict(form_of(self).discrete)).check(self.parameters.si)
+        eq.check_state(self.equations, self.start, "start")
         self.parameters.check_signs()
         eq.check_state(self.equations, self.initial, "initial")
 
@@ -137,10 +150,7 @@ class Neuron(Displayed, Value):
         parameters
             Values that add to or replace the group's.
         """
-        frame = inspect.currentframe()
-        caller = frame.f_back if frame else None
-        scope = caller.f_globals | dict(caller.f_locals) if caller else {}
-        return Neuron(**arguments_of(group, current, voltage, index, Parameters(parameters), scope))
+        return Neuron(**arguments_of(group, current, voltage, index, Parameters(parameters), callers_names()))
 
     def __repr__(self) -> str:
         return f"{self.name}({self.parameters!r})"

@@ -9,6 +9,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from ..base.units import AREA
 from . import equations as eq
 from .conditions import margin, refractory_margin
+from .discrete import Discrete
 
 INPUT, REFRACTORY_TIME = "ev_input", "ev_refractory"
 _CURRENTS = ((amp / AREA).dim, amp.dim, volt.dim, (volt / second).dim, DIMENSIONLESS, hertz.dim)
@@ -23,6 +24,8 @@ class NeuronForm:
     margin: str | None  # of the threshold
     reset: tuple[eq.Statement, ...]
     refractory: str | None  # a margin too
+    input_name: str | None
+    discrete: tuple[tuple[str, str], ...]  # the booleans and integers, with their kinds
 
     @cached_property
     def states(self) -> dict[str, Dimension]:
@@ -43,7 +46,9 @@ def neuron_form(
     reset: str | None,
     refractory: str | None,
 ) -> NeuronForm:
-    equations, parameters = eq.parse(text), dict(given)
+    discrete = Discrete.among(eq.parse(text))
+    equations, parameters = discrete.equations(eq.parse(text)), dict(given)
+    threshold, refractory = (x and discrete.reading(x) for x in (threshold, refractory))
     dims = eq.declared_dimensions(equations, parameters, [current]) | eq.special_dimensions(equations)
     _check_voltage(equations, voltage)
     if summed := [e.name for e in equations if e.summed]:
@@ -51,7 +56,7 @@ def neuron_form(
     if current is not None:
         dims[current] = _current_dim(equations, dims, current)
     eq.check_equations(equations, dims)
-    code = eq.statements(reset or "", "reset")
+    code = discrete.statements(eq.statements(reset or "", "reset"))
     eq.check_statements(code, equations, dims, "reset")
     if refractory == REFRACTORY_TIME:
         parameters[refractory] = dims[refractory] = second.dim
@@ -68,6 +73,8 @@ def neuron_form(
         None if threshold is None else margin(threshold, equations, dims, "threshold"),
         code,
         None if refractory is None else refractory_margin(refractory, equations, dims),
+        current,
+        tuple(discrete.kinds.items()),
     )
 
 

@@ -1,21 +1,23 @@
 """Find and change a model's parameters by name."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from brian2 import Quantity
+from brian2 import Quantity, ms
 
+from ..base import checks
 from .circuit import Circuit, Connection
 from .neuron import Neuron
 from .node import Node, Ring
-from .synapse import Synapse
+from .synapse import GAP, Synapse, delays_of
 from .value import unknown_name
 
 Model = TypeVar("Model", bound=Node | Ring | Circuit | Neuron | Synapse)
 MODELS = (Node, Ring, Circuit, Neuron, Synapse)
-_Part = tuple[tuple[str, ...], Neuron | Synapse]  # the owners by which it can be named, the most exact first
+_NO_DELAY = 0 * ms
 
 
 @dataclass(frozen=True)
@@ -44,52 +46,80 @@ class Place:
         return f"{self.owner}.{self.part}.{self.parameter}"
 
 
+class _Part(NamedTuple):
+    owners: tuple[str, ...]  # by which it can be named, the most exact first
+    model: Neuron | Synapse
+    link: Connection | None = None
+
+    @property
+    def kind(self) -> str:
+        return "neuron" if isinstance(self.model, Neuron) else "synapse"
+
+    @property
+    def settings(self) -> dict[str, Quantity]:
+        """What can be set besides the parameters of its equations."""
+        found = delays_of(self.model) if isinstance(self.model, Synapse) else {}
+        if self.link is not None and "delay" in found:
+            found["delay"] = found["delay"] + self.link.delay
+        if self.link is not None and "weight" not in self.model.parameters.si:
+            found["weight"] = Quantity(self.link.weight, force_quantity=True)
+        return found
+
+
+def _group_of(circuit: Circuit, *names: str | None) -> tuple[str, ...]:
+    """The ring or group of these neurons, such as "left" for "left0" and "left1", if they share one."""
+    stems = {re.sub(r"_?\d+$", "", name) for name in names if name is not None}
+    return tuple(stems) if len(stems) == 1 and stems.isdisjoint([*circuit.neurons, ""]) else ()
+
+
 def _parts(model: Any) -> list[_Part]:
     if isinstance(model, Circuit):
-        neurons: list[_Part] = [((name,), neuron) for name, neuron in model.neurons.items()]
-        seen: dict[str, int] = {}
+        parts = [_Part((name, *_group_of(model, name)), neuron) for name, neuron in model.neurons.items()]
+        seen = Counter[str]()
         for link in model.connections:
             one = model.directed(link)[0]
-            pair = f"{one.source or ''}->{one.target}"
-            seen[pair] = seen.get(pair, 0) + 1
-            neurons.append(
-                ((f"{pair}#{seen[pair]}" if seen[pair] > 1 else pair, pair, one.target), one.synapse)
+            seen[pair := f"{one.source or ''}->{one.target}"] += 1
+            owners = (f"{pair}#{seen[pair]}" if seen[pair] > 1 else pair, pair, one.target)
+            parts.append(
+                _Part(
+                    (*owners, *_group_of(model, one.source, one.target)),
+                    one.synapse,
+                    one if one is link else None,
+                )
             )
-        return neurons
+        return parts
     if isinstance(model, Neuron | Synapse):
-        return [(("node0",), model)]
+        return [_Part(("node0",), model)]
     nodes = model.nodes if isinstance(model, Ring) else (model,)
-    return [((f"node{k}",), part) for k, node in enumerate(nodes) for part in (node.synapse, node.neuron)]
+    return [
+        _Part((f"node{k}",), part) for k, node in enumerate(nodes) for part in (node.synapse, node.neuron)
+    ]
 
 
-def _kind(part: Neuron | Synapse) -> str:
-    return "neuron" if isinstance(part, Neuron) else "synapse"
+def _places_among(parts: list[tuple[int, _Part]], parameter: str) -> list[Place]:
+    """A parameter of the equations goes before a delay or a weight of that name."""
+    found = [(k, x, x.model.parameters[parameter]) for k, x in parts if parameter in x.model.parameters.si]
+    if not found:
+        found = [
+            (k, x, x.settings[parameter]) for k, x in parts if x.model.name != GAP and parameter in x.settings
+        ]
+    return [Place(x.owners[0], x.kind, parameter, value, k) for k, x, value in found]
 
 
 def find_parameter(model: Model, name: str) -> list[Place]:
-    """Every place that a name such as "tau_decay", "neuron.g_K" or "node2.tau_decay" stands for."""
+    """Every place that a name such as "tau_decay", "node2.neuron.g_K" or "a->b.delay" stands for."""
     match = re.fullmatch(r"(?:(.+?)\.)??(?:(synapse|neuron)\.)?([^.]*)", name, flags=re.DOTALL)
     owner, kind, parameter = match.groups() if match else (None, None, name)
     parts = list(enumerate(_parts(model)))
-    owners = list(dict.fromkeys(one for _, (names, _) in parts for one in names))
+    owners = list(dict.fromkeys(one for _, part in parts for one in part.owners))
     if owner is not None and owner not in owners:
         raise ValueError(unknown_name(f"{name!r} names the unknown part", owner, owners[:20]))
-    exact = [(k, part) for k, part in parts if part[0][0] == owner and "->" in str(owner)]
-    parts = exact or [(k, part) for k, part in parts if owner in (None, *part[0])]
-    parts = [(k, part) for k, part in parts if kind in (None, _kind(part[1]))]
-    places = [
-        Place(names[0], _kind(x), parameter, x.parameters[parameter], k)
-        for k, (names, x) in parts
-        if parameter in x.parameters.si
-    ]
-    if not places and parameter == "delay":
-        places = [
-            Place(names[0], "synapse", parameter, x.delay, k)
-            for k, (names, x) in parts
-            if isinstance(x, Synapse)
-        ]
+    parts = [(k, part) for k, part in parts if owner in (None, *part.owners) and kind in (None, part.kind)]
+    places = _places_among(parts, parameter)
+    if "->" in str(owner):  # of several connections between two neurons, the first that has it
+        places = places[:1]
     if not places:
-        known = list(dict.fromkeys(known for _, (_, part) in parts for known in part.parameters))
+        known = list(dict.fromkeys(known for _, x in parts for known in (*x.model.parameters, *x.settings)))
         raise ValueError(unknown_name("There is no parameter", parameter, known))
     if len({place.part for place in places}) > 1:
         raise ValueError(
@@ -112,21 +142,27 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
         for place in find_parameter(model, name):
             changes.setdefault(place._index, {})[place.parameter] = value
     # All changes to one part are made at once, since one alone may be invalid.
-    parts: list[Any] = [part for _, part in _parts(model)]
+    old, of_links = _parts(model), dict[int, dict[str, Any]]()
+    parts: list[Any] = [part.model for part in old]
     made: dict[Any, Any] = {}
     for k, own in changes.items():
+        settings = old[k].settings if old[k].link is not None else {}
+        if "weight" in own and "weight" in settings:
+            of_links[k] = {"weight": checks.number("weight", own.pop("weight"))}
+        if "delay" in own and "delay" in settings:  # the new value is the whole of it
+            of_links.setdefault(k, {})["delay"], own["delay"] = own["delay"], _NO_DELAY
         key = (parts[k], *((name, id(value)) for name, value in own.items()))
         parts[k] = made[key] = made.get(key) or parts[k].with_parameters(**own)
-    return _with_parts(model, parts)
+    return _with_parts(model, parts, of_links)
 
 
-def _with_parts(model: Any, parts: list[Any]) -> Any:
+def _with_parts(model: Any, parts: list[Any], of_links: dict[int, dict[str, Any]]) -> Any:
     if isinstance(model, Circuit):
         links = [
-            replace(x, synapse=new)
+            replace(x, synapse=parts[k], **of_links.get(k, {}))
             if isinstance(x, Connection)
-            else replace(x, g_gap=new.parameters["g_gap"])
-            for x, new in zip(model.connections, parts[len(model.neurons) :], strict=True)
+            else replace(x, g_gap=parts[k].parameters["g_gap"])
+            for k, x in enumerate(model.connections, start=len(model.neurons))
         ]
         return Circuit(dict(zip(model.neurons, parts, strict=False)), links, model.detectors)
     if isinstance(model, Ring):

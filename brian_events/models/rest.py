@@ -138,6 +138,8 @@ def resting_state(
     stable, rates = found[rates.max(axis=1) < _DAMPING], np.sort(rates[rates.max(axis=1) < _DAMPING])
     if may_fire and not len(stable) and np.isfinite(drift).any():
         return dict(zip(names, _below_its_cycle(clamped, drift, v, guess.get(voltage)).tolist(), strict=True))
+    if may_fire and not len(stable):  # some variable has no steady value at any voltage
+        return {name: guess.get(name, values.get(name, 0.0)) for name in names}
     if not len(stable):
         scale, unit = (1e3, " mV") if in_volt else (1, "")
         cause = (

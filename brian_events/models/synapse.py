@@ -1,7 +1,7 @@
 """Synapses: the paper's, and any other given as Brian2 equations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from brian2 import Equations, Quantity, amp, cm, get_dimensions, ms, msiemens, mV, nS
@@ -9,9 +9,11 @@ from brian2 import Equations, Quantity, amp, cm, get_dimensions, ms, msiemens, m
 from ..base import checks
 from ..base.units import AREA, declaration, shown
 from . import equations as eq
+from .discrete import Discrete
 from .display import Displayed
+from .functions import split_functions, with_formulas
 from .neuron import Neuron, form_of
-from .synapse_form import SynapseForm, check_alone, synapse_form
+from .synapse_form import SynapseForm, Texts, check_alone, synapse_form
 from .value import ByName, Parameters, Samples, Value
 
 _RELEASE = "release = 1/(1 + exp(-(v_pre - v_th)/slope)) : 1\n"
@@ -33,23 +35,28 @@ class Synapse(Displayed, Value):
     Parameters
     ----------
     equations
-        A string or an ``Equations`` object. The current is ``I_syn``, or a ``(summed)`` variable. ``v`` is
-        the neuron's voltage, whatever its name there, and ``x_post`` its variable ``x``. A graded synapse
-        uses the presynaptic voltage ``v_pre``. If it does so through a subexpression named ``release``, a
-        `Pulse` holds that at 1.
+        A string or an ``Equations`` object. ``I_syn`` goes into the neuron's input; or else each ``(summed)``
+        variable goes where its name says. ``x_post`` is any variable, parameter or subexpression of the
+        neuron, and ``x_pre`` one of the source. ``v`` and ``v_pre`` are their voltages, unless they have
+        another variable of that name. If a graded synapse uses ``v_pre`` through a subexpression named
+        ``release``, a `Pulse` holds that at 1.
     parameters
-        The value of every other name in the equations. A ``TimedArray`` among them is called as ``name(t)``.
+        The value of every other name in the equations, as for a `Neuron`.
     initial
         A guess at the state without input, for a model that has several.
-    on_pre
-        Statements run at each presynaptic spike, which make the synapse spike-triggered. They may change
-        the neuron's variables, as in ``"v += w"``, and use temporaries.
+    on_pre, on_post
+        Statements run at each spike of the source, which make the synapse spike-triggered; and at each spike
+        of the neuron. They may change the neurons' variables, as in ``"v += w"``, and use temporaries. A dict
+        gives several pathways by name.
     delay
-        The time that a spike or a pulse takes to arrive.
+        The time that a spike or a pulse takes to arrive; or a dict with that of each pathway. A `Sweep`
+        names that of the pathway "late" as ``late_delay``.
+    start
+        Values with which runs begin, in place of those at rest.
     name
         A label for printing.
-    timed
-        Holds the samples of such arrays; leave it out.
+    timed, pathway_delays
+        These hold the samples of a TimedArray and such a dict of delays; leave them out.
 
     Examples
     --------
@@ -65,10 +72,13 @@ class Synapse(Displayed, Value):
     equations: str
     parameters: Parameters
     initial: Parameters
-    on_pre: str | None
+    on_pre: str | Mapping[str, str] | None
     name: str
     delay: Quantity
     timed: Mapping[str, Samples]
+    on_post: str | Mapping[str, str] | None
+    pathway_delays: Parameters
+    start: Parameters
 
     def __init__(
         self,
@@ -76,29 +86,51 @@ class Synapse(Displayed, Value):
         parameters: Mapping[str, Any] | None = None,
         initial: Mapping[str, Any] | None = None,
         *,
-        on_pre: str | None = None,
-        delay: Quantity = 0 * ms,
+        on_pre: str | Mapping[str, str] | None = None,
+        delay: Quantity | Mapping[str, Quantity] = 0 * ms,
         name: str = "Synapse",
         timed: Mapping[str, Samples] | None = None,
+        on_post: str | Mapping[str, str] | None = None,
+        pathway_delays: Mapping[str, Quantity] | None = None,
+        start: Mapping[str, Any] | None = None,
     ) -> None:
-        checks.delay_ms("delay", delay)
-        checks.instance("on_pre", on_pre, (str, type(None)), "a string of Brian2 code")
         checks.instance("name", name, str, "a string")
-        text, parameters, arrays = eq.timed_parameters(eq.as_text(equations), parameters)
+        parameters, functions = split_functions(parameters)
+        text = with_formulas(eq.as_text(equations), functions)
+        text, parameters, arrays = eq.timed_parameters(text, parameters)
         self._set(
             equations=text,
             timed=ByName({**(timed or {}), **arrays}),
             parameters=Parameters(parameters),
             initial=Parameters(initial, "initial"),
-            on_pre=on_pre,
+            start=Parameters(start, "start"),
+            on_pre=_as_code("on_pre", with_formulas(on_pre, functions)),
+            on_post=_as_code("on_post", with_formulas(on_post, functions)),
             name=name,
-            delay=delay,
         )
-        check_alone(self.equations, tuple(sorted(self.parameters.dims.items())), on_pre)
+        self._set_delays(delay, pathway_delays or {})
+        check_alone(self.equations, tuple(sorted(self.parameters.dims.items())), pathways_of(self))
+        Discrete.among(eq.parse(text)).check(self.parameters.si)
+        eq.check_state(self.equations, self.start, "start")
         self.parameters.check_signs()
         eq.check_state(self.equations, self.initial, "initial")
         if is_preset(self):
             self._check_sigmoid()
+
+    def _set_delays(self, delay: Quantity | Mapping[str, Quantity], own: Mapping[str, Quantity]) -> None:
+        """`delay` is what all pathways from the source share, and so the whole of it if there is one."""
+        own, shared = ({**own, **delay}, 0 * ms) if isinstance(delay, Mapping) else (dict(own), delay)
+        checks.delay_ms("delay", shared)
+        names = [name for name, _, _ in pathways_of(self)]
+        if len(set(names)) < len(names):
+            raise ValueError("on_pre and on_post name the same pathway; rename one.")
+        for name, value in own.items():
+            checks.one_of("A key of delay", name, names)
+            checks.delay_ms(f"delay[{name!r}]", value)
+        if len(from_source := [name for name, hears_source, _ in pathways_of(self) if hears_source]) == 1:
+            names.remove(from_source[0])
+            shared = shared + own[from_source[0]] if from_source[0] in own else shared
+        self._set(delay=shared, pathway_delays=Parameters({name: own.get(name, 0 * ms) for name in names}))
 
     def __repr__(self) -> str:
         return f"{self.name}({self.parameters!r})"
@@ -126,17 +158,14 @@ class Synapse(Displayed, Value):
 
     def with_parameters(self, **parameters: Any) -> "Synapse":
         """A copy with some parameters, or the ``delay``, changed."""
-        delay = self.delay if "delay" in self.parameters else parameters.pop("delay", self.delay)
-        changed = self.parameters.overridden(parameters, "The synapse")
-        return Synapse(
-            self.equations,
-            changed,
-            self.initial,
-            on_pre=self.on_pre,
-            delay=delay,
-            name=self.name,
-            timed=self.timed,
-        )
+        own = {field.name: getattr(self, field.name) for field in fields(Synapse)}
+        delays = {name: parameters.pop(name, x) for name, x in delays_of(self).items()}
+        own["delay"] = delays.get("delay", self.delay)
+        own["pathway_delays"] = {
+            name: delays.get(f"{name}_delay", x) for name, x in self.pathway_delays.items()
+        }
+        own["parameters"] = self.parameters.overridden(parameters, "The synapse")
+        return Synapse(**own)
 
     def _check_sigmoid(self) -> None:
         values = self.parameters.si
@@ -145,6 +174,31 @@ class Synapse(Displayed, Value):
         if values.get("tau_rise", 0) >= values.get("tau_decay", float("inf")):
             rise, decay = (shown(self.parameters[name]) for name in ("tau_rise", "tau_decay"))
             raise ValueError(f"tau_rise ({rise}) must be shorter than tau_decay ({decay}); change either.")
+
+
+def _as_code(argument: str, code: Any) -> str | Mapping[str, str] | None:
+    checks.instance(argument, code, (str, Mapping, type(None)), "a string of Brian2 code, or a dict of them")
+    if not isinstance(code, Mapping):
+        return code
+    for name, text in code.items():
+        checks.instance(f"A key of {argument}", name, str, "a pathway's name")
+        checks.instance(f"{argument}[{name!r}]", text, str, "a string of Brian2 code")
+    return ByName(code) or None
+
+
+def pathways_of(synapse: Synapse) -> Texts:
+    """In the order in which Brian2 runs those that are due together."""
+    found = []
+    for default, code in (("pre", synapse.on_pre), ("post", synapse.on_post)):
+        by_name = {default: code} if isinstance(code, str) else code or {}
+        found += [(name, default == "pre", by_name[name]) for name in sorted(by_name)]
+    return tuple(found)
+
+
+def delays_of(synapse: Synapse) -> dict[str, Quantity]:
+    """By the names under which they can be changed, unless a parameter has that name."""
+    named = {"delay": synapse.delay} | {f"{name}_delay": x for name, x in synapse.pathway_delays.items()}
+    return {name: x for name, x in named.items() if name not in synapse.parameters.si}
 
 
 def _preset(name: str, equations: str, defaults: dict[str, Any], changes: dict[str, Any]) -> Synapse:
@@ -166,12 +220,17 @@ def is_preset(synapse: Synapse) -> bool:
 
 def form_on(synapse: Synapse, neuron: Neuron, source: Neuron | None = None) -> SynapseForm:
     """Checks that they fit together."""
-    given = tuple(sorted(synapse.parameters.dims.items()))
-    graded_source = form_of(source) if source is not None and synapse.on_pre is None else None
-    needs_shape = source is not None and graded_source is not None and synapse.name != GAP
-    if needs_shape and graded_source and graded_source.voltage in dict(graded_source.reset):
+    given, is_built_in = (
+        tuple(sorted(synapse.parameters.dims.items())),
+        synapse.name == GAP or is_preset(synapse),
+    )
+    sender = None if source is None else form_of(source)
+    form = synapse_form(synapse.equations, given, pathways_of(synapse), form_of(neuron), sender, is_built_in)
+    # Where a synapse is written as Brian2's own are, as a gap junction may be, it is taken at its word.
+    awaits_spikes = form.is_graded and synapse.name != GAP and not any(e.summed for e in form.equations)
+    if awaits_spikes and form.takes_pulses and sender is not None and sender.voltage in dict(sender.reset):
         raise ValueError(
             "A neuron with a reset has no spike shape to drive a graded synapse; give the node after it "
             "a spike-triggered one, Synapse(equations, parameters, on_pre='g += w')."
         )
-    return synapse_form(synapse.equations, given, synapse.on_pre, form_of(neuron), graded_source)
+    return form

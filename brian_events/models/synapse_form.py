@@ -1,41 +1,97 @@
-"""A synapse's checked structure on a given neuron, without its numbers.
+"""A synapse's checked structure between two given neurons, without its numbers.
 
-The neuron's variables appear as ``ev_post_<slot>``, and the presynaptic voltage as `PRE`. The voltage's slot
-is ``v`` whatever the neuron calls it, and another variable's is ``x_<name>``.
+The target's variables appear as ``ev_post_<slot>``, and the source's as ``ev_pre_<slot>``. The voltage's slot
+is ``v`` whatever the neuron calls it. Another variable's is ``x_<name>``, and a parameter's ``p_<name>``.
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from brian2 import volt
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
 from ..base.units import spelling
 from . import equations as eq
-from .neuron_form import NeuronForm
+from .discrete import Discrete
+from .neuron_form import INPUT, NeuronForm
 
-POST, PRE, CURRENT, RELEASE = "ev_post_", "ev_pre_v", "I_syn", "release"
+POST, SOURCE, CURRENT, RELEASE = "ev_post_", "ev_pre_", "I_syn", "release"
+PRE = f"{SOURCE}v"
 Given = tuple[tuple[str, Dimension], ...]
+Texts = tuple[tuple[str, bool, str], ...]  # each pathway's name, whether it hears the source, and its code
 _HINT = " If it is a variable of the neuron, end its name with _post."
+
+
+class Pathway(NamedTuple):
+    """Statements that run some time after each spike of the source, or else of the target."""
+
+    name: str
+    hears_source: bool
+    statements: tuple[eq.Statement, ...]
+    before_reset: tuple[str, ...] = ()  # what it reads of that neuron, and its reset changes
+
+
+class Sum(NamedTuple):
+    """A (summed) variable that goes elsewhere than into the target's usual input."""
+
+    name: str  # in the form's equations
+    onto_source: bool
+    parameter: str | None  # of that neuron; None for its usual input
 
 
 @dataclass(frozen=True)
 class SynapseForm:
     equations: tuple[eq.Equation, ...]
     parameters: Given
-    on_pre: tuple[eq.Statement, ...] | None
-    slots: tuple[str, ...]  # of the neuron's variables that it uses
+    pathways: tuple[Pathway, ...]  # those that hear the source come first
+    sums: tuple[Sum, ...]
     pre_dim: Dimension
+    stand_in: str | None = None  # a summed name that the target lacks, and that goes to its input
+
+    @cached_property
+    def is_graded(self) -> bool:
+        """Whether it follows its source all the time, and not that one's spikes."""
+        return not any(x.hears_source for x in self.pathways)
+
+    @cached_property
+    def statements(self) -> tuple[eq.Statement, ...]:
+        return tuple(statement for x in self.pathways for statement in x.statements)
+
+    @cached_property
+    def _names(self) -> set[str]:
+        code = [*(e.expression for e in self.equations), *(f"{n} {x}" for n, x in self.statements)]
+        return eq.names_in(" ".join(code))
+
+    @cached_property
+    def slots(self) -> tuple[str, ...]:
+        """Of the target's variables that it uses."""
+        return tuple(sorted(x.removeprefix(POST) for x in self._names if x.startswith(POST)))
+
+    @cached_property
+    def source_slots(self) -> tuple[str, ...]:
+        """Of the source's, except for a graded synapse's voltage, for which a pulse can stand in."""
+        names = self._names - ({PRE} if self.is_graded else set())
+        return tuple(sorted(x.removeprefix(SOURCE) for x in names if x.startswith(SOURCE)))
+
+    @cached_property
+    def needs_source(self) -> bool:
+        return bool(self.source_slots) or any(x.onto_source for x in self.sums)
+
+    @cached_property
+    def takes_pulses(self) -> bool:
+        """Whether a stimulus can stand in for its source."""
+        return not self.needs_source and (not self.is_graded or PRE in self._names)
 
     @property
     def current(self) -> Dimension | None:
         return next((e.dim for e in self.equations if e.name == CURRENT), None)
 
-    @property
+    @cached_property
     def has_release(self) -> bool:
         """Whether the presynaptic voltage enters through the subexpression `release` alone."""
         users = [e for e in self.equations if PRE in eq.names_in(e.expression)]
-        return [(e.name, e.differential) for e in users] == [(RELEASE, False)]
+        return self.is_graded and [(e.name, e.differential) for e in users] == [(RELEASE, False)]
 
     def driven_by(self, pre: str, release: str | None = None) -> list[eq.Equation]:
         """The equations with `pre` as the presynaptic voltage, or with `release` in that one's place."""
@@ -45,37 +101,81 @@ class SynapseForm:
 
 
 def slot_of(neuron: NeuronForm, name: str) -> str:
-    return "v" if name == neuron.voltage else f"x_{name}"
+    return "v" if name == neuron.voltage else f"x_{name}" if name in neuron.states else f"p_{name}"
 
 
-def _parts(
-    text: str, given: Given, on_pre: str | None
-) -> tuple[list[eq.Equation], dict[str, Dimension], set[str]]:
-    """The equations, the synapse's own names, and the names that it takes from outside."""
-    equations = [replace(e, name=CURRENT) if e.summed else e for e in eq.parse(text)]
-    if sum(e.name == CURRENT for e in equations) > 1:
-        raise ValueError("equations may define one current only; add the (summed) ones up as I_syn.")
+def slots_of(neuron: NeuronForm) -> dict[str, str]:
+    """By the name of each variable and parameter."""
+    return {name: slot_of(neuron, name) for name in (*neuron.states, *dict(neuron.parameters))}
+
+
+def as_written(name: str) -> str:
+    """For a message, from a form's name for a neuron's variable."""
+    side, prefix = ("pre", SOURCE) if name.startswith(SOURCE) else ("post", POST)
+    slot = name.removeprefix(prefix)
+    return f"{slot if slot == 'v' else slot[2:]}_{side}"
+
+
+class _Parts(NamedTuple):
+    """A synapse's text, before any neuron is known."""
+
+    equations: tuple[eq.Equation, ...]
+    summed: tuple[eq.Equation, ...]
+    pathways: tuple[Pathway, ...]
+    own: dict[str, Dimension]
+    read: set[str]  # v, and the names that end in _pre or _post
+    written: set[str]  # of the neurons' variables, or temporaries
+
+    @property
+    def code(self) -> list[eq.Statement]:
+        return [statement for x in self.pathways for statement in x.statements]
+
+    def rewritten(self, discrete: Discrete) -> "_Parts":
+        return self._replace(
+            equations=discrete.equations(self.equations),
+            summed=discrete.equations(self.summed),
+            pathways=tuple(x._replace(statements=discrete.statements(x.statements)) for x in self.pathways),
+        )
+
+    def check_units(self, dims: dict[str, Dimension]) -> None:
+        eq.check_equations([*self.equations, *self.summed], dims)
+        for x in self.pathways:
+            eq.check_statements(x.statements, self.equations, dims, _argument(x.hears_source))
+
+
+def _argument(hears_source: bool) -> str:
+    return "on_pre" if hears_source else "on_post"
+
+
+def _parts(text: str, given: Given, texts: Texts) -> _Parts:
+    parsed = eq.parse(text)
+    equations, summed = tuple(e for e in parsed if not e.summed), tuple(e for e in parsed if e.summed)
     own = eq.declared_dimensions(equations, dict(given)) | eq.special_dimensions(equations)
     if "v" in own:
         raise ValueError("In a synapse v is the neuron's voltage; give your own variable another name.")
-    code = eq.statements(on_pre or "", "on_pre")
-    used = eq.names_in(" ".join([*(e.expression for e in equations), *(value for _, value in code)]))
-    outside = {name for name in used if name == "v" or name.endswith(("_pre", "_post"))}
-    return equations, own, (outside | {name for name, _ in code}) - set(own)
+    pathways = tuple(Pathway(name, pre, eq.statements(code, _argument(pre))) for name, pre, code in texts)
+    code = [statement for x in pathways for statement in x.statements]
+    used = eq.names_in(" ".join([*(e.expression for e in parsed), *(value for _, value in code)]))
+    read = {name for name in used if name == "v" or name.endswith(("_pre", "_post"))} - set(own)
+    parts = _Parts(equations, summed, pathways, own, read, {name for name, _ in code} - set(own))
+    return parts.rewritten(Discrete.among(equations))
 
 
 @lru_cache(maxsize=256)
-def check_alone(text: str, given: Given, on_pre: str | None) -> None:
-    """All that can be told before the neuron is known."""
-    equations, own, outside = _parts(text, given, on_pre)
-    code = eq.statements(on_pre or "", "on_pre")
-    for e in equations:
-        eq.check_known(e.expression, {*own, *outside}, f"the equation for {e.name}", _HINT)
-    for _, value in code:
-        eq.check_known(value, {*own, *outside}, "on_pre", _HINT)
-    if any(name.endswith("_pre") for name in outside) == (on_pre is not None):
+def check_alone(text: str, given: Given, texts: Texts) -> None:
+    """All that can be told before the neurons are known."""
+    parts = _parts(text, given, texts)
+    outside = parts.read | parts.written
+    for e in (*parts.equations, *parts.summed):
+        eq.check_known(e.expression, {*parts.own, *outside}, f"the equation for {e.name}", _HINT)
+    for x in parts.pathways:
+        for _, value in x.statements:
+            eq.check_known(value, {*parts.own, *outside}, _argument(x.hears_source), _HINT)
+    if not (parts.summed or parts.pathways or any(name.endswith("_pre") for name in outside)):
         raise ValueError("A synapse needs one input: either v_pre in its equations, or on_pre='g += w'.")
-    if not any(e.name == CURRENT and e.expression for e in equations) and {n for n, _ in code} <= set(own):
+    if not (
+        parts.summed or parts.written or any(e.name == CURRENT and e.expression for e in parts.equations)
+    ):
         raise ValueError(
             "equations must define the current, as in 'I_syn = g*(E - v) : amp', or on_pre must change a "
             "variable of the neuron, as in 'v += w'."
@@ -85,63 +185,136 @@ def check_alone(text: str, given: Given, on_pre: str | None) -> None:
         for dim in (volt.dim, DIMENSIONLESS):
             for pre_dim in (dim, DIMENSIONLESS if dim is volt.dim else volt.dim):
                 try:
-                    return _check_units(equations, code, own | {"v": dim, "v_post": dim, "v_pre": pre_dim})
+                    return parts.check_units(parts.own | {"v": dim, "v_post": dim, "v_pre": pre_dim})
                 except TypeError as fault:
                     faults.append(fault)
         raise faults[0]
     return None
 
 
-def _check_units(
-    equations: list[eq.Equation], code: tuple[eq.Statement, ...], dims: dict[str, Dimension]
-) -> None:
-    eq.check_equations(equations, dims)
-    eq.check_statements(code, equations, dims, "on_pre")
+class _Meaning(NamedTuple):
+    """Of a name that belongs to a neuron."""
+
+    text: str  # in terms of slots
+    dim: Dimension
+    kind: str | None  # "boolean" or "integer"
+
+
+def _meaning(name: str, neuron: NeuronForm, by_role: bool, is_written: bool) -> _Meaning | None:
+    """None if the neuron has no such name. Only where it has no v of its own is that its voltage."""
+    prefix, whose = (SOURCE, "source") if name.endswith("_pre") else (POST, "neuron")
+    plain = name.removesuffix("_pre" if prefix == SOURCE else "_post")
+    dims = dict(neuron.parameters) | {e.name: e.dim for e in neuron.equations}
+    if plain == "v" and (by_role or "v" not in dims):
+        plain = neuron.voltage
+    if plain not in dims:
+        return None
+    if is_written and plain not in neuron.states:
+        raise ValueError(
+            f"The synapse changes {name!r}, but the {whose}'s variables are {', '.join(neuron.states)}. "
+            f"Give the {whose} an equation such as 'd{plain}/dt = 0*{plain}/second'."
+        )
+    text = eq.spelled_out(plain, neuron.equations)
+    if plain == neuron.input_name or any(
+        x == INPUT or x.startswith("xi") for x in eq.names_in(text) - set(dims)
+    ):
+        raise ValueError(
+            f"The synapse reads {name!r}, which depends on the {whose}'s input or noise at that very moment. "
+            "Let it read a state variable."
+        )
+    kind = dict(neuron.discrete).get(plain)
+    if any(e.name == plain and e.unit == "boolean" for e in neuron.equations):
+        text, kind = f"int({text})", "boolean"
+    slots = {own: prefix + slot for own, slot in slots_of(neuron).items()}
+    return _Meaning(eq.renamed(text, slots), dims[plain], kind)
+
+
+def _meanings(parts: _Parts, neuron: NeuronForm, source: NeuronForm, by_role: bool) -> dict[str, _Meaning]:
+    first_values, found = dict(reversed(parts.code)), {}
+    for name in sorted(parts.read | parts.written):
+        owner, whose = (source, "source") if name.endswith("_pre") else (neuron, "neuron")
+        if meaning := _meaning(name, owner, by_role, name in parts.written):
+            found[name] = meaning
+        elif name.endswith(("_pre", "_post")) or name in eq.names_in(first_values[name]):
+            raise ValueError(
+                f"The synapse uses {name!r}, but the {whose}'s state variables are "
+                f"{', '.join(owner.states)}, and it has no such parameter. Add it to the {whose}."
+            )
+    return found
+
+
+def _sum_of(line: eq.Equation, neuron: NeuronForm, source: NeuronForm, is_only: bool) -> tuple[Sum, bool]:
+    """And whether the neuron has the variable that it names."""
+    onto_source = line.name.endswith("_pre")
+    owner, plain = (
+        source if onto_source else neuron,
+        line.name.removesuffix("_pre" if onto_source else "_post"),
+    )
+    parameters, whose = dict(owner.parameters), "source" if onto_source else "neuron"
+    is_known = plain in parameters or any(e.name == plain for e in owner.equations)
+    if plain == owner.input_name or (not is_known and is_only and not onto_source):
+        check_current(line.dim, owner, "synapse")
+        return Sum("ev_sum_pre" if onto_source else CURRENT, onto_source, None), is_known or plain == CURRENT
+    if plain not in parameters:
+        raise ValueError(
+            f"The synapse sums into {line.name!r}, but {plain!r} is no parameter of the {whose}. Declare it "
+            f"there as '{plain} : {line.unit}', with a value of zero."
+        )
+    if parameters[plain] is not line.dim:
+        raise TypeError(
+            f"Unit mismatch: {line.name} must be {spelling(parameters[plain])}, as in the {whose}."
+        )
+    return Sum(f"ev_sum_{line.name}", onto_source, plain), True
+
+
+def _with_resets(pathway: Pathway, spiking: NeuronForm, equations: list[eq.Equation]) -> Pathway:
+    prefix = SOURCE if pathway.hears_source else POST
+    read = eq.names_in(eq.spelled_out(" ".join(value for _, value in pathway.statements), equations))
+    changed = {prefix + slot_of(spiking, name) for name, _ in spiking.reset if name in spiking.states}
+    return pathway._replace(before_reset=tuple(sorted(read & changed)))
 
 
 @lru_cache(maxsize=1024)
 def synapse_form(
-    text: str, given: Given, on_pre: str | None, neuron: NeuronForm, source: NeuronForm | None
+    text: str, given: Given, texts: Texts, neuron: NeuronForm, source: NeuronForm | None, by_role: bool
 ) -> SynapseForm:
-    equations, dims, outside = _parts(text, given, on_pre)
-    code, names, pre_dim = eq.statements(on_pre or "", "on_pre"), {}, (source or neuron).voltage_dim
-    first_values = dict(reversed(code))
-    for name in sorted(outside):
-        plain = name.removesuffix("_post")
-        variable = neuron.voltage if plain == "v" else plain
-        if name.endswith("_pre"):
-            if source is not None and name not in ("v_pre", f"{source.voltage}_pre"):
-                raise ValueError(f"A synapse sees only the voltage of its source; write v_pre for {name}.")
-            names[name], dims[name] = PRE, pre_dim
-        elif variable in neuron.states:
-            names[name], dims[name] = POST + slot_of(neuron, variable), neuron.states[variable]
-        elif variable in dict(neuron.parameters) or plain != name or name in eq.names_in(first_values[name]):
-            raise ValueError(
-                f"The synapse uses {name!r}, but the neuron's state variables are "
-                f"{', '.join(neuron.states)}. "
-                f"Add it to the synapse's parameters, or give the neuron an equation for d{plain}/dt."
-            )
+    """Without a source, one like the target is assumed. `by_role` makes v the voltage in any neuron."""
+    parts, sender = _parts(text, given, texts), source or neuron
+    meanings = _meanings(parts, neuron, sender, by_role)
+    parts = parts.rewritten(Discrete({name: x.kind for name, x in meanings.items() if x.kind}))
+    names = {name: x.text for name, x in meanings.items()}
+    dims, pre_dim = parts.own | {name: x.dim for name, x in meanings.items()}, sender.voltage_dim
     try:
-        _check_units(equations, code, dims)
+        parts.check_units(dims)
     except TypeError:
         if source is not None or PRE not in names.values():
             raise
         pre_dim = DIMENSIONLESS if pre_dim is volt.dim else volt.dim  # it is meant for another kind of source
-        _check_units(equations, code, dims | {name: pre_dim for name in names if names[name] == PRE})
-    if not (any(e.name == CURRENT for e in equations) or any(name in names for name, _ in code)):
+        parts.check_units(dims | {name: pre_dim for name in names if names[name] == PRE})
+    if not (parts.summed or any(e.name == CURRENT for e in parts.equations) or parts.written & set(names)):
         raise ValueError(
             f"on_pre changes none of the neuron's variables ({', '.join(neuron.states)}); fix it."
         )
-    timed = eq.TIME in eq.names_in(" ".join([*(e.expression for e in equations), *(x for _, x in code)]))
-    whole, constants = eq.split_state(
-        equations, dict(given) | ({eq.TIME: dims[eq.TIME]} if timed else {}), code
-    )
+    sums = [_sum_of(line, neuron, sender, len(parts.summed) == 1) for line in parts.summed]
+    if sums:  # then it is a name like any other
+        names[CURRENT] = f"ev_own_{CURRENT}"
+    code = [*(e.expression for e in (*parts.equations, *parts.summed)), *(value for _, value in parts.code)]
+    time = {eq.TIME: dims[eq.TIME]} if eq.TIME in eq.names_in(" ".join(code)) else {}
+    whole, constants = eq.split_state(parts.equations, dict(given) | time, parts.code)
+    equations = [e.renamed(names) for e in whole]
+    for line, (one, _) in zip(parts.summed, sums, strict=True):
+        equations.append(replace(line.renamed(names), name=one.name))
+    pathways = [
+        x._replace(statements=tuple((names.get(n, n), eq.renamed(value, names)) for n, value in x.statements))
+        for x in parts.pathways
+    ]
     form = SynapseForm(
-        tuple(e.renamed(names) for e in whole),
+        tuple(equations),
         constants,
-        None if on_pre is None else tuple((names.get(n, n), eq.renamed(x, names)) for n, x in code),
-        tuple(sorted({name.removeprefix(POST) for name in names.values() if name != PRE})),
+        tuple(_with_resets(x, sender if x.hears_source else neuron, equations) for x in pathways),
+        tuple(one for one, _ in sums if one.name != CURRENT),
         pre_dim,
+        next((line.name for line, (_, known) in zip(parts.summed, sums, strict=True) if not known), None),
     )
     if form.has_release and dims[RELEASE] is not DIMENSIONLESS:
         raise TypeError("release is held at 1 by a pulse, so it cannot have units; rename it.")

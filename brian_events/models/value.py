@@ -16,6 +16,10 @@ from ..base.units import CAPACITANCES, CONDUCTANCES, shown
 T = TypeVar("T")
 
 
+def _as_number(value: Any) -> Any:
+    return float(value) if isinstance(value, bool | np.bool_) else value
+
+
 class Parameters(Mapping[str, Quantity]):
     """A read-only, hashable mapping of names to scalar quantities."""
 
@@ -28,7 +32,7 @@ class Parameters(Mapping[str, Quantity]):
             checks.instance(argument, values, Mapping, "a dict of names and values")
             for name, value in values.items():
                 checks.instance(f"A key of {argument}", name, str, "a name")
-                checked = checks.scalar(name, value)
+                checked = checks.scalar(name, _as_number(value))
                 self.si[name], self.dims[name] = float(checked), checked.dim
 
     def __getitem__(self, name: str) -> Quantity:
@@ -55,7 +59,7 @@ class Parameters(Mapping[str, Quantity]):
         for name, value in changes.items():
             if name not in self.si:
                 raise TypeError(unknown_name(f"{owner} has no parameter", name, list(self)))
-            result.si[name] = float(checks.scalar(name, value, self.dims[name]))
+            result.si[name] = float(checks.scalar(name, _as_number(value), self.dims[name]))
         return result
 
     def check_signs(self) -> None:

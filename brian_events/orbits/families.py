@@ -111,7 +111,11 @@ class Family:
         shortest, longest = (
             [_delay(self.at(x)[0], k) for k in range(len(self.at(x)[0].connections))] for x in (low, high)
         )
-        return System(lru_cache(16)(self.at), ((low, high),), max(longest) if shortest != longest else 0.0)
+        return System(
+            lru_cache(16)(self.at),
+            ((low, high),),
+            max(longest) if shortest != longest or _moves_a_pathway(self.names) else 0.0,
+        )
 
     def bounds_of(self, cycle: Cycle) -> tuple[float, float]:
         """In the terms of this cycle's numbers."""
@@ -129,4 +133,10 @@ class Family:
 
 def _delay(circuit: Circuit, index: int) -> float:
     link = circuit.directed(circuit.connections[index])[0]
-    return to_ms(link.delay + link.synapse.delay)
+    return to_ms(link.delay + link.synapse.delay) + 1e3 * max(
+        link.synapse.pathway_delays.si.values(), default=0
+    )
+
+
+def _moves_a_pathway(names: Sequence[str]) -> bool:
+    return any(name.endswith("_delay") for name in names)

@@ -51,7 +51,7 @@ def drives_at(period: float) -> list[Drive]:
 
 @dataclass(frozen=True, eq=False)
 class Opened:
-    """A circuit whose synapses hear pulses in place of their sources. Gap junctions stay as they are."""
+    """A circuit whose synapses hear pulses in place of their sources. Those that cannot, stay as they are."""
 
     circuit: Circuit
     wiring: Wiring  # of the closed one
@@ -63,7 +63,7 @@ class Opened:
         """`firsts` is (trial, neuron), and holds the time of each neuron's first event."""
         found = []
         for x in self.wiring.inputs:
-            if x.connection is None or x.source is None:
+            if x.connection is None or x.source is None or not x.form.takes_pulses:
                 continue
             if isinstance(self.circuit.connections[x.connection], Connection):
                 timing = {"period": periods * ms, "start": firsts[:, x.source] * ms, "repeats": cycles}
@@ -108,7 +108,10 @@ def _without_sources(circuit: Circuit, wiring: Wiring) -> Circuit:
             detectors[name] = replace(
                 detectors[name], level=Quantity(cell.level, dim=form_of(neuron).voltage_dim)
             )
-    links = [replace(x, source=None) if isinstance(x, Connection) else x for x in circuit.connections]
+    links = [
+        replace(link, source=None) if isinstance(link, Connection) and x.form.takes_pulses else link
+        for link, x in zip(circuit.connections, wiring.inputs, strict=False)
+    ]
     return Circuit(circuit.neurons, links, detectors)
 
 
@@ -120,7 +123,10 @@ def _own_periods(run: Outcome) -> dict[int, float]:
 
 def opened(circuit: Circuit, longest_period: float) -> Rounds[Opened]:
     wiring = wire(circuit, (), None, True)
-    alone, delay = _without_sources(circuit, wiring), max((x.delay for x in wiring.inputs), default=0.0)
+    alone, delay = (
+        _without_sources(circuit, wiring),
+        max((x.longest_delay for x in wiring.inputs), default=0.0),
+    )
     (run,) = yield stretches(alone, (), np.array([4 * longest_period]))
     if run.state is None:
         raise NoOrbit(Status.DIVERGED, "The integration failed even without synapses.")

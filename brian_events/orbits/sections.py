@@ -25,14 +25,16 @@ def _abrupt_moments(cycle: Cycle) -> Floats:
     moments = [cycle.times]
     for cell, neuron in enumerate(circuit.neurons.values()):
         later = {x.delay for x in wiring.inputs if x.source == cell} | {wiring.flights[cell]}
+        later |= {delay for x in wiring.inputs for heard, delay in x.arrivals if heard == cell}
         if isinstance(neuron.refractory, Quantity):
             later.add(float(neuron.refractory))
         moments += [cycle.times[cycle.cells == cell] + 1e3 * delay for delay in later]
     for x in (x for x in wiring.inputs if x.stimulus is not None):
         stimulus = forcing[x.stimulus or 0]
         period, edges = 1e3 * np.asarray(stimulus.period).item(), [0.0]
-        if isinstance(stimulus.pulse, Pulse) and x.form.on_pre is None:
+        if isinstance(stimulus.pulse, Pulse) and x.form.is_graded:
             edges.append(float(stimulus.pulse.width))
+        edges += [delay - x.delay for _, delay in x.arrivals]
         onsets = 1e3 * np.add.outer(np.asarray(stimulus.times) + np.asarray(stimulus.start) + x.delay, edges)
         turns = period * np.arange(round(cycle.period / period))
         moments.append(np.add.outer(turns, onsets).ravel() - cycle.numbers[CLOCK])

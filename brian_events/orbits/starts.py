@@ -20,9 +20,10 @@ from .search import FIRST_CYCLES, Pattern, Search
 from .timing import events_of, lags_of
 
 SAME_PATTERN = 0.1  # of the cycle, between an estimate and the orbit that it stands for
-_FIRST_LOOK = 200.0
+_FIRST_LOOK = 20  # times the model's slowest time constant
 _NEVER = 1000.0  # cycles until a silent neuron's first event
-_ANY_PERIOD, _BATCH = (5.0, 500.0), 16  # of the search, where nothing says how to start a circuit
+# The search where nothing says how to start a circuit. Its periods are multiples of that time constant.
+_ANY_PERIOD, _BATCH = (0.3, 50.0), 16
 # Of each variable. Without a nudge, a run could sit on an unstable orbit; a stable one's basin can be small.
 _NUDGE, _GENTLE_NUDGE = 1e-4, 1e-6
 
@@ -72,7 +73,8 @@ def _orbit_like(
 
 def _any_orbit(system: System, parameters: Sequence[float]) -> Rounds[Solution]:
     circuit = system.at(*parameters)[0]
-    search = yield from Search.of(circuit, _ANY_PERIOD)
+    slowest = Trial(circuit, (), 1 * ms).slowest_ms
+    search = yield from Search.of(circuit, (_ANY_PERIOD[0] * slowest, _ANY_PERIOD[1] * slowest))
     yield from search.run(_BATCH)
     if not search.orbits:
         raise NoOrbit(
@@ -105,7 +107,10 @@ def orbit_from(
         nearby = yield from attempt(_orbit_at(system, parameters, state, start.pattern.period))
         if isinstance(nearby, Solution):
             return nearby
-    first_look = FIRST_CYCLES * start.pattern.period if start is not None else _FIRST_LOOK
+    first_look = FIRST_CYCLES * start.pattern.period if start is not None else 0.0
+    first_look = (
+        first_look or _FIRST_LOOK * Trial(circuit, [*forcing, *kicks], 1 * ms, initial=initial).slowest_ms
+    )
     duration = last_stimulus(kicks) + max(
         first_look, FIRST_CYCLES * forcing_period(forcing) if forcing else 0
     )
@@ -135,12 +140,15 @@ def last_stimulus(stimuli: Sequence[Stimulus | Current]) -> float:
     return float(max(ends) / ms)
 
 
-def nudged(state: State, size: float) -> State:
+def nudged(state: State, size: float, of_peaks: bool = False) -> State:
+    """By a share of each value; `of_peaks` also moves those that stand at zero, by a share of their peaks."""
     random = np.random.default_rng(0)
     spikes = tuple(x * (1 + size * random.normal()) for x in state.spikes_ms)
-    return replace(
-        state, values=state.values * (1 + size * random.normal(size=len(state.values))), spikes_ms=spikes
-    )
+    shares = size * random.normal(size=len(state.values))
+    values = state.values * (1 + shares)
+    if of_peaks:  # away from zero, since a gate or a concentration must not pass it
+        values += np.where(np.abs(state.values) < size * state.peaks, np.abs(shares) * state.peaks, 0)
+    return replace(state, values=values, spikes_ms=spikes)
 
 
 def state_beside(circuit: Circuit, start: Known) -> Rounds[State]:

@@ -6,6 +6,7 @@ from ..base.units import Floats, to_ms
 from ..models.detectors import Burst
 from .cycles import CLOCK, Cycle
 
+_ALIKE = 1e-4  # of the period, between two pauses that count as equally long
 _IN_STEP = 1e-5  # of the period; an event so little before the first neuron's has no lag
 
 
@@ -20,10 +21,12 @@ def events_of(cycle: Cycle) -> list[Floats]:
     return found
 
 
-def first_event(cycle: Cycle) -> float:
-    """From which lags count: the event after the longest pause of the first neuron that fires."""
-    events = next((x for x in events_of(cycle) if len(x)), np.zeros(1))
-    return float(events[np.diff(events, prepend=events[-1] - cycle.period).round(2).argmax()])
+def first_event(cycle: Cycle, cell: int | None = None) -> float:
+    """The event after a neuron's longest pause. Lags count from that of the first neuron that fires."""
+    trains = events_of(cycle)
+    events = next((x for x in trains if len(x)), np.zeros(1)) if cell is None else trains[cell]
+    pauses = np.diff(events, prepend=events[-1] - cycle.period)
+    return float(events[np.argmax(pauses >= pauses.max() - _ALIKE * cycle.period)])
 
 
 def lags_of(cycle: Cycle) -> Floats:

@@ -1,7 +1,7 @@
 """Seaborn plots of results. Each takes an ``ax``, or makes one, and returns it."""
 
 from .circuits import plot_basins, plot_circuit, plot_gait
-from .curves import plot_edf, plot_eprc, plot_locking, plot_prc
+from .curves import plot_edf, plot_eprc, plot_iprc, plot_locking, plot_prc
 from .orbits import plot_branch, plot_multipliers, plot_orbit
 from .recordings import plot_detection
 from .rings import plot_lags, plot_tongue
@@ -18,6 +18,7 @@ __all__ = [
     "plot_eprc",
     "plot_events",
     "plot_gait",
+    "plot_iprc",
     "plot_lags",
     "plot_locking",
     "plot_multipliers",

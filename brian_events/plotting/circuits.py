@@ -1,40 +1,73 @@
 """Circuits: their wiring, their gaits, and where their starts lead."""
 
+import re
 from typing import Any
 
 import numpy as np
+from brian2 import Quantity
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from ..base import checks
 from ..base.errors import NoRestingStateError
-from ..base.units import ms_or_nan, to_ms
+from ..base.units import ms_or_nan, readable, to_ms
 from ..models.circuit import Circuit, Connection
+from ..models.display import strengths_of
 from ..models.node import Ring
 from .curves import draw_curve
 from .style import BLUE, GREEN, GREY, PALETTE, RED, axes, axis_label, legend_beside, plain
 from .traces import plot_events
 from .views import expect
 
-_MOST_NAMES = 40
+_MOST_NAMES, _MOST_LABELS = 40, 12
 
 
 def _kind(circuit: Circuit, link: Connection) -> str:
-    reversal, neuron = link.synapse.parameters.get("e_rev"), circuit.neurons[link.target]
+    """By its reversal potential, if a parameter is named like one."""
+    neuron, parameters = circuit.neurons[link.target], link.synapse.parameters
+    reversals = [x for name, x in parameters.items() if re.fullmatch(r"[eE](_\w+|[a-z]{0,3})", name)]
     try:
-        return (
-            "other"
-            if reversal is None
-            else "inhibitory"
-            if reversal < neuron.rest[neuron.voltage]
-            else "excitatory"
-        )
-    except NoRestingStateError:
+        rest = neuron.rest[neuron.voltage]
+    except (NoRestingStateError, ValueError):
+        rest = neuron.start.get(neuron.voltage)
+    if rest is None or len(reversals) != 1 or reversals[0].dim is not rest.dim:
         return link.synapse.name if link.synapse.name in ("inhibitory", "excitatory") else "other"
+    return "inhibitory" if reversals[0] < rest else "excitatory"
+
+
+def _strength(link: Connection) -> Quantity | None:
+    """With its weight; None unless one parameter tells it."""
+    strengths = list(strengths_of(link.synapse).values())
+    return link.weight * strengths[0] if len(strengths) == 1 else None
+
+
+def _label(ax: Axes, link: Connection, start: Any, end: Any, bend: float, color: Any) -> None:
+    """On the arc, a little nearer to its source."""
+    values = [_strength(link), delay if float(delay := link.delay + link.synapse.delay) else None]
+    if text := "\n".join(readable(x, 3) for x in values if x is not None):
+        along = np.subtract(end, start)
+        place = start + 0.45 * along + 0.5 * bend * np.array([along[1], -along[0]])
+        if link.source == link.target:
+            place = place + np.array([0, 0.28])
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+        ax.text(
+            place[0],
+            place[1],
+            text,
+            color=color,
+            ha="center",
+            va="center",
+            fontsize="x-small",
+            bbox=box,
+            zorder=2.5,
+        )
 
 
 def plot_circuit(
-    circuit: Circuit | Ring, ax: Axes | None = None, positions: dict[str, tuple[float, float]] | None = None
+    circuit: Circuit | Ring,
+    ax: Axes | None = None,
+    positions: dict[str, tuple[float, float]] | None = None,
+    labels: bool | None = None,
 ) -> Axes:
     """Draw the wiring diagram. Lines are wider for stronger synapses.
 
@@ -42,6 +75,8 @@ def plot_circuit(
     ----------
     positions
         By name. By default the neurons lie on a circle.
+    labels
+        Whether to write each connection's conductance and delay on it. By default for up to 12.
     """
     ax, circuit = axes(ax), Circuit.of(circuit)
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(circuit.neurons)) / len(circuit.neurons)
@@ -60,10 +95,7 @@ def plot_circuit(
         "gap junction": ("-", GREEN),
     }
     links = [(link, circuit.directed(link)[0]) for link in circuit.connections]
-    sizes = [
-        x.weight * float(x.synapse.parameters.get("g_max", x.synapse.parameters.get("g_gap", np.nan)))
-        for _, x in links
-    ]
+    sizes = [np.nan if (strength := _strength(x)) is None else abs(float(strength)) for _, x in links]
     named, seen = len(places) <= _MOST_NAMES, dict[Any, int]()
     for (link, one), size in zip(links, sizes, strict=True):
         if one.source is not None:
@@ -71,7 +103,9 @@ def plot_circuit(
             seen[kind], seen[one.source, one.target] = 1, seen.get((one.source, one.target), 0) + 1
             start, end = places[one.source], np.add(places[one.target], 1e-3 * (one.source == one.target))
             share = size / np.nanmax(sizes) if size > 0 else 0.3
-            bend = f"arc3,rad={0.13 * seen[one.source, one.target] * (link is one)}"
+            bend = (0.3 * seen[one.source, one.target] - 0.12) * (link is one)
+            if len(links) <= _MOST_LABELS if labels is None else labels:
+                _label(ax, one, start, end, bend, styles[kind][1])
             arrow = {
                 "arrowstyle": styles[kind][0],
                 "color": styles[kind][1],
@@ -81,7 +115,7 @@ def plot_circuit(
                 FancyArrowPatch(
                     start,
                     tuple(end),
-                    connectionstyle=bend,
+                    connectionstyle=f"arc3,rad={bend}",
                     mutation_scale=10,
                     shrinkA=13 * named,
                     shrinkB=14 * named,

@@ -1,6 +1,7 @@
 """The eDF and the ePRC."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,7 @@ from ..analysis.status import Status
 from ..base import checks
 from ..base.units import to_ms
 from .orbits import draw_branch
-from .style import GREY, PALETTE, axes, legend_beside
+from .style import GREY, PALETTE, RED, axes, legend_beside, plain
 from .views import Shifts, expect
 
 EDF_LABELS = {"onset": ("onset_ms", "Onset Δ (ms)"), "phase": ("phase", "Phase φ = Δ/T")}
@@ -143,14 +144,33 @@ def _labels(ax: Axes) -> list[str]:
 
 
 def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
-    """Draw a classical PRC, with its second order dashed."""
+    """Draw a classical PRC: its lasting shift, its first two orders, and where it has none."""
     expect("prc", prc, "period", "a PRC")
-    ax = axes(ax)
-    color = draw_curve(ax, prc.table, "phase", "shift_ms", label="first order")
-    draw_curve(ax, prc.table, "phase", "second_shift_ms", color=color, linestyle="--", label="second order")
+    ax, table = axes(ax), prc.table
+    color = draw_curve(ax, table, "phase", "shift_ms", label="first order")
+    draw_curve(ax, table, "phase", "second_shift_ms", color=color, linestyle="--", label="second order")
+    if "lasting_shift_ms" in table:
+        draw_curve(ax, table, "phase", "lasting_shift_ms", color="black", linewidth=1, label="lasting")
+    for marker, (status, rows) in zip(cycle("x^sv"), table[table["status"] != Status.OK].groupby("status")):
+        ax.plot(rows["phase"], [0] * len(rows), marker, color=RED, markersize=4, label=str(status))
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     ax.set(xlabel="Phase of the perturbation", ylabel=SHIFT_LABEL)
     ax.legend(frameon=False)
+    return ax
+
+
+def plot_iprc(iprc: Any, ax: Axes | None = None) -> Axes:
+    """Draw the infinitesimal PRC of each neuron that has an input."""
+    expect("iprc", iprc, "period", "the result of an IPRCProtocol")
+    ax, table = axes(ax), iprc.table[iprc.table["status"] != Status.NO_CURRENT]
+    units = table["unit"].unique()
+    for (name, unit), rows in table.groupby(["neuron", "unit"], sort=False):
+        draw_curve(ax, rows, "phase", "response", label=plain(name if len(units) == 1 else f"{name}, {unit}"))
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    ax.set(
+        xlabel="Phase", ylabel=f"Delay, in {units[0]}" if len(units) == 1 else "Delay for each unit of charge"
+    )
+    legend_beside(ax)
     return ax
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from .circuits import plot_basins, plot_circuit_run, plot_modulated, plot_rhythms
-from .curves import plot_edf, plot_eprc, plot_locking, plot_prc
+from .curves import plot_edf, plot_eprc, plot_iprc, plot_locking, plot_prc
 from .orbits import plot_branch, plot_orbit
 from .rings import plot_design, plot_lags, plot_prediction, plot_robustness, plot_tongue
 from .sweeps import plot_sweep
@@ -25,6 +25,7 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
     "Robustness": plot_robustness,
     "Design": plot_design,
     "PRC": plot_prc,
+    "IPRC": plot_iprc,
     "Locking": plot_locking,
     "CircuitRun": plot_circuit_run,
     "CircuitPrediction": plot_rhythms,

@@ -9,6 +9,7 @@ from brian2 import Quantity, get_dimensions
 
 from ..analysis.curves.ring_condition import Rhythm
 from ..analysis.status import Status
+from ..base.html import ShownAsPairs
 from ..base.units import column_name, column_values, from_ms, ms_or_nan, to_ms
 from ..io.codec import register
 from ..simulation.state import State
@@ -29,13 +30,15 @@ class CircuitRun(TracedResult):
     Attributes
     ----------
     status
-        "oscillating", "died", "irregular", "unsettled", "unresolved" or "diverged".
+        "oscillating", or "tonic" if no `Burst` ever ends. Without a period: "drifting", "quasi-periodic" or
+        "irregular". Without events: "died" or "subthreshold". Or why that cannot be told; see `Status`.
     period
-        The time after which all events repeat, or its mean; None unless oscillating.
+        The time after which all events repeat, or its mean; None without a rhythm.
     table
         For each ``neuron``, its ``lag_ms`` and ``phase`` after the first neuron that fires,
         ``events_per_cycle`` and ``status`` ("silent" if it has none). Bursts add ``duty_cycle``. A noisy or
-        recorded rhythm adds the spread of each, and any other ``error_ms``.
+        recorded rhythm adds the spread of each, and any other ``error_ms``. A run without a common period
+        adds each neuron's ``mean_period_ms``.
     error
         An estimate of the largest error among the period and the lags; with noise, the period's standard
         error.
@@ -86,8 +89,8 @@ class CircuitRun(TracedResult):
 
 
 @register
-@dataclass(frozen=True, eq=False)
-class CircuitRhythm:
+@dataclass(frozen=True, eq=False, repr=False)
+class CircuitRhythm(ShownAsPairs):
     """A periodic orbit in brief, as a search or a branch lists it. Pass it to a protocol as ``start``.
 
     Attributes

@@ -118,13 +118,15 @@ class Locking(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PRC(Result):
-    """The classical phase response curve of a neuron that fires by itself. Positive is a delay.
+    """The classical phase response curve of a neuron or a circuit with its own rhythm. Positive is a delay.
 
     Attributes
     ----------
     table
-        ``phase`` (0 at the neuron's event), the change of the perturbed interval ``shift_ms`` and of the next
-        one ``second_shift_ms``, ``status`` and ``error_ms``.
+        ``phase`` (0 at the target's event), the change of the perturbed interval ``shift_ms`` and of the next
+        one ``second_shift_ms``, ``status``, ``error_ms``, and the ``lasting_shift_ms`` of the whole rhythm.
+        The status is "ok", "extinguished" (for a lone neuron "event abolished"), or "switched" to a rhythm of
+        ``new_period_ms``. After so many ``cycles`` every event is within 2 % of a cycle of its final place.
     period
         Without the perturbation.
     """
@@ -150,3 +152,24 @@ class PRC(Result):
     def findings(self) -> dict[str, Any]:
         shifts = self.table["shift_ms"]
         return {"period_ms": to_ms(self.period), "min_shift_ms": shifts.min(), "max_shift_ms": shifts.max()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class IPRC(Result):
+    """The infinitesimal phase response curves of an orbit. Positive is a delay.
+
+    Attributes
+    ----------
+    table
+        For each ``neuron`` and ``phase``, the ``response``: the lasting shift for each unit of charge into
+        that neuron's input. Its ``unit`` follows the input's, as in "ms per (µA/cm² × ms)". Then an estimate
+        of its ``error`` in that unit, and the ``status``.
+    period
+        Of the orbit.
+    """
+
+    period: Quantity
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        return {"period_ms": to_ms(self.period)}

@@ -12,7 +12,7 @@ from ..analysis.recorded.edf import edf_points
 from ..analysis.recorded.eprc import eprc_points
 from ..analysis.recorded.recording import Recording, as_recordings, bursts_of
 from ..analysis.recorded.rhythm import breaks_in, cell_statistics, cycle_table
-from ..analysis.statistics import mean_sd_sem, standard_error
+from ..analysis.statistics import correlated_error, mean_sd_sem
 from ..analysis.status import Status
 from ..base import checks
 from ..base.units import from_ms
@@ -159,7 +159,7 @@ def measure_rhythm(cells: Mapping[str, Any], gap: Quantity | None = None, skip: 
         table=table,
         status=Status.OSCILLATING,
         period=mean * ms,
-        error=standard_error(periods) * ms,
+        error=correlated_error(periods) * ms,
         jitter=sd * ms,
         cycles=cycles.assign(cell=names[cycles["cell"]])
         .rename(columns={"cell": "neuron"})

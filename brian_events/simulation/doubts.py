@@ -49,5 +49,10 @@ def warn_of_doubts(wiring: Wiring, with_currents: Iterable[int] = ()) -> None:
                 f"neuron's rest at {1e3 * rest:.1f} mV, so it excites. Its defaults suit HodgkinHuxley, "
                 "whose voltages are relative to the leak; set e_rev and v_th for your neuron."
             ] = None
+    for name in filter(None, (x.form.stand_in for x in wiring.inputs)):
+        doubts[
+            f"The synapse sums into {name!r}, which the neuron does not have, so it goes into its input. "
+            "Name that input, or write I_syn without (summed)."
+        ] = None
     for doubt in doubts:
         warn(doubt)

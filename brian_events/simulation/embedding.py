@@ -103,7 +103,7 @@ class _Builder:
         return values
 
     def _machinery(self, x: Input) -> dict[str, float]:
-        graded = x.form.on_pre is None
+        graded = x.form.is_graded
         values = {name: float(getattr(x.pulse, name)) for name in ("width", "high", "low")}
         values |= {"gain": x.weight, "start": -_NEVER, "pulsed": -_NEVER, "done": -1.0, "delay": x.delay}
         if x.stimulus is not None:
@@ -130,7 +130,7 @@ class _Builder:
             line.past = self.past
         for group, (_, _, slots) in zip(groups, self.kinds, strict=True):
             for index, slot in enumerate(slots):
-                p, sent = slot_prefixes(index)[1], "ev_sent_v" if slot.form.on_pre is None else "ev_sent_last"
+                p, sent = slot_prefixes(index)[1], "ev_sent_v" if slot.form.is_graded else "ev_sent_last"
                 for k, source in enumerate(groups if slot.linked else ()):
                     setattr(group, f"{p}source_{k}", linked_var(source, sent, index=f"{p}from_{k}"))
                 if slot.delayed:
@@ -196,6 +196,12 @@ def to_brian(
         raise ValueError(
             "to_brian takes no TimedArray; make it a parameter, and set that with run_regularly."
         )
+    for form in (x.form for x in wiring.inputs):
+        if form.sums or form.needs_source or len(form.pathways) > (not form.is_graded):
+            raise ValueError(
+                "to_brian takes synapses with one input, one current and no on_post, which read only the "
+                "source's voltage. Write this one as Brian2's own Synapses."
+            )
     warn_of_doubts(wiring)
     builder = _Builder(wiring, given, float(options.get("dt") or options.get("clock", defaultclock).dt))
     rows = [[builder.values(k) for k in members] for members in builder.kinds.values()]

@@ -47,6 +47,8 @@ class Outcome:
         number of events or the verdict depends on the step, and NaN if it was not checked.
     state
         The `State` at the end, with ``keep_state=True`` and unless the run diverged; else None.
+    step_tolerance
+        The error that each step was allowed, as a share of a variable's peak; zero for a fixed step.
     """
 
     circuit: Circuit
@@ -69,6 +71,7 @@ class Outcome:
     _plan: Any = None
     _seed: Any = 0
     state: State | None = None
+    step_tolerance: float = 0.0
 
     def events(self, neuron: str | int = 0) -> Quantity:
         """A neuron's output events."""

@@ -76,13 +76,18 @@ def _places(model: Node | Ring | Circuit, wiring: Wiring, change: Modulation) ->
                 for k, y in enumerate(wiring.inputs)
                 if (y.connection == position if own is None else k == own)
             ]
+            is_link = (
+                x.parameter == _WEIGHT
+                and x.part == "synapse"
+                and _WEIGHT not in wiring.inputs[inputs[0]].synapse.parameters
+            )
             found += [
-                ((x.part == "neuron", k, x.parameter), float(x.value))
+                ((x.part == "neuron", k, "ev_weight" if is_link else x.parameter), float(x.value))
                 for k in ([position] if x.part == "neuron" else inputs)
             ]
     for (in_neuron, index, parameter), _ in found:
         form = form_of(wiring.cells[index].neuron) if in_neuron else wiring.inputs[index].form
-        if parameter not in dict(form.parameters):
+        if parameter not in dict(form.parameters) and parameter != "ev_weight":
             raise ValueError(f"{change.parameter!r} cannot be modulated: it is a delay, or spikes change it.")
     if not found:
         raise ValueError(f"{change.parameter!r} names a perturbation, but there is none.")

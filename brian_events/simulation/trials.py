@@ -22,6 +22,7 @@ from .state import State, with_variables
 from .wiring import Wiring, wire
 
 _FIRST_WAIT, _LONGEST_WAIT = 100.0, 5000.0  # ms
+_WAITED_TIME_CONSTANTS = 50  # a slow model gets so many, where that is longer
 
 
 def _ms(name: str, value: Any) -> Floats:
@@ -44,7 +45,7 @@ def _end_of_stimuli(
                 if isinstance(pulse, Pulse)
                 else float(pulse.dt) * len(pulse.voltages)
             )
-            last = np.asarray(one.times)[-1] + np.asarray(one.start) + width + x.delay
+            last = np.asarray(one.times)[-1] + np.asarray(one.start) + width + x.longest_delay
             if one.period is not None:
                 last = last + np.asarray(one.period) * ((one.repeats or np.inf) - 1)
             end = np.maximum(end, last * 1e3)
@@ -52,7 +53,7 @@ def _end_of_stimuli(
 
 
 def _lengths(
-    given: dict[str, Floats], judged: bool, quiet_from: Floats, cycle: Floats | None, neurons: int
+    given: dict[str, Floats], judged: bool, quiet_from: Floats, cycle: Floats | None, wiring: Wiring
 ) -> tuple[Floats, Floats]:
     first, longest = given.get("duration"), given.get("max_duration")
     if first is not None and not judged:
@@ -62,7 +63,8 @@ def _lengths(
     if (first is None or longest is None) and np.isinf(quiet_from).any():
         raise ValueError("A stimulus repeats without end; give duration, and with until also max_duration.")
     if longest is None:
-        wait = np.maximum(_LONGEST_WAIT, 0 if cycle is None else 10 * cycle) * np.clip(neurons / 3, 1, 10)
+        wait = max(_LONGEST_WAIT, _WAITED_TIME_CONSTANTS * wiring.slowest_ms)
+        wait = np.maximum(wait, 0 if cycle is None else 10 * cycle) * np.clip(len(wiring.cells) / 3, 1, 10)
         longest = np.maximum(quiet_from, 0 if first is None else first) + wait
     longest = np.broadcast_to(longest, len(quiet_from))
     return np.minimum(quiet_from + _FIRST_WAIT if first is None else first, longest), longest
@@ -175,7 +177,7 @@ class Trials:
             raise ValueError("The model uses the time t, so its end cannot be told; give duration.")
         cycle = np.broadcast_to(periods[0], size) if periods else None
         quiet_from = np.broadcast_to(_end_of_stimuli(wiring, self.stimuli, signals), size)
-        first, longest = _lengths(given, until is not None, quiet_from, cycle, len(wiring.cells))
+        first, longest = _lengths(given, until is not None, quiet_from, cycle, wiring)
         until = _came_to_rest if duration is None and until is None else until
         skipped = 0.0 if traced_from is None else checks.delay_ms("traced_from", traced_from)
         states = states * size if len(states) == 1 else states
@@ -210,6 +212,16 @@ class Trials:
         return self._plan.wiring.is_random
 
     @property
+    def slowest_ms(self) -> float:
+        """The model's longest time constant or delay, by which a protocol can choose its durations."""
+        return self._plan.wiring.slowest_ms
+
+    @property
+    def travel_ms(self) -> float:
+        """The longest that activity needs along the delays to get from one neuron to another."""
+        return self._plan.wiring.travel_ms
+
+    @property
     def is_timed(self) -> bool:
         """Whether the model's equations use the time or a TimedArray, so that it has no steady state."""
         return self._plan.wiring.is_timed
@@ -231,7 +243,7 @@ class Trial(Trials):
         half. It returns None or False to go on. Anything else ends the run, and becomes ``outcome.verdict``.
         If that is a `Verdict`, its times and not all events are held to the accuracy.
     max_duration
-        When to stop at the latest. By default 5 s after the last stimulus, or more in a larger circuit.
+        When to stop at the latest. By default 5 s after the last stimulus, or more if it is large or slow.
     initial
         By neuron, the variables that do not start at rest.
     must_rest
@@ -270,7 +282,13 @@ def digest_of(plan: Plan) -> str:
     cells = [(x.neuron.equations, sorted(x.neuron.parameters.si.items())) for x in plan.wiring.cells]
     starts = [f"{value:.5g}" for x in plan.wiring.cells for value in x.start.values() if abs(value) > 1e-15]
     inputs = [
-        (x.target, x.source, x.delay, x.weight, sorted(x.synapse.parameters.si.items()))
+        (
+            x.target,
+            x.source,
+            x.delay,
+            x.weight,
+            sorted((x.synapse.parameters.si | x.synapse.pathway_delays.si).items()),
+        )
         for x in plan.wiring.inputs
     ]
     signals = [(x.place, x.levels.tolist()) for x in plan.signals]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from brian2 import get_dimensions
 from brian2.units.fundamentalunits import Dimension
 
@@ -19,13 +20,18 @@ from ..models.circuit import Circuit
 from ..models.detectors import Detector, is_downward, level_of
 from ..models.drives import Pulse
 from ..models.joint_rest import Afferent, joint_rest
-from ..models.neuron import Neuron, form_of, neuron_rest
+from ..models.neuron import Neuron, form_of, neuron_rest, numbers_of
+from ..models.neuron_form import INPUT
 from ..models.stimuli import Stimulus, is_endless
 from ..models.synapse import GAP, Synapse, form_on, is_preset
-from ..models.synapse_form import SynapseForm
+from ..models.synapse_form import SynapseForm, slots_of
+from ..models.time_constants import time_constants
 from ..models.value import Parameters
+from .refusals import check_inputs
 
 _PULSE = Pulse()
+_WITHOUT_A_SCALE = 10.0  # ms, for a model in which nothing moves at the start
+_FAR_BELOW = -0.08  # volt
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class Input:
     synapse: Synapse
     form: SynapseForm
     source: int | None = None
-    delay: float = 0.0
+    delay: float = 0.0  # that all its pathways from the source share
     weight: float = 1.0
     stimulus: int | None = None
     pulse: Pulse = _PULSE
@@ -59,6 +65,19 @@ class Input:
     shaped: bool = False  # its stimulus plays a waveform
     connection: int | None = None
     endless: bool = False  # its stimulus repeats without end
+
+    @cached_property
+    def arrivals(self) -> list[tuple[int | None, float]]:
+        """For each pathway, the cell that it hears, and its whole delay."""
+        own = self.synapse.pathway_delays.si
+        return [
+            (self.source, self.delay + own.get(x.name, 0.0)) if x.hears_source else (self.target, own[x.name])
+            for x in self.form.pathways
+        ]
+
+    @cached_property
+    def longest_delay(self) -> float:
+        return max([self.delay, *(delay for _, delay in self.arrivals)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +108,47 @@ class Wiring:
     @cached_property
     def flights(self) -> list[float]:
         """For each cell, how long its spikes are on their way to spike-triggered synapses."""
-        triggered = [x for x in self.inputs if x.form.on_pre is not None]
-        found = [self.recall if triggered else 0.0] * len(self.cells)
-        for x in triggered:
-            if x.source is not None:
-                found[x.source] = max(found[x.source], x.delay)
+        arrivals = [arrival for x in self.inputs for arrival in x.arrivals]
+        found = [self.recall if arrivals else 0.0] * len(self.cells)
+        for cell, delay in arrivals:
+            if cell is not None:
+                found[cell] = max(found[cell], delay)
         return found
+
+    @cached_property
+    def _time_constants(self) -> list[float]:
+        found = [x for cell in self.cells for x in _of_neuron(cell.neuron, tuple(cell.start.items()))]
+        for x in {(x.synapse, x.start): x for x in self.inputs}.values():
+            found += _of_synapse(x.synapse, x.form, x.start)
+        return [1e3 * x for x in found]
+
+    @property
+    def slowest_ms(self) -> float:
+        """The longest time constant at the start, or the longest delay."""
+        delays = [1e3 * x.longest_delay for x in self.inputs]
+        return max([*self._time_constants, *delays], default=0.0) or _WITHOUT_A_SCALE
+
+    @property
+    def fastest_ms(self) -> float:
+        return min(self._time_constants, default=_WITHOUT_A_SCALE)
+
+    @cached_property
+    def travel_ms(self) -> float:
+        """The longest that activity needs along the delays, by the shortest way between two neurons."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import shortest_path
+
+        delays: dict[tuple[int, int], float] = {}
+        for x in self.inputs:
+            if x.source is not None:
+                delays[x.source, x.target] = max(delays.get((x.source, x.target), 1e-12), x.longest_delay)
+        if max(delays.values(), default=0) <= 1e-12:
+            return 0.0
+        ends = np.array(list(delays), dtype=np.int32).T
+        ways = shortest_path(
+            coo_array((list(delays.values()), tuple(ends)), shape=(len(self.cells),) * 2).tocsr()
+        )
+        return 1e3 * float(ways[np.isfinite(ways)].max())
 
     @cached_property
     def _forms(self) -> list[tuple[Sequence[eq.Equation], Sequence[eq.Statement], set[str]]]:
@@ -104,7 +158,7 @@ class Wiring:
         )
         return [
             *((x.equations, x.reset, set(dict(x.parameters))) for x in cells),
-            *((x.equations, x.on_pre or (), set(dict(x.parameters))) for x in inputs),
+            *((x.equations, x.statements, set(dict(x.parameters))) for x in inputs),
         ]
 
     @cached_property
@@ -137,6 +191,20 @@ class Wiring:
             or any(x.neuron.timed for x in self.cells)
             or any(x.synapse.timed for x in self.inputs)
         )
+
+
+@lru_cache(maxsize=4096)
+def _of_neuron(neuron: Neuron, start: tuple[tuple[str, float], ...]) -> list[float]:
+    return time_constants(form_of(neuron).equations, numbers_of(neuron) | {INPUT: 0.0}, dict(start))
+
+
+@lru_cache(maxsize=4096)
+def _of_synapse(synapse: Synapse, form: SynapseForm, start: tuple[tuple[str, float], ...]) -> list[float]:
+    """As if its source and its target were far below their thresholds."""
+    equations = form.driven_by("ev_unknown", "0")
+    outside = {name for e in equations for name in eq.names_in(e.expression) if name.startswith("ev_")}
+    values = synapse.parameters.si | dict.fromkeys(outside - {e.name for e in equations}, _FAR_BELOW)
+    return time_constants(equations, values, dict(start))
 
 
 class _Socket(NamedTuple):
@@ -225,19 +293,35 @@ def _inputs(circuit: Circuit, sockets: tuple[_Socket, ...]) -> list[Input]:
             inputs.append(Input(socket.target, socket.synapse, form, None, float(socket.synapse.delay)))
         k = -1 if socket.synapse is not None else _plugged(circuit, inputs, socket)
         form = inputs[k].form
-        shaped = socket.shape is not None and form.on_pre is None
+        shaped = socket.shape is not None and form.is_graded
         inputs[k] = replace(
             inputs[k], stimulus=socket.stimulus, pulse=socket.pulse, shaped=shaped, endless=socket.endless
         )
         given = socket.shape or get_dimensions(socket.pulse.high)
-        if form.on_pre is None and (shaped or not form.has_release) and given is not form.pre_dim:
+        if form.is_graded and (shaped or not form.has_release) and given is not form.pre_dim:
             what = "the Waveform such voltages" if shaped else "the Pulse such a high and low"
             raise TypeError(f"This synapse's v_pre is {spelling(form.pre_dim)}; give {what}.")
     return inputs
 
 
+def _afferent(x: Input, neurons: list[Neuron]) -> Afferent:
+    of_source: tuple[tuple[str, float], ...] = ()
+    if x.form.source_slots and x.source is not None:
+        source = neurons[x.source]
+        values = numbers_of(source) | joint_rest(source, (), source.start, True)[0]
+        of_source = tuple((slot, values.get(name, 0.0)) for name, slot in slots_of(form_of(source)).items())
+    voltage = dict(of_source)["v"] if of_source else _resting_pre(x, neurons)
+    return Afferent(x.synapse, x.form, x.weight, voltage, of_source)
+
+
+def _given_start(x: Input) -> dict[str, float]:
+    """Parameters that statements change are variables too."""
+    given = x.synapse.parameters.si | x.synapse.start.si
+    return {e.name: given[e.name] for e in x.form.equations if e.differential and e.name in given}
+
+
 def _resting_pre(x: Input, neurons: list[Neuron]) -> float:
-    if x.source is not None and x.form.on_pre is None and not x.form.has_release:
+    if x.source is not None and x.form.is_graded and not x.form.has_release:
         with suppress(NoRestingStateError):
             return neuron_rest(neurons[x.source])[neurons[x.source].voltage]
     return float(x.pulse.low)
@@ -253,6 +337,7 @@ def _wire(
     recall: float,
 ) -> Wiring:
     neurons, inputs, starts = list(circuit.neurons.values()), _inputs(circuit, sockets), dict(initial)
+    check_inputs(circuit, inputs)
     onto: list[list[int]] = [[] for _ in neurons]
     outgoing: dict[int | None, Synapse] = {}
     for index, x in enumerate(inputs):
@@ -261,21 +346,22 @@ def _wire(
     cells, names = [], tuple(circuit.neurons)
     owners = _owners(names, inputs)
     for k, (neuron, detector) in enumerate(zip(neurons, circuit.detectors.values(), strict=True)):
-        given = starts.get(k) or Parameters(None)
-        eq.check_state(neuron.equations, given, "initial")
+        eq.check_state(neuron.equations, starts.get(k) or Parameters(None), "initial")
+        given = Parameters({**neuron.start, **starts[k]}) if k in starts else neuron.start
         # The presets rest at zero; a user's synapse may have a resting state, and a current, of its own.
         own = [i for i in onto[k] if inputs[i].synapse.name != GAP and not is_preset(inputs[i].synapse)]
+        states = {i: _given_start(inputs[i]) for i in onto[k]}
+        if all(name in given.si or name in neuron.parameters.si for name in form_of(neuron).states):
+            own = [i for i in own if len(states[i]) < sum(e.differential for e in inputs[i].form.equations)]
         needed = [f"{names[k]}.{name}" for name in form_of(neuron).states]
         needed += [f"{owners[i]}.{e.name}" for i in own for e in inputs[i].form.equations if e.differential]
         start = dict.fromkeys(form_of(neuron).states, 0.0)
         if not known.issuperset(needed):
-            afferents = [
-                Afferent(x.synapse, x.form, x.weight, _resting_pre(x, neurons))
-                for x in map(inputs.__getitem__, own)
-            ]
-            start, states = joint_rest(neuron, tuple(afferents), given, may_fire)
-            for index, state in zip(own, states, strict=True):
-                inputs[index] = replace(inputs[index], start=tuple(state.items()))
+            afferents = tuple(_afferent(inputs[i], neurons) for i in own)
+            start, at_rest = joint_rest(neuron, afferents, given, may_fire)
+            states |= {i: state | states[i] for i, state in zip(own, at_rest, strict=True)}
+        for index, state in states.items():
+            inputs[index] = replace(inputs[index], start=tuple(state.items())) if state else inputs[index]
         synapses = [*(inputs[index].synapse for index in onto[k]), outgoing.get(k)]
         level = level_of(detector, neuron, filter(None, synapses))
         cells.append(Cell(neuron, _trigger(neuron, detector, level is not None), level or 0.0, start))

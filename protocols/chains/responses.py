@@ -18,7 +18,7 @@ FEWEST_CYCLES = 3
 _PLAIN_CYCLES = 2 * FEWEST_CYCLES  # after priming, before the inputs stop
 _SLOWNESS = 2  # of the priming, which a locked response must follow from node to node
 _PRIMED = _SLOWNESS * PRIMING_CYCLES
-_LATE = 2500.0  # a run that has not come to rest counts as over if it had no event for this long
+_LATE = 0.1  # of a run that has not come to rest; it counts as over if that much of its end had no spike
 
 
 def last_delay(inputs: Floats, outputs: Floats) -> float:
@@ -108,7 +108,7 @@ def _came_to_an_end(run: Outcome) -> Verdict | None:
         return Verdict(Status.DIVERGED)
     if not (run.at_rest or run.final):
         return None
-    if run.at_rest or all(not len(x) or x[-1] < run.duration_ms - _LATE for x in run.spikes_ms):
+    if run.at_rest or all(not len(x) or x[-1] < (1 - _LATE) * run.duration_ms for x in run.spikes_ms):
         return Verdict(Status.AT_REST, np.concatenate(run.events_ms).tolist())
     return Verdict(Status.SELF_FIRING)
 

@@ -1,18 +1,19 @@
 """Check what a user gives as `start`, and hand it to the solver. Times are in ms."""
 
 from collections.abc import Sequence
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 from brian2 import ms
 
 from brian_events import Circuit, CircuitRhythm, CircuitRun, Current, Orbit, Rhythm, RingRun, Stimulus
-from brian_events.experiment import Rounds, State, Trial, checks, to_ms
+from brian_events.experiment import Rounds, State, Trial, Trials, checks, to_ms
 from brian_events.orbits.cycles import Cycle
 from brian_events.orbits.families import Model
 from brian_events.orbits.search import Pattern
 from brian_events.orbits.starts import SAME_PATTERN, Known, mismatch_of, state_beside
 
+T = TypeVar("T")
 Start = Orbit | CircuitRhythm | Rhythm | CircuitRun | RingRun
 
 
@@ -71,3 +72,17 @@ def known_from(model: Model, start: Start | None) -> Known | None:
 def state_from(model: Model, start: Start | None) -> Rounds[State | None]:
     known = known_from(model, start)
     return None if known is None else (yield from state_beside(Circuit.of(model), known))
+
+
+def as_pilots(course: Rounds[T]) -> Rounds[T]:
+    """Mark a course's trials as preparation, so that an export holds the round that comes after them."""
+    reply: Any = None
+    while True:
+        try:
+            asked = course.send(reply)
+        except StopIteration as stop:
+            return stop.value
+        requests = [asked] if isinstance(asked, Trials) else list(asked)
+        for trials in requests:
+            trials.pilot = True
+        reply = yield requests

@@ -11,9 +11,9 @@ from brian2 import Quantity, ms
 
 from brian_events import Basins, Circuit, Status, Stimulus
 from brian_events.analysis import wrapped
-from brian_events.experiment import Outcome, Protocol, Rounds, Size, State, Trials, checks, to_ms
+from brian_events.experiment import Outcome, Protocol, Rounds, Size, State, Trials, checks, to_ms, together
 
-from ..circuit import CircuitProtocol, steady_rhythm
+from ..circuit import CircuitProtocol, checked_ending, steady_rhythm
 from ..rhythms.starts import Start, state_from
 
 _SAME = 0.005  # of the period
@@ -85,11 +85,14 @@ class BasinProtocol(Protocol[Basins]):
             for x, delays in zip(others, self._delays().T, strict=True)
         ]
         return CircuitProtocol(self.circuit, [first, *delayed], max_duration=self.max_duration).trials(
-            traced=False, state=state
+            traced=False, state=state, keep_state=True
         )
 
     def rounds(self) -> Rounds[Basins]:
-        return self.analyze((yield self.trials((yield from state_from(self.circuit, self.start)))))
+        runs = yield self.trials((yield from state_from(self.circuit, self.start)))
+        protocol = CircuitProtocol(self.circuit, self.stimuli, max_duration=self.max_duration)
+        endings = yield from together([checked_ending(protocol, run, traced=False) for run in runs])
+        return self.analyze([ending.run for ending in endings])
 
     def analyze(self, outcomes: list[Outcome]) -> Basins:
         rows, kinds = [], list[dict[str, Any]]()

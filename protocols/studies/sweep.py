@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -23,7 +24,17 @@ from brian_events import (
     Status,
     SweepResult,
 )
-from brian_events.experiment import Protocol, Rounds, Size, checks, column_name, column_values, together
+from brian_events.experiment import (
+    Protocol,
+    Rounds,
+    Size,
+    changed_arguments,
+    checks,
+    column_name,
+    column_values,
+    together,
+    warn,
+)
 
 _ONE_ROW = (CircuitRun, Orbit, Stability, RingRun, Entrainment, Robustness, Design)
 _CHECKED_AT_ONCE = 1000  # a larger sweep is checked when it runs, after the limit on its size
@@ -43,8 +54,10 @@ class Sweep(Protocol[SweepResult[R]]):
     values
         Names and their values; plain names can be keywords instead. ``"tau_decay"`` is set in every node
         that has it. ``"synapse.g_max"``, ``"neuron.g_K"``, ``"node2.tau_decay"`` and
-        ``"perturbation.g_max"`` are more exact. The protocol's own arguments, such as ``"period"``, go by
-        their names.
+        ``"perturbation.g_max"`` are more exact. In a circuit ``"a.g_K"`` is a neuron's, or a whole
+        group's; ``"a->b.g_max"``, ``"a->b.delay"`` and ``"a->b.weight"`` are a connection's; and
+        ``"a->b#2.delay"`` is that of the second between them. The protocol's own arguments, such as
+        ``"period"``, go by their names. A point without an answer gets a row with its ``reason``.
     grid
         If False, the values go side by side: all the first ones, then all the second ones.
 
@@ -92,43 +105,47 @@ class Sweep(Protocol[SweepResult[R]]):
         return list(product(*columns) if self.grid else zip(*columns, strict=True))
 
     @cached_property
-    def _variants(self) -> list[Protocol[Any] | None]:
-        variants: list[Protocol[Any] | None] = []
+    def _variants(self) -> list[Protocol[Any] | ValueError]:
+        """A value that no model can have is refused. One where only this protocol fails is kept."""
+        variants: list[Protocol[Any] | ValueError] = []
         for combination in self._combinations([list(x) for x in self.values.values()]):
+            values = dict(zip(self.values, combination, strict=True))
             try:
-                variants.append(self.protocol.with_values(dict(zip(self.values, combination, strict=True))))
-            except NoRestingStateError:
-                variants.append(None)
+                variants.append(self.protocol.with_values(values))
+            except ValueError as error:
+                with suppress(NoRestingStateError):
+                    changed_arguments(self.protocol.arguments, values)  # raises for an impossible model
+                variants.append(error)
+        _raise_if_all_failed(variants)
         return variants
 
     def size(self) -> Size:
-        protocols = [
-            self.protocol,
-            *(filter(None, self._variants) if self._size() <= _CHECKED_AT_ONCE else ()),
-        ]
+        variants = self._variants if self._size() <= _CHECKED_AT_ONCE else []
+        protocols = [self.protocol, *(x for x in variants if isinstance(x, Protocol))]
         durations = [x for protocol in protocols if (x := protocol.size().duration_ms) is not None]
         return Size(self._size() * self.protocol.size().points, max(durations, default=None))
 
     def rounds(self) -> Rounds[SweepResult[R]]:
-        found = iter((yield from together([p.perform() for p in self._variants if p is not None])))
-        results = [None if p is None else next(found) for p in self._variants]
-
-        reason = "locking" if hasattr(self.protocol, "periods") else "status"
-        summaries = [{reason: Status.NO_REST} if r is None else r.findings for r in results]
-        ran = [r for r in results if r is not None]
+        found = yield from together([_performed(x) for x in self._variants])
+        _raise_if_all_failed(found)
+        word = "locking" if hasattr(self.protocol, "periods") else "status"
+        summaries = [_failure(x, word) if isinstance(x, ValueError) else x.findings for x in found]
+        ran = [x for x in found if isinstance(x, Result)]
         order = list(dict.fromkeys([*(ran[0].findings if ran else ()), *(k for s in summaries for k in s)]))
-        summary = pd.DataFrame(summaries, columns=order)
-        table = summary
+        table = summary = pd.DataFrame(summaries, columns=order)
         if ran and not isinstance(ran[0], _ONE_ROW):
-            unrun = (ran[0].table.iloc[:, :1] if len(ran[0].table) else pd.DataFrame(index=[0])).assign(
-                **{reason: Status.NO_REST}
-            )
-            parts = [unrun if r is None else r.table for r in results]
+            # A built-in table begins with what was asked for, such as the periods. One's own may not.
+            is_built_in = type(ran[0]) is not Result and len(ran[0].table)
+            asked = ran[0].table.iloc[:, :1] if is_built_in else pd.DataFrame(index=[0])
+            parts = [x.table if isinstance(x, Result) else asked.assign(**_failure(x, word)) for x in found]
             table = pd.concat(parts, keys=range(len(parts))).droplevel(1)
             table = table[list(dict.fromkeys([*ran[0].table, *table]))]
-        return SweepResult(
-            table=self._labelled(table), summary=self._labelled(summary), results=tuple(results)
-        )
+        if failed := sum(
+            _failure(x, word)[word] == Status.FAILED for x in found if isinstance(x, ValueError)
+        ):
+            warn(f"{failed} of {len(found)} points have no answer; see the column reason.")
+        results: tuple[Any, ...] = tuple(x if isinstance(x, Result) else None for x in found)
+        return SweepResult(table=self._labelled(table), summary=self._labelled(summary), results=results)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """Put the swept values in front of rows that are indexed by combination."""
@@ -145,3 +162,26 @@ class Sweep(Protocol[SweepResult[R]]):
         return pd.concat(
             [labels.loc[table.index].reset_index(drop=True), table.reset_index(drop=True)], axis=1
         )
+
+
+def _performed(variant: Protocol[Any] | ValueError) -> Rounds[Any]:
+    """Its result, or why it has none."""
+    if isinstance(variant, ValueError):
+        return variant
+    try:
+        return (yield from variant.perform())
+    except ValueError as error:
+        return error
+
+
+def _failure(error: ValueError, word: str) -> dict[str, str]:
+    return {
+        word: Status.NO_REST if isinstance(error, NoRestingStateError) else Status.FAILED,
+        "reason": str(error),
+    }
+
+
+def _raise_if_all_failed(found: list[Any]) -> None:
+    """Then the fault lies in the request, and not in a point."""
+    if all(isinstance(x, ValueError) and not isinstance(x, NoRestingStateError) for x in found):
+        raise found[0]

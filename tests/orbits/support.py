@@ -76,7 +76,7 @@ def izhikevich_doubled_period(d):
         return end - u, first + second
 
     plain = brentq(lambda u: _next_spike(u, d)[0] - u, -112, -105)
-    resets = plain + np.arange(0.05, 3, 0.05)
+    resets = plain + np.arange(0.05, 6, 0.05)
     k = np.flatnonzero(np.diff(np.sign([two_spikes(u)[0] for u in resets])))[0]
     return two_spikes(brentq(lambda u: two_spikes(u)[0], resets[k], resets[k + 1], xtol=1e-11))[1]
 

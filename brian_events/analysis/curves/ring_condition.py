@@ -9,6 +9,7 @@ import pandas as pd
 from brian2 import Quantity, ms
 
 from ...base.errors import warn
+from ...base.html import ShownAsPairs
 from ...base.units import from_ms, to_ms
 from ..events import runs_of
 from ..status import Status
@@ -25,8 +26,8 @@ _PAST_THE_FOLD = 0.1  # of the period: the most that delays are taken to gain wh
 _SLOPE_MARGIN = 3  # an eDF steepens towards the edge of locking
 
 
-@dataclass(frozen=True, eq=False)
-class Rhythm:
+@dataclass(frozen=True, eq=False, repr=False)
+class Rhythm(ShownAsPairs):
     """One solution of the ring condition: an estimate from the nodes' curves, and not an orbit.
 
     Attributes

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...base.units import Floats
-from ..statistics import mean_sd_sem
+from ..statistics import correlated_error, mean_sd_sem
 
 _PAUSE = 3.0  # an interval of so many usual ones is a break in the rhythm, and no cycle
 
@@ -66,7 +66,8 @@ def cell_statistics(cycles: pd.DataFrame) -> pd.DataFrame:
         for name, unit in (("lag", "_ms"), ("phase", ""), ("duty_cycle", "")):
             if name + unit in own:
                 values = own[name + unit].dropna().to_numpy()
-                mean, sd, sem = mean_sd_sem(values) if len(values) else (np.nan,) * 3
+                mean, sd, _ = mean_sd_sem(values) if len(values) else (np.nan,) * 3
+                sem = correlated_error(values)
                 row |= {name + unit: mean, f"{name}_sd{unit}": sd, f"{name}_sem{unit}": sem}
         rows.append(
             row | {"events_per_cycle": own["events"].mean(), "n_cycles": int((own["events"] > 0).sum())}

@@ -12,78 +12,137 @@ from .locking import LONGEST_PATTERN
 
 _FEWEST_CYCLES, _FEWEST_AT_THE_LIMIT = 12, 4  # so many let a slow drift stand out; and so many show a trend
 _WINDOWS = 6  # cycles; in a shorter run the windows from which drift is told do not hold whole ones
+_SCATTER = 4  # times a step's tolerance and the period: what the choice of steps does to an interval
+_ALIKE = 1e-4  # of the period, between two pauses that count as equally long
+_DYING_OUT = 0.8  # a swing of the intervals that shrinks to this within a quarter of the run is a transient
+_SLIPPED = 1.5  # cycles; further than a lag can wander while two neurons keep pace
 
 
 class Pattern(NamedTuple):
     """A verdict's details. Its times are the period, and then the lags of the neurons that fire."""
 
-    counts: list[int]  # each neuron's events in a cycle
+    counts: list[int]  # each neuron's events in a cycle, or its spikes if it is tonic
     start: float  # of the last whole cycle, at an event of the first neuron that fires
+    tonic: tuple[int, ...] = ()  # the neurons that spike on, without the pause that their Burst awaits
 
 
-def _counts(
-    events: list[Floats], active: list[int], near: float, fewest: int
+def _repeats(events: list[Floats], active: list[int], count: int, near: float) -> list[int] | None:
+    """Each neuron's events in a cycle, if all repeat with every so many of the first neuron's."""
+    first, counts = events[active[0]], [0] * len(events)
+    period = first[-1] - first[-1 - count]
+    for k in active:
+        own = events[k]
+        counts[k] = n = len(own) - 1 - int(np.argmin(np.abs(own - (own[-1] - period))))
+        if not 0 < 4 * n <= len(own) or own[-n] + period < first[-1] - near:
+            return None
+        if np.abs(own[-2 * n :] - own[-3 * n : -n] - period).max() > near:
+            return None
+    return counts
+
+
+def _cycle(
+    events: list[Floats], active: list[int], run: Run, tolerance: float
 ) -> tuple[float, list[int]] | None:
     """The shortest time after which every neuron's events repeat, and how many each has in it."""
     first = events[active[0]]
-    for count in range(1, min(LONGEST_PATTERN, max(len(first) // _FEWEST_CYCLES, len(first) >= fewest)) + 1):
-        period, counts = first[-1] - first[-1 - count], [0] * len(events)
-        for k in active:
-            own = events[k]
-            counts[k] = n = len(own) - 1 - int(np.argmin(np.abs(own - (own[-1] - period))))
-            if not 0 < 4 * n <= len(own) or own[-n] + period < first[-1] - near:
-                break
-            if np.abs(own[-2 * n :] - own[-3 * n : -n] - period).max() > near:
-                break
-        else:
-            return float(period), counts
+    most = max(len(first) // _FEWEST_CYCLES, run.final and len(first) >= _FEWEST_AT_THE_LIMIT)
+    counts = np.arange(1, most + 1)
+    periods = first[-1] - first[-1 - counts]
+    near = np.maximum(_with_scatter(tolerance, run, periods), (run.dt_ms or 0) / 10)
+    near[LONGEST_PATTERN:] = _with_scatter(tolerance / 10, run, periods[LONGEST_PATTERN:])  # not by chance
+    for k in np.flatnonzero(np.abs(first[-1 - counts] - first[-1 - 2 * counts] - periods) <= near):
+        if found := _repeats(events, active, int(counts[k]), near[k]):
+            return float(periods[k]), found
     return None
 
 
-def circuit_verdict(run: Run, tolerance: float, since: float = 0.0) -> Verdict | None:
-    """Judge the events after `since`. None means that a longer run is needed."""
+def _with_scatter(tolerance: float, run: Run, period: Floats | float) -> Floats:
+    """A slow rhythm is no steadier than its run is accurate. If that is too little, it is run more finely."""
+    return np.maximum(tolerance, _SCATTER * run.step_tolerance * np.asarray(period))
+
+
+def _steady(events: list[Floats], active: list[int], run: Run, tolerance: float) -> Verdict | None:
+    if (found := _cycle(events, active, run, tolerance)) is None:
+        return None
+    (period, counts), first, until = found, events[active[0]], run.duration_ms
+    in_step, count = float(_with_scatter(tolerance, run, period)), counts[active[0]]
+    drifts = run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT) and until >= _WINDOWS * period
+    if drifts or until - first[-1] > period + in_step:
+        return None
+    # The cycle begins after its longest pause, so that the lags do not depend on where the run ended.
+    pauses = np.diff(first[-2 * count - 1 : -count])
+    longest = int(np.argmax(pauses >= pauses.max() - _ALIKE * period))
+    starts = first[(len(first) - 2 * count + longest) % count : -count : count]
+    cycles = min(len(starts), *(len(events[k]) // counts[k] - 2 for k in active))
+    starts, series = starts[-cycles:], [np.diff(first[(len(first) - 1) % count :: count])]
+    for k in active:
+        last = int(events[k].searchsorted(starts[-1] - in_step))  # events in step have no lag
+        series.append(events[k][last % counts[k] : last + 1 : counts[k]][-cycles:] - starts)
+    remaining = max(rest_of_the_way(x[len(x) // 4 :]) for x in series)
+    allowed = tolerance if run.final else tolerance / 2 if run.is_coarse else tolerance / 20
+    if remaining > _with_scatter(allowed, run, period):
+        return None
+    times = [series[0][-max(cycles // 8, 1) :].mean(), *(max(x[-1], 0.0) for x in series[1:])]
+    return Verdict(Status.OSCILLATING, times, remaining, period, Pattern(counts, float(starts[-1])))
+
+
+def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: float = 0.0) -> Verdict | None:
+    """Judge the events after `since`. None means that a longer run is needed.
+
+    `travel` is the longest that activity can be on its way to a neuron, which is not silent before that.
+    "died" says only that the run is at rest, and not that this rest is stable. The details of "irregular" say
+    what the run is if it is not chaotic: "drifting" or "quasi-periodic".
+    """
     if run.diverged:
         return Verdict(Status.DIVERGED)
     if run.at_rest:
         return Verdict(Status.DIED)
-    events, until = [x[x.searchsorted(since) :] for x in run.events_ms], run.duration_ms
-    active = [k for k, x in enumerate(events) if len(x) and x[-1] > (since + until) / 2]
-    if not active:
-        return Verdict(Status.DIED if until - since > 2000 else Status.UNSETTLED) if run.final else None
-    tolerance = scaled(tolerance, run)
-    fewest = _FEWEST_AT_THE_LIMIT if run.final else _FEWEST_CYCLES
-    found = _counts(events, active, max(tolerance, (run.dt_ms or 0) / 10), fewest)
-    if (
-        found
-        and until - events[active[0]][-1] <= found[0] + tolerance
-        and (run.drift <= (LITTLE_DRIFT if run.final else NO_DRIFT) or until < _WINDOWS * found[0])
-    ):
-        (period, counts), first = found, events[active[0]]
-        count = counts[active[0]]
-        # The cycle begins after its longest pause, so that the lags do not depend on where the run ended.
-        pauses = np.diff(first[-2 * count - 1 : -count]).round(2)
-        starts = first[(len(first) - 2 * count + int(np.argmax(pauses))) % count : -count : count]
-        cycles = min(len(starts), *(len(events[k]) // counts[k] - 2 for k in active))
-        starts, series = starts[-cycles:], []
-        for k in active:
-            last = int(events[k].searchsorted(starts[-1] - tolerance))  # events in step have no lag
-            series.append(events[k][last % counts[k] : last + 1 : counts[k]][-cycles:] - starts)
-        series.insert(0, np.diff(first[(len(first) - 1) % count :: count]))
-        remaining = max(rest_of_the_way(x[len(x) // 4 :]) for x in series)
-        if remaining <= tolerance / (1 if run.final or run.is_coarse else 10) / (1 if run.final else 2):
-            times = [series[0][-max(cycles // 8, 1) :].mean(), *(max(x[-1], 0.0) for x in series[1:])]
-            return Verdict(Status.OSCILLATING, times, remaining, period, Pattern(counts, float(starts[-1])))
-    if not run.final:
-        return None
-    if all(len(events[k]) > 3 and until - events[k][-1] > 2 * np.diff(events[k]).max() for k in active):
-        return Verdict(Status.DIED)
-    return Verdict(Status.IRREGULAR if not found and _wanders(events, active) else Status.UNSETTLED)
+    halfway = (since + run.duration_ms) / 2
+    spiking = [k for k, x in enumerate(run.spikes_ms) if len(x) and x[-1] > halfway]
+    tonic = tuple(k for k in spiking if not (run.events_ms[k] > halfway).any())
+    trains = [run.spikes_ms[k] if k in tonic else x for k, x in enumerate(run.events_ms)]
+    events = [x[x.searchsorted(since) :] for x in trains]
+    if len(spiking) < len(events) and halfway - since < travel:
+        return Verdict(Status.ON_ITS_WAY) if run.final else None
+    if not spiking:
+        is_steady = run.drift <= LITTLE_DRIFT
+        return Verdict(Status.SUBTHRESHOLD if is_steady else Status.UNSETTLED) if run.final else None
+    if verdict := _steady(events, spiking, run, scaled(tolerance, run)):
+        status = Status.TONIC if len(tonic) == len(spiking) else Status.OSCILLATING
+        return verdict._replace(status=status, details=verdict.details._replace(tonic=tonic))
+    return _without_a_period([events[k] for k in spiking], run, tolerance) if run.final else None
 
 
-def _wanders(events: list[Floats], active: list[int]) -> bool:
-    """Whether intervals go on rising and falling, or neurons keep different paces."""
-    intervals = [np.diff(events[k][len(events[k]) // 2 :]) for k in active]
-    if min(map(len, intervals)) < 2 * _FEWEST_CYCLES:
+def mean_period(events: Floats) -> float:
+    """Over the later half of a train."""
+    late = events[len(events) // 2 :]
+    return float((late[-1] - late[0]) / (len(late) - 1)) if len(late) > 1 else np.nan
+
+
+def _slips(a: Floats, b: Floats) -> bool:
+    """Whether two trains keep no ratio of small numbers."""
+    late = a[a > max(a[len(a) // 2], b[len(b) // 2])]
+    cycles_of_b = np.interp(late[late < b[-1]], b, np.arange(len(b)))
+    if len(cycles_of_b) < 2:
         return False
-    apart = np.ptp([x.mean() for x in intervals]) * min(map(len, intervals)) > intervals[0].mean() / 2
-    return bool(apart or any(np.abs(np.diff(x)).sum() > 3 * np.ptp(x) + 1e-3 * len(x) for x in intervals))
+    pace, steps = np.diff(cycles_of_b).mean(), np.arange(len(cycles_of_b))
+    ratios = [round(pace * m) / m for m in range(1, 5)]
+    return all(np.ptp(cycles_of_b - ratio * steps) > _SLIPPED * max(ratio, 1) for ratio in ratios)
+
+
+def _without_a_period(events: list[Floats], run: Run, tolerance: float) -> Verdict:
+    """It is unsettled wherever a longer run might still settle."""
+    intervals = [np.diff(x[len(x) // 2 :]) for x in events]
+    has_paused = any(
+        run.duration_ms - x[-1] > 2 * y.max(initial=0) for x, y in zip(events, intervals, strict=True)
+    )
+    if min(map(len, intervals)) < 2 * _FEWEST_CYCLES or has_paused:
+        return Verdict(Status.UNSETTLED)
+    if any(_slips(events[0], other) for other in events[1:]):
+        return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
+    for x in intervals:
+        earlier, later = np.array_split(x, 2)
+        swings = np.abs(np.diff(x)).sum() > 3 * np.ptp(x) + _with_scatter(tolerance, run, x.mean()) * len(x)
+        if swings and np.ptp(later) > _DYING_OUT * np.ptp(earlier):
+            return Verdict(Status.IRREGULAR, details=Status.QUASI_PERIODIC)
+    return Verdict(Status.UNSETTLED)

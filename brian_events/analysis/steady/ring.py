@@ -17,10 +17,10 @@ def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: flo
     `travel` holds the conduction delay of each node's synapse. A rhythm in which a node has other than one
     event a cycle has no such delays, and is "irregular".
     """
-    verdict = circuit_verdict(run, tolerance * max(1, len(travel) / _NODES_PER_TOLERANCE), since)
+    verdict = circuit_verdict(run, tolerance * max(1, len(travel) / _NODES_PER_TOLERANCE), since, sum(travel))
     if verdict is None or verdict.status != Status.OSCILLATING:
         return verdict
-    if set(verdict.details.counts) != {1}:
+    if set(verdict.details.counts) != {1} or verdict.details.tonic:
         return Verdict(Status.IRREGULAR)
     period, *lags = verdict.times_ms
     delays = (np.array(lags) - np.roll(lags, 1) - travel) % period

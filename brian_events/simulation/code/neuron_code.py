@@ -7,11 +7,12 @@ is refractory, the margin of that. An event that changes anything is landed on, 
 from dataclasses import replace
 from functools import lru_cache
 
+from ...models import equations as eq
 from ...models.conditions import SINCE_SPIKE
 from ...models.neuron_form import INPUT, NeuronForm
 from ...models.synapse_form import slot_of
 from ..wiring import Trigger
-from .program import NEURONS, NEVER, SAMPLE, GroupCode, Phase
+from .program import BEFORE_RESET, NEURONS, NEVER, SAMPLE, SUMMED, GroupCode, Phase
 from .stepping import PEAK, START, Stepper, nudge, of_trial
 from .writer import Code, Model, own
 
@@ -24,18 +25,23 @@ class _NeuronWriter:
         self, form: NeuronForm, trigger: Trigger, method: str, index: int, shared: frozenset[str]
     ) -> None:
         self.form, self.trigger, self.shared = form, trigger, shared
+        self.sums = [SUMMED + name for name, _ in form.parameters if SUMMED + name in shared]
+        totals = {(name := x.removeprefix(SUMMED)): f"({name} + ev_{x})" for x in self.sums}
         equations = [
             replace(e, expression=f"ev_free*({e.expression})") if e.held_when_refractory else e
             for e in form.equations
         ]
+        equations = [replace(e, expression=eq.renamed(e.expression, totals)) for e in equations]
         self.model = Model(equations, [*dict(form.parameters), *dict(form.reset)])
+        self.reset = [(own(name), self.model.text(eq.renamed(value, totals))) for name, value in form.reset]
         self.stepper = Stepper(self.model, method)
         self.voltage, self.cell = own(form.voltage), f"ev_cell_of({index})"
         self.slots = {own(n): slot for n in form.states if (slot := slot_of(form, n)) in {"v", *shared}}
-        self.margin = self.model.text(trigger.margin)
+        self.margin = self.model.text(eq.renamed(trigger.margin, totals))
         self.guard = self.margin
         if trigger.refractory is not None:
-            self.guard = f"ev_if(ev_free > 0, {self.margin}, -({self.model.text(trigger.refractory)}))"
+            lasts = self.model.text(eq.renamed(trigger.refractory, totals))
+            self.guard = f"ev_if(ev_free > 0, {self.margin}, -({lasts}))"
 
     def publish(self, code: Code) -> None:
         for name, slot in self.slots.items():
@@ -44,13 +50,22 @@ class _NeuronWriter:
     def stage(self, index: int) -> Phase:
         code = self.stepper.stage(index)
         self.publish(code)
-        for total in ("input", "slope") if self.stepper.exponential else ("input",):
+        for total in ["input", *self.sums, *(["slope"] if self.stepper.exponential else [])]:
             code.let(f"ev_put_cell_{total}({self.cell}, 0.0)")
         return Phase(f"stage{index}", str(code))
+
+    def share(self) -> list[Phase]:
+        """The parameters that synapses read. They come after the signals, which may change them."""
+        code = Code()
+        for name, _ in self.form.parameters:
+            if (slot := slot_of(self.form, name)) in self.shared:
+                code.let(f"ev_put_cell_{slot}({self.cell}, {own(name)})")
+        return [Phase("share", str(code))] if code.lines else []
 
     def rates(self) -> Phase:
         code = Code(self.model)
         code.set(**{INPUT: f"ev_get_cell_input({self.cell})"})
+        code.set(**{f"ev_{x}": f"ev_get_cell_{x}({self.cell})" for x in self.sums})
         with_voltage = {INPUT: f"({INPUT} + {nudge(self.voltage)}*ev_get_cell_slope({self.cell}))"}
         self.stepper.add_rates(code, {}, {self.voltage: with_voltage})
         return Phase("rates", str(code))
@@ -132,7 +147,10 @@ class _NeuronWriter:
             )
             code.let(f"ev_put_memory(ev_queue, {count} + 1)")
         if self.form.reset:
-            changed = code.after((own(name), self.model.text(value)) for name, value in self.form.reset)
+            for name, slot in self.slots.items():
+                if BEFORE_RESET + slot in self.shared:
+                    code.let(f"ev_put_cell_{BEFORE_RESET}{slot}({self.cell}, {name})")
+            changed = code.after(self.reset)
             for name in (name for name in self.stepper.names if name in changed):
                 code.set(**{name: changed[name], START + name: name})
             self.publish(code)
@@ -174,12 +192,13 @@ class _NeuronWriter:
 def neuron_code(
     form: NeuronForm, trigger: Trigger, method: str, index: int, shared: frozenset[str]
 ) -> GroupCode:
-    """`shared` holds the slots that inputs use, and "jumps", "queue" or "history" if any needs those."""
+    """`shared` holds the slots and sums that inputs use, and "jumps", "queue" or "history" if needed."""
     writer = _NeuronWriter(form, trigger, method, index, shared)
     phases = [
         Phase(SAMPLE, "", f"{of_trial('sample')} > 0", ("ev_cell", START + writer.voltage, f"{INPUT}0")),
         *writer.stepper.shake(),
         *map(writer.stage, range(len(writer.stepper.scheme.rows))),
+        *writer.share(),
         *(writer.rates(), writer.check(), writer.near(), writer.commit(), writer.spike()),
         *([writer.wake()] if trigger.refractory is not None else []),
         *([writer.absorb()] if "jumps" in shared else []),
@@ -191,6 +210,15 @@ def neuron_code(
         NEURONS,
         (*places, *(own(name) for name, _ in form.parameters)),
         (*writer.stepper.state, "ev_guard0", "ev_rise0", f"{INPUT}0", "ev_last", "ev_free"),
-        (*writer.stepper.scratch, INPUT, "ev_guard", "ev_rise", "ev_near", "ev_fires", "event_time"),
+        (
+            *writer.stepper.scratch,
+            INPUT,
+            "ev_guard",
+            "ev_rise",
+            "ev_near",
+            "ev_fires",
+            "event_time",
+            *(f"ev_{x}" for x in writer.sums),
+        ),
         tuple(phases),
     )

@@ -74,7 +74,7 @@ def _synapse_equations(slot: Slot, p: str) -> list[eq.Equation]:
     """`cover` is the share of the present step that a pulse covers."""
     form, cover = slot.form, f"{p}cover"
     between = f"{p}input*({declaration(form.pre_dim)})" if slot.linked else f"{p}low"
-    if form.on_pre is not None:
+    if not form.is_graded:
         return list(form.equations)
     if form.has_release:
         release = next(e.expression for e in form.driven_by(between) if e.name == RELEASE)
@@ -95,14 +95,14 @@ def _add_pulses(group: PlainGroup, slot: Slot, p: str) -> None:
     """One pulse at a time: its start moves on to the next input as soon as that falls within the step."""
     group.declare("1", f"{p}passed", f"{p}gain")
     group.declare("second", f"{p}start")
-    reach = "t + dt" if slot.form.on_pre is None else "t + 1e-5*dt"
+    reach = "t + dt" if slot.form.is_graded else "t + 1e-5*dt"
     group.prepare += [
         f"{p}next = ev_input_times({p}passed*ms)",
         f"{p}begins = int({p}next < {reach})",
         f"{p}start = {p}begins*{p}next + (1 - {p}begins)*{p}start",
         f"{p}passed += {p}begins",
     ]
-    if slot.form.on_pre is None:
+    if slot.form.is_graded:
         group.declare("second", f"{p}width")
         group.declare(declaration(slot.form.pre_dim), f"{p}high", f"{p}low")
         group.declare("1", f"{p}cover")
@@ -127,7 +127,7 @@ def _add_source(group: PlainGroup, slot: Slot, p: str, groups: int) -> None:
         group.prepare += [f"{p}fresh = {sent}", f"{p}heard += int({p}steps > 0)*({p}old - {p}heard)"]
         # Brian2's NumPy target can write to a linked variable only on an event.
         group.arrivals.append((f"{p}cell >= 0", f"{p}old = 1*{p}fresh"))
-    if slot.form.on_pre is not None:
+    if not slot.form.is_graded:
         group.declare("second", f"{p}due", f"{p}done")
         group.prepare.append(f"{p}due = {p}heard*second + {p}delay")
         return
@@ -150,7 +150,7 @@ def _add_source(group: PlainGroup, slot: Slot, p: str, groups: int) -> None:
 
 def _add_arrivals(group: PlainGroup, slot: Slot, names: dict[str, str], p: str) -> None:
     held, statements = {e.name for e in group.neuron.equations if e.held_when_refractory}, []
-    for name, value in slot.form.on_pre or ():
+    for name, value in slot.form.statements:
         target, new = names[name], eq.renamed(value, names)
         share = f"{p}gain*int(ev_free > 0)" if target in held else f"{p}gain"
         statements.append(
@@ -232,7 +232,7 @@ def plain_group(neuron: NeuronForm, trigger: Trigger, slots: tuple[Slot, ...], g
         "ev_sent_last = ev_last/second",
     ]
     for index, (slot, names) in enumerate(zip(slots, renamings, strict=True)):
-        if slot.form.on_pre is not None:
+        if not slot.form.is_graded:
             _add_arrivals(group, slot, names, slot_prefixes(index)[1])
     _add_detector(group, trigger)
     return group

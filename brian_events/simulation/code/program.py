@@ -12,6 +12,7 @@ from .schemes import SCHEMES
 
 TRIALS, NEURONS, INPUTS, SIGNALS = "trials", "neurons", "inputs", "signals"
 SAMPLE, CLOCK = "sample", "clock"
+SUMMED, BEFORE_RESET = "sum_", "was_"  # prefixes of the boards that neurons share with inputs
 NEVER = 1e9  # seconds
 
 
@@ -77,7 +78,7 @@ class Program:
         """The phases with their groups. A `CLOCK` phase has none, and holds a stage's share of the step."""
         order: list[str | float] = ["plan", SAMPLE, "remember", "shake"]
         for k, row in enumerate(SCHEMES[self.method].rows):
-            order += [float(sum(row)), f"stage{k}", "signal", "drive", "rates"]
+            order += [float(sum(row)), f"stage{k}", "signal", "share", "drive", "rates"]
         order += ["check", "near", "decide", "commit", "spike", "wake", "listen", "edge", "absorb"]
         found = []
         for name in order:

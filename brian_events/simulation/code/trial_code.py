@@ -32,7 +32,9 @@ def _plan() -> Code:
     code.set(ev_proposal="ev_if(ev_fresh > 0, ev_first_step, ev_proposal)")
     code.set(ev_previous=f"ev_if(ev_fresh > 0, {_TINY_ERROR}, ev_previous)")
     limit = code.let("ev_min(ev_min(ev_ticks*ev_grid, ev_edge), ev_stop)")
-    reach = code.let("ev_min(ev_proposal, ev_retry)")
+    # A window tells that nothing moves only if it holds several steps, however slow the model is.
+    longest = code.let(f"ev_if(ev_first_step < {NEVER}, (ev_stop - ev_late)/4 + 1e-9, {NEVER})")
+    reach = code.let(f"ev_min(ev_min(ev_proposal, ev_retry), {longest})")
     moves = code.let(f"{moves} and ev_tick*ev_noisy == 0")  # new noise needs new rates
     lands = code.let(f"{moves} and ev_now + {reach} >= {limit}")
     code.set(ev_step=f"ev_if({lands}, ev_max({limit} - ev_now, 0), ev_if({moves}, {reach}, 0))")

@@ -21,8 +21,8 @@ class Finished(NamedTuple):
     drift: float
     diverged: bool
 
-    def hand_to(self, job: Job, index: int) -> None:
-        until = float(job.plan.longest[index])
+    def hand_to(self, job: Job, index: int, until: float | None = None) -> None:
+        until = until or float(job.plan.longest[index])
         spikes = [times[: times.searchsorted(until)] for times in self.spikes]
         outcome = job.judge(
             index, spikes, until, self.at_rest and not self.diverged, self.drift, self.diverged

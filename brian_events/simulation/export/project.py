@@ -108,6 +108,19 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
     (folder / "Makefile").write_text(_MAKEFILE)
 
 
+def _limits_in(job: Job, timing: np.ndarray) -> np.ndarray:
+    return timing[timings(job).size :][: len(job.plan.longest)]
+
+
+def _agree(job: Job, listed: np.ndarray, timing: np.ndarray) -> bool:
+    """The limit of a trial that is judged may differ, since a release can choose it anew."""
+    if len(listed) != len(timing):
+        return False
+    if job.plan.until is not None and (job.plan.first < job.plan.longest).all():
+        _limits_in(job, listed)[:] = job.plan.longest
+    return bool(np.allclose(listed, timing, 1e-9, 1e-6))
+
+
 def _matched(jobs: list[Job], listed: list[dict[str, Any]]) -> dict[int, Job]:
     """Another machine's pilot run gives timings that differ in the last digits."""
     unclaimed: dict[str, list[int]] = {}
@@ -123,9 +136,7 @@ def _matched(jobs: list[Job], listed: list[dict[str, Any]]) -> dict[int, Job]:
                 job.layout.program.digest,
             ):
                 continue
-            if len(listed[number]["timing"]) == len(timing) and np.allclose(
-                listed[number]["timing"], timing, 1e-9, 1e-6
-            ):
+            if _agree(job, np.array(listed[number]["timing"]), timing):
                 found[number] = job
                 candidates.remove(number)
                 break
@@ -148,12 +159,15 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
     for k, (job_number, index, late) in enumerate(block["trials"]):
         if job := jobs.get(job_number):
             cells, failed = slice(edges[k], edges[k + 1]), output.state[0][names[0].index("ev_failed"), k] > 0
-            at_rest = is_at_rest(job, index, moved[0, k], late, job.plan.longest[index])
-            Finished(spikes[cells], samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(job, index)
+            until = float(_limits_in(job, np.array(contents["jobs"][job_number]["timing"]))[index])
+            at_rest = is_at_rest(job, index, moved[0, k], late, until)
+            Finished(spikes[cells], samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(
+                job, index, until
+            )
     if "memory" in block:  # the first projects of this version did not list it, and give no states
         parts = shares_of(output, block["members"], block["memory"])
         for (job_number, index, _), (rows, memory) in zip(block["trials"], parts, strict=True):
-            if job := jobs.get(job_number):
+            if (job := jobs.get(job_number)) and index in job.outcomes:
                 hand_back(job, job.outcomes[index], rows, memory)
 
 

@@ -47,9 +47,13 @@ def shares_of(
 
 def is_at_rest(job: Job, index: int, width: float, since: float, until: float) -> bool:
     """Whether nothing has moved in the later window, and nothing is on its way."""
-    long_enough = until - since >= max(_STILL_FOR, 2 * job.layout.delays[1])
     noise = 0.0 if job.precision.dt else 30 * job.precision.tolerance
-    return bool(width <= max(_STILL, noise) and long_enough and since >= job.plan.quiet_from[index] - 1e-9)
+    if width > max(_STILL, noise) or since < job.plan.quiet_from[index] - 1e-9:
+        return False
+    window, slowest = until - since, job.plan.wiring.slowest_ms
+    # In a shorter window than its time constant, a slow variable moves by only a part of its way.
+    is_still = window >= slowest or width <= _STILL * window / slowest
+    return bool(is_still and window >= max(min(_STILL_FOR, 2 * slowest), 2 * job.layout.delays[1]))
 
 
 class Batch:
@@ -141,7 +145,7 @@ class Batch:
                 address[matrix[code.rows["ev_cell"]].astype(int)] = first + np.arange(len(owner))
             for row in (code.rows[name] for name in _CELL_ROWS if name in code.rows):
                 matrix[row] = address[matrix[row].astype(int) + own_cells[owner]]
-            for row in (code.rows[name] for name in _MEMORY_ROWS if name in code.rows):
+            for row in (row for name, row in code.rows.items() if name.startswith(_MEMORY_ROWS)):
                 matrix[row] += own_memory[owner]
         signals, rows = matrices[-1], groups[-1].rows
         if signals.size:

@@ -70,6 +70,7 @@ class Job:
             precision.dt,
         )
         outcome.is_coarse, outcome._plan = precision.dt is None and not precision.level, plan
+        outcome.step_tolerance = precision.tolerance if precision.dt is None else 0.0
         if len(self.seeds):
             outcome._seed = self.seeds[index]
         verdict = outcome.verdict = None if plan.until is None else plan.until(outcome)

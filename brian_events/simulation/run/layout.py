@@ -11,9 +11,9 @@ from ...base.units import Floats
 from ...models import equations as eq
 from ...models.neuron import form_of, numbers_of
 from ...models.neuron_form import INPUT, NeuronForm
-from ..code.input_code import InputKind, input_code
+from ..code.input_code import InputKind, by_suffix, driven_suffixes, input_code
 from ..code.neuron_code import neuron_code
-from ..code.program import NEURONS, NEVER, GroupCode, Program
+from ..code.program import NEURONS, NEVER, SUMMED, GroupCode, Program
 from ..code.signal_code import signal_code
 from ..code.stepping import PEAK, START
 from ..code.trial_code import trial_code
@@ -42,9 +42,9 @@ def _state(equations: tuple[eq.Equation, ...], start: dict[str, float]) -> dict[
     return peaks | {START + own(name): start.get(name, 0.0) for name in dims}
 
 
-def _cell_values(cell: Cell, heard: bool) -> dict[str, float]:
+def _cell_values(cell: Cell, heard: bool, summed: set[str]) -> dict[str, float]:
     form = form_of(cell.neuron)
-    uses_input = INPUT in eq.names_in(eq.spelled_out(cell.trigger.margin, form.equations))
+    uses_input = bool({INPUT, *summed} & eq.names_in(eq.spelled_out(cell.trigger.margin, form.equations)))
     lands = heard or uses_input or bool(form.reset) or cell.trigger.refractory is not None
     own_values = {own(name): value for name, value in numbers_of(cell.neuron).items()}
     flags = {"ev_lands": lands, "ev_free": 1, "ev_guard0": -1 if form.reset else 1}
@@ -53,18 +53,22 @@ def _cell_values(cell: Cell, heard: bool) -> dict[str, float]:
     )
 
 
-def _input_values(x: Input) -> dict[str, float]:
-    values = dict.fromkeys(["ev_onset", "ev_due", "ev_end"], NEVER) | {"ev_length": 1.0, "ev_onto": x.target}
+def _input_values(x: Input, queue_length: int) -> dict[str, float]:
+    values = {"ev_due": NEVER, "ev_end": NEVER, "ev_length": 1.0, "ev_onto": x.target}
     values |= {"ev_weight": x.weight, "ev_delay": x.delay, "ev_from": x.source or 0}
+    for suffix in driven_suffixes(x.form):
+        values |= {f"ev_onset{suffix}": NEVER, f"ev_deaf{suffix}": -NEVER}
+    for suffix, (cell, delay) in zip(by_suffix(x.form), x.arrivals, strict=True):
+        values |= {f"ev_queue{suffix}": (cell or 0) * (queue_length + 1), f"ev_delay{suffix}": delay}
     values |= {"ev_width": float(x.pulse.width), "ev_high": float(x.pulse.high), "ev_low": float(x.pulse.low)}
-    values |= {"ev_jitter": float(x.pulse.jitter), "ev_began": -NEVER, "ev_deaf": -NEVER}
+    values |= {"ev_jitter": float(x.pulse.jitter), "ev_began": -NEVER}
     own_values = {own(name): value for name, value in x.synapse.parameters.si.items()}
     return values | own_values | _state(x.form.equations, dict(x.start))
 
 
 def _kind(x: Input) -> InputKind:
     linked = x.source is not None
-    return InputKind(x.form, linked, linked and x.delay > 0 and x.form.on_pre is None, x.shaped)
+    return InputKind(x.form, linked, linked and x.delay > 0 and x.form.is_graded, x.shaped)
 
 
 @lru_cache(maxsize=1024)
@@ -76,20 +80,19 @@ def lay_out(wiring: Wiring, method: str) -> Layout:
     for index, cell in enumerate(wiring.cells):
         cells.setdefault((form_of(cell.neuron), cell.trigger), []).append(index)
     shared = frozenset(need for kind in inputs for need in kind.needs) - {"v"}
-    recalls_voltage = wiring.recall > 0 and any(kind.form.on_pre is None for kind in inputs)
+    recalls_voltage = wiring.recall > 0 and any(kind.form.is_graded for kind in inputs)
     if recalls_voltage:
         shared |= {"history"}
 
-    def sources(need: str) -> list[int]:
-        chosen = (wiring.inputs[k] for kind, members in inputs.items() if need in kind.needs for k in members)
-        return sorted({x.source for x in chosen if x.source is not None})
-
-    longest = max((x.delay for x in wiring.inputs if x.source is not None), default=0.0)
-    longest = max(longest, wiring.recall)
+    arrivals = [(cell, delay) for x in wiring.inputs for cell, delay in x.arrivals if cell is not None]
+    delays = [*(x.delay for x in wiring.inputs if x.source is not None), *(delay for _, delay in arrivals)]
+    longest = max([*delays, wiring.recall])
     graded = [wiring.inputs[k].delay for kind, members in inputs.items() if kind.delayed for k in members]
     queue = ("queue" in shared) * (2 + int(np.ceil(_SPIKES_PER_SECOND * longest)))
-    remembered = range(len(wiring.cells)) if recalls_voltage else sources("history")
-    heard, ranks = set(sources("queue")), {cell: rank for rank, cell in enumerate(remembered)}
+    delayed = {x.source for x in wiring.inputs if x.source is not None and _kind(x).delayed}
+    remembered = range(len(wiring.cells)) if recalls_voltage else sorted(delayed)
+    summed = {need.removeprefix(SUMMED) for need in shared if need.startswith(SUMMED)}
+    heard, ranks = {cell for cell, _ in arrivals}, {cell: rank for rank, cell in enumerate(remembered)}
 
     def memory_of(cell: int | None) -> dict[str, float]:
         """A rank in the history becomes an address once the grid is known."""
@@ -103,15 +106,15 @@ def lay_out(wiring: Wiring, method: str) -> Layout:
     groups: list[tuple[GroupCode, list[int], list[dict[str, float]]]] = [(trial_code(), [], [{}])]
     for kind in sorted(cells, key=lambda kind: neuron_code(*kind, method, 1, shared).digest):
         rows = [
-            _cell_values(wiring.cells[k], k in heard) | memory_of(k) | {"ev_cell": k, "ev_stream": k}
+            _cell_values(wiring.cells[k], k in heard, summed) | memory_of(k) | {"ev_cell": k, "ev_stream": k}
             for k in cells[kind]
         ]
         groups.append((neuron_code(*kind, method, len(groups), shared), cells[kind], rows))
     for input_kind in sorted(inputs, key=lambda kind: input_code(kind, method).digest):
         members = inputs[input_kind]
         rows = [
-            _input_values(wiring.inputs[k])
-            | memory_of(wiring.inputs[k].source)
+            memory_of(wiring.inputs[k].source)
+            | _input_values(wiring.inputs[k], queue)
             | {"ev_stream": len(wiring.cells) + k}
             for k in members
         ]

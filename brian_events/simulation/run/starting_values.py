@@ -6,6 +6,7 @@ from ...base.units import Floats
 from ...models.drives import Waveform
 from ...models.neuron import form_of
 from ...models.stimuli import Stimulus
+from ..code.input_code import driven_suffixes
 from ..code.program import NEVER
 from ..code.random_numbers import normal, stream_of
 from ..code.writer import own
@@ -23,10 +24,10 @@ def _shape_table(waveform: Waveform) -> Floats:
 
 
 def _timing(
-    x: Input, stimulus: Stimulus, address: int, clocks: Floats | None
+    x: Input, delay: float, stimulus: Stimulus, address: int, clocks: Floats | None
 ) -> tuple[list[Floats], dict[str, Floats | float]]:
     """The tables for the memory at `address`, and the input's own values."""
-    times, start = np.asarray(stimulus.times), np.asarray(stimulus.start) + x.delay
+    times, start = np.asarray(stimulus.times), np.asarray(stimulus.start) + delay
     period = 0.0 if stimulus.period is None else np.asarray(stimulus.period)
     repeats = 1 if stimulus.period is None else stimulus.repeats or _ENDLESS
     tables = [times]
@@ -40,7 +41,7 @@ def _timing(
         start = start - float(shape.lead)
         values |= {"ev_shape": address + len(times), "ev_spacing": float(shape.dt)}
         values["ev_width"] = float(shape.dt) * (len(shape.voltages) - 1)
-    if stimulus.instead and x.form.on_pre is not None:  # until halfway to the event that would come next
+    if stimulus.instead and not x.form.is_graded:  # until halfway to the event that would come next
         quiet = np.diff(times).max(initial=0) if stimulus.period is None else times[0] + period - times[-1]
         values["ev_deaf"] = start + (repeats - 1) * period + times[-1] + quiet / 2
     first = start + times[0]
@@ -48,9 +49,9 @@ def _timing(
         start = (start + times[0] - clocks / 1e3) % period - times[0] - 2 * period
         onsets = np.hstack([(start + turn * period)[:, None] + times for turn in range(3)])
         # A graded synapse begins with the last event that came, since that may not be over.
-        count = (onsets <= 0).sum(axis=1) - (x.form.on_pre is None)
+        count = (onsets <= 0).sum(axis=1) - (x.form.is_graded)
         values["ev_count"], first = count, onsets[np.arange(len(onsets)), count]
-    return tables, values | {"ev_start": start, "ev_period": period, "ev_onset": first, "ev_due": first}
+    return tables, values | {"ev_start": start, "ev_period": period, "ev_onset": first}
 
 
 def _signal_rows(job: Job, memory: list[Floats]) -> Floats:
@@ -91,7 +92,7 @@ def _trial_values(job: Job, remembered: int) -> dict[str, Floats | float]:
         and not (wiring.is_noisy or wiring.uses_time or job.layout.remembered)
     ):
         values["ev_ticks"] = values["ev_first_sample"]  # nothing else needs the grid
-    is_read = any(x.source is not None and x.delay and x.form.on_pre is None for x in wiring.inputs)
+    is_read = any(x.source is not None and x.delay and x.form.is_graded for x in wiring.inputs)
     if job.layout.remembered and not (
         is_read or job.traced or job.precision.dt or wiring.is_noisy or wiring.uses_time
     ):
@@ -117,17 +118,19 @@ def starting_values(job: Job) -> tuple[list[Floats], Floats]:
             and isinstance(one := job.plan.stimuli[x.stimulus], Stimulus)
             and len(one.times)
         ):
-            tables, timing = _timing(x, one, sum(map(len, memory)), job.plan.clocks)
             group, member = layout.places[False, index]
             rows, own_values = groups[group].rows, values[group][:, :, member]
-            for name, value in timing.items():
-                own_values[rows[name]] = (
-                    value[job.indices] if isinstance(value, np.ndarray) and len(value) > 1 else value
-                )
-            if jitter := float(x.pulse.jitter):
-                own_values[[rows["ev_onset"], rows["ev_due"]]] += jitter * normal(
-                    own_values[rows["ev_stream"]], 0
-                )
+            delays = [x.delay] if x.form.is_graded else [delay for _, delay in x.arrivals]
+            for suffix, delay in zip(driven_suffixes(x.form), delays, strict=False):
+                tables, timing = _timing(x, delay, one, sum(map(len, memory)), job.plan.clocks)
+                for name, value in timing.items():
+                    own_values[rows.get(name + suffix) or rows[name]] = (
+                        value[job.indices] if isinstance(value, np.ndarray) and len(value) > 1 else value
+                    )
+                onsets = own_values[rows[f"ev_onset{suffix}"]]
+                if jitter := float(x.pulse.jitter):
+                    onsets += jitter * normal(own_values[rows["ev_stream"]], 0)
+                own_values[rows["ev_due"]] = np.minimum(own_values[rows["ev_due"]], onsets)
             memory += tables
 
     length = history_length(job)

@@ -7,6 +7,8 @@ from itertools import compress
 import numpy as np
 
 from ...base.units import Floats
+from ...models.neuron import form_of
+from ..code.input_code import by_suffix
 from ..code.program import NEVER
 from ..code.stepping import PEAK, START
 from ..code.writer import own
@@ -17,6 +19,7 @@ from .job import Job
 from .layout import Layout
 
 _SPACING = 0.0125  # ms between a state's past voltages; a spline through them is right to about 0.001 mV
+_SAMPLES_PER_TIME_CONSTANT = 8  # at the least, for a faster model
 _SPARE_SAMPLES = 4  # beyond the longest delay, since a cubic needs points on either side
 
 
@@ -41,12 +44,24 @@ def _places_in_a_trial(wiring: Wiring, layout: Layout) -> np.ndarray:
     return np.cumsum([0, *sizes])[group] + (np.array(rows) - constants[group]) * members[group] + member
 
 
+def _spacing(job: Job) -> float:
+    """Trials that go on from a state keep its spacing, so that they can be compared with it."""
+    if not job.layout.remembered:
+        return _SPACING
+    if job.plan.states and job.plan.states[0].past.size:
+        return job.plan.states[0].spacing_ms
+    return min(_SPACING, job.plan.wiring.fastest_ms / _SAMPLES_PER_TIME_CONSTANT)
+
+
 def history_length(job: Job) -> int:
     """How many points of its grid each neuron remembers. It must not depend on the other trials."""
     if not job.layout.remembered:
         return 1
     interval, cuts = job.grid
-    return int(np.ceil((job.layout.delays[1] + (_SPARE_SAMPLES + 1) * _SPACING) * cuts / interval.min())) + 4
+    return (
+        int(np.ceil((job.layout.delays[1] + (_SPARE_SAMPLES + 1) * _spacing(job)) * cuts / interval.min()))
+        + 4
+    )
 
 
 def put_states(job: Job, values: list[Floats], memory: Floats) -> None:
@@ -77,10 +92,12 @@ def _put_variables(job: Job, states: list[State], values: list[Floats]) -> None:
 def _put_refractoriness(
     job: Job, cell: int, refractory: list[bool], spikes: list[Floats], values: list[Floats]
 ) -> None:
-    if job.plan.wiring.cells[cell].trigger.refractory is None:
+    own_cell, (group, member) = job.plan.wiring.cells[cell], job.layout.places[True, cell]
+    rows, form = job.layout.program.groups[group].rows, form_of(own_cell.neuron)
+    if own_cell.trigger.refractory is None:
+        if form.voltage not in dict(form.reset):  # it may be in the middle of a spike, which has been counted
+            values[group][rows["ev_guard0"], :, member] = 1
         return
-    group, member = job.layout.places[True, cell]
-    rows = job.layout.program.groups[group].rows
     for trial in np.flatnonzero(refractory):
         own_values = values[group][:, trial, member]
         own_values[[rows["ev_free"], rows["ev_guard0"], rows["ev_last"]]] = 0, -1, spikes[trial][-1]
@@ -97,12 +114,14 @@ def _put_spikes_in_flight(
         memory[trial, queue] = len(times)
         memory[trial, queue + 1 + np.arange(len(times)) % length] = times
     for index, x in enumerate(job.plan.wiring.inputs):
-        if x.source == cell and x.form.on_pre is not None:
+        for suffix, (heard, delay) in zip(by_suffix(x.form), x.arrivals, strict=True):
+            if heard != cell:
+                continue
             group, member = job.layout.places[False, index]
             rows = job.layout.program.groups[group].rows
             for trial, times in enumerate(spikes):
-                arrivals, own_values = times + x.delay, values[group][:, trial, member]
-                own_values[rows["ev_heard"]] = (arrivals <= 0).sum()
+                arrivals, own_values = times + delay, values[group][:, trial, member]
+                own_values[rows[f"ev_heard{suffix}"]] = (arrivals <= 0).sum()
                 own_values[rows["ev_due"]] = arrivals[arrivals > 0].min(initial=own_values[rows["ev_due"]])
 
 
@@ -173,7 +192,7 @@ def _final_state(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Flo
         clock = outcome.duration_ms + (0.0 if plan.clocks is None else float(plan.clocks[outcome.index]))
     spikes = tuple(_spikes_that_matter(job, outcome, k, held) for k, held in enumerate(refractory))
     return State(
-        tuple(wiring.variables), values, peaks, wiring.names, refractory, spikes, past, _SPACING, clock
+        tuple(wiring.variables), values, peaks, wiring.names, refractory, spikes, past, _spacing(job), clock
     )
 
 
@@ -196,11 +215,13 @@ def _spikes_that_matter(job: Job, outcome: Outcome, cell: int, refractory: bool)
 
 def _past_of(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Floats, now: Floats) -> Floats:
     """Given each neuron's present voltage, which also fills the past of one that no synapse reads."""
-    count = int(np.ceil(job.layout.delays[1] / _SPACING)) + _SPARE_SAMPLES
+    count = int(np.ceil(job.layout.delays[1] / _spacing(job))) + _SPARE_SAMPLES
     past, step = np.repeat(now[:, None], count + 1, axis=1), job.grid[0].item(outcome.index) / job.grid[1]
     written = int(rows[0][job.layout.program.groups[0].state.index("ev_ticks"), 0])
     histories = np.roll(_histories(job, memory), -written, axis=1)  # the oldest first
-    places = (outcome.duration_ms + np.arange(-count, 0) * _SPACING) / step - (written - histories.shape[1])
+    places = (outcome.duration_ms + np.arange(-count, 0) * _spacing(job)) / step - (
+        written - histories.shape[1]
+    )
     past[list(job.layout.remembered), :-1] = _between(
         histories[..., 0], histories[..., 1] * (step / 1e3), places
     )[0]

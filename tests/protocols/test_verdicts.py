@@ -1,0 +1,245 @@
+"""What is said of a run is true, at any time scale."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from brian2 import ms, mV
+
+from brian_events import (
+    Burst,
+    Circuit,
+    Connection,
+    HodgkinHuxley,
+    Neuron,
+    Node,
+    ResultWarning,
+    Stimulus,
+    Synapse,
+    Threshold,
+)
+from brian_events.analysis.statistics import correlated_error
+from brian_events.experiment import Protocol, Trial, together
+from protocols import (
+    CircuitProtocol,
+    EntrainmentProtocol,
+    OrbitProtocol,
+    PRCProtocol,
+    PredictionProtocol,
+    Sweep,
+)
+
+from ..common import INH, MS_CM2, PROBE, in_ms, refused
+from ..orbits.support import CIRCLE, ON_THE_CIRCLE, alone, izhikevich, output_times
+from ..pattern_generators import (
+    BUTERA,
+    UA_CM2,
+    UF_CM2,
+    escaping_half_centre,
+    gated,
+    interneuron,
+    loop_of,
+    noisy_interneuron,
+    one_way,
+)
+
+APART = {"a": {"v": -64 * mV, "h": 0.78, "n": 0.09}, "b": {"v": -30 * mV, "h": 0.78, "n": 0.09}}
+IN_STEP = loop_of([interneuron(1)] * 2, gated(0.1, 0, 2))
+
+
+def test_a_half_centre_that_takes_half_a_minute():
+    circuit = escaping_half_centre(g_pir=0.3 * MS_CM2, C=400 * UF_CM2, phi=3 / 400)
+    run = CircuitProtocol(
+        circuit, initial={"a": {"v": -40 * mV, "h": 0.05}, "b": {"v": -74 * mV, "h": 0.3}}
+    ).run()
+    assert in_ms(run.period) == pytest.approx(400 * 82.67833, abs=0.01)
+
+
+@pytest.mark.parametrize("detector", [Burst(500 * ms), Threshold()])
+def test_a_slow_burster_under_either_detector(detector):
+    run = CircuitProtocol(Circuit({"a": BUTERA}, (), {"a": detector})).run()
+    assert (run.status, in_ms(run.period)) == ("oscillating", pytest.approx(6846.026, abs=0.002))
+
+
+def test_a_cell_without_any_resting_state():
+    equations = "dv/dt = (z - v + I_syn)/(10*ms) : 1\ndCa/dt = -Ca/(50*ms) : 1\ndz/dt = (1 - Ca)/(500*ms) : 1"
+    run = CircuitProtocol(alone(Neuron(equations, threshold="v > 1", reset="v = 0; Ca += 0.4"))).run()
+    assert in_ms(run.period) == pytest.approx(0.4 * 50, abs=0.001)
+
+
+def random_circuit(seed, unit, names, order):
+    """Three adapting cells with delayed synapses, whose time goes in this unit."""
+    rng = np.random.default_rng(seed)
+    cell = "dv/dt = (drive - v - w + g + I_syn)/unit : 1\ndw/dt = -w/(3*unit) : 1\ndg/dt = -g/(0.4*unit) : 1"
+    drives, kicks, delays = (
+        rng.uniform(1.5, 1.6, 3) * [1, 1, rng.choice([0.3, 1])],
+        rng.uniform(0.4, 1, 3),
+        rng.random(3),
+    )
+    cells = [
+        Neuron(cell, {"drive": x, "unit": unit}, threshold="v > 1", reset="v = 0; w += 0.2") for x in drives
+    ]
+    synapses = [Synapse(parameters={"kick": x}, on_pre="g -= kick") for x in kicks]
+    links = [Connection(names[k - 1], names[k], synapses[k], delay=delays[k] * unit) for k in order]
+    return Circuit({names[k]: cells[k] for k in order}, links)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_time_order_and_names_do_not_matter(seed):
+    rng, found = np.random.default_rng(seed), []
+    for unit in (10 * ms, 0.6 * ms, 30_000 * ms):
+        names, order = [f"cell {x}" for x in rng.permutation(3)], rng.permutation(3)
+        circuit = random_circuit(seed, unit, names, order)
+        run = CircuitProtocol(circuit).run()
+        counts = run.table.set_index("neuron")["events_per_cycle"][names]
+        orbit = OrbitProtocol(circuit, start=run).run()
+        first, second = (output_times(orbit, name) for name in names[:2])
+        nearest = (np.subtract.outer(second, first) / in_ms(orbit.period) % 1).min()
+        found.append([run.period / unit, orbit.multiplier, nearest, *counts])
+    np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=0.002)
+
+
+def test_a_search_among_periods_of_a_minute():
+    circuits = [random_circuit(1, unit, "abc", range(3)) for unit in (10 * ms, 30_000 * ms)]
+    fast, slow = (
+        PredictionProtocol(x, [1, 10] * unit, starts=8).run()
+        for x, unit in zip(circuits, [10, 30_000] * ms, strict=True)
+    )
+    assert in_ms(slow[0].period) / 3000 == pytest.approx(in_ms(fast[0].period), abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("circuit", "period", "lag"), [(IN_STEP, 7.0116, 3.5058), (escaping_half_centre(), 113.162, 56.581)]
+)
+def test_a_run_is_nudged_off_what_is_unstable(circuit, period, lag):
+    run = CircuitProtocol(circuit).run(traces=True)
+    assert [in_ms(run.period), in_ms(run.lags["b"])] == pytest.approx([period, lag], abs=0.001)
+    assert "unstable" in run.notes[0]
+    assert np.diff(output_times(run, "a"))[-1] == pytest.approx(period, abs=0.001)
+    assert np.diff(run.traces.query("neuron == 'a'")["time_ms"]).min() > 0
+
+
+def test_a_run_of_fixed_length_says_that_it_sat_on_something_unstable():
+    with pytest.warns(ResultWarning, match="unstable rhythm of 9.278"):
+        CircuitProtocol(IN_STEP, duration=500 * ms).run()
+    with pytest.warns(ResultWarning) as warnings:
+        assert CircuitProtocol(escaping_half_centre(), duration=3000 * ms).run().status == "unsettled"
+    assert "unstable state without events" in str(warnings[0].message)
+
+
+def test_forcing_begins_on_the_stable_rhythm():
+    run = EntrainmentProtocol(IN_STEP, PROBE, mismatch=0 * ms, max_cycles=50).run()
+    assert in_ms(run.ring_period) == pytest.approx(7.0116, abs=0.001)
+
+
+def test_stable_synchrony_and_a_stable_rest_are_left_alone():
+    together_ = CircuitProtocol(loop_of([interneuron(1)] * 2, gated(0.1, -75, 10))).run()
+    assert (in_ms(together_.period), in_ms(together_.lags["b"])) == pytest.approx((25.612, 0), abs=0.001)
+    rests = CircuitProtocol(loop_of([interneuron(0)] * 2, gated(0.1, -75, 10))).run()
+    assert (rests.status, rests.notes + together_.notes) == ("died", ())
+
+
+def test_a_cell_on_its_unstable_rest_is_not_silent():
+    run = CircuitProtocol(
+        Circuit({"a": CIRCLE, "b": CIRCLE}), initial=ON_THE_CIRCLE | {"b": dict.fromkeys("vwxy", 0)}
+    ).run()
+    assert run.pattern == "1:1"
+
+
+def test_a_wave_below_the_threshold_has_not_died():
+    circuit = Circuit({"a": CIRCLE}, (), {"a": Threshold(2)})
+    assert (
+        CircuitProtocol(circuit, initial=ON_THE_CIRCLE, max_duration=2000 * ms).run().status == "subthreshold"
+    )
+
+
+def test_tonic_firing_under_a_burst_detector():
+    lone = CircuitProtocol(Circuit({"a": interneuron(1)}, (), {"a": Burst(50 * ms)})).run()
+    assert (lone.status, in_ms(lone.period)) == ("tonic", pytest.approx(16.750, abs=0.001))
+    pair = CircuitProtocol(Circuit(dict.fromkeys("ab", interneuron(1)), (), {"b": Burst(50 * ms)})).run()
+    assert (pair.table["status"].tolist(), pair.silent, pair.pattern) == (["oscillating", "tonic"], (), "1:1")
+    noisy = CircuitProtocol(Circuit({"a": noisy_interneuron(1)}, (), {"a": Burst(50 * ms)})).run(seed=1)
+    assert (noisy.status, in_ms(noisy.period)) == ("tonic", pytest.approx(16.75, abs=0.1))
+
+
+def test_a_follower_behind_a_long_delay():
+    circuit = one_way(interneuron(1), interneuron(0), gated(0.2, 0, 2), delay=400 * ms)
+    run = CircuitProtocol(circuit).run()
+    assert (run.pattern, in_ms(run.lags["b"])) == ("1:1", pytest.approx(16.5095, abs=0.001))
+    with pytest.warns(ResultWarning, match="before activity could reach"):
+        assert CircuitProtocol(circuit, duration=380 * ms).run().status == "input on its way"
+
+
+def test_a_resting_cell_before_a_noisy_pacemaker():
+    run = CircuitProtocol(Circuit({"a": interneuron(0), "b": noisy_interneuron(1)})).run(seed=1)
+    assert (run.status, run.silent, in_ms(run.period)) == (
+        "oscillating",
+        ("a",),
+        pytest.approx(16.75, abs=0.1),
+    )
+
+
+def test_cells_that_drift_have_their_own_periods():
+    run = CircuitProtocol(Circuit({"a": interneuron(1), "b": interneuron(1.1)}), max_duration=3000 * ms).run()
+    assert (run.status, run.period) == ("drifting", None)
+    assert run.table["mean_period_ms"].tolist() == pytest.approx([16.750, 15.504], abs=0.001)
+
+
+def test_a_second_period_is_told_from_chaos():
+    cell = Neuron("dv/dt = (1.9 - v + I_syn)/(10*ms) : 1", threshold="v > 1", reset="v = 0")
+    links = [Connection("a", "b", Synapse("I_syn = 0.02*v_pre : 1"))]
+    modulated = Circuit({"a": CIRCLE, "b": cell}, links, {"a": Threshold(2)})
+    assert (
+        CircuitProtocol(modulated, initial=ON_THE_CIRCLE, max_duration=3000 * ms).run().status
+        == "quasi-periodic"
+    )
+    with pytest.warns(ResultWarning, match="no steady period"):
+        assert CircuitProtocol(alone(izhikevich(-16.0)), max_duration=3000 * ms).run().status == "irregular"
+
+
+@pytest.mark.parametrize("memory", [0, 0.7, 0.97])
+def test_the_standard_error_of_a_series_with_a_memory_covers_its_mean(memory):
+    from scipy.signal import lfilter
+
+    series = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(400, 600)))[:, 300:]
+    errors = np.array([correlated_error(x) for x in series])
+    assert 0.85 < (np.abs(series.mean(axis=1)) < 2 * errors).mean() < 0.995
+    assert np.median(errors) == pytest.approx(series.mean(axis=1).std(), rel=0.25)
+
+
+@pytest.mark.slow
+def test_the_standard_error_of_a_weakly_held_lag_covers_the_spread_between_seeds():
+    protocol = CircuitProtocol(loop_of([noisy_interneuron(1)] * 2, gated(0.005, 0, 2)), initial=APART)
+    rows = pd.DataFrame(protocol.run(seed=k).table.iloc[1] for k in range(60))
+    assert rows["lag_sem_ms"].mean() == pytest.approx(rows["lag_ms"].std(), rel=0.3)
+    assert ((rows["lag_ms"] - rows["lag_ms"].mean()).abs() < 2 * rows["lag_sem_ms"]).mean() > 0.8
+
+
+class Count(Protocol):
+    def __init__(self, node, slip=False):
+        self.node, self.slip = node, slip
+
+    def rounds(self):
+        if self.slip:
+            yield together([self.rounds()])
+        (run,) = yield Trial(self.node, Stimulus(), 50 * ms)
+        return pd.DataFrame([{"spikes": len(run.events()), "g_max": self.node.synapse.parameters["g_max"]}])
+
+
+def test_a_point_of_ones_own_protocol_that_fails_is_a_row():
+    table = Sweep(Count(INH), I_bias=[0, 15] * UA_CM2).run().table
+    assert (table["spikes"][0], table["status"][1]) == (1, "no resting state")
+    assert "fires by itself" in table["reason"][1]
+
+
+def test_a_point_that_a_built_in_protocol_refuses_is_a_row():
+    protocol = PRCProtocol(HodgkinHuxley(I_bias=10 * UA_CM2), PROBE, [0.5])
+    with pytest.warns(ResultWarning, match="1 of 2 points"):
+        table = Sweep(protocol, I_bias=[0, 10] * UA_CM2).run().table
+    assert table["status"].tolist() == ["failed", "ok"] and "rests" in table["reason"][0]
+    refused(lambda: Sweep(protocol, g_K=[-1, 36] * MS_CM2), "cannot be negative")
+
+
+def test_slips_in_ones_own_protocol():
+    node = Node(Synapse.inhibitory(g_max=7.03 * MS_CM2))
+    assert Count(node).run().table["g_max_mS_per_cm2"][0] == pytest.approx(7.03)
+    refused(Count(node, slip=True).run, "write 'yield from together")
