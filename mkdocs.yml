@@ -32,6 +32,7 @@ nav:
       - own-protocols.md
       - circuits.md
       - orbits.md
+      - pyloric.md
       - noise.md
       - sweeps.md
       - recordings.md

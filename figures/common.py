@@ -1,5 +1,9 @@
 """The paper's nodes, and what the figure scripts share."""
 
+import io
+import re
+from contextlib import redirect_stdout
+from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -25,3 +29,13 @@ def panels(rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any)
 def stacked(name: str, tables: dict[Any, Any]) -> pd.DataFrame:
     """One table, with the keys in a first column."""
     return pd.concat(tables, names=[name]).reset_index(level=0)
+
+
+def names_after(page: str, blocks: int | None = None) -> dict[str, Any]:
+    """Run the examples of a page of the manual, so that its picture shows what its code gives."""
+    text = (Path(__file__).parents[1] / "docs" / page).read_text("utf-8")
+    names: dict[str, Any] = {}
+    with redirect_stdout(io.StringIO()):
+        for code in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[:blocks]:
+            exec(code, names)
+    return names
