@@ -24,6 +24,7 @@ from .models.synapse import Synapse
 from .results.circuits import Basins, CircuitPrediction, CircuitRhythm, CircuitRun, LockingRange, Stability
 from .results.edf import EDF
 from .results.eprc import EPRC
+from .results.gaits import Gait, Switching
 from .results.loading import load
 from .results.locking import IPRC, PRC, Locking
 from .results.orbits import Branch, Orbit
@@ -52,6 +53,7 @@ __all__ = [
     "Design",
     "Entrainment",
     "Equilibrium",
+    "Gait",
     "GapJunction",
     "HodgkinHuxley",
     "Limits",
@@ -82,6 +84,7 @@ __all__ = [
     "Stimulus",
     "StimulusRun",
     "SweepResult",
+    "Switching",
     "Synapse",
     "Threshold",
     "WangBuzsaki",

@@ -18,6 +18,7 @@ from .continuation import ContinuationProtocol
 from .edf import EDFProtocol
 from .entrainment import EntrainmentProtocol
 from .eprc import EPRCProtocol
+from .gait import GaitProtocol
 from .iprc import IPRCProtocol
 from .locking import LockingProtocol
 from .modulation import ModulationProtocol
@@ -32,6 +33,7 @@ from .studies.design import DesignProtocol
 from .studies.locking_range import LockingRangeProtocol
 from .studies.robustness import RobustnessProtocol
 from .studies.sweep import Sweep
+from .studies.switching import SwitchingProtocol
 from .tongue import TongueProtocol
 
 __all__ = [
@@ -42,6 +44,7 @@ __all__ = [
     "EDFProtocol",
     "EPRCProtocol",
     "EntrainmentProtocol",
+    "GaitProtocol",
     "IPRCProtocol",
     "LockingProtocol",
     "LockingRangeProtocol",
@@ -55,6 +58,7 @@ __all__ = [
     "StabilityProtocol",
     "StimulusProtocol",
     "Sweep",
+    "SwitchingProtocol",
     "TongueProtocol",
     "load_export",
     "protocol_of",

@@ -192,6 +192,8 @@ class PRCProtocol(Protocol[PRC]):
         if isinstance(self.neuron, Neuron):
             table["status"] = table["status"].replace(Status.EXTINGUISHED, Status.ABOLISHED)
         table.insert(0, "phase", self.phases)
+        if (table["status"] == Status.SWITCHED).any():
+            table = table.join(pd.DataFrame(map(_new_phases, runs)))
         return PRC(table=table, period=period * ms)
 
 
@@ -248,6 +250,15 @@ class _Response:
         if status == Status.SWITCHED:
             return np.nan, np.nan, status, run.error_ms, np.nan, times[0], cycles
         return times[0], times[1], status, run.error_ms + self.orbit.error, times[2], np.nan, cycles
+
+
+def _new_phases(run: Outcome) -> dict[str, float]:
+    if run.verdict.status != Status.SWITCHED:
+        return {}
+    found = run.verdict.details
+    phases = iter(np.array(found.times_ms[1:]) / found.times_ms[0])
+    counts = zip(run.circuit.neurons, found.details.counts, strict=True)
+    return {f"new_phase_{name}": next(phases) if count else np.nan for name, count in counts}
 
 
 def _cycles_to_settle(run: Outcome, final: Verdict, onset: float) -> float:

@@ -171,6 +171,11 @@ class Status(StrEnum):
         "See parts.",
     )
     OUT_OF_REACH = "out of reach", "The circuit is too large to search.", "Give OrbitProtocol a start."
+    MISSED = (
+        "target missed",
+        "The closest gait that was found misses a target or the margin. A better one may exist.",
+        "Widen the bounds that bind, or free further parameters.",
+    )
     CONFIRMED = "confirmed", "A simulation of the design meets the target."
     NOT_CONFIRMED = "not confirmed", "A simulation of the design misses the target.", "See the notes."
     UNREACHABLE = (

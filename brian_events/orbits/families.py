@@ -100,7 +100,7 @@ class Family:
                     for x in forcing
                 )
             else:
-                changes[name] = quantity
+                changes[name] = with_some_delay(name, quantity)
         return Circuit.of(with_values(self.model, changes) if changes else self.model), forcing
 
     @cached_property
@@ -108,13 +108,9 @@ class Family:
         if self.place == PERIOD:
             return System.fixed(*self.at(self.value))
         low, high = np.asarray(self.bounds).tolist()
-        shortest, longest = (
-            [_delay(self.at(x)[0], k) for k in range(len(self.at(x)[0].connections))] for x in (low, high)
-        )
+        moves_a_delay = any(name.endswith("delay") for name in self.names)
         return System(
-            lru_cache(16)(self.at),
-            ((low, high),),
-            max(longest) if shortest != longest or _moves_a_pathway(self.names) else 0.0,
+            lru_cache(16)(self.at), ((low, high),), longest_delay(self.at(high)[0]) if moves_a_delay else 0.0
         )
 
     def bounds_of(self, cycle: Cycle) -> tuple[float, float]:
@@ -131,12 +127,18 @@ class Family:
         return {self.column: float(column_values(self.value_in(cycle)))}
 
 
-def _delay(circuit: Circuit, index: int) -> float:
-    link = circuit.directed(circuit.connections[index])[0]
-    return to_ms(link.delay + link.synapse.delay) + 1e3 * max(
-        link.synapse.pathway_delays.si.values(), default=0
+def with_some_delay(name: str, value: Quantity) -> Quantity:
+    """A delay of exactly zero would make another kind of synapse, whose state has no past."""
+    return (
+        value + 1e-12 * ms if name.endswith("delay") and value.dim is ms.dim and not float(value) else value
     )
 
 
-def _moves_a_pathway(names: Sequence[str]) -> bool:
-    return any(name.endswith("_delay") for name in names)
+def longest_delay(circuit: Circuit) -> float:
+    """In ms."""
+    links = [circuit.directed(link)[0] for link in circuit.connections]
+    own = [max(x.synapse.pathway_delays.si.values(), default=0.0) for x in links]
+    return max(
+        (to_ms(x.delay + x.synapse.delay) + 1e3 * more for x, more in zip(links, own, strict=True)),
+        default=0.0,
+    )

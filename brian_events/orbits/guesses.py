@@ -10,7 +10,7 @@ from ..analysis.status import Status
 from ..base.units import Floats
 from ..experiment import Outcome, Rounds, State, Trials
 from .cycles import Cycle, NoOrbit, System, attempt, distance, forcing_period, spikes_of, stretches
-from .newton import Solution, orbit_near
+from .newton import MOST_STEPS, Solution, orbit_near
 from .sections import moved_on
 
 NEARLY_REPEATS = 0.25  # the largest miss from which Newton's method is tried
@@ -117,18 +117,20 @@ def orbit_ahead(
     parameters: Sequence[float],
     run: Outcome,
     is_wanted: Callable[[Cycle, Solution], bool] = _is_reached,
+    doublings: int = _MOST_DOUBLINGS,
+    newton_steps: int = MOST_STEPS,
 ) -> Rounds[Solution]:
     """The orbit that a run is heading for. Failing that, one that it passes, which may be unstable."""
     passed: Solution | None = None
     failure = NoOrbit(Status.NONE_FOUND, "The run's spikes did not come close to repeating.")
-    for _ in range(_MOST_DOUBLINGS):
+    for left in reversed(range(doublings)):
         if run.state is None:
             raise NoOrbit(Status.DIVERGED, "The integration failed on the way from the start.")
         if run.at_rest:
             failure = NoOrbit(Status.NONE_FOUND, "The run came to rest.")
             break
         if (found := near_return(system, parameters, run)) is not None and found.miss < NEARLY_REPEATS:
-            orbit = yield from attempt(orbit_near(found.guess))
+            orbit = yield from attempt(orbit_near(found.guess, newton_steps))
             if isinstance(orbit, NoOrbit):
                 failure = orbit
             elif is_wanted(found.guess, orbit) or _is_reached(found.guess, orbit):
@@ -139,7 +141,8 @@ def orbit_ahead(
             failure = NoOrbit(
                 Status.NONE_FOUND, "The run had no spikes; a Threshold can mark a smaller wave."
             )
-        (run,) = yield going_on(system, parameters, [run.state], np.array([2 * run.duration_ms]))
+        if left:
+            (run,) = yield going_on(system, parameters, [run.state], np.array([2 * run.duration_ms]))
     if passed is None:
         raise failure
     return passed

@@ -18,7 +18,7 @@ _SMALL_STEP = 3e-4  # what such a step leaves is of the order of its square
 _CLOSED = 1e-7  # a residual that is only the integration's noise
 _LONGEST_STEP_IN_STATE, _LONGEST_STEP_IN_TIME = 0.5, 0.05  # further than this, the map is not linear
 _SHORTEST_SHARE = 1 / 64  # of the longest step, at which to give up
-_MOST_STEPS, _MOST_REFINEMENTS = 40, 3
+MOST_STEPS, _MOST_REFINEMENTS = 40, 3
 _SHARP = 3e-4  # the blur below which three decimals of a multiplier can be trusted
 _SAME_CYCLE = 1e-5  # two turns of a cycle that agree to this are one
 ON_THE_CIRCLE = 0.02  # the furthest from 1 that the multiplier of a located bifurcation can be
@@ -81,7 +81,7 @@ def close(
     guess: Cycle,
     unknowns: tuple[int, ...],
     held: Floats | None = None,
-    most_steps: int = _MOST_STEPS,
+    most_steps: int = MOST_STEPS,
 ) -> Rounds[Solution]:
     """Solve for the state and these numbers. `held` weighs the timing into a sum that stays the guess's.
 
@@ -150,7 +150,7 @@ def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Floats | None) -> Roun
     return Solution(cycle, multipliers, error, local)
 
 
-def orbit_near(guess: Cycle, most_steps: int = _MOST_STEPS) -> Rounds[Solution]:
+def orbit_near(guess: Cycle, most_steps: int = MOST_STEPS) -> Rounds[Solution]:
     """With nothing else unknown than what the orbit chooses itself, and with its shortest period."""
     guess = yield from from_a_quiet_moment(guess)
     found = yield from close(guess, guess.own_unknown, None, most_steps)

@@ -1,5 +1,6 @@
 """Turn a pattern of events into whole states: open the circuit, and play the pattern to its synapses."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -63,9 +64,10 @@ class Opened:
         """`firsts` is (trial, neuron), and holds the time of each neuron's first event."""
         found = []
         for x in self.wiring.inputs:
-            if x.connection is None or x.source is None or not x.form.takes_pulses:
+            if x.connection is None or x.source is None:
                 continue
-            if isinstance(self.circuit.connections[x.connection], Connection):
+            link = self.circuit.connections[x.connection]
+            if isinstance(link, Connection) and link.source is None:
                 timing = {"period": periods * ms, "start": firsts[:, x.source] * ms, "repeats": cycles}
                 pulse = pulse_into(self.circuit, x.connection, width)
                 found.append(Stimulus(connection=x.connection, pulse=pulse, **timing))
@@ -101,7 +103,7 @@ def _middle_of_longest_gap(phases: Floats) -> float:
     return float((ordered[gaps.argmax()] + gaps.max() / 2) % 1)
 
 
-def _without_sources(circuit: Circuit, wiring: Wiring) -> Circuit:
+def _without_sources(circuit: Circuit, wiring: Wiring, played: Collection[int]) -> Circuit:
     detectors = dict(circuit.detectors)
     for (name, neuron), cell in zip(circuit.neurons.items(), wiring.cells, strict=True):
         if neuron.threshold is None:  # its level may have come from a synapse that it sends
@@ -109,7 +111,9 @@ def _without_sources(circuit: Circuit, wiring: Wiring) -> Circuit:
                 detectors[name], level=Quantity(cell.level, dim=form_of(neuron).voltage_dim)
             )
     links = [
-        replace(link, source=None) if isinstance(link, Connection) and x.form.takes_pulses else link
+        replace(link, source=None)
+        if isinstance(link, Connection) and x.form.takes_pulses and x.source in played
+        else link
         for link, x in zip(circuit.connections, wiring.inputs, strict=False)
     ]
     return Circuit(circuit.neurons, links, detectors)
@@ -121,17 +125,20 @@ def _own_periods(run: Outcome) -> dict[int, float]:
     return {k: float(times[-1] - times[-2]) for k, times in late.items()}
 
 
-def opened(circuit: Circuit, longest_period: float) -> Rounds[Opened]:
+def opened(
+    circuit: Circuit, longest_period: float, played: Collection[int] | None = None, recall: float = 0.0
+) -> Rounds[Opened]:
+    """Pulses stand in for the `played` neurons, by default all. Its states reach at least `recall` back."""
     wiring = wire(circuit, (), None, True)
-    alone, delay = (
-        _without_sources(circuit, wiring),
-        max((x.longest_delay for x in wiring.inputs), default=0.0),
-    )
+    alone = _without_sources(circuit, wiring, range(len(circuit.neurons)) if played is None else played)
+    delay = max([recall / 1e3, *(x.longest_delay for x in wiring.inputs)])
     (run,) = yield stretches(alone, (), np.array([4 * longest_period]))
     if run.state is None:
         raise NoOrbit(Status.DIVERGED, "The integration failed even without synapses.")
     own_cycles = {}
     for cell, period in _own_periods(run).items():
+        if played is not None and cell not in played:
+            continue
         next_event = run.events_ms[cell][-1] + period - run.duration_ms
         waits = (next_event - period * np.arange(_OWN_PHASES) / _OWN_PHASES) % period + period
         samples = yield stretches(alone, (), waits, state=run.state)

@@ -21,7 +21,7 @@ from .timing import events_of, lags_of
 
 SAME_PATTERN = 0.1  # of the cycle, between an estimate and the orbit that it stands for
 _FIRST_LOOK = 20  # times the model's slowest time constant
-_NEVER = 1000.0  # cycles until a silent neuron's first event
+NEVER = 1000.0  # cycles until a silent neuron's first event
 # The search where nothing says how to start a circuit. Its periods are multiples of that time constant.
 _ANY_PERIOD, _BATCH = (0.3, 50.0), 16
 # Of each variable. Without a nudge, a run could sit on an unstable orbit; a stable one's basin can be small.
@@ -46,7 +46,7 @@ def mismatch_of(pattern: Pattern, cycle: Cycle) -> float:
 
 def _states_like(circuit: Circuit, pattern: Pattern) -> Rounds[list[State]]:
     open_circuit = yield from opened(circuit, pattern.period)
-    phases = np.nan_to_num(pattern.phases, nan=_NEVER)[None]
+    phases = np.nan_to_num(pattern.phases, nan=NEVER)[None]
     courses = [open_circuit.played(pattern.period, phases, drive) for drive in drives_at(pattern.period)]
     return [state for states in (yield from together(courses)) for state in states]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base.units import Floats, to_ms
-from ..models.detectors import Burst
+from ..models.detectors import Burst, burst_gap
 from .cycles import CLOCK, Cycle
 
 _ALIKE = 1e-4  # of the period, between two pauses that count as equally long
@@ -41,3 +41,10 @@ def since_forcing(cycle: Cycle, times: Floats | float) -> Floats:
     stimulus = cycle.equations[1][0]
     first = 1e3 * (np.asarray(stimulus.start)[0] + np.asarray(stimulus.times)[0]) - cycle.numbers[CLOCK]
     return (times - first) % (1e3 * np.asarray(stimulus.period)[0])
+
+
+def duty_cycle_of(cycle: Cycle, cell: int) -> float:
+    """The share of the cycle that lies within the bursts of a neuron that has some."""
+    spikes, detector = cycle.times[cycle.cells == cell], list(cycle.equations[0].detectors.values())[cell]
+    intervals = np.diff(spikes, prepend=spikes[-1] - cycle.period)
+    return float(intervals[intervals <= (burst_gap(detector) or 0)].sum() / cycle.period)

@@ -2,6 +2,7 @@
 
 from .circuits import plot_basins, plot_circuit, plot_gait
 from .curves import plot_edf, plot_eprc, plot_iprc, plot_locking, plot_prc
+from .gaits import plot_designed_gait, plot_switching
 from .orbits import plot_branch, plot_multipliers, plot_orbit
 from .recordings import plot_detection
 from .rings import plot_lags, plot_tongue
@@ -13,6 +14,7 @@ __all__ = [
     "plot_basins",
     "plot_branch",
     "plot_circuit",
+    "plot_designed_gait",
     "plot_detection",
     "plot_edf",
     "plot_eprc",
@@ -24,6 +26,7 @@ __all__ = [
     "plot_multipliers",
     "plot_orbit",
     "plot_prc",
+    "plot_switching",
     "plot_table",
     "plot_tongue",
     "plot_traces",

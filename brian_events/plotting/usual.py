@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from .circuits import plot_basins, plot_circuit_run, plot_modulated, plot_rhythms
 from .curves import plot_edf, plot_eprc, plot_iprc, plot_locking, plot_prc
+from .gaits import plot_designed_gait, plot_switching
 from .orbits import plot_branch, plot_orbit
 from .rings import plot_design, plot_lags, plot_prediction, plot_robustness, plot_tongue
 from .sweeps import plot_sweep
@@ -24,6 +25,8 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
     "SweepResult": plot_sweep,
     "Robustness": plot_robustness,
     "Design": plot_design,
+    "Gait": plot_designed_gait,
+    "Switching": plot_switching,
     "PRC": plot_prc,
     "IPRC": plot_iprc,
     "Locking": plot_locking,

@@ -126,7 +126,8 @@ class PRC(Result):
         ``phase`` (0 at the target's event), the change of the perturbed interval ``shift_ms`` and of the next
         one ``second_shift_ms``, ``status``, ``error_ms``, and the ``lasting_shift_ms`` of the whole rhythm.
         The status is "ok", "extinguished" (for a lone neuron "event abolished"), or "switched" to a rhythm of
-        ``new_period_ms``. After so many ``cycles`` every event is within 2 % of a cycle of its final place.
+        ``new_period_ms`` and with each neuron's ``new_phase``. After so many ``cycles`` every event is within
+        2 % of a cycle of its final place.
     period
         Without the perturbation.
     """

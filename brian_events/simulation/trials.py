@@ -264,7 +264,8 @@ class Trial(Trials):
     keep_state
         Hand back the state at the end, as ``outcome.state``.
     recall
-        Make that state reach this far back, so that it can start a circuit with longer delays.
+        Make that state reach this far back, so that it can start a circuit with longer delays. If only
+        spike-triggered synapses have delays so far, it holds their spikes and no past voltages.
     tighter
         Divide the tolerance of each step by 20 so many times, and let the step adapt whatever ``run`` is
         told. Differences between nearby trials need 0 or more; -1 is enough for a search.

@@ -10,20 +10,15 @@ from brian_events import Burst, CircuitRhythm, Status
 from brian_events.experiment import from_ms, to_ms
 from brian_events.orbits.cycles import Cycle
 from brian_events.orbits.newton import Solution
-from brian_events.orbits.timing import events_of, first_event, lags_of, since_forcing
+from brian_events.orbits.timing import duty_cycle_of, events_of, first_event, lags_of, since_forcing
 
 from ..chains.shapes import Floats
 
 
-def _burst_columns(cycle: Cycle, cell: int, events: Floats, gap: float) -> dict[str, float]:
+def _burst_columns(cycle: Cycle, cell: int, events: Floats) -> dict[str, float]:
     if not len(events):
         return {"spikes_per_burst": np.nan, "duty_cycle": np.nan}
-    spikes = cycle.times[cycle.cells == cell]
-    intervals = np.diff(spikes, prepend=spikes[-1] - cycle.period)
-    return {
-        "spikes_per_burst": len(spikes) / len(events),
-        "duty_cycle": intervals[intervals <= gap].sum() / cycle.period,
-    }
+    return {"spikes_per_burst": cycle.counts[cell] / len(events), "duty_cycle": duty_cycle_of(cycle, cell)}
 
 
 def neuron_table(cycle: Cycle) -> pd.DataFrame:
@@ -40,7 +35,7 @@ def neuron_table(cycle: Cycle) -> pd.DataFrame:
         }
         row["status"] = Status.OSCILLATING if cycle.counts[cell] else Status.SILENT
         if isinstance(detector, Burst):
-            row |= _burst_columns(cycle, cell, events, to_ms(detector.gap))
+            row |= _burst_columns(cycle, cell, events)
         if cycle.inputs:
             row["onset_ms"] = float(since_forcing(cycle, first_event(cycle) + lag))
         rows.append(row)

@@ -55,9 +55,9 @@ def pattern_of(start: Start) -> Pattern:
     )
 
 
-def is_like(start: Start, cycle: Cycle) -> bool:
+def is_like(start: Start, cycle: Cycle, within: float = SAME_PATTERN) -> bool:
     """Whether an orbit is the rhythm that this start stands for."""
-    return mismatch_of(pattern_of(start), cycle) < SAME_PATTERN
+    return mismatch_of(pattern_of(start), cycle) < within
 
 
 def known_from(model: Model, start: Start | None) -> Known | None:

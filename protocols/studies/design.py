@@ -1,14 +1,14 @@
 """Find the parameter values that give a ring a chosen rhythm."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from brian2 import Quantity, get_dimensions, ms
 
-from brian_events import Design, NoRestingStateError, Pulse, Ring, RingRun, Spike, Status
+from brian_events import Design, NoRestingStateError, Pulse, Ring, Spike, Status, Stimulus
 from brian_events.experiment import (
     Protocol,
     Rounds,
@@ -22,20 +22,25 @@ from brian_events.experiment import (
     warn,
     with_values,
 )
+from brian_events.orbits.cycles import PARAMETER
+from brian_events.orbits.design import design
+from brian_events.orbits.fitting import Targets
+from brian_events.orbits.free_parameters import FreeParameters
 
-from ..chains.chain import Chain, Floats
+from ..chains.chain import Chain
 from ..chains.depth import deep_points
 from ..chains.responses import FEWEST_CYCLES, Periodic
 from ..ring import RingProtocol
-from .search import Search, search
+from .locking_range import LockingRangeProtocol
+from .sweep import Sweep
 
 _RULES = Periodic(max_cycles=256, tolerance=0.001)
-_PASSES = 5
+_GRID = 9  # values between the bounds, at which what can be reached is sampled
 
 
 @dataclass(frozen=True, eq=False)
 class DesignProtocol(Protocol[Design]):
-    """Solve for a parameter from spike-driven eDFs at the target period, and confirm by simulating the ring.
+    """Solve for one parameter of a ring, and confirm by simulation. `GaitProtocol` is the general form.
 
     Parameters
     ----------
@@ -50,7 +55,7 @@ class DesignProtocol(Protocol[Design]):
     shares
         Each node's delay as a share of the period, summing to 1. Without them, the nodes share one value.
     kick
-        The pulse that starts the ring and the chains.
+        The pulse that starts the ring.
     tolerance
         The error of the simulated period and delays, as a share of the period, that counts as confirmed.
 
@@ -80,8 +85,7 @@ class DesignProtocol(Protocol[Design]):
         )
         if len(self.bounds) != 2 or not self.bounds[0] < self.bounds[1]:
             raise ValueError("bounds must be two values, the lower one first.")
-        for bound in np.asarray(self.bounds):
-            self._ring_at(np.full(len(self._present()), bound))
+        self._free()
         checks.duration_ms("period", self.period)
         checks.positive("tolerance", checks.number("tolerance", self.tolerance))
         if self.shares is not None:
@@ -99,109 +103,49 @@ class DesignProtocol(Protocol[Design]):
     def _present(self) -> list[Quantity]:
         return [place.value for place in find_parameter(self.ring, self.parameter)]
 
-    def _ring_at(self, values: Floats) -> Ring:
-        """`values` are in SI, one for each node that has the parameter."""
-        names = [place.name for place in find_parameter(self.ring, self.parameter)]
-        return with_values(
-            self.ring, dict(zip(names, Quantity(values, dim=get_dimensions(self.bounds)), strict=True))
+    def _free(self) -> FreeParameters:
+        own = [place.name for place in find_parameter(self.ring, self.parameter)]
+        return FreeParameters.of(
+            self.ring, dict.fromkeys([self.parameter] if self.shares is None else own, self.bounds)
         )
-
-    def _simulated(self, ring: Ring) -> Rounds[RingRun]:
-        protocol = RingProtocol(ring, kick=self.kick)
-        trial = protocol.trials()
-        trial.traced = False
-        return protocol.analyze((yield trial))
-
-    def _delay(self, chain: Chain, failures: set[str]) -> Rounds[float]:
-        try:
-            chain.check()
-        except NoRestingStateError:
-            return np.nan
-        (point,) = yield from deep_points(chain, np.array([to_ms(self.period)]), _RULES)
-        failures.add(point.locking)
-        return point.onset
-
-    def _summed_delays(
-        self, nodes: Sequence[int], values: list[Floats], seen: set[str]
-    ) -> Rounds[list[float]]:
-        """For each set of values, the sum of these nodes' delays, each measured behind its own neighbours."""
-        rings = [self._ring_at(x) for x in values]
-        chains = [[Chain.around(ring[k], Spike.in_ring(ring, k, self.kick)) for k in nodes] for ring in rings]
-        distinct = list(dict.fromkeys(chain for row in chains for chain in row))
-        delays = dict(
-            zip(distinct, (yield from together([self._delay(c, seen) for c in distinct])), strict=True)
-        )
-        return [sum(delays[chain] for chain in row) for row in chains]
-
-    def _solve(self, seen: set[str]) -> Rounds[tuple[Floats, list[Search]]]:
-        (low, high), period = np.asarray(self.bounds), to_ms(self.period)
-        values = np.clip([float(x) for x in self._present()], low, high)
-        if self.shares is None:
-
-            def all_alike(tried: Floats) -> Rounds[list[float]]:
-                return self._summed_delays(
-                    range(len(self.ring)), [np.full(len(values), x) for x in tried], seen
-                )
-
-            found = yield from search(all_alike, low, high, period, values.mean())
-            return np.full(len(values), found.closest(period, values.mean())), [found]
-
-        def one_changed(node: int, tried: Floats) -> Rounds[list[float]]:
-            return self._summed_delays(
-                [node], [np.where(np.arange(len(values)) == node, x, values) for x in tried], seen
-            )
-
-        # A node's delay depends a little on the shape of its neighbour's spike, and so on that one's value.
-        targets = period * np.array(self.shares)
-        for _ in range(_PASSES):
-            searches = yield from together(
-                [
-                    search(partial(one_changed, k), low, high, targets[k], values[k])
-                    for k in range(len(values))
-                ]
-            )
-            before, values = (
-                values,
-                np.array([s.closest(t, x) for s, t, x in zip(searches, targets, values, strict=True)]),
-            )
-            if np.abs(values - before).max() <= 1e-5 * (high - low):
-                break
-        return values, searches
-
-    def _period_at(self, value: float) -> Rounds[float]:
-        try:
-            run = yield from self._simulated(self._ring_at(np.full(len(self._present()), value)))
-        except NoRestingStateError:
-            return np.nan
-        return run.findings["period_ms"]
-
-    def _periods(self, tried: Floats) -> Rounds[list[float]]:
-        return together([self._period_at(value) for value in tried])
 
     def size(self) -> Size:
         return Size(1, FEWEST_CYCLES * to_ms(self.period))
 
     def rounds(self) -> Rounds[Design]:
-        period, seen, places = to_ms(self.period), set[str](), find_parameter(self.ring, self.parameter)
-        values, searches = yield from self._solve(seen)
-        solved, nodes = (
-            all(s.root is not None for s in searches),
-            [int(x.owner.removeprefix("node")) for x in places],
+        period, free, places = to_ms(self.period), self._free(), find_parameter(self.ring, self.parameter)
+        phases = dict(enumerate(np.cumsum(self.shares[1:] if self.shares else []).tolist(), start=1))
+        targets = Targets(period, phases, {}, margin=0.0, one_wave=True)
+        found = yield from design(
+            free, targets, [Stimulus(pulse=self.kick)], [], lambda x: targets.distance(x) < self.tolerance / 2
         )
-        table = pd.DataFrame({"node": range(len(self.ring))})
-        quantities = Quantity(values, dim=get_dimensions(self.bounds))
-        name = column_name(places[0].parameter, get_dimensions(self.bounds))
-        table[name] = pd.Series(column_values(quantities) if solved else np.nan, index=nodes)
+        table, name = (
+            pd.DataFrame({"node": range(len(self.ring))}),
+            column_name(places[0].parameter, self.bounds.dim),
+        )
+        table[name] = np.nan
         if self.shares is not None:
             table["target_delay_ms"] = period * np.array(self.shares)
-            table[["min_delay_ms", "max_delay_ms"]] = [s.span() for s in searches]
-        if not solved:
-            return (yield from self._unreachable(table, Status.DIVERGED in seen))
+            spans = yield from together([self._delays_of(k, place.name) for k, place in enumerate(places)])
+            table[["min_delay_ms", "max_delay_ms"]] = spans
+        if found.orbit is None or targets.distance(found.orbit) > self.tolerance:
+            return (yield from self._unreachable(table))
+        solved = found.orbit.cycle.numbers[PARAMETER:]
+        values = Quantity(np.broadcast_to(solved, len(places)).copy(), dim=self.bounds.dim)
+        table[name] = pd.Series(
+            column_values(values), index=[int(x.owner.removeprefix("node")) for x in places]
+        )
+        return (
+            yield from self._confirmed(
+                table,
+                values,
+                with_values(self.ring, dict(zip([x.name for x in places], values, strict=True))),
+            )
+        )
 
-        ring = self._ring_at(values)
-        run = yield from self._simulated(ring)
-        table["simulated_delay_ms"] = run.table["delay_ms"]
-        table["error_ms"] = run.table["error_ms"]
+    def _confirmed(self, table: pd.DataFrame, values: Quantity, ring: Ring) -> Rounds[Design]:
+        run, period = (yield from RingProtocol(ring, kick=self.kick).perform()), to_ms(self.period)
+        table = table.assign(simulated_delay_ms=run.table["delay_ms"], error_ms=run.table["error_ms"])
         errors = [run.findings["period_ms"] - period]
         errors += [] if self.shares is None else list(table["simulated_delay_ms"] - table["target_delay_ms"])
         error = np.abs(errors).max() / period
@@ -216,34 +160,57 @@ class DesignProtocol(Protocol[Design]):
         return Design(
             table=table,
             status=verdict,
-            values=quantities,
+            values=values,
             ring=ring,
             period=run.period,
             reachable=None,
             notes=(note,),
         )
 
-    def _unreachable(self, table: pd.DataFrame, diverged: bool) -> Rounds[Design]:
+    def _grid(self) -> Quantity:
         low, high = np.asarray(self.bounds)
-        shortest, longest = (yield from search(self._periods, low, high, np.nan, low)).span()
+        return Quantity(np.linspace(low, high, _GRID), dim=self.bounds.dim)
+
+    def _delays_of(self, node: int, name: str) -> Rounds[tuple[float, float]]:
+        """The shortest and the longest over the grid, at the target period and behind its own neighbours."""
+        courses = []
+        for ring in (with_values(self.ring, {name: value}) for value in self._grid()):
+            with suppress(NoRestingStateError):
+                (chain := Chain.around(ring[node], Spike.in_ring(ring, node, self.kick))).check()
+                courses.append(deep_points(chain, np.array([to_ms(self.period)]), _RULES))
+        onsets = pd.Series([point.onset for (point,) in (yield from together(courses))], dtype=float)
+        return onsets.min(), onsets.max()
+
+    def _periods_in_reach(self) -> Rounds[pd.Series]:
+        """Of the stable rhythms with one value in every node."""
+        sweep = yield from Sweep(
+            RingProtocol(self.ring, kick=self.kick), {self.parameter: self._grid()}
+        ).perform()
+        for value, run in zip(self._grid(), sweep.results, strict=True):
+            if run is not None and run.period is not None:
+                ring = with_values(self.ring, {self.parameter: value})
+                found = yield from LockingRangeProtocol(ring, run, self.parameter, self.bounds).perform()
+                return pd.concat([sweep.table["period_ms"], found.table.get("period_ms")]).dropna()
+        return pd.Series(dtype=float)
+
+    def _unreachable(self, table: pd.DataFrame) -> Rounds[Design]:
+        periods = yield from self._periods_in_reach()
         note = f"With {self.parameter} from {self.bounds[0]!s} to {self.bounds[1]!s} in every node, "
         note += (
-            "the ring has no rhythm."
-            if np.isnan(shortest)
-            else f"periods run from {shortest:.5g} to {longest:.5g} ms."
+            f"periods run from {periods.min():.5g} to {periods.max():.5g} ms."
+            if len(periods)
+            else "no rhythm was found."
         )
         for row in table.itertuples() if self.shares is not None else ():
             if not row.min_delay_ms <= row.target_delay_ms <= row.max_delay_ms:
                 reach = f"reaches {row.min_delay_ms:.4g} to {row.max_delay_ms:.4g} ms"
                 reach = "does not lock" if np.isnan(row.min_delay_ms) else reach
                 note += f" Node {row.node} needs a delay of {row.target_delay_ms:.4g} ms, but {reach}."
-        if not diverged:
-            warn(f"No values give this rhythm. {note}")
-        reachable = None if np.isnan(shortest) else (shortest * ms, longest * ms)
-        verdict = Status.DIVERGED if diverged else Status.UNREACHABLE
+        warn(f"No values give this rhythm among those that were tried. {note}")
+        reachable = (periods.min() * ms, periods.max() * ms) if len(periods) else None
         return Design(
             table=table,
-            status=verdict,
+            status=Status.UNREACHABLE,
             values=None,
             ring=None,
             period=None,

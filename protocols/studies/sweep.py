@@ -15,6 +15,7 @@ from brian_events import (
     CircuitRun,
     Design,
     Entrainment,
+    Gait,
     NoRestingStateError,
     Orbit,
     Result,
@@ -36,7 +37,7 @@ from brian_events.experiment import (
     warn,
 )
 
-_ONE_ROW = (CircuitRun, Orbit, Stability, RingRun, Entrainment, Robustness, Design)
+_ONE_ROW = (CircuitRun, Orbit, Stability, RingRun, Entrainment, Robustness, Design, Gait)
 _CHECKED_AT_ONCE = 1000  # a larger sweep is checked when it runs, after the limit on its size
 
 

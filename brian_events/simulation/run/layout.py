@@ -71,6 +71,12 @@ def _kind(x: Input) -> InputKind:
     return InputKind(x.form, linked, linked and x.delay > 0 and x.form.is_graded, x.shaped)
 
 
+def _may_delay_a_voltage(wiring: Wiring) -> bool:
+    """Past voltages make a state very large. Where only spikes are delayed so far, it recalls those alone."""
+    graded = [x.delay for x in wiring.inputs if x.form.is_graded]
+    return any(graded) or (bool(graded) and not any(x.longest_delay for x in wiring.inputs))
+
+
 @lru_cache(maxsize=1024)
 def lay_out(wiring: Wiring, method: str) -> Layout:
     inputs: dict[InputKind, list[int]] = {}
@@ -80,7 +86,7 @@ def lay_out(wiring: Wiring, method: str) -> Layout:
     for index, cell in enumerate(wiring.cells):
         cells.setdefault((form_of(cell.neuron), cell.trigger), []).append(index)
     shared = frozenset(need for kind in inputs for need in kind.needs) - {"v"}
-    recalls_voltage = wiring.recall > 0 and any(kind.form.is_graded for kind in inputs)
+    recalls_voltage = wiring.recall > 0 and _may_delay_a_voltage(wiring)
     if recalls_voltage:
         shared |= {"history"}
 
