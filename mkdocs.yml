@@ -33,6 +33,7 @@ nav:
       - circuits.md
       - orbits.md
       - pyloric.md
+      - gaits.md
       - noise.md
       - sweeps.md
       - recordings.md

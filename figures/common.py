@@ -3,6 +3,7 @@
 import io
 import re
 from contextlib import redirect_stdout
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +32,12 @@ def stacked(name: str, tables: dict[Any, Any]) -> pd.DataFrame:
     return pd.concat(tables, names=[name]).reset_index(level=0)
 
 
+@cache
 def names_after(page: str, blocks: int | None = None) -> dict[str, Any]:
-    """Run the examples of a page of the manual, so that its picture shows what its code gives."""
+    """Run the first examples of a page of the manual, so that its pictures show what its code gives."""
     text = (Path(__file__).parents[1] / "docs" / page).read_text("utf-8")
-    names: dict[str, Any] = {}
+    examples = re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[:blocks]
+    names = dict(names_after(page, len(examples) - 1)) if len(examples) > 1 else {}
     with redirect_stdout(io.StringIO()):
-        for code in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[:blocks]:
-            exec(code, names)
+        exec(examples[-1], names)
     return names

@@ -22,7 +22,7 @@ from brian_events.experiment import (
     warn,
 )
 from brian_events.orbits.cycles import PARAMETER, NoOrbit, attempt
-from brian_events.orbits.design import Designed, design
+from brian_events.orbits.design import AT_BOUND, Designed, design
 from brian_events.orbits.fitting import Slopes, Targets
 from brian_events.orbits.free_parameters import FreeParameters, Key, names_in
 from brian_events.orbits.newton import Solution
@@ -33,7 +33,6 @@ from .orbit import OrbitProtocol, check_request, forcing_and_kicks
 from .rhythms.reading import rhythm_of
 from .rhythms.starts import Start, is_like, state_from
 
-_AT_BOUND = 1e-3  # of the span
 _SAME_GAIT = 0.01  # of the cycle, between the designed orbit and where a run from rest ends
 _CYCLES_FROM_REST = 500
 
@@ -260,4 +259,4 @@ def _parameter_table(free: FreeParameters, values: np.ndarray) -> pd.DataFrame:
     ]
     table.insert(0, "parameter", names)
     setting = free.setting_of(values)
-    return table.assign(bound=np.select([setting < _AT_BOUND, setting > 1 - _AT_BOUND], ["low", "high"], ""))
+    return table.assign(bound=np.select([setting < AT_BOUND, setting > 1 - AT_BOUND], ["low", "high"], ""))

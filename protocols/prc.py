@@ -29,12 +29,13 @@ from brian_events.orbits.newton import Solution
 from brian_events.orbits.timing import events_of, first_event, lags_of
 
 from .chains.chain import check_perturbation, perturbing
-from .circuit import as_stimuli, longest_run
+from .circuit import as_stimuli
 from .orbit import check_request, first_orbit, forcing_and_kicks
 from .rhythms.settling import going_on
 from .rhythms.starts import Start, as_pilots
 
-_FIRST_CYCLES, _MOST_CYCLES = 13, 2000  # after the perturbation
+_FIRST_CYCLES, _MOST_CYCLES = 13, 300  # after the perturbation; an orbit that forgets slowly gets more
+_DECAYS = 30  # by a factor of e each, which it gets time for
 _SAME_RHYTHM = 0.005  # of the period
 _RETURNED = 0.02  # of the cycle: lags this near the orbit's are back for good
 _COLUMNS = [
@@ -184,7 +185,7 @@ class PRCProtocol(Protocol[PRC]):
             stimuli,
             (zero + _FIRST_CYCLES * period) * ms,
             until=response.verdict,
-            max_duration=max(min(longest_run(probe), _MOST_CYCLES * period), 4 * _FIRST_CYCLES * period) * ms,
+            max_duration=max(_MOST_CYCLES, _DECAYS / (1 - orbit.multipliers.largest)) * period * ms,
             state=orbit.cycle.start,
             traced=False,
         )
@@ -232,7 +233,7 @@ class _Response:
         if found.status in (Status.DIED, Status.SUBTHRESHOLD):
             return Verdict(Status.EXTINGUISHED)
         if found.status not in (Status.OSCILLATING, Status.TONIC):
-            return Verdict(found.status)
+            return Verdict(Status.NO_PERIOD if found.status == Status.IRREGULAR else found.status)
         if not self._is_the_orbit(found):
             return Verdict(Status.SWITCHED, found.times_ms[:1], found.remaining_ms, details=found)
         shifts, cycle = self._shifts(run), self.orbit.cycle

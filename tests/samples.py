@@ -12,6 +12,7 @@ from filelock import FileLock
 from brian_events import (
     HodgkinHuxley,
     Modulation,
+    Perturbation,
     Pulse,
     Recording,
     Spike,
@@ -28,6 +29,7 @@ from protocols import (
     EDFProtocol,
     EntrainmentProtocol,
     EPRCProtocol,
+    GaitProtocol,
     IPRCProtocol,
     LockingProtocol,
     LockingRangeProtocol,
@@ -40,6 +42,7 @@ from protocols import (
     StabilityProtocol,
     StimulusProtocol,
     Sweep,
+    SwitchingProtocol,
     TongueProtocol,
 )
 
@@ -49,6 +52,7 @@ from .experiment.own_protocols import PairedPulse
 
 _RING, _INPUTS = ring_of("IIII"), 100 * np.arange(6) * ms
 _PAIR = CIRCUITS["ring I-I, delays 1.3 and 2.71"]
+_HALVES = CIRCUITS["half-centres, inhibitory link 0.2"]
 MAKERS = {
     "edf": lambda: EDFProtocol(INH, [20, 28, 40, 51] * ms).run(),
     "edf_traces": lambda: EDFProtocol(EXC, [15.5] * ms, Spike([EXC] * 2)).run(traces=True),
@@ -61,6 +65,17 @@ MAKERS = {
     "sweep": lambda: Sweep(EDFProtocol(QUICK, [200] * ms), tau=[8, 10] * ms).run(),
     "robustness": lambda: RobustnessProtocol(_RING, {"g_max": 0.01}, rings=3).run(),
     "design": lambda: DesignProtocol(_RING, "tau_decay", [1, 1.5] * ms, 56 * ms).run(),
+    "gait": lambda: GaitProtocol(
+        ring_of("II"), {"tau_decay": [0.8, 1.5] * ms}, 26 * ms, phases={1: 0.5}
+    ).run(),
+    "switching": lambda: SwitchingProtocol(
+        _HALVES[0],
+        Perturbation.inhibitory(),
+        [1, 2] * MS_CM2,
+        [0.5, 0.925],
+        targets=["b0"],
+        stimuli=_HALVES[1],
+    ).run(),
     "stimulus": lambda: StimulusProtocol(INH, [0, 30] * ms).run(),
     "circuit": lambda: CircuitProtocol(*_PAIR).run(),
     "circuit_prediction": lambda: PredictionProtocol(_PAIR[0], [27, 28, 29, 30] * ms).run(),

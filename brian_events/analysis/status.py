@@ -97,6 +97,11 @@ class Status(StrEnum):
     )
 
     SWITCHED = "switched", "The perturbation took the circuit to another rhythm.", "See new_period_ms."
+    NO_PERIOD = (
+        "no period",
+        "After the perturbation the events no longer repeat.",
+        "Run it with CircuitProtocol.",
+    )
     NO_CURRENT = "no input current", "The neuron has no input for a charge.", "Name one, as in current='I'."
 
     # A circuit left to itself

@@ -169,10 +169,12 @@ def distance(a: Cycle, b: Cycle) -> float:
     else:
         rarest = a.cells == min(set(a.cells.tolist()), key=a.counts.__getitem__)
         shifts = b.times[rarest] / b.period - a.times[rarest][0] / a.period
-    apart = wrapped(np.subtract.outer(a.times / a.period, b.times / b.period), 1.0)
-    other_cell = np.not_equal.outer(a.cells, b.cells)
-    gaps = np.abs(wrapped(apart + shifts[:, None, None], 1.0)) + other_cell
-    return max(stretch, float(np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1).min()))
+    gaps = np.zeros(len(shifts))
+    for cell in set(a.cells.tolist()):
+        apart = np.subtract.outer(a.times[a.cells == cell] / a.period, b.times[b.cells == cell] / b.period)
+        own = np.abs(wrapped(apart + shifts[:, None, None], 1.0))
+        gaps = np.maximum(gaps, np.maximum(own.min(axis=1), own.min(axis=2)).max(axis=1))
+    return max(stretch, float(gaps.min()))
 
 
 def own_repeats(cycle: Cycle, within: float) -> int:

@@ -9,7 +9,7 @@ from brian2 import ms
 from ..base.units import Floats
 from ..experiment import Outcome, Rounds, State, together
 from ..models.stimuli import Current, Stimulus
-from .cycles import NoOrbit, attempt, stretches
+from .cycles import PARAMETER, NoOrbit, attempt, stretches
 from .fitting import Targets, fitted
 from .free_parameters import FreeParameters
 from .guesses import NEARLY_REPEATS, going_on, near_return, orbit_ahead
@@ -18,8 +18,10 @@ from .patterns import drives_at, opened
 from .starts import NEVER, last_stimulus
 
 _BATCHES = (8, 16, 32)  # settings that are tried together, after the given one
-_FITS = 2  # from each batch
-_CYCLES = 10  # of a first run: enough to see where it is heading
+AT_BOUND = 0.01  # of the span; the optimiser stays inside its bounds, and only comes near them
+_CLOSINGS, _FITS = 6, 2  # from each batch: runs that are closed as orbits, and orbits that are fitted
+_NEWTON_STEPS = 6
+_CYCLES = 16  # of a first run: enough to see where it is heading
 _FOR_SILENCE = 0.1  # cycles of miss that a neuron without spikes counts for, since it is seldom wanted
 
 
@@ -83,6 +85,17 @@ def _batches(free: FreeParameters) -> list[Floats]:
     return [free.given_setting[None], *np.split(spread, np.cumsum(_BATCHES))[:-1]]
 
 
+def _partly_like(batch: Floats, best: Floats, given: Floats) -> Floats:
+    """Half of the settings keep most of the best or the given one, since few at random have a rhythm.
+
+    What lay at a bound in the best is drawn anew. A phase wraps round, so the far end of that range may do.
+    """
+    random, is_bound = np.random.default_rng(len(batch)), (best < AT_BOUND) | (best > 1 - AT_BOUND)
+    drawn = is_bound if is_bound.any() else random.random(batch.shape) < 0.5
+    rows = np.arange(len(batch))[:, None]
+    return np.where(drawn | (rows % 2 == 1), batch, np.where(rows % 8 == 6, best, given))
+
+
 def design(
     free: FreeParameters,
     targets: Targets,
@@ -90,21 +103,23 @@ def design(
     known: list[State],
     is_met: Callable[[Solution], bool],
 ) -> Rounds[Designed]:
-    closest, settings, fits = list[Solution](), 0, 0
+    closest, settings = list[Solution](), 0
     for batch in _batches(free):
+        if closest:
+            best = free.setting_of(min(closest, key=targets.distance).cycle.numbers[PARAMETER:])
+            batch = _partly_like(batch, best, free.given_setting)
         courses = [attempt(_candidates(free, x, targets, kicks, known, k)) for k, x in enumerate(batch)]
         found = [x for some in (yield from together(courses)) if not isinstance(some, NoOrbit) for x in some]
-        settings += len(batch)
-        for candidate in sorted(found, key=lambda x: x.distance)[:_FITS]:
+        settings, before = settings + len(batch), len(closest)
+        for candidate in sorted(found, key=lambda x: x.distance)[:_CLOSINGS]:
             orbit = yield from attempt(
-                orbit_ahead(
-                    free.system, candidate.values, candidate.run, lambda *_: True, doublings=3, newton_steps=6
-                )
+                orbit_ahead(free.system, candidate.values, candidate.run, lambda *_: True, 2, _NEWTON_STEPS)
             )
             if isinstance(orbit, NoOrbit) or targets.misses(orbit.cycle) is None:
                 continue
-            orbit, fits = (yield from fitted(orbit, free, targets)), fits + 1
-            if is_met(orbit):
-                return Designed(orbit, settings, fits)
-            closest.append(orbit.without_linearisation())
-    return Designed(min(closest, key=targets.distance, default=None), settings, fits)
+            closest.append((yield from fitted(orbit, free, targets)).without_linearisation())
+            if is_met(closest[-1]):
+                return Designed(closest[-1], settings, len(closest))
+            if len(closest) == before + _FITS:
+                break
+    return Designed(min(closest, key=targets.distance, default=None), settings, len(closest))

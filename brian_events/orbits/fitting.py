@@ -11,7 +11,7 @@ from ..experiment import Rounds, together
 from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit, attempt
 from .free_parameters import FreeParameters
 from .guesses import going_on, orbit_ahead
-from .newton import Solution, close, conditions_on
+from .newton import Solution, conditions_on, orbit_near
 from .optimiser import least_squares
 from .return_map import ROUGH, Change, Linearisation, linearise
 from .timing import duty_cycle_of, events_of
@@ -19,8 +19,9 @@ from .timing import duty_cycle_of, events_of
 # First the given values pull, which finds the nearest of the settings that fit. Then they hardly do, which
 # removes the miss that their pull has left. Each is a miss in cycles that weighs as much as a whole span.
 _PULLS = (0.02, 1e-4)
+_HOPELESS = 0.04  # of the cycle; a larger miss is not the pull's doing
 _MET = 2e-5  # of the cycle; a smaller miss is below the run's accuracy
-_MOST_TRIES = 15  # settings, under each pull
+_MOST_TRIES = 30  # settings, under each pull
 _NEWTON_STEPS, _SETTLING_CYCLES = 6, 8
 _CUSHION = 1.1  # the multiplier is pushed a little further than the margin asks
 _WEIGHT_OF_STABILITY = 0.2  # a miss in cycles, for each unit of the multiplier
@@ -124,7 +125,8 @@ class _Fit:
         step, old = setting - self._setting(self.current), self.current.cycle
         if self.slopes is None or np.abs(step).max() < _SMALL:
             return self.current
-        found = yield from attempt(close(self.slopes.predicted(step), (PERIOD,), None, _NEWTON_STEPS))
+        guess = self.slopes.predicted(step)
+        found = yield from attempt(orbit_near(guess, _NEWTON_STEPS))
         if isinstance(found, Solution):
             return found
         values, duration = self.free.values_at(setting).tolist(), np.array([_SETTLING_CYCLES * old.period])
@@ -179,12 +181,13 @@ class _Fit:
                 self.jacobian,
                 self._setting(self.current),
                 bounds=(0, 1),
-                method="dogbox",
                 ftol=precision,
                 xtol=precision * self.pull / _PULLS[0],
                 gtol=None,
                 max_nfev=_MOST_TRIES,
             )
+            if self.targets.distance(self.current) > _HOPELESS:
+                break
             self.anchor = self._setting(self.current)
         return self.current
 

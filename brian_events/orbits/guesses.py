@@ -15,6 +15,7 @@ from .sections import moved_on
 
 NEARLY_REPEATS = 0.25  # the largest miss from which Newton's method is tried
 _MOST_INPUTS = 16  # periods of the forcing in one cycle
+_MOST_SPIKES = 100  # of the rarest neuron in one cycle; any long run nearly repeats after more
 _CANDIDATES = 3  # periods that one neuron suggests, and on which all are then tested
 _JITTER = 1e-4  # a smaller miss counts as none, so that the shortest of several exact periods wins
 ARRIVED = 0.01  # of the cycle: a run this close to a stable orbit is taken to be on its way there
@@ -48,7 +49,7 @@ def near_return(system: System, parameters: Sequence[float], run: Outcome) -> Re
     if forcing:
         periods = forcing_period(forcing) * np.arange(1, _MOST_INPUTS + 1)
     else:
-        periods = rarest[-1] - rarest[-2::-1]
+        periods = (rarest[-1] - rarest[-2::-1])[:_MOST_SPIKES]
     periods = periods[periods <= duration / 2]
     if not len(periods):
         return None

@@ -66,7 +66,7 @@ def test_a_built_in_protocol_uses_the_public_api_alone(path):
                 assert node.module in PUBLIC
                 assert {x.name for x in node.names} <= set(import_module(node.module).__all__)
         elif isinstance(node, ast.Attribute) and node.attr.startswith("_") and not node.attr.endswith("__"):
-            assert ast.unparse(node.value) in ("self", "cls")
+            assert node.attr == "_replace" or ast.unparse(node.value) in ("self", "cls")
 
 
 def test_no_new_name_is_hidden_by_a_star_import_of_brian2():

@@ -95,9 +95,9 @@ def test_bursts_have_a_duty_cycle():
 
 def test_rings_that_do_not_lock_have_no_period():
     circuit = Circuit.from_rings({"a": ring_of("II"), "b": ring_of("III")})
-    with pytest.warns(ResultWarning, match="no steady period"):
-        run = CircuitProtocol(circuit, [Stimulus("a0"), Stimulus("b0")], max_duration=4000 * ms).run()
-    assert (run.status, run.period, run.lags["b0"]) == ("irregular", None, None)
+    run = CircuitProtocol(circuit, [Stimulus("a0"), Stimulus("b0")], max_duration=4000 * ms).run()
+    assert (run.status, run.period, run.lags["b0"]) == ("drifting", None, None)
+    assert run.table["mean_period_ms"][0] == pytest.approx(25.49259, abs=0.001)
 
 
 def test_sweeps_robustness_export_and_forcing_work_on_circuits(tmp_path):

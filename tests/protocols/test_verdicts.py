@@ -101,7 +101,7 @@ def test_time_order_and_names_do_not_matter(seed):
 def test_a_search_among_periods_of_a_minute():
     circuits = [random_circuit(1, unit, "abc", range(3)) for unit in (10 * ms, 30_000 * ms)]
     fast, slow = (
-        PredictionProtocol(x, [1, 10] * unit, starts=8).run()
+        PredictionProtocol(x, [1, 30] * unit, starts=8).run()
         for x, unit in zip(circuits, [10, 30_000] * ms, strict=True)
     )
     assert in_ms(slow[0].period) / 3000 == pytest.approx(in_ms(fast[0].period), abs=0.001)

@@ -15,6 +15,7 @@ _WINDOWS = 6  # cycles; in a shorter run the windows from which drift is told do
 _SCATTER = 4  # times a step's tolerance and the period: what the choice of steps does to an interval
 _ALIKE = 1e-4  # of the period, between two pauses that count as equally long
 _DYING_OUT = 0.8  # a swing of the intervals that shrinks to this within a quarter of the run is a transient
+_UNCHANGED = 100  # times as large as any change of the pace
 _SLIPPED = 1.5  # cycles; further than a lag can wander while two neurons keep pace
 
 
@@ -127,7 +128,12 @@ def _slips(a: Floats, b: Floats) -> bool:
         return False
     pace, steps = np.diff(cycles_of_b).mean(), np.arange(len(cycles_of_b))
     ratios = [round(pace * m) / m for m in range(1, 5)]
-    return all(np.ptp(cycles_of_b - ratio * steps) > _SLIPPED * max(ratio, 1) for ratio in ratios)
+    if all(np.ptp(cycles_of_b - ratio * steps) > _SLIPPED * max(ratio, 1) for ratio in ratios):
+        return True
+    # A slip need not be awaited where the paces differ and do not change at all.
+    return bool(
+        min(abs(pace - ratio) for ratio in ratios) > _UNCHANGED * max(np.ptp(np.diff(cycles_of_b)), 1e-6)
+    )
 
 
 def _without_a_period(events: list[Floats], run: Run, tolerance: float) -> Verdict:

@@ -20,6 +20,7 @@ from .layout import Layout
 
 _SPACING = 0.0125  # ms between a state's past voltages; a spline through them is right to about 0.001 mV
 _SAMPLES_PER_TIME_CONSTANT = 8  # at the least, for a faster model
+_FINEST_SPACING = _SPACING / 32  # enough for a period of 1 ms
 _SPARE_SAMPLES = 4  # beyond the longest delay, since a cubic needs points on either side
 
 
@@ -50,7 +51,7 @@ def _spacing(job: Job) -> float:
         return _SPACING
     if job.plan.states and job.plan.states[0].past.size:
         return job.plan.states[0].spacing_ms
-    return min(_SPACING, job.plan.wiring.fastest_ms / _SAMPLES_PER_TIME_CONSTANT)
+    return float(np.clip(job.plan.wiring.fastest_ms / _SAMPLES_PER_TIME_CONSTANT, _FINEST_SPACING, _SPACING))
 
 
 def history_length(job: Job) -> int:
