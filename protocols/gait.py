@@ -70,7 +70,7 @@ class GaitProtocol(Protocol[Gait]):
     >>> ring, bounds = Ring([Node(Synapse.inhibitory())] * 3), [0.5, 3] * ms
     >>> free = {f"node{k}.tau_decay": bounds for k in range(3)}
     >>> gait = GaitProtocol(ring, free, period=42 * ms, phases={1: 0.3, 2: 0.65}).run()
-    >>> gait.status, gait.table["found"].round(3).tolist()
+    >>> gait.status, gait.table["found"].round(2).tolist()
     ('ok', [42.0, 0.3, 0.65])
     """
 
@@ -127,7 +127,13 @@ class GaitProtocol(Protocol[Gait]):
                 raise ValueError(
                     f"duty_cycles names {name!r}, which has no bursts; give it a Burst detector."
                 )
-        return Targets(checks.duration_ms("period", self.period), phases, duty_cycles, float(self.margin))
+        return Targets(
+            checks.duration_ms("period", self.period),
+            phases,
+            duty_cycles,
+            float(self.margin),
+            float(self.tolerance),
+        )
 
     def size(self) -> Size:
         return Size(1, 0.0)  # its runs last as long as the rhythm needs

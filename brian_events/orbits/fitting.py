@@ -17,10 +17,11 @@ from .return_map import ROUGH, Change, Linearisation, linearise
 from .timing import duty_cycle_of, events_of
 
 # First the given values pull, which finds the nearest of the settings that fit. Then they hardly do, which
-# removes the miss that their pull has left. Each is a miss in cycles that weighs as much as a whole span.
-_PULLS = (0.02, 1e-4)
+# removes the miss that their pull has left. The first is a share of the targets' weakest slope: with less,
+# the optimiser would crawl along the curved valley of the settings that fit.
+_FIRST_PULL, _LAST_PULL = 0.3, 1e-4
 _HOPELESS = 0.04  # of the cycle; a larger miss is not the pull's doing
-_MET = 2e-5  # of the cycle; a smaller miss is below the run's accuracy
+_WELL_WITHIN = 0.1  # of the tolerance, at which a fit stops
 _MOST_TRIES = 30  # settings, under each pull
 _NEWTON_STEPS, _SETTLING_CYCLES = 6, 8
 _CUSHION = 1.1  # the multiplier is pushed a little further than the margin asks
@@ -36,6 +37,7 @@ class Targets:
     phases: Mapping[int, float]
     duty_cycles: Mapping[int, float]
     margin: float  # below 1, of the largest multiplier
+    tolerance: float  # of the cycle
     one_wave: bool = False  # whether the lags must go round a ring just once
 
     @property
@@ -143,7 +145,7 @@ class _Fit:
         if isinstance(found, NoOrbit) or (misses := self.targets.misses(found.cycle)) is None:
             return np.full(len(self.targets.wanted) + 1 + len(setting), np.nan)
         self.tried = found
-        if self.pull == _PULLS[-1] and self.targets.distance(found) < _MET:
+        if self.pull == _LAST_PULL and self.targets.distance(found) < _WELL_WITHIN * self.targets.tolerance:
             self.current = found
             return None
         return np.concatenate(
@@ -172,23 +174,22 @@ class _Fit:
         changes = [x.multipliers.largest - here if isinstance(x, Solution) else 0.0 for x in beside]
         return _WEIGHT_OF_STABILITY * np.array(changes) / steps
 
+    def _pulled(self, pull: float, anchor: Floats, precision: float) -> Rounds[None]:
+        self.pull, self.anchor, start = pull, anchor, self._setting(self.current)
+        limits = {"ftol": precision, "xtol": precision**2, "gtol": None, "max_nfev": _MOST_TRIES}
+        return least_squares(self.residuals, self.jacobian, start, bounds=(0, 1), **limits)
+
     def run(self) -> Rounds[Solution]:
-        self.anchor = self.free.given_setting
-        for self.pull in _PULLS:
-            precision = 0.03 if self.pull == _PULLS[0] else 1e-3
-            yield from least_squares(
-                self.residuals,
-                self.jacobian,
-                self._setting(self.current),
-                bounds=(0, 1),
-                ftol=precision,
-                xtol=precision * self.pull / _PULLS[0],
-                gtol=None,
-                max_nfev=_MOST_TRIES,
-            )
-            if self.targets.distance(self.current) > _HOPELESS:
-                break
-            self.anchor = self._setting(self.current)
+        slopes = yield from attempt(Slopes.of(self.current.cycle, self.free))
+        if isinstance(slopes, NoOrbit):
+            return self.current
+        self.slopes = slopes
+        if len(self.free.keys) > len(self.targets.wanted):
+            weakest = float(np.linalg.norm(slopes.of_misses(self.targets), -2))
+            yield from self._pulled(_FIRST_PULL * weakest + 2 * _LAST_PULL, self.free.given_setting, 0.05)
+            if self.targets.distance(self.current) > _HOPELESS + self.pull:
+                return self.current
+        yield from self._pulled(_LAST_PULL, self._setting(self.current), 1e-3)
         return self.current
 
 

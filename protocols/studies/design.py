@@ -115,7 +115,7 @@ class DesignProtocol(Protocol[Design]):
     def rounds(self) -> Rounds[Design]:
         period, free, places = to_ms(self.period), self._free(), find_parameter(self.ring, self.parameter)
         phases = dict(enumerate(np.cumsum(self.shares[1:] if self.shares else []).tolist(), start=1))
-        targets = Targets(period, phases, {}, margin=0.0, one_wave=True)
+        targets = Targets(period, phases, {}, margin=0.0, tolerance=self.tolerance / 10, one_wave=True)
         found = yield from design(
             free, targets, [Stimulus(pulse=self.kick)], [], lambda x: targets.distance(x) < self.tolerance / 2
         )

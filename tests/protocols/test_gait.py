@@ -61,7 +61,7 @@ def test_two_half_centres(phase):
     run = CircuitProtocol(gait.circuit, start=gait.orbit).run()
     assert (gait.status, in_ms(run.period) / 27) == ("ok", pytest.approx(1, abs=0.002))
     assert run.lags["b0"] / run.period == pytest.approx(phase, abs=0.002)
-    assert len({x.synapse.parameters["tau_decay"].item() for x in gait.circuit.connections[:2]}) == 1
+    assert len({float(x.synapse.parameters["tau_decay"]) for x in gait.circuit.connections[:2]}) == 1
 
 
 def test_a_margin_is_kept():
