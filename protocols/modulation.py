@@ -166,7 +166,6 @@ class ModulationProtocol(Protocol[ModulatedRun]):
                 notes += ["Where no stable rhythm was found for a setting, its prediction is NaN."] * bool(
                     table["predicted_period_ms"].isna().any()
                 )
-        lives = len(table) and run.duration_ms - run.events_ms[0][-1] < 2 * table["period_ms"].tail(3).max()
         forcing = (
             []
             if self.perturbation is None
@@ -175,7 +174,7 @@ class ModulationProtocol(Protocol[ModulatedRun]):
         tables = circuit_tables(self.circuit, run, forcing)
         return ModulatedRun(
             table=table,
-            status=failed or (Status.OSCILLATING if lives else Status.DIED),
+            status=failed or _ending(run),
             notes=tuple(notes),
             **tables,
         )
@@ -263,3 +262,11 @@ class ModulationProtocol(Protocol[ModulatedRun]):
             ),
             default=nothing,
         )
+
+
+def _ending(run: Outcome) -> Status:
+    """It oscillates if some neuron's last event came no longer ago than twice its last intervals."""
+    for events in (x for x in run.events_ms if len(x) > 1):
+        if run.duration_ms - events[-1] < 2 * np.diff(events[-4:]).max():
+            return Status.OSCILLATING
+    return Status.DIED if run.at_rest else Status.ACTIVE

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import brian2
 import numpy as np
 from brian2 import Network, NeuronGroup, Quantity, Subgroup, Synapses
+from brian2.core.variables import Subexpression
 
 from ..base import checks
 from ..base.errors import warn
@@ -22,6 +23,7 @@ _MONITORS = (brian2.EventMonitor, brian2.StateMonitor, brian2.PopulationRateMoni
 _NEVER_REACHED = 1e30  # as the level of a neuron without a threshold, which so has no events, as in Brian2
 # Brian2's names for where a neuron or a synapse stands. They become parameters with this prefix.
 _PLACES, _PREFIX = ("i", "j", "N", "N_pre", "N_post", "N_incoming", "N_outgoing"), "brian_"
+_STATE = "differential equation"
 
 
 class Link(NamedTuple):
@@ -32,8 +34,8 @@ class Link(NamedTuple):
 
 def _objects_in(given: Any) -> list[Any]:
     """A network's in the order of their names, since it keeps no other."""
-    if isinstance(given, Network):
-        return sorted(given.objects, key=lambda x: x.name)
+    if isinstance(given, Network | set):
+        return sorted(getattr(given, "objects", given), key=lambda x: x.name)
     if isinstance(given, brian2.BrianObject):
         return [given]
     example = "a Brian2 Network, or a list of its groups and Synapses"
@@ -88,78 +90,61 @@ class _Reader:
     def note_sum(self, group: Any, name: str, neurons: slice) -> None:
         self.summed.setdefault((group.id, name), np.zeros(len(group), dtype=bool))[neurons] = True
 
-    def synapse_text(self, synapses: Synapses) -> tuple[str, list[str]]:
-        """Its equations, which Brian2 keeps in three places, and the names of its own variables."""
-        lines = {
-            name: line
-            for equations in (synapses.equations, synapses.event_driven or {})
-            for name, line in equations.items()
-        }
-        if linked := [name for name, line in lines.items() if "linked" in line.flags]:
-            raise ValueError(
-                f"{synapses.name!r} has the linked variable {linked[0]!r}; read it as x_pre or x_post."
-            )
-        text = [eq.line_of(name, line) for name, line in lines.items()]
+    def synapse_text(self, synapses: Synapses) -> str:
+        """Its equations, with the summed ones that Brian2 keeps apart."""
+        text = [eq.line_of(name, line) for name, line in _lines_of(synapses).items()]
         for name, updater in synapses.summed_updaters.items():
-            side, plain = name.rpartition("_")[2], name.rpartition("_")[0]
-            self.note_sum(self.side(synapses, side)[0], plain, self.side(synapses, side)[1])
+            plain, _, side = name.rpartition("_")
+            group, neurons = self.side(synapses, side)
+            self.note_sum(group, plain, neurons)
             expression = " ".join(str(updater.expression).split())
             text.append(f"{name} = {expression} : {declaration(updater.target_var.dim)} (summed)")
-        return "\n".join(text), list(lines)
+        return "\n".join(text)
+
+    def note_writes(self, synapses: Synapses, names: set[str]) -> bool:
+        """Whether any of these names, which its pathways change, is a neuron's."""
+        for side in ("pre", "post"):
+            group = self.side(synapses, side)[0]
+            self.written |= {(group.id, x.removesuffix(f"_{side}")) for x in names if x.endswith(f"_{side}")}
+        return any(x.endswith(("_pre", "_post")) for x in names)
 
     def links_of(self, synapses: Synapses) -> list[Link]:
-        _check_pathways(synapses)
-        (source, _), (target, _) = (self.side(synapses, side) for side in ("pre", "post"))
-        text, own = self.synapse_text(synapses)
-        code = {x.objname: x.code for x in synapses._pathways if x.active}
-        used = names_used(text, code.values())
-        places = {name: _PREFIX + name for name in _PLACES if name in used}
+        source, target = (self.side(synapses, side)[0] for side in ("pre", "post"))
+        _check_pathways(synapses, source, target)
+        text, lines = self.synapse_text(synapses), _lines_of(synapses)
+        pathways = [x for x in synapses._pathways if x.active]
+        used = names_used(text, [x.code for x in pathways])
+
         # Brian2 takes a name without an ending to be the target's, and has no special I_syn.
-        names = {name: f"{name}_post" for name in target.equations.names - set(own)} | places
-        names |= {name: f"own_{name}" for name in own if name in (CURRENT, "v")}
-        text = eq.renamed_equations(text, names)
-        code = {name: eq.renamed(statements, names) for name, statements in code.items()}
-        written = {x for statements in code.values() for x in eq.assigned_in(statements)}
-        for group, suffix in ((source, "_pre"), (target, "_post")):
-            self.written |= {(group.id, x.removesuffix(suffix)) for x in written if x.endswith(suffix)}
-        if not (synapses.summed_updaters or any(x.endswith(("_pre", "_post")) for x in written - set(own))):
+        names = {name: f"{name}_post" for name in target.equations.names - set(lines)}
+        names |= {name: _PREFIX + name for name in _PLACES if name in used}
+        names |= {name: f"own_{name}" for name in lines if name in (CURRENT, "v")}
+        text, code = eq.renamed_equations(text, names), {x: eq.renamed(x.code, names) for x in pathways}
+        written = {name for statements in code.values() for name in eq.assigned_in(statements)}
+        if not (self.note_writes(synapses, written - set(lines)) or synapses.summed_updaters):
             return []  # it acts on no neuron
-        of_neurons = {f"{x}_pre" for x in source.equations.names} | {
-            f"{x}_post" for x in target.equations.names
-        }
-        constants = constants_in(used - {*own, *names, *written, *of_neurons}, synapses, self.scope)
-        pathways = {
-            argument: {
-                x.objname: code[x.objname] for x in synapses._pathways if x.active and x.prepost == side
-            }
-            for argument, side in (("on_pre", "pre"), ("on_post", "post"))
-        }
-        if pathways["on_pre"]:
-            _check_fires_once(source, synapses)
-        if pathways["on_post"]:
-            _check_fires_once(target, synapses)
-        kinds = {
-            name: line
-            for eqs in (synapses.equations, synapses.event_driven or {})
-            for name, line in eqs.items()
-        }
-        values = {name: all_values(synapses, name) for name in own if kinds[name].type != "subexpression"}
-        values |= {name: _places_of(synapses, name) for name in places}
-        states = {name for name in own if kinds[name].type == "differential equation"}
-        delays = {x.objname: all_values(x, "delay") for x in synapses._pathways if x.active}
+
+        constants = constants_in(used - {*lines, *names, *written}, synapses, self.scope)
+        on_pre, on_post = (
+            {x.objname: code[x] for x in code if x.prepost == side} for side in ("pre", "post")
+        )
+        parameters = _columns(synapses, lines, "parameter")
+        parameters |= {name: _places_of(synapses, name) for name in _PLACES if name in used}
+        start, delays = (
+            _columns(synapses, lines, _STATE),
+            {x.objname: all_values(x, "delay") for x in pathways},
+        )
         ends = [np.asarray(all_values(synapses, f"_synaptic_{side}"), dtype=int) for side in ("pre", "post")]
         links = []
         for k, (pre, post) in enumerate(zip(*ends, strict=True)):
-            own_values = {names.get(name, name): x[k % len(x)] for name, x in values.items()}
-            start = {names.get(name, name): own_values.pop(names.get(name, name)) for name in states}
             synapse = Synapse(
                 text,
-                constants | own_values,
-                start=start,
-                delay={name: x[k % len(x)] for name, x in delays.items()},
+                constants | _row(parameters, k, names),
+                on_pre=on_pre,
+                on_post=on_post,
+                delay=_row(delays, k, {}),
+                start=_row(start, k, names),
                 name=synapses.name,
-                on_pre=pathways["on_pre"],
-                on_post=pathways["on_post"],
             )
             links.append(Link(self.names[source.id][pre], self.names[target.id][post], synapse))
         return links
@@ -175,12 +160,16 @@ class _Reader:
                     f"The variable {name!r} of {group.name!r} is not linked to one of the network's "
                     "NeuronGroups; link it, or add that group."
                 )
+            if isinstance(variable, Subexpression):
+                raise ValueError(
+                    f"The variable {name!r} of {group.name!r} is linked to a subexpression. Link the variables "
+                    "that it uses, and write it out in this group."
+                )
             index = group.variables.indices[name]
             sources = np.arange(len(group)) * (index != "0")
             if index not in ("0", "_idx"):
                 sources = np.broadcast_to(np.asarray(all_values(group, index), dtype=int), len(group))
-            original = variable.name.removeprefix(f"_{name}_{owner.name}_")
-            text = f"{name}_post = {original}_pre : {declaration(variable.dim)} (summed)"
+            text = f"{name}_post = {variable.name}_pre : {declaration(variable.dim)} (summed)"
             synapse = Synapse(text, name=f"linked {name}")
             links += [
                 Link(self.names[owner.id][k], x, synapse)
@@ -215,7 +204,7 @@ class _Reader:
         sums = {name: x for (owner, name), x in self.summed.items() if owner == group.id}
         for name, neurons in sums.items():  # Brian2 overwrites whatever they held
             values[name] = values[name] * ~neurons
-        states = [name for name, line in lines.items() if line.type == "differential equation"]
+        states = [name for name, line in lines.items() if line.type == _STATE]
         inputs = [name for name in sums if "linked" not in lines[name].flags]
         choices = [current, CURRENT, *(inputs if len(inputs) == 1 else [])]
         current = next((x for x in choices if x in used and x not in (*states, *held)), None)
@@ -238,6 +227,25 @@ class _Reader:
         return neurons_found
 
 
+def _lines_of(synapses: Synapses) -> dict[str, Any]:
+    """Brian2 keeps the event-driven ones apart."""
+    lines = {**synapses.equations, **(synapses.event_driven or {})}
+    if linked := [name for name, line in lines.items() if "linked" in line.flags]:
+        raise ValueError(
+            f"{synapses.name!r} has the linked variable {linked[0]!r}; read it as x_pre or x_post."
+        )
+    return lines
+
+
+def _columns(owner: Any, lines: Mapping[str, Any], kind: str) -> dict[str, Quantity]:
+    return {name: all_values(owner, name) for name, line in lines.items() if line.type == kind}
+
+
+def _row(columns: Mapping[str, Quantity], index: int, new_names: Mapping[str, str]) -> dict[str, Quantity]:
+    """A column of one value is shared by all."""
+    return {new_names.get(name, name): x[index % len(x)] for name, x in columns.items()}
+
+
 def _places_of(synapses: Synapses, name: str) -> Quantity:
     """One for each synapse. Brian2 counts i and j from the start of a subgroup."""
     if name in ("N", "N_pre", "N_post"):
@@ -249,10 +257,11 @@ def _places_of(synapses: Synapses, name: str) -> Quantity:
     return Quantity(1.0 * (neurons - _whole(part)[1] if name in "ij" else np.bincount(neurons)[neurons]))
 
 
-def _check_pathways(synapses: Synapses) -> None:
+def _check_pathways(synapses: Synapses, source: NeuronGroup, target: NeuronGroup) -> None:
     own = [*synapses._pathways, *synapses.summed_updaters.values()]
     check_is_plain(synapses, own)
     for pathway in synapses._pathways:
+        _check_fires_once(source if pathway.prepost == "pre" else target, synapses)
         if pathway.event != "spike":
             raise ValueError(
                 f"{synapses.name!r} hears the custom event {pathway.event!r}; let it hear spikes."

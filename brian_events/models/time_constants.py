@@ -16,6 +16,8 @@ def time_constants(
 ) -> list[float]:
     """One for each variable that moves: by its own decay, its exchange with another, or its plain drift."""
     states = [e for e in equations if e.differential]
+    if not states:
+        return []
     here = np.array([state.get(e.name, 0.0) for e in states])
     swings = np.array(
         [

@@ -17,7 +17,7 @@ class RingRun(TracedResult):
     Attributes
     ----------
     status
-        "oscillating", "died", "irregular", "unsettled", "unresolved" or "diverged".
+        As for a `CircuitRun`. A rhythm with other than one event a node is "irregular".
     period
         None unless the ring is oscillating.
     delays
@@ -119,7 +119,8 @@ class ModulatedRun(TracedResult):
     Attributes
     ----------
     status
-        "oscillating" or "died" at the end; else "diverged" or "unresolved", which have no cycles.
+        "oscillating", "died", or "active" without events at the end; else "diverged" or "unresolved", which
+        have no cycles.
     table
         For each ``cycle`` of the first neuron: ``time_ms``, the modulated values then, ``period_ms``, the
         other neurons' lags and any ``forcing_lag_ms``; then ``error_ms``, and the ``predicted_`` steady
