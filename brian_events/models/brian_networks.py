@@ -162,8 +162,8 @@ class _Reader:
                 )
             if isinstance(variable, Subexpression):
                 raise ValueError(
-                    f"The variable {name!r} of {group.name!r} is linked to a subexpression. Link the variables "
-                    "that it uses, and write it out in this group."
+                    f"The variable {name!r} of {group.name!r} is linked to a subexpression. Link the "
+                    "variables that it uses, and write it out in this group."
                 )
             index = group.variables.indices[name]
             sources = np.arange(len(group)) * (index != "0")

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 import pandas as pd
-from brian2 import ms
+from brian2 import get_dimensions, ms
 from brian2.parsing.sympytools import str_to_sympy
 
 from ..base import html
@@ -57,7 +57,7 @@ def _delays(synapse: Any, more: Any = 0 * ms) -> dict[str, Any]:
 
 def strengths_of(synapse: Any) -> dict[str, Any]:
     """Its conductances; or without any, the parameters of its pathways, such as the size of a jump."""
-    found = {name: x for name, x in synapse.parameters.items() if x.dim in CONDUCTANCES}
+    found = {name: x for name, x in synapse.parameters.items() if get_dimensions(x) in CONDUCTANCES}
     code = synapse.on_pre if isinstance(synapse.on_pre, str) else " ".join((synapse.on_pre or {}).values())
     return found or {name: x for name, x in synapse.parameters.items() if name in eq.names_in(code)}
 

@@ -130,7 +130,9 @@ class Family:
 def with_some_delay(name: str, value: Quantity) -> Quantity:
     """A delay of exactly zero would make another kind of synapse, whose state has no past."""
     return (
-        value + 1e-12 * ms if name.endswith("delay") and value.dim is ms.dim and not float(value) else value
+        value + 1e-12 * ms
+        if name.endswith("delay") and get_dimensions(value) is ms.dim and not float(value)
+        else value
     )
 
 

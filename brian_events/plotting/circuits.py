@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
-from brian2 import Quantity
+from brian2 import Quantity, have_same_dimensions
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
@@ -30,7 +30,7 @@ def _kind(circuit: Circuit, link: Connection) -> str:
         rest = neuron.rest[neuron.voltage]
     except (NoRestingStateError, ValueError):
         rest = neuron.start.get(neuron.voltage)
-    if rest is None or len(reversals) != 1 or reversals[0].dim is not rest.dim:
+    if rest is None or len(reversals) != 1 or not have_same_dimensions(reversals[0], rest):
         return link.synapse.name if link.synapse.name in ("inhibitory", "excitatory") else "other"
     return "inhibitory" if reversals[0] < rest else "excitatory"
 

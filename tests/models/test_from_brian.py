@@ -194,6 +194,15 @@ def test_names_constants_and_detectors():
     refused(lambda: Circuit.from_brian(cells, namespace={}), f"In '{cells.name}'.*'tau', which has no value")
 
 
+def test_shared_variables_and_several_synapses_between_two_neurons():
+    cells = NeuronGroup(2, "dv/dt = (2 - 1.5*i - v)/tau : 1\ntau : second (shared)", name="c", **FIRES)
+    link = Synapses(cells, cells, on_pre="v += 0.1 + 0.8*k", multisynaptic_index="k")
+    link.connect(i=0, j=1, n=2)
+    cells.tau, link.delay = 10 * ms, "(1 + k)*ms"
+    run = CircuitProtocol(Circuit.from_brian(cells, link)).run()
+    assert [run.period / ms, run.lags["c1"] / ms] == pytest.approx([10 * np.log(2), 2], abs=1e-4)
+
+
 def test_a_network_that_has_run_says_what_is_left_out():
     network = b.Network(gap_junctions())
     network.run(1 * ms, namespace={})

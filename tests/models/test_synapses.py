@@ -21,6 +21,7 @@ from brian_events import (
     to_brian,
 )
 from brian_events.experiment import find_parameter, with_values
+from brian_events.plotting import plot_circuit
 from protocols import (
     CircuitProtocol,
     ContinuationProtocol,
@@ -250,5 +251,8 @@ def test_positions_do_for_names():
 def test_a_circuit_shows_its_delays_and_conductances():
     shown = PAIR._repr_html_() + Ring([Node(PLAIN)])._repr_html_()
     assert all(text in shown for text in ("g_max = 5 mS/cm²", "3 ms", "0.3 mS/cm²")) and "S/m²" not in shown
+    plain = one_way(PACEMAKER, LIF, Synapse(parameters={"w": 0.25}, on_pre="v += w"), delay=2 * ms)
+    assert "w = 0.25" in plain._repr_html_()
+    assert "0.25\n2 ms" in [text.get_text() for text in plot_circuit(plain).texts]
     rhythm = PredictionProtocol(loop_of([WITH_GATE], FROM_GATE), [10, 40] * ms, starts=8).run()[0]
     assert "25.612 ms" in repr(rhythm) and "second" not in repr(rhythm) + rhythm._repr_html_()
