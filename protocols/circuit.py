@@ -172,8 +172,8 @@ def longest_run(model: Trials) -> float:
 
 def checked_ending(protocol: CircuitProtocol, run: Outcome, **flags: Any) -> Rounds[Settled]:
     """For a run of this protocol that has kept its state. `flags` are for the trial that goes on."""
-    if protocol.trials().is_timed:
-        return Settled(run)
+    if protocol.trials().is_timed or last_stimulus(list(protocol.stimuli)) > run.duration_ms:
+        return Settled(run)  # what drives it would not go on as it was
     stimuli = going_on(tuple(protocol.stimuli))
     onward = CircuitProtocol(
         protocol.circuit, stimuli, max_duration=protocol.max_duration, tolerance=protocol.tolerance

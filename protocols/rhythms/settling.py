@@ -16,7 +16,9 @@ from brian_events.analysis import wrapped
 from brian_events.experiment import Outcome, Rounds, State, Trials, warn
 from brian_events.orbits.starts import nudged
 
-_NUDGE = 1e-3  # of each variable's peak: far above the run's noise, and inside all but the smallest basins
+# Of each variable. What rests needs a nudge far above the run's noise. Where all fire, a smaller one keeps a
+# lag that is neither held nor pushed, as between cells that do not interact, from passing for an unstable one.
+_NUDGE_FROM_REST, _NUDGE_IN_STEP = 1e-3, 1e-4
 _SAME_RHYTHM = 0.005  # of the period
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
 _TINY_NUDGE, _PARTED = 1e-7, 0.05  # of the usual interval; only chaos lets the one grow into the other
@@ -91,7 +93,10 @@ def settled(
     """`again` makes the trial that goes on from a state. Unless it `may_go_on`, the run is only marked."""
     if run.state is None or not _may_be_unstable(run):
         return Settled((yield from _described(run, stimuli)))
-    (second,) = yield again(nudged(run.state, _NUDGE, of_peaks=True))
+    all_fire = bool(run.verdict.times_ms) and 0 not in run.verdict.details.counts
+    (second,) = yield again(
+        nudged(run.state, _NUDGE_IN_STEP if all_fire else _NUDGE_FROM_REST, of_peaks=True)
+    )
     if _are_alike(run, second):
         return Settled(run)
     what = f"rhythm of {run.verdict.times_ms[0]:.6g} ms" if run.verdict.times_ms else "state without events"

@@ -9,6 +9,7 @@ from brian_events import (
     Burst,
     Circuit,
     Connection,
+    Current,
     HodgkinHuxley,
     Neuron,
     Node,
@@ -136,6 +137,13 @@ def test_stable_synchrony_and_a_stable_rest_are_left_alone():
     assert (in_ms(together_.period), in_ms(together_.lags["b"])) == pytest.approx((25.612, 0), abs=0.001)
     rests = CircuitProtocol(loop_of([interneuron(0)] * 2, gated(0.1, -75, 10))).run()
     assert (rests.status, rests.notes + together_.notes) == ("died", ())
+
+
+def test_neither_a_neutral_lag_nor_a_current_that_is_still_on_passes_for_instability():
+    assert CircuitProtocol(Circuit(dict.fromkeys("abc", interneuron(0.5)))).run().notes == ()
+    step = Current.step(1 * UA_CM2, 0 * ms, 2000 * ms, "a")
+    run = CircuitProtocol(Circuit(dict.fromkeys("ab", interneuron(0))), [step], 1000 * ms).run()
+    assert (run.pattern, run.notes) == ("1:0", ())
 
 
 def test_a_cell_on_its_unstable_rest_is_not_silent():
