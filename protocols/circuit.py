@@ -242,20 +242,27 @@ def _duty_cycle(run: Outcome, neuron: int, period: float) -> float:
     return float((ends - starts)[-run.verdict.details.counts[neuron] :].sum() / period)
 
 
+def _trains_of(run: Outcome) -> tuple[list[np.ndarray], list[int]]:
+    """Each neuron's events, or its spikes if it is tonic; and which are."""
+    trains, tonic, halfway = list(run.events_ms), [], run.duration_ms / 2
+    for k, spikes in enumerate(run.spikes_ms):
+        if (spikes > halfway).any() and not (trains[k] > halfway).any():
+            trains[k] = spikes
+            tonic.append(k)
+    return trains, tonic
+
+
+def _reference(trains: list[np.ndarray], duration: float) -> int:
+    """The first neuron that keeps firing, or else the first that fired for a while."""
+    fired = [k for k, x in enumerate(trains) if len(x) >= _FEWEST]
+    lasting = [k for k in fired if trains[k][-1] > duration / 2]
+    return (lasting or fired or [0])[0]
+
+
 def noisy_rhythm(run: Outcome) -> CircuitRun:
     """Read as a recording is, for as long as the rhythm lasted."""
-    names, halfway = list(run.circuit.neurons), run.duration_ms / 2
-    tonic = [
-        k
-        for k, x in enumerate(run.events_ms)
-        if (run.spikes_ms[k] > halfway).any() and not (x > halfway).any()
-    ]
-    trains = [run.spikes_ms[k] if k in tonic else x for k, x in enumerate(run.events_ms)]
-    # The reference is the first neuron that keeps firing, or else the first that fired for a while.
-    reference = max(
-        range(len(names)),
-        key=lambda k: (len(trains[k]) >= _FEWEST and trains[k][-1] > halfway, len(trains[k]) >= _FEWEST, -k),
-    )
+    names, (trains, tonic) = list(run.circuit.neurons), _trains_of(run)
+    reference = _reference(trains, run.duration_ms)
     first = trains[reference]
     ended = lifetime(first, run.duration_ms)
     cells: dict[str, Any] = {}

@@ -17,7 +17,7 @@ from brian_events.experiment import Outcome, Rounds, State, Trials, warn
 from brian_events.orbits.starts import nudged
 
 # Of each variable. What rests needs a nudge far above the run's noise. Where all fire, a smaller one keeps a
-# lag that is neither held nor pushed, as between cells that do not interact, from passing for an unstable one.
+# lag that is neither held nor pushed, as between cells that do not interact, from passing for unstable.
 _NUDGE_FROM_REST, _NUDGE_IN_STEP = 1e-3, 1e-4
 _SAME_RHYTHM = 0.005  # of the period
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
