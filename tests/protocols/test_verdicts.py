@@ -1,5 +1,7 @@
 """What is said of a run is true, at any time scale."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,6 +20,7 @@ from brian_events import (
     Synapse,
     Threshold,
 )
+from brian_events.analysis import circuit_verdict
 from brian_events.analysis.statistics import correlated_error
 from brian_events.experiment import Protocol, Trial, together
 from protocols import (
@@ -251,3 +254,14 @@ def test_slips_in_ones_own_protocol():
     node = Node(Synapse.inhibitory(g_max=7.03 * MS_CM2))
     assert Count(node).run().table["g_max_mS_per_cm2"][0] == pytest.approx(7.03)
     refused(Count(node, slip=True).run, "write 'yield from together")
+
+
+@pytest.mark.parametrize("length", [4, 6, 9])
+def test_equal_intervals_at_the_end_of_a_longer_cycle_are_not_its_period(length):
+    intervals = np.array([3.0] + [7.0] * (length - 1))
+    for extra in range(length):
+        events = [np.cumsum(np.resize(intervals, 14 * length + extra))]
+        flags = dict.fromkeys(["at_rest", "drift", "diverged", "final", "is_coarse", "step_tolerance"], 0)
+        run = SimpleNamespace(spikes_ms=events, events_ms=events, duration_ms=events[0][-1] + 1, **flags)
+        run.dt_ms, run.accuracy_ms = None, 0.001
+        assert circuit_verdict(run, 0.001).times_ms[0] == pytest.approx(intervals.sum())

@@ -13,6 +13,7 @@ from .locking import LONGEST_PATTERN
 _FEWEST_CYCLES, _FEWEST_AT_THE_LIMIT = 12, 4  # so many let a slow drift stand out; and so many show a trend
 _WINDOWS = 6  # cycles; in a shorter run the windows from which drift is told do not hold whole ones
 _SCATTER = 4  # times a step's tolerance and the period: what the choice of steps does to an interval
+_EARLIER = 10  # tolerances, within which the whole last quarter of a run must repeat
 _ALIKE = 1e-4  # of the period, between two pauses that count as equally long
 _DYING_OUT = 0.8  # a swing of the intervals that shrinks to this within a quarter of the run is a transient
 _UNCHANGED = 100  # times as large as any change of the pace
@@ -37,6 +38,9 @@ def _repeats(events: list[Floats], active: list[int], count: int, near: float) -
         if not 0 < 4 * n <= len(own) or own[-n] + period < first[-1] - near:
             return None
         if np.abs(own[-2 * n :] - own[-3 * n : -n] - period).max() > near:
+            return None
+        late = own[-max(len(own) // 4, n + 1) :]  # A longer cycle may end in a few equal intervals.
+        if np.abs(late[n:] - late[:-n] - period).max() > _EARLIER * near:
             return None
     return counts
 
