@@ -2,14 +2,20 @@
 
 import subprocess
 import sys
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from brian2 import ms
 
-from .measure import COMMAND, verdict
+from brian_events import Recording, measure_edf, measure_prc, measure_rhythm, read_bursts, read_events
+
+from .measure import COMMAND, medians, verdict
 
 _SCRIPT = """
 import sys, time
@@ -29,21 +35,58 @@ def _analyse(path: Path) -> list[float]:
     return [float(x) for x in printed.stdout.split()]
 
 
-def _write_trace(path: Path) -> None:
-    """1 GB: 25,000 s at 10 kHz, with a spike every 100 ms."""
+def _write_trace(path: Path, cycles: int = 250_000) -> None:
+    """At 10 kHz, with a spike every 100 ms. By default it is 1 GB."""
     from pynwb import NWBHDF5IO, NWBFile, TimeSeries
 
     cycle = 0.1 * np.exp(-(((np.arange(1000) - 50) / 8) ** 2)) - 0.065
     file = NWBFile("generated", "generated", datetime(2026, 1, 1, tzinfo=UTC))
     file.add_acquisition(
-        TimeSeries(name="v", data=np.tile(cycle.astype("f4"), 250_000), unit="volts", rate=1e4)
+        TimeSeries(name="v", data=np.tile(cycle.astype("f4"), cycles), unit="volts", rate=1e4)
     )
     with NWBHDF5IO(path, "w") as opened:
         opened.write(file)
 
 
+def _many_trials(folder: Path, size: int) -> Callable[[], Any]:
+    """Of 30 inputs each, at 20 periods."""
+    trials = np.repeat(np.arange(100 * size), 30)
+    inputs = (40.0 + trials % 20) * np.tile(np.arange(30), 100 * size)
+    outputs = inputs + np.random.default_rng(0).normal(5, 0.1, len(inputs))
+    table = pd.DataFrame({"trial": trials, "input_ms": inputs, "output_ms": outputs})
+    table.to_csv(path := folder / f"trials{size}.csv", index=False)
+    return lambda: measure_edf(read_events(path))
+
+
+def _many_samples(folder: Path, size: int) -> Callable[[], Any]:
+    _write_trace(path := folder / f"samples{size}.nwb", 5000 * size)
+    return lambda: measure_edf(read_events(path, inputs=100 * np.arange(5000 * size) * ms))
+
+
+def _many_bursts(folder: Path, size: int) -> Callable[[], Any]:
+    starts = np.cumsum(np.random.default_rng(0).normal(1, 0.03, 20_000 * size))
+    table = pd.concat(pd.DataFrame({"cell": f"c{k}", "start_s": starts + k / 3}) for k in range(3))
+    table.to_csv(path := folder / f"bursts{size}.csv", index=False)
+    return lambda: measure_rhythm(read_bursts(path))
+
+
+def _many_pulses(folder: Path, size: int) -> Callable[[], Any]:
+    rng = np.random.default_rng(0)
+    spikes = np.cumsum(rng.normal(100, 3, (50 * size, 40)), axis=1)
+    return partial(measure_prc, [Recording((x[3::4] + rng.uniform(0, 90, 10)) * ms, x * ms) for x in spikes])
+
+
 def report() -> None:
     with TemporaryDirectory() as folder:
+        for what, make in (
+            ("trials of an eDF", _many_trials),
+            ("samples", _many_samples),
+            ("bursts", _many_bursts),
+            ("trials of a PRC", _many_pulses),
+        ):
+            times = medians({"few": make(Path(folder), 1), "many": make(Path(folder), 10)}, 3)
+            ratio = times["many"] / times["few"]
+            verdict(f"Ten times the {what} ({times['many']:.2f} s), ratio", ratio, ratio <= 12, "about 10")
         found = {}
         for rows in (100_000, 1_000_000):
             inputs = 100.0 * np.arange(rows)

@@ -29,7 +29,7 @@ from .results.loading import load
 from .results.locking import IPRC, PRC, Locking
 from .results.orbits import Branch, Orbit
 from .results.prediction import RingPrediction, predict_ring
-from .results.recorded import measure_edf, measure_eprc, measure_rhythm
+from .results.recorded import measure_edf, measure_eprc, measure_prc, measure_rhythm
 from .results.result import Result
 from .results.runs import Entrainment, ModulatedRun, RingRun, StimulusRun
 from .results.studies import ArnoldTongue, Design, Robustness, SweepResult
@@ -95,6 +95,7 @@ __all__ = [
     "load",
     "measure_edf",
     "measure_eprc",
+    "measure_prc",
     "measure_rhythm",
     "predict_ring",
     "read_bursts",

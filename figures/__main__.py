@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
+from brian_events.io.csv_output import write_csv
 from brian_events.plotting import style
 
 from .table_one import table_one
@@ -27,7 +28,7 @@ plt.switch_backend("agg")
 
 if not options.names:
     table = table_one()
-    table.to_csv(options.output / "table_one.csv", index=False)
+    write_csv(options.output / "table_one.csv", table)
     print(
         "Table I: ring periods in ms",
         table.to_string(index=False, float_format="{:.3f}".format),
@@ -41,5 +42,5 @@ for name in options.names or NAMES:
             figure.savefig(options.output / f"{name}.{suffix}")
     plt.close(figure)
     for part, data in tables.items():
-        data.to_csv(options.output / f"{name}_{part}.csv", index=False)
+        write_csv(options.output / f"{name}_{part}.csv", data)
     print("Wrote", options.output / f"{name}.png", "with its PDF and CSV", flush=True)

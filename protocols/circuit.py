@@ -282,7 +282,7 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
             {"neuron": names, "lag_ms": np.nan, "phase": np.nan, "events_per_cycle": np.nan, "status": word}
         )
         return CircuitRun(table=table, status=word, period=None, survival=survival, cycles=pd.DataFrame())
-    result = measure_rhythm(cells, skip=_SETTLING)
+    result = measure_rhythm(cells, skip=_SETTLING, clean=False)  # A simulation misses no event.
     table = result.table.set_index("neuron").loc[names].reset_index()
     table.loc[tonic, "status"] = Status.TONIC
     notes = () if ended is None else ("The values are those of the cycles before the rhythm broke off.",)

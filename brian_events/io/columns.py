@@ -1,13 +1,14 @@
 """What a table's columns mean, from their titles or as the user names them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .text_table import Table, sheets_of, text_file, tidy, words_of
+from .table_files import sheets_of, text_file
+from .text_table import Table, tidy, words_of
 
 _MS_PER_UNIT = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1e3),
@@ -29,6 +30,16 @@ _GROUPS = {
     "file",
 }
 _SECOND_INPUT = ("perturb", "probe")
+_MOST_KINDS = 8  # A column with more distinct values holds measurements or remarks, and no kinds of row.
+_FEWEST_OF_A_KIND = 3
+
+
+class TableOptions(NamedTuple):
+    unit: float | None  # in ms
+    named: Mapping[str, Any]  # titles by role
+    ignore: Sequence[str]
+    sheet: str | None
+    encoding: str | None
 
 
 def without_unit(title: str) -> tuple[list[str], str]:
@@ -51,8 +62,11 @@ def scale_of(title: str, given: float | None, unknown: str = "") -> float:
     return stated or given or 1.0
 
 
-def find_table(path: Path, sheet: str | None, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
-    openers = sheets_of(path) if path.suffix.lower() in (".xlsx", ".xlsm") else {"": text_file(path)}
+def find_table(
+    path: Path, options: TableOptions, is_header: Callable[[list[str]], bool], wanted: str
+) -> Table:
+    is_workbook, sheet = path.suffix.lower() in (".xlsx", ".xlsm"), options.sheet
+    openers = sheets_of(path) if is_workbook else {"": text_file(path, options.encoding)}
     if sheet is not None and sheet not in openers:
         raise ValueError(f"it has no sheet {sheet!r}. Choose from: {', '.join(openers)}.")
     tables = {
@@ -65,7 +79,8 @@ def find_table(path: Path, sheet: str | None, is_header: Callable[[list[str]], b
     if not tables:
         raise ValueError(f"it has no header that names its columns. {wanted}")
     ((name, table),) = tables.items()
-    table.notes += [f"Only the sheet {name!r} was read."] * (len(openers) > 1)
+    if len(openers) > 1:
+        table.notes.append(f"Only the sheet {name!r} was read.")
     return table
 
 
@@ -77,32 +92,60 @@ def named_columns(header: list[str], named: Mapping[str, str]) -> dict[str, int]
     return found if len(found) == len(named) else None
 
 
-def _doubt(title: str, column: pd.Series, times: pd.Series, trials: Any) -> str | None:
+def _as_numbers(column: pd.Series) -> pd.Series | None:
+    numbers = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
+    return numbers if numbers.notna().all() else None
+
+
+def _splits_the_rows(column: pd.Series, groups: np.ndarray) -> bool:
+    """Whether the rows of one cell or trial are of a few kinds, such as left and right."""
+    if column.nunique() > _MOST_KINDS:
+        return False
+    sizes = column.groupby([groups, column.cat.codes.to_numpy()]).size()
+    if (sizes >= _FEWEST_OF_A_KIND).groupby(level=0).sum().max() < 2:
+        return False
+    if (numbers := _as_numbers(column)) is None or set(numbers) <= {0, 1, 2}:
+        return True
+    # A count of spikes varies at random. Numbers that are labels come in blocks, or in turn.
+    changes = (numbers.groupby(groups).diff().dropna() != 0).to_numpy()
+    return bool(changes.all() or changes.sum() < len(sizes))
+
+
+def _restarts_with_the_clock(column: pd.Series, times: np.ndarray, groups: np.ndarray) -> bool:
+    same_group = np.diff(groups) == 0
+    changes, falls = (np.diff(column.cat.codes) != 0) & same_group, (np.diff(times) < 0) & same_group
+    return bool(falls.any() and changes[falls].all() and changes.sum() <= len(times) / 3)
+
+
+def _follows_the_clock(column: pd.Series, times: np.ndarray, scale: float) -> bool:
+    numbers = _as_numbers(column)
+    if numbers is None or len(times) < 4 or not np.ptp(times) or not np.ptp(numbers):
+        return False
+    return bool(
+        np.corrcoef(numbers, times)[0, 1] > 0.999 and 0.9 < scale * np.ptp(numbers) / np.ptp(times) < 1.1
+    )
+
+
+def _why_it_matters(title: str, column: pd.Series, times: pd.Series, groups: np.ndarray) -> str | None:
     """Why this unused column could change the answer."""
-    words, unit = without_unit(title)
-    known = column.dropna()
-    if len(known) and any(word.startswith(_SECOND_INPUT) for word in words) and (known.nunique() > 1 or unit):
+    (words, unit), kinds = without_unit(title), column.nunique()
+    if kinds and any(word.startswith(_SECOND_INPUT) for word in words) and (kinds > 1 or unit):
         return "may be a perturbation"
-    if known.nunique() < 2:
+    if kinds < 2:
         return None
     if _GROUPS & set(words[:1]) and set(words[1:]) <= NUMBERING | {"name"}:
         return "tells several cells or conditions apart"
-    present = times.notna() & column.notna()
-    codes, own, same_trial = (
-        pd.factorize(column[present])[0],
-        times[present].to_numpy(),
-        np.diff(trials[present.to_numpy()]) == 0,
-    )
-    changes, falls = (np.diff(codes) != 0) & same_trial, (np.diff(own) < 0) & same_trial
-    if falls.any() and changes[falls].all() and changes.sum() <= len(own) / 3:
+    present = (times.notna() & column.notna()).to_numpy()
+    column, own_times, groups = column[present], times.to_numpy()[present], groups[present]
+    if _restarts_with_the_clock(column, own_times, groups):
         return "changes where the clock restarts, as a sweep number does"
-    if unit and known.dtype.kind in "fi" and len(own) > 3 and np.ptp(own) and np.ptp(column[present]):
-        follows = (
-            np.corrcoef(column[present], own)[0, 1] > 0.999
-            and 0.9 < np.ptp(column[present]) / np.ptp(own) * scale_of(title, None) < 1.1
+    if unit:
+        return (
+            "holds further event times"
+            if _follows_the_clock(column, own_times, scale_of(title, None))
+            else None
         )
-        return "holds further event times" if follows else None
-    return None
+    return "splits the rows into kinds" if _splits_the_rows(column, groups) else None
 
 
 def account_for_unused(
@@ -111,9 +154,13 @@ def account_for_unused(
     used: Iterable[int],
     ignore: Iterable[str],
     times: pd.Series,
-    trials: Any,
+    groups: np.ndarray,
+    role: str,
 ) -> None:
-    """Name them in a note, or refuse one that could change the answer. `times` are in ms."""
+    """Name them in a note, or refuse one that could change the answer.
+
+    `times` are in ms. `groups` number each row's trial or cell, and `role` says which of the two.
+    """
     ignored, taken = {tidy(title) for title in ignore}, set(used)
     if unknown := ignored - set(map(tidy, table.header)):
         raise ValueError(
@@ -123,9 +170,10 @@ def account_for_unused(
         k for k, title in enumerate(table.header) if k not in taken and (title or rows[k].notna().any())
     ]
     for k in (k for k in unused if tidy(table.header[k]) not in ignored):
-        if doubt := _doubt(title := table.header[k], rows[k], times, trials):
+        if why := _why_it_matters(title := table.header[k], rows[k], times, groups):
+            titles = ["cell", title] if role == "cell" else title
             raise ValueError(
-                f"the column {title!r} {doubt}. Give it a role, as in columns={{'trial': {title!r}}}, or "
+                f"the column {title!r} {why}. Give it a role, as in columns={{{role!r}: {titles!r}}}, or "
                 f"pass ignore=[{title!r}] (on the command line, --column or --ignore)."
             )
     if unused:

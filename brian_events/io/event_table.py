@@ -8,7 +8,15 @@ import pandas as pd
 from brian2 import Quantity, ms
 
 from ..analysis.recorded.recording import Recording
-from .columns import NUMBERING, account_for_unused, find_table, named_columns, scale_of, without_unit
+from .columns import (
+    NUMBERING,
+    TableOptions,
+    account_for_unused,
+    find_table,
+    named_columns,
+    scale_of,
+    without_unit,
+)
 from .text_table import Table, tidy
 
 KINDS = ("input", "output", "perturbation")
@@ -93,17 +101,12 @@ def _known(times: np.ndarray) -> Quantity:
     return times[np.isfinite(times)] * ms
 
 
-def read_event_table(
-    path: Path,
-    unit: float | None,
-    named: Mapping[str, str],
-    ignore: Sequence[str],
-    sheet: str | None,
-    inputs: Quantity | None,
-) -> list[Recording]:
-    table = find_table(path, sheet, lambda header: _roles(header, named, ignore) is not None, _WANTED)
+def read_event_table(path: Path, options: TableOptions, inputs: Quantity | None) -> list[Recording]:
+    named, ignore, unit = options.named, options.ignore, options.unit
+    table = find_table(path, options, lambda header: _roles(header, named, ignore) is not None, _WANTED)
     roles = _roles(table.header, named, ignore) or {}
-    if (inputs is None) != ("input" in roles or "kind" in roles):
+    has_inputs = "input" in roles or "kind" in roles
+    if has_inputs == (inputs is not None) and (has_inputs or "perturbation" not in roles):
         raise ValueError(
             "it holds no inputs. Give their times with inputs= (or --inputs)."
             if inputs is None
@@ -124,10 +127,17 @@ def read_event_table(
         raise ValueError(f"line {blank.idxmax()} has no trial. Fill that column in every row.")
     trials, distinct = pd.factorize(labels.where(present))
     account_for_unused(
-        table, rows, roles.values(), [*ignore, *measured], times.get("input", times["output"]), trials
+        table,
+        rows,
+        roles.values(),
+        [*ignore, *measured],
+        times.get("input", times["output"]),
+        trials,
+        "trial",
     )
 
-    names = [f"{x:g}" if isinstance(x, float) else str(x) for x in distinct]
+    written = table.as_written(roles["trial"]) if "trial" in roles else {}
+    names = [written.get(x, str(x)) for x in distinct]
     order = np.argsort(trials, kind="stable")
     edges, columns = (
         np.searchsorted(trials[order], np.arange(len(names) + 1)),
@@ -140,7 +150,10 @@ def read_event_table(
         try:
             recordings.append(
                 Recording(
-                    own.get("input", inputs), own["output"], own.get("perturbation", ()), notes=table.notes
+                    own.get("input", () if inputs is None else inputs),
+                    own["output"],
+                    own.get("perturbation", ()),
+                    notes=table.notes,
                 )
             )
         except ValueError as error:

@@ -1,7 +1,9 @@
-"""ABF, Spike2 and the other formats that Neo reads; and the pulses of an ABF file's epoch table."""
+"""Spike2, ABF and the other formats that Neo reads."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,13 @@ import numpy as np
 
 from ..base.units import Floats
 from .extras import optional
-from .sweeps import Channel, Sweep
+from .sweeps import Channel, Marks, Sweep
 
-_EPISODIC = 5
+_EPISODIC = 5  # an ABF file's mode of operation
+_SPIKE2_LEVEL = 4  # the kind of channel that marks both edges of each pulse
+_MOST_CODES = 20  # More distinct labels than this on an event channel are comments, and no codes.
+# These would run a file's code, or make up a sampling rate for any bytes or text. We read NWB by pynwb.
+_NOT_USED = ("Pickle", "RawBinarySignal", "Ascii", "NWB")
 
 
 def _read(raw: Any, place: dict[str, int], channel: int, first: int, last: int) -> Floats:
@@ -19,29 +25,66 @@ def _read(raw: Any, place: dict[str, int], channel: int, first: int, last: int) 
     return raw.rescale_signal_raw_to_float(samples, "float64", place["stream_index"], [channel])[:, 0]
 
 
-def _sweep(raw: Any, block: int, segment: int) -> Sweep:
-    zero, channels, marks = raw.segment_t_start(block, segment), [], {}
+def _distinct_names(channels: Any) -> list[str]:
+    """Sorted units share their channel's name, as untitled channels do. They become "Unit#1" and "Unit#2"."""
+    shared = Counter(str(x["name"]) for x in channels)
+    names = [
+        str(x["name"]) if shared[str(x["name"])] == 1 else f"{x['name']}#{str(x['id']).rpartition('#')[2]}"
+        for x in channels
+    ]
+    if len(set(names)) == len(names):
+        return names
+    return [f"{x['name']}#{x['id']}" if shared[str(x["name"])] > 1 else str(x["name"]) for x in channels]
+
+
+def _traces(raw: Any, block: int, segment: int, zero: float) -> list[Channel]:
+    described, found = raw.header["signal_channels"], []
+    names = np.array(_distinct_names(described))
     for stream, about in enumerate(raw.header["signal_streams"]):
         place = {"block_index": block, "seg_index": segment, "stream_index": stream}
-        start, length = 1e3 * (raw.get_signal_t_start(**place) - zero), raw.get_signal_size(**place)
-        for k, x in enumerate(
-            raw.header["signal_channels"][raw.header["signal_channels"]["stream_id"] == about["id"]]
-        ):
-            channels.append(
-                Channel(
-                    str(x["name"]),
-                    str(x["units"]),
-                    start,
-                    1e3 / x["sampling_rate"],
-                    length,
-                    partial(_read, raw, place, k),
-                )
-            )
-    for k, about in enumerate(raw.header["event_channels"]):
-        stamps = raw.get_event_timestamps(block, segment, k)[0]
-        if len(stamps):
-            marks[str(about["name"])] = 1e3 * (raw.rescale_event_timestamp(stamps, "float64", k) - zero)
-    return Sweep(channels, marks)
+        start, length = 1e3 * (raw.get_signal_t_start(**place) - zero), int(raw.get_signal_size(**place))
+        own = described["stream_id"] == about["id"]
+        for k, (name, x) in enumerate(zip(names[own], described[own], strict=True)):
+            spacing, read = 1e3 / x["sampling_rate"], partial(_read, raw, place, k)
+            found.append(Channel(str(name), str(x["units"]), start, spacing, length, read))
+    return found
+
+
+def _pulse_starts(edges: Floats) -> Marks:
+    """Neo does not say which edges of a level channel rise. A pulse is the shorter of the two states."""
+    lasting = np.diff(edges)
+    first = int(len(lasting) > 1 and np.median(lasting[1::2]) < np.median(lasting[::2]))
+    return Marks(edges[first::2], note="Of a level channel, the edge that opens the shorter state counts.")
+
+
+def _by_code(name: str, times: Floats, labels: Any) -> dict[str, Marks]:
+    """A channel of markers, and each of its codes as a channel such as "Keyboard#1"."""
+    codes = np.unique(labels := np.asarray(labels, dtype=str))
+    if not 0 < len(codes) <= _MOST_CODES or not "".join(codes):
+        return {name: Marks(times)}
+    apart = {f"{name}#{code}": Marks(times[labels == code]) for code in codes}
+    if len(codes) == 1:
+        return {name: Marks(times), **apart}
+    return {name: Marks(times, note=f"The channel {name!r} pools {', '.join(apart)}."), **apart}
+
+
+def _marks(raw: Any, block: int, segment: int, zero: float) -> dict[str, Marks]:
+    marks, events = {}, raw.header["event_channels"]
+    for k, name in enumerate(_distinct_names(events)):
+        stamps, _, labels = raw.get_event_timestamps(block, segment, k)
+        times = (
+            1e3 * (raw.rescale_event_timestamp(stamps, "float64", k) - zero) if len(stamps) else np.empty(0)
+        )
+        is_spike2 = type(raw).__name__ == "Spike2RawIO"
+        if is_spike2 and raw._channel_infos[int(events[k]["id"])]["kind"] == _SPIKE2_LEVEL:
+            marks[name] = _pulse_starts(times)
+        else:
+            marks |= _by_code(name, times, labels)
+    for k, name in enumerate(_distinct_names(raw.header["spike_channels"])):
+        stamps = raw.get_spike_timestamps(block, segment, k, None, None)
+        times = 1e3 * (raw.rescale_spike_timestamp(stamps, "float64") - zero)
+        marks[f"{name} (spikes)" if name in marks else name] = Marks(times, are_spikes=True)
+    return marks
 
 
 def _shifted(read: Any, offset: int, first: int, last: int) -> Floats:
@@ -50,85 +93,91 @@ def _shifted(read: Any, offset: int, first: int, last: int) -> Floats:
 
 def _split(sweep: Sweep, count: int) -> list[Sweep]:
     """Neo joins the sweeps of an ABF file that lacks their start times."""
-    return [
-        Sweep(
-            [
-                replace(x, length=x.length // count, read=partial(_shifted, x.read, k * (x.length // count)))
-                for x in sweep.channels
-            ],
-            sweep.marks,
-        )
-        for k in range(count)
+    sweeps = []
+    for k in range(count):
+        channels = [
+            replace(x, length=x.length // count, read=partial(_shifted, x.read, k * (x.length // count)))
+            for x in sweep.channels
+        ]
+        sweeps.append(Sweep(channels, sweep.marks))
+    return sweeps
+
+
+def _read_in_pieces(reader: Any, path: Path) -> list[Sweep]:
+    if reader.rawmode == "one-dir":
+        raw = reader(dirname=str(path if path.is_dir() else path.parent))
+    elif reader.__name__ == "Spike2RawIO":
+        # Grouped channels would all get the first one's start and length, though each has its own.
+        raw = reader(filename=str(path), try_signal_grouping=False)
+    else:
+        raw = reader(filename=str(path))
+    raw.parse_header()
+    sweeps = []
+    for block in range(raw.block_count()):
+        for segment in range(raw.segment_count(block)):
+            zero = raw.segment_t_start(block, segment)
+            sweeps.append(Sweep(_traces(raw, block, segment, zero), _marks(raw, block, segment, zero)))
+    header = getattr(raw, "_axon_info", {})
+    if len(sweeps) == 1 and header.get("nOperationMode") == _EPISODIC:
+        return _split(sweeps[0], max(int(header["lActualEpisodes"]), 1))
+    return sweeps
+
+
+def _in_ms(times: Any) -> Floats:
+    return np.asarray(times.rescale("ms").magnitude, dtype=float)
+
+
+def _column(signal: Any, column: int, first: int, last: int) -> Floats:
+    return np.asarray(signal.magnitude[first:last, column], dtype=float)
+
+
+def _sweep_of(segment: Any) -> Sweep:
+    sweep = Sweep([])
+    for k, signal in enumerate(segment.analogsignals):
+        start, spacing = float(_in_ms(signal.t_start)), float(_in_ms(signal.sampling_period))
+        for column in range(signal.shape[1]):
+            name = str(signal.name or k) + (f"[{column}]" if signal.shape[1] > 1 else "")
+            unit, read = signal.dimensionality.string, partial(_column, signal, column)
+            sweep.channels.append(Channel(name, unit, start, spacing, len(signal), read))
+    for k, x in enumerate([*segment.events, *segment.epochs]):
+        name = str(x.name) if x.name and x.name not in sweep.marks else f"{x.name or 'events'}#{k}"
+        sweep.marks |= _by_code(name, _in_ms(x.times), x.labels)
+    for k, x in enumerate(segment.spiketrains):
+        name = str(x.name) if x.name and x.name not in sweep.marks else f"{x.name or 'unit'}#{k}"
+        sweep.marks[name] = Marks(_in_ms(x.times), are_spikes=True)
+    return sweep
+
+
+def _read_whole(reader: Any, path: Path) -> list[Sweep]:
+    """For the formats that Neo has no raw reader for, such as Igor's and Matlab's."""
+    options = {"mode": "ro"} if reader.__name__ == "NixIO" else {}  # It would open the file for writing.
+    return [_sweep_of(x) for block in reader(str(path), **options).read() for x in block.segments]
+
+
+def _readers(path: Path) -> list[Any]:
+    """All that claim the suffix. Those that read in pieces come first, and among them those for one file."""
+    neo = optional("neo", "neo", f"a {path.suffix} file")
+    raw = optional("neo.rawio", "neo", "this file").get_rawio(path, exclusive_rawio=False)
+    raw = sorted(raw, key=lambda x: (x.rawmode == "one-dir") != path.is_dir())
+    whole = [
+        x
+        for x in neo.io.iolist
+        if not hasattr(x, "rawmode") and path.suffix[1:].lower() in map(str.lower, x.extensions)
     ]
+    return [x for x in (*raw, *whole) if not x.__name__.startswith(_NOT_USED)]
+
+
+def neo_claims(path: Path) -> bool:
+    return find_spec("neo") is not None and bool(_readers(path))
 
 
 def read_with_neo(path: Path) -> list[Sweep]:
-    """Through its raw readers, which read in pieces and never unpickle."""
-    optional("neo", "neo", f"a {path.suffix} file")
-    kinds = optional("neo.rawio", "neo", "this file").get_rawio(path)
-    kinds = [kinds] if isinstance(kinds, type) else kinds or []
-    fault = "neither this package nor Neo knows its format. Export it as ABF, NWB, ATF or CSV."
-    for kind in (x for x in kinds if x.rawmode != "one-dir" and "RawBinary" not in x.__name__):
+    faults = []
+    for reader in _readers(path):
         try:
-            raw = kind(filename=str(path))
-            raw.parse_header()
-            found = [_sweep(raw, b, s) for b in range(raw.block_count()) for s in range(raw.segment_count(b))]
-            header = getattr(raw, "_axon_info", {})
-            joined = len(found) == 1 and header.get("nOperationMode") == _EPISODIC
-            return _split(found[0], max(int(header["lActualEpisodes"]), 1)) if joined else found
-        except Exception as error:  # each format fails in its own way
-            fault = f"Neo could not open it ({type(error).__name__}: {error}). Check that it is whole."
-    raise ValueError(fault)
-
-
-def pulses_in(epochs: Any, digital_trains: set[int]) -> tuple[list[int], list[int]]:
-    """The first samples of a sweep's pulses in trains, and those of its single steps."""
-    trains, steps = list[int](), list[int]()
-    for k in range(1, len(epochs.p1s) - 1):  # the first and the last hold the level
-        first, end, period, width = (
-            epochs.p1s[k],
-            epochs.p2s[k],
-            epochs.pulsePeriods[k],
-            epochs.pulseWidths[k],
-        )
-        moved = epochs.levels[k] != epochs.levels[0]
-        if period > 0 and (k - 1 in digital_trains or (moved and epochs.types[k] in ("Pulse", "BiPhsc"))):
-            trains += range(first, end - width + 1, period)
-        elif end > first and epochs.types[k] == "Step":
-            switched = (np.diff(epochs.digitalStates[k - 1 : k + 1], axis=0) > 0).any()
-            steps += [first] * bool(switched or (moved and epochs.levels[k - 1] == epochs.levels[0]))
-    return trains, steps
-
-
-def add_abf_pulses(path: Path, sweeps: list[Sweep]) -> None:
-    pyabf = optional("pyabf", "neo", "an ABF file's epoch table")
-    info = optional("neo.rawio.axonrawio", "neo", "an ABF file").parse_axon_soup(str(path))
-    abf, protocol = pyabf.ABF(str(path), loadData=False), info.get("protocol", {})
-    masks = {
-        x["nEpochNum"]: x["nDigitalTrainValue"] * protocol.get("nDigitalEnable", 0)
-        for x in info.get("EpochInfo", ())
-    }
-    outputs = [
-        k
-        for k, x in enumerate(info.get("listDACInfo", ()))
-        if x["nWaveformEnable"] and x["nWaveformSource"] == 1
-    ]
-    outputs += [k for k, on in enumerate(np.atleast_1d(info.get("nWaveformEnable", ()))) if on]
-    active = protocol.get("nActiveDACChannel", 0)
-    found: list[list[tuple[list[int], list[int]]]] = []
-    for output in sorted({*outputs, *([active] if protocol.get("nDigitalEnable") else [])}):
-        table = pyabf.waveform.EpochTable(abf, output)
-        digital = {
-            k for k, epoch in enumerate(table.epochs) if masks.get(epoch.epochNumber) and output == active
-        }
-        found.append([pulses_in(epochs, digital) for epochs in table.epochWaveformsBySweep])
-    for kind in (0, 1):
-        distinct = {
-            tuple(tuple(both[kind]) for both in each) for each in found if any(both[kind] for both in each)
-        }
-        if len(distinct) > 1:
-            raise ValueError("its epoch table drives several outputs. Choose with stimulus= or inputs=.")
-        for each in distinct:
-            for sweep, samples in zip(sweeps, each, strict=True):
-                sweep.pulses = np.array(samples) * sweep.channels[0].spacing
-            return
+            return _read_in_pieces(reader, path) if hasattr(reader, "rawmode") else _read_whole(reader, path)
+        except Exception as error:  # Each format fails in its own way.
+            faults.append(f"{reader.__name__}: {type(error).__name__}: {error}")
+    if faults:
+        raise ValueError(f"Neo could not open it ({'; '.join(faults)}). Check that it is whole.")
+    raise ValueError("neither this package nor Neo knows its format. Export it as ABF, NWB, ATF or CSV.")

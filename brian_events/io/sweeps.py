@@ -3,18 +3,17 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..base.units import Floats
 
 PIECE = 1 << 20  # samples
+_GLIMPSES, _GLIMPSE = 16, 1 << 14  # stretches and their samples, enough to know a baseline and its noise
+CURRENT_CLAMP, NO_CURRENT, VOLTAGE_CLAMP = "current clamp", "I=0", "voltage clamp"
 _VOLTS = {
-    "v": 1.0,
-    "volt": 1.0,
-    "volts": 1.0,
-    "mv": 1e-3,
-    "millivolts": 1e-3,
-    "uv": 1e-6,
-    "µv": 1e-6,
-    "μv": 1e-6,
+    **dict.fromkeys(["v", "volt", "volts"], 1.0),
+    **dict.fromkeys(["mv", "mvolt", "millivolt", "millivolts"], 1e-3),
+    **dict.fromkeys(["uv", "µv", "μv", "uvolt", "microvolt", "microvolts"], 1e-6),
 }
 
 
@@ -22,10 +21,15 @@ _VOLTS = {
 class Channel:
     name: str
     unit: str
-    start: float  # ms, from the sweep's own start
+    start: float  # ms, on the sweep's clock
     spacing: float  # ms
     length: int
     read: Callable[[int, int], Floats]  # from one sample to another
+    # A file of patch-clamp sweeps tells these.
+    electrode: str | None = None
+    clamp: str | None = None
+    stimulus: str | None = None  # the name of the channel that drove this one
+    is_command: bool = False
 
     @property
     def volts(self) -> float | None:
@@ -35,9 +39,26 @@ class Channel:
     def pieces(self) -> Iterator[Floats]:
         return (self.read(k, min(k + PIECE, self.length)) for k in range(0, self.length, PIECE))
 
+    def glimpse(self) -> Floats:
+        """All of a short signal, or stretches from all along a long one."""
+        if self.length <= _GLIMPSES * _GLIMPSE:
+            return self.read(0, self.length)
+        starts = np.linspace(0, self.length - _GLIMPSE, _GLIMPSES).astype(int).tolist()
+        return np.concatenate([self.read(k, k + _GLIMPSE) for k in starts])
+
+
+@dataclass(frozen=True)
+class Marks:
+    """A channel that holds events, and no samples."""
+
+    times: Floats  # ms, on the sweep's clock
+    are_spikes: bool = False
+    note: str = ""  # for whoever uses it
+
 
 @dataclass
 class Sweep:
     channels: list[Channel]
-    marks: dict[str, Floats] = field(default_factory=dict)  # the times in ms of the file's own kinds of event
+    marks: dict[str, Marks] = field(default_factory=dict)
     pulses: Floats | None = None  # from its protocol
+    number: int | None = None  # if the file numbers its sweeps

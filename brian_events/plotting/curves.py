@@ -148,6 +148,9 @@ def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
     expect("prc", prc, "period", "a PRC")
     ax, table = axes(ax), prc.table
     color = draw_curve(ax, table, "phase", "shift_ms", label="first order")
+    if "shift_low_ms" in table:
+        band = table["shift_low_ms"], table["shift_high_ms"]
+        ax.fill_between(table["phase"], *band, color=color, alpha=0.25, linewidth=0, label="confidence band")
     draw_curve(ax, table, "phase", "second_shift_ms", color=color, linestyle="--", label="second order")
     if "lasting_shift_ms" in table:
         draw_curve(ax, table, "phase", "lasting_shift_ms", color="black", linewidth=1, label="lasting")

@@ -10,8 +10,9 @@ from brian2 import Quantity, ms
 
 from ..analysis.recorded.edf import edf_points
 from ..analysis.recorded.eprc import eprc_points
+from ..analysis.recorded.prc import prc_points
 from ..analysis.recorded.recording import Recording, as_recordings, bursts_of
-from ..analysis.recorded.rhythm import breaks_in, cell_statistics, cycle_table
+from ..analysis.recorded.rhythm import read_rhythm
 from ..analysis.statistics import correlated_error, mean_sd_sem
 from ..analysis.status import Status
 from ..base import checks
@@ -19,6 +20,7 @@ from ..base.units import from_ms
 from .circuits import CircuitRun
 from .edf import EDF
 from .eprc import EPRC
+from .locking import PRC
 from .result import Provenance, Recipe
 
 
@@ -104,8 +106,64 @@ def measure_eprc(
     )
 
 
-def measure_rhythm(cells: Mapping[str, Any], gap: Quantity | None = None, skip: int = 0) -> CircuitRun:
-    """The period, lags, phases and duty cycles of recorded cells, with their spread, from every cycle.
+def measure_prc(
+    recordings: Recording | Iterable[Recording], bins: int = 10, skip: int = 0, confidence: float = 0.95
+) -> PRC:
+    """The PRC of a recorded cell that fires by itself, from its spikes and the times of the pulses.
+
+    Parameters
+    ----------
+    recordings
+        One or several trials. Their outputs are the spikes. The pulses are their perturbations, or without
+        any their inputs. Intervals without a pulse in or just before them are the controls.
+    bins
+        The number of equal parts of the cycle in which pulses are pooled.
+    skip
+        The number of spikes to leave out at the start of each trial.
+    confidence
+        The chance that a bin's band holds its true mean shift.
+
+    Returns
+    -------
+    PRC
+        A row for each bin that has pulses, at their mean ``phase``. ``error_ms`` is the standard error, and
+        the band goes from ``shift_low_ms`` to ``shift_high_ms``. The table also has ``shift_sd_ms``,
+        ``second_error_ms`` and ``n_pulses``.
+
+    Examples
+    --------
+    >>> spikes = np.cumsum([100, 100, 100, 90] * 6) * ms
+    >>> prc = measure_prc(Recording(spikes[2::4] + 55 * ms, spikes))
+    >>> prc.table[["phase", "shift_ms"]].round(2).values.tolist()
+    [[0.55, -10.0]]
+    """
+    trials, bins, skip = (
+        as_recordings(recordings),
+        checks.integer("bins", bins, 1),
+        checks.integer("skip", skip, 0),
+    )
+    checks.instance("confidence", confidence, float, "a share such as 0.95")
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95; not {confidence}.")
+    table, period, notes = prc_points(trials, bins, skip, confidence)
+    arguments = {"recordings": trials, "bins": bins, "skip": skip, "confidence": confidence}
+    return PRC(
+        table=table,
+        period=period * ms,
+        notes=(*_notes_of(trials), *notes),
+        provenance=Provenance(Recipe("measure_prc", arguments)),
+    )
+
+
+def measure_rhythm(
+    cells: Mapping[str, Any],
+    gap: Quantity | None = None,
+    skip: int = 0,
+    *,
+    min_spikes: int | None = None,
+    clean: bool = True,
+) -> CircuitRun:
+    """The period, lags, phases and duty cycles of recorded cells, with their spread, cycle by cycle.
 
     Parameters
     ----------
@@ -113,9 +171,21 @@ def measure_rhythm(cells: Mapping[str, Any], gap: Quantity | None = None, skip: 
         By name, each cell's event times as `event_times` takes them, or a pair of its bursts' (starts, ends).
         The first cell's events mark the cycles.
     gap
-        Join spikes that are no further apart than this into bursts.
+        Spikes that are no further apart than this time are joined into bursts.
     skip
-        Cycles left out at the start.
+        The number of cycles to leave out at the start.
+    min_spikes
+        With `gap`, the fewest spikes that make a burst. By default one or two spikes are strays, where the
+        cell's usual burst has at least three times as many.
+    clean
+        Whether to leave out the cycles that a missed or an extra event spoils. With False, only pauses of
+        over three periods are left out.
+
+    Returns
+    -------
+    CircuitRun
+        Its notes say how many cycles were left out, and why. Its table also has ``lead_ms``, the time by
+        which a cell comes before the nearest event of the first (negative if after it), and ``n_left_out``.
 
     Examples
     --------
@@ -127,50 +197,37 @@ def measure_rhythm(cells: Mapping[str, Any], gap: Quantity | None = None, skip: 
     checks.instance("cells", cells, Mapping, "a dict of names and event times")
     if not cells:
         raise ValueError("cells is empty; give the events of at least one cell.")
-    bursts = {str(name): bursts_of(f"cells[{name!r}]", x, gap) for name, x in cells.items()}
-    starts, ends = zip(*bursts.values(), strict=True)
-    cycles = cycle_table(
-        [starts[0][checks.integer("skip", skip, 0) :], *starts[1:]],
-        [None if ends[0] is None else ends[0][skip:], *ends[1:]],
-    )
-    breaks = breaks_in(cycles)
-    cycles, names = cycles[~breaks], np.array(list(bursts))
-    periods = cycles.drop_duplicates("cycle")["period_ms"].to_numpy()
-    if len(periods) < 2:
-        raise ValueError(f"cells[{names[0]!r}] marks the cycles, and needs at least three events after skip.")
-    table, (mean, sd, _) = cell_statistics(cycles), mean_sd_sem(periods)
-    table.insert(0, "neuron", names)
-    table["status"] = np.where(table["n_cycles"] == 0, Status.SILENT, Status.OSCILLATING)
-    notes = [f"{breaks.sum() // len(names)} pauses of over three periods were not counted as cycles."] * bool(
-        breaks.any()
-    )
-    # Phases that are spread evenly have a standard deviation of 0.29.
-    if (
-        loose := (table["phase_sd"] > 0.2)
-        | ((table["events_per_cycle"] - 1).abs() > 0.3) & (table["n_cycles"] > 0)
-    ).any():
-        table.loc[loose, "status"] = Status.NOT_LOCKED
-        table.loc[loose, ["lag_ms", "phase"]] = np.nan
-        notes.append(
-            f"{', '.join(names[loose])}: no one phase in each cycle. For bursts, pass gap; see cycles."
-        )
-    shown = {name: (x * ms if end is None else (x * ms, end * ms)) for name, (x, end) in bursts.items()}
+    skip = checks.integer("skip", skip, 0)
+    if min_spikes is not None and gap is None:
+        raise ValueError("min_spikes is for bursts that gap joins; give gap too, or leave it out.")
+    fewest = (None if clean else 1) if min_spikes is None else checks.integer("min_spikes", min_spikes, 1)
+    bursts = {str(name): bursts_of(f"cells[{str(name)!r}]", x, gap, fewest) for name, x in cells.items()}
+    names, (starts, ends, strays) = list(bursts), zip(*bursts.values(), strict=True)
+    first_ends = None if ends[0] is None else ends[0][skip:]
+    reading = read_rhythm(names, [starts[0][skip:], *starts[1:]], [first_ends, *ends[1:]], clean)
+    notes = [
+        f"{name}: {count} groups of spikes were too small for a burst, and were left out; see min_spikes."
+        for name, count in zip(names, strays, strict=True)
+        if count
+    ]
+    periods = reading.cycles.drop_duplicates("cycle")["period_ms"].to_numpy()
+    mean, sd, _ = mean_sd_sem(periods)
+    kept = {
+        name: x.starts * ms if x.ends is None else (x.starts * ms, x.ends * ms) for name, x in bursts.items()
+    }
+    events = {
+        "neuron": np.repeat(names, list(map(len, starts))),
+        "kind": "output",
+        "time_ms": np.concatenate(starts),
+    }
     return CircuitRun(
-        table=table,
+        table=reading.table,
         status=Status.OSCILLATING,
         period=mean * ms,
         error=correlated_error(periods) * ms,
         jitter=sd * ms,
-        cycles=cycles.assign(cell=names[cycles["cell"]])
-        .rename(columns={"cell": "neuron"})
-        .reset_index(drop=True),
-        events=pd.DataFrame(
-            {
-                "neuron": np.repeat(names, list(map(len, starts))),
-                "kind": "output",
-                "time_ms": np.concatenate(starts),
-            }
-        ),
-        notes=tuple(notes),
-        provenance=Provenance(Recipe("measure_rhythm", {"cells": shown, "skip": skip})),
+        cycles=reading.cycles,
+        events=pd.DataFrame(events),
+        notes=(*notes, *reading.notes),
+        provenance=Provenance(Recipe("measure_rhythm", {"cells": kept, "skip": skip, "clean": clean})),
     )

@@ -9,10 +9,12 @@ import pandas as pd
 from brian2 import Quantity
 
 from ..base import html
+from ..base.files import as_path
 from ..base.units import column_name, column_values
 from ..base.versions import library_versions
 from ..io import archive
 from ..io.codec import register
+from ..io.csv_output import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,6 +92,13 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one file, which `load` reads back."""
         archive.save(self, path)
+
+    def to_csv(self, path: str | os.PathLike[str], table: pd.DataFrame | None = None) -> None:
+        """Write the result's table, or another `table`, so that no label can become a spreadsheet's formula.
+
+        A label that begins with =, +, - or @ gets an apostrophe before it. pandas' own ``to_csv`` does not.
+        """
+        write_csv(as_path("path", path), self.table if table is None else table)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the result's usual figure with its function in `brian_events.plotting`, given `options`."""

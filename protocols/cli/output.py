@@ -12,6 +12,7 @@ from brian2 import Quantity
 from brian_events import EDF, EPRC, Result
 from brian_events.base.files import atomic_write, check_destination
 from brian_events.base.units import to_ms
+from brian_events.io.csv_output import csv_text
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -87,12 +88,11 @@ def report(
     if options.save:
         result.save(options.save)
     if options.csv and not piped:
-        with atomic_write(options.csv) as file:
-            file.write(table.to_csv(index=False).encode())
+        result.to_csv(options.csv, table)
     if options.plot:
         write_plot(options.plot, draw or result.plot)
     if piped:
-        table.to_csv(sys.stdout, index=False)
+        sys.stdout.write(csv_text(table))
     elif len(table):
         print(table.to_string(index=False, float_format="{:.4f}".format), end="\n\n")
     print(*lines, *result.notes, sep="\n", file=sys.stderr if piped else sys.stdout)

@@ -12,6 +12,7 @@ from brian2 import kHz, ms, mV
 from brian_events import (
     Burst,
     Recording,
+    ResultWarning,
     Threshold,
     detect_events,
     measure_edf,
@@ -122,7 +123,9 @@ def test_detection_in_noise_and_in_a_neo_signal():
     import quantities as pq
 
     slow = 20 * np.sin(2 * np.pi * (TIMES - 25) / 100) + np.random.default_rng(1).normal(0, 0.8, len(TIMES))
-    assert in_ms(detect_events(slow * mV, rate=10 * kHz)) == pytest.approx(25 + 100 * np.arange(12), abs=2)
+    with pytest.warns(ResultWarning, match="right for noise"):
+        found = detect_events(slow * mV, rate=10 * kHz)
+    assert in_ms(found) == pytest.approx(25 + 100 * np.arange(12), abs=2)
     assert len(detect_events(slow * mV, rate=10 * kHz, hysteresis=0 * mV)) > 24
     signal = neo.AnalogSignal(voltage(), "mV", sampling_rate=10 * pq.kHz, t_start=2 * pq.s)
     assert in_ms(detect_events(signal, Threshold(0 * mV))) == pytest.approx(2000 + INPUTS + DELAY, abs=0.02)

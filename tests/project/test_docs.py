@@ -82,8 +82,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_docstring_examples():
-    names = {**vars(brian2), **vars(brian_events), **vars(protocols), "np": np}
+def test_docstring_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"np": np, "Path": Path}
+    for package in (brian2, analysis, experiment, plotting, brian_events, protocols):
+        names |= {name: getattr(package, name) for name in package.__all__}
     runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
     for package in (brian_events, protocols, analysis, experiment, plotting):
         for name in set(package.__all__) - {"checks"}:

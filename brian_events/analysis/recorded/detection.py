@@ -1,6 +1,5 @@
 """Events in a sampled signal, between its samples and with hysteresis."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,48 +7,21 @@ from brian2 import Quantity, StateMonitor, get_dimensions, second, volt
 from brian2.core.variables import VariableView
 
 from ...base import checks
+from ...base.errors import warn
 from ...base.units import Floats
 from ...models.detectors import Burst, Detector, Threshold, burst_gap, is_downward
 from ..events import opens_burst
+from .crossings import Spikes, dropped_notes, find_spikes
 
-HYSTERESIS_VOLTS = 0.005
-_THINNED = 4000  # pairs of points that are kept for a plot
-
-
-class Scan(NamedTuple):
-    crossings: Floats  # in samples
-    positions: Floats  # of the thinned signal, in samples
-    values: Floats
+HYSTERESIS_VOLTS = 0.005  # well above an electrode's noise, and well below a spike's height
 
 
-def scan(
-    pieces: Iterable[Floats], length: int, level: float, hysteresis: float, downward: bool = False
-) -> Scan:
-    """After a crossing, the signal must go back past the level by `hysteresis` before the next one counts."""
-    found, positions, values = [np.empty(0)], [np.empty(0)], [np.empty(0)]
-    offset, armed, previous, stride = 0, None, 0.0, max(length // _THINNED, 1)
-    for piece in pieces:
-        if not np.isfinite(piece).all():
-            raise ValueError("The signal holds NaN or infinity; cut those samples out or fill them in.")
-        x = level - piece if downward else piece - level
-        low, high = x < -hysteresis if hysteresis else x <= 0, x > 0
-        armed = bool(x[0] <= 0) if armed is None else armed
-        rises = np.flatnonzero(high & ~np.append(previous > 0 or not offset, high[:-1]))
-        falls = np.flatnonzero(low & ~np.append(False, low[:-1]))
-        falls_before = falls.searchsorted(rises)
-        counts = np.diff(falls_before, prepend=-1 if armed else 0) > 0
-        before = np.where(rises > 0, x[rises - 1], previous)[counts]
-        found.append(offset + rises[counts] - x[rises[counts]] / (x[rises[counts]] - before))
-        armed = len(falls) > falls_before[-1] if len(rises) else armed or bool(len(falls))
-        whole = piece[: len(piece) // stride * stride].reshape(-1, stride)
-        kept = (
-            np.sort([whole.argmin(axis=1), whole.argmax(axis=1)], axis=0).T
-            + stride * np.arange(len(whole))[:, None]
-        )
-        positions.append(offset + np.unique(kept).astype(float))
-        values.append(piece[np.unique(kept)])
-        offset, previous = offset + len(piece), float(x[-1])
-    return Scan(*map(np.concatenate, (found, positions, values)))
+class Scanned(NamedTuple):
+    values: Quantity
+    start: float  # ms
+    spacing: float  # ms
+    level: float  # in SI units
+    spikes: Spikes
 
 
 def as_detector(detector: Any) -> Detector:
@@ -89,6 +61,27 @@ def _samples(trace: Any, rate: Any, index: int | None, variable: str) -> tuple[Q
     return checks.vector("trace", values), start, spacing
 
 
+def scan(
+    trace: Any,
+    detector: Detector,
+    rate: Quantity | None = None,
+    index: int | None = None,
+    variable: str = "v",
+    hysteresis: Quantity | None = None,
+) -> Scanned:
+    values, start, spacing = _samples(trace, rate, index, variable)
+    if as_detector(detector).level is None and get_dimensions(values) is not volt.dim:
+        raise ValueError(
+            "trace is not in volt; give its unit, as in trace*mV, or a level, as in Threshold(0.5)."
+        )
+    level = 0.0 if detector.level is None else float(checks.scalar("level", detector.level, values.dim))
+    samples = np.asarray(values)
+    largest = HYSTERESIS_VOLTS if values.dim is volt.dim else np.ptp(samples) / 10
+    given = None if hysteresis is None else abs(float(checks.scalar("hysteresis", hysteresis, values.dim)))
+    spikes = find_spikes([samples], samples, len(samples), level, given, largest, is_downward(detector))
+    return Scanned(values, start, spacing, level, spikes)
+
+
 def detect_events(
     trace: Any,
     detector: Threshold | Burst = Threshold(),  # noqa: B008 (it is immutable)
@@ -112,7 +105,13 @@ def detect_events(
         Which channel or neuron, and which of a monitor's variables.
     hysteresis
         How far the signal must go back past the level before it can cross again, so that noise makes no
-        extra events. By default 5 mV, or a tenth of its range for a signal that is not in volt.
+        extra events. By default it is half of the way from the level to the signal's baseline, but at most
+        5 mV, or a tenth of the range of a signal that is not in volt.
+
+    Returns
+    -------
+    Quantity
+        The times. A warning tells if many crossings or peaks were dropped.
 
     Examples
     --------
@@ -120,14 +119,8 @@ def detect_events(
     >>> detect_events(wave, rate=1 * kHz)
     array([ 20.5, 120.5, 220.5]) * msecond
     """
-    values, start, spacing = _samples(trace, rate, index, variable)
-    if as_detector(detector).level is None and get_dimensions(values) is not volt.dim:
-        raise ValueError(
-            "trace is not in volt; give its unit, as in trace*mV, or a level, as in Threshold(0.5)."
-        )
-    level = 0.0 if detector.level is None else float(checks.scalar("level", detector.level, values.dim))
-    margin = HYSTERESIS_VOLTS if values.dim is volt.dim else np.ptp(np.asarray(values)) / 10
-    if hysteresis is not None:
-        margin = abs(float(checks.scalar("hysteresis", hysteresis, values.dim)))
-    found = scan([np.asarray(values)], len(values), level, margin, is_downward(detector))
-    return events_among(start + spacing * found.crossings, detector) * 1e-3 * second
+    scanned = scan(trace, detector, rate=rate, index=index, variable=variable, hysteresis=hysteresis)
+    spikes = scanned.spikes
+    if notes := dropped_notes(len(spikes.places), spikes.unarmed, spikes.too_low):
+        warn(" ".join(notes) + " plot_detection shows them.")
+    return events_among(scanned.start + scanned.spacing * spikes.places, detector) * 1e-3 * second

@@ -91,6 +91,8 @@ def eprc_points(
     trials: tuple[Recording, ...], onset: float | None, width: float | None, skip: int
 ) -> tuple[pd.DataFrame, float, tuple[str, ...]]:
     """The table, the unperturbed onset and notes."""
+    if not all(len(trial.inputs) for trial in trials):
+        raise ValueError("recordings hold no inputs. For a cell that fires by itself, use measure_prc.")
     parts = [_cycles(trial, skip) for trial in trials]
     for part in parts:
         _label_points(part, width)

@@ -8,7 +8,7 @@ from ...base.units import Floats
 from ..events import wrapped
 from ..statistics import differ, robust_sd
 from ..status import Status
-from ..steady.locking import LONGEST_PATTERN
+from .ratios import locking_ratio
 from .trains import FEWEST_CYCLES, WINDOW, Train
 
 ANSWERED = 0.7  # the share of inputs that must have their output, where the others fail at random
@@ -22,26 +22,6 @@ class Response:
     extras: int = 0
     answered: int = 0
     tick: float = 0.0  # of the clock, where that shows in the delays
-
-
-def _counts_per_cycle(cycle: np.ndarray, delays: Floats, period: float, cycles: int) -> np.ndarray:
-    """Cycles are cut at the phase furthest from any output, so that jitter cannot carry one over a border."""
-    phases = np.sort(delays % period)
-    arcs = np.diff(phases, append=phases[0] + period)
-    cut = (phases + arcs / 2)[np.argmax(arcs)] % period
-    counts = np.bincount(cycle + (delays > cut), minlength=cycles + 1)
-    return counts[1:cycles] if cycles > FEWEST_CYCLES else counts[1:] if cut < period / 2 else counts[:-1]
-
-
-def _ratio(counts: np.ndarray) -> str | None:
-    """The N:M of a pattern of outputs per cycle that repeats three times or more, but for a few misses."""
-    for n in range(1, min(LONGEST_PATTERN + 1, len(counts) // 3) + 1):
-        repeats = counts[len(counts) % n :].reshape(-1, n)
-        usual = np.round(np.quantile(repeats, 0.5, axis=0, method="higher"))
-        informative = max(min(usual.sum(), np.abs(usual - 1).sum()), 1) * len(repeats)
-        if usual.sum() not in (0, n) and np.abs(repeats - usual).sum() <= 0.2 * informative:
-            return f"{n}:{int(usual.sum())}"
-    return None
 
 
 def _usual_delay(delays: Floats, period: float) -> float:
@@ -121,7 +101,7 @@ def response_to(train: Train, skip: int) -> Response:
         return Response(Status.SILENT, cycles, extras=len(outputs))
     cycle = inputs.searchsorted(outputs, side="right") - 1
     answered = len(np.unique(cycle))
-    if ratio := _ratio(_counts_per_cycle(cycle, outputs - inputs[cycle], period, cycles)):
+    if ratio := locking_ratio(cycle, outputs - inputs[cycle], period, cycles):
         return Response(ratio, cycles, answered=answered)
     del cycle
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from brian2 import EventMonitor, Quantity, StateMonitor, second
 from ...base import checks
 from ...base.units import Floats
 from ..events import opens_burst
+
+_STRAY_SHARE = 1 / 3  # A group with at most this share of a usual burst's spikes can be a stray one.
+_MOST_STRAY_SPIKES = 2
 
 
 def _seconds(name: str, source: Any, index: int | None = None) -> Floats:
@@ -70,7 +73,7 @@ class Recording:
     inputs, outputs
         The times of the node's input and output events.
     perturbations
-        The times of the second input, for an ePRC.
+        The times of the second input, for an ePRC. For a PRC they are the pulses, and `inputs` may be empty.
     notes
         What a reader left out or chose. They are passed on to results.
     trace
@@ -108,7 +111,7 @@ class Recording:
                     "each start at zero need separate Recordings, or a 'trial' column."
                 )
             object.__setattr__(self, name, times * second)
-        if not len(self.inputs):
+        if not len(self.inputs) and not len(self.perturbations):
             raise ValueError("inputs is empty; a recording needs the times of its input events.")
 
 
@@ -123,15 +126,25 @@ def as_recordings(recordings: Any) -> tuple[Recording, ...]:
     raise ValueError("recordings is empty; give at least one Recording.")
 
 
-def bursts_of(name: str, source: Any, gap: Quantity | None) -> tuple[Floats, Floats | None]:
-    """The starts in ms, and the ends if there are any."""
+class Bursts(NamedTuple):
+    starts: Floats  # ms
+    ends: Floats | None
+    strays: int = 0  # groups of spikes that were too small for a burst
+
+
+def bursts_of(name: str, source: Any, gap: Quantity | None, min_spikes: int | None) -> Bursts:
     if isinstance(source, tuple) and len(source) == 2 and np.ndim(source[0]):
         starts, ends = (1e3 * _seconds(name, x) for x in source)
         if len(starts) != len(ends) or (ends < starts).any():
             raise ValueError(f"{name} must have as many ends as starts, each after its own start.")
-        return starts, ends
+        return Bursts(starts, ends)
     spikes = 1e3 * _seconds(name, source)
     if gap is None:
-        return spikes, None
-    opens = opens_burst(spikes, checks.duration_ms("gap", gap))
-    return spikes[opens], spikes[np.roll(opens, -1)]
+        return Bursts(spikes, None)
+    firsts = np.flatnonzero(opens_burst(spikes, checks.duration_ms("gap", gap)))
+    sizes = np.diff(firsts, append=len(spikes))
+    if min_spikes is None:
+        usual = np.median(np.repeat(sizes, sizes)) if len(spikes) else 0  # of the burst of a typical spike
+        min_spikes = min(int(_STRAY_SHARE * usual), _MOST_STRAY_SPIKES) + 1
+    kept = sizes >= min_spikes
+    return Bursts(spikes[firsts[kept]], spikes[(firsts + sizes - 1)[kept]], int((~kept).sum()))

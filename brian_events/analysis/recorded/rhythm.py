@@ -1,75 +1,180 @@
 """A rhythm that varies from cycle to cycle, from the events of several cells. Times are in ms."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...base.units import Floats
-from ..statistics import correlated_error, mean_sd_sem
+from ..circular import circular_mean, circular_sd
+from ..events import wrapped
+from ..statistics import correlated_error, mean_sd_sem, robust_sd
+from ..status import Status
+from .intervals import PAUSE, faults_in, pauses_in
 
-_PAUSE = 3.0  # an interval of so many usual ones is a break in the rhythm, and no cycle
+_FIRST_CYCLES = 20  # that tell the usual interval of a rhythm which may break off
+_IN_STEP = 0.05  # A cell that leads by less than this share of a cycle gets a small negative lag.
+_STRAY_SPREADS, _STRAY_PHASE = 5, 0.05  # An event further than both from its cell's usual phase is a stray.
+_LOOSEST_PHASE = 0.2  # the largest circular standard deviation of a cell that keeps one phase
+_MOST_ODD_CYCLES = 0.3  # how far its events per cycle may be from one
+_COLUMNS = ["cycle", "cell", "time_ms", "period_ms", "lag_ms", "phase", "events"]
+
+
+class Reading(NamedTuple):
+    table: pd.DataFrame  # a row for each cell
+    cycles: pd.DataFrame
+    notes: list[str]
 
 
 def lifetime(events: Floats, until: float) -> float | None:
-    """The time of the last event before the rhythm first broke off; None if it never did."""
+    """The time of the last event before a rhythm first broke off, for over three usual intervals.
+
+    Parameters
+    ----------
+    events
+        One cell's event times in ms.
+    until
+        The end of the run in ms.
+
+    Returns
+    -------
+    float or None
+        In ms; None if it never broke off.
+
+    Examples
+    --------
+    >>> lifetime(np.arange(10.0, 60, 10), until=200)
+    50.0
+    """
     if len(events) < 3:
         return float(events[-1]) if len(events) else 0.0
     intervals = np.diff(events, append=until)
-    breaks = np.flatnonzero(intervals > _PAUSE * np.median(intervals[:-1][:20]))
+    breaks = np.flatnonzero(intervals > PAUSE * np.median(intervals[:-1][:_FIRST_CYCLES]))
     return float(events[breaks[0]]) if len(breaks) else None
 
 
+def _cell_cycles(starts: Floats, own: Floats, ends: Floats | None, whole: np.ndarray) -> pd.DataFrame:
+    """One cell in each cycle. Only the `whole` cycles tell its usual phase."""
+    periods, count = np.diff(starts), len(starts) - 1
+    borders = [starts[0] - periods[0], *starts, starts[-1] + periods[-1]]
+    places = np.interp(own, borders, np.arange(-1, count + 2), np.nan, np.nan)  # in cycles since the first
+    inside = np.flatnonzero(np.isfinite(places))
+    places = places[inside]
+    usual = circular_mean(places[whole[np.floor(places).astype(int).clip(0, count - 1)]])
+    if usual > 1 - _IN_STEP:
+        usual -= 1
+    cycle = np.floor(places - usual + 0.5).astype(int)
+    # Of several events in a cycle, the one nearest to the usual phase is written last, and so counts.
+    order = np.argsort(-np.abs(places - usual - cycle), kind="stable")
+    order = order[(cycle[order] >= 0) & (cycle[order] < count)]
+    chosen = np.full(count, len(own))
+    chosen[cycle[order]] = inside[order]
+    lags = np.append(own, np.nan)[chosen] - starts[:-1]
+    table = pd.DataFrame({"cycle": np.arange(count), "time_ms": starts[:-1], "period_ms": periods})
+    table = table.assign(lag_ms=lags, phase=lags / periods, events=np.bincount(cycle[order], minlength=count))
+    if ends is not None:
+        table["duty_cycle"] = np.append(ends - own, np.nan)[chosen] / periods
+    return table
+
+
+def _cycles(
+    events: Sequence[Floats], ends: Sequence[Floats | None] | None, whole: np.ndarray
+) -> pd.DataFrame:
+    if len(events[0]) < 2:
+        return pd.DataFrame(columns=_COLUMNS, dtype=float)
+    parts = [_cell_cycles(events[0], own, ends[k] if ends else None, whole) for k, own in enumerate(events)]
+    table = pd.concat([part.assign(cell=k) for k, part in enumerate(parts)], ignore_index=True)
+    return table[[*_COLUMNS, *(name for name in table if name not in _COLUMNS)]]
+
+
 def cycle_table(events: Sequence[Floats], ends: Sequence[Floats | None] | None = None) -> pd.DataFrame:
-    """A row for each cell (by position) in each cycle of the first: its lag, phase, events and duty cycle.
+    """Where each cell fires in each cycle of the first.
 
     A cell's window is centred on its usual phase, so one that fires about in step is never a cycle off.
+
+    Parameters
+    ----------
+    events
+        Each cell's event times in ms.
+    ends
+        For each cell the ends of its bursts in ms, or None.
+
+    Returns
+    -------
+    DataFrame
+        For each ``cycle`` and ``cell`` (by position), the cycle's ``time_ms`` and ``period_ms``, and the
+        cell's ``lag_ms``, ``phase``, number of ``events`` and ``duty_cycle``.
+
+    Examples
+    --------
+    >>> starts = np.array([0.0, 10, 30])
+    >>> cycle_table([starts, starts + 4])["phase"].tolist()
+    [0.0, 0.0, 0.4, 0.2]
     """
-    starts, parts = events[0], []
-    periods, numbers = np.diff(starts), np.arange(max(len(starts) - 1, 0))
-    for cell, own in enumerate(events if len(periods) else ()):
-        reach = starts[0] - periods[0], starts[-1] + periods[-1]
-        phases = np.interp(own, [reach[0], *starts, reach[1]], np.arange(-1, len(starts) + 1), np.nan, np.nan)
-        inside = np.isfinite(phases)
-        usual = np.angle(np.exp(2j * np.pi * phases[inside]).sum()) / (2 * np.pi) % 1 if cell else 0.0
-        usual -= usual > 0.95
-        cycle = np.floor(np.where(inside, phases, -9) - usual + 0.5)
-        first = np.maximum.accumulate(cycle).searchsorted(numbers) if len(own) else 0 * numbers
-        count = np.bincount(cycle[(cycle >= 0) & (cycle < len(numbers))].astype(int), minlength=len(numbers))
-        lag = np.where(count > 0, np.append(own, np.nan)[first] - starts[:-1], np.nan)
-        columns = {
-            "cycle": numbers,
-            "cell": cell,
-            "time_ms": starts[:-1],
-            "period_ms": periods,
-            "lag_ms": lag,
-        }
-        columns |= {"phase": lag / periods, "events": count}
-        if ends is not None and (last := ends[cell]) is not None:
-            columns["duty_cycle"] = (
-                np.where(count > 0, np.append(last - own, np.nan)[first], np.nan) / periods
-            )
-        parts.append(pd.DataFrame(columns))
-    names = ["cycle", "cell", "time_ms", "period_ms", "lag_ms", "phase", "events"]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=names, dtype=float)
+    return _cycles(events, ends, np.ones(max(len(events[0]) - 1, 0), dtype=bool))
 
 
-def breaks_in(cycles: pd.DataFrame) -> pd.Series:
-    return cycles["period_ms"] > _PAUSE * cycles["period_ms"].median()
+def _strays(phases: pd.Series) -> pd.Series:
+    """Where a cell's own event was missed and another stands in for it."""
+    distance = (phases - phases.median()).abs()
+    return distance > max(_STRAY_SPREADS * robust_sd(phases.dropna().to_numpy()), _STRAY_PHASE)
 
 
-def cell_statistics(cycles: pd.DataFrame) -> pd.DataFrame:
-    """Means with their spread, a row for each cell."""
+def _with_spread(name: str, unit: str, column: pd.Series) -> dict[str, float]:
+    values = column.dropna().to_numpy()
+    mean, sd, _ = mean_sd_sem(values) if len(values) else (np.nan,) * 3
+    return {name + unit: mean, f"{name}_sd{unit}": sd, f"{name}_sem{unit}": correlated_error(values)}
+
+
+def _cell_row(own: pd.DataFrame, left_out: int) -> dict[str, float | str]:
+    row = _with_spread("lag", "_ms", own["lag_ms"]) | _with_spread("phase", "", own["phase"])
+    if len(phases := own["phase"].dropna().to_numpy()):
+        row["phase"] += float(wrapped(circular_mean(phases) - row["phase"], 1.0))
+        row["phase_sd"] = circular_sd(phases)
+    if "duty_cycle" in own:
+        row |= _with_spread("duty_cycle", "", own["duty_cycle"])
+    row |= {"events_per_cycle": own["events"].mean(), "n_cycles": len(phases)}
+    is_loose = row["phase_sd"] > _LOOSEST_PHASE or abs(row["events_per_cycle"] - 1) > _MOST_ODD_CYCLES
+    status = Status.SILENT if not len(phases) else Status.NOT_LOCKED if is_loose else Status.OSCILLATING
+    # Late in the cycle, the nearest event of the first cell is the one that ends it.
+    lead = _with_spread("lead", "_ms", own["period_ms"] * (row["phase"] > 0.5) - own["lag_ms"])
+    if status == Status.NOT_LOCKED:
+        row["lag_ms"] = row["phase"] = lead["lead_ms"] = np.nan
+    return {**row, "status": status, **lead, "n_left_out": left_out + len(own) - len(phases)}
+
+
+def read_rhythm(
+    names: Sequence[str], events: Sequence[Floats], ends: Sequence[Floats | None], clean: bool
+) -> Reading:
+    """Each cell's means over the true cycles of the first, with their spread."""
+    faults = (faults_in if clean else pauses_in)(np.diff(events[0]))
+    if (~faults.any).sum() < 2:
+        raise ValueError(f"cells[{names[0]!r}] marks the cycles, and needs at least three events after skip.")
+    cycles, notes = _cycles(events, ends, ~faults.any), []
+    cycles = cycles[~faults.any[cycles["cycle"]]].copy()
+    reasons = (
+        "pauses of over three periods were not counted as cycles.",
+        f"cycles of {names[0]} were left out as too long; it seems to have missed an event there.",
+        f"cycles of {names[0]} were left out as cut short, or next to such a one; it seems to have had an "
+        "extra event there.",
+    )
+    notes += [f"{flags.sum()} {reason}" for flags, reason in zip(faults, reasons, strict=True) if flags.any()]
     rows = []
-    for _, own in cycles.groupby("cell"):
-        row: dict[str, float] = {}
-        for name, unit in (("lag", "_ms"), ("phase", ""), ("duty_cycle", "")):
-            if name + unit in own:
-                values = own[name + unit].dropna().to_numpy()
-                mean, sd, _ = mean_sd_sem(values) if len(values) else (np.nan,) * 3
-                sem = correlated_error(values)
-                row |= {name + unit: mean, f"{name}_sd{unit}": sd, f"{name}_sem{unit}": sem}
-        rows.append(
-            row | {"events_per_cycle": own["events"].mean(), "n_cycles": int((own["events"] > 0).sum())}
-        )
-    return pd.DataFrame(rows)
+    for cell, name in enumerate(names):
+        own = cycles["cell"] == cell
+        if clean and (strays := _strays(cycles["phase"][own])).any():
+            cycles.loc[
+                strays.index[strays], cycles.columns.intersection(["lag_ms", "phase", "duty_cycle"])
+            ] = np.nan
+            notes.append(
+                f"{name}: {strays.sum()} cycles were left out, as its event lay far from its usual phase."
+            )
+        if 0 < (empty := (cycles["events"][own] == 0).sum()) < own.sum():
+            notes.append(f"{name}: {empty} cycles were left out, as it had no event in them.")
+        rows.append({"neuron": name} | _cell_row(cycles[own], int(faults.any.sum())))
+    table = pd.DataFrame(rows)
+    if len(loose := table["neuron"][table["status"] == Status.NOT_LOCKED]):
+        notes.append(f"{', '.join(loose)}: no one phase in each cycle. For bursts, pass gap; see cycles.")
+    cycles["cell"] = np.array(names, dtype=object)[cycles["cell"]]
+    return Reading(table, cycles.rename(columns={"cell": "neuron"}).reset_index(drop=True), notes)

@@ -1,0 +1,88 @@
+"""Whether a recorded cell locks N:M to its inputs, by more than chance would have it. Times are in ms."""
+
+import numpy as np
+
+from ...base.units import Floats
+from ..status import Status
+from ..steady.locking import LONGEST_PATTERN
+from .trains import FEWEST_CYCLES
+
+_FEWEST_REPEATS = 3
+_MOST_MISFITS = 0.2  # of the outputs that tell a pattern from 1:1, since spikes get overlooked
+_CHANCE = 0.05  # shared among the patterns that were tried
+_TIMING_CHANCE = 0.004  # the same, shared among a dozen patterns
+_SHUFFLES, _SHUFFLED_CYCLES = 2000, 96
+_ON_TIME = 0.8  # the share of repeats whose timing is judged; the others may have a miss or a stray
+_MOST_DRIFT = 0.1  # of the mean interval between outputs, over the whole train
+
+
+def _quietest_phase(delays: Floats, period: float) -> float:
+    phases = np.sort(delays % period)
+    arcs = np.diff(phases, append=phases[0] + period)
+    return float((phases + arcs / 2)[np.argmax(arcs)] % period)
+
+
+def _counts_per_cycle(cycle: np.ndarray, delays: Floats, period: float, cycles: int) -> np.ndarray:
+    """Cycles are cut at the phase furthest from any output, so that jitter cannot carry one over a border."""
+    cut = _quietest_phase(delays, period)
+    counts = np.bincount(cycle + (delays > cut), minlength=cycles + 1)
+    if cycles > FEWEST_CYCLES:
+        return counts[1:cycles]
+    return counts[1:] if cut < period / 2 else counts[:-1]
+
+
+def _usual_counts(counts: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Along the last axis, the pattern of n counts that fits best, and how many outputs are off it."""
+    length = counts.shape[-1]
+    repeats = counts[..., length % n :].reshape(*counts.shape[:-1], -1, n)
+    usual = np.quantile(repeats, 0.5, axis=-2, method="higher")
+    return usual, np.abs(usual[..., np.arange(-length, 0) % n] - counts).sum(axis=-1)
+
+
+def _chance_of_order(counts: np.ndarray, n: int) -> float:
+    """How often the same counts in a random order repeat as well, as those of a cell that fails at random."""
+    counts = counts[-_SHUFFLED_CYCLES:]
+    shuffled = np.random.default_rng(0).permuted(np.tile(counts, (_SHUFFLES, 1)), axis=1)
+    return float((_usual_counts(shuffled, n)[1] <= _usual_counts(counts, n)[1]).mean())
+
+
+def _keeps_time(times: Floats, span: float, m: int) -> str | None:
+    """Why outputs, m in each `span`, cannot be told from those of a cell that ignores its input."""
+    from scipy.special import bdtrc
+
+    repeat, within = np.divmod(times - _quietest_phase(times, span), span)
+    repeats, sizes = np.unique(repeat, return_counts=True)
+    repeats = repeats[1:] if sizes[0] < m else repeats  # The train may begin within a repeat.
+    if len(repeats) < 2:
+        return Status.TOO_FEW
+    # A free cell's first output could lie anywhere within one of its mean intervals.
+    firsts = within[repeat.searchsorted(repeats)] * m / span
+    third = max(len(firsts) // 3, 1)
+    drift = 1.5 * abs(np.median(firsts[-third:]) - np.median(firsts[:third]))
+    if drift > _MOST_DRIFT + 4 * np.median(np.abs(np.diff(firsts))) / np.sqrt(third):
+        return Status.SLIPS
+    ordered, close = np.sort(firsts), int(np.ceil(_ON_TIME * len(firsts)))
+    width = min((ordered[close - 1 :] - ordered[: len(ordered) - close + 1]).min(), 1)
+    chance = len(firsts) * bdtrc(close - 2, len(firsts) - 1, width)
+    return (
+        None if chance < _TIMING_CHANCE else Status.SLIPS if len(firsts) > _FEWEST_REPEATS else Status.TOO_FEW
+    )
+
+
+def locking_ratio(cycle: np.ndarray, delays: Floats, period: float, cycles: int) -> str | None:
+    """The N:M of outputs that came so long after the inputs of these cycles; None if they have no pattern.
+
+    Where the counts fit a pattern that chance could explain, it gives the status that says so.
+    """
+    counts = _counts_per_cycle(cycle, delays, period, cycles)
+    longest = min(LONGEST_PATTERN + 1, len(counts) // _FEWEST_REPEATS)
+    for n in range(1, longest + 1):
+        usual, misfits = _usual_counts(counts, n)
+        m = int(usual.sum())
+        telling = max(min(m, np.abs(usual - 1).sum()), 1) * len(counts) / n
+        if m in (0, n) or misfits > _MOST_MISFITS * telling:
+            continue
+        if n > 1 and _chance_of_order(counts, n) > _CHANCE / (longest - 1):
+            return Status.TOO_FEW
+        return _keeps_time(cycle * period + delays, n * period, m) or f"{n}:{m}"
+    return None
