@@ -24,6 +24,7 @@ from ..simulation.building.processes import tidy_on_termination
 from ..simulation.export.project import MANIFEST, write_project
 from ..simulation.outcome import Outcome
 from ..simulation.run.accuracy import simulate
+from ..simulation.run.residents import residents
 from ..simulation.settings import DEFAULT_ACCURACY, Settings, make_settings
 from ..simulation.trials import Trials, plan_of
 from .arguments import RemembersArguments, changed_arguments
@@ -289,7 +290,7 @@ def carry_out(
     concerns: list[str] = []
     token = _running.set((settings, concerns))
     try:
-        with tidy_on_termination(), _rare_collections():
+        with tidy_on_termination(), residents(), _rare_collections():
             result = follow(protocol.perform(), within_limits)
     finally:
         _running.reset(token)

@@ -166,7 +166,8 @@ class _Walk:
 
     def _record(self, after: Point, length: float) -> Rounds[None]:
         """List the step's end, after any bifurcation and stops on the way."""
-        before, last = self.point, self.decided
+        before, last = self.point.curved_towards(after), self.decided
+        self.point = before
         passed = [(0.0, before), (length, after)]
         multipliers = after.solution.multipliers
         if last and multipliers.are_decided and multipliers.outside != last.solution.multipliers.outside:
@@ -178,7 +179,7 @@ class _Walk:
         for (near, a), (far, b) in pairwise(passed):
             stops = yield from together([self._stop(x, near, a, far, b) for x in self._stops_between(a, b)])
             self.orbits += [x.solution.without_linearisation() for x in (*stops, b) if isinstance(x, Point)]
-        self.point = after
+        self.point = after.curved_towards(before)
         self._note_stability()
 
     def _note_stability(self) -> None:

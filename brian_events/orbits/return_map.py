@@ -87,6 +87,11 @@ class Change(NamedTuple):
         return Change(factor * self.state, factor * self.timing)
 
 
+def weighted_sum(weights: Sequence[float], changes: Sequence[Change]) -> Change:
+    states, timings = zip(*changes, strict=True)
+    return Change(np.dot(weights, states), np.dot(weights, timings))
+
+
 @dataclass(frozen=True, eq=False)
 class Linearisation:
     """The return map near a cycle. Its columns are the directions of `basis`, and then the `unknowns`."""

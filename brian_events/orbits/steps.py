@@ -15,11 +15,13 @@ from ..experiment import Rounds
 from .cycles import CLOCK, PERIOD, Cycle
 from .floquet import multipliers_of
 from .newton import Solution, close, conditions_on, refine, sharply_linearised
-from .return_map import Change, Linearisation, number_scales
+from .return_map import Change, Linearisation, number_scales, weighted_sum
 from .sections import from_a_quiet_moment, moved_on, quiet_moment
 from .threads import on_one_thread
 
 _CORRECTIONS = 6  # a good prediction needs two or three; with more, a shorter step is cheaper
+_SMOOTH = 0.8  # the cosine between two tangents below which a corner lies between them
+_SHORTEST_BASE = 2e-4  # over a shorter length, the tangents' noise would pass for curvature
 
 # As `close`: a guess, its unknowns, what is held, and the most steps.
 Corrector = Callable[[Cycle, tuple[int, ...], Floats | None, int], Rounds[Solution]]
@@ -46,6 +48,7 @@ class Point:
     solution: Solution
     parameter: int  # the place of the branch's parameter among the numbers
     tangent: Change  # of length one
+    curvature: tuple[Change, ...] = ()  # the terms in the square and the cube of the length, once known
 
     @classmethod
     def along(cls, solution: Solution, parameter: int, change: Change) -> "Point":
@@ -85,9 +88,31 @@ class Point:
     def reversed(self) -> "Point":
         return Point(self.solution, self.parameter, self.tangent.times(-1))
 
+    def curved_towards(self, neighbour: "Point") -> "Point":
+        """With Hermite's cubic through the two points, which saves most of Newton's steps.
+
+        The neighbour's cycle must begin at the same moment as this one.
+        """
+        assert self.solution.local is not None and neighbour.solution.local is not None
+        own, other = self.solution.local.coordinates, neighbour.solution.local.coordinates
+        lengthwise = self.heading @ measure(self.cycle)
+        gap = Change(
+            own.vector(neighbour.cycle.state) - own.vector(self.cycle.state),
+            neighbour.cycle.timing - self.cycle.timing,
+        )
+        length, pace = lengthwise @ gap.timing, lengthwise @ neighbour.tangent.timing
+        if pace < _SMOOTH or abs(length) < _SHORTEST_BASE:
+            return replace(self, curvature=())
+        far_tangent = Change(neighbour.tangent.state * other.scale / own.scale, neighbour.tangent.timing)
+        slopes = gap.times(1 / length), self.tangent, far_tangent.times(1 / pace)
+        square, cube = weighted_sum((3, -2, -1), slopes), weighted_sum((-2, 1, 1), slopes)
+        return replace(self, curvature=(square.times(1 / length), cube.times(1 / length**2)))
+
     def predicted(self, length: float) -> Cycle:
         assert self.solution.local is not None
-        return replace(self.solution.local, cycle=self.cycle).changed(self.tangent.times(length))
+        terms = (self.tangent, *self.curvature)
+        change = weighted_sum([length**power for power in range(1, len(terms) + 1)], terms)
+        return replace(self.solution.local, cycle=self.cycle).changed(change)
 
     def stepped(self, length: float, correct: Corrector = close) -> Rounds["Point"]:
         """The orbit on the plane across the tangent, so far along it."""

@@ -75,7 +75,7 @@ def _loop(program: Program, objects: Objects) -> list[str]:
 
 def _main(program: Program, objects: Objects) -> list[str]:
     array_of, last = get_device().get_array_name, len(program.groups)
-    lines = ["int main() {", "using namespace brian;", "using namespace exchange;"]
+    lines = ["int main() {", "using namespace brian;", "using namespace exchange;", "do {"]
     lines.append("long long attempts = read_count(1e18), traced = read_count(), tables = read_count();")
     for k, (code, name) in enumerate(zip(program.groups, program.names, strict=True)):
         cells = f"({name}.size + 7)/8*8" if code.kind == NEURONS else "0"
@@ -111,7 +111,8 @@ def _main(program: Program, objects: Objects) -> list[str]:
         lines += [
             f"exchange::write({x}.data(), {x}.size());" for column in zip(*each, strict=True) for x in column
         ]
-    return [*lines, 'if (std::fflush(stdout) != 0) fail("Cannot write the output.");', "}"]
+        lines += [f"{x}.clear();" for monitor in each for x in monitor]
+    return [*lines, "} while (next_block());", "}"]
 
 
 def _single_unit(program: Program, objects: Objects) -> str:

@@ -110,6 +110,19 @@ def _kill(child: subprocess.Popen[bytes]) -> None:
             os.killpg(child.pid, signal.SIGKILL) if hasattr(os, "killpg") else child.kill()
 
 
+def start(command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
+    """With pipes to all three streams. The caller must `end` it."""
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    # A session of its own lets one signal reach a compiler's own children too.
+    return subprocess.Popen(command, start_new_session=True, **pipes | options)
+
+
+def end(child: subprocess.Popen[bytes]) -> None:
+    _kill(child)
+    with suppress(BrokenPipeError):
+        child.__exit__(None, None, None)
+
+
 def abandon(run: str) -> None:
     """Kill this process's children that belong to `run`, and refuse to start more."""
     with _lock:
@@ -118,43 +131,26 @@ def abandon(run: str) -> None:
             _kill(child)
 
 
-def _exchange(child: subprocess.Popen[bytes], stdin: bytes) -> tuple[bytes, bytes]:
-    """In three calls. `communicate` makes hundreds, and waits at each while another thread runs Python."""
-    assert child.stdin and child.stdout and child.stderr
-    with suppress(BrokenPipeError), child.stdin:
-        child.stdin.write(stdin)
-    output = child.stdout.read(), child.stderr.read()
-    child.wait()
-    return output
-
-
 def call(
     command: Sequence[str | Path],
     stdin: bytes = b"",
     folder: Path | None = None,
     run: str = "",
-    terse: bool = False,
 ) -> subprocess.CompletedProcess[bytes]:
-    """Run a command to its end. Given a `folder`, it works there and keeps its temporary files there.
-
-    A `terse` one reads all of its input before it writes, and complains in a line at the most.
-    """
+    """Run a command to its end. Given a `folder`, it works there and keeps its temporary files there."""
     environment = None if folder is None else os.environ | {"TMPDIR": str(folder), "MPLBACKEND": "agg"}
-    pipes: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     child = None
     try:
         with uninterrupted():
-            # A session of its own lets one signal reach a compiler's own children too.
-            child = subprocess.Popen(command, cwd=folder, env=environment, start_new_session=True, **pipes)
+            child = start(command, cwd=folder, env=environment)
         with _lock:
             _children[child] = run
             if run in _abandoned:
                 raise CancelledError
-        stdout, stderr = _exchange(child, stdin) if terse else child.communicate(stdin)
+        stdout, stderr = child.communicate(stdin)
     finally:
         if child is not None:
-            _kill(child)
-            child.__exit__(None, None, None)
+            end(child)
             with _lock:
                 _children.pop(child, None)
     if run in _abandoned:

@@ -3,6 +3,7 @@
 Both targets read and write the same stream of doubles, which docs/formats.md describes.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from ...base.units import Floats
 from .program import NEURONS, Program
 
 VECTOR_WIDTH = 8
+HEADER_BYTES = 3 * 8  # of an output: the counts of its memory, spikes and samples
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,11 @@ class Output:
         parts = [self.memory, *self.state, self.spikes, self.samples]
         return np.concatenate([counts, *(part.ravel() for part in parts)]).tobytes()
 
+    @staticmethod
+    def bytes_after(header: bytes, shapes: Sequence[Sequence[int]]) -> int:
+        memory, spikes, samples = Stream(header).counts(3)
+        return 8 * (memory + sum(map(math.prod, shapes)) + 2 * spikes + 3 * samples)
+
     @classmethod
     def decode(cls, shapes: Sequence[Sequence[int]], data: bytes) -> "Output":
         stream = Stream(data)
@@ -71,11 +78,11 @@ class Stream:
         self.rest = np.frombuffer(data, dtype=float, count=len(data) // 8)
 
     def take(self, *shape: int) -> Floats:
-        size = int(np.prod(shape))
+        size = math.prod(shape)
         if not 0 <= size <= len(self.rest):
             raise SimulationError("A simulation's output is cut short; run it again.")
         taken, self.rest = self.rest[:size], self.rest[size:]
         return taken.reshape(shape)
 
     def counts(self, how_many: int) -> list[int]:
-        return np.nan_to_num(self.take(how_many)).clip(-1, 2**31).astype(int).tolist()
+        return [int(x) if 0 <= x <= 2**31 else -1 for x in self.take(how_many).tolist()]

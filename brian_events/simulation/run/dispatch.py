@@ -1,15 +1,15 @@
 """Run blocks on this machine's cores or on the user's executor, and remember the finished ones."""
 
 import hashlib
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 from uuid import uuid4
 
 import brian2
 
-from ...base.errors import SimulationError
 from ...base.files import atomic_write
 from ..building.compiler import find_compiler, usable_cores
 from ..building.executable import executable
@@ -17,7 +17,6 @@ from ..building.processes import (
     abandon,
     ask_worker,
     call,
-    complaint,
     scratch_folder,
     tidy_on_termination,
     uninterrupted,
@@ -25,29 +24,58 @@ from ..building.processes import (
 from ..code.block import Block, Output
 from ..code.program import Program
 from ..settings import Settings, resolve_target
+from .residents import Residents, residents, stopped_early
 
 Tag = TypeVar("Tag")
 _IN_FLIGHT_REMOTE = 1024
-_SPARE = 1  # a process that keeps the cores busy while another starts or ends
+_SPARE = 1  # a block that keeps the cores busy while another is handed over
+_PATIENCE = 0.25  # seconds in one wait, which keeps Ctrl-C prompt in whichever thread the signal lands
 
 
 @tidy_on_termination()
-def run_block(block: Block, target: str, run: str, binary: Path | None = None) -> bytes:
-    """Run one block on this host, which compiles for its own processor if it has to."""
-    if binary is None:
-        if resolve_target(target) == "numpy" or (compiler := find_compiler()) is None:
-            with scratch_folder() as folder:
-                return ask_worker(block, folder, run)
-        binary = executable(block.program, compiler, run).path
+def run_block(block: Block, target: str, run: str) -> bytes:
+    """Run one block on a worker's host, which compiles for its own processor if it has to."""
+    if resolve_target(target) == "numpy" or (compiler := find_compiler()) is None:
+        with scratch_folder() as folder:
+            return ask_worker(block, folder, run)
+    binary = executable(block.program, compiler, run).path
     try:
-        finished = call([binary], block.encode(), run=run, terse=True)
+        finished = call([binary], block.encode(), run=run)
     except FileNotFoundError:
         if binary.exists():
             raise
         return run_block(block, target, run)  # the cache was cleared meanwhile
     if finished.returncode:
-        raise SimulationError(f"The simulation stopped before its end ({complaint(finished)}); run it again.")
+        raise stopped_early(finished)
     return finished.stdout
+
+
+class _Workers:
+    """The user's executor, or threads that wait for the NumPy target. It is used as `Residents` are."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.run = settings, uuid4().hex
+        self.pool = settings.executor or ThreadPoolExecutor(usable_cores() + _SPARE)
+        self.busy: set[Future[bytes]] = set()
+
+    def submit(self, block: Block) -> Future[bytes]:
+        with uninterrupted():  # a pool waits only for the threads that it has finished starting
+            future = self.pool.submit(run_block, block, self.settings.target, self.run)
+            self.busy.add(future)
+        return future
+
+    def finished(self, timeout: float) -> list[tuple[Future[bytes], bytes]]:
+        done = wait(self.busy, timeout, FIRST_COMPLETED).done
+        self.busy -= done
+        return [(future, future.result()) for future in done]
+
+    def stop(self) -> None:
+        if self.busy:
+            abandon(self.run)
+        for future in self.busy:
+            future.cancel()
+        if self.settings.executor is None:
+            self.pool.shutdown(cancel_futures=True)
 
 
 class _Checkpoint:
@@ -66,50 +94,45 @@ class _Checkpoint:
             file.write(hashlib.sha256(data).digest() + data)
 
 
-def local_binaries(programs: Iterable[Program], settings: Settings) -> dict[str, Path]:
-    """By digest. A local run builds in the calling thread, where Ctrl-C arrives."""
-    if settings.executor is not None or settings.target == "numpy" or not (compiler := find_compiler()):
-        return {}
-    return {p.digest: executable(p, compiler, announce=settings.progress).path for p in programs}
+@contextmanager
+def runner_for(programs: Iterable[Program], settings: Settings) -> Iterator[Residents | _Workers]:
+    """A local run compiles in the calling thread, where Ctrl-C arrives."""
+    with residents() as local:
+        is_local = settings.executor is None and settings.target != "numpy"
+        is_compiled = is_local and all(local.prepare(program, settings.progress) for program in programs)
+        runner = local if is_compiled else _Workers(settings)
+        try:
+            yield runner
+        finally:
+            if runner.busy or not is_compiled:
+                runner.stop()
 
 
 def run_blocks(
-    work: Iterable[tuple[Tag, Block]], settings: Settings, binaries: dict[str, Path]
-) -> Generator[tuple[Tag, Output]]:
-    """Outputs in the order in which they finish. Closing the iterator stops all that still runs here."""
-    run, cores = uuid4().hex, usable_cores()
-    pool = settings.executor or ThreadPoolExecutor(cores + _SPARE)
-    room = _IN_FLIGHT_REMOTE if settings.executor else 4 * cores
-    running: dict[Future[bytes], tuple[Tag, Block, _Checkpoint | None]] = {}
+    work: Iterable[tuple[Tag, Block]], runner: Residents | _Workers, settings: Settings
+) -> Iterator[tuple[Tag, Output]]:
+    """Outputs in the order in which they finish."""
+    room = _IN_FLIGHT_REMOTE if settings.executor else usable_cores() + _SPARE
+    running: dict[object, tuple[Tag, Block, _Checkpoint | None]] = {}
 
-    def finished() -> Iterator[tuple[Tag, Output]]:
-        # The timeout keeps Ctrl-C prompt wherever the signal lands.
-        for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
-            tag, block, checkpoint = running.pop(future)
-            output = Output.decode(block.shapes, future.result())
+    def finished() -> list[tuple[Tag, Output]]:
+        outputs = []
+        for ticket, data in runner.finished(_PATIENCE):
+            tag, block, checkpoint = running.pop(ticket)
+            outputs.append((tag, Output.decode(block.shapes, data)))
             if checkpoint is not None:
-                checkpoint.write(future.result())
-            yield tag, output
+                checkpoint.write(data)
+        return outputs
 
-    try:
-        for tag, block in work:
-            checkpoint = _Checkpoint(settings.checkpoint, block) if settings.checkpoint else None
-            if checkpoint is not None and (stored := checkpoint.read()) is not None:
-                yield tag, Output.decode(block.shapes, stored)
-                continue
-            binary = binaries.get(block.program.digest)
-            with uninterrupted():  # a pool waits only for the threads that it has finished starting
-                future = pool.submit(run_block, block, settings.target, run, binary)
-                running[future] = tag, block, checkpoint
-            while len(running) >= room:
-                yield from finished()
-        while running:
-            yield from finished()
-    except BaseException:
-        abandon(run)
-        for future in running:
-            future.cancel()
-        raise
-    finally:
-        if settings.executor is None:
-            pool.shutdown(cancel_futures=True)
+    for tag, block in work:
+        checkpoint = _Checkpoint(settings.checkpoint, block) if settings.checkpoint else None
+        if checkpoint is not None and (stored := checkpoint.read()) is not None:
+            yield tag, Output.decode(block.shapes, stored)
+            continue
+        outputs: list[tuple[Tag, Output]] = []
+        while len(running) >= room:
+            outputs += finished()
+        running[runner.submit(block)] = tag, block, checkpoint  # first, so that no core waits for Python
+        yield from outputs
+    while running:
+        yield from finished()

@@ -1,7 +1,6 @@
 """Run jobs to their outcomes."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import closing
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..progress import progress_bar
 from ..settings import DEFAULT_DT, Settings
 from ..trials import Plan
 from .batch import Batch
-from .dispatch import local_binaries, run_blocks
+from .dispatch import run_blocks, runner_for
 from .job import Job
 
 _WIDEST_BLOCK = 1024  # neurons; wider ones start fewer processes, but leave cores idle at the end
@@ -73,14 +72,13 @@ def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
 def run_jobs(jobs: list[Job], settings: Settings) -> None:
     if not (batches := make_batches(jobs)):
         return
-    binaries = local_binaries((batch.program for batch in batches), settings)
-    with progress_bar(settings.progress) as bar:
+    programs = [batch.program for batch in batches]
+    with runner_for(programs, settings) as runner, progress_bar(settings.progress) as bar:
         while waiting := [batch for batch in batches if batch.open.any()]:
             check_traces(sum(((b.horizon - b.traced_from) * b.size) @ b.traced for b in batches), settings)
             bar.total = bar.n + sum(batch.remaining() @ batch.size for batch in waiting)
             work = (((b, trials), block) for b in waiting for trials, block in b.blocks(*_cut(b, settings)))
-            with closing(run_blocks(work, settings, binaries)) as outputs:
-                for (batch, trials), output in outputs:
-                    before = batch.now[trials]
-                    batch.absorb(trials, output)
-                    bar.update((batch.now[trials] - before) @ batch.size[trials])
+            for (batch, trials), output in run_blocks(work, runner, settings):
+                before = batch.now[trials]
+                batch.absorb(trials, output)
+                bar.update((batch.now[trials] - before) @ batch.size[trials])

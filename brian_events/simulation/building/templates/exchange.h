@@ -1,4 +1,4 @@
-// Moves a block in through standard input and its results out through standard output.
+// Moves blocks in through standard input, one after another, and their results out through standard output.
 #pragma once
 #include <cstdio>
 #include <cstdlib>
@@ -29,11 +29,22 @@ inline void write(const double* values, size_t count) {
 
 inline void write(double value) { write(&value, 1); }
 
+inline std::vector<void*> allocated;  // for the present block
+
 inline double* zeros(size_t count) {
     const size_t bytes = (count/8 + 1)*64;
     void* found = std::aligned_alloc(64, bytes);
     if (!found) fail("Out of memory.");
+    allocated.push_back(found);
     return static_cast<double*>(std::memset(found, 0, bytes));
+}
+
+// Waits until another block begins to arrive, or the input is closed.
+inline bool next_block() {
+    if (std::fflush(stdout) != 0) fail("Cannot write the output.");
+    for (void* values : allocated) std::free(values);
+    allocated.clear();
+    return std::ungetc(std::getc(stdin), stdin) != EOF;
 }
 
 // The first `given` rows come from the input. Their last vector is filled up with the last member.
@@ -41,6 +52,7 @@ inline void read(Group& group, int given) {
     const int padded = (group.size + 7)/8*8;
     std::vector<double> row(group.size);
     group.values = zeros(size_t(padded)*group.rows);
+    group.first = group.last = 0;
     for (int k = 0; k < given && group.size; k++) {
         read(row.data(), row.size());
         for (int member = 0; member < padded; member++)
