@@ -96,7 +96,8 @@ def sequence(name: str, values: Any, kind: type, example: str) -> tuple[Any, ...
     instance(name, None if isinstance(values, str) else values, Iterable, f"a list such as {example}")
     items = tuple(values)
     for index, item in enumerate(items):
-        instance(f"{name}[{index}]", item, kind, f"of type {kind.__name__}, as in {example}")
+        if not isinstance(item, kind):
+            instance(f"{name}[{index}]", item, kind, f"of type {kind.__name__}, as in {example}")
     return items
 
 

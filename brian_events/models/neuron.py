@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from brian2 import Equations, NeuronGroup, Quantity
@@ -167,13 +167,17 @@ class Neuron(Displayed, Value):
         own["parameters"] = self.parameters.overridden(parameters, self.name)
         return Neuron(**own)
 
+    @cached_property
+    def _form(self) -> NeuronForm:
+        refractory = REFRACTORY_TIME if isinstance(self.refractory, Quantity) else self.refractory
+        given = tuple(sorted(self.parameters.dims.items()))
+        return neuron_form(
+            self.equations, given, self.voltage, self.current, self.threshold, self.reset, refractory
+        )
+
 
 def form_of(neuron: Neuron) -> NeuronForm:
-    refractory = REFRACTORY_TIME if isinstance(neuron.refractory, Quantity) else neuron.refractory
-    given = tuple(sorted(neuron.parameters.dims.items()))
-    return neuron_form(
-        neuron.equations, given, neuron.voltage, neuron.current, neuron.threshold, neuron.reset, refractory
-    )
+    return neuron._form
 
 
 def numbers_of(neuron: Neuron) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any
 
 from brian2 import Equations, Quantity, amp, cm, get_dimensions, ms, msiemens, mV, nS
@@ -218,6 +219,7 @@ def is_preset(synapse: Synapse) -> bool:
     return f"{synapse.equations.rpartition(' : ')[0]} : {{current}}" in (_SIGMOID, _INSTANTANEOUS)
 
 
+@lru_cache(maxsize=1024)
 def form_on(synapse: Synapse, neuron: Neuron, source: Neuron | None = None) -> SynapseForm:
     """Checks that they fit together."""
     given, is_built_in = (

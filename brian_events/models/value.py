@@ -65,12 +65,13 @@ class Parameters(Mapping[str, Quantity]):
     def check_signs(self) -> None:
         for name, value in self.si.items():
             dim = self.dims[name]
-            if value < 0 and dim in CONDUCTANCES and name[0] in "gG":
+            if value < 0 and name[0] in "gG" and dim in CONDUCTANCES:
                 raise ValueError(
                     f"{name} is a conductance and cannot be negative, but is {shown(self[name])}. "
                     "The reversal potential sets the sign of a current."
                 )
-            if value <= 0 and (dim in CAPACITANCES or (dim is second.dim and name.startswith("tau"))):
+            is_capacitance = any(dim is x for x in CAPACITANCES)  # comparing dimensions by value is slow
+            if value <= 0 and (is_capacitance or (dim is second.dim and name.startswith("tau"))):
                 checks.positive(name, self[name])
 
 
@@ -114,8 +115,19 @@ class Value:
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Value) and self._content == other._content)
 
-    def __hash__(self) -> int:
+    @cached_property
+    def _hash(self) -> int:
         return hash(self._content)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, since another process hashes strings in another way."""
+        kind = type(self)
+        return {
+            k: x for k, x in vars(self).items() if not isinstance(getattr(kind, k, None), cached_property)
+        }
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():

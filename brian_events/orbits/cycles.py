@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from math import lcm
 from typing import Any, TypeVar
 
 import numpy as np
-from brian2 import ms, second
+from brian2 import Quantity, ms, second
 
 from ..analysis.events import wrapped
 from ..analysis.status import Status
@@ -15,6 +16,7 @@ from ..base.units import Floats
 from ..experiment import Outcome, Rounds, State, Trials
 from ..models.circuit import Circuit
 from ..models.stimuli import AnyStimulus, Stimulus
+from ..simulation.state import altered
 from ..simulation.wiring import Wiring, wire
 
 T = TypeVar("T")
@@ -58,12 +60,14 @@ class System:
 def stretches(circuit: Circuit, stimuli: Sequence[AnyStimulus], durations: Floats, **options: Any) -> Trials:
     """Trials that are run for their states. What they lead to is checked, and so they need not be."""
     usual: dict[str, Any] = {"keep_state": True, "checked": False, "traced": False}
-    return Trials(circuit, stimuli, durations * ms, **usual | options)
+    return Trials(circuit, stimuli, Quantity(durations * 1e-3, second.dim), **usual | options)
 
 
 def forcing_period(forcing: Sequence[Stimulus]) -> float:
     """The shortest time after which all these stimuli repeat."""
     periods = [1e3 * np.asarray(x.period).item() for x in forcing]
+    if len(periods) == 1:
+        return periods[0]
     ratios = [Fraction(period / periods[0]).limit_denominator(_LARGEST_RATIO) for period in periods]
     if not np.allclose(np.array(ratios, dtype=float) * periods[0], periods, rtol=1e-9, atol=0):
         raise ValueError(
@@ -87,11 +91,11 @@ class Cycle:
     def period(self) -> float:
         return float(self.numbers[PERIOD])
 
-    @property
+    @cached_property
     def equations(self) -> Forced:
         return self.forced_at(self.numbers[None])
 
-    @property
+    @cached_property
     def wiring(self) -> Wiring:
         circuit, forcing = self.system.at(*self.numbers[PARAMETER:].tolist())
         return wire(circuit, forcing, None, True, self.state.names, self.system.recall / 1e3)
@@ -123,13 +127,15 @@ class Cycle:
         if not forcing:
             return circuit, forcing
         stretch = numbers[:, PERIOD] / self.inputs / forcing_period(forcing)
-        return circuit, tuple(replace(x, period=stretch * np.asarray(x.period) * second) for x in forcing)
+        return circuit, tuple(
+            replace(x, period=Quantity(stretch * np.asarray(x.period), second.dim)) for x in forcing
+        )
 
     def trials(self, states: Sequence[State], numbers: Floats, durations: Floats, **options: Any) -> Trials:
         """One trial from each state, with its row of numbers."""
         clocks = numbers[:, CLOCK].tolist() if self.inputs else [None] * len(states)
         circuit, forcing = self.forced_at(numbers)
-        starts = [replace(state, clock_ms=clock) for state, clock in zip(states, clocks, strict=True)]
+        starts = [altered(state, clock_ms=clock) for state, clock in zip(states, clocks, strict=True)]
         recall = self.system.recall * ms if self.system.recall else None
         return stretches(
             circuit, forcing, durations, **dict[str, Any](state=starts, recall=recall, tighter=0) | options

@@ -1,6 +1,7 @@
 """Floquet multipliers: the factors by which small errors grow in one cycle."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,10 +52,11 @@ class Multipliers:
         return Status.STABLE if self.are_decided else Status.UNDETERMINED
 
 
+@lru_cache(maxsize=1)  # they are judged first, and then reported
 @on_one_thread
 def multipliers_of(local: Linearisation) -> Multipliers:
     """From a two-sided linearisation. Each error is how far the one-sided ones differ, as at a kink."""
-    from scipy.linalg import eig, eigvals, null_space
+    from scipy.linalg import null_space
 
     size = local.basis.shape[1]
     across = np.eye(size)
@@ -66,10 +68,11 @@ def multipliers_of(local: Linearisation) -> Multipliers:
         return Multipliers(np.empty(0, dtype=complex), np.empty(0))
     directions, ends = local.basis @ across, local.ends[:, :size] @ across
     matrix, bend = directions.T @ ends, directions.T @ local.bends[:, :size] @ across
-    values, vectors = eig(matrix)
+    values, vectors = np.linalg.eig(matrix)
+    values = values.astype(complex)
     errors = np.full(len(values), _SMALLEST_ERROR if local.is_complete else np.inf)
-    for one_sided in (matrix + bend, matrix - bend):
-        errors = np.maximum(errors, np.abs(np.subtract.outer(values, eigvals(one_sided))).min(axis=1))
+    for one_sided in np.linalg.eigvals([matrix + bend, matrix - bend]):
+        errors = np.maximum(errors, np.abs(np.subtract.outer(values, one_sided)).min(axis=1))
     order = np.lexsort((-values.imag, -np.abs(values).round(12)))
     if size < len(local.basis):
         errors += np.linalg.norm((ends - local.basis @ (local.basis.T @ ends)) @ vectors, axis=0)

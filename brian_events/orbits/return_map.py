@@ -7,6 +7,7 @@ and is small because most errors die out within a cycle.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ import numpy as np
 from ..analysis.status import Status
 from ..base.units import Floats
 from ..experiment import Outcome, Rounds, State
-from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit, spikes_of
+from ..simulation.state import altered
+from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit
 from .threads import on_one_thread
 
 # A nudge is a share of a variable's peak. The smallest mostly leaves the choice of steps as it was, and so
@@ -64,17 +66,33 @@ class Coordinates:
         self.cuts = np.cumsum([0, len(state.values), *self.flying]).tolist()
 
     def vector(self, state: State) -> Floats:
-        return np.concatenate([state.values, *state.spikes_ms, state.past.ravel()]) / self.scale
+        return self.vectors([state])[0]
+
+    def vectors(self, states: Sequence[State]) -> Floats:
+        """A row for each."""
+        parts = [np.array([x.values for x in states])]
+        if any(self.flying):
+            parts.append(np.array([np.concatenate(x.spikes_ms) for x in states]))
+        if self.like.past.size:
+            parts.append(np.array([x.past.ravel() for x in states]))
+        return np.hstack(parts) / self.scale
 
     def state(self, vector: Floats) -> State:
-        plain, cuts = vector * self.scale, self.cuts
-        values, *spikes = (plain[cuts[k] : cuts[k + 1]] for k in range(len(cuts) - 1))
-        past = plain[cuts[-1] :].reshape(self.like.past.shape)
-        return replace(self.like, values=values, spikes_ms=tuple(spikes), past=past)
+        return self.states(vector[None])[0]
+
+    def states(self, vectors: Floats) -> list[State]:
+        plain, like = vectors * self.scale, self.like
+        values, *spikes = (plain[:, start:stop] for start, stop in pairwise(self.cuts))
+        flights = zip(*spikes, strict=True) if any(self.flying) else [like.spikes_ms] * len(plain)
+        pasts = plain[:, self.cuts[-1] :].reshape(len(plain), *like.past.shape)
+        return [
+            altered(like, values=own, spikes_ms=flight, past=past)
+            for own, flight, past in zip(values, flights, pasts, strict=True)
+        ]
 
     def fits(self, state: State) -> bool:
         """Whether as many spikes are in flight, and the same neurons are refractory."""
-        return state.refractory == self.like.refractory and [len(x) for x in state.spikes_ms] == self.flying
+        return state.refractory == self.like.refractory and list(map(len, state.spikes_ms)) == self.flying
 
 
 class Change(NamedTuple):
@@ -144,26 +162,28 @@ def _images(
     cycle: Cycle, coordinates: Coordinates, nudges: Floats, number_nudges: Floats, tighter: int
 ) -> Rounds[tuple[Floats, State]]:
     """For each row of nudges, the state at the end followed by the spike times; and the first row's state."""
-    states = [coordinates.state(vector) for vector in coordinates.vector(cycle.state) + nudges]
+    states = coordinates.states(coordinates.vector(cycle.state) + nudges)
     numbers = cycle.numbers + number_nudges
     other_circuit = np.flatnonzero(np.diff(numbers[:, PARAMETER:], axis=0).any(axis=1)) + 1
     runs = yield [
         cycle.trials([states[k] for k in rows], numbers[rows], numbers[rows, PERIOD], tighter=tighter)
         for rows in np.split(np.arange(len(states)), other_circuit)
     ]
-    images, counts = [], cycle.counts.tolist()
+    ends, counts = [], cycle.counts.tolist()
     for run in runs:
         if run.state is None:
             raise NoOrbit(Status.DIVERGED, "The integration failed near the guess.")
-        if [len(times) for times in run.spikes_ms] != counts:
+        if list(map(len, run.spikes_ms)) != counts:
             raise EventsChanged(cycle, run)
         if not coordinates.fits(run.state):
             raise NoOrbit(
                 Status.NOT_CONVERGED, "Other spikes were in flight at the cycle's end than at its start."
             )
-        images.append(np.concatenate([coordinates.vector(run.state), spikes_of(run)[1]]))
-    assert runs[0].state is not None
-    return np.array(images), runs[0].state
+        ends.append(run.state)
+    spikes = np.concatenate([times for run in runs for times in run.spikes_ms]).reshape(
+        len(runs), sum(counts)
+    )
+    return np.hstack([coordinates.vectors(ends), spikes]), ends[0]
 
 
 def _number_nudges(cycle: Cycle, unknowns: Sequence[int]) -> Floats:

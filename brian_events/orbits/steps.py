@@ -6,6 +6,7 @@ would crawl wherever a cycle begins near a spike.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _SHORTEST_BASE = 2e-4  # over a shorter length, the tangents' noise would pass f
 Corrector = Callable[[Cycle, tuple[int, ...], Floats | None, int], Rounds[Solution]]
 
 
+@lru_cache(maxsize=16)
 def measure(cycle: Cycle) -> Floats:
     """The matrix that turns a change of timing into the plain numbers whose length counts."""
     count, period = len(cycle.numbers), cycle.period
@@ -77,7 +79,7 @@ class Point:
     def rises(self) -> bool:
         return bool(self.tangent.timing[self.parameter] > 0)
 
-    @property
+    @cached_property
     def heading(self) -> Floats:
         return measure(self.cycle) @ self.tangent.timing
 
@@ -100,7 +102,7 @@ class Point:
             own.vector(neighbour.cycle.state) - own.vector(self.cycle.state),
             neighbour.cycle.timing - self.cycle.timing,
         )
-        length, pace = lengthwise @ gap.timing, lengthwise @ neighbour.tangent.timing
+        length, pace = float(lengthwise @ gap.timing), float(lengthwise @ neighbour.tangent.timing)
         if pace < _SMOOTH or abs(length) < _SHORTEST_BASE:
             return replace(self, curvature=())
         far_tangent = Change(neighbour.tangent.state * other.scale / own.scale, neighbour.tangent.timing)

@@ -112,7 +112,7 @@ def _kill(child: subprocess.Popen[bytes]) -> None:
 
 def start(command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
     """With pipes to all three streams. The caller must `end` it."""
-    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    pipes: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     # A session of its own lets one signal reach a compiler's own children too.
     return subprocess.Popen(command, start_new_session=True, **pipes | options)
 

@@ -16,7 +16,7 @@ from ..building.compiler import BASE_FLAGS, FAST_FLAGS, SAFE_FLAGS
 from ..building.processes import ask_worker, scratch_folder
 from ..code.block import Output
 from ..run.accuracy import distinct, first_jobs
-from ..run.batch import by_cell, is_at_rest, shares_of
+from ..run.batch import by_cell, is_at_rest
 from ..run.engine import block_width, check_traces, make_batches, run_jobs
 from ..run.job import Job
 from ..run.ranges import movement
@@ -165,10 +165,11 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
                 job, index, until
             )
     if "memory" in block:  # the first projects of this version did not list it, and give no states
-        parts = shares_of(output, block["members"], block["memory"])
-        for (job_number, index, _), (rows, memory) in zip(block["trials"], parts, strict=True):
-            if (job := jobs.get(job_number)) and index in job.outcomes:
-                hand_back(job, job.outcomes[index], rows, memory)
+        ended = [
+            (job, index) if (job := jobs.get(number)) and index in job.outcomes else None
+            for number, index, _ in block["trials"]
+        ]
+        hand_back(ended, output, list(np.array(block["members"])), np.array(block["memory"]))
 
 
 def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:

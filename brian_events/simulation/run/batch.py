@@ -1,6 +1,6 @@
 """The running state of all trials that share a program."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import compress, pairwise
 
 import numpy as np
@@ -9,7 +9,7 @@ from ...base.units import Floats
 from ..code.block import VECTOR_WIDTH, Block, Output, first_cells
 from ..code.program import NEURONS
 from .job import Indices, Job
-from .ranges import movement, open_window
+from .ranges import empty_windows, movement, open_window
 from .starting_values import starting_values
 from .whole_state import hand_back
 
@@ -24,7 +24,7 @@ def _ranges(starts: Indices, counts: Indices) -> Indices:
 
 
 def _starts(counts: Indices) -> Indices:
-    return np.cumsum(counts) - counts
+    return counts.cumsum() - counts
 
 
 def by_cell(records: Floats, cells: int) -> list[Floats]:
@@ -33,16 +33,6 @@ def by_cell(records: Floats, cells: int) -> list[Floats]:
     edges = np.searchsorted(ordered[0], np.arange(cells + 1)).tolist()
     rest = ordered[1] if len(ordered) == 2 else ordered[1:].T
     return [rest[a:b] for a, b in pairwise(edges)]
-
-
-def shares_of(
-    output: Output, counts: Sequence[Indices], room: Indices
-) -> Iterator[tuple[list[Floats], Floats]]:
-    """Each trial's columns of the groups' states, and its memory, given how many of these it has."""
-    *edges, cuts = ([0, *np.cumsum(x).tolist()] for x in (*counts, room))
-    for k in range(len(room)):
-        rows = [state[:, own[k] : own[k + 1]] for state, own in zip(output.state, edges, strict=True)]
-        yield rows, output.memory[cuts[k] : cuts[k + 1]]
 
 
 def is_at_rest(job: Job, index: int, width: float, since: float, until: float) -> bool:
@@ -99,8 +89,7 @@ class Batch:
         third[whole] = np.floor(third[whole] / cycle[whole] + 1e-9) * cycle[whole]
         self.late, self.early = self.horizon - third, self.horizon - 2 * third
         for code, values in zip(self.program.groups, self.values, strict=True):
-            for _ in range(2):
-                open_window(tuple(code.rows), values, slice(None))
+            empty_windows(tuple(code.rows), values)
 
     def remaining(self) -> Floats:
         """In ms, to each trial's horizon."""
@@ -211,11 +200,13 @@ class Batch:
 
     def _hand_back(self, trials: Indices, output: Output) -> None:
         """Give each trial that has just ended its state, if it asked for that."""
-        parts = shares_of(output, [counts[trials] for counts in self.counts], self.room[trials])
-        for trial, (rows, memory) in zip(trials.tolist(), parts, strict=True):
-            if not self.open[trial]:
-                job = self.jobs[self.job_of[trial]]
-                hand_back(job, job.outcomes[self.index.item(trial)], rows, memory)
+        ended = [
+            None if is_open else (self.jobs[number], index)
+            for is_open, number, index in zip(
+                *(x[trials].tolist() for x in (self.open, self.job_of, self.index)), strict=True
+            )
+        ]
+        hand_back(ended, output, [counts[trials] for counts in self.counts], self.room[trials])
 
     def _keep(self, trials: Indices, output: Output, chosen: np.ndarray) -> None:
         """The state of the chosen trials, from which they will go on."""

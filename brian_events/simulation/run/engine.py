@@ -19,6 +19,8 @@ _MOST_WORK, _MOST_ATTEMPTS = 1e7, 4e5  # in a block: about a second, the grain o
 _MOST_NUMPY_ATTEMPTS = 5000  # some ten seconds, beside those that it takes to start
 _TRACE_BYTES_PER_STEP = 64  # the samples as recorded, and the table made from them
 _USUAL_STEP = 0.1  # ms
+_SHORT_ROUND = 5e4  # neuron-ms, some tens of milliseconds of work
+_REMOTE_SHARES = 64
 
 
 def check_size(plans: Sequence[tuple[Plan, bool]], settings: Settings) -> None:
@@ -65,7 +67,10 @@ def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
     if settings.target == "numpy":  # the cost is for each step, hardly for each neuron
         return block_width(batch, usable_cores()), np.inf, _MOST_NUMPY_ATTEMPTS
     # Away from this machine the cores are unknown, and a checkpoint must find the same blocks again.
-    shares = 64 if settings.executor or settings.checkpoint else 2 * usable_cores()
+    if settings.executor or settings.checkpoint:
+        shares = _REMOTE_SHARES
+    else:  # smaller blocks end more evenly, but in a short round their handling costs more than that saves
+        shares = usable_cores() * (1 if batch.remaining() @ batch.size < _SHORT_ROUND else 2)
     return block_width(batch, shares), _MOST_WORK, _MOST_ATTEMPTS
 
 

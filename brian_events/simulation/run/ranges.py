@@ -31,9 +31,13 @@ def movement(names: Sequence[str], state: Floats, counts: Sequence[int] | NDArra
     return np.maximum.reduceat(shares, np.cumsum(counts) - counts, axis=1)
 
 
-def open_window(names: Sequence[str], values: Floats, members: NDArray[np.intp] | slice) -> None:
+def open_window(names: Sequence[str], values: Floats, members: NDArray[np.intp]) -> None:
     """The later window becomes the earlier one."""
-    low, high, later_low, later_high, _ = range_rows(names)
-    for earlier, later, empty in ((low, later_low, EMPTY), (high, later_high, -EMPTY)):
-        for old, new in zip(earlier, later, strict=True):
-            values[old, members], values[new, members] = values[new, members], empty
+    low, high, later_low, later_high, _ = range_rows(names)[:, :, None]
+    values[low, members], values[high, members] = values[later_low, members], values[later_high, members]
+    values[later_low, members], values[later_high, members] = EMPTY, -EMPTY
+
+
+def empty_windows(names: Sequence[str], values: Floats) -> None:
+    rows = range_rows(names)
+    values[rows[0:4:2]], values[rows[1:4:2]] = EMPTY, -EMPTY

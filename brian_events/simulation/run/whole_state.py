@@ -1,6 +1,7 @@
 """Put a `State` into a job's rows and memory, and take one out at a trial's end."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import compress
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...base.units import Floats
 from ...models.neuron import form_of
+from ..code.block import Output
 from ..code.input_code import by_suffix
 from ..code.program import NEVER
 from ..code.stepping import PEAK, START
@@ -15,7 +17,7 @@ from ..code.writer import own
 from ..outcome import Outcome
 from ..state import State
 from ..wiring import Wiring
-from .job import Job
+from .job import Indices, Job
 from .layout import Layout
 
 _SPACING = 0.0125  # ms between a state's past voltages; a spline through them is right to about 0.001 mV
@@ -33,16 +35,6 @@ def _addresses(wiring: Wiring, layout: Layout) -> np.ndarray:
         rows = layout.program.groups[group].rows
         found.append((group, member, rows[START + own(name)], rows[PEAK + own(name)]))
     return np.array(found).T
-
-
-@lru_cache(maxsize=1024)
-def _places_in_a_trial(wiring: Wiring, layout: Layout) -> np.ndarray:
-    """([value, peak], variable), in one trial's state rows of all groups laid end to end."""
-    groups, (group, member, *rows) = layout.program.groups, _addresses(wiring, layout)
-    members = np.array([x.shape[1] for x in layout.values])
-    sizes = [len(code.state) * count for code, count in zip(groups, members, strict=False)]
-    constants = np.array([len(code.constants) for code in groups])
-    return np.cumsum([0, *sizes])[group] + (np.array(rows) - constants[group]) * members[group] + member
 
 
 def _spacing(job: Job) -> float:
@@ -72,7 +64,7 @@ def put_states(job: Job, values: list[Floats], memory: Floats) -> None:
     for cell, name in enumerate(job.plan.circuit.neurons):
         if name in states[0].neurons:
             own_index = states[0].neurons.index(name)
-            spikes = [state.spikes_ms[own_index] / 1e3 for state in states]
+            spikes = [state.spikes_ms[own_index] for state in states]
             _put_refractoriness(job, cell, [state.refractory[own_index] for state in states], spikes, values)
             _put_spikes_in_flight(job, cell, spikes, values, memory)
     if job.layout.remembered:
@@ -82,12 +74,13 @@ def put_states(job: Job, values: list[Floats], memory: Floats) -> None:
 
 def _put_variables(job: Job, states: list[State], values: list[Floats]) -> None:
     columns = {name: k for k, name in enumerate(states[0].names)}
-    given, peaks = np.array([x.values for x in states]), np.array([x.peaks for x in states])
-    addresses = _addresses(job.plan.wiring, job.layout).T.tolist()
-    for name, (group, member, row, peak_row) in zip(job.plan.wiring.variables, addresses, strict=True):
-        if (column := columns.get(name)) is not None:
-            values[group][row, :, member] = given[:, column]
-            values[group][peak_row, :, member] = peaks[:, column]
+    sources = np.array([columns.get(name, -1) for name in job.plan.wiring.variables])
+    given, peaks = np.array([x.values for x in states]).T, np.array([x.peaks for x in states]).T
+    groups, members, rows, peak_rows = _addresses(job.plan.wiring, job.layout)
+    for group in set(groups.tolist()):
+        own = (groups == group) & (sources >= 0)
+        values[group][rows[own], :, members[own]] = given[sources[own]]
+        values[group][peak_rows[own], :, members[own]] = peaks[sources[own]]
 
 
 def _put_refractoriness(
@@ -101,7 +94,7 @@ def _put_refractoriness(
         return
     for trial in np.flatnonzero(refractory):
         own_values = values[group][:, trial, member]
-        own_values[[rows["ev_free"], rows["ev_guard0"], rows["ev_last"]]] = 0, -1, spikes[trial][-1]
+        own_values[[rows["ev_free"], rows["ev_guard0"], rows["ev_last"]]] = 0, -1, spikes[trial][-1] / 1e3
 
 
 def _put_spikes_in_flight(
@@ -110,7 +103,7 @@ def _put_spikes_in_flight(
     length = job.layout.queue_length
     if not length or not any(map(len, spikes)):
         return
-    queue = cell * (length + 1)
+    queue, spikes = cell * (length + 1), [times / 1e3 for times in spikes]
     for trial, times in enumerate(spikes):
         memory[trial, queue] = len(times)
         memory[trial, queue + 1 + np.arange(len(times)) % length] = times
@@ -172,35 +165,77 @@ def _put_past(job: Job, states: list[State], memory: Floats) -> None:
             histories[steps == step, rank, :, 1] = rises * (places >= 0) * (1e3 / first.spacing_ms)
 
 
-def hand_back(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Floats) -> None:
-    """Set the outcome's state, if it is wanted. `rows` holds (state variable, member) for each group."""
-    if job.plan.keeps_state and not outcome.diverged:
-        outcome.state = _final_state(job, outcome, rows, memory)
+@dataclass(frozen=True)
+class _Ends:
+    """Some trials of one job, as they stand in a block's output."""
+
+    job: Job
+    output: Output
+    firsts: np.ndarray  # (group, trial): each trial's first member
+
+    def read(self, group: int, rows: np.ndarray, members: np.ndarray) -> Floats:
+        """(trial, row), where each row belongs to one of a trial's members."""
+        constants = len(self.job.layout.program.groups[group].constants)
+        return self.output.state[group][rows - constants, self.firsts[group, :, None] + members]
+
+    def named(self, name: str, group: int, member: int) -> Floats:
+        row = self.job.layout.program.groups[group].rows[name]
+        return self.read(group, np.array([row]), np.array([member]))[:, 0]
+
+    def variables(self) -> tuple[Floats, Floats]:
+        """Their values and their peaks, as (trial, variable)."""
+        groups, members, rows, peak_rows = _addresses(self.job.plan.wiring, self.job.layout)
+        values, peaks = np.empty((2, self.firsts.shape[1], len(groups)))
+        for group in set(groups.tolist()):
+            own = groups == group
+            values[:, own] = self.read(group, rows[own], members[own])
+            peaks[:, own] = self.read(group, peak_rows[own], members[own])
+        return values, peaks
+
+    def refractory(self) -> list[list[bool]]:
+        """(trial, cell)."""
+        cells = self.job.plan.wiring.cells
+        held = np.zeros((self.firsts.shape[1], len(cells)), dtype=bool)
+        for k, cell in enumerate(cells):
+            if cell.trigger.refractory is not None:
+                held[:, k] = self.named("ev_free", *self.job.layout.places[True, k]) == 0
+        return held.tolist()
 
 
-def _final_state(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Floats) -> State:
-    plan, wiring = job.plan, job.plan.wiring
-    values, peaks = np.concatenate([x.ravel() for x in rows])[_places_in_a_trial(wiring, job.layout)]
-    refractory = tuple(
-        cell.trigger.refractory is not None and not _of_cell(job, rows, k, "ev_free")
-        for k, cell in enumerate(wiring.cells)
-    )
-    past = np.empty((len(wiring.cells), 0))
-    if job.layout.remembered:
-        past = _past_of(job, outcome, rows, memory, values[wiring.voltages])
-    clock = None
-    if any(x.endless for x in wiring.inputs):
-        clock = outcome.duration_ms + (0.0 if plan.clocks is None else float(plan.clocks[outcome.index]))
-    spikes = tuple(_spikes_that_matter(job, outcome, k, held) for k, held in enumerate(refractory))
-    return State(
-        tuple(wiring.variables), values, peaks, wiring.names, refractory, spikes, past, _spacing(job), clock
-    )
+def hand_back(
+    ended: Sequence[tuple[Job, int] | None], output: Output, counts: Sequence[Indices], room: Indices
+) -> None:
+    """Set the state of each outcome that wants one.
+
+    For each trial of the block, these give its job and index if it has ended, its members in each group, and
+    the size of its memory.
+    """
+    wanted: dict[Job, dict[int, Outcome]] = {}  # by place in the block
+    for place, (job, index) in ((k, x) for k, x in enumerate(ended) if x is not None):
+        if job.plan.keeps_state and not job.outcomes[index].diverged:
+            wanted.setdefault(job, {})[place] = job.outcomes[index]
+    firsts, cuts = np.cumsum(counts, axis=1) - counts, [0, *room.cumsum().tolist()]
+    for job, outcomes in wanted.items():
+        memories = [output.memory[cuts[place] : cuts[place + 1]] for place in outcomes]
+        _set_states(_Ends(job, output, firsts[:, list(outcomes)]), list(outcomes.values()), memories)
 
 
-def _of_cell(job: Job, rows: Sequence[Floats], cell: int, name: str) -> float:
-    group, member = job.layout.places[True, cell]
-    code = job.layout.program.groups[group]
-    return rows[group][code.rows[name] - len(code.constants), member]
+def _set_states(ends: _Ends, outcomes: list[Outcome], memories: list[Floats]) -> None:
+    job, plan, wiring = ends.job, ends.job.plan, ends.job.plan.wiring
+    names, spacing, is_forced = tuple(wiring.variables), _spacing(job), any(x.endless for x in wiring.inputs)
+    no_spikes, no_past = (np.empty(0),) * len(wiring.cells), np.empty((len(wiring.cells), 0))
+    columns = (outcomes, *ends.variables(), ends.refractory(), memories, ends.named("ev_ticks", 0, 0))
+    for outcome, values, peaks, refractory, memory, ticks in zip(*columns, strict=True):
+        spikes, past, clock = no_spikes, no_past, None
+        if any(wiring.flights) or any(refractory):
+            spikes = tuple(_spikes_that_matter(job, outcome, k, held) for k, held in enumerate(refractory))
+        if job.layout.remembered:
+            past = _past_of(job, outcome, int(ticks), memory, values[wiring.voltages])
+        if is_forced:
+            clock = outcome.duration_ms + (0.0 if plan.clocks is None else plan.clocks.item(outcome.index))
+        outcome.state = State(
+            names, values, peaks, wiring.names, tuple(refractory), spikes, past, spacing, clock
+        )
 
 
 def _spikes_that_matter(job: Job, outcome: Outcome, cell: int, refractory: bool) -> Floats:
@@ -214,11 +249,13 @@ def _spikes_that_matter(job: Job, outcome: Outcome, cell: int, refractory: bool)
     return times[len(times) - max(int((times > -flight).sum()), refractory) :]
 
 
-def _past_of(job: Job, outcome: Outcome, rows: Sequence[Floats], memory: Floats, now: Floats) -> Floats:
-    """Given each neuron's present voltage, which also fills the past of one that no synapse reads."""
+def _past_of(job: Job, outcome: Outcome, written: int, memory: Floats, now: Floats) -> Floats:
+    """Given the count of grid points so far, and each neuron's present voltage.
+
+    That also fills the past of a neuron that no synapse reads.
+    """
     count = int(np.ceil(job.layout.delays[1] / _spacing(job))) + _SPARE_SAMPLES
     past, step = np.repeat(now[:, None], count + 1, axis=1), job.grid[0].item(outcome.index) / job.grid[1]
-    written = int(rows[0][job.layout.program.groups[0].state.index("ev_ticks"), 0])
     histories = np.roll(_histories(job, memory), -written, axis=1)  # the oldest first
     places = (outcome.duration_ms + np.arange(-count, 0) * _spacing(job)) / step - (
         written - histories.shape[1]
