@@ -35,6 +35,9 @@ class LockingProtocol(Protocol[Locking]):
         As for `EntrainmentProtocol`.
     lags
         Solve at these lags alone, and follow no branch.
+    step
+        The longest step along a branch, as a share of the cycle. The default keeps the interpolation between
+        rows within about 0.005 ms. The borders are located as exactly with any step.
 
     Examples
     --------
@@ -51,12 +54,14 @@ class LockingProtocol(Protocol[Locking]):
     node: int = 0
     kick: Pulse = field(default_factory=Pulse)
     start: Start | None = None
+    step: float = 0.015
 
     def __post_init__(self) -> None:
         RingProtocol(self.ring, kick=self.kick, start=self.start)
         check_perturbation(self.perturbation)
         node = checks.integer("node", self.node, 0, len(self.ring) - 1)
         check_is_steady(self.ring, [perturbing(self.perturbation, node)])
+        checks.positive("step", checks.number("step", self.step))
         if self.lags is not None:
             object.__setattr__(self, "lags", checks.vector("lags", self.lags, second.dim))
 
@@ -67,7 +72,7 @@ class LockingProtocol(Protocol[Locking]):
         free = yield from free_orbit(self.ring, self.kick, self.start)
         forced = ForcedRhythm(free, self.perturbation, self.node, (self.node - 1) % len(self.ring))
         if self.lags is None:
-            branches, notes = yield from forced.branches()
+            branches, notes = yield from forced.branches(self.step)
             pieces = forced.pieces(branches)
         else:
             if np.abs(lags := np.unique(column_values(self.lags))).max() >= free.period:

@@ -13,6 +13,8 @@ from .locking import LockingProtocol, free_orbit
 from .rhythms.starts import Start
 from .studies.sweep import Sweep
 
+_STEP = 0.04  # of the cycle; only a branch's bifurcations are used, and none of the rows between them
+
 
 @dataclass(frozen=True, eq=False)
 class TongueProtocol(Protocol[ArnoldTongue]):
@@ -62,7 +64,7 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         yield from free_orbit(self.ring, self.kick, self.start)
         simulated = yield from Sweep(self._forced(), self._strengths(), mismatch=self.mismatches).perform()
         locking = LockingProtocol(
-            self.ring, self.perturbation, node=self.node, kick=self.kick, start=self.start
+            self.ring, self.perturbation, node=self.node, kick=self.kick, start=self.start, step=_STEP
         )
         locked = yield from Sweep(locking, self._strengths()).perform()
         strength, border, ranges, notes = locked.summary.columns[0], list[tuple[str, ...]](), [], []

@@ -27,6 +27,8 @@ _LEAPS = (1e-3, 1e-2)  # of the parameter's scale, over the place where a spike 
 _LEAP_STEPS = 12  # of Newton's method
 _DETOUR = 1.15  # the way by a point between two others is at most so much longer than the straight one
 _SAME_BRANCH = 0.1  # of the variables' peaks, between the states on the two sides of a leap
+_ON_THE_STEP = 0.02  # of a step's length; an orbit so near to its curve lies on it
+_SHORTEST_LOOP = 4  # points; with fewer, the first is still near
 _MOST_UNDECIDED = 2  # points in a row, among which one can still be called the bifurcation
 
 
@@ -75,13 +77,18 @@ class _Walk:
     orbits: list[Solution] = field(default_factory=list)
     decided: Point | None = None  # the last point whose multipliers could all be told from 1
     undecided: int = 0  # the points since
+    opposite: "_Walk | None" = None  # which left the same first point the other way
+    last_step: tuple[Point, float] | None = None  # where it began, and its length
+    finished_steps: int = 0  # how many of the orbits belong to steps that are over
+    was_met: bool = False
 
     def run(self) -> Rounds[Arm]:
         self._note_stability()
-        while len(self.orbits) < self.course.most_points:
+        while len(self.orbits) < self.course.most_points and not self.was_met:
             if self._is_leaving():
                 return Arm(self.orbits, Status.AT_BOUND)
             known, before = len(self.orbits), self.point
+            self.finished_steps, self.last_step = known, None
             try:
                 end = yield from self._advance()
             except NoOrbit as failure:
@@ -104,9 +111,29 @@ class _Walk:
     def _end_after(self, before: Point) -> Status | None:
         if not self.point.cycle.inputs and self.point.cycle.period > _PERIOD_GROWTH * self.first.cycle.period:
             return Status.PERIOD_TOO_LONG
-        if len(self.orbits) > 3 and lies_between(self.first.cycle, before.cycle, self.point.cycle):
+        if len(self.orbits) < _SHORTEST_LOOP or self.was_met:
+            return None
+        if (other := self.opposite) and other.finished_steps and self._meet(other):
             return Status.CLOSED_LOOP
-        return None
+        return Status.CLOSED_LOOP if lies_between(self.first.cycle, before.cycle, self.point.cycle) else None
+
+    def _meet(self, other: "_Walk") -> bool:
+        """If the last step passed the other walk's last orbit, that walk's orbits lead home."""
+        home = other.orbits[: other.finished_steps]
+        if not self._has_just_passed(home[-1].cycle):
+            return False
+        while home and self._has_just_passed(home[-1].cycle):
+            home.pop()
+        self.orbits += [*reversed(home), self.first.solution.without_linearisation()]
+        other.was_met = True
+        return True
+
+    def _has_just_passed(self, cycle: Cycle) -> bool:
+        if self.last_step is None or not lies_between(cycle, self.last_step[0].cycle, self.point.cycle):
+            return False
+        start, length = self.last_step  # another stretch of the branch may run close by, so look closely
+        places = np.linspace(0, length, round(1 / _ON_THE_STEP) + 1)
+        return min(_apart(start.predicted(place), cycle) for place in places) < _ON_THE_STEP * length
 
     def _advance(self) -> Rounds[Status | None]:
         """Take one step, as long a one as the branch allows."""
@@ -167,7 +194,7 @@ class _Walk:
     def _record(self, after: Point, length: float) -> Rounds[None]:
         """List the step's end, after any bifurcation and stops on the way."""
         before, last = self.point.curved_towards(after), self.decided
-        self.point = before
+        self.point, self.last_step = before, (before, length)
         passed = [(0.0, before), (length, after)]
         multipliers = after.solution.multipliers
         if last and multipliers.are_decided and multipliers.outside != last.solution.multipliers.outside:
@@ -235,22 +262,30 @@ def _bend(a: Point, b: Point) -> float:
     return float(np.degrees(np.arccos(np.clip(a.heading @ b.heading, -1, 1))))
 
 
+def _apart(a: Cycle, b: Cycle) -> float:
+    parameters = (np.abs(a.numbers - b.numbers) / number_scales(a))[PARAMETER:]
+    return max(distance(a, b), parameters.max(initial=0))
+
+
 def lies_between(cycle: Cycle, a: Cycle, b: Cycle) -> bool:
     """Whether a cycle lies on the branch between two neighbouring points of it."""
+    step = _apart(a, b)
+    return bool(np.isfinite(step) and _apart(a, cycle) + _apart(cycle, b) <= _DETOUR * step)
 
-    def apart(x: Cycle, y: Cycle) -> float:
-        parameters = (np.abs(x.numbers - y.numbers) / number_scales(x))[PARAMETER:]
-        return max(distance(x, y), parameters.max(initial=0))
 
-    step = apart(a, b)
-    return bool(np.isfinite(step) and apart(a, cycle) + apart(cycle, b) <= _DETOUR * step)
+def _walk(first: Point, course: Course) -> _Walk:
+    return _Walk(course, first, first, course.longest_step / 4)
 
 
 def follow(first: Point, course: Course) -> Rounds[Arm]:
-    return _Walk(course, first, first, course.longest_step / 4).run()
+    return _walk(first, course).run()
 
 
 def follow_both_ways(first: Point, course: Course) -> Rounds[tuple[Arm, Arm]]:
     """The arms towards lower and towards higher values. A closed loop is the second alone."""
-    down, up = yield from together([follow(first.reversed(), course), follow(first, course)])
+    falling, rising = _walk(first.reversed(), course), _walk(first, course)
+    falling.opposite, rising.opposite = rising, falling
+    down, up = yield from together([falling.run(), rising.run()])
+    if rising.was_met:
+        up = Arm([*down.orbits[-2::-1], down.orbits[-1]], Status.CLOSED_LOOP)
     return (Arm([], Status.CLOSED_LOOP) if up.end == Status.CLOSED_LOOP else down), up

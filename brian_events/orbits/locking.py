@@ -8,22 +8,25 @@ from brian2 import ms
 
 from ..analysis.events import wrapped
 from ..analysis.status import Status
+from ..base.units import Floats
 from ..experiment import Rounds, together
 from ..models.circuit import Circuit, Connection
 from ..models.drives import Perturbation
 from ..models.stimuli import Stimulus
 from .continuation import Arm, Course, far_from_stable, follow_both_ways, lies_between
 from .cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt
-from .newton import Solution, close
+from .newton import Solution, approach, refine
 from .sections import from_a_quiet_moment
 from .steps import first_point
 from .timing import events_of
 
 _SEEDS = 40  # lags from which branches are sought; a branch over fewer than one of these can be missed
-_LONGEST_STEP = 0.015  # of the cycle, which keeps the interpolation between rows within about 0.005 ms
 _PERIOD_RANGE = (0.5, 2.0)  # times the free one
 _SMALLEST_RISE = 1 / 16  # of the perturbation's strength, on the way from the free rhythm
 _NEWTON_STEPS = 10
+_NEAR_ON_THE_WAY = 0.03  # of the peaks; an orbit at part of the strength is only a guess at the next
+_FIRST_OF = 8  # one in so many lags is tried before the others
+_UNKNOWNS = (CLOCK, PERIOD)
 _LARGEST_MULTIPLIER = 20  # what lies beyond so unstable a stretch is found from other lags
 
 
@@ -66,48 +69,68 @@ class ForcedRhythm:
     def _with_lag(self, cycle: Cycle, lag: float) -> Cycle:
         return cycle.with_number(CLOCK, -self._input(cycle) - lag)
 
-    def _closed(self, cycle: Cycle, lag: float) -> Rounds[Solution]:
-        """Solve for the forcing period, with the lag held."""
-        cycle = self._with_lag(cycle, lag)
+    def _holding_the_lag(self, cycle: Cycle) -> Floats:
+        """The weights on the timing whose sum is the lag."""
         held = np.zeros(len(cycle.timing))
         is_input = (cycle.cells == self.reference) & (cycle.times == self._input(cycle))
         held[CLOCK], held[len(cycle.numbers) :] = 1, is_input
-        return (yield from close(cycle, (CLOCK, PERIOD), held, _NEWTON_STEPS))
+        return held
 
-    def locked_at(self, lag: float) -> Rounds[Solution | None]:
-        """From the free rhythm, by raising the perturbation's strength in as few steps as will do."""
+    def _seed_at(self, lag: float) -> Rounds[Cycle | None]:
+        """Nearly an orbit: from the free rhythm, by raising the strength in as few steps as will do."""
         unforced = self._with_lag(replace(self.free, system=self._system(0), inputs=1), lag)
         cycle = yield from from_a_quiet_moment(unforced)
         strength, rise = 0.0, 1.0
         while rise >= _SMALLEST_RISE:
             tried = min(strength + rise, 1.0)
-            found = yield from attempt(self._closed(replace(cycle, system=self._system(tried)), lag))
+            guess = self._with_lag(replace(cycle, system=self._system(tried)), lag)
+            near = {} if tried == 1 else {"near": _NEAR_ON_THE_WAY}
+            found = yield from attempt(
+                approach(guess, _UNKNOWNS, self._holding_the_lag(guess), _NEWTON_STEPS, **near)
+            )
             if isinstance(found, NoOrbit):
                 rise /= 4
             elif tried == 1:
-                return found
+                return found[0]
             else:
-                cycle, strength = found.cycle, tried
+                cycle, strength = found[0], tried
         return None
 
-    def branches(self) -> Rounds[tuple[list[list[Solution]], list[str]]]:
-        """Each in its own order, and notes on those that end while they are stable."""
+    def _refined(self, seed: Cycle) -> Rounds[Solution | NoOrbit]:
+        return attempt(refine(seed, _UNKNOWNS, self._holding_the_lag(seed)))
+
+    def locked_at(self, lag: float) -> Rounds[Solution | None]:
+        """The orbit with this lag, at whatever forcing period that takes."""
+        seed = yield from self._seed_at(lag)
+        found = None if seed is None else (yield from self._refined(seed))
+        return None if isinstance(found, NoOrbit) else found
+
+    def branches(self, step: float) -> Rounds[tuple[list[list[Solution]], list[str]]]:
+        """Each in its own order, and notes on those that end while they are stable.
+
+        A few lags are tried first, since a lag that their branches pass through needs no search of its own.
+        """
         lags = self._middle + self.free.period * ((np.arange(_SEEDS) + 0.5) / _SEEDS - 0.5)
-        seeds = [x for x in (yield from together([self.locked_at(lag) for lag in lags])) if x is not None]
-        low, high = (factor * self.free.period for factor in _PERIOD_RANGE)
         found, notes = list[list[Solution]](), []
-        for seed in sorted(seeds, key=lambda x: x.stability != Status.STABLE):
-            if any(lies_between(seed.cycle, a.cycle, b.cycle) for x in found for a, b in pairwise(x)):
-                continue
-            point = yield from attempt(first_point(seed, PERIOD))
-            if isinstance(point, NoOrbit):
-                continue
-            down, up = yield from follow_both_ways(
-                point, Course((low, high), _LONGEST_STEP, until=far_from_stable(_LARGEST_MULTIPLIER))
-            )
-            found.append([*reversed(down.orbits), seed, *up.orbits])
-            notes += [self._note(arm) for arm in (down, up) if _ends_while_stable(arm)]
+        for chosen in (lags[::_FIRST_OF], np.delete(lags, np.s_[::_FIRST_OF])):
+            passed = [(a, b) for piece in self.pieces(found) for (a, _), (b, _) in pairwise(piece)]
+            wanted = [lag for lag in chosen if not any((lag - a) * (lag - b) <= 0 for a, b in passed)]
+            for seed in filter(None, (yield from together([self._seed_at(lag) for lag in wanted]))):
+                if any(lies_between(seed, a.cycle, b.cycle) for x in found for a, b in pairwise(x)):
+                    continue
+                branch = yield from attempt(self._branch_through(seed, step))
+                if not isinstance(branch, NoOrbit):
+                    down, first, up = branch
+                    found.append([*reversed(down.orbits), first, *up.orbits])
+                    notes += [self._note(arm) for arm in (down, up) if _ends_while_stable(arm)]
         return found, notes
+
+    def _branch_through(self, seed: Cycle, step: float) -> Rounds[tuple[Arm, Solution, Arm]]:
+        first = yield from refine(seed, _UNKNOWNS, self._holding_the_lag(seed))
+        low, high = (factor * self.free.period for factor in _PERIOD_RANGE)
+        course = Course((low, high), step, until=far_from_stable(_LARGEST_MULTIPLIER))
+        down, up = yield from follow_both_ways((yield from first_point(first, PERIOD)), course)
+        return down, first, up
 
     def _note(self, arm: Arm) -> str:
         mismatch = arm.orbits[-1].cycle.period - self.free.period

@@ -83,7 +83,15 @@ def close(
     held: Floats | None = None,
     most_steps: int = MOST_STEPS,
 ) -> Rounds[Solution]:
-    """Solve for the state and these numbers. `held` weighs the timing into a sum that stays the guess's.
+    """Solve for the state and these numbers. `held` weighs the timing into a sum that stays the guess's."""
+    cycle, _ = yield from approach(guess, unknowns, held, most_steps)
+    return (yield from refine(cycle, unknowns, held))
+
+
+def approach(
+    guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, most_steps: int, near: float = _SMALL_STEP
+) -> Rounds[tuple[Cycle, Linearisation]]:
+    """Take rough steps until one is shorter than `near`. Returns the cycle, and the last linearisation.
 
     A step that changes the spikes or leads further off is taken back, and tried shorter.
     """
@@ -93,9 +101,10 @@ def close(
     for _ in range(most_steps):
         step = local.solve(local.residual, conditions, conditions @ (local.cycle.timing - target))
         size = _size(local.cycle, step)
-        if size < _SMALL_STEP or np.linalg.norm(local.residual) < _CLOSED:
-            closed = local.changed(step) if size < _SMALL_STEP else local.cycle
-            return (yield from refine(closed, unknowns, held))
+        if size < near:
+            return local.changed(step), local
+        if np.linalg.norm(local.residual) < _CLOSED:
+            return local.cycle, local
         tried = local.changed(step.times(caution * _safe_share(local.cycle, step)))
         try:
             if held is None and not begins_quietly(tried):  # a spike has wandered towards the start

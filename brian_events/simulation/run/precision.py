@@ -1,6 +1,7 @@
 """How finely a trial is integrated. Each level allows a twentieth of the local error of the one before."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,11 +23,11 @@ class Precision:
     dt: float | None = None  # ms
     method: str = ADAPTIVE
 
-    @property
+    @cached_property
     def tolerance(self) -> float:
         return max(min(_TOLERANCE_PER_MS * self.accuracy, _LOOSEST) / _RATIO**self.level, _TIGHTEST)
 
-    @property
+    @cached_property
     def is_finest(self) -> bool:
         return self.level >= _FINEST_LEVEL or self.tolerance <= _TIGHTEST
 
