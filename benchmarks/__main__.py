@@ -8,7 +8,7 @@ import warnings
 
 from brian_events import ResultWarning
 
-from . import circuits, recordings, scaling, warm_call
+from . import circuits, orbits, recordings, scaling, warm_call
 from .measure import COMMAND
 
 
@@ -21,6 +21,8 @@ PARTS = {
     "compilers": _compilers,
     "peers": warm_call.report,
     "others": warm_call.report_others,
+    "branches": orbits.report_branches,
+    "rounds": orbits.report_rounds,
     "scaling": scaling.report,
     "circuits": circuits.report,
     "recordings": recordings.report,
@@ -28,6 +30,8 @@ PARTS = {
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ResultWarning)  # short runs do not settle
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Choose parts from: {', '.join(PARTS)}.")
     for name in sys.argv[1:] or PARTS:
         print(flush=True)
         PARTS[name]()

@@ -12,15 +12,25 @@ import psutil
 from brian2 import ms
 
 from brian_events import Node, Ring, Synapse
-from protocols import EDFProtocol, RingProtocol
+from protocols import EDFProtocol, OrbitProtocol, RingProtocol
 
 from .measure import medians, verdict
+
+# The two sizes, and the largest ratio of their times. A ring ten times as long also has ten times the period.
+_WORK = {
+    "points": ((10_000, 100_000), 11),
+    "ring nodes": ((100, 1000), 11),
+    "neurons in an orbit": ((20, 200), 150),
+}
 
 
 def _run(kind: str, size: int) -> None:
     node = Node(Synapse.inhibitory())
     if kind == "points":
         EDFProtocol(node, np.linspace(26, 100, size) * ms).run(progress=False)
+    elif kind == "neurons in an orbit":
+        if (orbit := OrbitProtocol(Ring([node] * size)).run(progress=False)).multiplier is None:
+            raise RuntimeError(f"No orbit was found: {orbit.status}.")
     else:
         RingProtocol(Ring([node] * size), duration=2000 * ms).run(progress=False)
 
@@ -40,7 +50,7 @@ def _memory(process: psutil.Process) -> int:
 
 
 def report() -> None:
-    for kind, sizes in (("points", (10_000, 100_000)), ("ring nodes", (100, 1000))):
+    for kind, (sizes, target) in _WORK.items():
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             process, peak = psutil.Process(pool.submit(os.getpid).result()), 0
             running = pool.submit(_times, kind, sizes)
@@ -48,5 +58,5 @@ def report() -> None:
                 peak = max(peak, _memory(process))
         small, large = running.result()
         print(f"{sizes[0]:,} and {sizes[1]:,} {kind}: {small:.2f} s and {large:.2f} s")
-        verdict("ratio", large / small, large <= 11 * small, "at most 11")
+        verdict("ratio", large / small, large <= target * small, f"at most {target}")
         verdict("peak memory in GB", peak / 1e9, peak < 1e9, "under 1")

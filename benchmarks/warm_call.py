@@ -5,11 +5,11 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from brian2 import cm, ms, msiemens, nS, pA, pF
+from brian2 import ms, nS, pA, pF
 
-from brian_events import Neuron, Node, Perturbation, Ring, Synapse
+from brian_events import Neuron, Node, Perturbation, Synapse
 from brian_events.experiment import Protocol
-from protocols import EDFProtocol, EPRCProtocol, Sweep, TongueProtocol
+from protocols import EDFProtocol, EPRCProtocol, Sweep
 
 from . import peer_heyoka, peer_jax, peer_numba
 from .measure import medians, seconds, verdict
@@ -61,7 +61,7 @@ def report() -> None:
         how = "setting {}, {} cycles".format(*chosen[name]) if name in chosen else "defaults"
         print(f"  {name:13} {how:26} error {errors[name]:.5f} ms {times[name]:7.3f} s")
     ratio = times["brian_events"] / min(times[name] for name in _PEERS)
-    verdict("brian_events / the fastest peer", ratio, ratio <= 2, "at most 2, aim 1")
+    verdict("brian_events / the fastest peer", ratio, ratio <= 1, "at most 1")
 
 
 def report_others() -> None:
@@ -74,12 +74,6 @@ def report_others() -> None:
     synapse = Synapse("dg/dt = -g/(5*ms) : siemens\nI_syn = -g*v : amp", on_pre="g += 60*nS")
     protocols: dict[str, Protocol] = {
         "ePRC of 2,048 offsets": EPRCProtocol(_NODE, _PROBE, np.linspace(-25, 15, 2048) * ms),
-        "tongue of 32 x 2 points": TongueProtocol(
-            Ring([_NODE] * 4),
-            _PROBE,
-            np.linspace(-3, 3, 32) * ms,
-            np.linspace(0.05, 0.1, 2) * msiemens / cm**2,
-        ),
         "AdEx, 16 x 128 periods": Sweep(
             EDFProtocol(Node(synapse, adex), np.linspace(150, 400, 128) * ms), a=np.linspace(1, 6, 16) * nS
         ),

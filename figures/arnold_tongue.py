@@ -12,7 +12,7 @@ from .common import MS_CM2, PROBE, RING, Drawing, panels
 
 
 def draw() -> Drawing:
-    mismatches, strengths = np.linspace(-3.9, 3.1, 36) * ms, np.linspace(0.02, 0.1, 4) * MS_CM2
+    mismatches, strengths = np.linspace(-3.9, 3.1, 36) * ms, np.linspace(0.02, 0.1, 16) * MS_CM2
     # A point on the border that has not settled gets a marker of its own.
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         tongue = TongueProtocol(RING, PROBE, mismatches, strengths).run()

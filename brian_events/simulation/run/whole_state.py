@@ -103,20 +103,22 @@ def _put_spikes_in_flight(
     length = job.layout.queue_length
     if not length or not any(map(len, spikes)):
         return
-    queue, spikes = cell * (length + 1), [times / 1e3 for times in spikes]
-    for trial, times in enumerate(spikes):
-        memory[trial, queue] = len(times)
-        memory[trial, queue + 1 + np.arange(len(times)) % length] = times
+    counts, queue = np.array(list(map(len, spikes))), cell * (length + 1)
+    trials, places = np.nonzero(np.arange(counts.max()) < counts[:, None])
+    times = np.full((len(spikes), counts.max()), np.nan)  # NaN where a trial has fewer
+    times[trials, places] = np.concatenate(spikes) / 1e3
+    memory[:, queue] = counts
+    memory[trials, queue + 1 + places % length] = times[trials, places]
     for index, x in enumerate(job.plan.wiring.inputs):
         for suffix, (heard, delay) in zip(by_suffix(x.form), x.arrivals, strict=True):
             if heard != cell:
                 continue
             group, member = job.layout.places[False, index]
-            rows = job.layout.program.groups[group].rows
-            for trial, times in enumerate(spikes):
-                arrivals, own_values = times + delay, values[group][:, trial, member]
-                own_values[rows[f"ev_heard{suffix}"]] = (arrivals <= 0).sum()
-                own_values[rows["ev_due"]] = arrivals[arrivals > 0].min(initial=own_values[rows["ev_due"]])
+            rows, own_values = job.layout.program.groups[group].rows, values[group][:, :, member]
+            arrivals = times + delay
+            own_values[rows[f"ev_heard{suffix}"]] = (arrivals <= 0).sum(axis=1)
+            following = np.where(arrivals > 0, arrivals, np.inf).min(axis=1)
+            own_values[rows["ev_due"]] = np.minimum(own_values[rows["ev_due"]], following)
 
 
 def _histories(job: Job, memory: Floats) -> Floats:
@@ -242,11 +244,11 @@ def _spikes_that_matter(job: Job, outcome: Outcome, cell: int, refractory: bool)
     flight, name = 1e3 * job.plan.wiring.flights[cell], job.plan.wiring.names[cell]
     if not (flight or refractory):
         return np.empty(0)
-    times = outcome.spikes_ms[cell]
+    times, end = outcome.spikes_ms[cell].tolist(), outcome.duration_ms
     if job.plan.states and name in (start := job.plan.states[outcome.index]).neurons:
-        times = np.append(start.spikes_ms[start.neurons.index(name)], times)
-    times = times - outcome.duration_ms
-    return times[len(times) - max(int((times > -flight).sum()), refractory) :]
+        times = start.spikes_ms[start.neurons.index(name)].tolist() + times
+    flying = [time - end for time in times if time - end > -flight]
+    return np.array(flying or [time - end for time in times[-1:] if refractory])
 
 
 def _past_of(job: Job, outcome: Outcome, written: int, memory: Floats, now: Floats) -> Floats:
