@@ -259,29 +259,42 @@ def _reference(trains: list[np.ndarray], duration: float) -> int:
     return (lasting or fired or [0])[0]
 
 
+def _as_recorded(run: Outcome, neuron: int, tonic_spikes: np.ndarray | None, until: float) -> Any:
+    """A neuron's events as `measure_rhythm` takes them. One that never pauses counts by its spikes."""
+    if tonic_spikes is not None:
+        return tonic_spikes[tonic_spikes <= until] * ms
+    starts, ends = _bursts(run, neuron)
+    kept = starts <= until
+    if isinstance(list(run.circuit.detectors.values())[neuron], Burst):
+        return starts[kept] * ms, ends[kept] * ms
+    return starts[kept] * ms
+
+
+def _fate(trains: list[np.ndarray], ended: float | None, duration: float) -> Status:
+    if ended is None:
+        return Status.OSCILLATING
+    resumes = any(lifetime(train[train > ended], duration) is None for train in trains)
+    return Status.INTERMITTENT if resumes else Status.DIED
+
+
 def noisy_rhythm(run: Outcome) -> CircuitRun:
     """Read as a recording is, for as long as the rhythm lasted."""
     names, (trains, tonic) = list(run.circuit.neurons), _trains_of(run)
     reference = _reference(trains, run.duration_ms)
-    first = trains[reference]
-    ended = lifetime(first, run.duration_ms)
-    cells: dict[str, Any] = {}
-    for k in sorted(range(len(names)), key=lambda k: k != reference):
-        name, detector = names[k], None if k in tonic else run.circuit.detectors[names[k]]
-        starts, ends = (trains[k],) * 2 if k in tonic else _bursts(run, k)
-        kept = starts <= (np.inf if ended is None else ended)
-        cells[name] = (
-            (starts[kept] * ms, ends[kept] * ms) if isinstance(detector, Burst) else starts[kept] * ms
-        )
-    resumes = ended is not None and any(lifetime(x[x > ended], run.duration_ms) is None for x in trains)
-    status = Status.OSCILLATING if ended is None else Status.INTERMITTENT if resumes else Status.DIED
-    survival = None if ended is None else max(ended, 0) * ms
-    if (first <= (np.inf if ended is None else ended)).sum() < _FEWEST:
+    ended = lifetime(trains[reference], run.duration_ms)
+    until, survival = (np.inf, None) if ended is None else (ended, max(ended, 0) * ms)
+    status = _fate(trains, ended, run.duration_ms)
+    if (trains[reference] <= until).sum() < _FEWEST:
         word = Status.TOO_FEW if ended is None else status
         table = pd.DataFrame(
             {"neuron": names, "lag_ms": np.nan, "phase": np.nan, "events_per_cycle": np.nan, "status": word}
         )
         return CircuitRun(table=table, status=word, period=None, survival=survival, cycles=pd.DataFrame())
+
+    reference_first = sorted(range(len(names)), key=lambda k: k != reference)
+    cells = {
+        names[k]: _as_recorded(run, k, trains[k] if k in tonic else None, until) for k in reference_first
+    }
     result = measure_rhythm(cells, skip=_SETTLING, clean=False)  # A simulation misses no event.
     table = result.table.set_index("neuron").loc[names].reset_index()
     table.loc[tonic, "status"] = Status.TONIC

@@ -26,8 +26,8 @@ from brian_events.experiment import (
 )
 
 from .chains.chain import Chain
-from .chains.coverage import Coverage
-from .chains.depth import deep_points, delays_along
+from .chains.endless_chain import delays_along, steady_responses
+from .chains.locked_responses import LockedResponses
 from .chains.noisy import noisy_edf
 from .chains.responses import (
     FEWEST_CYCLES,
@@ -108,18 +108,21 @@ class EDFProtocol(Protocol[EDF]):
                 yield from noisy_edf(chain, column_values(self.periods), self.max_cycles, self.rest_tolerance)
             )
         periods, asked = column_values(self.periods), len(self.periods)
-        courses: list[Rounds[Any]] = [deep_points(chain, periods, rules, traced=None), lone_response(chain)]
+        courses: list[Rounds[Any]] = [
+            steady_responses(chain, periods, rules, traced=None),
+            lone_response(chain),
+        ]
         points, (_, lone) = yield from together(courses)
         if lone.verdict.status == Status.SELF_FIRING:
-            found = Coverage(
+            found = LockedResponses(
                 chain, rules, [replace(x, locking=Status.SELF_FIRING, onset=np.nan) for x in points]
             )
         else:
-            found = Coverage(chain, rules, points)
+            found = LockedResponses(chain, rules, points)
             yield from found.complete(self.unstable_branch)
         points = found.from_rest
         if chain.lap and _still_changes(chain, lone):
-            chain, lone = yield from lone_response(chain.at_depth(chain.max_depth))
+            chain, lone = yield from lone_response(chain.grown_to(chain.max_depth))
         onset_inf, note = _onset_inf(chain, lone, points)
         table = pd.DataFrame(_row(point, found.primed.get(point.period)) for point in points)
         if self.multipliers:

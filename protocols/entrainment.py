@@ -10,13 +10,26 @@ from brian2 import Quantity, ms
 
 from brian_events import Circuit, Current, Entrainment, Perturbation, Pulse, Ring, Status, Stimulus
 from brian_events.analysis import Forcing, status
-from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trial, Trials, checks, from_ms, to_ms
+from brian_events.experiment import (
+    Outcome,
+    Protocol,
+    Rounds,
+    Size,
+    State,
+    Trial,
+    Trials,
+    checks,
+    from_ms,
+    to_ms,
+)
 
 from .chains.chain import Floats, check_perturbation, perturbing
 from .circuit import CircuitProtocol, as_stimuli, checked_ending, circuit_tables
 from .rhythms.settling import going_on
 from .rhythms.starts import Start, state_from
 from .ring import RingProtocol
+
+_SETTLED = 10  # tolerances, within which the free ring's cycles must lie before the forcing begins
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,25 +155,32 @@ class EntrainmentProtocol(Protocol[Entrainment]):
             )
         errors = np.abs(np.diff(inputs) - ring_period)
         unsettled = np.flatnonzero(
-            errors > max(10 * to_ms(self.tolerance), errors[-len(errors) // 4 :].max())
+            errors > max(_SETTLED * to_ms(self.tolerance), errors[-len(errors) // 4 :].max())
         )
         return Forcing(inputs[unsettled.max(initial=0) + 2] + lag, period, ring_period, delay)
 
-    def rounds(self) -> Rounds[Entrainment]:
+    def _free_run(self) -> Rounds[tuple[Trials, State | None, Outcome]]:
+        """The run without perturbations, with the trial and the state that start the forced one alike."""
         state, unforced = (yield from state_from(self.ring, self.start)), self._free_ring()
         if state is not None:  # a forced orbit's clock is not that of this forcing
             state = replace(state, clock_ms=None)
         if isinstance(unforced, RingProtocol):
             pilot: Trials = unforced.trials(pilot=True, start=state)
-        else:
-            pilot = unforced.trials(pilot=True, state=state, keep_state=True)
+            (free,) = yield pilot
+            return pilot, state, free
+
+        pilot = unforced.trials(pilot=True, state=state, keep_state=True)
         (free,) = yield pilot
-        if isinstance(unforced, CircuitProtocol):
-            ending = yield from checked_ending(unforced, free, pilot=True, traced=False)
-            if ending.before is not None and ending.run.state is not None:  # begin where the nudge led
-                state = ending.run.state
-                unforced = CircuitProtocol(self.ring, going_on(tuple(self.stimuli)), tolerance=self.tolerance)
-                (free,) = yield (pilot := unforced.trials(pilot=True, state=state))
+        ending = yield from checked_ending(unforced, free, pilot=True, traced=False)
+        if ending.before is not None and ending.run.state is not None:  # begin where the nudge led
+            state = ending.run.state
+            unforced = CircuitProtocol(self.ring, going_on(tuple(self.stimuli)), tolerance=self.tolerance)
+            pilot = unforced.trials(pilot=True, state=state)
+            (free,) = yield pilot
+        return pilot, state, free
+
+    def rounds(self) -> Rounds[Entrainment]:
+        pilot, state, free = yield from self._free_run()
         if (found := free.verdict.status) != Status.OSCILLATING:
             return Entrainment(
                 table=_lag_table(np.empty(0), np.empty(0)),
@@ -183,10 +203,14 @@ class EntrainmentProtocol(Protocol[Entrainment]):
             max_duration=(forcing.first + self.max_cycles * forcing.period) * ms,
             state=state,
         )
+        return self._result(forcing, run, kicks=len(pilot.stimuli))
+
+    def _result(self, forcing: Forcing, run: Outcome, kicks: int) -> Entrainment:
+        inputs = run.events_ms[self._reference()]
         times, locked = forcing.times(run.duration_ms), run.verdict.status == Status.ENTRAINED
-        lags = np.empty(0) if run.diverged else forcing.lags(run.events_ms[source], run.duration_ms)
+        lags = np.empty(0) if run.diverged else forcing.lags(inputs, run.duration_ms)
         marks = [(k, "perturbation", times) for k in self._targets()]
-        kicked = [(0, "input", np.zeros(len(pilot.stimuli)))] if isinstance(self.ring, Ring) else []
+        kicked = [(0, "input", np.zeros(kicks))] if isinstance(self.ring, Ring) else []
         return Entrainment(
             table=_lag_table(times[: len(lags)], lags),
             status=run.verdict.status,

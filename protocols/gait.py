@@ -35,6 +35,7 @@ from .rhythms.starts import Start, is_like, state_from
 
 _SAME_GAIT = 0.01  # of the cycle, between the designed orbit and where a run from rest ends
 _CYCLES_FROM_REST = 500
+_LARGEST_MARGIN = 0.9  # smaller multipliers than this leaves are too slight to steer by
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ class GaitProtocol(Protocol[Gait]):
                 "stimuli may only start the circuit, since forcing would set its period; give repeats."
             )
         FreeParameters.of(self.circuit, self.free)
-        if not 0 <= checks.number("margin", self.margin) < 0.9:
+        if not 0 <= checks.number("margin", self.margin) < _LARGEST_MARGIN:
             raise ValueError("margin must lie from 0 to below 0.9.")
         checks.positive("tolerance", checks.number("tolerance", self.tolerance))
         self.targets()

@@ -46,6 +46,9 @@ from .ring import RingProtocol
 
 _FORCING = "period"
 _MOST_SETTINGS = 9  # that are predicted; a ramp's others are interpolated
+_EARLIEST_LAG = 0.4  # of the cycle; a perturbation so little before an input still belongs to that one
+_SEARCHED = (0.6, 1.7)  # times a cycle's own period; that leaves out half of it and twice it
+_STARTS = 16  # of that search; it is done for many settings, and each lies near a known rhythm
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +200,7 @@ class ModulationProtocol(Protocol[ModulatedRun]):
             index, forcing = run.circuit.index(self.node), self._forcing_times()
             inputs = np.append(run.events_ms[index - isinstance(self.circuit, Ring)], np.inf)
             own, later = inputs[inputs.searchsorted(times - 1e-9)], np.append(forcing, np.inf)
-            lags = later[later.searchsorted(own - 0.4 * table["period_ms"].to_numpy())] - np.where(
+            lags = later[later.searchsorted(own - _EARLIEST_LAG * table["period_ms"].to_numpy())] - np.where(
                 np.isfinite(own), own, 0
             )
             table["forcing_lag_ms"] = np.where(np.abs(lags) < table["period_ms"], lags, np.nan)
@@ -224,44 +227,45 @@ class ModulationProtocol(Protocol[ModulatedRun]):
 
     def _prediction(self, cycle: pd.Series) -> Rounds[dict[str, float]]:
         """Of the stable rhythms at this cycle's setting, the one nearest to it."""
-        at, nothing = np.array([cycle["time_ms"]]), {"period_ms": np.nan}
+        at = np.array([cycle["time_ms"]])
         values = {x.parameter: self._values(x, at)[0] for x in self._changes if x.times[0] / ms <= at[0]}
         period = values.pop(_FORCING, self.period) if self.period is not None else None
         try:
             if self.perturbation is not None and isinstance(self.circuit, Ring):
-                protocol = LockingProtocol(self.circuit, self.perturbation, node=int(self.node)).with_values(
-                    values
-                )
-                (free,) = yield RingProtocol(protocol.ring).trials(pilot=True)
-                if free.verdict.status != Status.OSCILLATING:
-                    return nothing
-                locking = yield from protocol.perform()
-                lags = [to_ms(x.lag) for x in locking.equilibria(period - locking.ring_period) if x.stable]
-                nearest = min(
-                    lags, key=lambda lag: abs(lag - np.nan_to_num(cycle["forcing_lag_ms"])), default=None
-                )
-                return nothing if nearest is None else {"period_ms": to_ms(period), "forcing_lag_ms": nearest}
-            periods = cycle["period_ms"] * np.array([0.6, 1.7]) * ms
-            rhythms = yield from PredictionProtocol(
-                with_values(self.circuit, values), periods, starts=16
-            ).perform()
+                locking = LockingProtocol(self.circuit, self.perturbation, node=int(self.node))
+                rows = yield from _locked_rhythms(locking.with_values(values), period)
+            else:
+                rows = yield from _free_rhythms(with_values(self.circuit, values), cycle)
         except NoRestingStateError:
-            return nothing
-        rows = [
-            {k: float(x) for k, x in timing_columns(rhythm).items() if k in cycle}
-            for rhythm in rhythms
-            if rhythm.stable
-        ]
-        return min(
-            rows,
-            key=lambda row: np.nansum(
-                [
-                    abs(x - cycle[k] if k == "period_ms" else wrapped(x - cycle[k], row["period_ms"]))
-                    for k, x in row.items()
-                ]
-            ),
-            default=nothing,
-        )
+            rows = []
+        return min(rows, key=lambda row: _distance(row, cycle), default={"period_ms": np.nan})
+
+
+def _locked_rhythms(protocol: LockingProtocol, period: Quantity) -> Rounds[list[dict[str, float]]]:
+    """The stable ones under this forcing period."""
+    (free,) = yield RingProtocol(protocol.ring).trials(pilot=True)
+    if free.verdict.status != Status.OSCILLATING:
+        return []
+    locking = yield from protocol.perform()
+    stable = [x for x in locking.equilibria(period - locking.ring_period) if x.stable]
+    return [{"period_ms": to_ms(period), "forcing_lag_ms": to_ms(x.lag)} for x in stable]
+
+
+def _free_rhythms(circuit: Ring | Circuit, cycle: pd.Series) -> Rounds[list[dict[str, float]]]:
+    """The stable ones with a period like this cycle's, in its columns."""
+    periods = cycle["period_ms"] * np.array(_SEARCHED) * ms
+    rhythms = yield from PredictionProtocol(circuit, periods, starts=_STARTS).perform()
+    rows = [timing_columns(rhythm) for rhythm in rhythms if rhythm.stable]
+    return [{name: float(value) for name, value in row.items() if name in cycle} for row in rows]
+
+
+def _distance(rhythm: dict[str, float], cycle: pd.Series) -> float:
+    """In ms, summed over the period and the lags."""
+    if "forcing_lag_ms" in rhythm:
+        return abs(rhythm["forcing_lag_ms"] - np.nan_to_num(cycle["forcing_lag_ms"]))
+    lags = [name for name in rhythm if name != "period_ms"]
+    gaps = [wrapped(rhythm[name] - cycle[name], rhythm["period_ms"]) for name in lags]
+    return float(np.nansum(np.abs([rhythm["period_ms"] - cycle["period_ms"], *gaps])))
 
 
 def _ending(run: Outcome) -> Status:

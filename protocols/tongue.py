@@ -6,6 +6,7 @@ import pandas as pd
 from brian2 import Quantity, ms, second
 
 from brian_events import ArnoldTongue, Perturbation, Pulse, Ring, Status
+from brian_events.analysis import Forcing
 from brian_events.experiment import Protocol, Rounds, Size, checks
 
 from .entrainment import EntrainmentProtocol
@@ -58,7 +59,8 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         return EntrainmentProtocol(self.ring, self.perturbation, mismatch=0 * ms, **options)
 
     def size(self) -> Size:
-        return Size(len(self.mismatches) * len(self.strengths), 16 * float(abs(self.mismatches).max() / ms))
+        longest = float(abs(self.mismatches).max() / ms)
+        return Size(len(self.mismatches) * len(self.strengths), Forcing.fewest_cycles * longest)
 
     def rounds(self) -> Rounds[ArnoldTongue]:
         yield from free_orbit(self.ring, self.kick, self.start)

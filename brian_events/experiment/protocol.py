@@ -27,14 +27,15 @@ from ..simulation.run.accuracy import simulate
 from ..simulation.run.residents import residents
 from ..simulation.settings import DEFAULT_ACCURACY, Settings, make_settings
 from ..simulation.trials import Trials, plan_of
+from .accuracy_warnings import warnings_on_outcomes, warnings_on_result
 from .arguments import RemembersArguments, changed_arguments
-from .concerns import concerns_of_outcomes, concerns_of_result
 from .rounds import Rounds, as_requests, follow, is_pilot
 
 R = TypeVar("R", bound=Result)
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_MOST_WARNINGS = 3  # a sweep could give one for each point, and the notes keep them all
 _ACCURACY = DEFAULT_ACCURACY * ms
-# Of the run under way: its settings, and the concerns about the trials of users' own protocols.
+# Of the run under way: its settings, and the warnings about the trials of users' own protocols.
 _running: ContextVar[tuple[Settings, list[str]]] = ContextVar("running")
 
 
@@ -93,7 +94,7 @@ class Protocol(RemembersArguments, Generic[R]):
 
     def perform(self) -> Rounds[R]:
         """Run as part of another protocol's rounds: ``result = yield from other.perform()``."""
-        settings, concerns = _running.get()
+        settings, trial_warnings = _running.get()
         course = self.rounds()
         if not hasattr(course, "send"):
             raise TypeError("rounds must yield its trials, as in 'outcomes = yield [Trial(...)]'.")
@@ -108,10 +109,10 @@ class Protocol(RemembersArguments, Generic[R]):
             reply = yield as_requests(asked)
             seen += reply
         if _is_own_kind(result):
-            notes = concerns_of_outcomes(seen, settings)
-            concerns += notes
+            notes = warnings_on_outcomes(seen, settings)
+            trial_warnings += notes
         else:
-            notes = concerns_of_result(result, settings)
+            notes = warnings_on_result(result, settings)
         provenance = Provenance(self._recipe(), settings.recorded())
         return replace(result, notes=(*result.notes, *notes), provenance=provenance)
 
@@ -262,15 +263,15 @@ def _as_plain_numbers(name: str, column: pd.Series) -> tuple[str, pd.Series]:
 @contextmanager
 def _rare_collections() -> Iterator[None]:
     """A run makes many small objects, and the search for cycles among them would take a tenth of its time."""
-    usual = gc.get_threshold()
-    if not 0 < usual[0] < _OBJECTS_BETWEEN_COLLECTIONS:
+    before = gc.get_threshold()
+    if not 0 < before[0] < _OBJECTS_BETWEEN_COLLECTIONS:
         yield
         return
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *before[1:])
     try:
         yield
     finally:
-        gc.set_threshold(*usual)
+        gc.set_threshold(*before)
 
 
 def carry_out(
@@ -287,15 +288,14 @@ def carry_out(
             enforce_duration(settings.limits, max(fresh, default=0.0))
         return answer(requests)
 
-    concerns: list[str] = []
-    token = _running.set((settings, concerns))
+    trial_warnings: list[str] = []
+    token = _running.set((settings, trial_warnings))
     try:
         with tidy_on_termination(), residents(), _rare_collections():
             result = follow(protocol.perform(), within_limits)
     finally:
         _running.reset(token)
-    for concern in dict.fromkeys(
-        [*concerns[:3], *([] if _is_own_kind(result) else concerns_of_result(result, settings))]
-    ):
-        warn(concern)
+    result_warnings = [] if _is_own_kind(result) else warnings_on_result(result, settings)
+    for message in dict.fromkeys([*trial_warnings[:_MOST_WARNINGS], *result_warnings]):
+        warn(message)
     return result

@@ -1,1 +1,1 @@
-"""The result file, and readers of lab files."""
+"""Reading and writing files belongs here: our own result file, and the formats of labs' recordings."""

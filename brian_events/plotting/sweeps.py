@@ -18,7 +18,7 @@ _CURVES = {
 }
 
 
-def _usual_axes(sweep: Any, swept: list[str]) -> tuple[str, str]:
+def _default_axes(sweep: Any, swept: list[str]) -> tuple[str, str]:
     first = next(filter(None, sweep.results), None)
     if first is None or hasattr(first, "border"):
         raise ValueError("This sweep has no usual figure; draw its table with seaborn.")
@@ -44,7 +44,7 @@ def plot_sweep(sweep: Any, ax: Axes | None = None, x: str | None = None, y: str 
     if x is None and hasattr(next(filter(None, sweep.results), None), "ends"):
         return _plot_branches(sweep, axes(ax), swept, y)
     if x is None or y is None:
-        x, y = (given or usual for given, usual in zip((x, y), _usual_axes(sweep, swept), strict=True))
+        x, y = (given or usual for given, usual in zip((x, y), _default_axes(sweep, swept), strict=True))
     check_columns(sweep.table, x, y)
     x_label, y_label = (
         _CURVES[y][1:] if y in _CURVES and x == _CURVES[y][0] else (axis_label(x), axis_label(y))

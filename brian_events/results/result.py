@@ -102,9 +102,9 @@ class Result:
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the result's usual figure with its function in `brian_events.plotting`, given `options`."""
-        from ..plotting import usual  # seaborn is slow to load
+        from ..plotting import defaults  # seaborn is slow to load
 
-        return usual.plot_result(self, ax, **options)
+        return defaults.plot_result(self, ax, **options)
 
     def _repr_html_(self) -> str:
         return html.card(

@@ -17,7 +17,7 @@ from ..models.neuron import form_of, numbers_of
 from ..models.node import Node, Ring
 from ..models.stimuli import Stimulus
 from .code.plain_groups import PlainGroup, Slot, plain_group, slot_prefixes
-from .doubts import warn_of_doubts
+from .model_warnings import warn_of_likely_mistakes
 from .wiring import Input, Wiring, wire
 
 _NEVER = 1e6  # seconds
@@ -202,7 +202,7 @@ def to_brian(
                 "to_brian takes synapses with one input, one current and no on_post, which read only the "
                 "source's voltage. Write this one as Brian2's own Synapses."
             )
-    warn_of_doubts(wiring)
+    warn_of_likely_mistakes(wiring)
     builder = _Builder(wiring, given, float(options.get("dt") or options.get("clock", defaultclock).dt))
     rows = [[builder.values(k) for k in members] for members in builder.kinds.values()]
     namespace = {name: unit for name, unit in UNITS.items() if name not in DEFAULT_UNITS}

@@ -15,7 +15,7 @@ from ..models.circuit import Circuit
 from ..models.drives import Pulse
 from ..models.node import Node, Ring
 from ..models.stimuli import AnyStimulus, Stimulus
-from .doubts import warn_of_doubts
+from .model_warnings import warn_of_likely_mistakes
 from .outcome import Outcome
 from .signals import Signal, signals_of
 from .state import State, with_variables
@@ -204,7 +204,7 @@ class Trials:
 
     def check(self) -> None:
         """Warn of likely slips in the model, such as an inhibitory synapse that excites."""
-        warn_of_doubts(self._plan.wiring, [x.place[1] for x in self._plan.signals if not x.place[2]])
+        warn_of_likely_mistakes(self._plan.wiring, [x.place[1] for x in self._plan.signals if not x.place[2]])
 
     @property
     def is_random(self) -> bool:

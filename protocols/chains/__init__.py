@@ -1,1 +1,1 @@
-"""The open chain in which the eDF and the ePRC are measured."""
+"""What the eDF and the ePRC share: the open chain of nodes in which they are measured, and its responses."""

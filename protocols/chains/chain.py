@@ -52,11 +52,11 @@ class Chain:
         lap = drive.upstream or (() if drive.before else (node,))
         if perturbation is not None or not lap or drive.max_depth <= len(before):
             return chain
-        return replace(chain, lap=lap, max_depth=drive.max_depth).at_depth(
+        return replace(chain, lap=lap, max_depth=drive.max_depth).grown_to(
             2 if isinstance(node.detector, Burst) else _FIRST_DEPTH
         )
 
-    def at_depth(self, depth: int) -> "Chain":
+    def grown_to(self, depth: int) -> "Chain":
         """With so many nodes before the measured one, and a source that is driven as at first."""
         depth = min(depth, self.max_depth)
         nodes = (*(self.lap * depth)[-depth:], self.nodes[-1])

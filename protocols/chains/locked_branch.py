@@ -18,7 +18,7 @@ from brian_events.orbits.steps import first_point
 from brian_events.orbits.timing import events_of
 
 from .chain import Chain, Floats
-from .depth import output_shape, self_consistent
+from .endless_chain import output_shape, self_consistent
 from .responses import Periodic, Point, locked_points, periodic_stimuli
 from .shapes import Shape
 

@@ -12,6 +12,8 @@ from .chain import Chain, Floats
 
 _SETTLING = 8  # cycles that are left out
 _SHORTEST_PAUSE = 200.0  # between inputs that are each meant to meet a node at rest
+_OFFSETS_IN_A_PAUSE = 4  # keeps each perturbation far nearer to its own input than to another
+_AFTERWARDS = 4  # cycles without input, in which a neuron shows whether it goes on firing
 
 
 def _inputs(chain: Chain, run: Outcome) -> Floats:
@@ -26,7 +28,9 @@ def _check(runs: list[Outcome]) -> None:
 def noisy_edf(chain: Chain, periods: Floats, cycles: int, rest_tolerance: Quantity) -> Rounds[EDF]:
     periods, cycles = np.unique(periods), cycles + _SETTLING
     stimuli = chain.stimuli({"period": periods * ms, "start": periods * ms, "repeats": cycles})
-    runs = yield Trials(chain.circuit, stimuli, periods * (cycles + 4 + chain.target) * ms, traced=False)
+    runs = yield Trials(
+        chain.circuit, stimuli, periods * (cycles + _AFTERWARDS + chain.target) * ms, traced=False
+    )
     _check(runs)
     recordings = []
     for period, run in zip(periods, runs, strict=True):
@@ -37,7 +41,7 @@ def noisy_edf(chain: Chain, periods: Floats, cycles: int, rest_tolerance: Quanti
 
 def noisy_eprc(chain: Chain, offsets: Floats, period: float | None, cycles: int) -> Rounds[EPRC]:
     """Each offset has a run of its own, and so have the controls. The shift is read at the node itself."""
-    pause = period or max(_SHORTEST_PAUSE, 4 * float(np.abs(offsets).max()))
+    pause = period or max(_SHORTEST_PAUSE, _OFFSETS_IN_A_PAUSE * float(np.abs(offsets).max()))
     if np.abs(offsets).max() >= pause / 2:
         raise ValueError("With noise, offsets must lie within half a period of the input.")
     timing = {"period": pause * ms, "repeats": cycles + _SETTLING}

@@ -19,6 +19,7 @@ _PLAIN_CYCLES = 2 * FEWEST_CYCLES  # after priming, before the inputs stop
 _SLOWNESS = 2  # of the priming, which a locked response must follow from node to node
 _PRIMED = _SLOWNESS * PRIMING_CYCLES
 _LATE = 0.1  # of a run that has not come to rest; it counts as over if that much of its end had no spike
+_ALMOST = 0.99  # of the period, so that rounding cannot take in the input before
 
 
 def last_delay(inputs: Floats, outputs: Floats) -> float:
@@ -28,12 +29,12 @@ def last_delay(inputs: Floats, outputs: Floats) -> float:
 
 def has_lost_step(run: Outcome, neuron: int, period: float) -> bool:
     """Whether its last three cycles did not have one event each."""
-    recent = np.append(run.events_ms[neuron][-3:], run.duration_ms)
-    return bool(
-        len(recent) < 4
-        or (np.abs(np.diff(recent[:3]) - period) > period / 2).any()
-        or np.diff(recent)[-1] > 1.5 * period
-    )
+    recent = run.events_ms[neuron][-FEWEST_CYCLES:]
+    if len(recent) < FEWEST_CYCLES:
+        return True
+    is_uneven = (np.abs(np.diff(recent) - period) > period / 2).any()
+    is_overdue = run.duration_ms - recent[-1] - period > period / 2
+    return bool(is_uneven or is_overdue)
 
 
 def periodic_stimuli(chain: Chain, period: float, primed: bool, **timing: Any) -> list[Stimulus | Modulation]:
@@ -202,7 +203,7 @@ def _stopped(points: list[Point], start: float, pilot: bool) -> Rounds[list[Poin
         target = point.chain.target
         inputs = run.events_ms[target - 1] if target else run.stimulus_times() / ms
         # A played burst has several times, of which the first is the event.
-        last_input = inputs[-1] if target else inputs[inputs > inputs[-1] - 0.99 * point.period][0]
+        last_input = inputs[-1] if target else inputs[inputs > inputs[-1] - _ALMOST * point.period][0]
         under_way = int((run.events_ms[target] > last_input).sum()) - 1
         # A rebound can echo, so an output after the last input counts only if an earlier one is owed.
         if point.primed:

@@ -12,6 +12,10 @@ from brian_events.experiment import Outcome
 
 Floats = NDArray[np.float64]
 TRACED_CYCLES = 2.1  # enough to hold one whole cycle around an event
+_IN_THE_CYCLE = 0.99  # of the period; a later spike would meet the next event
+_SHORT_LEAD = 0.2  # of the period, that is kept before the event where the spikes need the rest
+_RIGID = 1 / 3  # of the shortest interval, on each side of a spike: this part is moved, and not stretched
+_FEWEST_SAMPLES = 10  # that make a shape
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,10 @@ class Shape:
 
     def played(self, graded: bool, shortest: float) -> dict[str, Any]:
         """Arguments for a `Stimulus` whose period is at least `shortest`."""
-        own = [0.0] if graded else [x for x in self.spikes if x < 0.99 * shortest]
+        own = [0.0] if graded else [x for x in self.spikes if x < _IN_THE_CYCLE * shortest]
         waveform, lead = self.waveform, float(self.waveform.lead / ms)
-        if lead + self.spikes[-1] > 0.8 * shortest:  # the next event would cut off this one's spikes
-            skipped = int(max(lead - 0.2 * shortest, 0) * ms / waveform.dt)
+        if lead + self.spikes[-1] > (1 - _SHORT_LEAD) * shortest:  # the next event would cut them off
+            skipped = int(max(lead - _SHORT_LEAD * shortest, 0) * ms / waveform.dt)
             waveform = Waveform(
                 waveform.voltages[skipped:], waveform.dt, waveform.lead - skipped * waveform.dt
             )
@@ -37,7 +41,7 @@ class Shape:
         if other is None or len(other.spikes) != len(self.spikes) or len(self.spikes) == 1:
             return self
         old, new = np.array(self.spikes), (np.array(self.spikes) + other.spikes) / 2
-        reach = min(np.diff(old).min(), np.diff(new).min()) / 3  # a spike itself is not stretched
+        reach = _RIGID * min(np.diff(old).min(), np.diff(new).min())
         wave = self.waveform
         times = (np.arange(len(wave.voltages)) * wave.dt - wave.lead) / ms
         before, after = (
@@ -53,7 +57,7 @@ class Shape:
 def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:
     """From a run whose last `TRACED_CYCLES` were traced. It begins halfway through the longest quiet time."""
     trace = run.trace(neuron)
-    if trace is None or len(trace) < 10:
+    if trace is None or len(trace) < _FEWEST_SAMPLES:
         return None
     times, voltages = trace["time_ms"].to_numpy(), trace.iloc[:, 1].to_numpy()
     step, events, spikes = times[1] - times[0], run.events_ms[neuron], run.spikes_ms[neuron]

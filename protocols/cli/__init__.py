@@ -1,4 +1,4 @@
-"""The brian-events command."""
+"""The brian-events command. Each module holds the subcommands of one kind, and calls the public API."""
 
 import argparse
 import signal

@@ -1,1 +1,1 @@
-"""Protocols that wrap another protocol."""
+"""Protocols that ask one question many times over, as a sweep does, or that search for a design."""

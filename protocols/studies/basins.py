@@ -17,6 +17,7 @@ from ..circuit import CircuitProtocol, checked_ending, steady_rhythm
 from ..rhythms.starts import Start, state_from
 
 _SAME = 0.005  # of the period
+_OFF_THE_GRID = 97  # a prime, so that the shift is no simple share of the span
 
 
 def _spread(dimensions: int, count: int) -> np.ndarray:
@@ -76,7 +77,7 @@ class BasinProtocol(Protocol[Basins]):
     def _delays(self) -> np.ndarray:
         shares = _spread(len(list(self.stimuli)) - 1, self.starts)
         # Off the exact symmetries, where an unstable rhythm would last for ever.
-        return (shares + np.arange(1, shares.shape[1] + 1) ** 0.5 / 97) * to_ms(self.span)
+        return (shares + np.arange(1, shares.shape[1] + 1) ** 0.5 / _OFF_THE_GRID) * to_ms(self.span)
 
     def trials(self, state: State | None = None) -> Trials:
         first, *others = self.stimuli

@@ -28,7 +28,7 @@ from brian_events.orbits.fitting import Targets
 from brian_events.orbits.free_parameters import FreeParameters
 
 from ..chains.chain import Chain
-from ..chains.depth import deep_points
+from ..chains.endless_chain import steady_responses
 from ..chains.responses import FEWEST_CYCLES, Periodic
 from ..ring import RingProtocol
 from .locking_range import LockingRangeProtocol
@@ -177,7 +177,7 @@ class DesignProtocol(Protocol[Design]):
         for ring in (with_values(self.ring, {name: value}) for value in self._grid()):
             with suppress(NoRestingStateError):
                 (chain := Chain.around(ring[node], Spike.in_ring(ring, node, self.kick))).check()
-                courses.append(deep_points(chain, np.array([to_ms(self.period)]), _RULES))
+                courses.append(steady_responses(chain, np.array([to_ms(self.period)]), _RULES))
         onsets = pd.Series([point.onset for (point,) in (yield from together(courses))], dtype=float)
         return onsets.min(), onsets.max()
 

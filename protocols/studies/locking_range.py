@@ -21,6 +21,7 @@ from ..rhythms.reading import rhythm_of, row_of
 from ..rhythms.starts import Start, check_is_steady, check_start, is_like, known_from
 
 _CYCLES_ALONE = 60  # in which a ring settles once its links are cut
+_STEP_PER_RESOLUTION = 8  # limits are located within a step, so it can be long
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,9 @@ class LockingRangeProtocol(Protocol[LockingRange]):
         first = yield from orbit_from(family.system, family.parameters, known_from(self.circuit, self.rhythm))
         if first.stability != Status.STABLE or not is_like(self.rhythm, first.cycle):
             raise NoOrbit(Status.NONE_FOUND, "")
-        course = Course(family.bounds_of(first.cycle), 8 * self.resolution, until=stability_lost)
+        course = Course(
+            family.bounds_of(first.cycle), _STEP_PER_RESOLUTION * self.resolution, until=stability_lost
+        )
         down, up = yield from follow_both_ways((yield from first_point(first, family.place)), course)
         return down, first, up
 

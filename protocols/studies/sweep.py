@@ -130,20 +130,11 @@ class Sweep(Protocol[SweepResult[R]]):
         found = yield from together([_performed(x) for x in self._variants])
         _raise_if_all_failed(found)
         word = "locking" if hasattr(self.protocol, "periods") else "status"
-        summaries = [_failure(x, word) if isinstance(x, ValueError) else x.findings for x in found]
-        ran = [x for x in found if isinstance(x, Result)]
-        order = list(dict.fromkeys([*(ran[0].findings if ran else ()), *(k for s in summaries for k in s)]))
-        table = summary = pd.DataFrame(summaries, columns=order)
-        if ran and not isinstance(ran[0], _ONE_ROW):
-            # A built-in table begins with what was asked for, such as the periods. One's own may not.
-            is_built_in = type(ran[0]) is not Result and len(ran[0].table)
-            asked = ran[0].table.iloc[:, :1] if is_built_in else pd.DataFrame(index=[0])
-            parts = [x.table if isinstance(x, Result) else asked.assign(**_failure(x, word)) for x in found]
-            table = pd.concat(parts, keys=range(len(parts))).droplevel(1)
-            table = table[list(dict.fromkeys([*ran[0].table, *table]))]
-        if failed := sum(
-            _failure(x, word)[word] == Status.FAILED for x in found if isinstance(x, ValueError)
-        ):
+        table = summary = _summary_of(found, word)
+        first = next((x for x in found if isinstance(x, Result)), None)
+        if first is not None and not isinstance(first, _ONE_ROW):
+            table = _tables_stacked(found, first, word)
+        if failed := sum(map(_is_a_fault, found)):
             warn(f"{failed} of {len(found)} points have no answer; see the column reason.")
         results: tuple[Any, ...] = tuple(x if isinstance(x, Result) else None for x in found)
         return SweepResult(table=self._labelled(table), summary=self._labelled(summary), results=results)
@@ -182,7 +173,29 @@ def _failure(error: ValueError, word: str) -> dict[str, str]:
     }
 
 
+def _summary_of(found: list[Result | ValueError], word: str) -> pd.DataFrame:
+    """A row for each combination, with the columns in the order of the first that ran."""
+    rows = [_failure(x, word) if isinstance(x, ValueError) else x.findings for x in found]
+    first = next((x.findings for x in found if isinstance(x, Result)), {})
+    return pd.DataFrame(rows, columns=list(dict.fromkeys([*first, *(name for row in rows for name in row)])))
+
+
+def _tables_stacked(found: list[Result | ValueError], first: Result, word: str) -> pd.DataFrame:
+    """The results' own tables, indexed by combination."""
+    # A built-in table begins with what was asked for, such as the periods. One's own may not.
+    is_built_in = type(first) is not Result and len(first.table)
+    asked = first.table.iloc[:, :1] if is_built_in else pd.DataFrame(index=[0])
+    parts = [x.table if isinstance(x, Result) else asked.assign(**_failure(x, word)) for x in found]
+    table = pd.concat(parts, keys=range(len(parts))).droplevel(1)
+    return table[list(dict.fromkeys([*first.table, *table]))]
+
+
+def _is_a_fault(found: Result | ValueError) -> bool:
+    """A neuron without a rest is an answer."""
+    return isinstance(found, ValueError) and not isinstance(found, NoRestingStateError)
+
+
 def _raise_if_all_failed(found: list[Any]) -> None:
     """Then the fault lies in the request, and not in a point."""
-    if all(isinstance(x, ValueError) and not isinstance(x, NoRestingStateError) for x in found):
+    if all(map(_is_a_fault, found)):
         raise found[0]

@@ -9,9 +9,11 @@ from brian2 import Quantity
 
 from ...base.units import Floats
 from ..events import runs_of
+from ..statistics import BEYOND_CHANCE
 from ..status import UNKNOWN, Status
 
 _REST_SPAN = 1.1  # a shorter flat stretch could be a ripple passing through the tolerance band
+_PHASE_ERROR = 1e-7  # what the integration leaves in a simulated phase
 
 
 class Curve(Protocol):
@@ -82,7 +84,9 @@ def t_rest_of(curve: pd.DataFrame, onset_inf: float | None, tolerance: float) ->
         return None, "No t_rest, since there is no onset_inf."
     periods = curve["period_ms"].to_numpy()
     excess = (
-        np.abs(curve["onset_ms"].to_numpy() - onset_inf) - tolerance - 3 * standard_errors(curve, "onset")
+        np.abs(curve["onset_ms"].to_numpy() - onset_inf)
+        - tolerance
+        - BEYOND_CHANCE * standard_errors(curve, "onset")
     )
     outside = np.flatnonzero(~(excess <= 0))
     if not len(outside):
@@ -99,7 +103,9 @@ def is_monotone(curve: pd.DataFrame) -> bool | None:
     if len(locked) < 2:
         return None
     noise = standard_errors(locked, "onset") / locked["period_ms"].to_numpy()
-    return bool((np.diff(locked["phase"]) <= 3 * np.hypot(noise[1:], noise[:-1]) + 1e-7).all())
+    return bool(
+        (np.diff(locked["phase"]) <= BEYOND_CHANCE * np.hypot(noise[1:], noise[:-1]) + _PHASE_ERROR).all()
+    )
 
 
 @dataclass(frozen=True, eq=False)

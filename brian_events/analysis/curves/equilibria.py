@@ -8,12 +8,16 @@ from brian2 import Quantity, ms
 
 from ...base.units import Floats
 from ..events import runs_of
+from ..statistics import BEYOND_CHANCE
 from .interpolation import interpolant, roots, subdivided
 
 _RIPPLE = 0.02  # of the largest shift
 _ZERO = 1e-3  # of the largest shift
-_SMALLEST_SHIFT = 1e-5
-_ITERATIONS = 2000
+_SMALLEST_SHIFT = 1e-5  # ms; what the integration leaves of a shift that is zero
+_RIPPLE_OVER_NOISE = 1.5  # the largest of many noisy shifts lies further out than any one is likely to
+_ITERATIONS, _AT_REST = 2000, 1e-6  # of the lag's map: the most, and the move in ms at which they end
+_STARTS, _SLOPES = 10, 20  # between two measured lags: those from which a basin is sought, and slopes taken
+_FLAT = 1e-12  # a slope that is only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +51,9 @@ class ShiftCurve:
     def __init__(self, lags: Floats, shifts: Floats, errors: Floats, ripple: float | None) -> None:
         self.lags, self.shifts, self.errors = lags, shifts, errors
         peak = np.abs(np.nan_to_num(shifts)).max()
-        self.noise = 3 * float(np.median(errors))
+        self.noise = BEYOND_CHANCE * float(np.median(errors))
         self.zero = max(_ZERO * peak, _SMALLEST_SHIFT, self.noise / 2)
-        self.ripple = max(_RIPPLE * peak, 1.5 * self.noise) if ripple is None else ripple
+        self.ripple = max(_RIPPLE * peak, _RIPPLE_OVER_NOISE * self.noise) if ripple is None else ripple
         self.stretches = [run for run in runs_of(np.isfinite(shifts)) if run.stop - run.start > 1]
         self.pieces = [interpolant(lags[run], shifts[run]) for run in self.stretches]
 
@@ -106,12 +110,12 @@ class ShiftCurve:
         return found
 
     def _basin(self, index: int, lag: float, mismatch: float, one_sided: bool) -> tuple[Quantity, Quantity]:
-        starts = np.unique(np.append(subdivided(self.pieces[index].x, 10), lag))
+        starts = np.unique(np.append(subdivided(self.pieces[index].x, _STARTS), lag))
         ends = starts
         for _ in range(_ITERATIONS):
             move = mismatch - self(ends)
             ends = ends + move
-            if not (np.abs(move) > 1e-6).any():
+            if not (np.abs(move) > _AT_REST).any():
                 break
         reach = np.diff(self.pieces[index].x).max() / 2
         arrives = (ends > lag - reach) & (starts <= lag) if one_sided else np.abs(ends - lag) < reach
@@ -125,10 +129,10 @@ class ShiftCurve:
         ranges = []
         for run, piece in zip(self.stretches, self.pieces, strict=True):
             for lobe in self._lobes(run):
-                grid = subdivided(self.lags[run][max(lobe.start - 1, 0) : lobe.stop + 1], 20)
+                grid = subdivided(self.lags[run][max(lobe.start - 1, 0) : lobe.stop + 1], _SLOPES)
                 slopes = piece(grid, 1)
-                for part in runs_of((slopes >= -1e-12) & (slopes < 2)):
-                    if (slopes[part] > 1e-12).any():
+                for part in runs_of((slopes >= -_FLAT) & (slopes < 2)):
+                    if (slopes[part] > _FLAT).any():
                         ranges.append((float(piece(grid[part][0])), float(piece(grid[part][-1]))))
         merged: list[tuple[float, float]] = []
         for low, high in sorted(ranges):

@@ -3,11 +3,14 @@
 import numpy as np
 
 from ...base.units import Floats
+from ..statistics import BEYOND_CHANCE
 from .ring_map import leading
 
 _NEGLIGIBLE = 2e-4  # of an error
-_TOO_NOISY = 0.02
-_DEPTH = 3
+_UNFINISHED = 10 * _NEGLIGIBLE  # a last response above this was cut off too soon
+_TOO_NOISY = 0.02  # of an error
+_MEMORY = 3  # cycles, on which a fitted recurrence looks back
+_WEAKEST_MODE = 3e-4  # of the strongest; a weaker one is the response's nonlinearity
 
 
 def _length(taps: Floats, floor: float) -> int:
@@ -22,7 +25,7 @@ def _shortened(responses: Floats, neuron: int, floor: float) -> Floats:
     from scipy.signal import lfilter
 
     options, end = [responses], _length(responses, floor)
-    for order in range(1, _DEPTH + 1):
+    for order in range(1, _MEMORY + 1):
         if end < 2 * order + 3:
             break
         windows = np.lib.stride_tricks.sliding_window_view(responses[2:end], order + 1, axis=0)
@@ -47,7 +50,7 @@ def loop_multiplier(responses: Floats, forced: bool = False, noise: float = 0.0)
     rows = [_shortened(responses[:, k], k, floor) for k in range(size)]
     length = max(2, *(_length(row, floor) for row in rows))
     taps = np.stack(rows, axis=1)
-    if np.abs(taps[-1]).max() > max(10 * _NEGLIGIBLE, floor):
+    if np.abs(taps[-1]).max() > max(_UNFINISHED, floor):
         return np.nan
     taps = taps[:length]
     if not forced:  # what was cut off must not spoil the shared shift
@@ -58,15 +61,15 @@ def loop_multiplier(responses: Floats, forced: bool = False, noise: float = 0.0)
         return np.nan
     eigenvalues = np.linalg.eigvals(np.vstack([top, np.eye(top.shape[1] - size, top.shape[1])]))
     found = float(np.abs(eigenvalues).max()) if forced else leading(eigenvalues)
-    return found if abs(found - 1) >= 3 * noise else np.nan
+    return found if abs(found - 1) >= BEYOND_CHANCE * noise else np.nan
 
 
 def measured_multiplier(deviations: Floats, noise: float) -> float:
     """From (experiment, cycle, neuron) shifts of a closed circuit's events, by a fitted linear recurrence."""
     steps = np.diff(deviations, axis=1)  # a shift that stays is no error
-    windows = np.lib.stride_tricks.sliding_window_view(steps, _DEPTH, axis=1)
-    now, then = (x.reshape(-1, x.shape[2] * _DEPTH).T for x in (windows[:, :-1], windows[:, 1:]))
+    windows = np.lib.stride_tricks.sliding_window_view(steps, _MEMORY, axis=1)
+    now, then = (x.reshape(-1, x.shape[2] * _MEMORY).T for x in (windows[:, :-1], windows[:, 1:]))
     left, sizes, right = np.linalg.svd(now, full_matrices=False)
-    rank = int((sizes > max(3e-4 * sizes[0], noise * np.sqrt(now.size))).sum())
+    rank = int((sizes > max(_WEAKEST_MODE * sizes[0], noise * np.sqrt(now.size))).sum())
     reduced = left[:, :rank].T @ then @ right[:rank].T / sizes[:rank]
     return float(np.abs(np.linalg.eigvals(reduced)).max(initial=0))

@@ -13,10 +13,10 @@ from ...base.html import ShownAsPairs
 from ...base.units import from_ms, to_ms
 from ..events import runs_of
 from ..status import Status
-from .coverage import Span, locked_spans, overlap, possible_spans, unmeasured
 from .edf import Curve, either_branch, standard_errors
 from .interpolation import in_pieces, interpolant, roots, subdivided
 from .ring_map import multiplier_of, period_jitter
+from .spans import Span, locked_spans, overlap, possible_spans, unmeasured
 
 _NEUTRAL = 1e-5  # a multiplier this close to 1 cannot be told from 1
 # A steeper eDF means a memory of several cycles. This bound is hand-picked.
@@ -24,6 +24,10 @@ _STEEPEST = 2.0
 _STEEP_AS_A_FOLD = -1.5  # a curve that is flatter at its edge does not turn back there
 _PAST_THE_FOLD = 0.1  # of the period: the most that delays are taken to gain where they were not measured
 _SLOPE_MARGIN = 3  # an eDF steepens towards the edge of locking
+_STEEP_AS_A_ROOT = 5  # a slope beyond this lies by a fold, where the delay goes as a square root
+_PARTS = 8  # of each interval between measured periods, in each of which a root is sought
+_AT_THE_FOLD = 1e-4  # of the period: how far below the stretch an interpolated fold may lie
+_TINY = 1e-12  # keeps a division or an interpolation defined
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,7 +91,7 @@ class _Stretch:
             self.parts[edf] = part
             knots.append(x[(span[0] < x) & (x < span[1])])
         self.knots = np.unique(np.concatenate(knots))
-        self.grid = subdivided(self.knots, 8)
+        self.grid = subdivided(self.knots, _PARTS)
 
     def excess(self, period: Any) -> Any:
         return sum(n * self.onset[edf](period) for edf, n in self.copies.items()) - self.waves * period
@@ -122,13 +126,10 @@ class _Stretch:
         spreads = np.array([self._at(edf, "onset_sd_ms", period) for edf in self.edfs])
         multiplier = np.inf if (slopes >= 1).any() else multiplier_of(slopes, self.waves)
         doubtful = slopes.min() < -_STEEPEST or any(self._jumps_at(edf, period) for edf in self.copies)
-        stability = (
-            Status.UNSTABLE
-            if multiplier >= 1 - _NEUTRAL
-            else Status.UNDETERMINED
-            if doubtful
-            else Status.STABLE
-        )
+        if multiplier >= 1 - _NEUTRAL:
+            stability = Status.UNSTABLE
+        else:
+            stability = Status.UNDETERMINED if doubtful else Status.STABLE
         noisy = stability == Status.STABLE and spreads.any()
         return Rhythm(
             period=period * ms,
@@ -136,7 +137,7 @@ class _Stretch:
             stable=stability == Status.STABLE,
             multiplier=multiplier,
             waves=self.waves,
-            uncertainty=float(np.hypot(bias, scatter)) / max(abs(self.slope(period)), 1e-12) * ms,
+            uncertainty=float(np.hypot(bias, scatter)) / max(abs(self.slope(period)), _TINY) * ms,
             stability=stability,
             jitter=from_ms(period_jitter(slopes, spreads, self.waves)) if noisy else None,
         )
@@ -159,7 +160,7 @@ class _Stretch:
 
     def _round_the_fold(self, branch: pd.DataFrame, fold: int, alike: set[Curve]) -> Iterator[Rhythm]:
         periods, onsets = branch["period_ms"].to_numpy(), branch["onset_ms"].to_numpy()
-        lengths = np.append(0, np.cumsum(np.hypot(np.diff(periods), np.diff(onsets)) + 1e-12))
+        lengths = np.append(0, np.cumsum(np.hypot(np.diff(periods), np.diff(onsets)) + _TINY))
         period_at, onset_at = (interpolant(lengths, x, smooth=True) for x in (periods, onsets))
 
         def delays(place: Any) -> Any:
@@ -170,9 +171,9 @@ class _Stretch:
         def excess(place: Any) -> Any:
             return delays(place).sum(axis=0) - self.waves * period_at(place)
 
-        for place in roots(excess, subdivided(lengths[fold:], 8)):
+        for place in roots(excess, subdivided(lengths[fold:], _PARTS)):
             period = float(period_at(place))
-            if self.knots[0] * (1 - 1e-4) <= period and (
+            if self.knots[0] * (1 - _AT_THE_FOLD) <= period and (
                 period <= self.knots[-1] or len(alike) == len(self.copies)
             ):
                 slope = onset_at(place, 1) / period_at(place, 1)
@@ -205,7 +206,7 @@ class _Stretch:
                 >= self.waves * edge
             )
         reach, spacing = beyond - edge, np.sort(np.abs(self.knots - edge))[:2].max()
-        if abs(self.slope(edge)) > 5 * len(self.edfs):  # by a fold, the delay goes as a square root
+        if abs(self.slope(edge)) > _STEEP_AS_A_ROOT * len(self.edfs):
             reach = np.sign(reach) * min(abs(reach), 2 * np.sqrt(abs(reach) * spacing))
         return beyond == 0 or excess * (excess + _SLOPE_MARGIN * self.slope(edge) * reach) <= 0
 
@@ -251,39 +252,54 @@ class Solution(NamedTuple):
     notes: tuple[str, ...]
 
 
+def _unmeasured_places(stretches: dict[Span, _Stretch], edfs: list[Curve]) -> Iterator[str]:
+    """The ranges of period without a measurement in which a rhythm could still lie."""
+    for low, high in unmeasured(overlap([possible_spans(edf) for edf in edfs]), list(stretches)):
+        from_below = [x.may_hide_a_root(low, high) for span, x in stretches.items() if span[1] == low]
+        from_above = [x.may_hide_a_root(high, low) for span, x in stretches.items() if span[0] == high]
+        answers = from_below + from_above
+        if not answers or any(answers):
+            yield f"above {low:g} ms" if high == np.inf else f"between {low:g} and {high:g} ms"
+
+
+def _rhythms_in(stretches: dict[Span, _Stretch]) -> tuple[list[Rhythm], list[str]]:
+    """The solutions by period, and the folds round which a further one could lie."""
+    rhythms, open_places = [], []
+    for (low, _), stretch in stretches.items():
+        periods = roots(stretch.excess, stretch.grid)
+        rhythms += [stretch.rhythm(period) for period in periods if not stretch.is_a_jump(period)]
+        turned = stretch.past_a_fold()
+        rhythms += turned
+        if not turned and stretch.may_turn_back():
+            open_places.append(f"past the edge of locking at {low:g} ms")
+    return sorted(rhythms, key=lambda rhythm: float(rhythm.period)), open_places
+
+
+def _was_seen_to_answer(edf: Curve) -> bool:
+    """A node that never did may yet lock at periods that were not measured."""
+    return bool((edf.curve["locking"] == Status.LOCKED).any()) or edf.onset_inf is not None
+
+
 def solve_ring(given: tuple[Curve, ...], waves: int) -> Solution:
+    """Find the periods at which the nodes' delays add up to so many `waves` times the period."""
     merged = {edf: either_branch(edf) for edf in given}
     curves, distinct = tuple(merged[edf] for edf in given), list(merged.values())
-    stretches = {span: _Stretch(curves, span, waves) for span in overlap([locked_spans(e) for e in distinct])}
-    rhythms = [
-        part.rhythm(period)
-        for part in stretches.values()
-        for period in roots(part.excess, part.grid)
-        if not part.is_a_jump(period)
-    ]
+    all_lock = overlap([locked_spans(edf) for edf in distinct])
+    stretches = {span: _Stretch(curves, span, waves) for span in all_lock}
+    rhythms, open_places = _rhythms_in(stretches)
+    open_places += _unmeasured_places(stretches, distinct)
 
-    open_spans = []
-    for (low, _), part in stretches.items():
-        turned = part.past_a_fold()
-        rhythms = sorted([*rhythms, *turned], key=lambda rhythm: float(rhythm.period))
-        if not turned and part.may_turn_back():
-            open_spans.append(f"past the edge of locking at {low:g} ms")
-    for low, high in unmeasured(overlap([possible_spans(edf) for edf in distinct]), list(stretches)):
-        doubts = [part.may_hide_a_root(low, high) for span, part in stretches.items() if span[1] == low]
-        doubts += [part.may_hide_a_root(high, low) for span, part in stretches.items() if span[0] == high]
-        if not doubts or any(doubts):
-            open_spans.append(f"above {low:g} ms" if high == np.inf else f"between {low:g} and {high:g} ms")
-    notes: tuple[str, ...] = (
-        (f"A rhythm could lie {' or '.join(open_spans)}; measure the eDFs more closely there.",)
-        if open_spans
-        else ()
-    )
-    notes += tuple(_notes_on_starting(given, rhythms, waves))
-    status = Status.FOUND if rhythms else Status.TOO_NARROW if open_spans else Status.NO_RHYTHM
-    if status == Status.TOO_NARROW:
+    notes = []
+    if open_places:
+        notes.append(f"A rhythm could lie {' or '.join(open_places)}; measure the eDFs more closely there.")
+    notes += _notes_on_starting(given, rhythms, waves)
+    if rhythms:
+        status = Status.FOUND
+    elif open_places:
+        status = Status.TOO_NARROW
         warn(f"The measured range is too narrow to tell whether the ring oscillates. {notes[0]}")
-    if status == Status.NO_RHYTHM:
-        notes += (_what_was_tested(distinct),)
-    # A node that never locked may yet have a branch at periods that were not measured.
-    seen = all((edf.curve["locking"] == Status.LOCKED).any() or edf.onset_inf is not None for edf in distinct)
-    return Solution(rhythms, status, seen and not open_spans, notes)
+    else:
+        status = Status.NO_RHYTHM
+        notes.append(_what_was_tested(distinct))
+    is_complete = not open_places and all(map(_was_seen_to_answer, distinct))
+    return Solution(rhythms, status, is_complete, tuple(notes))

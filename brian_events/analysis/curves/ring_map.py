@@ -8,6 +8,8 @@ import numpy as np
 
 from ...base.units import Floats
 
+_CYCLES = 2000  # for which an error is followed; under a multiplier of 0.998 it is then spent
+
 
 def _cycle_map(slopes: Floats, waves: int) -> tuple[Floats, Floats]:
     """The next errors from the last ones, and from what each node adds by itself."""
@@ -34,7 +36,7 @@ def period_jitter(slopes: Floats, spreads: Floats, waves: int) -> float:
     step, added = _cycle_map(slopes, waves)
     response = added * spreads * np.sqrt(np.maximum(1 - (slopes / (1 - slopes)) ** 2, 0))
     variance, before = 0.0, 0.0
-    for _ in range(2000):
+    for _ in range(_CYCLES):
         variance += float(((response[0] - before) ** 2).sum())
         before, response = response[0], step @ response
     return float(np.sqrt(variance))

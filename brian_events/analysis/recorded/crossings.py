@@ -16,6 +16,8 @@ _PULSE_LEVELS = (1 / 2, 1 / 4, 1 / 8, 1 / 16)  # of the tallest pulse
 _CLEARLY = 4 / 3  # A pulse must pass a level by this factor, or noise on its top could decide its time.
 _DROPPED_PULSE = 1 / 64  # Excursions between this and the lowest level are counted for a note.
 _ABOVE_NOISE = 7  # standard deviations, which white noise does not reach in a day of samples
+_OTHER_LEVEL = 1 / 3  # of the range; a first sample so far from the median lies on another level
+_REARMED = 2 / 3  # of a level, by which a pulse must fall before the next one counts
 
 
 class Crossings:
@@ -132,19 +134,27 @@ def _last_before(crossings: Floats, later: Floats) -> Floats:
     return np.unique(crossings[positions[positions >= 0]])
 
 
+def _baseline_and_pulse(pieces: Iterable[Floats], glimpse: Floats) -> tuple[float, float, float]:
+    """The level between pulses, and the direction and the height of the tallest."""
+    lows, highs = np.array([(_finite(x).min(), x.max()) for x in pieces]).T
+    lowest, highest, baseline = lows.min(), highs.max(), float(np.median(glimpse))
+    if abs(glimpse[0] - baseline) > _OTHER_LEVEL * (highest - lowest):
+        baseline = float(glimpse[0])  # With pulses that last half of the time, the median is no baseline.
+    if highest - baseline >= baseline - lowest:
+        return baseline, 1.0, highest - baseline
+    return baseline, -1.0, baseline - lowest
+
+
 def find_pulses(pieces: Callable[[], Iterable[Floats]], glimpse: Floats) -> tuple[Floats, list[str]]:
     """The first sample of each pulse, whatever its height, and notes. The tallest one sets the direction."""
-    lowest, highest = np.array([(_finite(x).min(), x.max()) for x in pieces()]).T
-    lowest, highest, baseline = lowest.min(), highest.max(), float(np.median(glimpse))
-    if abs(glimpse[0] - baseline) > (highest - lowest) / 3:
-        baseline = float(glimpse[0])  # With pulses that last half of the time, the median is no baseline.
-    sign = 1.0 if highest - baseline >= baseline - lowest else -1.0
-    height = max(highest - baseline, baseline - lowest)
+    baseline, sign, height = _baseline_and_pulse(pieces(), glimpse)
     if height <= 2 * _ABOVE_NOISE * robust_sd(np.diff(glimpse)) / np.sqrt(2):
         return np.empty(0), []
     noise = _ABOVE_NOISE * robust_sd(glimpse)  # This takes in hum and a wandering baseline too.
     shares = [x for x in (*_PULSE_LEVELS, _DROPPED_PULSE) if x == _PULSE_LEVELS[0] or x * height > noise]
-    scans = [(Crossings(x * height, 0), Crossings(_CLEARLY * x * height, x * height * 2 / 3)) for x in shares]
+    scans = [
+        (Crossings(x * height, 0), Crossings(_CLEARLY * x * height, x * height * _REARMED)) for x in shares
+    ]
     for piece in pieces():
         upright = sign * (piece - baseline)
         for timing, counting in scans:

@@ -1,6 +1,6 @@
 """An eDF from recorded event times, which jitter, creep and have gaps. Times are in ms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,14 +8,20 @@ import pandas as pd
 
 from ...base.units import Floats
 from ..curves.edf import standard_errors
-from ..statistics import RESOLUTION, clusters, mean_sd_sem, standard_error, steady_from
+from ..statistics import BEYOND_CHANCE, RESOLUTION, clusters, mean_sd_sem, standard_error, steady_from
 from ..status import Status
 from .pairing import ANSWERED, Response, response_to
 from .recording import Recording, times_in_ms
 from .trains import FEWEST_CYCLES, Train, trains_in
 
-_CHANCE = 1e-3
+_CHANCE = 1e-3  # below which one trial's share of misses is not that of the others
 _SURE, _SUSPECT = 3.0, 1.7  # standard errors of a trend
+_FEWEST_FOR_A_TREND = 12  # delays
+_ROUNDING_VARIANCE = 1 / 12  # of a time that is rounded to a clock, in its ticks squared
+_SAME_PERIOD = 4  # standard errors, between two stretches that are pooled
+_CLOCK_ERROR = 1e-5  # of a period, that is allowed on top of those
+_PLATEAU = 1.25  # the periods within this factor of the longest give onset_inf
+_NARROWEST_PLATEAU = 0.09  # of the longest period; a narrower one could be the top of a ripple
 
 
 class _Steady(NamedTuple):
@@ -26,7 +32,7 @@ class _Steady(NamedTuple):
 
 def _trend(cycles: np.ndarray, delays: Floats, sure: float) -> float:
     """The change along a fitted line; zero if it is within `sure` standard errors of that."""
-    if len(delays) < 12:
+    if len(delays) < _FEWEST_FOR_A_TREND:
         return 0.0
     x = cycles - cycles.mean()
     slope = x @ delays / (x @ x)
@@ -74,7 +80,11 @@ def _estimate(responses: list[Response]) -> tuple[dict[str, Any], float]:
     between = mean_sd_sem(np.array([x.mean() for x in each]))[2] if len(each) > 2 else 0.0
     hint = abs(np.mean([x.hint for x in parts])) / 2
     error = np.linalg.norm(
-        [max(standard_error(found), between, hint), drift / 2, tick / np.sqrt(12 * len(found))]
+        [
+            max(standard_error(found), between, hint),
+            drift / 2,
+            tick / np.sqrt(len(found) / _ROUNDING_VARIANCE),
+        ]
     )
     missed = sum(len(x.delays) for x in parts) - len(found)
     return {
@@ -86,23 +96,28 @@ def _estimate(responses: list[Response]) -> tuple[dict[str, Any], float]:
     }, float(drift)
 
 
-def _row(trains: list[Train], skip: int, notes: list[str]) -> dict[str, Any]:
-    responses = [response_to(train, skip) for train in trains]
-    telling = [x for x in responses if x.regime != Status.TOO_FEW] or responses
-    period = round(np.average([t.period for t in trains], weights=[len(t.inputs) for t in trains]), 9)
-    row = {"period_ms": period, "onset_ms": np.nan, "locking": _shared_regime(telling), "onset_sd_ms": np.nan}
-    cycles, answered = sum(x.cycles for x in telling), sum(x.answered for x in telling)
-    row |= {
-        "onset_sem_ms": np.nan,
+def _counts(responses: list[Response], regime: str) -> dict[str, Any]:
+    cycles, answered = sum(x.cycles for x in responses), sum(x.answered for x in responses)
+    return {
         "n_inputs": cycles,
         "n_paired": 0,
         "n_missed": 0,
-        "n_extra": sum(x.extras for x in telling),
+        "n_extra": sum(x.extras for x in responses),
+        "response_probability": answered / cycles if cycles and regime != Status.TOO_FEW else np.nan,
     }
-    row["response_probability"] = answered / cycles if cycles and row["locking"] != Status.TOO_FEW else np.nan
-    if row["locking"] == Status.DISAGREE:
+
+
+def _row(trains: list[Train], skip: int, notes: list[str]) -> dict[str, Any]:
+    """One point of the curve, from all trains with its period."""
+    responses = [response_to(train, skip) for train in trains]
+    telling = [x for x in responses if x.regime != Status.TOO_FEW] or responses
+    period = round(np.average([t.period for t in trains], weights=[len(t.inputs) for t in trains]), 9)
+    regime = _shared_regime(telling)
+    row = {"period_ms": period, "onset_ms": np.nan, "locking": regime}
+    row |= {"onset_sd_ms": np.nan, "onset_sem_ms": np.nan} | _counts(telling, regime)
+    if regime == Status.DISAGREE:
         notes.append(f"At {period:g} ms the trials give {', '.join(sorted({x.regime for x in telling}))}.")
-    if row["locking"] in (Status.LOCKED, Status.INTERMITTENT):
+    if regime in (Status.LOCKED, Status.INTERMITTENT):
         estimate, drift = _estimate(telling)
         row |= estimate | {"n_inputs": estimate["n_paired"] + estimate["n_missed"]}
         if drift:
@@ -118,41 +133,61 @@ def _as_given(trial: Recording, period: float) -> list[Train]:
     return [Train(inputs, outputs[outputs >= inputs[0]], period, 0.0)]
 
 
-def edf_points(
-    trials: tuple[Recording, ...], skip: int, tolerance: float, nominal: Sequence[float] | None
-) -> tuple[pd.DataFrame, float | None, list[str]]:
-    """The table, onset_inf and notes."""
-    if any(len(trial.perturbations) for trial in trials):
-        raise ValueError("recordings hold perturbations, which shift the delays; use measure_eprc for these.")
-    if nominal is None:
-        by_trial = [trains_in(*times_in_ms(trial)[:2]) for trial in trials]
-    else:
-        by_trial = [_as_given(*pair) for pair in zip(trials, nominal, strict=True)]
-    trains = [train for found in by_trial for train in found]
-    if nominal is None and not any(len(train.inputs) - skip >= FEWEST_CYCLES for train in trains):
+def _trains_by_trial(
+    trials: tuple[Recording, ...], skip: int, nominal: Sequence[float] | None
+) -> list[list[Train]]:
+    if nominal is not None:
+        return [_as_given(trial, period) for trial, period in zip(trials, nominal, strict=True)]
+    by_trial = [trains_in(*times_in_ms(trial)[:2]) for trial in trials]
+    if not any(len(train.inputs) - skip >= FEWEST_CYCLES for trains in by_trial for train in trains):
         raise ValueError(
             f"recordings hold no stretch of {skip + FEWEST_CYCLES} evenly spaced inputs. Record more cycles "
             "at each period, lower skip, or keep trials apart."
         )
-    periods, notes = np.array([train.period for train in trains]), list[str]()
-    gaps = np.array([4 * train.period_error + 1e-5 * train.period for train in trains])
-    table = pd.DataFrame([_row([trains[k] for k in group], skip, notes) for group in clusters(periods, gaps)])
+    return by_trial
 
-    used = sum(len(np.unique(np.concatenate([x.inputs for x in found]))) for found in by_trial if found)
+
+def _notes_on_what_was_left_out(
+    trials: tuple[Recording, ...], by_trial: list[list[Train]], table: pd.DataFrame
+) -> Iterator[str]:
+    used = sum(len(np.unique(np.concatenate([x.inputs for x in trains]))) for trains in by_trial if trains)
     if unused := sum(len(trial.inputs) for trial in trials) - used:
-        notes.append(f"{unused} inputs belong to no evenly spaced stretch and were left out.")
+        yield f"{unused} inputs belong to no evenly spaced stretch and were left out."
     estimated = table[table["onset_ms"].notna()]
-    if (missed := estimated["n_missed"].sum()) + (extra := estimated["n_extra"].sum()):
-        notes.append(
+    missed, extra = estimated["n_missed"].sum(), estimated["n_extra"].sum()
+    if missed or extra:
+        yield (
             f"{missed} inputs had no output and {extra} outputs had no input; they are counted, not averaged."
         )
-    plateau = table[table["period_ms"] >= table["period_ms"].max() / 1.25]
-    plateau = plateau if len(plateau) > 1 else table.tail(2)
-    scatter = np.abs(plateau["onset_ms"] - plateau["onset_ms"].mean()) - 3 * standard_errors(plateau, "onset")
-    level = np.ptp(plateau["period_ms"]) >= 0.09 * plateau["period_ms"].max() and (scatter <= tolerance).all()
-    notes.append(
-        "onset_inf is the mean onset of the longest periods."
-        if level
-        else "No onset_inf: the onset has not levelled off over the longest periods."
-    )
-    return table, plateau["onset_ms"].mean() if level else None, notes
+
+
+def _onset_inf(table: pd.DataFrame, tolerance: float) -> tuple[float | None, str]:
+    """The mean onset of the longest periods, if the curve has levelled off there; and a note."""
+    plateau = table[table["period_ms"] >= table["period_ms"].max() / _PLATEAU]
+    if len(plateau) < 2:
+        plateau = table.tail(2)
+    periods, onsets = plateau["period_ms"], plateau["onset_ms"]
+    scatter = np.abs(onsets - onsets.mean()) - BEYOND_CHANCE * standard_errors(plateau, "onset")
+    if np.ptp(periods) >= _NARROWEST_PLATEAU * periods.max() and (scatter <= tolerance).all():
+        return onsets.mean(), "onset_inf is the mean onset of the longest periods."
+    return None, "No onset_inf: the onset has not levelled off over the longest periods."
+
+
+def edf_points(
+    trials: tuple[Recording, ...], skip: int, tolerance: float, nominal: Sequence[float] | None
+) -> tuple[pd.DataFrame, float | None, list[str]]:
+    """The table, onset_inf and notes. `nominal` holds each trial's period, if the user gave them."""
+    if any(len(trial.perturbations) for trial in trials):
+        raise ValueError("recordings hold perturbations, which shift the delays; use measure_eprc for these.")
+    by_trial = _trains_by_trial(trials, skip, nominal)
+    trains = [train for found in by_trial for train in found]
+
+    periods = np.array([train.period for train in trains])
+    errors = np.array([train.period_error for train in trains])
+    same_period = clusters(periods, _SAME_PERIOD * errors + _CLOCK_ERROR * periods)
+    notes: list[str] = []
+    table = pd.DataFrame([_row([trains[k] for k in group], skip, notes) for group in same_period])
+
+    notes += _notes_on_what_was_left_out(trials, by_trial, table)
+    onset_inf, note = _onset_inf(table, tolerance)
+    return table, onset_inf, [*notes, note]

@@ -10,10 +10,12 @@ from ..statistics import clusters, mean_sd_sem, robust_sd, standard_error
 from ..status import Status
 from .recording import Recording, times_in_ms
 
-_SAME_OFFSET = 0.01
+_SAME_OFFSET = 0.01  # ms
 _JITTER = 0.5  # the largest standard deviation of offsets that are meant to be equal
-_MAJORITY = 0.7
-_LONE_REACH = 2000.0
+_MAJORITY = 0.7  # of a point's cycles, that must agree on what happened
+_REACH, _LONE_REACH = 1.5, 2000.0  # how late an input's output can come: in periods, or in ms without any
+_FEWEST_FOR_STRAYS = 5  # delays; among fewer, a stray cannot be told
+_STRAY_SPREADS, _STRAY_SHARE = 10, 0.3  # A stray lies beyond both: standard deviations, and of the delay.
 
 
 def _cycles(recording: Recording, skip: int) -> pd.DataFrame:
@@ -28,7 +30,7 @@ def _cycles(recording: Recording, skip: int) -> pd.DataFrame:
     # A cycle opens with its earlier stimulus, so an event that the perturbation evokes is counted in it.
     firsts = outputs.searchsorted(np.fmin(inputs, inputs + offsets))
     # A spike that comes long after the last input of a train belongs to none.
-    reach = 1.5 * np.median(np.diff(inputs)) if len(inputs) > 1 else _LONE_REACH
+    reach = _REACH * np.median(np.diff(inputs)) if len(inputs) > 1 else _LONE_REACH
     counts = (
         np.minimum(
             np.append(firsts[1:], len(outputs)),
@@ -54,10 +56,12 @@ def _label_points(cycles: pd.DataFrame, bin_width: float | None) -> None:
 
 def _without_strays(delays: Floats) -> Floats:
     """A spontaneous spike in a cycle whose own output failed lies far from the others."""
-    if len(delays) < 5:
+    if len(delays) < _FEWEST_FOR_STRAYS:
         return delays
     usual = np.median(delays)
-    return delays[np.abs(delays - usual) <= max(10 * robust_sd(delays), 0.3 * abs(usual))]
+    return delays[
+        np.abs(delays - usual) <= max(_STRAY_SPREADS * robust_sd(delays), _STRAY_SHARE * abs(usual))
+    ]
 
 
 def _row(cycles: pd.DataFrame, onset: float, onset_sem: float) -> dict[str, Any]:

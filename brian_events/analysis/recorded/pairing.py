@@ -12,6 +12,19 @@ from .ratios import locking_ratio
 from .trains import FEWEST_CYCLES, WINDOW, Train
 
 ANSWERED = 0.7  # the share of inputs that must have their output, where the others fail at random
+_SILENT = 0.05  # outputs for each input; fewer are spontaneous
+_NEIGHBOURS = 15  # cycles whose median delay an output is held against
+_ON_A_TICK = 1e-3  # of a tick
+
+# An output is its input's own within the largest of these: standard deviations, a share of the period, and
+# ticks of the clock. They are wide, so that a long tail of delays is not trimmed.
+_SPREADS, _NARROWEST, _TICKS = 8, 0.02, 1.5
+
+_RECOVERY = 0.002  # of the period; a smaller change of the delay after a miss is not held against locking
+_EXTRAS, _EXTRAS_AMID_MISSES = 1.5, 0.25  # for each paired output; more cannot all be spontaneous
+_WIDEST_CREEP = 2.5 * WINDOW  # of the period; a delay that wanders further is slipping
+_PAUSE = 1.5  # periods, after which an output no longer follows on from the train
+_FIRST_OUTPUTS = 256  # among which the first that is on time is sought
 
 
 @dataclass(frozen=True)
@@ -46,7 +59,7 @@ def _nearest(cycle: np.ndarray, distance: Floats, values: Floats, reach: float, 
 def _tick_of(delays: Floats) -> float:
     levels = np.unique(delays.round(6))
     steps = np.diff(levels) / np.diff(levels).min(initial=np.inf)
-    on_a_grid = 1 < len(levels) <= len(delays) / 2 and np.abs(steps - steps.round()).max() < 1e-3
+    on_a_grid = 1 < len(levels) <= len(delays) / 2 and np.abs(steps - steps.round()).max() < _ON_A_TICK
     return float(np.diff(levels).min()) if on_a_grid else 0.0
 
 
@@ -68,10 +81,10 @@ def paired_delays(inputs: Floats, outputs: Floats, period: float) -> tuple[Float
     if not (known := np.isfinite(rough)).any():
         return rough, counts, 0.0
     # The usual delay may creep, so each output is held against those around it.
-    usual = median_filter(rough[known], 15, mode="reflect")[np.maximum(np.cumsum(known) - 1, 0)]
+    usual = median_filter(rough[known], _NEIGHBOURS, mode="reflect")[np.maximum(np.cumsum(known) - 1, 0)]
     tick = _tick_of(rough[known])
-    reach = max(8 * robust_sd((rough - usual)[known]), 0.02 * period, 1.5 * tick)
-    reach = max(min(reach, WINDOW * period), 1.5 * tick)
+    reach = max(_SPREADS * robust_sd((rough - usual)[known]), _NARROWEST * period, _TICKS * tick)
+    reach = max(min(reach, WINDOW * period), _TICKS * tick)
     return _nearest(cycle, np.abs(delays - usual[cycle]), delays, reach, len(inputs)), counts, tick
 
 
@@ -79,9 +92,10 @@ def _cycles_late(train: Train, delay: float) -> int | None:
     """By how many whole periods the outputs trail their inputs; None if they go on by themselves."""
     after = train.outputs[train.outputs > train.inputs[-1] + delay + train.period / 2]
     gaps = np.diff(after, prepend=train.inputs[-1] + delay)
-    trailing = int(np.argmax(np.append(gaps > 1.5 * train.period, True)))  # only those that follow on
+    trailing = int(np.argmax(np.append(gaps > _PAUSE * train.period, True)))  # only those that follow on
     on_time = (
-        np.abs(wrapped(train.outputs[:256] - train.inputs[0] - delay, train.period)) <= WINDOW * train.period
+        np.abs(wrapped(train.outputs[:_FIRST_OUTPUTS] - train.inputs[0] - delay, train.period))
+        <= WINDOW * train.period
     )
     leading = round((train.outputs[np.argmax(on_time)] - train.inputs[0] - delay) / train.period)
     if trailing > max(leading, 0) + 2:
@@ -97,7 +111,7 @@ def response_to(train: Train, skip: int) -> Response:
     inputs = train.inputs[skip:]
     first, last = train.outputs.searchsorted([inputs[0], inputs[-1] + period])
     outputs = train.outputs[first:last]
-    if len(outputs) <= 0.05 * cycles:
+    if len(outputs) <= _SILENT * cycles:
         return Response(Status.SILENT, cycles, extras=len(outputs))
     cycle = inputs.searchsorted(outputs, side="right") - 1
     answered = len(np.unique(cycle))
@@ -110,16 +124,18 @@ def response_to(train: Train, skip: int) -> Response:
     extras = len(outputs) - int(paired.sum())
     # A spike that was only overlooked leaves its neighbours alone; a real failure lets the neuron recover.
     after_miss = np.append(False, counts[:-1] == 0)
-    recovers = differ(delays[paired & after_miss], delays[paired & ~after_miss], max(0.002 * period, tick))
+    recovers = differ(
+        delays[paired & after_miss], delays[paired & ~after_miss], max(_RECOVERY * period, tick)
+    )
     few = (~paired).sum() > max((1 - ANSWERED) * cycles, 1)
     if (
         recovers
         or not paired.any()
-        or extras > (0.25 if few else 1.5) * paired.sum() + 1
-        or np.ptp(delays[paired]) > 2.5 * WINDOW * period + 2 * tick
+        or extras > (_EXTRAS_AMID_MISSES if few else _EXTRAS) * paired.sum() + 1
+        or np.ptp(delays[paired]) > _WIDEST_CREEP * period + 2 * tick
     ):
         return Response(Status.SLIPS, cycles, extras=extras, answered=answered)
-    if (late := _cycles_late(train, float(np.median(delays[paired][-15:])))) is None:
+    if (late := _cycles_late(train, float(np.median(delays[paired][-_NEIGHBOURS:])))) is None:
         return Response(Status.SELF_FIRING, cycles, extras=extras, answered=answered)
     if not paired.all() and extras:  # a first miss and a last stray spike would look just like a long delay
         late = 0

@@ -14,7 +14,7 @@ from .recording import Recording, times_in_ms
 _FEWEST_CONTROLS = 3  # in a trial, to tell its period
 _FEWEST_PULSES = 3  # in a bin, to tell its spread
 _LOCAL_CONTROLS = 25  # that tell the period around an interval, where it drifts
-_DRIFT_CHANCE = 0.01
+_DRIFT_CHANCE, _MOST_BLOCKS = 0.01, 8  # of the test for a drift, between so many blocks of controls
 _OUTLIER_SPREADS, _OUTLIER_SHIFT = 6, 0.4  # A missed spike adds a whole period, and lies beyond both.
 
 
@@ -23,7 +23,7 @@ def _local_periods(lengths: Floats, is_control: np.ndarray) -> Floats:
     from scipy.stats import f_oneway
 
     controls = lengths[is_control]
-    blocks = np.array_split(controls, int(np.clip(len(controls) // _LOCAL_CONTROLS, 2, 8)))
+    blocks = np.array_split(controls, int(np.clip(len(controls) // _LOCAL_CONTROLS, 2, _MOST_BLOCKS)))
     is_testable = len(blocks[-1]) >= _FEWEST_CONTROLS and min(map(np.ptp, blocks)) > 1e-9 * controls.mean()
     if not is_testable or f_oneway(*blocks).pvalue > _DRIFT_CHANCE:
         return np.full(len(lengths), controls.mean())

@@ -14,6 +14,7 @@ _TIMING_CHANCE = 0.004  # the same, shared among a dozen patterns
 _SHUFFLES, _SHUFFLED_CYCLES = 2000, 96
 _ON_TIME = 0.8  # the share of repeats whose timing is judged; the others may have a miss or a stray
 _MOST_DRIFT = 0.1  # of the mean interval between outputs, over the whole train
+_DRIFT_BY_CHANCE = 4  # standard errors of a median, which jitter can add to that
 
 
 def _quietest_phase(delays: Floats, period: float) -> float:
@@ -58,8 +59,9 @@ def _keeps_time(times: Floats, span: float, m: int) -> str | None:
     # A free cell's first output could lie anywhere within one of its mean intervals.
     firsts = within[repeat.searchsorted(repeats)] * m / span
     third = max(len(firsts) // 3, 1)
+    # The middles of the first and the last third are two thirds of the train apart.
     drift = 1.5 * abs(np.median(firsts[-third:]) - np.median(firsts[:third]))
-    if drift > _MOST_DRIFT + 4 * np.median(np.abs(np.diff(firsts))) / np.sqrt(third):
+    if drift > _MOST_DRIFT + _DRIFT_BY_CHANCE * np.median(np.abs(np.diff(firsts))) / np.sqrt(third):
         return Status.SLIPS
     ordered, close = np.sort(firsts), int(np.ceil(_ON_TIME * len(firsts)))
     width = min((ordered[close - 1 :] - ordered[: len(ordered) - close + 1]).min(), 1)

@@ -10,6 +10,12 @@ from ..statistics import robust_sd
 
 FEWEST_CYCLES = 3
 WINDOW = 0.1  # of the period: how far an output may lie from its usual place
+_EXACT = 1e-6  # ms; times that agree to this differ only by a float's rounding
+_LEAP = 0.6  # of an interval; so large a change begins a new stretch, whatever the jitter
+
+# Inputs lie on a line within the larger of so many standard deviations, and so many steps of rounding.
+_SPREADS, _ROUNDINGS = 4, 1.5
+_SMALL_CHANGE, _MOST_OF_THEM = 0.01, 0.8  # Rounding is this quantile of the changes below this share.
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class Train:
 
 def _clock_tick(changes: Floats, period: float) -> float:
     """Times that are rounded to a clock have intervals that go up by one tick and straight down again."""
-    blips = changes[:-1][(np.abs(changes[:-1] + changes[1:]) < 1e-6) & (np.abs(changes[:-1]) > 1e-6)]
+    blips = changes[:-1][(np.abs(changes[:-1] + changes[1:]) < _EXACT) & (np.abs(changes[:-1]) > _EXACT)]
     blips = np.abs(blips[np.abs(blips) <= 2 * WINDOW * period])
     return float(blips.min()) if len(blips) else 0.0
 
@@ -32,9 +38,9 @@ def _clock_tick(changes: Floats, period: float) -> float:
 def _straight_parts(inputs: Floats, first: int) -> list[int]:
     """The corners at which the inputs leave a straight line by more than their own jitter."""
     changes, period = np.diff(inputs, 2), float(np.median(np.diff(inputs)))
-    small = np.abs(changes[np.abs(changes) < 0.01 * period])
-    rounding = max(np.quantile(small, 0.8) if len(small) else 0.0, _clock_tick(changes, period))
-    allowed = min(max(4 * robust_sd(changes), 1.5 * rounding, 1e-6), 2 * WINDOW * period)
+    small = np.abs(changes[np.abs(changes) < _SMALL_CHANGE * period])
+    rounding = max(np.quantile(small, _MOST_OF_THEM) if len(small) else 0.0, _clock_tick(changes, period))
+    allowed = min(max(_SPREADS * robust_sd(changes), _ROUNDINGS * rounding, _EXACT), 2 * WINDOW * period)
     corners, pending = [0, len(inputs) - 1], [(0, len(inputs) - 1)]
     while pending:
         a, b = pending.pop()
@@ -47,7 +53,7 @@ def _straight_parts(inputs: Floats, first: int) -> list[int]:
 
 def _stretches(inputs: Floats) -> list[slice]:
     intervals = np.diff(inputs)
-    leaps = np.flatnonzero(np.abs(np.diff(intervals)) > 0.6 * np.minimum(intervals[1:], intervals[:-1])) + 1
+    leaps = np.flatnonzero(np.abs(np.diff(intervals)) > _LEAP * np.minimum(intervals[1:], intervals[:-1])) + 1
     parts = [(a, b) for a, b in pairwise([0, *leaps.tolist(), len(inputs) - 1]) if b - a >= FEWEST_CYCLES - 1]
     ends = [pair for a, b in parts for pair in pairwise(_straight_parts(inputs[a : b + 1], a))]
     return [slice(a, b + 1) for a, b in ends if b - a >= FEWEST_CYCLES - 1]

@@ -7,7 +7,7 @@ import numpy as np
 from ...base.units import Floats
 from ..events import Run, Verdict
 from ..status import Status
-from .convergence import LITTLE_DRIFT, NO_DRIFT, rest_of_the_way, scaled
+from .convergence import LITTLE_DRIFT, NO_DRIFT, goes_up_and_down, rest_of_the_way, scaled
 from .locking import LONGEST_PATTERN
 
 _FEWEST_CYCLES, _FEWEST_AT_THE_LIMIT = 12, 4  # so many let a slow drift stand out; and so many show a trend
@@ -18,6 +18,12 @@ _ALIKE = 1e-4  # of the period, between two pauses that count as equally long
 _DYING_OUT = 0.8  # a swing of the intervals that shrinks to this within a quarter of the run is a transient
 _UNCHANGED = 100  # times as large as any change of the pace
 _SLIPPED = 1.5  # cycles; further than a lag can wander while two neurons keep pace
+_LARGEST_DENOMINATOR = 4  # of a ratio that two neurons are taken to keep
+_ROUNDING = 1e-6  # of a cycle
+_PARTS_OF_A_STEP = 10  # a fixed step places an event no better than to one of these
+_STRICTER_IF_LONG = 10  # among many long patterns, one would else repeat by chance
+_EARLY_WHEN_COARSE, _EARLY_WHEN_FINE = 2, 20  # a run ends early only so many times within the tolerance
+_AVERAGED = 8  # the period is the mean over the last of so many parts of the run
 
 
 class Pattern(NamedTuple):
@@ -53,8 +59,8 @@ def _cycle(
     most = max(len(first) // _FEWEST_CYCLES, run.final and len(first) >= _FEWEST_AT_THE_LIMIT)
     counts = np.arange(1, most + 1)
     periods = first[-1] - first[-1 - counts]
-    near = np.maximum(_with_scatter(tolerance, run, periods), (run.dt_ms or 0) / 10)
-    near[LONGEST_PATTERN:] = _with_scatter(tolerance / 10, run, periods[LONGEST_PATTERN:])  # not by chance
+    near = np.maximum(_with_scatter(tolerance, run, periods), (run.dt_ms or 0) / _PARTS_OF_A_STEP)
+    near[LONGEST_PATTERN:] = _with_scatter(tolerance / _STRICTER_IF_LONG, run, periods[LONGEST_PATTERN:])
     for k in np.flatnonzero(np.abs(first[-1 - counts] - first[-1 - 2 * counts] - periods) <= near):
         if found := _repeats(events, active, int(counts[k]), near[k]):
             return float(periods[k]), found
@@ -84,11 +90,25 @@ def _steady(events: list[Floats], active: list[int], run: Run, tolerance: float)
         last = int(events[k].searchsorted(starts[-1] - in_step))  # events in step have no lag
         series.append(events[k][last % counts[k] : last + 1 : counts[k]][-cycles:] - starts)
     remaining = max(rest_of_the_way(x[len(x) // 4 :]) for x in series)
-    allowed = tolerance if run.final else tolerance / 2 if run.is_coarse else tolerance / 20
+    allowed = tolerance
+    if not run.final:
+        allowed /= _EARLY_WHEN_COARSE if run.is_coarse else _EARLY_WHEN_FINE
     if remaining > _with_scatter(allowed, run, period):
         return None
-    times = [series[0][-max(cycles // 8, 1) :].mean(), *(max(x[-1], 0.0) for x in series[1:])]
+    times = [series[0][-max(cycles // _AVERAGED, 1) :].mean(), *(max(x[-1], 0.0) for x in series[1:])]
     return Verdict(Status.OSCILLATING, times, remaining, period, Pattern(counts, float(starts[-1])))
+
+
+def _active_since(run: Run, time: float) -> tuple[list[int], tuple[int, ...]]:
+    """The neurons that have spiked since; and those among them whose `Burst` has seen no pause."""
+    spiking = [k for k, spikes in enumerate(run.spikes_ms) if len(spikes) and spikes[-1] > time]
+    return spiking, tuple(k for k in spiking if not (run.events_ms[k] > time).any())
+
+
+def _without_spikes(run: Run) -> Verdict | None:
+    if not run.final:
+        return None
+    return Verdict(Status.SUBTHRESHOLD if run.drift <= LITTLE_DRIFT else Status.UNSETTLED)
 
 
 def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: float = 0.0) -> Verdict | None:
@@ -103,15 +123,13 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: floa
     if run.at_rest:
         return Verdict(Status.DIED)
     halfway = (since + run.duration_ms) / 2
-    spiking = [k for k, x in enumerate(run.spikes_ms) if len(x) and x[-1] > halfway]
-    tonic = tuple(k for k in spiking if not (run.events_ms[k] > halfway).any())
+    spiking, tonic = _active_since(run, halfway)
     trains = [run.spikes_ms[k] if k in tonic else x for k, x in enumerate(run.events_ms)]
     events = [x[x.searchsorted(since) :] for x in trains]
     if len(spiking) < len(events) and halfway - since < travel:
         return Verdict(Status.ON_ITS_WAY) if run.final else None
     if not spiking:
-        is_steady = run.drift <= LITTLE_DRIFT
-        return Verdict(Status.SUBTHRESHOLD if is_steady else Status.UNSETTLED) if run.final else None
+        return _without_spikes(run)
     if verdict := _steady(events, spiking, run, scaled(tolerance, run)):
         status = Status.TONIC if len(tonic) == len(spiking) else Status.OSCILLATING
         return verdict._replace(status=status, details=verdict.details._replace(tonic=tonic))
@@ -131,12 +149,12 @@ def _slips(a: Floats, b: Floats) -> bool:
     if len(cycles_of_b) < 2:
         return False
     pace, steps = np.diff(cycles_of_b).mean(), np.arange(len(cycles_of_b))
-    ratios = [round(pace * m) / m for m in range(1, 5)]
+    ratios = [round(pace * m) / m for m in range(1, _LARGEST_DENOMINATOR + 1)]
     if all(np.ptp(cycles_of_b - ratio * steps) > _SLIPPED * max(ratio, 1) for ratio in ratios):
         return True
     # A slip need not be awaited where the paces differ and do not change at all.
     return bool(
-        min(abs(pace - ratio) for ratio in ratios) > _UNCHANGED * max(np.ptp(np.diff(cycles_of_b)), 1e-6)
+        min(abs(pace - ratio) for ratio in ratios) > _UNCHANGED * max(np.ptp(np.diff(cycles_of_b)), _ROUNDING)
     )
 
 
@@ -152,7 +170,7 @@ def _without_a_period(events: list[Floats], run: Run, tolerance: float) -> Verdi
         return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
     for x in intervals:
         earlier, later = np.array_split(x, 2)
-        swings = np.abs(np.diff(x)).sum() > 3 * np.ptp(x) + _with_scatter(tolerance, run, x.mean()) * len(x)
+        swings = goes_up_and_down(x, float(_with_scatter(tolerance, run, x.mean())) * len(x))
         if swings and np.ptp(later) > _DYING_OUT * np.ptp(earlier):
             return Verdict(Status.IRREGULAR, details=Status.QUASI_PERIODIC)
     return Verdict(Status.UNSETTLED)

@@ -10,6 +10,11 @@ from ..events import Run
 # Of a variable's peak: the drift that allows a run to end early, and that which passes at its limit.
 NO_DRIFT, LITTLE_DRIFT = 1e-4, 1e-3
 _USUAL_ACCURACY = 0.001
+_STANDS_STILL = 100  # a change that is so many times smaller than the tolerance need not shrink any further
+_SLOWEST_RATIO = 0.9  # between two quarters' changes; nearer to 1, their sum would be mostly noise
+_FEWEST_TO_SCATTER = 8  # cycles
+_COARSE_BAND, _FINE_BAND = 2, 0.1  # in tolerances: how far the choice of steps moves an event
+_TURNS = 3  # a series whose path is so many times as long as its range goes up and down
 
 
 def scaled(tolerance: float, run: Run) -> float:
@@ -23,7 +28,7 @@ def has_converged(series: Floats, tolerance: float) -> bool:
     if len(series) <= 2 * quarter:
         return False
     last, before = np.ptp(series[-quarter - 1 :]), np.ptp(series[-2 * quarter - 1 : -quarter])
-    return bool(last <= tolerance and last <= max(before / 2, tolerance / 100))
+    return bool(last <= tolerance and last <= max(before / 2, tolerance / _STANDS_STILL))
 
 
 def rest_of_the_way(series: Sequence[float] | Floats) -> float:
@@ -32,11 +37,17 @@ def rest_of_the_way(series: Sequence[float] | Floats) -> float:
     if len(series) <= 2 * quarter:
         return float(abs(series[-1] - series[0]))
     last, before = series[-1] - series[-1 - quarter], series[-1 - quarter] - series[-1 - 2 * quarter]
-    ratio = min(last / before, 0.9) if last * before > 0 else 0.5
+    ratio = min(last / before, _SLOWEST_RATIO) if last * before > 0 else 0.5
     return float(abs(last) * ratio / (1 - ratio))
+
+
+def goes_up_and_down(series: Floats, allowance: float = 0.0) -> bool:
+    """Whether it turns again and again, as opposed to heading somewhere. `allowance` is a path to ignore."""
+    return bool(np.abs(np.diff(series)).sum() > _TURNS * np.ptp(series) + allowance)
 
 
 def only_scatters(series: Floats, tolerance: float, run: Run) -> bool:
     """Whether its second half goes up and down within a small band, as the choice of steps can make it."""
-    late, band = series[len(series) // 2 :], tolerance * (2 if run.is_coarse else 0.1)
-    return bool(len(late) >= 8 and np.ptp(late) <= band and np.abs(np.diff(late)).sum() > 3 * np.ptp(late))
+    late = series[len(series) // 2 :]
+    band = tolerance * (_COARSE_BAND if run.is_coarse else _FINE_BAND)
+    return len(late) >= _FEWEST_TO_SCATTER and bool(np.ptp(late) <= band) and goes_up_and_down(late)

@@ -11,13 +11,38 @@ from ..status import Status
 from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
 
 _FEWEST_CYCLES = 16
+_LONGEST_ROUND = 8  # cycles, in which an alternating lag comes back
+_CLEARLY_APART = 10  # tolerances, between the lags that it goes round
+
+# A lag repeats if it changes by so many times less than the tolerance: in a round, from cycle to cycle, and
+# for each cycle at the end of the longest run. A lag can creep very slowly, so the second is the strictest.
+_SAME_AFTER_A_ROUND, _SAME_NEXT_CYCLE, _SAME_AT_THE_LIMIT = 100, 1000, 20
+_LAST_CYCLES = 4  # that must repeat so
+
+# In cycles:
+_OWN_CYCLE = 0.75  # how far a perturbation can lie from the middle of the cycle that it belongs to
+_STILL_RUNNING, _STOPPED = 1.5, 4  # since the ring's last event
+_SLIPPED, _SLIPPED_AT_THE_LIMIT = 2.5, 1.25  # The way to a stable lag can be up to one cycle long.
 
 
 def _goes_round(lags: Floats, tolerance: float) -> bool:
     recent = lags[-_FEWEST_CYCLES:]
-    if len(recent) < _FEWEST_CYCLES or np.ptp(recent) < 10 * tolerance:
+    if len(recent) < _FEWEST_CYCLES or np.ptp(recent) < _CLEARLY_APART * tolerance:
         return False
-    return any(np.abs(recent[k:] - recent[:-k]).max() <= tolerance / 100 for k in range(2, 9))
+    changes = (np.abs(recent[k:] - recent[:-k]).max() for k in range(2, _LONGEST_ROUND + 1))
+    return min(changes) <= tolerance / _SAME_AFTER_A_ROUND
+
+
+def _has_stopped_moving(slip: Floats, run: Run, tolerance: float) -> bool:
+    repeats = np.abs(np.diff(slip[-_LAST_CYCLES:])).max() <= tolerance / _SAME_NEXT_CYCLE
+    return run.drift <= NO_DRIFT and (repeats or only_scatters(slip, tolerance, run))
+
+
+def _is_nearly_there(slip: Floats, run: Run, tolerance: float) -> bool:
+    """For a run that can go on no longer."""
+    last_quarter = slip[3 * len(slip) // 4 :]
+    hardly_moves = np.ptp(last_quarter) <= len(last_quarter) * tolerance / _SAME_AT_THE_LIMIT
+    return run.drift <= LITTLE_DRIFT and (has_converged(slip, tolerance) or bool(hardly_moves))
 
 
 @dataclass(frozen=True)
@@ -47,7 +72,7 @@ class Forcing:
         times = self.times(until - self.period)
         centred = times - self.delay / 2
         nearest = inputs[((inputs[1:] + inputs[:-1]) / 2).searchsorted(centred)]
-        reach = 0.75 * max(self.period, self.ring_period)
+        reach = _OWN_CYCLE * max(self.period, self.ring_period)
         return np.where(np.abs(centred - nearest) < reach, times - nearest, np.nan)
 
     def verdict(self, inputs: Floats, run: Run, tolerance: float) -> Verdict | None:
@@ -56,29 +81,28 @@ class Forcing:
         if status != Status.ENTRAINED:
             return None if status is None else Verdict(status)
         lags = self.lags(inputs, run.duration_ms)
-        return Verdict(status, (lags[-1],), rest_of_the_way(lags[-max(len(lags) // 4, 4) :]))
+        return Verdict(status, (lags[-1],), rest_of_the_way(lags[-max(len(lags) // 4, _LAST_CYCLES) :]))
 
     def _status(self, inputs: Floats, run: Run, tolerance: float) -> str | None:
         if run.diverged:
             return Status.DIVERGED
-        if run.duration_ms - inputs[-1] > 4 * max(self.period, self.ring_period):
+        pause, longer_period = run.duration_ms - inputs[-1], max(self.period, self.ring_period)
+        if pause > _STOPPED * longer_period:
             return Status.EXTINGUISHED
+
         forced = inputs[inputs >= self.first]
-        slip = forced - self.period * np.arange(len(forced))
-        in_step = run.duration_ms - inputs[-1] < self.period + tolerance and len(slip) >= _FEWEST_CYCLES // 2
-        repeats = in_step and np.abs(np.diff(slip[-4:])).max() <= tolerance / 1000
-        if run.drift <= NO_DRIFT and (repeats or (in_step and only_scatters(slip, tolerance, run))):
+        slip = forced - self.period * np.arange(len(forced))  # constant, if the ring keeps the forcing's pace
+        keeps_pace = pause < self.period + tolerance and len(slip) >= _FEWEST_CYCLES // 2
+        if keeps_pace and _has_stopped_moving(slip, run, tolerance):
             return Status.ENTRAINED
-        if _goes_round(slip, tolerance) and run.duration_ms - inputs[-1] < 1.5 * self.period:
+        if _goes_round(slip, tolerance) and pause < _STILL_RUNNING * self.period:
             return Status.ALTERNATING
-        # The way to a stable lag can be up to one cycle long, so only the second slip counts.
         turns = np.ptp(slip) / min(self.period, self.ring_period) if len(slip) else 0.0
-        if turns > 2.5 and run.duration_ms - inputs[-1] < 1.5 * max(self.period, self.ring_period):
+        if turns > _SLIPPED and pause < _STILL_RUNNING * longer_period:
             return Status.DRIFTING
+
         if not run.final:
             return None
-        late = slip[3 * len(slip) // 4 :]
-        in_step = in_step and run.drift <= LITTLE_DRIFT
-        if in_step and (has_converged(slip, tolerance) or np.ptp(late) <= len(late) * tolerance / 20):
+        if keeps_pace and _is_nearly_there(slip, run, tolerance):
             return Status.ENTRAINED
-        return Status.DRIFTING if turns > 1.25 else Status.UNSETTLED
+        return Status.DRIFTING if turns > _SLIPPED_AT_THE_LIMIT else Status.UNSETTLED

@@ -7,15 +7,27 @@ from ..events import Run, Verdict
 from ..status import Status
 from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
 
-_SILENT_FOR = 24  # cycles
 LONGEST_PATTERN = 12  # outputs
+_REPEATS = 3  # of a pattern, before it counts as one
+
+# A run may end early once a repeat moves its events so many times less than the tolerance.
+_STEADY_WHEN_FINE, _STEADY_WHEN_COARSE = 100, 10
+_EXACT_WHEN_FINE = 10  # the same, for a repeat to count as one at all
+_NEAR_WHEN_COARSE = 30  # tolerances; a coarse run that ends too soon only makes the error estimate larger
+
+# Cycles for which a silent neuron is watched: the fewest, and the most while its variables still move.
+_SHORTEST_WATCH, _LONGEST_WATCH = 7.9, 48
+_STILL_MOVING = NO_DRIFT / 4
+
+_LONG_RUN, _LAST_PART = 50, 0.2  # Of a run of more cycles, only this last share tells its present regime.
+_COUNT_OFF_BY = 1.5  # outputs, since either end of that part can cut a cycle
 
 
 def _pattern(
     outputs: list[float], period: float, until: float, exact: float, near: float
 ) -> tuple[int, int] | None:
     """The smallest (inputs, outputs) whose last repeat is `exact`, and the one before it `near`."""
-    for m in range(1, len(outputs) // 3 + 1):
+    for m in range(1, len(outputs) // _REPEATS + 1):
         n = round((outputs[-1] - outputs[-1 - m]) / period)
         if n < 1 or outputs[-m] + n * period < until - near:
             continue
@@ -34,50 +46,66 @@ def _repeats(outputs: Floats, period: float, pattern: tuple[int, int]) -> Floats
     return alike - inputs * period * np.arange(len(alike))
 
 
-def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> Verdict | None:
-    """Name a neuron's steady response to periodic input; None means that a longer run is needed.
+def _recent_pattern(run: Run, outputs: Floats, period: float, tolerance: float) -> tuple[int, int] | None:
+    """The shortest pattern that fits at all, so that rounding cannot make 2:2 of 1:1."""
+    exact = tolerance if run.final or run.is_coarse else tolerance / _EXACT_WHEN_FINE
+    near = _NEAR_WHEN_COARSE * tolerance if run.is_coarse and not run.final else tolerance
+    return _pattern(outputs[-_REPEATS * LONGEST_PATTERN :].tolist(), period, run.duration_ms, exact, near)
 
-    A run ends early only when a cycle repeats to a hundredth of the tolerance and no variable drifts, so
-    that a slow transient is not taken for a steady state.
-    """
+
+def _settled(
+    run: Run, outputs: Floats, period: float, tolerance: float, pattern: tuple[int, int]
+) -> Verdict | None:
+    """The pattern's verdict, if its events have stopped moving from one repeat to the next."""
+    n, m = pattern
+    word = Status.LOCKED if pattern == (1, 1) else f"{n}:{m}"
+    last = outputs.item(-1 - 2 * m) + 2 * n * period, outputs.item(-1 - m) + n * period, outputs.item(-1)
+    if abs(last[2] - last[1]) <= tolerance / (_STEADY_WHEN_COARSE if run.is_coarse else _STEADY_WHEN_FINE):
+        return Verdict(word, (), rest_of_the_way(last))
+    series = _repeats(outputs[outputs > run.duration_ms / 2], period, pattern)
+    if only_scatters(series, tolerance, run):
+        return Verdict(word, remaining_ms=float(np.ptp(series[len(series) // 2 :])))
+    if run.final and has_converged(series, tolerance):
+        return Verdict(word, remaining_ms=rest_of_the_way(series))
+    return None
+
+
+def _was_watched_long_enough(run: Run, period: float) -> bool:
+    """Silence needs a longer watch, the more the variables still move."""
+    cycles = max(_LONGEST_WATCH * min(1, run.drift / _STILL_MOVING), _SHORTEST_WATCH)
+    return run.final or run.duration_ms >= cycles * period
+
+
+def _answers_every_input_lately(outputs: Floats, period: float, until: float) -> bool:
+    """Then it may have begun to lock, and has not yet had the time to show that."""
+    share = _LAST_PART if until > _LONG_RUN * period else 0.5
+    recent = outputs[outputs > (1 - share) * until]
+    is_even = (np.abs(np.diff(recent) - period) < period / 2).all()
+    has_one_each = abs(len(recent) - share * until / period) < _COUNT_OFF_BY
+    misses = np.flatnonzero(np.abs(np.diff(outputs) - period) >= period / 2)
+    may_miss_again = len(misses) > 1 and until - outputs[misses[-1]] < 2 * np.diff(outputs[misses]).max()
+    return bool(is_even and has_one_each and not may_miss_again)
+
+
+def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> Verdict | None:
+    """Name a neuron's steady response to periodic input."""
     if run.diverged:
         return Verdict(Status.DIVERGED)
     if run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT):
         return Verdict(Status.UNSETTLED) if run.final else None
-    outputs, until, tolerance = run.events_ms[neuron], run.duration_ms, scaled(tolerance, run)
-    recent = outputs[-3 * LONGEST_PATTERN :].tolist()
-    # The shortest pattern that fits at all, so that rounding cannot make 2:2 of 1:1.
-    exact = tolerance if run.final or run.is_coarse else tolerance / 10
-    # A coarse run that ends too soon can only make the error estimate larger.
-    near = 30 * tolerance if run.is_coarse and not run.final else tolerance
-    if found := _pattern(recent, period, until, exact, near):
-        n, m = found
-        last = recent[-1 - 2 * m] + 2 * n * period, recent[-1 - m] + n * period, recent[-1]
-        if abs(last[2] - last[1]) <= tolerance / (10 if run.is_coarse else 100):
-            return Verdict(Status.LOCKED if found == (1, 1) else f"{n}:{m}", (), rest_of_the_way(last))
-        series = _repeats(outputs[outputs > until / 2], period, found)
-        if only_scatters(series, tolerance, run):
-            return Verdict(f"{n}:{m}", remaining_ms=float(np.ptp(series[len(series) // 2 :])))
-        if run.final and has_converged(series, tolerance):
-            return Verdict(f"{n}:{m}", remaining_ms=rest_of_the_way(series))
-    if not run.final and recent and recent[-1] > until / 2:
+
+    outputs, tolerance = run.events_ms[neuron], scaled(tolerance, run)
+    pattern = _recent_pattern(run, outputs, period, tolerance)
+    if pattern and (verdict := _settled(run, outputs, period, tolerance, pattern)):
+        return verdict
+
+    if not len(outputs) or outputs[-1] <= run.duration_ms / 2:
+        return Verdict(Status.SILENT) if _was_watched_long_enough(run, period) else None
+    if not run.final:
         return None
-    late = outputs[outputs > until / 2]
-    # Silence needs a longer watch, the more the variables still move.
-    watched = max(_SILENT_FOR * min(1, 4 * run.drift / NO_DRIFT) * 2, 7.9) * period
-    if not (run.final or until >= watched):
-        return None
-    if not len(late):
-        return Verdict(Status.SILENT)
-    # A regime that took hold only lately has not had the time to show itself as steady.
-    recent_outputs = outputs[outputs > 0.8 * until] if until > 50 * period else late
-    count = (0.2 if until > 50 * period else 0.5) * until / period
-    one_each = (np.abs(np.diff(recent_outputs) - period) < period / 2).all() and abs(
-        len(recent_outputs) - count
-    ) < 1.5
-    misses = np.flatnonzero(np.abs(np.diff(outputs) - period) >= period / 2)
-    recurs = len(misses) > 1 and until - outputs[misses[-1]] < 2 * np.diff(outputs[misses]).max()
-    return Verdict(Status.UNSETTLED if (one_each and not recurs) or found else Status.SLIPS)
+    if pattern or _answers_every_input_lately(outputs, period, run.duration_ms):
+        return Verdict(Status.UNSETTLED)
+    return Verdict(Status.SLIPS)
 
 
 def outputs_per_input(locking: str) -> float:

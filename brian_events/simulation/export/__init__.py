@@ -1,1 +1,1 @@
-"""C++ projects that run without Python."""
+"""Write a round of trials as a C++ project that runs without Python, and read its output back."""

@@ -1,1 +1,1 @@
-"""Running batches of trials to a stated accuracy."""
+"""Fill a program with a model's numbers, run its trials in blocks, and estimate each one's error."""

@@ -25,6 +25,9 @@ _SHRINKS = 0.9  # a change that falls by less from one lap to the next is not dy
 _ROUGH = 50  # times the tolerance; while the delay moves by more, a lap only has to give a better shape
 _NEARLY_ALTERNATES = 0.03  # hand-picked; a real chain would keep 94 % of a change, with the other sign
 _CLOSE = 2e-5  # of the period
+_AT_ACCURACY = 0.001  # ms, at which that holds; it shrinks with a finer accuracy
+_NO_CHANGE = _CLOSE / 10  # of the period; the ratio of two smaller changes is only noise
+_LAPS = 4  # whose changes tell how fast they shrink
 
 # The response of a point's lap to another shape, and whether that may be rough.
 Respond = Callable[[Point, Shape, bool], Rounds[Point]]
@@ -38,8 +41,8 @@ def delays_along(chain: Chain, events: list[Floats]) -> list[float]:
 
 def _remaining(changes: list[float], period: float) -> float:
     """Infinite if that cannot be told yet, or if the changes do not shrink."""
-    sizes = np.abs(wrapped(np.array(changes[-4:]), period))
-    if len(sizes) < 2 or sizes[-1] < _CLOSE * period / 10:
+    sizes = np.abs(wrapped(np.array(changes[-_LAPS:]), period))
+    if len(sizes) < 2 or sizes[-1] < _NO_CHANGE * period:
         return float(sizes[-1]) if len(sizes) else np.inf
     ratio = (sizes[-1] / max(sizes[0], 1e-12)) ** (1 / (len(sizes) - 1))
     if ratio >= _SHRINKS:
@@ -49,7 +52,7 @@ def _remaining(changes: list[float], period: float) -> float:
 
 def _is_close(point: Point) -> bool:
     accuracy, checked = point.run.accuracy_ms, point.run.dt_ms is not None or np.isfinite(point.error)
-    return checked and point.chain_error <= max(accuracy / 2, _CLOSE * point.period * accuracy / 0.001)
+    return checked and point.chain_error <= max(accuracy / 2, _CLOSE * point.period * accuracy / _AT_ACCURACY)
 
 
 def output_shape(point: Point) -> Rounds[Shape | None]:
@@ -111,14 +114,14 @@ def begun_with_shape_of(near: Point, period: float, rules: Periodic) -> Rounds[P
     return (yield from self_consistent(point, [], partial(_simulated, rules, {}), rules.tolerance))
 
 
-def deep_points(
+def steady_responses(
     chain: Chain, periods: Floats, rules: Periodic, primed: bool = False, **flags: Any
 ) -> Rounds[list[Point]]:
     points = yield from locked_points(chain, periods, rules, primed=primed, **flags)
     locked = [k for k, point in enumerate(points) if chain.lap and point.locking == Status.LOCKED]
     delays = {k: delays_along(points[k].chain, points[k].run.events_ms) for k in locked}
     if len(chain.lap) > 2 and locked and not primed:  # the chain holds no like of the target to compare with
-        longer = yield from locked_points(chain.at_depth(chain.target + 2), periods[locked], rules, **flags)
+        longer = yield from locked_points(chain.grown_to(chain.target + 2), periods[locked], rules, **flags)
         for k, point in zip(locked, longer, strict=True):
             if point.locking == Status.LOCKED:
                 points[k], delays[k] = point, [points[k].onset, point.onset]

@@ -12,7 +12,7 @@ from brian_events.orbits.continuation import stability_lost
 from brian_events.orbits.cycles import NoOrbit, attempt
 
 from .chain import Chain
-from .depth import begun_with_shape_of, deep_points
+from .endless_chain import begun_with_shape_of, steady_responses
 from .locked_branch import as_orbit, followed
 from .responses import Periodic, Point, has_lost_step, last_delay, locked_points, with_causes
 
@@ -24,7 +24,7 @@ _SAME_ONSET = 0.01  # of the period
 
 
 @dataclass
-class Coverage:
+class LockedResponses:
     """Times are in ms."""
 
     chain: Chain
@@ -43,7 +43,7 @@ class Coverage:
     def complete(self, whole_branch: bool) -> Rounds[None]:
         self.from_rest = yield from with_causes(self.from_rest)
         if periods := sorted({x.period for x in self.from_rest if x.locking not in _NEED_NO_PRIMING}):
-            primed = yield from deep_points(self.chain, np.array(periods), self.rules, primed=True)
+            primed = yield from steady_responses(self.chain, np.array(periods), self.rules, primed=True)
             self.primed = {x.period: x for x in (yield from with_causes(primed))}
         # A burst's shape can alternate along a chain although each node is stable, and no orbit tells that.
         if self.chain.lap and isinstance(self.chain.nodes[-1].detector, Burst):

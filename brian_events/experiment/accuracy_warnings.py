@@ -41,7 +41,7 @@ def _counted(flags: np.ndarray, noun: str) -> str:
     return f"{flags.sum()} of {len(flags)} {noun} (numbered {first})"
 
 
-def _concerns(statuses: Sequence[str], errors: Sequence[float], noun: str, settings: Settings) -> list[str]:
+def _warnings(statuses: Sequence[str], errors: Sequence[float], noun: str, settings: Settings) -> list[str]:
     found, words, sizes = [], np.array(statuses, dtype=object), np.array(errors, dtype=float)
     for status, advice in _advice(settings.dt is not None).items():
         if (flags := words == status).any():
@@ -60,7 +60,7 @@ def _concerns(statuses: Sequence[str], errors: Sequence[float], noun: str, setti
     return found
 
 
-def concerns_of_result(result: Result, settings: Settings) -> list[str]:
+def warnings_on_result(result: Result, settings: Settings) -> list[str]:
     """From the status and error columns of a built-in kind of result."""
     row = result.findings
     if "jitter_ms" in row:  # its error is a standard error
@@ -68,14 +68,14 @@ def concerns_of_result(result: Result, settings: Settings) -> list[str]:
     if "status" in row:
         errors = result.table.get("error_ms", result.table.get("uncertainty_ms"))
         error = row.get("error_ms", np.nan if errors is None else errors.max())
-        return _concerns([row["status"]], [error], "points", settings)
+        return _warnings([row["status"]], [error], "points", settings)
     statuses = next((result.table[name] for name in ("locking", "status") if name in result.table), ())
     errors = () if "jitter_ms" in result.table else result.table.get("error_ms", ())
-    return _concerns(statuses, errors, "points", settings)
+    return _warnings(statuses, errors, "points", settings)
 
 
-def concerns_of_outcomes(outcomes: Sequence[Outcome], settings: Settings) -> list[str]:
+def warnings_on_outcomes(outcomes: Sequence[Outcome], settings: Settings) -> list[str]:
     statuses = [
         Status.DIVERGED if x.diverged else Status.UNRESOLVED if np.isinf(x.error_ms) else "" for x in outcomes
     ]
-    return _concerns(statuses, [x.error_ms for x in outcomes], "trials", settings)
+    return _warnings(statuses, [x.error_ms for x in outcomes], "trials", settings)

@@ -1,4 +1,4 @@
-"""Each result's usual figure."""
+"""Which figure a result's ``plot`` draws."""
 
 from collections.abc import Callable
 from typing import Any
