@@ -71,6 +71,13 @@ class ModulationProtocol(Protocol[ModulatedRun]):
         Add the steady values that are predicted for the settings.
     start
         An orbit, a predicted rhythm or a run to start on, in place of the kick.
+
+    Examples
+    --------
+    >>> slower = Modulation("tau_decay", [200] * ms, [1.2] * ms)
+    >>> run = ModulationProtocol(Ring([Node(Synapse.inhibitory())] * 2), slower, 500 * ms).run()
+    >>> run.table["period_ms"].iloc[[5, -1]].round(1).tolist()
+    [25.5, 26.3]
     """
 
     circuit: Ring | Circuit

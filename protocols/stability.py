@@ -31,6 +31,14 @@ class StabilityProtocol(Protocol[Stability]):
         From `predict_ring` or `PredictionProtocol`; or an orbit or a run.
     max_duration
         Of that run, as for `CircuitProtocol`.
+
+    Examples
+    --------
+    >>> node = Node(Synapse.inhibitory())
+    >>> (estimate,) = predict_ring([EDFProtocol(node, np.linspace(40, 60, 11) * ms).run()] * 4)
+    >>> checked = StabilityProtocol(Ring([node] * 4), estimate).run()
+    >>> checked.status, round(float(checked.orbit.period / ms), 2)
+    ('stable', 51.35)
     """
 
     circuit: Circuit | Ring

@@ -31,6 +31,13 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         Values of the perturbation's `parameter`.
     parameter
         The parameter of the perturbation's synapse that sets its strength.
+
+    Examples
+    --------
+    >>> ring, probe = Ring([Node(Synapse.inhibitory())] * 2), Perturbation.excitatory()
+    >>> tongue = TongueProtocol(ring, probe, [-1, 0.5] * ms, [0.03] * msiemens / cm**2).run()
+    >>> tongue.table["status"].tolist()
+    ['drifting', 'locked']
     """
 
     ring: Ring

@@ -39,6 +39,13 @@ class Verdict(NamedTuple):
         If given, they are compared modulo this.
     details
         Anything else that the protocol wants to keep.
+
+    Examples
+    --------
+    >>> def first_event(outcome):
+    ...     events = outcome.events_ms[0]
+    ...     return Verdict("fired", [events[0]]) if len(events) else None
+    >>> trial = Trial(Node(Synapse.inhibitory()), Stimulus(times=[0] * ms), until=first_event)
     """
 
     status: str
@@ -60,11 +67,43 @@ def burst_at(spikes: Floats, start: float, gap: float) -> tuple[int, float]:
 
 
 def wrapped(time: Floats | float, period: Floats | float) -> Floats:
-    """Move a time by whole periods into [-period/2, period/2)."""
+    """Move a time by whole periods, until it lies within half a period of zero.
+
+    Parameters
+    ----------
+    time, period
+        Plain numbers or arrays, in the same unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        From -period/2 up to, but without, period/2.
+
+    Examples
+    --------
+    >>> wrapped(np.array([9.0, 11.0]), 10.0).tolist()
+    [-1.0, 1.0]
+    """
     return (np.asarray(time) + period / 2) % period - period / 2
 
 
 def runs_of(flags: Sequence[bool] | np.ndarray) -> list[slice]:
-    """The stretches of consecutive true flags."""
+    """Find the stretches of consecutive true flags.
+
+    Parameters
+    ----------
+    flags
+        A list or an array.
+
+    Returns
+    -------
+    list of slice
+        In order.
+
+    Examples
+    --------
+    >>> [(run.start, run.stop) for run in runs_of([True, True, False, True])]
+    [(0, 2), (3, 4)]
+    """
     edges = np.flatnonzero(np.diff(np.concatenate([[0], np.asarray(flags, dtype=int), [0]])))
     return [slice(int(a), int(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]

@@ -5,19 +5,57 @@ import warnings
 
 
 class SimulationError(RuntimeError):
-    """A model could not be compiled or run, or its output is incomplete."""
+    """A model could not be compiled or run, or its output is incomplete.
+
+    Examples
+    --------
+    >>> try:
+    ...     edf = EDFProtocol(Node(Synapse.inhibitory()), [40] * ms).run()
+    ... except SimulationError as error:  # as when the compiler is broken
+    ...     print(error)
+    """
 
 
 class NoRestingStateError(ValueError):
-    """A neuron has no stable resting state, so it is not excitable."""
+    """A neuron has no stable resting state, so it is not excitable.
+
+    Examples
+    --------
+    >>> try:
+    ...     HodgkinHuxley(I_bias=20 * uA / cm**2).rest
+    ... except NoRestingStateError:
+    ...     print("It fires by itself.")
+    It fires by itself.
+    """
 
 
 class ResultWarning(UserWarning):
-    """A result needs a second look, or was obtained in a slower way than usual."""
+    """A result needs a second look, or was obtained in a slower way than usual.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=ResultWarning):  # stop at any doubt
+    ...     edf = EDFProtocol(Node(Synapse.inhibitory()), [40] * ms).run()
+    """
 
 
 def warn(message: str) -> None:
-    """Issue a `ResultWarning` that points at the user's own line."""
+    """Issue a `ResultWarning` that points at the user's own line.
+
+    Parameters
+    ----------
+    message
+        A sentence that says what is in doubt, and what to do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     warn("The last burst was cut off; run for longer.")
+    >>> caught[0].category.__name__
+    'ResultWarning'
+    """
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == "brian_events":
         level, frame = level + 1, frame.f_back

@@ -23,6 +23,12 @@ class Limits:
         Memory for traces.
     file_bytes
         Size of a file to be read, unpacked.
+
+    Examples
+    --------
+    >>> slow = EDFProtocol(Node(Synapse.inhibitory()), [12] * second)
+    >>> slow.run(limits=Limits(duration=60 * second)).table["locking"].tolist()
+    ['1:1']
     """
 
     points: int = 250_000

@@ -56,7 +56,25 @@ def spelling(dim: Dimension) -> str:
 
 
 def column_name(name: str, dim: Dimension) -> str:
-    """A table column's name with its customary unit, such as ``tau_ms``."""
+    """Name a table's column with its customary unit.
+
+    Parameters
+    ----------
+    name
+        Without the unit.
+    dim
+        The Brian2 dimension of its values.
+
+    Returns
+    -------
+    str
+        The name, followed by the unit.
+
+    Examples
+    --------
+    >>> column_name("tau", second.dim)
+    'tau_ms'
+    """
     suffix = _customary(dim)[0]
     return f"{name}_{suffix}" if suffix else name
 
@@ -66,18 +84,66 @@ def column_scale(dim: Dimension) -> float:
 
 
 def column_values(value: Any) -> Floats:
-    """Floats in the customary unit, without the conversion's rounding dust."""
+    """Turn a quantity into plain numbers in its customary unit, without the conversion's rounding error.
+
+    Parameters
+    ----------
+    value
+        A number or an array, with or without units.
+
+    Returns
+    -------
+    numpy.ndarray
+        In the unit that `column_name` gives.
+
+    Examples
+    --------
+    >>> column_values([0.5, 2] * second).tolist()
+    [500.0, 2000.0]
+    """
     scaled = np.asarray(value, dtype=float) / column_scale(get_dimensions(value))
     return np.array([float(f"{x:.14g}") for x in scaled.ravel().tolist()]).reshape(scaled.shape)
 
 
 def to_ms(time: Quantity) -> float:
-    """A time as a plain number of milliseconds."""
+    """Turn a time into a plain number of milliseconds.
+
+    Parameters
+    ----------
+    time
+        A single one, with its unit.
+
+    Returns
+    -------
+    float
+        In ms.
+
+    Examples
+    --------
+    >>> to_ms(0.5 * second)
+    500.0
+    """
     return float(column_values(time))
 
 
 def from_ms(time: float | None) -> Quantity | None:
-    """Milliseconds as a time, or None for NaN."""
+    """Turn a plain number of milliseconds into a time.
+
+    Parameters
+    ----------
+    time
+        In ms. It may be NaN or None.
+
+    Returns
+    -------
+    Quantity or None
+        None where there was no number.
+
+    Examples
+    --------
+    >>> from_ms(12.5), from_ms(np.nan)
+    (12.5 * msecond, None)
+    """
     return None if time is None or np.isnan(time) else float(time) * ms
 
 

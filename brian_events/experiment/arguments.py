@@ -77,7 +77,26 @@ def _faults(models: Mapping[str, Any], name: str) -> dict[str, ValueError]:
 
 
 def changed_arguments(arguments: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a protocol's arguments that change when these values are set, named as for `Sweep`."""
+    """Work out which of a protocol's arguments change when some values are set.
+
+    Parameters
+    ----------
+    arguments
+        The protocol's own, by name.
+    values
+        The new values with their units, named as for `Sweep`.
+
+    Returns
+    -------
+    dict
+        The changed arguments alone.
+
+    Examples
+    --------
+    >>> arguments = {"node": Node(Synapse.inhibitory()), "periods": [40] * ms}
+    >>> list(changed_arguments(arguments, {"tau_decay": 2 * ms}))
+    ['node']
+    """
     models = {name: x for name, x in arguments.items() if isinstance(x, MODELS)}
     changed: dict[str, Any] = {}
     by_argument: dict[str, dict[str, Any]] = {}

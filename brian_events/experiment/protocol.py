@@ -48,6 +48,11 @@ class Size(NamedTuple):
         The number of trials.
     duration_ms
         The simulated time that one needs. If None, each trial's own duration is checked.
+
+    Examples
+    --------
+    >>> Size(points=100, duration_ms=500.0)
+    Size(points=100, duration_ms=500.0)
     """
 
     points: int = 1
@@ -59,6 +64,21 @@ class Protocol(RemembersArguments, Generic[R]):
 
     Write ``__init__`` as you like, or use a dataclass. Its arguments are remembered, so that the protocol can
     be swept, and saved with its result.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> class Latency(Protocol):
+    ...     def __init__(self, node):
+    ...         self.node = node
+    ...
+    ...     def trials(self):
+    ...         return Trial(self.node, Stimulus(times=[0] * ms))
+    ...
+    ...     def analyze(self, outcomes):
+    ...         return pd.DataFrame({"latency_ms": outcomes[0].events_ms[0]})
+    >>> Latency(Node(Synapse.inhibitory())).run().table["latency_ms"].round(2).tolist()
+    [12.65]
     """
 
     keeps_traces: ClassVar[bool] = False

@@ -54,13 +54,48 @@ def _rebuilt(recipe: Recipe | None) -> Protocol[Any]:
 
 
 def protocol_of(result: Result) -> Protocol[Any]:
-    """The protocol that made a result, with its model and arguments."""
+    """Rebuild the protocol that made a result, with its model and arguments.
+
+    Parameters
+    ----------
+    result
+        Of a run, or loaded from a file.
+
+    Returns
+    -------
+    Protocol
+        Ready to be run or changed.
+
+    Examples
+    --------
+    >>> protocol_of(EDFProtocol(Node(Synapse.inhibitory()), [40] * ms).run()).periods
+    array([40.]) * msecond
+    """
     checks.instance("result", result, Result, "a result, as returned by run() or load()")
     return _rebuilt(result.provenance.recipe)
 
 
 def repeat(result: Result, **options: Any) -> Any:
-    """Run a result's protocol again with the same settings. `options` for ``run`` override them."""
+    """Run a result's protocol again, with the same settings and seed.
+
+    Parameters
+    ----------
+    result
+        Of a run, or loaded from a file.
+    **options
+        For ``run``. They replace the saved ones.
+
+    Returns
+    -------
+    Result
+        The new one.
+
+    Examples
+    --------
+    >>> edf = EDFProtocol(Node(Synapse.inhibitory()), [40] * ms).run()
+    >>> repeat(edf, accuracy=0.0001 * ms).table["onset_ms"].round(3).tolist()
+    [12.678]
+    """
     return protocol_of(result).run(**result.provenance.settings | options)
 
 
@@ -68,6 +103,26 @@ def load_export(folder: str | os.PathLike[str], limits: Limits | None = None) ->
     """The result of a project that ``export`` wrote and ``make`` has run.
 
     Small runs that depend on that output, such as those that refine ``t_min``, are simulated here.
+
+    Parameters
+    ----------
+    folder
+        Of the project.
+    limits
+        As for ``run``.
+
+    Returns
+    -------
+    Result
+        As ``run`` would have given it.
+
+    Examples
+    --------
+    >>> import subprocess
+    >>> folder = StimulusProtocol(Node(Synapse.inhibitory()), times=[0] * ms).export("project")
+    >>> _ = subprocess.run(["make", "-C", folder], check=True, capture_output=True)
+    >>> load_export(folder).table["time_ms"].round(2).tolist()
+    [12.65]
     """
     project = as_path("folder", folder)
     if not (project / MANIFEST).is_file():

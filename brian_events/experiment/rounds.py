@@ -26,7 +26,29 @@ def is_pilot(requests: list[Trials]) -> bool:
 
 
 def together(courses: Sequence[Rounds[T]]) -> Rounds[list[T]]:
-    """Run several generators of rounds side by side, so that their trials share batches."""
+    """Run several generators of rounds side by side, so that their trials share batches.
+
+    Parameters
+    ----------
+    courses
+        Generators that yield trials, such as those from `Protocol.perform`.
+
+    Returns
+    -------
+    list
+        What each of them returns, in order. Get it with ``yield from``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> class BothRings(Protocol):
+    ...     def rounds(self):
+    ...         rings = [Ring([Node(Synapse.inhibitory())] * size) for size in (2, 4)]
+    ...         runs = yield from together([RingProtocol(ring).perform() for ring in rings])
+    ...         return pd.DataFrame({"period_ms": [to_ms(run.period) for run in runs]})
+    >>> BothRings().run().table["period_ms"].round(2).tolist()
+    [25.49, 51.35]
+    """
     results: dict[int, T] = {}
     waiting: dict[int, list[Trials]] = {}
     replies: dict[int, Any] = dict.fromkeys(range(len(courses)))

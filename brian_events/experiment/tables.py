@@ -13,7 +13,25 @@ from ..simulation.outcome import Outcome
 
 
 def event_table(rows: Iterable[tuple[Mapping[str, Any], str, Floats]]) -> pd.DataFrame:
-    """A result's ``events``, from (labels, kind, times in ms)."""
+    """Build a result's ``events``.
+
+    Parameters
+    ----------
+    rows
+        Each holds a dict of labels, the kind of event, and the times in ms.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each event, with the labels, ``kind`` and ``time_ms``.
+
+    Examples
+    --------
+    >>> event_table([({"node": 0}, "output", np.array([12.5, 52.5]))])
+       node    kind  time_ms
+    0     0  output     12.5
+    1     0  output     52.5
+    """
     labels, kinds, times = zip(*rows, strict=True)
     counts = [len(t) for t in times]
     columns = {name: np.repeat([label[name] for label in labels], counts) for name in labels[0]}
@@ -23,7 +41,29 @@ def event_table(rows: Iterable[tuple[Mapping[str, Any], str, Floats]]) -> pd.Dat
 def trace_table(
     rows: Iterable[tuple[Mapping[str, Any], Outcome, int]], zero_ms: float = 0.0
 ) -> pd.DataFrame | None:
-    """A result's ``traces``, from (labels, outcome, neuron); None if they were not kept."""
+    """Build a result's ``traces``.
+
+    Parameters
+    ----------
+    rows
+        Each holds a dict of labels, an outcome, and a neuron's position.
+    zero_ms
+        The time that is to become zero.
+
+    Returns
+    -------
+    pandas.DataFrame or None
+        A row for each sample; None if traces were not kept.
+
+    Examples
+    --------
+    >>> class Trace(Protocol):
+    ...     def rounds(self):
+    ...         (outcome,) = yield Trial(Node(Synapse.inhibitory()), duration=1 * ms, traced=True)
+    ...         return trace_table([({"node": 0}, outcome, 0)])
+    >>> list(Trace().run().table.columns[:3])
+    ['node', 'time_ms', 'v_mV']
+    """
     parts = []
     for labels, outcome, neuron in rows:
         if (trace := outcome.trace(neuron)) is None:
@@ -33,7 +73,33 @@ def trace_table(
 
 
 def burst_columns(outcome: Outcome, neuron: int, valid: bool = True) -> dict[str, float]:
-    """The size of the last whole burst, or NaN unless `valid`; nothing without a `Burst` detector."""
+    """Give the size of a neuron's last whole burst, as columns for a table.
+
+    Parameters
+    ----------
+    outcome
+        Of a trial.
+    neuron
+        The neuron's position.
+    valid
+        False gives the same columns with NaN.
+
+    Returns
+    -------
+    dict
+        ``spikes_per_burst`` and ``burst_duration_ms``. It is empty without a `Burst` detector.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> class LastBurst(Protocol):
+    ...     def rounds(self):
+    ...         node = Node(Synapse.inhibitory(), detector=Burst(gap=40 * ms))
+    ...         (outcome,) = yield Trial(node, Stimulus(times=[0, 30] * ms))
+    ...         return pd.DataFrame([burst_columns(outcome, 0)])
+    >>> LastBurst().run().table["spikes_per_burst"].tolist()
+    [2.0]
+    """
     if (gap := burst_gaps(outcome.circuit)[neuron]) is None:
         return {}
     spikes, starts = outcome.spikes_ms[neuron], outcome.events_ms[neuron]

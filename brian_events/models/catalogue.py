@@ -80,7 +80,15 @@ class _Published(Neuron):
 class HodgkinHuxley(_Published):
     """The 1952 squid axon, with voltages relative to the leak reversal. It rests at -10.6 mV.
 
-    Keywords: ``C, I_bias, g_Na, g_K, g_L, E_Na, E_K, E_L, v_shift``.
+    Parameters
+    ----------
+    **parameters
+        Other values, with their units, for any of ``C, I_bias, g_Na, g_K, g_L, E_Na, E_K, E_L, v_shift``.
+
+    Examples
+    --------
+    >>> round(float(HodgkinHuxley().rest["v"] / mV), 1)
+    -10.6
     """
 
     def __init__(self, **parameters: Any) -> None:
@@ -92,7 +100,15 @@ class HodgkinHuxley(_Published):
 class WangBuzsaki(_Published):
     """The 1996 interneuron: type I, without rebound. Its spikes are taken at -20 mV.
 
-    Keywords: ``C, I_bias, g_Na, g_K, g_L, E_Na, E_K, E_L``.
+    Parameters
+    ----------
+    **parameters
+        Other values, with their units, for any of ``C, I_bias, g_Na, g_K, g_L, E_Na, E_K, E_L``.
+
+    Examples
+    --------
+    >>> round(float(WangBuzsaki().rest["v"] / mV))
+    -64
     """
 
     def __init__(self, **parameters: Any) -> None:
@@ -104,7 +120,15 @@ class WangBuzsaki(_Published):
 class WangRinzel(_Published):
     """The 1992 slow rebound cell, which has no spikes. Its rebound is taken at -40 mV.
 
-    Keywords: ``C, I_bias, g_pir, g_L, E_pir, E_L, phi``.
+    Parameters
+    ----------
+    **parameters
+        Other values, with their units, for any of ``C, I_bias, g_pir, g_L, E_pir, E_L, phi``.
+
+    Examples
+    --------
+    >>> round(float(WangRinzel().rest["v"] / mV))
+    -45
     """
 
     def __init__(self, **parameters: Any) -> None:
@@ -116,7 +140,17 @@ class WangRinzel(_Published):
 class ReboundBurster(_Published):
     """A T-current cell that answers long inhibition with a burst. Its spikes are taken at -20 mV.
 
-    Keywords: ``C, I_bias, g_Na, g_K, g_L, g_T, E_Na, E_K, E_L, E_T``. It rests only near the default bias.
+    It rests only near the default bias.
+
+    Parameters
+    ----------
+    **parameters
+        Other values, with their units, for any of ``C, I_bias, g_Na, g_K, g_L, g_T, E_Na, E_K, E_L, E_T``.
+
+    Examples
+    --------
+    >>> round(float(ReboundBurster().rest["v"] / mV))
+    -70
     """
 
     def __init__(self, **parameters: Any) -> None:
@@ -129,7 +163,16 @@ class ReboundBurster(_Published):
 class PiecewiseLinear(_Published):
     """Wroblowski's two-variable rebound neuron, whose gates are straight lines. It spikes at 30 mV.
 
-    Keywords: ``C, I_bias, g_fast, g_rebound, g_out, g_L, E_in, E_out, tau_w``.
+    Parameters
+    ----------
+    **parameters
+        Other values, with their units, for any of ``C, I_bias, g_fast, g_rebound, g_out, g_L, E_in, E_out,
+        tau_w``.
+
+    Examples
+    --------
+    >>> sorted(PiecewiseLinear().rest)
+    ['v', 'w']
     """
 
     def __init__(self, **parameters: Any) -> None:

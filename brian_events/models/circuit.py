@@ -38,6 +38,11 @@ class Connection(Value):
         Added to the synapse's own. A `Sweep` of ``delay`` sets the sum.
     weight
         Scales the synapse's current, and its jumps of the neuron's variables.
+
+    Examples
+    --------
+    >>> Connection("a", "b", Synapse.inhibitory(), delay=2 * ms, weight=0.5).delay
+    2. * msecond
     """
 
     source: str | None
@@ -67,6 +72,11 @@ class GapJunction(Value):
         The neurons' names or positions.
     g_gap
         The conductance, in the neurons' units.
+
+    Examples
+    --------
+    >>> junction = GapJunction("a", "b", 0.1 * msiemens / cm**2)
+    >>> pair = Circuit({"a": HodgkinHuxley(), "b": HodgkinHuxley()}, [junction])
     """
 
     first: str
@@ -101,6 +111,13 @@ class Circuit(Displayed, Value):
         Each a `Connection` or a `GapJunction`.
     detectors
         By name, for the neurons whose events are not those of a plain `Threshold`.
+
+    Examples
+    --------
+    >>> cell, synapse = HodgkinHuxley(), Synapse.inhibitory()
+    >>> links = [Connection("a", "b", synapse), Connection("b", "a", synapse)]
+    >>> Circuit({"a": cell, "b": cell}, links).index("b")
+    1
     """
 
     neurons: Mapping[str, Neuron]

@@ -23,6 +23,12 @@ class Threshold(Value):
         By default the neuron's own threshold or, if it has none, the synapse's ``v_th``.
     direction
         "up" or "down".
+
+    Examples
+    --------
+    >>> node = Node(Synapse.inhibitory(), detector=Threshold(60 * mV, direction="down"))
+    >>> StimulusProtocol(node, times=[0] * ms).run().table["time_ms"].round(1).tolist()
+    [13.8]
     """
 
     level: Quantity | None = None
@@ -44,6 +50,12 @@ class Burst(Value):
         A spike that follows the last by more than this starts a new burst.
     level
         The voltage at which spikes are taken, as for `Threshold`.
+
+    Examples
+    --------
+    >>> node = Node(Synapse.inhibitory(), ReboundBurster(), Burst(gap=30 * ms))
+    >>> node.detector.gap
+    30. * msecond
     """
 
     gap: Quantity

@@ -24,6 +24,12 @@ class Pulse(Value):
         ``v_pre`` during and between pulses, for a graded synapse that defines no ``release``.
     jitter
         The standard deviation of a random shift of each pulse.
+
+    Examples
+    --------
+    >>> node = Node(Synapse.inhibitory())
+    >>> EDFProtocol(node, [40] * ms, drive=Pulse(width=3 * ms)).run().table["onset_ms"].round(1).tolist()
+    [12.6]
     """
 
     width: Quantity = field(default_factory=lambda: 2.2 * ms)
@@ -53,6 +59,12 @@ class Waveform(Value):
         The time between them.
     lead
         The time from the first sample to the event.
+
+    Examples
+    --------
+    >>> spike = Waveform([-10, 40, 90, 40, -20, -10] * mV, dt=0.5 * ms, lead=0.4 * ms)
+    >>> Stimulus(times=[5] * ms, pulse=spike).pulse.lead
+    0.4 * msecond
     """
 
     voltages: Quantity
@@ -84,6 +96,12 @@ class Spike(Value):
         Nodes that an eDF's chain repeats to grow longer; `in_ring` sets them.
     max_depth
         The most laps by which an eDF's chain may grow. With 2 it stays as `before` has it.
+
+    Examples
+    --------
+    >>> edf = EDFProtocol(Node(Synapse.inhibitory()), [50] * ms, drive=Spike()).run()
+    >>> edf.table["onset_ms"].round(2).tolist()
+    [12.83]
     """
 
     before: tuple[Node, ...] | None
@@ -132,6 +150,11 @@ class Perturbation(Value):
         Any synapse whose current has the neuron's units.
     pulse
         0.1 ms wide by default.
+
+    Examples
+    --------
+    >>> Perturbation.inhibitory(tau_decay=3 * ms).synapse.parameters["tau_decay"]
+    3. * msecond
     """
 
     synapse: Synapse

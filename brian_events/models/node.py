@@ -52,6 +52,11 @@ class Node(Displayed, Value):
 class Ring(Displayed, Value):
     """Nodes in a loop: node i is driven by node i - 1, and the first by the last.
 
+    Parameters
+    ----------
+    nodes
+        In the order in which an event passes through them.
+
     Examples
     --------
     >>> len(Ring([Node(Synapse.inhibitory())] * 4))

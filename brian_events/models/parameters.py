@@ -107,7 +107,25 @@ def _places_among(parts: list[tuple[int, _Part]], parameter: str) -> list[Place]
 
 
 def find_parameter(model: Model, name: str) -> list[Place]:
-    """Every place that a name such as "tau_decay", "node2.neuron.g_K" or "a->b.delay" stands for."""
+    """Find every place in a model that a parameter's name stands for.
+
+    Parameters
+    ----------
+    model
+        A neuron, a synapse, a node, a ring or a circuit.
+    name
+        Such as "tau_decay", "node2.neuron.g_K" or "a->b.delay".
+
+    Returns
+    -------
+    list
+        Each place has the ``value`` there, with its unit.
+
+    Examples
+    --------
+    >>> [place.value for place in find_parameter(Ring([Node(Synapse.inhibitory())] * 2), "tau_decay")]
+    [1. * msecond, 1. * msecond]
+    """
     match = re.fullmatch(r"(?:(.+?)\.)??(?:(synapse|neuron)\.)?([^.]*)", name, flags=re.DOTALL)
     owner, kind, parameter = match.groups() if match else (None, None, name)
     parts = list(enumerate(_parts(model)))
@@ -136,7 +154,26 @@ def position_of(model: Node | Ring | Circuit, place: Place) -> int:
 
 
 def with_values(model: Model, values: Mapping[str, Any]) -> Model:
-    """A copy with parameters changed, named as for `find_parameter`."""
+    """Copy a model with some of its parameters changed.
+
+    Parameters
+    ----------
+    model
+        A neuron, a synapse, a node, a ring or a circuit.
+    values
+        With their units, and named as for `find_parameter`.
+
+    Returns
+    -------
+    model
+        Of the same kind.
+
+    Examples
+    --------
+    >>> ring = with_values(Ring([Node(Synapse.inhibitory())] * 2), {"node1.tau_decay": 2 * ms})
+    >>> [node.synapse.parameters["tau_decay"] for node in ring]
+    [1. * msecond, 2. * msecond]
+    """
     changes: dict[int, dict[str, Any]] = {}
     for name, value in values.items():
         for place in find_parameter(model, name):

@@ -51,6 +51,12 @@ class Stimulus(Value):
         Send the events into the circuit's connection with this index, whatever `target` says.
     instead
         The events stand in for those of the connection's source, which is heard only when they are over.
+
+    Examples
+    --------
+    >>> node, train = Node(Synapse.inhibitory()), Stimulus(period=24.5 * ms)
+    >>> OrbitProtocol(node, [train]).run().pattern
+    '5:4'
     """
 
     target: str | int = 0
@@ -162,6 +168,12 @@ class Modulation(Value):
         Go from each value to the next along a straight line instead.
     relative
         The values are factors on the parameter's own.
+
+    Examples
+    --------
+    >>> ramp = Modulation("tau_decay", [100, 400] * ms, [1, 1.5] * ms, ramp=True)
+    >>> ramp.values
+    array([1. , 1.5]) * msecond
     """
 
     parameter: str

@@ -73,10 +73,23 @@ def plot_circuit(
 
     Parameters
     ----------
+    circuit
+        A `Circuit` or a `Ring`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     positions
         By name. By default the neurons lie on a circle.
     labels
         Whether to write each connection's conductance and delay on it. By default for up to 12.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot_circuit(Ring([Node(Synapse.inhibitory())] * 4))
     """
     ax, circuit = axes(ax), Circuit.of(circuit)
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(circuit.neurons)) / len(circuit.neurons)
@@ -150,10 +163,22 @@ def plot_gait(
     ----------
     run
         A `CircuitRun` with a rhythm.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     predicted
         An orbit or a `CircuitRhythm` to mark beside it.
     neurons
         Only these, in this order.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> starts = np.arange(10) * 100 * ms
+    >>> ax = plot_gait(measure_rhythm({"PD": (starts, starts + 20 * ms), "LP": starts + 40 * ms}))
     """
     expect("run", run, "lags", "a CircuitRun")
     if run.period is None:
@@ -216,7 +241,26 @@ def plot_circuit_run(run: Any, ax: Axes | None = None, **options: Any) -> Axes:
 
 
 def plot_basins(basins: Any, ax: Axes | None = None) -> Axes:
-    """Draw each start by its first two delays, or by its one delay and the lag that it leads to."""
+    """Draw each start by its first two delays, or by its one delay and the lag that it leads to.
+
+    Parameters
+    ----------
+    basins
+        From `BasinProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> node = Node(Synapse.inhibitory())
+    >>> kicks = [Stimulus(0, node.synapse), Stimulus(1, node.synapse)]
+    >>> ax = plot_basins(BasinProtocol(Circuit.of(Ring([node] * 2)), kicks, 25 * ms, starts=4).run())
+    """
     expect("basins", basins, "rhythms", "the result of a BasinProtocol")
     ax, table = axes(ax), basins.table
     second = basins.provenance.recipe.arguments["stimuli"][1].target

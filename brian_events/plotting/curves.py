@@ -60,12 +60,26 @@ def plot_edf(
 
     Parameters
     ----------
+    edf
+        From `EDFProtocol` or `measure_edf`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     y
         "onset" or "phase".
     rings
         Sizes N of rings of this node. Each gets its 1/N line and its predicted periods; needs ``y="phase"``.
     **line
         For Matplotlib, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> edf = EDFProtocol(Node(Synapse.inhibitory()), np.linspace(30, 80, 26) * ms).run()
+    >>> ax = plot_edf(edf, y="phase", rings=[3, 4])
     """
     expect("edf", edf, "curve", "an EDF")
     checks.one_of("y", y, EDF_LABELS)
@@ -106,10 +120,24 @@ def plot_eprc(eprc: Shifts, ax: Axes | None = None, mismatch: Quantity | None = 
 
     Parameters
     ----------
+    eprc
+        From `EPRCProtocol` or `measure_eprc`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     mismatch
         Also draw this level and its equilibria: filled if stable, open if not.
     **line
         For Matplotlib, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> node, probe = Node(Synapse.inhibitory()), Perturbation.excitatory()
+    >>> ax = plot_eprc(EPRCProtocol(node, probe, np.linspace(0, 12, 49) * ms).run(), mismatch=-1.5 * ms)
     """
     expect("eprc", eprc, "equilibria", "an EPRC")
     ax, table = axes(ax), eprc.table
@@ -144,7 +172,24 @@ def _labels(ax: Axes) -> list[str]:
 
 
 def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
-    """Draw a classical PRC: its lasting shift, its first two orders, and where it has none."""
+    """Draw a classical PRC: its lasting shift, its first two orders, and where it has none.
+
+    Parameters
+    ----------
+    prc
+        From `PRCProtocol` or `measure_prc`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot_prc(PRCProtocol(HodgkinHuxley(I_bias=10 * uA / cm**2), Perturbation.excitatory()).run())
+    """
     expect("prc", prc, "period", "a PRC")
     ax, table = axes(ax), prc.table
     color = draw_curve(ax, table, "phase", "shift_ms", label="first order")
@@ -163,7 +208,25 @@ def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_iprc(iprc: Any, ax: Axes | None = None) -> Axes:
-    """Draw the infinitesimal PRC of each neuron that has an input."""
+    """Draw the infinitesimal PRC of each neuron that has an input.
+
+    Parameters
+    ----------
+    iprc
+        From `IPRCProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> cell = Neuron("dv/dt = (2 - v + I_syn)/(10*ms) : 1", threshold="v > 1", reset="v = 0")
+    >>> ax = plot_iprc(IPRCProtocol(Circuit({"a": cell})).run())
+    """
     expect("iprc", iprc, "period", "the result of an IPRCProtocol")
     ax, table = axes(ax), iprc.table[iprc.table["status"] != Status.NO_CURRENT]
     units = table["unit"].unique()
@@ -178,7 +241,27 @@ def plot_iprc(iprc: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_locking(locking: Any, ax: Axes | None = None, **line: Any) -> Axes:
-    """Draw the mismatch at which each lag is locked: solid where that is stable, and dashed where not."""
+    """Draw the mismatch at which each lag is locked: solid where that is stable, and dashed where not.
+
+    Parameters
+    ----------
+    locking
+        From `LockingProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+    **line
+        For Matplotlib, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> ax = plot_locking(LockingProtocol(ring, Perturbation.excitatory(), [-1, 0, 1] * ms).run())
+    """
     expect("locking", locking, "ranges", "the result of a LockingProtocol")
     ax, table = axes(ax), locking.table
     table = table.assign(status=table["status"].replace(Status.SIMULATED, Status.STABLE))

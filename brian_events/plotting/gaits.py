@@ -20,9 +20,23 @@ def plot_designed_gait(gait: Any, ax: Axes | None = None, stances: dict[str, str
 
     Parameters
     ----------
+    gait
+        From `GaitProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     stances
         Draw only these neurons, each with a bar from its own event to that of another, such as a leg's
         extensor and flexor: ``{"LF0": "LF1"}``.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> ax = plot_designed_gait(GaitProtocol(ring, {"tau_decay": [0.5, 2] * ms}, period=27 * ms).run())
     """
     expect("gait", gait, "sensitivities", "the result of a GaitProtocol")
     if gait.orbit is None:
@@ -65,8 +79,23 @@ def plot_switching(switching: Any, ax: Axes | None = None, neuron: str | None = 
 
     Parameters
     ----------
+    switching
+        From `SwitchingProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     neuron
         By default that of the pulse with the widest margin of all.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ring, pulse = Ring([Node(Synapse.inhibitory())] * 2), Perturbation.excitatory()
+    >>> strengths = [0.05, 0.5] * msiemens / cm**2
+    >>> ax = plot_switching(SwitchingProtocol(ring, pulse, strengths, [0.25, 0.75], targets=[0]).run())
     """
     expect("switching", switching, "pulses", "the result of a SwitchingProtocol")
     table, pulses = switching.table, switching.pulses

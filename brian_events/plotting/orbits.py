@@ -35,7 +35,24 @@ def _check_orbit(orbit: Any) -> None:
 
 
 def plot_multipliers(orbit: Any, ax: Axes | None = None) -> Axes:
-    """Draw an orbit's Floquet multipliers with the unit circle. One outside it makes the orbit unstable."""
+    """Draw an orbit's Floquet multipliers with the unit circle. One outside it makes the orbit unstable.
+
+    Parameters
+    ----------
+    orbit
+        From `OrbitProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot_multipliers(OrbitProtocol(Ring([Node(Synapse.inhibitory())] * 2)).run())
+    """
     _check_orbit(orbit)
     ax, values = axes(ax), orbit.multipliers
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
@@ -51,8 +68,21 @@ def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
 
     Parameters
     ----------
+    orbit
+        From `OrbitProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     **options
         For `plot_traces`; or for `plot_events`, if the orbit has no traces.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot_orbit(OrbitProtocol(Ring([Node(Synapse.inhibitory())] * 2)).run())
     """
     _check_orbit(orbit)
     if ax is None:
@@ -101,10 +131,24 @@ def plot_branch(branch: Any, ax: Axes | None = None, y: str | None = None, **lin
 
     Parameters
     ----------
+    branch
+        From `ContinuationProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     y
         A column of its table. By default the period; or the onset, where the forcing sets the period.
     **line
         For Matplotlib, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> ax = plot_branch(ContinuationProtocol(ring, "g_max", [2, 6] * msiemens / cm**2).run(), y="multiplier")
     """
     expect("branch", branch, "bifurcations", "the result of a ContinuationProtocol")
     if not len(table := branch.table):

@@ -19,7 +19,25 @@ _OUTCOMES = {
 
 
 def plot_lags(result: Lags, ax: Axes | None = None) -> Axes:
-    """Draw the lag cycle by cycle."""
+    """Draw the lag cycle by cycle.
+
+    Parameters
+    ----------
+    result
+        From `EntrainmentProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> ax = plot_lags(EntrainmentProtocol(ring, Perturbation.excitatory(), mismatch=0.5 * ms).run())
+    """
     expect("result", result, "lag", "the result of an EntrainmentProtocol")
     ax = axes(ax)
     sns.scatterplot(result.table, x="cycle", y="lag_ms", ax=ax, color=BLUE, s=14, linewidth=0)
@@ -33,7 +51,25 @@ def plot_lags(result: Lags, ax: Axes | None = None) -> Axes:
 
 
 def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
-    """Draw each simulation's outcome, under the located border."""
+    """Draw each simulation's outcome, under the located border.
+
+    Parameters
+    ----------
+    tongue
+        From `TongueProtocol`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ring, probe = Ring([Node(Synapse.inhibitory())] * 2), Perturbation.excitatory()
+    >>> ax = plot_tongue(TongueProtocol(ring, probe, [-1, 0.5] * ms, [0.03] * msiemens / cm**2).run())
+    """
     expect("tongue", tongue, "border", "the result of a TongueProtocol")
     ax, strength = axes(ax), tongue.table.columns[0]
     for status, part in tongue.table.groupby("status"):

@@ -21,7 +21,18 @@ _UNITS = {
 
 
 def style() -> AbstractContextManager[Any]:
-    """A context for figures fit to publish: colour-blind safe, with editable text in PDFs."""
+    """Set Matplotlib up for figures that are fit to publish: colour-blind safe, with editable text in PDFs.
+
+    Returns
+    -------
+    context manager
+        The settings hold within it.
+
+    Examples
+    --------
+    >>> with style():
+    ...     plot_circuit(Ring([Node(Synapse.inhibitory())] * 3)).figure.savefig("ring.pdf")
+    """
     extras: dict[Any, Any] = {
         "axes.prop_cycle": plt.cycler(color=PALETTE),
         "axes.spines.top": False,

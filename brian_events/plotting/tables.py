@@ -35,10 +35,24 @@ def plot_table(
 
     Parameters
     ----------
+    result
+        Any result.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     x, y
         By default the first two columns of numbers.
     **line
         For Matplotlib, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> edf = EDFProtocol(Node(Synapse.inhibitory()), [30, 40, 50] * ms).run()
+    >>> ax = plot_table(edf, x="period_ms", y="error_ms")
     """
     x, y = x or usual_columns(result.table)[0], y or usual_columns(result.table)[1]
     check_columns(result.table, x, y)

@@ -38,12 +38,25 @@ def plot_traces(
 
     Parameters
     ----------
+    result
+        One that has ``traces``, as after ``run(traces=True)``.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     y
         "v" or "I_syn".
     window
         The (start, end) to show.
     node
         Only this node of a ring, or neuron of a circuit.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot_traces(StimulusProtocol(Node(Synapse.inhibitory()), times=[0] * ms).run(traces=True))
     """
     expect("result", result, "traces", "the result of one protocol")
     checks.one_of("y", y, ("v", "I_syn"))
@@ -72,8 +85,21 @@ def plot_events(result: Traced, ax: Axes | None = None, window: Quantity | None 
 
     Parameters
     ----------
+    result
+        One that has ``events``, such as a run or an orbit.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     window
         The (start, end) to show.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot_events(RingProtocol(Ring([Node(Synapse.inhibitory())] * 4)).run(), window=[0, 150] * ms)
     """
     expect("result", result, "traces", "the result of one protocol")
     ax, table = axes(ax), _within(result.events, window, None)

@@ -50,6 +50,13 @@ class CircuitRun(TracedResult):
         Of a noisy or recorded rhythm, each neuron's values in each cycle.
     state
         The whole state at the end of a simulated rhythm, from which another protocol can start; else None.
+
+    Examples
+    --------
+    >>> node = Node(Synapse.inhibitory())
+    >>> run = CircuitProtocol(Ring([node] * 2), [Stimulus(0, node.synapse)]).run()
+    >>> run.status, run.table["phase"].round(2).tolist()
+    ('oscillating', [0.0, 0.5])
     """
 
     status: str
@@ -111,6 +118,13 @@ class CircuitRhythm(ShownAsPairs):
         For a ring, the period that its nodes' eDFs under pulses give for this rhythm, or None.
     values, bifurcation
         On a `Branch`, the parameter's value by name; and the kind of special point, or None.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> rhythm = ContinuationProtocol(ring, "g_max", [5, 6] * msiemens / cm**2).run().rhythms[0]
+    >>> rhythm.stability, RingProtocol(ring, start=rhythm).run().status
+    ('stable', 'oscillating')
     """
 
     period: Quantity
@@ -145,6 +159,12 @@ class CircuitPrediction(Result, list[CircuitRhythm]):
         A row for each. For a ring, ``estimated_period_ms`` stands beside the orbit's ``period_ms``.
     parts
         If the circuit's parts are not joined, the prediction for each.
+
+    Examples
+    --------
+    >>> rhythms = PredictionProtocol(Ring([Node(Synapse.inhibitory())] * 2), [24, 28] * ms).run()
+    >>> rhythms.status, round(float(rhythms[0].period / ms), 2)
+    ('found', 25.49)
     """
 
     rhythms: tuple[CircuitRhythm, ...]
@@ -171,6 +191,16 @@ class Basins(Result):
         ``status``, ``period_ms``, the lags and ``error_ms``.
     rhythms
         Each distinct outcome with its ``share`` of the starts, the commonest first.
+
+    Examples
+    --------
+    >>> node = Node(Synapse.inhibitory())
+    >>> kicks = [Stimulus(0, node.synapse), Stimulus(1, node.synapse)]
+    >>> basins = BasinProtocol(Circuit.of(Ring([node] * 2)), kicks, span=25 * ms, starts=4).run()
+    >>> basins.rhythms[["share", "period_ms"]].round(2)
+       share  period_ms
+    0    0.5        NaN
+    1    0.5      25.49
     """
 
     rhythms: pd.DataFrame
@@ -194,6 +224,13 @@ class LockingRange(Result):
         At those two, the last ring's own period minus the first's; None unless there are several rings.
     bifurcations
         The `Status` that ends the range at each limit, such as "fold" or "bound reached". None in old files.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> orbit = OrbitProtocol(ring).run()
+    >>> LockingRangeProtocol(ring, orbit, "g_max", [2, 6] * msiemens / cm**2).run().bifurcations
+    ('fold', 'bound reached')
     """
 
     limits: tuple[Quantity, Quantity] | None
@@ -232,6 +269,13 @@ class Stability(Result):
         The rhythm as it closes in the full equations, or None.
     estimate
         The rhythm as it was given, if that came from `predict_ring`; else None.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> checked = StabilityProtocol(ring, RingProtocol(ring).run()).run()
+    >>> checked.status, round(checked.multiplier, 2)
+    ('stable', 0.24)
     """
 
     status: str

@@ -40,6 +40,12 @@ class EDF(TracedResult):
         The delay after one input from rest, or None.
     rest_tolerance
         The tolerance behind `t_rest`.
+
+    Examples
+    --------
+    >>> edf = EDFProtocol(Node(Synapse.inhibitory()), [24, 26, 40] * ms).run()
+    >>> edf.t_min_kind, round(float(edf.t_min / ms), 2), round(float(edf.onset_inf / ms), 2)
+    ('fold', 24.95, 12.65)
     """
 
     curve: pd.DataFrame

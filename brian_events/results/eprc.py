@@ -24,6 +24,15 @@ class EPRC(TracedResult):
         with ``error_ms``, an estimate of the shift's error.
     onset
         The node's delay without the perturbation, or None.
+
+    Examples
+    --------
+    >>> node, probe = Node(Synapse.inhibitory()), Perturbation.excitatory()
+    >>> eprc = EPRCProtocol(node, probe, offsets=[-5, 7] * ms).run()
+    >>> eprc.table[["offset_ms", "shift_ms", "status"]].round(2)
+       offset_ms  shift_ms status
+    0       -5.0      1.15     ok
+    1        7.0     -2.44     ok
     """
 
     onset: Quantity | None

@@ -41,6 +41,13 @@ class Gait(Result):
         The rows of `table`, with the change of what was found for each unit of each parameter.
     reached_from_rest
         Whether a run from rest with the given stimuli ends in this gait; None if it did not settle.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> gait = GaitProtocol(ring, {"tau_decay": [0.5, 2] * ms}, period=27 * ms).run()
+    >>> gait.status, round(float(gait.orbit.period / ms), 1)
+    ('ok', 27.0)
     """
 
     status: str
@@ -76,6 +83,13 @@ class Switching(Result):
         ``cycles``. Every pulse within ``margin`` steps of the grid in phase and strength leads there too.
     period
         Of the first rhythm, to which the phases refer.
+
+    Examples
+    --------
+    >>> ring, pulse = Ring([Node(Synapse.inhibitory())] * 2), Perturbation.excitatory()
+    >>> switching = SwitchingProtocol(ring, pulse, [0.05] * msiemens / cm**2, [0.25, 0.75], targets=[0]).run()
+    >>> switching.rhythms["period_ms"].round(2).tolist()
+    [25.49]
     """
 
     rhythms: pd.DataFrame

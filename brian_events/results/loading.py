@@ -18,6 +18,17 @@ def load(path: str | os.PathLike[str], limits: Limits | None = None) -> Any:
         The file.
     limits
         Its ``file_bytes`` bounds the unpacked size.
+
+    Returns
+    -------
+    Result
+        Of the class that was saved.
+
+    Examples
+    --------
+    >>> EDFProtocol(Node(Synapse.inhibitory()), [40] * ms).run().save("edf.result")
+    >>> load("edf.result").table["locking"].tolist()
+    ['1:1']
     """
     content = read(as_path("path", path), limits_or_default(limits))
     if not isinstance(content, Result):

@@ -50,6 +50,14 @@ class Locking(Result):
         "unstable" or "undetermined"; or "lost" at a lag that you asked for and that has no orbit.
     ring_period
         The period without perturbations.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> locking = LockingProtocol(ring, Perturbation.excitatory(), [1] * ms).run()
+    >>> locking.table[["lag_ms", "mismatch_ms", "status"]].round(2)
+       lag_ms  mismatch_ms  status
+    0     1.0          0.5  stable
     """
 
     ring_period: Quantity
@@ -130,6 +138,13 @@ class PRC(Result):
         2 % of a cycle of its final place.
     period
         Without the perturbation.
+
+    Examples
+    --------
+    >>> neuron = HodgkinHuxley(I_bias=10 * uA / cm**2)
+    >>> prc = PRCProtocol(neuron, Perturbation.excitatory(), phases=[0.7]).run()
+    >>> round(float(prc.period / ms), 2), prc.table["status"].tolist()
+    (14.64, ['ok'])
     """
 
     period: Quantity
@@ -167,6 +182,15 @@ class IPRC(Result):
         of its ``error`` in that unit, and the ``status``.
     period
         Of the orbit.
+
+    Examples
+    --------
+    >>> cell = Neuron("dv/dt = (2 - v + I_syn)/(10*ms) : 1", threshold="v > 1", reset="v = 0")
+    >>> iprc = IPRCProtocol(Circuit({"a": cell}), [0.25, 0.75]).run()
+    >>> iprc.table[["phase", "response"]].round(2)
+       phase  response
+    0   0.25     -0.59
+    1   0.75     -0.84
     """
 
     period: Quantity

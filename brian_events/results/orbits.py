@@ -46,6 +46,12 @@ class Orbit(TracedResult):
         The whole state at a quiet moment of the cycle, or None.
     estimate
         The period that the nodes' curves gave, if the orbit was started from `predict_ring`; else None.
+
+    Examples
+    --------
+    >>> orbit = OrbitProtocol(Ring([Node(Synapse.inhibitory())] * 2)).run()
+    >>> orbit.stability, orbit.table["phase"].round(2).tolist()
+    ('stable', [0.0, 0.5])
     """
 
     status: str
@@ -106,6 +112,13 @@ class Branch(Result):
         The `CircuitRhythm` of each row, which can start another protocol.
     ends
         Why the branch ends at its first row and at its last, each as a `Status`. `notes` tell more.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> branch = ContinuationProtocol(ring, "g_max", [2, 6] * msiemens / cm**2).run()
+    >>> branch.ends
+    ('too unstable', 'bound reached')
     """
 
     status: str

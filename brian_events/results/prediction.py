@@ -27,6 +27,13 @@ class RingPrediction(Result, list[Rhythm]):
         Whether every node's phase falls with the period, which allows one solution at most.
     rhythms
         The list's items.
+
+    Examples
+    --------
+    >>> edf = EDFProtocol(Node(Synapse.inhibitory()), np.linspace(40, 60, 11) * ms).run()
+    >>> prediction = predict_ring([edf] * 4)
+    >>> prediction.status, len(prediction)
+    ('found', 1)
     """
 
     rhythms: tuple[Rhythm, ...]

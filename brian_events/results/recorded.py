@@ -53,6 +53,13 @@ def measure_edf(
     EDF
         Its table also has ``onset_sd_ms``, ``onset_sem_ms``, ``n_inputs``, ``n_paired``, ``n_missed``,
         ``n_extra`` and ``response_probability``.
+
+    Examples
+    --------
+    >>> trials = [np.arange(20) * period * ms for period in (30, 40)]
+    >>> edf = measure_edf([Recording(inputs, inputs + 12 * ms) for inputs in trials])
+    >>> edf.table["phase"].round(2).tolist()
+    [0.4, 0.3]
     """
     trials, skip = as_recordings(recordings), checks.integer("skip", skip, 0)
     tolerance = checks.duration_ms("rest_tolerance", rest_tolerance)
@@ -92,6 +99,14 @@ def measure_eprc(
     EPRC
         Its table also has ``shift_sd_ms``, ``shift_sem_ms`` (with the controls' error), ``offset_sd_ms``,
         ``n_inputs``, ``n_paired``, ``n_missed``, ``n_extra`` and ``response_probability``.
+
+    Examples
+    --------
+    >>> inputs = np.arange(20) * 100 * ms
+    >>> outputs = inputs + np.tile([10, 12], 10) * ms
+    >>> eprc = measure_eprc(Recording(inputs, outputs, perturbations=inputs[::2] + 7 * ms))
+    >>> eprc.table[["offset_ms", "shift_ms"]].round(2).values.tolist()
+    [[7.0, -2.0]]
     """
     trials, skip = as_recordings(recordings), checks.integer("skip", skip, 0)
     width = None if bin_width is None else checks.duration_ms("bin_width", bin_width)

@@ -66,6 +66,12 @@ class Result:
         The model, settings and versions.
     scalars
         Single values by name, with their units, that your own protocol adds to its table.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> Result(table=pd.DataFrame({"time_ms": [1.0, 2.0]}), scalars={"latency": 3 * ms}).findings
+    {'latency_ms': 3.0}
     """
 
     table: pd.DataFrame

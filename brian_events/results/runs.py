@@ -35,6 +35,14 @@ class RingRun(TracedResult):
         With noise, when the rhythm broke off; else None.
     state
         The whole state at the end of a rhythm, from which another protocol can start; else None.
+
+    Examples
+    --------
+    >>> run = RingProtocol(Ring([Node(Synapse.inhibitory())] * 2)).run()
+    >>> run.table[["node", "delay_ms"]].round(2)
+       node  delay_ms
+    0     0     12.75
+    1     1     12.75
     """
 
     status: str
@@ -74,6 +82,13 @@ class Entrainment(TracedResult):
         ``cycle``, ``time_ms``, ``lag_ms`` and ``status`` for each perturbation.
     error
         An estimate of the error of `lag`, or None.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> forced = EntrainmentProtocol(ring, Perturbation.excitatory(), mismatch=0.5 * ms).run()
+    >>> forced.status, round(float(forced.ring_period / ms), 2)
+    ('locked', 25.49)
     """
 
     status: str
@@ -103,6 +118,12 @@ class StimulusRun(TracedResult):
     table
         A row for each output event: ``node``, ``time_ms``, ``since_input_ms`` (from the latest input, which
         need not be its cause) and ``error_ms``, an estimate of the largest error among the times.
+
+    Examples
+    --------
+    >>> run = StimulusProtocol(Node(Synapse.inhibitory()), times=[0] * ms).run()
+    >>> run.status, run.table["time_ms"].round(2).tolist()
+    ('at rest', [12.65])
     """
 
     status: str
@@ -125,6 +146,13 @@ class ModulatedRun(TracedResult):
         For each ``cycle`` of the first neuron: ``time_ms``, the modulated values then, ``period_ms``, the
         other neurons' lags and any ``forcing_lag_ms``; then ``error_ms``, and the ``predicted_`` steady
         values.
+
+    Examples
+    --------
+    >>> slower = Modulation("tau_decay", [200] * ms, [1.2] * ms)
+    >>> run = ModulationProtocol(Ring([Node(Synapse.inhibitory())] * 2), slower, 500 * ms).run()
+    >>> run.status, list(run.table.columns[:4])
+    ('oscillating', ['cycle', 'time_ms', 'tau_decay_ms', 'period_ms'])
     """
 
     status: str

@@ -27,6 +27,14 @@ class SweepResult(Result, Generic[R]):
         The swept parameters and the scalar findings, with one row for each combination.
     results
         Each combination's own result; None where the neuron has no resting state.
+
+    Examples
+    --------
+    >>> swept = Sweep(EDFProtocol(Node(Synapse.inhibitory()), [40] * ms), tau_decay=[1, 1.2] * ms).run()
+    >>> swept.table[["tau_decay_ms", "onset_ms"]].round(2)
+       tau_decay_ms  onset_ms
+    0           1.0     12.68
+    1           1.2     13.32
     """
 
     summary: pd.DataFrame
@@ -41,6 +49,13 @@ class Robustness(Result):
     ----------
     table
         A row for each ring: the values drawn for its nodes, ``period_ms`` and ``status``.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> scattered = RobustnessProtocol(ring, {"g_max": 0.01}, rings=20).run()
+    >>> scattered.survival, round(float(scattered.period_mean / ms), 1)
+    (1.0, 25.5)
     """
 
     @property
@@ -77,6 +92,14 @@ class ArnoldTongue(Result):
         the bifurcations there as ``low_end`` and ``high_end``.
     ranges
         The same for each separate range, where a strength's status is "has holes". None in older files.
+
+    Examples
+    --------
+    >>> ring, probe = Ring([Node(Synapse.inhibitory())] * 2), Perturbation.excitatory()
+    >>> tongue = TongueProtocol(ring, probe, [0.5] * ms, [0.03] * msiemens / cm**2).run()
+    >>> tongue.border[["low_ms", "high_ms", "low_end"]].round(2)
+       low_ms  high_ms low_end
+    0    -0.2     1.13    fold
     """
 
     border: pd.DataFrame
@@ -102,6 +125,13 @@ class Design(Result):
     table
         For each node its value, ``target_delay_ms``, ``simulated_delay_ms``, and the ``min_delay_ms`` and
         ``max_delay_ms`` that were measured within the bounds at the target period.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> design = DesignProtocol(ring, "tau_decay", (0.5 * ms, 2 * ms), period=27 * ms).run()
+    >>> design.status, round(float(RingProtocol(design.ring).run().period / ms), 1)
+    ('confirmed', 27.0)
     """
 
     status: str

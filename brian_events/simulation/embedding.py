@@ -184,6 +184,19 @@ def to_brian(
     **options
         For ``NeuronGroup``, such as ``dt`` or ``method`` ("rk4" by default). Brian2's own default step of
         0.1 ms is too coarse for spiking models, and nothing here checks the step's error.
+
+    Returns
+    -------
+    BrianObjects
+        The groups and synapses, to put into a ``Network`` with monitors of your own.
+
+    Examples
+    --------
+    >>> prefs.codegen.target = "numpy"
+    >>> built = to_brian(Node(Synapse.excitatory()), [0] * ms, dt=0.025 * ms)
+    >>> Network(built).run(5 * ms)
+    >>> (built.events() / ms).round(1).tolist()
+    [1.5]
     """
     circuit, given = Circuit.of(model), list(checks.sequence("stimuli", stimuli, Stimulus, "[Stimulus(...)]"))
     if inputs is not None or (isinstance(model, Ring) and not given):

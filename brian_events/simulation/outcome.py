@@ -49,6 +49,17 @@ class Outcome:
         The `State` at the end, with ``keep_state=True`` and unless the run diverged; else None.
     step_tolerance
         The error that each step was allowed, as a share of a variable's peak; zero for a fixed step.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> class Count(Protocol):
+    ...     def rounds(self):
+    ...         (outcome,) = yield Trial(Node(Synapse.inhibitory()), Stimulus(times=[0, 40] * ms))
+    ...         return pd.DataFrame({"events": [len(outcome.events_ms[0])], "at_rest": outcome.at_rest})
+    >>> Count().run().table
+       events  at_rest
+    0       2     True
     """
 
     circuit: Circuit

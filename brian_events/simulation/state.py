@@ -34,6 +34,12 @@ class State:
     clock_ms
         Where the stimuli that repeat without end stand. They go on from there, as if they had always run.
         None if there were none.
+
+    Examples
+    --------
+    >>> orbit = OrbitProtocol(Ring([Node(Synapse.inhibitory())] * 2)).run()
+    >>> orbit.state.names[:4]
+    ('0.v', '0.m', '0.h', '0.n')
     """
 
     names: tuple[str, ...]

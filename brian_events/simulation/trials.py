@@ -113,6 +113,11 @@ class Trials:
 
     It takes the arguments of `Trial`. Each of ``duration``, ``max_duration``, ``state`` and a stimulus's
     ``start`` and ``period`` can hold one value for each trial.
+
+    Examples
+    --------
+    >>> len(Trials(Node(Synapse.inhibitory()), Stimulus(period=[30, 40, 50] * ms), duration=200 * ms))
+    3
     """
 
     _single = False
@@ -269,6 +274,12 @@ class Trial(Trials):
     tighter
         Divide the tolerance of each step by 20 so many times, and let the step adapt whatever ``run`` is
         told. Differences between nearby trials need 0 or more; -1 is enough for a search.
+
+    Examples
+    --------
+    >>> trial = Trial(Node(Synapse.inhibitory()), Stimulus(period=40 * ms), duration=200 * ms)
+    >>> len(trial), trial.is_random
+    (1, False)
     """
 
     _single = True

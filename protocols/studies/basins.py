@@ -46,6 +46,14 @@ class BasinProtocol(Protocol[Basins]):
         About how many to try: a grid for one or two delays, and else an even scatter.
     max_duration, start
         As for `CircuitProtocol`.
+
+    Examples
+    --------
+    >>> node = Node(Synapse.inhibitory())
+    >>> kicks = [Stimulus(0, node.synapse), Stimulus(1, node.synapse)]
+    >>> basins = BasinProtocol(Circuit.of(Ring([node] * 2)), kicks, span=25 * ms, starts=4).run()
+    >>> basins.table["status"].tolist()
+    ['died', 'died', 'oscillating', 'oscillating']
     """
 
     circuit: Circuit

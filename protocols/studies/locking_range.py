@@ -40,6 +40,14 @@ class LockingRangeProtocol(Protocol[LockingRange]):
         The lowest and highest value to try, on either side of its own.
     resolution
         The longest step is eight times this share of the bounds' span. The limits do not depend on it.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> orbit, unit = OrbitProtocol(ring).run(), msiemens / cm**2
+    >>> found = LockingRangeProtocol(ring, orbit, "g_max", [2, 6] * unit).run()
+    >>> [round(float(limit / unit), 2) for limit in found.limits]
+    [2.97, 6.0]
     """
 
     circuit: Circuit | Ring

@@ -42,6 +42,14 @@ class SwitchingProtocol(Protocol[Switching]):
         The parameter of the perturbation's synapse that sets its strength.
     stimuli, start
         What starts the first rhythm, as for `OrbitProtocol`.
+
+    Examples
+    --------
+    >>> ring, pulse = Ring([Node(Synapse.inhibitory())] * 2), Perturbation.excitatory()
+    >>> strengths = [0.05, 0.5] * msiemens / cm**2
+    >>> switching = SwitchingProtocol(ring, pulse, strengths, [0.25, 0.75], targets=[0]).run()
+    >>> switching.table["status"].tolist()
+    ['ok', 'extinguished', 'ok', 'extinguished']
     """
 
     circuit: Circuit | Ring

@@ -1,6 +1,7 @@
 """The README, the pages and the docstrings work as they are written."""
 
 import doctest
+import inspect
 import io
 import re
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import brian2
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -82,14 +84,37 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_docstring_examples(tmp_path, monkeypatch):
+PACKAGES = (brian_events, protocols, analysis, experiment, plotting)
+
+
+def public_definitions(package):
+    """Its classes and functions, by name."""
+    found = {name: getattr(package, name) for name in package.__all__}
+    return {name: x for name, x in found.items() if inspect.isfunction(x) or inspect.isclass(x)}
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda p: p.__name__)
+def test_every_public_name_tells_its_arguments_and_has_an_example(package):
+    for name, defined in public_definitions(package).items():
+        assert ">>>" in defined.__doc__, name
+        if inspect.isfunction(defined):
+            signature, told = inspect.signature(defined), defined.__doc__.partition("Parameters")[2]
+            assert all(re.search(rf"\b{argument}\b", told) for argument in signature.parameters), name
+            assert signature.return_annotation is None or "Returns" in defined.__doc__, name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda p: p.__name__)
+def test_docstring_examples(package, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(brian2.prefs, "codegen.target", brian2.prefs["codegen.target"])  # restores it
     names = {"np": np, "Path": Path}
-    for package in (brian2, analysis, experiment, plotting, brian_events, protocols):
-        names |= {name: getattr(package, name) for name in package.__all__}
+    for source in (brian2.only, *PACKAGES):
+        names |= {name: getattr(source, name) for name in source.__all__}
     runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
-    for package in (brian_events, protocols, analysis, experiment, plotting):
-        for name in set(package.__all__) - {"checks"}:
-            for examples in finder.find(getattr(package, name), name, module=False, globs=names):
-                runner.run(examples)
-    assert (runner.failures, runner.tries > 30) == (0, True)
+    for name, defined in public_definitions(package).items():
+        for examples in finder.find(defined, name, module=False, globs=names):
+            runner.run(examples)
+            plt.close("all")
+    assert runner.failures == 0
+    assert runner.tries >= len(public_definitions(package))

@@ -42,7 +42,23 @@ def with_phase(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def lower_edge(locked: np.ndarray) -> int | None:
-    """Among sorted periods, the index where the last 1:1 stretch begins, if an unlocked one precedes it."""
+    """Find where the last stretch of 1:1 locking begins.
+
+    Parameters
+    ----------
+    locked
+        For each period in rising order, whether it locks.
+
+    Returns
+    -------
+    int or None
+        The index of the stretch's first period; None unless an unlocked one comes before it.
+
+    Examples
+    --------
+    >>> lower_edge(np.array([False, True, False, True, True]))
+    3
+    """
     stretches = runs_of(locked)
     return stretches[-1].start if stretches and stretches[-1].start > 0 else None
 

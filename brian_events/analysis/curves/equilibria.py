@@ -36,6 +36,13 @@ class Equilibrium:
         The surrounding (lowest, highest) first lags that lead to it, as far as measured. None if unstable.
     one_sided
         True where the ePRC's flat tail begins: every later lag stays where it is.
+
+    Examples
+    --------
+    >>> node, probe = Node(Synapse.inhibitory()), Perturbation.excitatory()
+    >>> eprc = EPRCProtocol(node, probe, np.linspace(0, 12, 49) * ms).run()
+    >>> [(round(float(x.lag / ms), 1), x.stable) for x in eprc.equilibria(-1.5 * ms)]
+    [(4.6, False), (8.9, True)]
     """
 
     lag: Quantity

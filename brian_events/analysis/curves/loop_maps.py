@@ -37,12 +37,28 @@ def _shortened(responses: Floats, neuron: int, floor: float) -> Floats:
 
 
 def loop_multiplier(responses: Floats, forced: bool = False, noise: float = 0.0) -> float:
-    """The factor by which the slowest error changes in a cycle; NaN if the responses last too long.
+    """Estimate from open-loop responses by what factor the slowest timing error changes in a cycle.
 
-    ``responses[k, i, j]`` is the share of a shift of neuron j's event that shows in neuron i's event k cycles
-    later, in the open loop. Unless the rhythm is `forced`, a shift that all events share does not count.
-    Shares within the `noise` of their measurement are left out, since even a tiny late one would add a
-    large multiplier. The result is NaN too if the noise could put it on the other side of 1.
+    Parameters
+    ----------
+    responses
+        ``responses[k, i, j]`` is the share of a shift of neuron j's event that shows in neuron i's event k
+        cycles later.
+    forced
+        Whether an outside input sets the pace. If not, a shift that all events share does not count.
+    noise
+        Of the shares. Those within it are left out, since even a tiny late one would add a large multiplier.
+
+    Returns
+    -------
+    float
+        NaN if the responses last too long, or if the noise could put it on the other side of 1.
+
+    Examples
+    --------
+    >>> responses = np.array([0, 0.5, 0, 0, 0, 0]).reshape(-1, 1, 1)  # half of a shift lasts one cycle
+    >>> round(loop_multiplier(responses, forced=True), 3)
+    0.5
     """
     size, floor = responses.shape[1], max(_NEGLIGIBLE, 2 * noise)
     if np.isnan(responses).any() or noise > _TOO_NOISY:
@@ -65,7 +81,26 @@ def loop_multiplier(responses: Floats, forced: bool = False, noise: float = 0.0)
 
 
 def measured_multiplier(deviations: Floats, noise: float) -> float:
-    """From (experiment, cycle, neuron) shifts of a closed circuit's events, by a fitted linear recurrence."""
+    """Fit a linear recurrence to the shifts of a closed circuit's events, and give its largest multiplier.
+
+    Parameters
+    ----------
+    deviations
+        The shifts in ms, by experiment, cycle and neuron.
+    noise
+        The size below which a shift means nothing, in ms.
+
+    Returns
+    -------
+    float
+        The factor by which the slowest shift changes in a cycle.
+
+    Examples
+    --------
+    >>> shifts = np.outer(0.5 ** np.arange(12), [0, 0.1])  # the second neuron's shift halves in each cycle
+    >>> round(measured_multiplier(shifts[None], noise=1e-9), 2)
+    0.5
+    """
     steps = np.diff(deviations, axis=1)  # a shift that stays is no error
     windows = np.lib.stride_tricks.sliding_window_view(steps, _MEMORY, axis=1)
     now, then = (x.reshape(-1, x.shape[2] * _MEMORY).T for x in (windows[:, :-1], windows[:, 1:]))

@@ -53,6 +53,13 @@ class Rhythm(ShownAsPairs):
         "stable", "unstable", or "undetermined" where the one-cycle map cannot be trusted.
     jitter
         The standard deviation of the period under the nodes' own noise, if their eDFs give one; else None.
+
+    Examples
+    --------
+    >>> edf = EDFProtocol(Node(Synapse.inhibitory()), np.linspace(40, 60, 11) * ms).run()
+    >>> rhythm = predict_ring([edf] * 4)[0]
+    >>> round(float(rhythm.period / ms), 1), rhythm.waves, rhythm.stability
+    (50.6, 1, 'stable')
     """
 
     period: Quantity

@@ -57,6 +57,16 @@ def event_times(source: Any, index: int | None = None, gap: Quantity | None = No
         Which of a monitor's neurons.
     gap
         If given, only the first spike of each burst is kept, as with `Burst`.
+
+    Returns
+    -------
+    Quantity
+        The times, in rising order.
+
+    Examples
+    --------
+    >>> event_times([0, 2, 4, 50, 52] * ms, gap=10 * ms)
+    array([ 0., 50.]) * msecond
     """
     times = _seconds("source", source, index)
     return (

@@ -112,11 +112,32 @@ def _without_spikes(run: Run) -> Verdict | None:
 
 
 def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: float = 0.0) -> Verdict | None:
-    """Judge the events after `since`. None means that a longer run is needed.
+    """Judge whether a circuit's events have settled, and into what.
 
-    `travel` is the longest that activity can be on its way to a neuron, which is not silent before that.
     "died" says only that the run is at rest, and not that this rest is stable. The details of "irregular" say
     what the run is if it is not chaotic: "drifting" or "quasi-periodic".
+
+    Parameters
+    ----------
+    run
+        A trial's outcome so far.
+    tolerance
+        How closely the events must repeat, in ms.
+    since
+        Events before this time are left out, in ms.
+    travel
+        The longest that activity can be on its way to a neuron, in ms. No neuron is called silent before
+        that.
+
+    Returns
+    -------
+    Verdict or None
+        None means that a longer run is needed, so it can serve as a trial's ``until``.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> trial = Trial(ring, Stimulus(times=[0] * ms), until=lambda run: circuit_verdict(run, 0.001))
     """
     if run.diverged:
         return Verdict(Status.DIVERGED)
@@ -137,7 +158,23 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: floa
 
 
 def mean_period(events: Floats) -> float:
-    """Over the later half of a train."""
+    """Give the mean interval over the later half of a train.
+
+    Parameters
+    ----------
+    events
+        Their times in rising order, in ms.
+
+    Returns
+    -------
+    float
+        In ms.
+
+    Examples
+    --------
+    >>> mean_period(np.array([0.0, 14, 24, 34, 44, 54]))
+    10.0
+    """
     late = events[len(events) // 2 :]
     return float((late[-1] - late[0]) / (len(late) - 1)) if len(late) > 1 else np.nan
 

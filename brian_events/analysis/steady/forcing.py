@@ -47,7 +47,7 @@ def _is_nearly_there(slip: Floats, run: Run, tolerance: float) -> bool:
 
 @dataclass(frozen=True)
 class Forcing:
-    """Periodic perturbations of a running ring.
+    """Periodic perturbations of a running ring. All times are in ms.
 
     Parameters
     ----------
@@ -55,6 +55,11 @@ class Forcing:
         The first perturbation's time, and the time between them.
     ring_period, delay
         The ring's period and the target node's delay, without perturbations.
+
+    Examples
+    --------
+    >>> Forcing(first=10.0, period=50.0, ring_period=51.0, delay=12.0).times(until=150.0).tolist()
+    [10.0, 60.0, 110.0]
     """
 
     first: float

@@ -88,7 +88,34 @@ def _answers_every_input_lately(outputs: Floats, period: float, until: float) ->
 
 
 def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> Verdict | None:
-    """Name a neuron's steady response to periodic input."""
+    """Name a neuron's steady response to periodic input.
+
+    A run ends early only when a cycle repeats to a hundredth of the tolerance and no variable drifts, so that
+    a slow transient is not taken for a steady state.
+
+    Parameters
+    ----------
+    run
+        A trial's outcome so far.
+    neuron
+        The neuron's position.
+    period
+        Of the input, in ms.
+    tolerance
+        How close to their steady times the events must be, in ms.
+
+    Returns
+    -------
+    Verdict or None
+        Its status is "1:1", another ratio, or the regime's name. None means that a longer run is needed.
+
+    Examples
+    --------
+    >>> def until(run):
+    ...     return locking_verdict(run, neuron=0, period=40.0, tolerance=0.001)
+    >>> node, train = Node(Synapse.inhibitory()), Stimulus(period=40 * ms)
+    >>> trial = Trial(node, train, 120 * ms, until=until, max_duration=5 * second)
+    """
     if run.diverged:
         return Verdict(Status.DIVERGED)
     if run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT):
@@ -109,6 +136,22 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
 
 
 def outputs_per_input(locking: str) -> float:
-    """For a word such as "3:2"; NaN where the regime has no fixed ratio."""
+    """Turn the name of a response into a ratio.
+
+    Parameters
+    ----------
+    locking
+        A word such as "3:2", from an eDF's table.
+
+    Returns
+    -------
+    float
+        NaN where the regime has no fixed ratio.
+
+    Examples
+    --------
+    >>> outputs_per_input("2:1"), outputs_per_input("silent")
+    (0.5, 0.0)
+    """
     inputs, _, outputs = locking.partition(":")
     return 0.0 if locking == Status.SILENT else int(outputs) / int(inputs) if outputs else float("nan")

@@ -12,10 +12,30 @@ _NODES_PER_TOLERANCE = 10  # a period's error adds up over the hops
 
 
 def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: float = 0.0) -> Verdict | None:
-    """As `circuit_verdict`, but its times are the period and then each node's delay.
+    """Judge a ring's events as `circuit_verdict` does, and give each node's delay.
 
-    `travel` holds the conduction delay of each node's synapse. A rhythm in which a node has other than one
-    event a cycle has no such delays, and is "irregular".
+    A rhythm in which a node has other than one event a cycle has no such delays, and is "irregular".
+
+    Parameters
+    ----------
+    run
+        A trial's outcome so far.
+    tolerance
+        How closely the events must repeat, in ms.
+    travel
+        The conduction delay of each node's synapse, in ms.
+    since
+        Events before this time are left out, in ms.
+
+    Returns
+    -------
+    Verdict or None
+        Its times are the period and then each node's delay. None means that a longer run is needed.
+
+    Examples
+    --------
+    >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
+    >>> trial = Trial(ring, Stimulus(times=[0] * ms), until=lambda run: ring_verdict(run, 0.001, [0, 0]))
     """
     verdict = circuit_verdict(run, tolerance * max(1, len(travel) / _NODES_PER_TOLERANCE), since, sum(travel))
     if verdict is None or verdict.status != Status.OSCILLATING:
