@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Half of a first run of the tests goes into compiling models, so later runs share those programs.
+PYTEST = BRIAN_EVENTS_CACHE=$(abspath $(VENV))/test-cache $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 .PHONY: paper test test-slow lint docs bench study lowest
 
@@ -9,10 +11,10 @@ paper: $(VENV)/.installed
 	$(BIN)/python -m figures
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 -m slow
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

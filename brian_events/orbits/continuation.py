@@ -13,8 +13,8 @@ from ..experiment.protocol import accuracy_asked
 from .bifurcations import is_one_crossing, located, named, turns_unexplained
 from .cycles import PARAMETER, Cycle, NoOrbit, attempt, distance
 from .newton import Solution, close
-from .return_map import EventsChanged, number_scales
-from .sections import begins_quietly, moved_on
+from .return_map import EventsChanged, StartCrossed, number_scales
+from .sections import another_quiet_moment, begins_quietly, moved_on, quiet_moment
 from .steps import Corrector, Point, first_point
 
 _SHORTEST_STEP = 1e-4
@@ -138,27 +138,37 @@ class _Walk:
     def _advance(self) -> Rounds[Status | None]:
         """Take one step, as long a one as the branch allows."""
         if not begins_quietly(self.point.cycle):
-            self.point = yield from self.point.begun_anew()
-        before = self.point
+            self.point = yield from self.point.begun_later(quiet_moment(self.point.cycle))
+        tangent = self.point.tangent
         too_long = self.length * max(
-            np.linalg.norm(before.tangent.state) / _LONGEST_STEP_IN_STATE,
-            abs(before.tangent.timing[before.parameter]) / self.course.largest_change,
+            np.linalg.norm(tangent.state) / _LONGEST_STEP_IN_STATE,
+            abs(tangent.timing[self.point.parameter]) / self.course.largest_change,
         )
         self.length /= max(float(too_long), 1)
-        may_grow = True
-        while True:
-            length, after = yield from self._try_step()
-            if not isinstance(after, NoOrbit) and self._is_acceptable(after, length):
-                break
-            if isinstance(after, NoOrbit) and length <= _SHORTEST_STEP:
-                raise after
-            self.length, may_grow = length / 2, False
+        planned = self.length
+        length, after = yield from self._longest_good_step()
+        before, may_grow = self.point, self.length == planned
         if self._meets_another_branch(after):
             return Status.MEETS_BRANCH
         yield from self._record(after, length)
         if may_grow and _bend(before, after) < self.course.sharpest_bend / (1.5 * _GROWTH):
             self.length = min(_GROWTH * self.length, self.course.longest_step)
         return None
+
+    def _longest_good_step(self) -> Rounds[tuple[float, Point]]:
+        """Halve the step until it is acceptable."""
+        may_move_the_start = True
+        while True:
+            length, after = yield from self._try_step()
+            if isinstance(after, StartCrossed) and may_move_the_start and length <= _CLEAR_STEP:
+                self.point = yield from self.point.begun_later(another_quiet_moment(self.point.cycle))
+                may_move_the_start = False
+                continue
+            if not isinstance(after, NoOrbit) and self._is_acceptable(after, length):
+                return length, after
+            if isinstance(after, NoOrbit) and length <= _SHORTEST_STEP:
+                raise after
+            self.length = length / 2
 
     def _try_step(self) -> Rounds[tuple[float, Point | NoOrbit]]:
         """A step that would pass a bound lands on it."""

@@ -51,6 +51,14 @@ class EventsChanged(NoOrbit):
         super().__init__(Status.NOT_CONVERGED, f"The neuron {cycle.state.neurons[cell]!r} {what} a spike.")
 
 
+class StartCrossed(NoOrbit):
+    """An arrival or the end of a refractory time has moved across the moment at which the cycle begins."""
+
+    def __init__(self) -> None:
+        reason = "Other spikes were in flight at the cycle's end than at its start."
+        super().__init__(Status.NOT_CONVERGED, reason)
+
+
 class Coordinates:
     """A state as one vector of plain numbers: variables, times of spikes in flight, and past voltages."""
 
@@ -176,9 +184,7 @@ def _images(
         if list(map(len, run.spikes_ms)) != counts:
             raise EventsChanged(cycle, run)
         if not coordinates.fits(run.state):
-            raise NoOrbit(
-                Status.NOT_CONVERGED, "Other spikes were in flight at the cycle's end than at its start."
-            )
+            raise StartCrossed
         ends.append(run.state)
     spikes = np.concatenate([times for run in runs for times in run.spikes_ms]).reshape(
         len(runs), sum(counts)

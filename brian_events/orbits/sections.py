@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from brian2 import Quantity
 
+from ..analysis.events import wrapped
 from ..analysis.status import Status
 from ..base.units import Floats
 from ..experiment import Rounds
@@ -16,6 +17,7 @@ from ..models.drives import Pulse
 from .cycles import CLOCK, Cycle, NoOrbit, spikes_of
 
 _INTO_THE_PAUSE = 0.55  # a spike takes longer to end than to begin
+_ELSEWHERE = (0.3, 0.75)  # of that pause
 _CLEARANCE = 0.2  # of the longest pause, that must lie between the start and the nearest abrupt moment
 
 
@@ -56,6 +58,14 @@ def quiet_moment(cycle: Cycle) -> float:
     begins, lengths = _pauses(cycle)
     longest = lengths.argmax()
     return float((begins[longest] + _INTO_THE_PAUSE * lengths[longest]) % cycle.period) or cycle.period
+
+
+def another_quiet_moment(cycle: Cycle) -> float:
+    """Far from the present start. Where a condition ends a refractory time, its moment is not known."""
+    begins, lengths = _pauses(cycle)
+    longest = lengths.argmax()
+    moments = (begins[longest] + np.array(_ELSEWHERE) * lengths[longest]) % cycle.period
+    return float(moments[np.abs(wrapped(moments, cycle.period)).argmax()])
 
 
 def moved_on(cycle: Cycle, wait: float) -> Rounds[Cycle]:

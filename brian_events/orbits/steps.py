@@ -17,7 +17,7 @@ from .cycles import CLOCK, PERIOD, Cycle
 from .floquet import multipliers_of
 from .newton import Solution, close, conditions_on, refine, sharply_linearised
 from .return_map import Change, Linearisation, number_scales, weighted_sum
-from .sections import from_a_quiet_moment, moved_on, quiet_moment
+from .sections import from_a_quiet_moment, moved_on
 from .threads import on_one_thread
 
 _CORRECTIONS = 6  # a good prediction needs two or three; with more, a shorter step is cheaper
@@ -129,9 +129,9 @@ class Point:
         found = yield from correct(guess, self.unknowns, held, 2 * _CORRECTIONS)
         return Point.heading_like(found, self.parameter, self.heading)
 
-    def begun_anew(self) -> Rounds["Point"]:
-        """The same point, with a cycle that begins at a quiet moment."""
-        cycle, wait = self.cycle, quiet_moment(self.cycle)
+    def begun_later(self, wait: float) -> Rounds["Point"]:
+        """The same point, with a cycle that begins so much later."""
+        cycle = self.cycle
         order = np.lexsort(((cycle.times - wait) % cycle.period, cycle.cells))
         heading = self.heading[np.append(np.arange(len(cycle.numbers)), len(cycle.numbers) + order)]
         moved = yield from moved_on(cycle, wait)

@@ -6,12 +6,24 @@ from brian2 import ms, mV
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from brian_events import Circuit, HodgkinHuxley, Neuron, Stimulus, Synapse, Threshold
+from brian_events import (
+    Circuit,
+    HodgkinHuxley,
+    Neuron,
+    Node,
+    Perturbation,
+    Ring,
+    Stimulus,
+    Synapse,
+    Threshold,
+    WangRinzel,
+)
 from brian_events.experiment import with_values
 from protocols import (
     CircuitProtocol,
     ContinuationProtocol,
     EDFProtocol,
+    LockingProtocol,
     LockingRangeProtocol,
     OrbitProtocol,
     RingProtocol,
@@ -198,3 +210,25 @@ def test_bad_requests():
     refused(lambda: ContinuationProtocol(ring, "g_max", [6, 2] * MS_CM2), "lower one first")
     refused(lambda: ContinuationProtocol(ring_of("IE"), "g_max", [0.1, 6] * MS_CM2), "one value")
     refused(lambda: ContinuationProtocol(ring, "g_max", [2, 6] * MS_CM2, step=0), "step")
+
+
+def test_a_branch_goes_on_where_a_refractory_condition_ends_at_the_cycles_start():
+    def branch(**refractory):
+        cell = WangRinzel()
+        cell = Neuron(cell.equations, dict(cell.parameters), threshold="v > -50*mV", **refractory)
+        ring = Ring([Node(Synapse.instantaneous(), cell)] * 3)
+        start = {"0": {"v": -30 * mV, "h": 0.1}, "2": {"v": -70 * mV, "h": 0.2}}
+        return ContinuationProtocol(ring, "g_max", [0.1, 0.3] * MS_CM2, initial=start).run()
+
+    # Nothing is held while the cell is refractory, so both have the same orbits.
+    plain, refractory = branch(), branch(refractory="v > -50*mV")
+    assert refractory.ends == plain.ends == ("bound reached", "bound reached")
+    assert refractory.table["period_ms"][0] == pytest.approx(plain.table["period_ms"][0], abs=1e-3)
+
+
+def test_a_closed_branch_is_listed_once():
+    table = LockingProtocol(ring_of("II"), Perturbation.excitatory(g_max=0.03 * MS_CM2)).run().table
+    folds = table[table["bifurcation"] == "fold"].round({"mismatch_ms": 5}).drop_duplicates("mismatch_ms")
+    lags, period = table["lag_ms"], 25.4926
+    assert len(folds) % 2 == 0  # a closed curve turns back an even number of times
+    assert period < lags.groupby(table["branch"]).diff().abs().sum() < 1.1 * period  # once round the cycle
