@@ -23,10 +23,20 @@ plugins:
 markdown_extensions: [pymdownx.superfences, tables]
 validation:
   anchors: warn
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 nav:
-  - index.md
-  - tutorial.md
+  - Home: index.md
+  - concepts.md
+  - choosing.md
   - gallery.md
+  - Tutorials:
+      - tutorial.md
+      - tutorial-ring.md
+      - tutorial-circuit.md
+      - tutorial-recording.md
   - How to:
       - own-models.md
       - own-protocols.md
@@ -45,6 +55,7 @@ nav:
       - performance.md
   - Reference:
       - api.md
+      - statuses.md
       - models.md
       - command-line.md
       - formats.md

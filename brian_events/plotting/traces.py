@@ -122,7 +122,7 @@ def plot_events(result: Traced, ax: Axes | None = None, window: Quantity | None 
             part["time_ms"], rows, marker=marker, color=color, s=60 if marker == "|" else 18, label=kind
         )
     if by_node:
-        ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
         ax.set(ylabel="Node", ylim=(table["node"].max() + 0.6, -0.8) if len(table) else None)
         if 0 < len(names) <= 40:
             ax.set(ylabel="Neuron", yticks=range(len(names)), yticklabels=list(map(plain, names)))

@@ -76,6 +76,8 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
+        if path.startswith("drawn/"):  # the site's build fails unless the page's own code draws it
+            continue
         if path.startswith("figures/"):  # made when the site is built
             target = ROOT / Path(path).with_suffix(".py")
         assert target.exists()
