@@ -23,6 +23,7 @@ plugins:
 markdown_extensions: [pymdownx.superfences, tables]
 validation:
   anchors: warn
+extra_css: [style.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py

@@ -14,6 +14,7 @@ from ..analysis.status import Status
 from ..base.units import Floats
 from ..experiment import Rounds
 from ..models.drives import Pulse
+from ..simulation.wiring import Wiring
 from .cycles import CLOCK, Cycle, NoOrbit, spikes_of
 
 _INTO_THE_PAUSE = 0.55  # a spike takes longer to end than to begin
@@ -21,16 +22,21 @@ _ELSEWHERE = (0.3, 0.75)  # of that pause
 _CLEARANCE = 0.2  # of the longest pause, that must lie between the start and the nearest abrupt moment
 
 
+def _delays_after_a_spike(wiring: Wiring, cell: int) -> set[float]:
+    """In seconds: until it arrives at each synapse, and until a fixed refractory time ends."""
+    delays = {x.delay for x in wiring.inputs if x.source == cell} | {wiring.flights[cell]}
+    delays |= {delay for x in wiring.inputs for heard, delay in x.arrivals if heard == cell}
+    if isinstance(refractory := wiring.cells[cell].neuron.refractory, Quantity):
+        delays.add(float(refractory))
+    return delays
+
+
 def _abrupt_moments(cycle: Cycle) -> Floats:
     """Spikes, their arrivals, the ends of refractory times and the edges of pulses, in order."""
-    (circuit, forcing), wiring = cycle.equations, cycle.wiring
+    forcing, wiring = cycle.equations[1], cycle.wiring
     moments = [cycle.times]
-    for cell, neuron in enumerate(circuit.neurons.values()):
-        later = {x.delay for x in wiring.inputs if x.source == cell} | {wiring.flights[cell]}
-        later |= {delay for x in wiring.inputs for heard, delay in x.arrivals if heard == cell}
-        if isinstance(neuron.refractory, Quantity):
-            later.add(float(neuron.refractory))
-        moments += [cycle.times[cycle.cells == cell] + 1e3 * delay for delay in later]
+    for cell in range(len(wiring.cells)):
+        moments += [cycle.times[cycle.cells == cell] + 1e3 * x for x in _delays_after_a_spike(wiring, cell)]
     for x in (x for x in wiring.inputs if x.stimulus is not None):
         stimulus = forcing[x.stimulus or 0]
         period, edges = 1e3 * np.asarray(stimulus.period).item(), [0.0]

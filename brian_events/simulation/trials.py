@@ -70,6 +70,46 @@ def _lengths(
     return np.minimum(quiet_from + _FIRST_WAIT if first is None else first, longest), longest
 
 
+def _as_stimuli(given: AnyStimulus | Iterable[AnyStimulus]) -> tuple[AnyStimulus, ...]:
+    listed = [given] if isinstance(given, AnyStimulus) else given
+    checks.instance(
+        "stimuli", None if isinstance(listed, Quantity) else listed, Iterable, "a Stimulus(times=...)"
+    )
+    stimuli = tuple(listed)
+    for index, stimulus in enumerate(stimuli):
+        checks.instance(
+            f"stimuli[{index}]", stimulus, get_args(AnyStimulus), "a Stimulus, a Current or a Modulation"
+        )
+    return stimuli
+
+
+def _given_times(duration: Quantity | None, max_duration: Quantity | None) -> dict[str, Floats]:
+    named = {"duration": duration, "max_duration": max_duration}
+    return {name: _ms(name, value) for name, value in named.items() if value is not None}
+
+
+def _count_and_cycle(
+    stimuli: tuple[AnyStimulus, ...], times: dict[str, Floats], states: tuple[State, ...], single: bool
+) -> tuple[int, Floats | None]:
+    """How many trials the arguments stand for; and each one's first period, if a stimulus has any."""
+    trains = [x for x in stimuli if isinstance(x, Stimulus)]
+    periods = [np.asarray(x.period) * 1e3 for x in trains if x.period is not None]
+    starts = [x.start for x in trains]
+    sizes = set(map(len, [*times.values(), *periods, *starts, states])) - {0, 1}
+    if len(sizes) > 1:
+        raise ValueError(f"The timings give {' and '.join(map(str, sorted(sizes)))} trials; make them agree.")
+    size = sizes.pop() if sizes else 1
+    if single and size > 1:
+        raise ValueError(f"The timings give {size} trials; use Trials for that, or a Trial for each.")
+    return size, np.broadcast_to(periods[0], size) if periods else None
+
+
+def _clocks_of(states: tuple[State, ...]) -> Floats | None:
+    if not states or states[0].clock_ms is None:
+        return None
+    return np.array([state.clock_ms for state in states])
+
+
 def _as_states(given: State | Sequence[State] | None) -> tuple[State, ...]:
     listed = () if given is None else [given] if isinstance(given, State) else given
     states = checks.sequence("state", listed, State, "[outcome.state]")
@@ -143,15 +183,7 @@ class Trials:
         tighter: int | None = None,
     ) -> None:
         self.circuit = Circuit.of(model)
-        listed = [stimuli] if isinstance(stimuli, AnyStimulus) else stimuli
-        checks.instance(
-            "stimuli", None if isinstance(listed, Quantity) else listed, Iterable, "a Stimulus(times=...)"
-        )
-        self.stimuli = tuple(listed)
-        for index, stimulus in enumerate(self.stimuli):
-            checks.instance(
-                f"stimuli[{index}]", stimulus, get_args(AnyStimulus), "a Stimulus, a Current or a Modulation"
-            )
+        self.stimuli = _as_stimuli(stimuli)
         if until is not None and not callable(until):
             raise TypeError("until must be a function of the outcome so far; for a time, pass duration.")
         states = _as_states(state)
@@ -163,30 +195,15 @@ class Trials:
         signals = signals_of(model, wiring, self.stimuli)
         self.traced, self.checked, self.pilot, self.key = traced, checked, pilot, key
 
-        given = {
-            n: _ms(n, x) for n, x in (("duration", duration), ("max_duration", max_duration)) if x is not None
-        }
-        trains = [x for x in self.stimuli if isinstance(x, Stimulus)]
-        periods = [np.asarray(x.period) * 1e3 for x in trains if x.period is not None]
-        sizes = {
-            len(x) for x in (*given.values(), *periods, *(x.start for x in trains), states or [None])
-        } - {1}
-        if len(sizes) > 1:
-            raise ValueError(
-                f"The timings give {' and '.join(map(str, sorted(sizes)))} trials; make them agree."
-            )
-        size = sizes.pop() if sizes else 1
-        if self._single and size > 1:
-            raise ValueError(f"The timings give {size} trials; use Trials for that, or a Trial for each.")
+        given = _given_times(duration, max_duration)
+        size, cycle = _count_and_cycle(self.stimuli, given, states, self._single)
         if duration is None and wiring.uses_time:
             raise ValueError("The model uses the time t, so its end cannot be told; give duration.")
-        cycle = np.broadcast_to(periods[0], size) if periods else None
         quiet_from = np.broadcast_to(_end_of_stimuli(wiring, self.stimuli, signals), size)
         first, longest = _lengths(given, until is not None, quiet_from, cycle, wiring)
         until = _came_to_rest if duration is None and until is None else until
         skipped = 0.0 if traced_from is None else checks.delay_ms("traced_from", traced_from)
         states = states * size if len(states) == 1 else states
-        clocks = np.array([x.clock_ms for x in states]) if states and states[0].clock_ms is not None else None
         self._plan = Plan(
             self.circuit,
             self.stimuli,
@@ -199,7 +216,7 @@ class Trials:
             skipped,
             cycle,
             states,
-            clocks,
+            _clocks_of(states),
             keep_state,
             None if tighter is None else checks.integer("tighter", tighter, -1),
         )

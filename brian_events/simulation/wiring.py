@@ -327,6 +327,35 @@ def _resting_pre(x: Input, neurons: list[Neuron]) -> float:
     return float(x.pulse.low)
 
 
+def _differential(x: Input) -> list[str]:
+    return [e.name for e in x.form.equations if e.differential]
+
+
+def _needing_a_rest(neuron: Neuron, given: Parameters, onto: dict[int, Input]) -> list[int]:
+    """The presets rest at zero; a user's synapse may have a resting state, and a current, of its own."""
+    own = [k for k, x in onto.items() if x.synapse.name != GAP and not is_preset(x.synapse)]
+    if all(name in given.si or name in neuron.parameters.si for name in form_of(neuron).states):
+        return [k for k in own if len(_given_start(onto[k])) < len(_differential(onto[k]))]
+    return own
+
+
+def _by_neuron(inputs: list[Input], count: int) -> tuple[list[dict[int, Input]], dict[int | None, Synapse]]:
+    """The inputs onto each neuron by their positions, and the first synapse that each one drives."""
+    onto: list[dict[int, Input]] = [{} for _ in range(count)]
+    outgoing: dict[int | None, Synapse] = {}
+    for index, x in enumerate(inputs):
+        onto[x.target][index] = x
+        outgoing.setdefault(x.source, x.synapse)
+    return onto, outgoing
+
+
+def _cell(
+    neuron: Neuron, detector: Detector, synapses: list[Synapse | None], start: dict[str, float]
+) -> Cell:
+    level = level_of(detector, neuron, filter(None, synapses))
+    return Cell(neuron, _trigger(neuron, detector, level is not None), level or 0.0, start)
+
+
 @lru_cache(maxsize=1024)
 def _wire(
     circuit: Circuit,
@@ -338,31 +367,24 @@ def _wire(
 ) -> Wiring:
     neurons, inputs, starts = list(circuit.neurons.values()), _inputs(circuit, sockets), dict(initial)
     check_inputs(circuit, inputs)
-    onto: list[list[int]] = [[] for _ in neurons]
-    outgoing: dict[int | None, Synapse] = {}
-    for index, x in enumerate(inputs):
-        onto[x.target].append(index)
-        outgoing.setdefault(x.source, x.synapse)
+    onto, outgoing = _by_neuron(inputs, len(neurons))
     cells, names = [], tuple(circuit.neurons)
     owners = _owners(names, inputs)
     for k, (neuron, detector) in enumerate(zip(neurons, circuit.detectors.values(), strict=True)):
         eq.check_state(neuron.equations, starts.get(k) or Parameters(None), "initial")
         given = Parameters({**neuron.start, **starts[k]}) if k in starts else neuron.start
-        # The presets rest at zero; a user's synapse may have a resting state, and a current, of its own.
-        own = [i for i in onto[k] if inputs[i].synapse.name != GAP and not is_preset(inputs[i].synapse)]
-        states = {i: _given_start(inputs[i]) for i in onto[k]}
-        if all(name in given.si or name in neuron.parameters.si for name in form_of(neuron).states):
-            own = [i for i in own if len(states[i]) < sum(e.differential for e in inputs[i].form.equations)]
+        own = _needing_a_rest(neuron, given, onto[k])
         needed = [f"{names[k]}.{name}" for name in form_of(neuron).states]
-        needed += [f"{owners[i]}.{e.name}" for i in own for e in inputs[i].form.equations if e.differential]
-        start = dict.fromkeys(form_of(neuron).states, 0.0)
+        needed += [f"{owners[i]}.{name}" for i in own for name in _differential(inputs[i])]
+        start, rests = dict.fromkeys(form_of(neuron).states, 0.0), {}
         if not known.issuperset(needed):
             afferents = tuple(_afferent(inputs[i], neurons) for i in own)
             start, at_rest = joint_rest(neuron, afferents, given, may_fire)
-            states |= {i: state | states[i] for i, state in zip(own, at_rest, strict=True)}
-        for index, state in states.items():
-            inputs[index] = replace(inputs[index], start=tuple(state.items())) if state else inputs[index]
-        synapses = [*(inputs[index].synapse for index in onto[k]), outgoing.get(k)]
-        level = level_of(detector, neuron, filter(None, synapses))
-        cells.append(Cell(neuron, _trigger(neuron, detector, level is not None), level or 0.0, start))
+            rests = dict(zip(own, at_rest, strict=True))
+        for index, x in onto[k].items():
+            if state := rests.get(index, {}) | _given_start(x):
+                inputs[index] = replace(x, start=tuple(state.items()))
+        cells.append(
+            _cell(neuron, detector, [*(x.synapse for x in onto[k].values()), outgoing.get(k)], start)
+        )
     return Wiring(tuple(cells), tuple(inputs), names, recall)

@@ -4,8 +4,9 @@ import pytest
 from brian2 import ms
 
 from brian_events import load, measure_edf
+from protocols import StimulusProtocol
 
-from ..common import DATA, periodic_trial
+from ..common import DATA, INH, periodic_trial
 
 
 @pytest.mark.parametrize("path", sorted((DATA / "v1").glob("*.zip")), ids=lambda path: path.stem)
@@ -27,3 +28,9 @@ def test_equilibria_are_marked_at_their_lags(eprc):
     ax = eprc.plot(mismatch=-1.5 * ms)
     (marks,) = (marks for marks in ax.collections if marks.get_label() == "stable")
     np.testing.assert_allclose(marks.get_offsets(), [(8.91, -1.5)], atol=0.03)
+
+
+def test_a_raster_of_one_node_has_no_fractions_of_a_node():
+    ax = StimulusProtocol(INH, [0] * ms).run().plot()
+    low, high = sorted(ax.get_ylim())
+    assert [tick for tick in ax.get_yticks() if low <= tick <= high] == [0]

@@ -1,8 +1,13 @@
+import pickle
+
 import numpy as np
+import pandas as pd
+import psutil
 import pytest
 from brian2 import ms, mV
 
-from brian_events import HodgkinHuxley, Node, ResultWarning, Ring, Synapse
+from brian_events import HodgkinHuxley, Node, ResultWarning, Ring, SimulationError, Stimulus, Synapse
+from brian_events.experiment import Protocol, Trial
 from brian_events.simulation import progress as bars
 from protocols import EDFProtocol, EntrainmentProtocol, EPRCProtocol, RingProtocol
 
@@ -157,3 +162,44 @@ def test_a_real_jupyter_kernel(tmp_path):
         "".join(m["content"]["text"] for m in messages if m["content"].get("name") == "stdout")
         == "12.678\n" * 2
     )
+
+
+def _is_a_program(process):
+    return any(word.endswith(".bin") for word in process.cmdline())
+
+
+class _Rounds(Protocol):
+    """After each round it notes the running programs, and calls `between`."""
+
+    def __init__(self, between=lambda: None):
+        self.between, self.children = between, []
+
+    def rounds(self):
+        events = []
+        for times in ([0], [0, 40, 80], [0]):
+            (run,) = yield Trial(INH, Stimulus(times=times * ms), 120 * ms, checked=False)
+            events.append(run.events_ms[0].tolist())
+            self.children.append({x.pid for x in psutil.Process().children() if _is_a_program(x)})
+            self.between()
+        return pd.DataFrame({"same": [events[0] == events[2]], "count": len(events[1])})
+
+
+def test_one_process_serves_all_rounds_and_keeps_nothing_from_one_to_the_next():
+    protocol = _Rounds()
+    assert protocol.run().table.values.tolist() == [[True, 3]]
+    (pid,) = set.union(*protocol.children)
+    assert not psutil.pid_exists(pid)
+
+
+def test_a_process_that_is_killed_between_two_rounds_gives_an_error():
+    protocol = _Rounds(between=lambda: psutil.Process(*protocol.children[-1]).kill())
+    with pytest.raises(SimulationError, match="stopped before its end"):
+        protocol.run()
+
+
+def test_a_model_is_hashed_anew_in_another_process():
+    """A hash that was cached in this process would make equal models differ there."""
+    hash(INH)
+    assert "_hash" in vars(INH)
+    assert "_hash" not in vars(copy := pickle.loads(pickle.dumps(INH)))
+    assert copy == INH

@@ -73,10 +73,9 @@ def _loop(program: Program, objects: Objects) -> list[str]:
     return [*lines, f"    if ({all_are(0, 'ev_active', 0)}) break;", "}"]
 
 
-def _main(program: Program, objects: Objects) -> list[str]:
-    array_of, last = get_device().get_array_name, len(program.groups)
-    lines = ["int main() {", "using namespace brian;", "using namespace exchange;", "do {"]
-    lines.append("long long attempts = read_count(1e18), traced = read_count(), tables = read_count();")
+def _reading(program: Program) -> list[str]:
+    last = len(program.groups)
+    lines = ["long long attempts = read_count(1e18), traced = read_count(), tables = read_count();"]
     for k, (code, name) in enumerate(zip(program.groups, program.names, strict=True)):
         cells = f"({name}.size + 7)/8*8" if code.kind == NEURONS else "0"
         lines.append(f"{name}.size = read_count(); first_cell[{k + 1}] = first_cell[{k}] + {cells};")
@@ -91,8 +90,11 @@ def _main(program: Program, objects: Objects) -> list[str]:
         f"{x}.single = {x}.size == {program.names[0]}.size && {x}.size == {neurons};"
         for x in program.names[1:-1]
     ]
-    lines += _loop(program, objects)
+    return lines
 
+
+def _writing(program: Program, objects: Objects) -> list[str]:
+    array_of = get_device().get_array_name
     columns = {
         kind: [
             [array_of(monitor.variables[name], access_data=False) for name in phase.recorded]
@@ -102,7 +104,7 @@ def _main(program: Program, objects: Objects) -> list[str]:
         ]
         for kind in ("spike", SAMPLE)
     }
-    lines.append("exchange::write(tables);")
+    lines = ["exchange::write(tables);"]
     lines += [f"exchange::write({' + '.join(f'{x[0]}.size()' for x in each)});" for each in columns.values()]
     lines.append("exchange::write(memory.values, tables);")
     for code, name in zip(program.groups, program.names, strict=True):
@@ -112,7 +114,13 @@ def _main(program: Program, objects: Objects) -> list[str]:
             f"exchange::write({x}.data(), {x}.size());" for column in zip(*each, strict=True) for x in column
         ]
         lines += [f"{x}.clear();" for monitor in each for x in monitor]
-    return [*lines, "} while (next_block());", "}"]
+    return lines
+
+
+def _main(program: Program, objects: Objects) -> list[str]:
+    one_block = [*_reading(program), *_loop(program, objects), *_writing(program, objects)]
+    opening = ["int main() {", "using namespace brian;", "using namespace exchange;"]
+    return [*opening, "do {", *one_block, "} while (next_block());", "}"]
 
 
 def _single_unit(program: Program, objects: Objects) -> str:

@@ -7,7 +7,7 @@ is the estimate. Where it is too large, the trial is run more finely again.
 
 import hashlib
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -155,21 +155,30 @@ def distinct(requests: list[Trials]) -> dict[Hashable, Trials]:
     return {x if x.key is None else x.key: x for x in requests}
 
 
+def _finish(outcome: Outcome) -> None:
+    """Add what is left of the way to a steady state. A verdict that depends on the step is withdrawn."""
+    if isinstance(outcome.verdict, Verdict):
+        outcome.error_ms += outcome.verdict.remaining_ms
+        if math.isinf(outcome.error_ms) and not outcome.diverged:
+            outcome.verdict = Verdict(Status.UNRESOLVED, details=outcome.verdict.details)
+
+
+def _with_a_fixed_step(requests: Iterable[Trials], jobs: list[list[Job]]) -> list[Job]:
+    """Those that are to be checked."""
+    checked = [own[0] for own, x in zip(jobs, requests, strict=True) if x.checked and not x.is_random]
+    return [job for job in checked if job.precision.dt is not None]
+
+
 def simulate(requests: list[Trials], settings: Settings, first_runner: Runner = run_jobs) -> list[Outcome]:
     unique = distinct(requests)
     jobs = first_jobs(list(unique.values()), settings)
     first_runner([job for group in jobs for job in group], settings)
     _refine([pair for pair in jobs if len(pair) == 2], settings)
     if settings.dt is not None:
-        checked = [
-            group[0] for group, x in zip(jobs, unique.values(), strict=True) if x.checked and not x.is_random
-        ]
-        _spot_check([job for job in checked if job.precision.dt is not None], settings)
+        _spot_check(_with_a_fixed_step(unique.values(), jobs), settings)
     reported = {key: group[0].outcomes for key, group in zip(unique, jobs, strict=True)}
-    for outcome in (x for outcomes in reported.values() for x in outcomes.values()):
-        if isinstance(outcome.verdict, Verdict):
-            outcome.error_ms += outcome.verdict.remaining_ms
-            if math.isinf(outcome.error_ms) and not outcome.diverged:
-                outcome.verdict = Verdict(Status.UNRESOLVED, details=outcome.verdict.details)
+    for outcomes in reported.values():
+        for outcome in outcomes.values():
+            _finish(outcome)
     found = [reported[x if x.key is None else x.key] for x in requests]
     return [outcomes[index] for outcomes in found for index in range(len(outcomes))]

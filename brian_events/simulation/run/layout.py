@@ -1,7 +1,9 @@
 """Place a circuit's neurons and inputs in groups, one for each kind, and give them their numbers in SI."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from brian2 import volt
@@ -10,7 +12,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from ...base.units import Floats
 from ...models import equations as eq
 from ...models.neuron import form_of, numbers_of
-from ...models.neuron_form import INPUT, NeuronForm
+from ...models.neuron_form import INPUT
 from ..code.input_code import InputKind, by_suffix, driven_suffixes, input_code
 from ..code.neuron_code import neuron_code
 from ..code.program import NEURONS, NEVER, SUMMED, GroupCode, Program
@@ -18,7 +20,9 @@ from ..code.signal_code import signal_code
 from ..code.stepping import PEAK, START
 from ..code.trial_code import trial_code
 from ..code.writer import own
-from ..wiring import Cell, Input, Trigger, Wiring
+from ..wiring import Cell, Input, Wiring
+
+Kind = TypeVar("Kind")
 
 _SMALLEST_PEAK = {volt.dim: 1e-3, DIMENSIONLESS: 1e-3}  # the scale of a variable that has not moved yet
 _SPIKES_PER_SECOND = 2000  # that a delayed synapse can keep on their way
@@ -77,66 +81,110 @@ def _may_delay_a_voltage(wiring: Wiring) -> bool:
     return any(graded) or (bool(graded) and not any(x.longest_delay for x in wiring.inputs))
 
 
-@lru_cache(maxsize=1024)
-def lay_out(wiring: Wiring, method: str) -> Layout:
-    inputs: dict[InputKind, list[int]] = {}
-    for index, x in enumerate(wiring.inputs):
-        inputs.setdefault(_kind(x), []).append(index)
-    cells: dict[tuple[NeuronForm, Trigger], list[int]] = {}
-    for index, cell in enumerate(wiring.cells):
-        cells.setdefault((form_of(cell.neuron), cell.trigger), []).append(index)
-    shared = frozenset(need for kind in inputs for need in kind.needs) - {"v"}
-    recalls_voltage = wiring.recall > 0 and _may_delay_a_voltage(wiring)
-    if recalls_voltage:
-        shared |= {"history"}
+def _by_kind(kinds: Iterable[Kind]) -> dict[Kind, list[int]]:
+    """The positions of each kind's members."""
+    members: dict[Kind, list[int]] = {}
+    for index, kind in enumerate(kinds):
+        members.setdefault(kind, []).append(index)
+    return members
 
-    arrivals = [(cell, delay) for x in wiring.inputs for cell, delay in x.arrivals if cell is not None]
-    delays = [*(x.delay for x in wiring.inputs if x.source is not None), *(delay for _, delay in arrivals)]
-    longest = max([*delays, wiring.recall])
-    graded = [wiring.inputs[k].delay for kind, members in inputs.items() if kind.delayed for k in members]
-    queue = ("queue" in shared) * (2 + int(np.ceil(_SPIKES_PER_SECOND * longest)))
-    delayed = {x.source for x in wiring.inputs if x.source is not None and _kind(x).delayed}
-    remembered = range(len(wiring.cells)) if recalls_voltage else sorted(delayed)
-    summed = {need.removeprefix(SUMMED) for need in shared if need.startswith(SUMMED)}
-    heard, ranks = {cell for cell, _ in arrivals}, {cell: rank for rank, cell in enumerate(remembered)}
 
-    def memory_of(cell: int | None) -> dict[str, float]:
+@dataclass(frozen=True)
+class _Memory:
+    """What a circuit's delays need to be kept: spikes in queues, and past voltages in histories."""
+
+    shared: frozenset[str]  # what the neurons must offer to the inputs
+    heard: set[int]  # the cells whose spikes arrive somewhere
+    ranks: dict[int, int]  # of the cells with a history
+    queue_length: int
+    delays: tuple[float, float]  # as in a `Layout`
+
+    @classmethod
+    def of(cls, wiring: Wiring) -> "_Memory":
+        shared = frozenset(need for x in wiring.inputs for need in _kind(x).needs) - {"v"}
+        delayed = [x for x in wiring.inputs if _kind(x).delayed]
+        remembered, shortest = sorted({x.source or 0 for x in delayed}), np.inf
+        if wiring.recall > 0 and _may_delay_a_voltage(wiring):
+            shared, remembered, shortest = shared | {"history"}, list(range(len(wiring.cells))), wiring.recall
+        heard, longest = _spikes_heard(wiring)
+        return cls(
+            shared,
+            heard,
+            {cell: rank for rank, cell in enumerate(remembered)},
+            2 + int(np.ceil(_SPIKES_PER_SECOND * longest)) if "queue" in shared else 0,
+            (1e3 * min((x.delay for x in delayed), default=shortest), 1e3 * longest),
+        )
+
+    def values(self, cell: int | None) -> dict[str, float]:
         """A rank in the history becomes an address once the grid is known."""
         return {
-            "ev_queue": (cell or 0) * (queue + 1),
-            "ev_history": ranks.get(cell or 0, 0),
-            "ev_remembers": cell in ranks,
+            "ev_queue": (cell or 0) * (self.queue_length + 1),
+            "ev_history": self.ranks.get(cell or 0, 0),
+            "ev_remembers": cell in self.ranks,
         }
 
-    # Sorted, so that a rotated ring is the same program.
-    groups: list[tuple[GroupCode, list[int], list[dict[str, float]]]] = [(trial_code(), [], [{}])]
-    for kind in sorted(cells, key=lambda kind: neuron_code(*kind, method, 1, shared).digest):
-        rows = [
-            _cell_values(wiring.cells[k], k in heard, summed) | memory_of(k) | {"ev_cell": k, "ev_stream": k}
+
+def _spikes_heard(wiring: Wiring) -> tuple[set[int], float]:
+    """The cells whose spikes arrive somewhere, and the longest delay of anything."""
+    arrivals = [(cell, delay) for x in wiring.inputs for cell, delay in x.arrivals if cell is not None]
+    delays = [x.delay for x in wiring.inputs if x.source is not None] + [delay for _, delay in arrivals]
+    return {cell for cell, _ in arrivals}, max([*delays, wiring.recall])
+
+
+class _Group(NamedTuple):
+    code: GroupCode
+    members: list[int]  # their positions among the cells, or among the inputs
+    values: list[dict[str, float]]  # for each member, by row
+
+    @property
+    def matrix(self) -> Floats:
+        return np.array([[own.get(name, 0.0) for own in self.values] for name in self.code.rows], float)
+
+
+def _neuron_groups(wiring: Wiring, method: str, memory: _Memory) -> list[_Group]:
+    """Sorted by their code, as the inputs' groups are, so that a rotated ring is the same program."""
+    cells = _by_kind((form_of(cell.neuron), cell.trigger) for cell in wiring.cells)
+    summed = {need.removeprefix(SUMMED) for need in memory.shared if need.startswith(SUMMED)}
+    groups: list[_Group] = []
+    for kind in sorted(cells, key=lambda kind: neuron_code(*kind, method, 1, memory.shared).digest):
+        values = [
+            _cell_values(wiring.cells[k], k in memory.heard, summed)
+            | memory.values(k)
+            | {"ev_cell": k, "ev_stream": k}
             for k in cells[kind]
         ]
-        groups.append((neuron_code(*kind, method, len(groups), shared), cells[kind], rows))
-    for input_kind in sorted(inputs, key=lambda kind: input_code(kind, method).digest):
-        members = inputs[input_kind]
-        rows = [
-            memory_of(wiring.inputs[k].source)
-            | _input_values(wiring.inputs[k], queue)
+        groups.append(_Group(neuron_code(*kind, method, 1 + len(groups), memory.shared), cells[kind], values))
+    return groups
+
+
+def _input_groups(wiring: Wiring, method: str, memory: _Memory) -> list[_Group]:
+    inputs, groups = _by_kind(map(_kind, wiring.inputs)), []
+    for kind in sorted(inputs, key=lambda kind: input_code(kind, method).digest):
+        values = [
+            memory.values(wiring.inputs[k].source)
+            | _input_values(wiring.inputs[k], memory.queue_length)
             | {"ev_stream": len(wiring.cells) + k}
-            for k in members
+            for k in inputs[kind]
         ]
-        groups.append((input_code(input_kind, method), members, rows))
+        groups.append(_Group(input_code(kind, method), inputs[kind], values))
+    return groups
+
+
+@lru_cache(maxsize=1024)
+def lay_out(wiring: Wiring, method: str) -> Layout:
+    memory = _Memory.of(wiring)
+    groups = [_Group(trial_code(), [], [{}])]
+    groups += _neuron_groups(wiring, method, memory)
+    groups += _input_groups(wiring, method, memory)
+    places = {}
+    for number, group in enumerate(groups):
+        for member, position in enumerate(group.members):
+            places[group.code.kind == NEURONS, position] = number, member
     return Layout(
-        Program((*(code for code, _, _ in groups), signal_code()), method),
-        [
-            np.array([[row.get(name, 0.0) for row in rows] for name in code.rows], float)
-            for code, _, rows in groups
-        ],
-        {
-            (code.kind == NEURONS, k): (g, n)
-            for g, (code, members, _) in enumerate(groups)
-            for n, k in enumerate(members)
-        },
-        {k: wiring.cells[k].start[wiring.cells[k].neuron.voltage] for k in ranks},
-        (1e3 * min(graded, default=wiring.recall if recalls_voltage else np.inf), 1e3 * longest),
-        queue,
+        Program((*(group.code for group in groups), signal_code()), method),
+        [group.matrix for group in groups],
+        places,
+        {k: wiring.cells[k].start[wiring.cells[k].neuron.voltage] for k in memory.ranks},
+        memory.delays,
+        memory.queue_length,
     )

@@ -73,6 +73,20 @@ def _signal_rows(job: Job, memory: list[Floats]) -> Floats:
     return np.array(rows, dtype=float).reshape(-1, len(groups[-1].rows)).T
 
 
+def _first_tick(job: Job, first_sample: Floats | float, remembered: int) -> Floats | float:
+    """The point of the grid at which steps begin to land on it. Before that they are free."""
+    (interval, cuts), wiring = job.grid, job.plan.wiring
+    if job.precision.dt is not None or wiring.is_noisy or wiring.uses_time:
+        return 0.0
+    if not job.layout.remembered:
+        return first_sample if job.traced else 0.0
+    is_read = any(x.source is not None and x.delay and x.form.is_graded for x in wiring.inputs)
+    if is_read or job.traced:
+        return 0.0
+    # Only the state at the end needs the past.
+    return np.maximum(np.floor(job.plan.first[job.indices] * cuts / interval[job.indices]) - remembered, 0)
+
+
 def _trial_values(job: Job, remembered: int) -> dict[str, Floats | float]:
     (interval, cuts), wiring = job.grid, job.plan.wiring
     values: dict[str, Floats | float] = {**job.precision.values(), "ev_fresh": 1, "ev_retry": NEVER}
@@ -86,20 +100,34 @@ def _trial_values(job: Job, remembered: int) -> dict[str, Floats | float]:
     values["ev_first_sample"] = (
         cuts * np.ceil(job.plan.traced_from / interval[job.indices]) if job.traced else _ENDLESS
     )
-    if (
-        job.traced
-        and job.precision.dt is None
-        and not (wiring.is_noisy or wiring.uses_time or job.layout.remembered)
-    ):
-        values["ev_ticks"] = values["ev_first_sample"]  # nothing else needs the grid
-    is_read = any(x.source is not None and x.delay and x.form.is_graded for x in wiring.inputs)
-    if job.layout.remembered and not (
-        is_read or job.traced or job.precision.dt or wiring.is_noisy or wiring.uses_time
-    ):
-        # Only the state at the end needs the past, so the steps are free until shortly before.
-        ticks = np.floor(job.plan.first[job.indices] * cuts / interval[job.indices])
-        values["ev_ticks"] = np.maximum(ticks - remembered, 0)
+    values["ev_ticks"] = _first_tick(job, values["ev_first_sample"], remembered)
     return values | {"ev_history_length": remembered, "ev_queue_length": job.layout.queue_length}
+
+
+def _put_stimulus(
+    job: Job, index: int, stimulus: Stimulus, values: list[Floats], address: int
+) -> list[Floats]:
+    """Into the rows of the input with this index. Returns the tables that belong at `address`."""
+    x, (group, member) = job.plan.wiring.inputs[index], job.layout.places[False, index]
+    rows, own_values = job.layout.program.groups[group].rows, values[group][:, :, member]
+    delays = [x.delay] if x.form.is_graded else [delay for _, delay in x.arrivals]
+    for suffix, delay in zip(driven_suffixes(x.form), delays, strict=False):
+        tables, timing = _timing(x, delay, stimulus, address, job.plan.clocks)
+        for name, value in timing.items():
+            is_by_trial = isinstance(value, np.ndarray) and len(value) > 1
+            row = rows.get(name + suffix) or rows[name]
+            own_values[row] = np.take(value, job.indices) if is_by_trial else value
+        onsets = own_values[rows[f"ev_onset{suffix}"]]
+        if jitter := float(x.pulse.jitter):
+            onsets += jitter * normal(own_values[rows["ev_stream"]], 0)
+        own_values[rows["ev_due"]] = np.minimum(own_values[rows["ev_due"]], onsets)
+    return tables
+
+
+def _put_seeds(job: Job, values: list[Floats]) -> None:
+    for code, matrix in zip(job.layout.program.groups, values, strict=True):
+        if (row := code.rows.get("ev_stream")) is not None:
+            matrix[row] = stream_of(job.seeds[job.indices, None], matrix[row])
 
 
 def starting_values(job: Job) -> tuple[list[Floats], Floats]:
@@ -109,29 +137,12 @@ def starting_values(job: Job) -> tuple[list[Floats], Floats]:
     values = [
         np.repeat(x[:, None], len(job.indices), axis=1) for x in (*layout.values, _signal_rows(job, memory))
     ]
-    for code, matrix in zip(groups, values, strict=True):
-        if wiring.is_random and (row := code.rows.get("ev_stream")) is not None:
-            matrix[row] = stream_of(job.seeds[job.indices, None], matrix[row])
+    if wiring.is_random:
+        _put_seeds(job, values)
     for index, x in enumerate(wiring.inputs):
-        if (
-            x.stimulus is not None
-            and isinstance(one := job.plan.stimuli[x.stimulus], Stimulus)
-            and len(one.times)
-        ):
-            group, member = layout.places[False, index]
-            rows, own_values = groups[group].rows, values[group][:, :, member]
-            delays = [x.delay] if x.form.is_graded else [delay for _, delay in x.arrivals]
-            for suffix, delay in zip(driven_suffixes(x.form), delays, strict=False):
-                tables, timing = _timing(x, delay, one, sum(map(len, memory)), job.plan.clocks)
-                for name, value in timing.items():
-                    own_values[rows.get(name + suffix) or rows[name]] = (
-                        value[job.indices] if isinstance(value, np.ndarray) and len(value) > 1 else value
-                    )
-                onsets = own_values[rows[f"ev_onset{suffix}"]]
-                if jitter := float(x.pulse.jitter):
-                    onsets += jitter * normal(own_values[rows["ev_stream"]], 0)
-                own_values[rows["ev_due"]] = np.minimum(own_values[rows["ev_due"]], onsets)
-            memory += tables
+        stimulus = None if x.stimulus is None else job.plan.stimuli[x.stimulus]
+        if isinstance(stimulus, Stimulus) and len(stimulus.times):
+            memory += _put_stimulus(job, index, stimulus, values, sum(map(len, memory)))
 
     length = history_length(job)
     for code, matrix in zip(groups, values, strict=True):
