@@ -24,7 +24,7 @@ from ..simulation.building.processes import tidy_on_termination
 from ..simulation.export.project import MANIFEST, write_project
 from ..simulation.outcome import Outcome
 from ..simulation.run.accuracy import simulate
-from ..simulation.run.residents import residents
+from ..simulation.run.residents import new_residents
 from ..simulation.settings import DEFAULT_ACCURACY, Settings, make_settings
 from ..simulation.trials import Trials, plan_of
 from .accuracy_warnings import warnings_on_outcomes, warnings_on_result
@@ -311,7 +311,7 @@ def carry_out(
     trial_warnings: list[str] = []
     token = _running.set((settings, trial_warnings))
     try:
-        with tidy_on_termination(), residents(), _rare_collections():
+        with tidy_on_termination(), new_residents(), _rare_collections():
             result = follow(protocol.perform(), within_limits)
     finally:
         _running.reset(token)

@@ -203,3 +203,17 @@ def test_a_model_is_hashed_anew_in_another_process():
     assert "_hash" in vars(INH)
     assert "_hash" not in vars(copy := pickle.loads(pickle.dumps(INH)))
     assert copy == INH
+
+
+def test_a_run_can_be_started_while_another_has_blocks_under_way():
+    def inner_onset(_):
+        return EDFProtocol(INH, [40] * ms).run().table["onset_ms"][0]
+
+    class Outer(Protocol):
+        def trials(self):  # of such different lengths that each gets a block of its own
+            return [Trial(ring_of("I" * 8), Stimulus(), t * ms, until=inner_onset) for t in (10, 10_000)]
+
+        def analyze(self, outcomes):
+            return pd.DataFrame({"onset_ms": [x.verdict for x in outcomes]})
+
+    assert Outer().run(accuracy=0.1 * ms).table["onset_ms"].tolist() == [inner_onset(None)] * 2

@@ -7,7 +7,7 @@ would wait milliseconds for the interpreter while the next block is being laid o
 import selectors
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO
@@ -122,11 +122,8 @@ _present: ContextVar[Residents | None] = ContextVar("residents", default=None)
 
 
 @contextmanager
-def residents() -> Iterator[Residents]:
-    """Those of the run under way. The outermost use ends them."""
-    if (present := _present.get()) is not None:
-        yield present
-        return
+def new_residents() -> Iterator[Residents]:
+    """For one run. One that is started within another has its own, and never gets the other's output."""
     present = Residents()
     token = _present.set(present)
     try:
@@ -134,3 +131,9 @@ def residents() -> Iterator[Residents]:
     finally:
         present.stop()
         _present.reset(token)
+
+
+def residents() -> AbstractContextManager[Residents]:
+    """Those of the run under way, if there is one."""
+    present = _present.get()
+    return new_residents() if present is None else nullcontext(present)
