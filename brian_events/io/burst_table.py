@@ -56,30 +56,47 @@ def _is_spike_title(title: str) -> bool:
     return bool(words) and words <= _FILLERS | {"t", "timestamp", "timestamps"}
 
 
-def _layout(header: list[str], named: Mapping[str, Any]) -> _Layout | None:
-    """None if this row is no header."""
+def _as_named(header: list[str], named: Mapping[str, Any]) -> tuple[list[int], dict[str, int]] | None:
+    """The columns that the user has named: those of the cells, and those of the starts and ends."""
     cell_titles = named.get("cell", [])
     cell_titles = [cell_titles] if isinstance(cell_titles, str) else list(cell_titles)
     edges = {role: title for role, title in named.items() if role != "cell"}
     if (given := named_columns(header, edges | {f"cell {k}": x for k, x in enumerate(cell_titles)})) is None:
         return None
-    labels = [k for role, k in given.items() if role not in edges]
-    times = {"": {edge: given[edge] for edge in edges}}
+    return [k for role, k in given.items() if role not in edges], {edge: given[edge] for edge in edges}
+
+
+def _is_cell_title(words: list[str]) -> bool:
+    return bool(_CELL_WORDS & set(words[:1])) and set(words[1:]) <= NUMBERING | {"name"}
+
+
+def _spike_column(header: list[str], has_labels: bool) -> int | None:
+    """If there is just one. Without a column of cells, it must stand alone and have a unit."""
+    spikes = [k for k, title in enumerate(header) if _is_spike_title(title)]
+    spikes = [k for k in spikes if without_unit(header[k])[1]] or spikes
+    is_plain = has_labels or (len(header) == 1 and without_unit(header[0])[1])
+    return spikes[0] if len(spikes) == 1 and is_plain else None
+
+
+def _layout(header: list[str], named: Mapping[str, Any]) -> _Layout | None:
+    """None if this row is no header."""
+    if (given := _as_named(header, named)) is None:
+        return None
+    labels, edges = given
+    times, taken = {"": dict(edges)}, {*labels, *edges.values()}
     for k, title in enumerate(header):
         words = without_unit(title)[0]
         found = [_EDGES[word] for word in words if word in _EDGES]
-        if not labels and _CELL_WORDS & set(words[:1]) and set(words[1:]) <= NUMBERING | {"name"}:
+        if not labels and _is_cell_title(words):
             labels = [k]
-        elif len(found) == 1 and "start" not in given and k not in given.values():
+        elif len(found) == 1 and "start" not in edges and k not in taken:
             name = _name_in(title)
             if times.setdefault(name, {}).setdefault(found[0], k) != k:
                 raise ValueError(f"two columns hold the {found[0]}s of {name or 'the bursts'}. Keep one.")
-    times = {name: own for name, own in times.items() if "start" in own}
-    spikes = [k for k, title in enumerate(header) if _is_spike_title(title)]
-    spikes = [k for k in spikes if without_unit(header[k])[1]] or spikes
-    if not times and len(spikes) == 1 and (labels or (len(header) == 1 and without_unit(header[0])[1])):
-        times = {"": {"start": spikes[0]}}
-    return _Layout(labels, times) if times else None
+    if times := {name: own for name, own in times.items() if "start" in own}:
+        return _Layout(labels, times)
+    spikes = _spike_column(header, bool(labels))
+    return None if spikes is None else _Layout(labels, {"": {"start": spikes}})
 
 
 def _count_up(names: list[str]) -> bool:

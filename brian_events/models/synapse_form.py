@@ -274,6 +274,38 @@ def _with_resets(pathway: Pathway, spiking: NeuronForm, equations: list[eq.Equat
     return pathway._replace(before_reset=tuple(sorted(read & changed)))
 
 
+def _dim_of_v_pre(
+    parts: _Parts, dims: dict[str, Dimension], names: dict[str, str], expected: Dimension, is_known: bool
+) -> Dimension:
+    """Checks the units. Where the source is not known, it may be meant for another kind of neuron."""
+    try:
+        parts.check_units(dims)
+    except TypeError:
+        if is_known or PRE not in names.values():
+            raise
+        other = DIMENSIONLESS if expected is volt.dim else volt.dim
+        parts.check_units(dims | {name: other for name in names if names[name] == PRE})
+        return other
+    return expected
+
+
+def _check_has_an_effect(parts: _Parts, outside_names: set[str], neuron: NeuronForm) -> None:
+    if not (parts.summed or any(e.name == CURRENT for e in parts.equations) or parts.written & outside_names):
+        raise ValueError(
+            f"on_pre changes none of the neuron's variables ({', '.join(neuron.states)}); fix it."
+        )
+
+
+def _uses_time(parts: _Parts) -> bool:
+    code = [*(e.expression for e in (*parts.equations, *parts.summed)), *(value for _, value in parts.code)]
+    return eq.TIME in eq.names_in(" ".join(code))
+
+
+def _renamed(pathway: Pathway, names: dict[str, str]) -> Pathway:
+    statements = [(names.get(name, name), eq.renamed(value, names)) for name, value in pathway.statements]
+    return pathway._replace(statements=tuple(statements))
+
+
 @lru_cache(maxsize=1024)
 def synapse_form(
     text: str, given: Given, texts: Texts, neuron: NeuronForm, source: NeuronForm | None, by_role: bool
@@ -283,31 +315,18 @@ def synapse_form(
     meanings = _meanings(parts, neuron, sender, by_role)
     parts = parts.rewritten(Discrete({name: x.kind for name, x in meanings.items() if x.kind}))
     names = {name: x.text for name, x in meanings.items()}
-    dims, pre_dim = parts.own | {name: x.dim for name, x in meanings.items()}, sender.voltage_dim
-    try:
-        parts.check_units(dims)
-    except TypeError:
-        if source is not None or PRE not in names.values():
-            raise
-        pre_dim = DIMENSIONLESS if pre_dim is volt.dim else volt.dim  # it is meant for another kind of source
-        parts.check_units(dims | {name: pre_dim for name in names if names[name] == PRE})
-    if not (parts.summed or any(e.name == CURRENT for e in parts.equations) or parts.written & set(names)):
-        raise ValueError(
-            f"on_pre changes none of the neuron's variables ({', '.join(neuron.states)}); fix it."
-        )
+    dims = parts.own | {name: x.dim for name, x in meanings.items()}
+    pre_dim = _dim_of_v_pre(parts, dims, names, sender.voltage_dim, source is not None)
+    _check_has_an_effect(parts, set(names), neuron)
     sums = [_sum_of(line, neuron, sender, len(parts.summed) == 1) for line in parts.summed]
     if sums:  # then it is a name like any other
         names[CURRENT] = f"ev_own_{CURRENT}"
-    code = [*(e.expression for e in (*parts.equations, *parts.summed)), *(value for _, value in parts.code)]
-    time = {eq.TIME: dims[eq.TIME]} if eq.TIME in eq.names_in(" ".join(code)) else {}
+    time = {eq.TIME: dims[eq.TIME]} if _uses_time(parts) else {}
     whole, constants = eq.split_state(parts.equations, dict(given) | time, parts.code)
     equations = [e.renamed(names) for e in whole]
     for line, (one, _) in zip(parts.summed, sums, strict=True):
         equations.append(replace(line.renamed(names), name=one.name))
-    pathways = [
-        x._replace(statements=tuple((names.get(n, n), eq.renamed(value, names)) for n, value in x.statements))
-        for x in parts.pathways
-    ]
+    pathways = [_renamed(x, names) for x in parts.pathways]
     form = SynapseForm(
         tuple(equations),
         constants,

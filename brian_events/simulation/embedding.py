@@ -159,6 +159,31 @@ def _neuron_group(code: PlainGroup, rows: list[dict[str, float]], options: dict[
     return group
 
 
+def _all_stimuli(
+    model: Node | Ring | Circuit, stimuli: Iterable[Stimulus], inputs: Quantity | None, pulse: Pulse | None
+) -> list[Stimulus]:
+    given = list(checks.sequence("stimuli", stimuli, Stimulus, "[Stimulus(...)]"))
+    if inputs is not None or (isinstance(model, Ring) and not given):
+        times = np.zeros(1) if inputs is None else checks.times_ms("inputs", inputs)
+        if (times < 0).any():
+            raise ValueError("inputs must not be negative.")
+        given.append(Stimulus(times=times * ms, pulse=Pulse() if pulse is None else pulse))
+    return given
+
+
+def _check_is_plain(wiring: Wiring) -> None:
+    if any(x.neuron.timed for x in wiring.cells) or any(x.synapse.timed for x in wiring.inputs):
+        raise ValueError(
+            "to_brian takes no TimedArray; make it a parameter, and set that with run_regularly."
+        )
+    for form in (x.form for x in wiring.inputs):
+        if form.sums or form.needs_source or len(form.pathways) > (0 if form.is_graded else 1):
+            raise ValueError(
+                "to_brian takes synapses with one input, one current and no on_post, which read only the "
+                "source's voltage. Write this one as Brian2's own Synapses."
+            )
+
+
 def to_brian(
     model: Node | Ring | Circuit,
     inputs: Quantity | None = None,
@@ -198,23 +223,9 @@ def to_brian(
     >>> (built.events() / ms).round(1).tolist()
     [1.5]
     """
-    circuit, given = Circuit.of(model), list(checks.sequence("stimuli", stimuli, Stimulus, "[Stimulus(...)]"))
-    if inputs is not None or (isinstance(model, Ring) and not given):
-        times = np.zeros(1) if inputs is None else checks.times_ms("inputs", inputs)
-        if (times < 0).any():
-            raise ValueError("inputs must not be negative.")
-        given.append(Stimulus(times=times * ms, pulse=Pulse() if pulse is None else pulse))
+    circuit, given = Circuit.of(model), _all_stimuli(model, stimuli, inputs, pulse)
     wiring = wire(circuit, given, initial, isinstance(model, Circuit))
-    if any(x.neuron.timed for x in wiring.cells) or any(x.synapse.timed for x in wiring.inputs):
-        raise ValueError(
-            "to_brian takes no TimedArray; make it a parameter, and set that with run_regularly."
-        )
-    for form in (x.form for x in wiring.inputs):
-        if form.sums or form.needs_source or len(form.pathways) > (not form.is_graded):
-            raise ValueError(
-                "to_brian takes synapses with one input, one current and no on_post, which read only the "
-                "source's voltage. Write this one as Brian2's own Synapses."
-            )
+    _check_is_plain(wiring)
     warn_of_likely_mistakes(wiring)
     builder = _Builder(wiring, given, float(options.get("dt") or options.get("clock", defaultclock).dt))
     rows = [[builder.values(k) for k in members] for members in builder.kinds.values()]

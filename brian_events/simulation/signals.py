@@ -10,7 +10,7 @@ from ..models.circuit import Circuit
 from ..models.equations import TIME
 from ..models.neuron import Neuron, form_of
 from ..models.node import Node, Ring
-from ..models.parameters import find_parameter, position_of, with_values
+from ..models.parameters import Place, find_parameter, position_of, with_values
 from ..models.stimuli import AnyStimulus, Current, Modulation
 from ..models.synapse import Synapse
 from ..models.synapse_form import check_current
@@ -47,50 +47,69 @@ def _own_signals(part: Neuron | Synapse, uses_time: bool, in_neuron: bool, index
         yield Signal((in_neuron, index, name), values[0], times, values[changes], np.zeros(len(times)))
 
 
-def _places(model: Node | Ring | Circuit, wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
-    """With their own values. Every value that they will take is checked as a sweep would check it."""
-    name = change.parameter
-    if name == _WEIGHT:
-        if not change.values.is_dimensionless or (np.asarray(change.values) < 0).any():
-            raise ValueError("A weight must be a plain number that is not negative.")
-        return [
-            ((False, k, "ev_weight"), x.weight)
-            for k, x in enumerate(wiring.inputs)
-            if x.connection is not None
-        ]
-    holders: list[tuple[int | None, Node | Ring | Circuit | Synapse]] = [(None, model)]
-    if name.startswith(_OWN_SYNAPSES):
-        name = name.removeprefix(_OWN_SYNAPSES)
-        holders = [(k, x.synapse) for k, x in enumerate(wiring.inputs) if x.connection is None]
+def _weights(wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
+    if not change.values.is_dimensionless or (np.asarray(change.values) < 0).any():
+        raise ValueError("A weight must be a plain number that is not negative.")
+    return [
+        ((False, k, "ev_weight"), x.weight) for k, x in enumerate(wiring.inputs) if x.connection is not None
+    ]
+
+
+def _checked_places(holder: Node | Ring | Circuit | Synapse, name: str, change: Modulation) -> list[Place]:
+    """Every value that they will take is checked as a sweep would check it."""
+    places = find_parameter(holder, name)
+    for value in (change.values.min(), change.values.max()):
+        with_values(holder, {x.name: x.value * value for x in places} if change.relative else {name: value})
+    return places
+
+
+def _in_inputs(wiring: Wiring, place: Place, indices: list[int]) -> list[tuple[_Place, float]]:
+    is_of_the_link = (
+        place.parameter == _WEIGHT and _WEIGHT not in wiring.inputs[indices[0]].synapse.parameters
+    )
+    return [
+        ((False, k, "ev_weight" if is_of_the_link else place.parameter), float(place.value)) for k in indices
+    ]
+
+
+def _in_the_model(
+    model: Node | Ring | Circuit, wiring: Wiring, change: Modulation
+) -> list[tuple[_Place, float]]:
     found: list[tuple[_Place, float]] = []
-    for own, holder in holders:
-        places = find_parameter(holder, name)
-        for value in (change.values.min(), change.values.max()):
-            with_values(
-                holder, {x.name: x.value * value for x in places} if change.relative else {name: value}
+    for place in _checked_places(model, change.parameter, change):
+        position = position_of(model, place)
+        if place.part == "neuron":
+            found.append(((True, position, place.parameter), float(place.value)))
+        else:
+            found += _in_inputs(
+                wiring, place, [k for k, x in enumerate(wiring.inputs) if x.connection == position]
             )
-        for x in places:
-            position = position_of(model, x)
-            inputs = [
-                k
-                for k, y in enumerate(wiring.inputs)
-                if (y.connection == position if own is None else k == own)
-            ]
-            is_link = (
-                x.parameter == _WEIGHT
-                and x.part == "synapse"
-                and _WEIGHT not in wiring.inputs[inputs[0]].synapse.parameters
-            )
-            found += [
-                ((x.part == "neuron", k, "ev_weight" if is_link else x.parameter), float(x.value))
-                for k in ([position] if x.part == "neuron" else inputs)
-            ]
+    return found
+
+
+def _in_the_stimuli(wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
+    name, found = change.parameter.removeprefix(_OWN_SYNAPSES), []
+    for k, x in enumerate(wiring.inputs):
+        if x.connection is None:
+            for place in _checked_places(x.synapse, name, change):
+                found += _in_inputs(wiring, place, [k])
+    if not found:
+        raise ValueError(f"{change.parameter!r} names a perturbation, but there is none.")
+    return found
+
+
+def _places(model: Node | Ring | Circuit, wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
+    """All that a modulation changes, with their own values."""
+    if change.parameter == _WEIGHT:
+        return _weights(wiring, change)
+    if change.parameter.startswith(_OWN_SYNAPSES):
+        found = _in_the_stimuli(wiring, change)
+    else:
+        found = _in_the_model(model, wiring, change)
     for (in_neuron, index, parameter), _ in found:
         form = form_of(wiring.cells[index].neuron) if in_neuron else wiring.inputs[index].form
         if parameter not in dict(form.parameters) and parameter != "ev_weight":
             raise ValueError(f"{change.parameter!r} cannot be modulated: it is a delay, or spikes change it.")
-    if not found:
-        raise ValueError(f"{change.parameter!r} names a perturbation, but there is none.")
     return found
 
 
