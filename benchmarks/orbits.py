@@ -84,7 +84,7 @@ def _compare(nodes: int, target: float, folder: Path) -> None:
     own_rows = _rows(ours())
     peer = peer_auto.Ring(folder, nodes, own_rows[:, 1].max())
     peer.build(_samples(ring, orbit))
-    exact = _landmarks(peer.branch(40 * nodes, 5, 0.5, 1e-8))
+    exact = _landmarks(peer.branch(30 * nodes, 6, 1.0, 1e-6))
     chosen = _cheapest(peer, exact)
     times = medians({"AUTO-07p": partial(peer.branch, *chosen), "brian_events": ours})
     print(f"The branch of {nodes} inhibitory nodes in g_max, through its fold")
