@@ -13,7 +13,7 @@ from .free_parameters import FreeParameters
 from .guesses import going_on, orbit_ahead
 from .newton import Solution, conditions_on, orbit_near
 from .optimiser import least_squares
-from .return_map import ROUGH, Change, Linearisation, linearise
+from .return_map import ROUGH, Change, Linearisation, linearise, weighted_sum
 from .timing import duty_cycle_of, events_of
 
 # First the given values pull, which finds the nearest of the settings that fit. Then they hardly do, which
@@ -93,7 +93,7 @@ class Slopes:
         return cls(local, [local.solve(0 * local.residual, conditions, -step) for step in steps])
 
     def predicted(self, step: Floats) -> Cycle:
-        return self.local.changed(Change(*(step @ np.array(x) for x in zip(*self.changes, strict=True))))
+        return self.local.changed(weighted_sum(step.tolist(), self.changes))
 
     def of_misses(self, targets: Targets) -> Floats:
         """(target, parameter)."""

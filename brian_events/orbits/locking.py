@@ -15,7 +15,7 @@ from ..models.drives import Perturbation
 from ..models.stimuli import Stimulus
 from .continuation import Arm, Course, far_from_stable, follow_both_ways, lies_between
 from .cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt
-from .newton import Solution, approach, refine
+from .newton import SMALL_STEP, Solution, approach, refine
 from .sections import from_a_quiet_moment
 from .steps import first_point
 from .timing import events_of
@@ -84,25 +84,25 @@ class ForcedRhythm:
         while rise >= _SMALLEST_RISE:
             tried = min(strength + rise, 1.0)
             guess = self._with_lag(replace(cycle, system=self._system(tried)), lag)
-            near = {} if tried == 1 else {"near": _NEAR_ON_THE_WAY}
+            near = SMALL_STEP if tried == 1 else _NEAR_ON_THE_WAY
             found = yield from attempt(
-                approach(guess, _UNKNOWNS, self._holding_the_lag(guess), _NEWTON_STEPS, **near)
+                approach(guess, _UNKNOWNS, self._holding_the_lag(guess), _NEWTON_STEPS, near)
             )
             if isinstance(found, NoOrbit):
                 rise /= 4
             elif tried == 1:
-                return found[0]
+                return found
             else:
-                cycle, strength = found[0], tried
+                cycle, strength = found, tried
         return None
 
-    def _refined(self, seed: Cycle) -> Rounds[Solution | NoOrbit]:
-        return attempt(refine(seed, _UNKNOWNS, self._holding_the_lag(seed)))
+    def _refined(self, seed: Cycle) -> Rounds[Solution]:
+        return refine(seed, _UNKNOWNS, self._holding_the_lag(seed))
 
     def locked_at(self, lag: float) -> Rounds[Solution | None]:
         """The orbit with this lag, at whatever forcing period that takes."""
         seed = yield from self._seed_at(lag)
-        found = None if seed is None else (yield from self._refined(seed))
+        found = None if seed is None else (yield from attempt(self._refined(seed)))
         return None if isinstance(found, NoOrbit) else found
 
     def branches(self, step: float) -> Rounds[tuple[list[list[Solution]], list[str]]]:
@@ -126,7 +126,7 @@ class ForcedRhythm:
         return found, notes
 
     def _branch_through(self, seed: Cycle, step: float) -> Rounds[tuple[Arm, Solution, Arm]]:
-        first = yield from refine(seed, _UNKNOWNS, self._holding_the_lag(seed))
+        first = yield from self._refined(seed)
         low, high = (factor * self.free.period for factor in _PERIOD_RANGE)
         course = Course((low, high), step, until=far_from_stable(_LARGEST_MULTIPLIER))
         down, up = yield from follow_both_ways((yield from first_point(first, PERIOD)), course)

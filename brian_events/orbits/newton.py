@@ -14,7 +14,7 @@ from .return_map import FINE, NUDGES, ROUGH, Care, Change, Linearisation, linear
 from .sections import begins_quietly, from_a_quiet_moment
 
 # Sizes are shares of the variables' peaks, or of the period.
-_SMALL_STEP = 3e-4  # what such a step leaves is of the order of its square
+SMALL_STEP = 3e-4  # what such a step leaves is of the order of its square
 _CLOSED = 1e-7  # a residual that is only the integration's noise
 _LONGEST_STEP_IN_STATE, _LONGEST_STEP_IN_TIME = 0.5, 0.05  # further than this, the map is not linear
 _SHORTEST_SHARE = 1 / 64  # of the longest step, at which to give up
@@ -84,14 +84,14 @@ def close(
     most_steps: int = MOST_STEPS,
 ) -> Rounds[Solution]:
     """Solve for the state and these numbers. `held` weighs the timing into a sum that stays the guess's."""
-    cycle, _ = yield from approach(guess, unknowns, held, most_steps)
+    cycle = yield from approach(guess, unknowns, held, most_steps)
     return (yield from refine(cycle, unknowns, held))
 
 
 def approach(
-    guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, most_steps: int, near: float = _SMALL_STEP
-) -> Rounds[tuple[Cycle, Linearisation]]:
-    """Take rough steps until one is shorter than `near`. Returns the cycle, and the last linearisation.
+    guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, most_steps: int, near: float = SMALL_STEP
+) -> Rounds[Cycle]:
+    """Take rough steps until one is shorter than `near`.
 
     A step that changes the spikes or leads further off is taken back, and tried shorter.
     """
@@ -102,9 +102,9 @@ def approach(
         step = local.solve(local.residual, conditions, conditions @ (local.cycle.timing - target))
         size = _size(local.cycle, step)
         if size < near:
-            return local.changed(step), local
+            return local.changed(step)
         if np.linalg.norm(local.residual) < _CLOSED:
-            return local.cycle, local
+            return local.cycle
         tried = local.changed(step.times(caution * _safe_share(local.cycle, step)))
         try:
             if held is None and not begins_quietly(tried):  # a spike has wandered towards the start
@@ -148,7 +148,7 @@ def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Floats | None) -> Roun
         local = yield from sharply_linearised(cycle, unknowns, care)
         step = local.solve(local.residual, conditions, conditions @ (local.cycle.timing - target))
         multipliers, error = multipliers_of(local), _shift_in_time(cycle, step)
-        if _size(cycle, step) > 10 * _SMALL_STEP:
+        if _size(cycle, step) > 10 * SMALL_STEP:
             if np.linalg.norm(local.residual) > 10 * _CLOSED:
                 raise _failure(local)
             return Solution(local.cycle, multipliers, error, local)  # one of a family, with a multiplier of 1

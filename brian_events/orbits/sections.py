@@ -4,6 +4,7 @@ In the middle of a spike a small shift in time is a large change of state, and a
 a jump. So a cycle begins in its longest pause between such moments.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,17 +61,19 @@ def begins_quietly(cycle: Cycle) -> bool:
     return bool(min(begins[0], cycle.period - begins[-1]) > _CLEARANCE * lengths.max())
 
 
-def quiet_moment(cycle: Cycle) -> float:
+def _within_the_longest_pause(cycle: Cycle, shares: Sequence[float]) -> Floats:
     begins, lengths = _pauses(cycle)
     longest = lengths.argmax()
-    return float((begins[longest] + _INTO_THE_PAUSE * lengths[longest]) % cycle.period) or cycle.period
+    return (begins[longest] + np.array(shares) * lengths[longest]) % cycle.period
+
+
+def quiet_moment(cycle: Cycle) -> float:
+    return _within_the_longest_pause(cycle, [_INTO_THE_PAUSE]).item() or cycle.period
 
 
 def another_quiet_moment(cycle: Cycle) -> float:
     """Far from the present start. Where a condition ends a refractory time, its moment is not known."""
-    begins, lengths = _pauses(cycle)
-    longest = lengths.argmax()
-    moments = (begins[longest] + np.array(_ELSEWHERE) * lengths[longest]) % cycle.period
+    moments = _within_the_longest_pause(cycle, _ELSEWHERE)
     return float(moments[np.abs(wrapped(moments, cycle.period)).argmax()])
 
 

@@ -100,9 +100,9 @@ class _Memory:
     delays: tuple[float, float]  # as in a `Layout`
 
     @classmethod
-    def of(cls, wiring: Wiring) -> "_Memory":
-        shared = frozenset(need for x in wiring.inputs for need in _kind(x).needs) - {"v"}
-        delayed = [x for x in wiring.inputs if _kind(x).delayed]
+    def of(cls, wiring: Wiring, inputs: dict[InputKind, list[int]]) -> "_Memory":
+        shared = frozenset(need for kind in inputs for need in kind.needs) - {"v"}
+        delayed = [wiring.inputs[k] for kind, members in inputs.items() if kind.delayed for k in members]
         remembered, shortest = sorted({x.source or 0 for x in delayed}), np.inf
         if wiring.recall > 0 and _may_delay_a_voltage(wiring):
             shared, remembered, shortest = shared | {"history"}, list(range(len(wiring.cells))), wiring.recall
@@ -157,8 +157,10 @@ def _neuron_groups(wiring: Wiring, method: str, memory: _Memory) -> list[_Group]
     return groups
 
 
-def _input_groups(wiring: Wiring, method: str, memory: _Memory) -> list[_Group]:
-    inputs, groups = _by_kind(map(_kind, wiring.inputs)), []
+def _input_groups(
+    wiring: Wiring, inputs: dict[InputKind, list[int]], method: str, memory: _Memory
+) -> list[_Group]:
+    groups = []
     for kind in sorted(inputs, key=lambda kind: input_code(kind, method).digest):
         values = [
             memory.values(wiring.inputs[k].source)
@@ -172,10 +174,11 @@ def _input_groups(wiring: Wiring, method: str, memory: _Memory) -> list[_Group]:
 
 @lru_cache(maxsize=1024)
 def lay_out(wiring: Wiring, method: str) -> Layout:
-    memory = _Memory.of(wiring)
+    inputs = _by_kind(map(_kind, wiring.inputs))
+    memory = _Memory.of(wiring, inputs)
     groups = [_Group(trial_code(), [], [{}])]
     groups += _neuron_groups(wiring, method, memory)
-    groups += _input_groups(wiring, method, memory)
+    groups += _input_groups(wiring, inputs, method, memory)
     places = {}
     for number, group in enumerate(groups):
         for member, position in enumerate(group.members):
