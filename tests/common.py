@@ -13,6 +13,7 @@ import pytest
 from brian2 import Quantity, cm, get_dimensions, ms, msiemens, mV
 
 from brian_events import Burst, Neuron, Node, Perturbation, ReboundBurster, Recording, Ring, Synapse
+from brian_events.experiment import Protocol
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -53,6 +54,23 @@ def periodic_trial(period, delays):
     inputs = period * np.arange(len(delays))
     outputs = inputs + np.asarray(delays)
     return Recording(inputs * ms, outputs[np.isfinite(outputs)] * ms)
+
+
+class Plain(Protocol):
+    def __init__(self, *given):
+        self.given = given
+
+    def trials(self):
+        return self.given
+
+    def analyze(self, outcomes):
+        self.outcomes = outcomes
+        return pd.DataFrame({"events": [len(run.events()) for run in outcomes]})
+
+
+def outcomes_of(*trials, **options):
+    (protocol := Plain(*trials)).run(**options)
+    return protocol.outcomes
 
 
 def start_python(code, folder, **environment):

@@ -2,7 +2,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pytest
 from brian2 import ms, mV
 
@@ -10,7 +9,19 @@ from brian_events import Circuit, Connection, Current, Limits, Result, ResultWar
 from brian_events.experiment import Protocol, Trial, Trials
 from protocols import Sweep, load_export, protocol_of, repeat
 
-from ..common import INH, LEAKY, QUICK, REFERENCE, SQUARE, assert_same, output_of, refused, start_python
+from ..common import (
+    INH,
+    LEAKY,
+    QUICK,
+    REFERENCE,
+    SQUARE,
+    Plain,
+    assert_same,
+    outcomes_of,
+    output_of,
+    refused,
+    start_python,
+)
 from ..simulation.test_export import make_without_python
 from .own_protocols import PairedPulse, Rheobase
 
@@ -22,23 +33,6 @@ def second_delay(gaps, tau=10):
     first = tau * np.log(60 / 50)
     left = 60 * (1 - np.exp((first - 2.2) / tau)) * np.exp((2.2 - gaps) / tau)
     return tau * np.log((60 - left) / 50)
-
-
-class Plain(Protocol):
-    def __init__(self, *given):
-        self.given = given
-
-    def trials(self):
-        return self.given
-
-    def analyze(self, outcomes):
-        self.outcomes = outcomes
-        return pd.DataFrame({"events": [len(run.events()) for run in outcomes]})
-
-
-def outcomes_of(*trials, **options):
-    (protocol := Plain(*trials)).run(**options)
-    return protocol.outcomes
 
 
 def test_a_plain_class_runs_sweeps_and_plots():

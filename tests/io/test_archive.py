@@ -8,12 +8,13 @@ from brian2 import ms
 
 import brian_events
 from brian_events import Limits, Recording, load, measure_edf
-from protocols import protocol_of, repeat
+from protocols import CircuitProtocol, protocol_of, repeat
 
+from ..circuits import NETWORKS
 from ..common import DATA, INH, assert_same, in_ms
 from ..samples import MAKERS, sample
 
-V1, V2 = DATA / "v1", DATA / "v2"
+V1, V2, V3 = DATA / "v1", DATA / "v2", DATA / "v3"
 # What each committed sample must still say, from the reference, a closed form or its own construction.
 FACTS = {
     "edf": (lambda r: r.table["onset_ms"], [np.nan, 12.1731, 12.6779, 12.6473]),
@@ -42,6 +43,19 @@ FACTS_SINCE_V2 = {
     "modulated": (lambda r: r.table["period_ms"][2], 51.3467),
     "own": (lambda r: r.table["gap_ms"], [5, 20]),
 }
+FACTS_SINCE_V3 = {
+    "gait": (lambda r: in_ms(r.orbit.period) / 10, 2.6),  # as was asked, within 0.1 %
+    "switching": (
+        lambda r: r.rhythms["period_ms"][0],
+        NETWORKS["half-centres, inhibitory link 0.2"]["period"],
+    ),
+    "orbit": (lambda r: in_ms(r.period), 28.47),
+    "branch": (lambda r: r.bifurcations["g_max_mS_per_cm2"], 2.97),
+    "iprc": (lambda r: in_ms(r.period), 25.4926),
+    "recorded_rhythm": (lambda r: r.table["phase"], [0, 0.4]),
+    "recorded_prc": (lambda r: r.table["shift_ms"], -10),
+}
+ALL_FACTS = FACTS | FACTS_SINCE_V2 | FACTS_SINCE_V3
 
 
 @pytest.mark.parametrize("kind", MAKERS)
@@ -63,7 +77,7 @@ def test_random_results_survive_to_the_last_bit(seed, tmp_path):
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("v*/*.zip")), ids=lambda x: x.parent.name + x.stem)
 def test_released_files_open_and_draw_without_simulating(path, empty_cache):
-    result, (read, expected) = load(path), (FACTS | FACTS_SINCE_V2)[path.stem]
+    result, (read, expected) = load(path), ALL_FACTS[path.stem]
     np.testing.assert_allclose(read(result), expected, atol=0.01)
     assert {"brian_events", "brian2", "numpy"} <= set(result.provenance.versions)
     assert result.plot().has_data()
@@ -97,6 +111,15 @@ def test_a_saved_run_can_be_repeated(kind):
 def test_a_run_saved_in_version_2_can_be_repeated(kind):
     read, expected = FACTS_SINCE_V2[kind]
     np.testing.assert_allclose(read(repeat(load(V2 / f"{kind}.zip"))), expected, atol=0.01)
+
+
+@pytest.mark.parametrize("kind", ["ring", "circuit", "orbit"])
+def test_a_state_saved_in_version_3_starts_a_run(kind):
+    old = load(V3 / f"{kind}.zip")
+    model = next(iter(old.provenance.recipe.arguments.values()))
+    assert in_ms(CircuitProtocol(model, start=old).run().period) == pytest.approx(
+        ALL_FACTS[kind][1], abs=0.01
+    )
 
 
 def test_the_model_comes_back():

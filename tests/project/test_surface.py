@@ -9,22 +9,16 @@ from importlib import import_module
 import brian2
 import pytest
 
+from brian_events import __version__
 from brian_events.analysis import status
 
 from ..common import DATA, ROOT
+from .surface import PUBLIC, flags
 
-# Each name with its parameters: "=" marks a default, and "by name" one that cannot be given by position.
 RELEASES = [json.loads(path.read_text()) for path in sorted(DATA.glob("released_surface*.json"))]
-PUBLIC = (
-    "brian_events",
-    "brian_events.analysis",
-    "brian_events.experiment",
-    "brian_events.plotting",
-    "protocols",
-)
 
 
-@pytest.mark.parametrize("released", RELEASES, ids=["bb26e5e", "284d9c7"])
+@pytest.mark.parametrize("released", RELEASES, ids=["bb26e5e", "284d9c7", "4b49848"])
 def test_released_names_take_the_same_calls(released):
     for key, parameters in released.items():
         name, _, member = key.partition(":")
@@ -40,6 +34,15 @@ def test_released_names_take_the_same_calls(released):
 def test_released_statuses_keep_their_words():
     for name, words in json.loads((DATA / "released_statuses.json").read_text()).items():
         assert getattr(status, name) == (tuple(words) if isinstance(words, list) else words)
+
+
+def test_released_commands_keep_their_flags():
+    for command, released in json.loads((DATA / "released_flags.json").read_text()).items():
+        assert set(released) <= set(flags()[command])
+
+
+def test_the_citation_gives_the_packages_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def assert_accepts(function, released):

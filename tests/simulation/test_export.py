@@ -8,9 +8,17 @@ import pytest
 from brian2 import ms
 
 from brian_events import SimulationError
-from protocols import EDFProtocol, EntrainmentProtocol, EPRCProtocol, RingProtocol, Sweep, load_export
+from protocols import (
+    CircuitProtocol,
+    EDFProtocol,
+    EntrainmentProtocol,
+    EPRCProtocol,
+    RingProtocol,
+    Sweep,
+    load_export,
+)
 
-from ..common import DATA, INH, PROBE, in_ms, ring_of
+from ..common import DATA, INH, PROBE, in_ms, outcomes_of, ring_of
 
 
 def make_without_python(folder):
@@ -98,3 +106,25 @@ def test_a_version_2_project_is_read_and_not_run_again(name, read, expected, tmp
     with zipfile.ZipFile(DATA / "exports_v2" / f"{name}.zip") as project:
         project.extractall(tmp_path)
     np.testing.assert_allclose(read(load_export(tmp_path)), expected, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("name", "read", "expected"),
+    [
+        ("edf", lambda r: r.table["onset_ms"], [np.nan, 12.1731, 12.6779]),
+        ("sweep", lambda r: r.table["period_ms"], [25.4926, np.nan]),
+        ("entrainment", lambda r: in_ms(r.lag), 9.3054),
+        ("prc", lambda r: r.table["shift_ms"], [0.156, -1.094]),
+        ("ring", lambda r: in_ms(r.period), 51.3467),
+        ("circuit", lambda r: in_ms(r.period), 28.47),
+    ],
+)
+def test_a_project_with_states_is_read_whole_and_not_run_again(name, read, expected, tmp_path):
+    with zipfile.ZipFile(DATA / "exports_v2_4b49848" / f"{name}.zip") as project:
+        project.extractall(tmp_path)
+    result = load_export(tmp_path)
+    np.testing.assert_allclose(read(result), expected, atol=0.005)
+    if name in ("ring", "circuit"):  # The state lies on the rhythm, so the next cycle is like the last.
+        model = next(iter(result.provenance.recipe.arguments.values()))
+        events = CircuitProtocol(model, duration=200 * ms, start=result).trials(state=result.state)
+        assert np.diff(outcomes_of(events)[0].events_ms[0]) == pytest.approx(expected, abs=0.005)
