@@ -4,7 +4,7 @@ import platform
 from functools import cache
 from importlib import import_module
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 
 @cache
