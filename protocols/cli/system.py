@@ -8,7 +8,7 @@ from typing import Any
 from brian_events import Node, Stimulus, Synapse
 from brian_events.base.versions import library_versions
 from brian_events.experiment import Trial
-from brian_events.simulation.building.cache import size_bound, user_cache
+from brian_events.simulation.building.cache import PROGRAM, size_bound, user_cache
 from brian_events.simulation.building.compiler import HOW_TO_INSTALL, find_compiler, processor, usable_cores
 from brian_events.simulation.building.executable import executable
 from brian_events.simulation.code.schemes import ADAPTIVE
@@ -28,8 +28,8 @@ def _cache(options: argparse.Namespace) -> None:
     store = user_cache()
     if options.action == "clear":
         store.clear()
-    entries = store.entries()
-    size = sum(status.st_size for _, status in entries)
+    size = sum(status.st_size for _, status in store.entries())  # with the parts that models share
+    entries = [(path, status) for path, status in store.entries() if path.suffix == PROGRAM]
     print(f"{store.folder}\ncompiled models: {len(entries)}, {size / 1e6:.1f} of {size_bound() / 1e6:g} MB")
     for path, status in entries:
         used = datetime.fromtimestamp(status.st_mtime)

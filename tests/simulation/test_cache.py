@@ -5,22 +5,24 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from brian2 import ms
 
 from brian_events import ResultWarning
 from brian_events.simulation.building import cache, executable
 from brian_events.simulation.building.compiler import Compiler
 from brian_events.simulation.code.program import Program
+from protocols import EDFProtocol, EPRCProtocol, RingProtocol
 
-from ..common import output_of, start_python
+from ..common import INH, PROBE, in_ms, output_of, ring_of, start_python
 from .support import DELAY, SCRIPT, alive, compiler_script, quick_delay, running_below, wait_for
 
 
 @pytest.fixture
 def builds(tmp_path, monkeypatch):
-    """Counts the compiler's runs on a model."""
+    """Counts the compiler's runs whose command holds a word; by default those that link a model."""
     log = tmp_path / "calls"
     monkeypatch.setenv("CXX", str(compiler_script(tmp_path, f'echo "$@" >> "{log}"\nexec g++ "$@"')))
-    return lambda: log.read_text().count("program.cpp")
+    return lambda word="program.cpp": log.read_text().count(word)
 
 
 def test_two_processes_build_once(empty_cache, builds, tmp_path):
@@ -35,9 +37,19 @@ def test_two_threads_build_once(empty_cache, builds):
     assert builds() == 1
 
 
+def test_a_new_structure_compiles_only_its_new_groups(empty_cache, builds):
+    """An eDF, a ring and a perturbed node have one kind of neuron, and two of synapse."""
+    EDFProtocol(INH, [40] * ms).run()
+    EPRCProtocol(INH, PROBE, [7] * ms).run()
+    assert in_ms(RingProtocol(ring_of("II")).run().period) == pytest.approx(25.4926, abs=0.001)
+    compiled = [builds(word) for word in ("probe.cpp", "-c neurons", "-c inputs", "-c trials", "program.cpp")]
+    assert compiled[1:] == [1, 2, 1, 2]
+    assert compiled[0] <= 4  # The probe tries four sets of flags at the most, and is not repeated.
+
+
 def test_a_build_killed_half_way(empty_cache, tmp_path):
     process = start_python(SCRIPT, tmp_path, TMPDIR=tmp_path)
-    children = wait_for(lambda: running_below(process, "program.cpp"))
+    children = wait_for(lambda: running_below(process, "-c neurons"))
     process.kill()
     for child in alive(children):
         child.kill()
@@ -94,8 +106,8 @@ def test_the_least_recently_used_program_makes_room(empty_cache, monkeypatch):
 
 
 def test_the_key_covers_method_compiler_processor_and_versions(monkeypatch):
-    program, compiler = Program((), "rk4"), Compiler((shutil.which("g++"),), "12")
-    keys = [executable.cache_key(program, compiler), executable.cache_key(Program((), "rk2"), compiler)]
+    program, compiler = Program((), "rk4").digest, Compiler((shutil.which("g++"),), "12")
+    keys = [executable.cache_key(x, compiler) for x in (program, Program((), "rk2").digest)]
     keys.append(executable.cache_key(program, Compiler(compiler.command, "13")))
     for name, value in (("processor", lambda: {"flags": "sse2"}), ("brian2.__version__", "9")):
         monkeypatch.setattr(f"{executable.__name__}.{name}", value)

@@ -68,8 +68,8 @@ FORMULAS = {
     ),
     "sqrt(abs(x)) + clip(x, -1, 2) + abs(-2) + int(2.5)": lambda x: abs(x) ** 0.5 + np.clip(x, -1, 2) + 4,
     "x % 0.7 + x // 0.7 + 7 % 4": lambda x: x % 0.7 + x // 0.7 + 3,
-    "x**3 + (4 + x)**-2 + (4 + x)**1.5 + 2**x + 2**3 + pi": lambda x: (
-        x**3 + (4 + x) ** -2 + (4 + x) ** 1.5 + 2**x + 8 + np.pi
+    "x**3 + (4 + x)**-2 + (4 + x)**1.5 + 2**x + 2**3 + pi*e + int(x < inf)": lambda x: (
+        x**3 + (4 + x) ** -2 + (4 + x) ** 1.5 + 2**x + 8 + np.pi * np.e + 1
     ),
     "int(x > 0 and not x >= 2 or x == 0) + 2*int(x < 1)*int(x != 0)": lambda x: (
         (0 <= x < 2) + 2 * (x < 1) * (x != 0)

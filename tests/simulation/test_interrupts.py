@@ -31,7 +31,7 @@ def warm_up():
 
 @pytest.mark.parametrize(
     ("target", "stage"),
-    [("auto", ".worker"), ("auto", "program.cpp"), ("auto", ".bin"), ("numpy", ".worker")],
+    [("auto", ".worker"), ("auto", "-c neurons"), ("auto", ".bin"), ("numpy", ".worker")],
 )
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_nothing_behind(number, target, stage, tmp_path, request):

@@ -1,6 +1,7 @@
 """The per-user store of compiled programs.
 
-An entry is `<key>.bin`, and `<key>.json` with its checksum. An entry that fails its check counts as absent.
+An entry is a program `<key>.bin` or a part of one `<key>.o`, and `<key>.json` with its checksum. An entry
+that fails its check counts as absent.
 """
 
 import hashlib
@@ -9,8 +10,9 @@ import os
 import shutil
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 
@@ -19,13 +21,15 @@ from platformdirs import user_cache_dir
 from ...base.files import PARTIAL, atomic_write
 from .processes import at_any_exit
 
+PROGRAM, PART = ".bin", ".o"
 _DEFAULT_MEGABYTES = 200
 _STALE_SECONDS = 3600
 
 
 @dataclass(frozen=True)
-class Executable:
+class Compiled:
     path: Path
+    content: bytes = field(repr=False)
     lanes: int
     flags: list[str]
 
@@ -43,37 +47,40 @@ class Cache:
         if status.st_mode & 0o077:
             self.folder.chmod(status.st_mode & 0o700)
 
-    def find(self, key: str) -> Executable | None:
-        path = self.folder / f"{key}.bin"
+    def find(self, key: str, kind: str = PROGRAM) -> Compiled | None:
+        path = self.folder / f"{key}{kind}"
         try:
             facts = json.loads(path.with_suffix(".json").read_bytes())
-            if facts["sha256"] != hashlib.sha256(path.read_bytes()).hexdigest():
+            found = Compiled(path, path.read_bytes(), facts["lanes"], facts["flags"])
+            if facts["sha256"] != hashlib.sha256(found.content).hexdigest():
                 return None
-            found = Executable(path, facts["lanes"], facts["flags"])
         except (OSError, ValueError, KeyError, TypeError):
             return None
         with suppress(OSError):
-            path.touch()  # the least recently used entry goes first
+            os.utime(path)  # The least recently used entry goes first.
         return found if os.access(path, os.X_OK) else None
 
-    def store(self, key: str, binary: bytes, lanes: int, flags: tuple[str, ...]) -> Executable:
-        path = self.folder / f"{key}.bin"
-        facts = {"sha256": hashlib.sha256(binary).hexdigest(), "lanes": lanes, "flags": flags}
-        self._shrink(size_bound() - len(binary))
+    def store(
+        self, key: str, content: bytes, lanes: int, flags: Sequence[str], kind: str = PROGRAM
+    ) -> Compiled:
+        path = self.folder / f"{key}{kind}"
+        facts = {"sha256": hashlib.sha256(content).hexdigest(), "lanes": lanes, "flags": flags}
+        self._shrink(size_bound() - len(content))
         with atomic_write(path, 0o700) as file:
-            file.write(binary)
+            file.write(content)
         with atomic_write(path.with_suffix(".json"), 0o600) as file:
             file.write(json.dumps(facts).encode())
-        if not os.access(path, os.X_OK):
+        if not os.access(path, os.X_OK) and path.exists():
             raise PermissionError("programs may not be run from it")
-        return Executable(path, lanes, list(flags))
+        return Compiled(path, content, lanes, list(flags))
 
     def entries(self) -> list[tuple[Path, os.stat_result]]:
         """Most recently used first."""
         found = []
-        for path in self.folder.glob("[0-9a-f]" * 32 + ".bin"):
-            with suppress(FileNotFoundError):
-                found.append((path, path.stat()))
+        for kind in (PROGRAM, PART):
+            for path in self.folder.glob("[0-9a-f]" * 32 + kind):
+                with suppress(FileNotFoundError):
+                    found.append((path, path.stat()))
         return sorted(found, key=lambda entry: -entry[1].st_mtime_ns)
 
     def clear(self) -> None:
@@ -83,7 +90,7 @@ class Cache:
         for path, status in self.entries():
             room -= status.st_size
             if room < 0:
-                for suffix in (".bin", ".json", ".lock"):
+                for suffix in (path.suffix, ".json", ".lock"):
                     path.with_suffix(suffix).unlink(missing_ok=True)
         for left_over in self.folder.glob(f".*{PARTIAL}"):
             with suppress(FileNotFoundError):

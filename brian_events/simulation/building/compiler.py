@@ -5,6 +5,7 @@ import platform
 import shlex
 import shutil
 import subprocess
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -30,6 +31,7 @@ SAFE_FLAGS = ("-O2",)
 _WIDE = (*FAST_FLAGS, "-mprefer-vector-width=512")
 _CANDIDATES = ((*_WIDE, "-fveclib=libmvec", "-lmvec"), _WIDE, FAST_FLAGS, SAFE_FLAGS)
 TEMPLATES = Path(__file__).parent / "templates"
+DRIVER = "driver"
 _PROBE = """#include <cstdio>
 #include "lanes.h"
 int main(int count, char**) {
@@ -47,26 +49,35 @@ class Compiler:
     version: str
 
     def probe(self, folder: Path, run: str = "") -> tuple[tuple[str, ...], int]:
-        """The first flags with which a small program computes the right value, and the lanes of a vector."""
+        """The first flags with which a small program computes the right value, and the lanes of a vector.
+
+        The folder must hold the templates.
+        """
         (folder / "probe.cpp").write_text(_PROBE)
-        shutil.copyfile(TEMPLATES / "lanes.h", folder / "lanes.h")
         for flags in _CANDIDATES:
             built = call([*self.command, *BASE_FLAGS, "probe.cpp", "-o", "probe", *flags], b"", folder, run)
             if built.returncode == 0 and (ran := call([folder / "probe"], run=run)).returncode == 0:
                 return flags, int(ran.stdout or 1)
         raise self._failure("a small test program", built)
 
-    def build(self, folder: Path, flags: tuple[str, ...], run: str = "") -> None:
-        """Compile program.cpp to `main`."""
-        built = call([*self.command, *BASE_FLAGS, "program.cpp", "-o", "main", *flags], b"", folder, run)
-        if built.returncode or not (folder / "main").exists():
+    def build(self, folder: Path, arguments: list[str], made: str, flags: Sequence[str], run: str) -> bytes:
+        """Compile or link files in a folder, and return what was `made`."""
+        built = call([*self.command, *BASE_FLAGS, *arguments, "-o", made, *flags], b"", folder, run)
+        if built.returncode or not (folder / made).exists():
             raise self._failure("the model", built)
+        return (folder / made).read_bytes()
 
     def _failure(self, what: str, built: subprocess.CompletedProcess[bytes]) -> SimulationError:
         return SimulationError(
             f"The C++ compiler {shlex.join(self.command)} could not build {what}:\n{complaint(built)}\n"
             "Repair it, point the CXX environment variable at another, or pass target='numpy'."
         )
+
+
+def copy_templates(folder: Path) -> None:
+    """The headers and the driver, which are the same in every program."""
+    for path in [*TEMPLATES.glob("*.h"), TEMPLATES / f"{DRIVER}.cpp"]:
+        shutil.copyfile(path, folder / path.name)
 
 
 def find_compiler() -> Compiler | None:

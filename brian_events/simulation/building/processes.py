@@ -1,11 +1,9 @@
-"""Child processes that never outlive the run that started them."""
+"""Child processes that never outlive an interrupt, and temporary folders that are never left behind."""
 
 import atexit
 import os
-import pickle
 import signal
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -16,19 +14,7 @@ from typing import Any
 
 from brian2.utils.logger import clean_up_logging
 
-from ...base.errors import SimulationError
-
-# The worker is short-lived, so it does without garbage collection, Brian2's optional imports, and all that
-# our package's __init__ imports. It gets its parent's search path as it is, to load the same libraries.
-_WORKER = f"""import gc, sys, types
-gc.disable()
-sys.modules.update(dict.fromkeys(["pylab", "matplotlib", "pytest", "Cython"]))
-sys.modules["brian_events"] = package = types.ModuleType("brian_events")
-package.__path__, sys.path[:] = sys.argv[1:2], sys.argv[2:]
-from {__package__}.worker import main
-main()
-gc.freeze()
-"""
+PATIENCE = 0.25  # seconds in one wait, which keeps Ctrl-C prompt in whichever thread the signal lands
 _TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _lock = threading.Lock()
 _children: dict[subprocess.Popen[bytes], str] = {}
@@ -131,30 +117,47 @@ def abandon(run: str) -> None:
             _kill(child)
 
 
+def check_not_abandoned(run: str) -> None:
+    if run in _abandoned:
+        raise CancelledError
+
+
+@contextmanager
+def belonging_to(run: str, child: subprocess.Popen[bytes]) -> Iterator[None]:
+    """Let `abandon` reach a child for a while."""
+    try:
+        with _lock:
+            _children[child] = run
+            check_not_abandoned(run)
+        yield
+    finally:
+        with _lock:
+            _children.pop(child, None)
+    check_not_abandoned(run)
+
+
+def start_in(folder: Path | None, command: Sequence[str | Path]) -> subprocess.Popen[bytes]:
+    """Given a `folder`, it works there and keeps its temporary files there."""
+    environment = None if folder is None else os.environ | {"TMPDIR": str(folder), "MPLBACKEND": "agg"}
+    return start(command, cwd=folder, env=environment)
+
+
 def call(
     command: Sequence[str | Path],
     stdin: bytes = b"",
     folder: Path | None = None,
     run: str = "",
 ) -> subprocess.CompletedProcess[bytes]:
-    """Run a command to its end. Given a `folder`, it works there and keeps its temporary files there."""
-    environment = None if folder is None else os.environ | {"TMPDIR": str(folder), "MPLBACKEND": "agg"}
+    """Run a command to its end."""
     child = None
     try:
         with uninterrupted():
-            child = start(command, cwd=folder, env=environment)
-        with _lock:
-            _children[child] = run
-            if run in _abandoned:
-                raise CancelledError
-        stdout, stderr = child.communicate(stdin)
+            child = start_in(folder, command)
+        with belonging_to(run, child):
+            stdout, stderr = child.communicate(stdin)
     finally:
         if child is not None:
             end(child)
-            with _lock:
-                _children.pop(child, None)
-    if run in _abandoned:
-        raise CancelledError
     return subprocess.CompletedProcess(command, child.returncode, stdout, stderr)
 
 
@@ -162,13 +165,3 @@ def complaint(finished: subprocess.CompletedProcess[bytes]) -> str:
     lines = finished.stderr.decode(errors="replace").strip().splitlines()
     errors = [line for line in lines if "error" in line.lower()] or lines
     return "\n".join(line[:400] for line in errors[:6]) or f"exit status {finished.returncode}"
-
-
-def ask_worker(request: object, folder: Path, run: str = "") -> bytes:
-    # A plain subprocess, because multiprocessing's spawn would run an unguarded script again.
-    search_path = [Path(__file__).parents[2], *(Path(entry).absolute() for entry in sys.path)]
-    command = [sys.executable, "-P", "-c", _WORKER, *map(str, search_path)]
-    finished = call(command, pickle.dumps(request), folder, run)
-    if finished.returncode:
-        raise SimulationError(f"Brian2 could not set up or run the model. {complaint(finished)}")
-    return finished.stdout

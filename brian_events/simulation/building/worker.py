@@ -1,73 +1,110 @@
 """A process of its own for all that touches Brian2's global device, preferences and clock.
 
-It reads one pickled request from its parent on standard input.
+It answers pickled requests from its parent, one after another, until its standard input is closed.
 """
 
 import gc
+import os
 import pickle
 import sys
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from brian2 import BrianLogger, prefs, second
+from brian2 import BrianLogger, Network, prefs, second
+from brian2.utils.logger import clean_up_logging
 
 from ...base.units import Floats
 from ..code.block import Block, Output, first_cells
 from ..code.functions import TRIAL_BOARD, engine_functions
-from ..code.objects import make_objects
-from ..code.program import SAMPLE
+from ..code.objects import Objects, make_objects
+from ..code.program import CLOCK, SAMPLE, SPIKE
 from .generate import generate
 
 
-def run_on_numpy(block: Block) -> bytes:
-    gc.enable()  # this can run for long
-    prefs.codegen.target = "numpy"
-    program, sizes = block.program, [matrix.shape[1] for matrix in block.values]
-    firsts, boards = first_cells(program, sizes), dict[str, Floats]()
+def _loaded(block: Block, boards: dict[str, Floats]) -> tuple[list[Objects], list[list[Floats]]]:
+    """The groups with the block's values, and each one's rows. This also fills `boards`."""
+    program = block.program
+    sizes = [matrix.shape[1] for matrix in block.values]
+    firsts = first_cells(program, sizes)
+    groups: list[Objects] = []
     rows: list[list[Floats]] = []
-    objects = make_objects(program, sizes, engine_functions(program.boards, boards, firsts, rows))
-    for code, group, matrix in zip(program.groups, objects.groups, block.values, strict=True):
-        rows.append([group.variables[name].get_value()[: matrix.shape[1]] for name in code.rows])
+    for index, (code, matrix) in enumerate(zip(program.groups, block.values, strict=True)):
+        functions = engine_functions(code.boards, boards, firsts[index], rows)
+        groups.append(make_objects(code, sizes[index], f"{code.kind}{index}", functions))
+        variables = groups[-1].group.variables
+        rows.append([variables[name].get_value()[: sizes[index]] for name in code.rows])
         for array, row in zip(rows[-1], matrix, strict=True):
             array[:] = row
-    trials = objects.groups[0].variables
     for board in program.boards:
-        own = board.removeprefix(TRIAL_BOARD)
-        boards[board] = np.zeros(firsts[-1]) if own == board else trials[f"ev_{own}"].get_value()
+        if board.startswith(TRIAL_BOARD):
+            boards[board] = groups[0].group.variables[f"ev_{board.removeprefix(TRIAL_BOARD)}"].get_value()
+        else:
+            boards[board] = np.zeros(firsts[-1])
     boards["memory"] = block.memory.copy()
+    return groups, rows
 
-    objects.network.run(0 * second, namespace={})  # makes the code objects
-    runners = [
-        partial(boards["stage"].fill, float(phase.code)) if runner is None else runner.codeobj
-        for phase, runner in objects.schedule
-        if block.traced or phase.name != SAMPLE
-    ]
-    with np.errstate(all="ignore"):  # a step that overflows is rejected
+
+def _one_attempt(block: Block, groups: list[Objects], stage: Floats) -> list[Callable[[], object]]:
+    monitors = [monitor for objects in groups for monitor in objects.monitors.values()]
+    Network([objects.group for objects in groups], monitors).run(0 * second, namespace={})
+    calls: list[Callable[[], object]] = []
+    for index, phase in block.program.schedule:
+        if phase.name == CLOCK:
+            calls.append(partial(stage.fill, float(phase.code)))
+        elif block.values[index].size and (block.traced or phase.name != SAMPLE):
+            calls += [groups[index].runners[step].codeobj for step in phase.steps]
+    return calls
+
+
+def _records(groups: list[Objects], kind: str) -> Floats:
+    return np.hstack(
+        [
+            [monitor.variables[name].get_value() for name in phase.recorded]
+            for objects in groups
+            for phase, monitor in objects.monitors.items()
+            if phase.name == kind
+        ]
+    )
+
+
+def run_on_numpy(block: Block) -> bytes:
+    prefs.codegen.target = "numpy"
+    boards: dict[str, Floats] = {}
+    groups, rows = _loaded(block, boards)
+    calls = _one_attempt(block, groups, boards["stage"])
+    active = groups[0].group.variables["ev_active"].get_value()
+    with np.errstate(all="ignore"):  # A step that overflows is rejected.
         for _ in range(block.attempts):
-            for runner in runners:
-                runner()
-            if not trials["ev_active"].get_value().any():
+            for call in calls:
+                call()
+            if not active.any():
                 break
-    state = [np.array(own[len(code.constants) :]) for code, own in zip(program.groups, rows, strict=True)]
-    records: dict[str, list[Floats]] = {"spike": [], SAMPLE: []}
-    for monitor, phase in (pair for watching in objects.monitors for pair in watching):
-        records[phase.name].append(np.array([monitor.variables[name].get_value() for name in phase.recorded]))
-    return Output(boards["memory"], state, np.hstack(records["spike"]), np.hstack(records[SAMPLE])).encode()
+    state = [np.array(own[len(x.constants) :]) for x, own in zip(block.program.groups, rows, strict=True)]
+    return Output(boards["memory"], state, _records(groups, SPIKE), _records(groups, SAMPLE)).encode()
+
+
+def _answer(request: object) -> object:
+    try:
+        return run_on_numpy(request) if isinstance(request, Block) else generate(request)  # type: ignore[arg-type]
+    except Exception as error:
+        cause = error.__cause__ or error  # Brian2 wraps the message that tells what is wrong.
+        sys.exit(f"{type(cause).__name__}: {cause}")
 
 
 def main() -> None:
     BrianLogger.log_level_error()
+    # It may outlive the folder in which it was started, and with that Brian2's log file.
+    clean_up_logging()
+    os.chdir(os.sep)
     # A preferences file of the user's must not change the numbers.
     prefs.core.default_float_dtype = np.float64
     prefs.devices.cpp_standalone.openmp_threads = 0
-    prefs.codegen.loop_invariant_optimisations = False  # it would move calls that have an effect
-    request = pickle.load(sys.stdin.buffer)
-    try:
-        if isinstance(request, Block):
-            sys.stdout.buffer.write(run_on_numpy(request))
-        else:
-            generate(request, Path.cwd())
-    except Exception as error:
-        cause = error.__cause__ or error  # Brian2 wraps the message that tells what is wrong
-        sys.exit(f"{type(cause).__name__}: {cause}")
+    prefs.codegen.loop_invariant_optimisations = False  # It would move calls that have an effect.
+    gc.freeze()
+    gc.enable()
+    with suppress(EOFError):
+        while True:
+            pickle.dump(_answer(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+            sys.stdout.buffer.flush()

@@ -61,10 +61,10 @@ def _function(name: str, arguments: int, for_numpy: Callable[..., Any], **option
 def engine_functions(
     names: Sequence[str],
     boards: Mapping[str, Floats],
-    first_cells: Sequence[int],
+    first_cell: int,
     rows: Sequence[Sequence[Floats]],
 ) -> dict[str, Function]:
-    """For the boards of these `names`. Only NumPy looks at the other arguments, once it runs."""
+    """For a group with the boards of these `names`. Only NumPy looks at the other arguments."""
 
     def get(board: str, index: Any, _: Any) -> Floats:
         return boards[board].take(np.asarray(index).astype(int), mode="clip")
@@ -73,8 +73,8 @@ def engine_functions(
         how(boards[board], np.asarray(index).astype(int), value)
         return 0.0
 
-    def cell_of(group: int, members: Any) -> Any:
-        return first_cells[group] + (members if isinstance(members, np.ndarray) else np.arange(len(members)))
+    def cell_of(members: Any) -> Any:
+        return first_cell + (members if isinstance(members, np.ndarray) else np.arange(len(members)))
 
     def write_row(*columns: Floats) -> float:
         for group, row, member, value in zip(*columns[:4], strict=True):
@@ -83,7 +83,7 @@ def engine_functions(
         return 0.0
 
     functions = {name: _function(name, *entry) for name, entry in _PURE.items()}
-    functions["ev_cell_of"] = _function("ev_cell_of", 1, cell_of, auto_vectorise=True, return_type="integer")
+    functions["ev_cell_of"] = _function("ev_cell_of", 0, cell_of, auto_vectorise=True, return_type="integer")
     functions["ev_write_row"] = _function("ev_write_row", 4, write_row, auto_vectorise=True)
     for board in names:
         functions[f"ev_get_{board}"] = _function(

@@ -21,9 +21,7 @@ _AFTER_ITS_CAUSE = 1e-12  # seconds; an input that fires the neuron at once stil
 
 
 class _NeuronWriter:
-    def __init__(
-        self, form: NeuronForm, trigger: Trigger, method: str, index: int, shared: frozenset[str]
-    ) -> None:
+    def __init__(self, form: NeuronForm, trigger: Trigger, method: str, shared: frozenset[str]) -> None:
         self.form, self.trigger, self.shared = form, trigger, shared
         self.sums = [SUMMED + name for name, _ in form.parameters if SUMMED + name in shared]
         totals = {(name := x.removeprefix(SUMMED)): f"({name} + ev_{x})" for x in self.sums}
@@ -35,7 +33,7 @@ class _NeuronWriter:
         self.model = Model(equations, [*dict(form.parameters), *dict(form.reset)])
         self.reset = [(own(name), self.model.text(eq.renamed(value, totals))) for name, value in form.reset]
         self.stepper = Stepper(self.model, method)
-        self.voltage, self.cell = own(form.voltage), f"ev_cell_of({index})"
+        self.voltage, self.cell = own(form.voltage), "ev_cell_of()"
         self.slots = {own(n): slot for n in form.states if (slot := slot_of(form, n)) in {"v", *shared}}
         self.margin = self.model.text(eq.renamed(trigger.margin, totals))
         self.guard = self.margin
@@ -189,11 +187,9 @@ class _NeuronWriter:
 
 
 @lru_cache(maxsize=256)
-def neuron_code(
-    form: NeuronForm, trigger: Trigger, method: str, index: int, shared: frozenset[str]
-) -> GroupCode:
+def neuron_code(form: NeuronForm, trigger: Trigger, method: str, shared: frozenset[str]) -> GroupCode:
     """`shared` holds the slots and sums that inputs use, and "jumps", "queue" or "history" if needed."""
-    writer = _NeuronWriter(form, trigger, method, index, shared)
+    writer = _NeuronWriter(form, trigger, method, shared)
     phases = [
         Phase(SAMPLE, "", f"{of_trial('sample')} > 0", ("ev_cell", START + writer.voltage, f"{INPUT}0")),
         *writer.stepper.shake(),

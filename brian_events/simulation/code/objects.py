@@ -1,56 +1,49 @@
-"""Turn a program into Brian2 objects, on whichever device is active."""
+"""Turn a group's code into Brian2 objects, on whichever device is active."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from brian2 import EventMonitor, Network, NeuronGroup, SpikeMonitor
+from brian2 import EventMonitor, NeuronGroup, SpikeMonitor
 
-from .program import Phase, Program
+from .program import SPIKE, GroupCode, Phase
 
 
 @dataclass(frozen=True)
 class Objects:
-    network: Network
-    groups: list[NeuronGroup]
-    monitors: list[list[tuple[EventMonitor, Phase]]]  # of each group
-    schedule: list[tuple[Phase, Any]]  # the runners of one attempt at a step
+    group: NeuronGroup
+    monitors: dict[Phase, EventMonitor]
+    runners: dict[str, Any]  # by the names in `Phase.steps`
 
 
-def make_objects(program: Program, sizes: Sequence[int], functions: Mapping[str, Any]) -> Objects:
-    groups, monitors, runners = [], [], {}
-    for index, (code, size, name) in enumerate(zip(program.groups, sizes, program.names, strict=True)):
-        variables = "\n".join(f"{x} : 1" for x in code.variables)
-        events = {phase.name: phase.condition for phase in code.phases if phase.condition}
-        threshold = events.pop("spike", None)
-        group = NeuronGroup(
-            max(size, 1), variables, threshold=threshold, events=events, namespace=functions, name=name
-        )
-        group.state_updater.active = False
-        watching = []
-        for phase in code.phases:
-            label = f"{name}_{phase.name}"
-            if phase.condition is None:
-                runners[index, phase.name] = [group.run_regularly(phase.code, name=label)]
-                continue
-            runners[index, phase.name] = steps = [group.thresholder[phase.name]]
-            if phase.recorded:
-                options = {"variables": phase.recorded, "record": False, "name": f"{label}_monitor"}
-                spikes = phase.name == "spike"
-                steps.append(
-                    SpikeMonitor(group, **options) if spikes else EventMonitor(group, phase.name, **options)
-                )
-                watching.append((steps[-1], phase))
-            if phase.code:
-                group.run_on_event(phase.name, phase.code)
-                steps.append(group.resetter[phase.name])
-        groups.append(group)
-        monitors.append(watching)
-    network = Network(groups, [monitor for watching in monitors for monitor, _ in watching], name="network")
-    schedule = [
-        (phase, runner)
-        for index, phase in program.schedule
-        if sizes[index]
-        for runner in runners.get((index, phase.name), [None])
-    ]
-    return Objects(network, groups, monitors, schedule)
+def _monitor(group: NeuronGroup, phase: Phase) -> EventMonitor:
+    options = {"variables": phase.recorded, "record": False, "name": f"{group.name}_{phase.name}_monitor"}
+    if phase.name == SPIKE:
+        return SpikeMonitor(group, **options)
+    return EventMonitor(group, phase.name, **options)
+
+
+def make_objects(code: GroupCode, size: int, name: str, functions: Mapping[str, Any]) -> Objects:
+    variables = "\n".join(f"{x} : 1" for x in code.variables)
+    events = {phase.name: phase.condition for phase in code.phases if phase.condition}
+    threshold = events.pop(SPIKE, None)
+    group = NeuronGroup(
+        max(size, 1), variables, threshold=threshold, events=events, namespace=functions, name=name
+    )
+    group.state_updater.active = False
+
+    monitors: dict[Phase, EventMonitor] = {}
+    runners: dict[str, Any] = {}
+    for phase in code.phases:
+        if phase.condition is None:
+            runners[phase.name] = group.run_regularly(phase.code, name=f"{name}_{phase.name}")
+            continue
+        steps = [group.thresholder[phase.name]]
+        if phase.recorded:
+            monitors[phase] = _monitor(group, phase)
+            steps.append(monitors[phase])
+        if phase.code:
+            group.run_on_event(phase.name, phase.code)
+            steps.append(group.resetter[phase.name])
+        runners.update(zip(phase.steps, steps, strict=True))
+    return Objects(group, monitors, runners)

@@ -11,7 +11,7 @@ from functools import cached_property
 from .schemes import SCHEMES
 
 TRIALS, NEURONS, INPUTS, SIGNALS = "trials", "neurons", "inputs", "signals"
-SAMPLE, CLOCK = "sample", "clock"
+SPIKE, SAMPLE, CLOCK = "spike", "sample", "clock"
 SUMMED, BEFORE_RESET = "sum_", "was_"  # prefixes of the boards that neurons share with inputs
 NEVER = 1e9  # seconds
 
@@ -25,6 +25,18 @@ class Phase:
     condition: str | None = None
     recorded: tuple[str, ...] = ()  # by a monitor, before the code runs
     needless: str | None = None  # a variable; it may be left out while that is set in all members
+
+    @property
+    def steps(self) -> list[str]:
+        """The names of its code objects, in the order in which they run."""
+        if self.condition is None:
+            return [self.name]
+        steps = [f"{self.name}_condition"]
+        if self.recorded:
+            steps.append(f"{self.name}_monitor")
+        if self.code:
+            steps.append(self.name)
+        return steps
 
 
 @dataclass(frozen=True)
@@ -48,6 +60,17 @@ class GroupCode:
     def digest(self) -> str:
         return hashlib.sha256(repr(self).encode()).hexdigest()
 
+    @property
+    def name(self) -> str:
+        """It is the same in every program, so that a group is compiled only once."""
+        return f"{self.kind}_{self.digest[:16]}"
+
+    @cached_property
+    def boards(self) -> list[str]:
+        """The arrays through which it exchanges values with the other groups."""
+        text = " ".join(f"{phase.code} {phase.condition}" for phase in self.phases)
+        return sorted(set(re.findall(r"ev_(?:get|put|add|most|least)_(\w+)", text)))
+
     def __hash__(self) -> int:
         return hash(self.digest)
 
@@ -64,14 +87,8 @@ class Program:
         return hashlib.sha256(repr([self.method, *(g.digest for g in self.groups)]).encode()).hexdigest()
 
     @property
-    def names(self) -> list[str]:
-        return [f"{group.kind}{index}" for index, group in enumerate(self.groups)]
-
-    @property
     def boards(self) -> list[str]:
-        """The arrays through which the groups exchange values."""
-        text = " ".join(f"{p.code} {p.condition}" for group in self.groups for p in group.phases)
-        return sorted(set(re.findall(r"ev_(?:get|put|add|most|least)_(\w+)", text)))
+        return sorted({board for group in self.groups for board in group.boards})
 
     @property
     def schedule(self) -> list[tuple[int, Phase]]:
@@ -82,7 +99,8 @@ class Program:
         order += ["check", "near", "decide", "commit", "spike", "wake", "listen", "edge", "absorb"]
         found = []
         for name in order:
-            found += [(0, Phase(CLOCK, repr(name)))] * isinstance(name, float)
+            if isinstance(name, float):
+                found.append((0, Phase(CLOCK, repr(name))))
             found += [
                 (k, phase)
                 for k, group in enumerate(self.groups)

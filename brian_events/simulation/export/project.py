@@ -5,7 +5,8 @@ The project lists its own trials, so reading it does not depend on how a later r
 
 import hashlib
 import json
-import shutil
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ import numpy as np
 
 from ...base.errors import SimulationError, warn
 from ..building.compiler import BASE_FLAGS, FAST_FLAGS, SAFE_FLAGS
-from ..building.processes import ask_worker, scratch_folder
+from ..building.executable import write_sources
 from ..code.block import Output
+from ..code.stepping import START
+from ..code.writer import own
 from ..run.accuracy import distinct, first_jobs
 from ..run.batch import by_cell, is_at_rest
 from ..run.engine import block_width, check_traces, make_batches, run_jobs
@@ -69,9 +72,7 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
     check_traces(sum((batch.limit * batch.size) @ batch.traced for batch in batches), settings)
     for number, batch in enumerate(batches):
         place = folder / f"program{number}"
-        with scratch_folder() as scratch:
-            ask_worker(batch.program, scratch)
-            shutil.copytree(scratch, place, ignore=shutil.ignore_patterns("brian_*"))
+        write_sources(batch.program, place)
         batch.horizon = batch.limit
         batch.set_windows()
         for index, (trials, block) in enumerate(batch.blocks(block_width(batch, _SHARES), np.inf, _NO_END)):
@@ -121,8 +122,28 @@ def _agree(job: Job, listed: np.ndarray, timing: np.ndarray) -> bool:
     return bool(np.allclose(listed, timing, 1e-9, 1e-6))
 
 
-def _matched(jobs: list[Job], listed: list[dict[str, Any]]) -> dict[int, Job]:
+def _model_names(constants: Sequence[str], state: Sequence[str]) -> frozenset[str]:
+    """What tells one kind of group from another, in any release."""
+    telling = (own(""), START, "ev_cell", "ev_from", "ev_history", "ev_shape", "ev_heard", "ev_group")
+    return frozenset(name for name in (*constants, *state) if name.startswith(telling))
+
+
+def _groups_for(job: Job, contents: dict[str, Any], number: int) -> list[int] | None:
+    """Where each of the job's groups stands in the project's program; None if that cannot be told."""
+    groups = job.layout.program.groups
+    if contents["jobs"][number].get("program") == job.layout.program.digest:
+        return list(range(len(groups)))
+    block = next(x for x in contents["blocks"] if number in (trial[0] for trial in x["trials"]))
+    listed = [_model_names(**group) for group in contents["programs"][block["file"][0]]]
+    wanted = [_model_names(group.constants, group.state) for group in groups]
+    if len(set(wanted)) < len(listed) or set(wanted) != set(listed):
+        return None
+    return [listed.index(names) for names in wanted]
+
+
+def _matched(jobs: list[Job], contents: dict[str, Any]) -> dict[int, Job]:
     """Another machine's pilot run gives timings that differ in the last digits."""
+    listed = contents["jobs"]
     unclaimed: dict[str, list[int]] = {}
     for number, entry in enumerate(listed):
         unclaimed.setdefault(entry["fingerprint"], []).append(number)
@@ -130,11 +151,8 @@ def _matched(jobs: list[Job], listed: list[dict[str, Any]]) -> dict[int, Job]:
     for job in jobs:
         candidates, timing = unclaimed.get(_fingerprint(job), []), _timing(job)
         for number in candidates:
-            # A state can be read only from the very program that this release would run.
-            if job.plan.keeps_state and listed[number].get("program") not in (
-                None,
-                job.layout.program.digest,
-            ):
+            has_states = job.plan.keeps_state and "program" in listed[number]
+            if has_states and _groups_for(job, contents, number) is None:
                 continue
             if _agree(job, np.array(listed[number]["timing"]), timing):
                 found[number] = job
@@ -152,8 +170,8 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
     shapes = [(len(x), sum(counts)) for x, counts in zip(names, block["members"], strict=True)]
     output = read_output(path, lambda data: Output.decode(shapes, data))
     moved = np.zeros((2, len(block["trials"])))
-    for own, state, counts in zip(names, output.state, block["members"], strict=True):
-        moved = np.maximum(moved, movement(own, state, counts))
+    for rows, state, counts in zip(names, output.state, block["members"], strict=True):
+        moved = np.maximum(moved, movement(rows, state, counts))
     edges = np.cumsum([0, *(contents["jobs"][job]["cells"] for job, _, _ in block["trials"])])
     spikes, samples = by_cell(output.spikes * [[1], [1e3]], edges[-1]), by_cell(output.samples, edges[-1])
     for k, (job_number, index, late) in enumerate(block["trials"]):
@@ -165,17 +183,36 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
                 job, index, until
             )
     if "memory" in block:  # the first projects of this version did not list it, and give no states
-        ended = [
-            (job, index) if (job := jobs.get(number)) and index in job.outcomes else None
-            for number, index, _ in block["trials"]
-        ]
-        hand_back(ended, output, list(np.array(block["members"])), np.array(block["memory"]))
+        for number in {trial[0] for trial in block["trials"]} & set(jobs):
+            if jobs[number].plan.keeps_state:
+                _read_states(jobs[number], number, contents, block, output)
+
+
+def _read_states(
+    job: Job, number: int, contents: dict[str, Any], block: dict[str, Any], output: Output
+) -> None:
+    """An earlier release may have had its groups and their rows in another order."""
+    order = _groups_for(job, contents, number)
+    if order is None:
+        return
+    state = []
+    for code, place in zip(job.layout.program.groups, order, strict=True):
+        names = contents["programs"][block["file"][0]][place]["state"]
+        rows = dict(zip(names, output.state[place], strict=True))
+        unknown = np.full(output.state[place].shape[1], np.nan)
+        state.append(np.array([rows.get(name, unknown) for name in code.state]))
+    ended = [
+        (job, index) if own_number == number and index in job.outcomes else None
+        for own_number, index, _ in block["trials"]
+    ]
+    members = list(np.array(block["members"])[order])
+    hand_back(ended, replace(output, state=state), members, np.array(block["memory"]))
 
 
 def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:
     if (folder / _CONTENTS).exists():
         contents = json.loads((folder / _CONTENTS).read_text())
-        matched = _matched(jobs, contents["jobs"])
+        matched = _matched(jobs, contents)
         for block in contents["blocks"]:
             _read_block(folder, contents, block, matched)
     else:

@@ -14,13 +14,13 @@ from ...base.files import atomic_write
 from ..building.compiler import find_compiler, usable_cores
 from ..building.executable import executable
 from ..building.processes import (
+    PATIENCE,
     abandon,
-    ask_worker,
     call,
-    scratch_folder,
     tidy_on_termination,
     uninterrupted,
 )
+from ..building.workers import run_with_numpy
 from ..code.block import Block, Output
 from ..code.program import Program
 from ..settings import Settings, resolve_target
@@ -29,15 +29,13 @@ from .residents import Residents, residents, stopped_early
 Tag = TypeVar("Tag")
 _IN_FLIGHT_REMOTE = 1024
 _SPARE = 1  # a block that keeps the cores busy while another is handed over
-_PATIENCE = 0.25  # seconds in one wait, which keeps Ctrl-C prompt in whichever thread the signal lands
 
 
 @tidy_on_termination()
 def run_block(block: Block, target: str, run: str) -> bytes:
     """Run one block on a worker's host, which compiles for its own processor if it has to."""
     if resolve_target(target) == "numpy" or (compiler := find_compiler()) is None:
-        with scratch_folder() as folder:
-            return ask_worker(block, folder, run)
+        return run_with_numpy(block, run)
     binary = executable(block.program, compiler, run).path
     try:
         finished = call([binary], block.encode(), run=run)
@@ -117,7 +115,7 @@ def run_blocks(
 
     def finished() -> list[tuple[Tag, Output]]:
         outputs = []
-        for ticket, data in runner.finished(_PATIENCE):
+        for ticket, data in runner.finished(PATIENCE):
             tag, block, checkpoint = running.pop(ticket)
             outputs.append((tag, Output.decode(block.shapes, data)))
             if checkpoint is not None:

@@ -143,32 +143,35 @@ class _Group(NamedTuple):
 
 def _neuron_groups(wiring: Wiring, method: str, memory: _Memory) -> list[_Group]:
     """Sorted by their code, as the inputs' groups are, so that a rotated ring is the same program."""
-    cells = _by_kind((form_of(cell.neuron), cell.trigger) for cell in wiring.cells)
+    cells = _by_kind(neuron_code(form_of(x.neuron), x.trigger, method, memory.shared) for x in wiring.cells)
     summed = {need.removeprefix(SUMMED) for need in memory.shared if need.startswith(SUMMED)}
-    groups: list[_Group] = []
-    for kind in sorted(cells, key=lambda kind: neuron_code(*kind, method, 1, memory.shared).digest):
+    groups = []
+    for code in sorted(cells, key=lambda code: code.digest):
         values = [
             _cell_values(wiring.cells[k], k in memory.heard, summed)
             | memory.values(k)
             | {"ev_cell": k, "ev_stream": k}
-            for k in cells[kind]
+            for k in cells[code]
         ]
-        groups.append(_Group(neuron_code(*kind, method, 1 + len(groups), memory.shared), cells[kind], values))
+        groups.append(_Group(code, cells[code], values))
     return groups
 
 
 def _input_groups(
-    wiring: Wiring, inputs: dict[InputKind, list[int]], method: str, memory: _Memory
+    wiring: Wiring, kinds: dict[InputKind, list[int]], method: str, memory: _Memory
 ) -> list[_Group]:
+    inputs: dict[GroupCode, list[int]] = {}
+    for kind, members in kinds.items():  # Kinds that differ only in their units have the same code.
+        inputs.setdefault(input_code(kind, method), []).extend(members)
     groups = []
-    for kind in sorted(inputs, key=lambda kind: input_code(kind, method).digest):
+    for code in sorted(inputs, key=lambda code: code.digest):
         values = [
             memory.values(wiring.inputs[k].source)
             | _input_values(wiring.inputs[k], memory.queue_length)
             | {"ev_stream": len(wiring.cells) + k}
-            for k in inputs[kind]
+            for k in inputs[code]
         ]
-        groups.append(_Group(input_code(kind, method), inputs[kind], values))
+        groups.append(_Group(code, inputs[code], values))
     return groups
 
 

@@ -1,14 +1,12 @@
-{# A code object as a part of one translation unit, without the headers that are slow to compile. #}
+{# A code object as a part of its group's translation unit, without the headers that are slow to compile. #}
 {% macro cpp_file() %}
 {% block support %}
 {{support_code_lines|autoindent}}
 {{hashdefine_lines|autoindent}}
 {% endblock %}
 
-__attribute__((noinline)) static void run()
+__attribute__((noinline)) void run()
 {
-    using namespace brian;
-    %CONSTANTS%
     {% block maincode %}
     {% endblock %}
 }

@@ -3,6 +3,8 @@
 #include <initializer_list>
 #include "group.h"
 
+constexpr double pi = M_PI, e = M_E;  // Brian2 leaves its constants' names in the code.
+
 EV_INLINE double ev_if(bool condition, double yes, double no) { return condition ? yes : no; }
 EV_INLINE double ev_max(double a, double b) { return a > b ? a : b; }
 EV_INLINE double ev_min(double a, double b) { return a < b ? a : b; }
@@ -70,8 +72,10 @@ template <class A, class B> EV_INLINE auto ev_normal(A stream, B count) {
     return sqrt(-2*log(ev_uniform(stream, 2*count)))*cos(2*M_PI*ev_uniform(stream, 2*count + 1));
 }
 
-EV_INLINE int ev_cell_of(int group, int member) { return exchange::first_cell[group] + member; }
-EV_INLINE Span ev_cell_of(int group, Span members) { return {ev_cell_of(group, members.first)}; }
+// A neuron's place on the boards.
+#define EV_CELL_OF(group) \
+    EV_INLINE int ev_cell_of(int member) { return group.first_cell + member; } \
+    EV_INLINE Span ev_cell_of(Span members) { return {ev_cell_of(members.first)}; }
 
 EV_INLINE Lanes ev_write_row(Lanes group, Lanes row, Lanes member, Lanes x, Span signals) {
     for (int lane = 0; lane < EV_WIDTH && lane < signals.left; lane++)

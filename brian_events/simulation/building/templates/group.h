@@ -1,32 +1,45 @@
 // Where a group keeps its variables: all rows of one vector of members side by side, then the next vector.
 #pragma once
-#include <vector>
+#include <cstddef>
+#include "driver.h"
 #include "lanes.h"
 
 namespace exchange {
 
-inline std::vector<int> events;  // the members that met the last condition
+// The members that met the last condition.
+struct Events {
+    int* members;
+    int count;
+    int* begin() { return members; }
+    int* end() { return members + count; }
+};
 
-__attribute__((noinline)) inline void note_events(Mask met, Span members) {
-    for (int lane = 0; lane < EV_WIDTH && lane < members.left; lane++)
-        if (met.on[lane]) events.push_back(members.first + lane);
-}
+extern Events events;
+void note_events(Mask met, Span members);
+
+// What a monitor has recorded of one variable. A std::vector would double the time that a group takes to parse.
+struct Column {
+    double* values;
+    size_t size, room;
+    void push_back(double value);
+};
+
+// A spike has its cell and its time, and a sample its cell, its voltage and its input.
+enum { FIRST_SPIKE_COLUMN = 0, FIRST_SAMPLE_COLUMN = 2, COLUMNS = 5 };
 
 template <class I> EV_INLINE I place(I member, int rows) { return member + (member & -EV_WIDTH)*(rows - 1); }
 
 struct Group {
-    int rows, size;
+    int rows, constants, given;  // The constants come first, and then the state. A block gives both.
+    bool has_cells;
+    int size;
     int first, last;  // the members being run; `last` is one past them
+    int first_cell;  // its place on the boards
     double* values;
     bool single;
+    Column records[COLUMNS];
 
     double& at(int row, int member) { return values[place(member, rows) + row*EV_WIDTH]; }
-
-    bool all_are(int row, double value) {
-        for (int member = first; member < last; member++)
-            if (at(row, member) != value) return false;
-        return true;
-    }
 
     struct Cursor {
         Span members;
@@ -48,33 +61,12 @@ template <Group& group, int row, int rows> struct Row {
 };
 
 // An array with a value for each neuron, or the trials' memory.
-struct Board {
-    double* values;
+template <double*& values> struct Board {
     Lanes& operator[](Span members) const { return *(Lanes*)(values + members.first); }
     double& operator[](int member) const { return values[member]; }
     Lanes& beside(Span members) const { return (*this)[members]; }
     double* start() const { return values; }
     static Integers places(Integers members) { return members; }
 };
-
-// Move on to the next few trials, which are run to their end before any others. They then stay in the
-// processor's nearest cache, and wait for no slow trial but their own. Each group is cut between two vectors.
-template <size_t count> bool next_trials(Group* const (&groups)[count]) {
-    Group& trials = *groups[0];
-    for (Group* group : groups) group->first = group->last;
-    if (trials.first == trials.size) return false;
-    for (bool fits = false; !fits && trials.last < trials.size; ) {
-        int members = 0;
-        fits = ++trials.last % EV_WIDTH == 0;
-        for (size_t k = 1; k < count; k++) {
-            Group& group = *groups[k];  // its first row holds each member's trial
-            while (group.last < group.size && group.at(0, group.last) < trials.last) group.last++;
-            fits = fits && (group.last % EV_WIDTH == 0 || group.last == group.size);
-            members += group.last - group.first;
-        }
-        fits = fits && members >= 64;
-    }
-    return true;
-}
 
 }

@@ -1,4 +1,5 @@
 {% extends 'common_group.cpp' %}
+{% block support %}{% endblock %}
 {% block maincode %}
     {{scalar_code|autoindent}}
     for (const int _idx : exchange::events)

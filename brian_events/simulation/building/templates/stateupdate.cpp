@@ -4,7 +4,7 @@
 {% block support %}{% endblock %}
 {% block maincode %}
     {{lanewise(scalar_code)|autoindent}}
-    for (const Span _idx : exchange::{{owner.name}})
+    for (const Span _idx : group)
     {
         const Span _vectorisation_idx = _idx;
         {{lanewise(vector_code)|autoindent}}

@@ -2,8 +2,8 @@
 {% block support %}{% endblock %}
 {% block maincode %}
     {{lanewise(scalar_code)|autoindent}}
-    exchange::events.clear();
-    for (const Span _idx : exchange::{{owner.name}})
+    exchange::events.count = 0;
+    for (const Span _idx : group)
     {
         const Span _vectorisation_idx = _idx;
         {{lanewise(vector_code)|autoindent}}
