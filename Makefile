@@ -5,16 +5,22 @@ BIN = $(VENV)/bin
 # Half of a first run of the tests goes into compiling models, so later runs share those programs.
 PYTEST = BRIAN_EVENTS_CACHE=$(abspath $(VENV))/test-cache $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: paper test test-slow lint docs bench study lowest
+.PHONY: paper gallery test test-slow derive lint docs bench study lowest
 
 paper: $(VENV)/.installed
-	$(BIN)/python -m figures
+	$(BIN)/python -m figures --only paper
+
+gallery: $(VENV)/.installed
+	$(BIN)/python -m figures --only gallery
 
 test: $(VENV)/.installed-test
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.installed-test
 	$(PYTEST) -m slow
+
+derive: $(VENV)/.installed
+	$(BIN)/python -m tests.derive
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -17,12 +17,19 @@ HERE = Path(__file__).parent
 NAMES = [
     m.name for m in pkgutil.iter_modules([str(HERE)]) if m.name not in ("__main__", "common", "table_one")
 ]
-_ON_ONE_PAGE = ["designed_gaits", "gait_switching"]  # they share their runs, and take the longest
+TABLE = "table_one"
+# The paper's Figures 2 to 7, in order. Its first is a diagram.
+PAPER = ["sample_runs", "onset_curves", "ring_prediction", "perturbed_run", "eprc_curves", "entrained_ring"]
+_ON_ONE_PAGE = ["designed_gaits", "gait_switching"]  # They share their runs, and take the longest.
+GALLERY = [_ON_ONE_PAGE, *([name] for name in NAMES if name not in PAPER + _ON_ONE_PAGE)]
 
 
 def _write(names: list[str], folder: Path) -> None:
     plt.switch_backend("agg")
     for name in names:
+        if name == TABLE:
+            _write_table_one(folder)
+            continue
         with style():
             figure, tables = import_module(f"figures.{name}").draw()
             for suffix in ("png", "pdf"):
@@ -30,14 +37,14 @@ def _write(names: list[str], folder: Path) -> None:
         plt.close(figure)
         for part, data in tables.items():
             write_csv(folder / f"{name}_{part}.csv", data)
-        print("Wrote", folder / f"{name}.png", "with its PDF and CSV", flush=True)
+        print("Wrote", folder / f"{name}.png", flush=True)
 
 
 def _write_table_one(folder: Path) -> None:
     table = table_one()
     write_csv(folder / "table_one.csv", table)
-    print("Table I: ring periods in ms")
-    print(table.to_string(index=False, float_format="{:.3f}".format), end="\n\n", flush=True)
+    rows = table.to_string(index=False, float_format="{:.3f}".format)
+    print(f"\nTable I: ring periods in ms\n{rows}\n", flush=True)
 
 
 def main() -> None:
@@ -46,7 +53,12 @@ def main() -> None:
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"by default all of: {', '.join(NAMES)}")
     parser.add_argument("--output", type=Path, default=HERE / "output")
+    parser.add_argument(
+        "--only", choices=["paper", "gallery"], help="Table I with the paper's figures, or the other figures"
+    )
     options = parser.parse_args()
+    if options.names and options.only:
+        parser.error("give either names or --only")
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"there is no figure {unknown.pop()!r}; choose from {', '.join(NAMES)}")
     options.output.mkdir(parents=True, exist_ok=True)
@@ -54,11 +66,16 @@ def main() -> None:
         _write(options.names, options.output)
         return
 
-    _write_table_one(options.output)
-    shares = [_ON_ONE_PAGE, *([name] for name in NAMES if name not in _ON_ONE_PAGE)]
+    shares: list[list[str]] = []
+    if options.only != "gallery":
+        shares += [[name] for name in (TABLE, *PAPER)]
+    if options.only != "paper":
+        shares += GALLERY
     # Compiling and Python's own work use one core, so two figures at once keep the others busy.
     with ProcessPoolExecutor(2, get_context("fork")) as pool:
         list(pool.map(partial(_write, folder=options.output), shares))
+    what = "The figures" if options.only == "gallery" else "Table I and the figures"
+    print(f"\n{what} are in {options.output}, as PNG and PDF with their data as CSV.")
 
 
 main()
