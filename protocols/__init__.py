@@ -13,27 +13,27 @@ if __name__ == "protocols":  # both names must lead to the same modules, and so 
 
 from brian_events.experiment import Protocol, load_export, protocol_of, repeat
 
+from .basins import BasinProtocol
 from .circuit import CircuitProtocol
 from .continuation import ContinuationProtocol
+from .design import DesignProtocol
 from .edf import EDFProtocol
 from .entrainment import EntrainmentProtocol
 from .eprc import EPRCProtocol
 from .gait import GaitProtocol
 from .iprc import IPRCProtocol
 from .locking import LockingProtocol
+from .locking_range import LockingRangeProtocol
 from .modulation import ModulationProtocol
 from .orbit import OrbitProtocol
 from .prc import PRCProtocol
 from .prediction import PredictionProtocol
 from .ring import RingProtocol
+from .robustness import RobustnessProtocol
 from .stability import StabilityProtocol
 from .stimulus import StimulusProtocol
-from .studies.basins import BasinProtocol
-from .studies.design import DesignProtocol
-from .studies.locking_range import LockingRangeProtocol
-from .studies.robustness import RobustnessProtocol
-from .studies.sweep import Sweep
-from .studies.switching import SwitchingProtocol
+from .sweep import Sweep
+from .switching import SwitchingProtocol
 from .tongue import TongueProtocol
 
 __all__ = [

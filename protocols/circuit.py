@@ -33,10 +33,9 @@ from brian_events.experiment import (
     to_ms,
     trace_table,
 )
-from brian_events.orbits.starts import last_stimulus
-
-from .rhythms.settling import Settled, going_on, settled
-from .rhythms.starts import Start, check_start, state_from
+from brian_events.orbits.search.starts import last_stimulus
+from brian_events.rhythms.settling import Settled, going_on, settled
+from brian_events.rhythms.starts import Start, check_start, state_from
 
 # Each is a multiple of the model's slowest time constant. A fast model gets more, since that is cheap.
 _FIRST_LOOK, _LONGEST, _NOISY = 30, 1000, 100

@@ -10,18 +10,18 @@ from brian2 import Quantity
 
 from brian_events import Branch, Circuit, CircuitRhythm, Current, Node, Ring, Status, Stimulus
 from brian_events.experiment import Protocol, Rounds, Size, checks, to_ms
-from brian_events.orbits.continuation import Arm, Course, follow, follow_both_ways
-from brian_events.orbits.cycles import NoOrbit, attempt
-from brian_events.orbits.families import Family
-from brian_events.orbits.guesses import cycle_from
-from brian_events.orbits.newton import Solution
-from brian_events.orbits.steps import first_point, first_point_across
-from brian_events.orbits.timing import first_event, since_forcing
+from brian_events.orbits.branch.continuation import Arm, Course, follow, follow_both_ways
+from brian_events.orbits.branch.steps import first_point, first_point_across
+from brian_events.orbits.search.guesses import cycle_from
+from brian_events.orbits.single.cycles import NoOrbit, attempt
+from brian_events.orbits.single.families import Family
+from brian_events.orbits.single.newton import Solution
+from brian_events.orbits.single.timing import first_event, since_forcing
+from brian_events.rhythms.reading import rhythm_of, timing_columns
+from brian_events.rhythms.starts import Start
 
 from .circuit import as_stimuli
 from .orbit import check_request, first_orbit, forcing_and_kicks, notes_on
-from .rhythms.reading import rhythm_of, timing_columns
-from .rhythms.starts import Start
 
 _FORKS = (Status.PERIOD_DOUBLING, Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)
 

@@ -9,6 +9,11 @@ from brian2 import Quantity, ms, second
 
 from brian_events import EDF, Node, Pulse, Spike, Status
 from brian_events.analysis import wrapped
+from brian_events.chains.chain import Chain
+from brian_events.chains.endless_chain import delays_along, steady_responses
+from brian_events.chains.locked_responses import LockedResponses
+from brian_events.chains.noisy import noisy_edf
+from brian_events.chains.responses import FEWEST_CYCLES, Periodic, Point, lone_response
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -24,18 +29,7 @@ from brian_events.experiment import (
     trace_table,
     warn,
 )
-
-from .chains.chain import Chain
-from .chains.endless_chain import delays_along, steady_responses
-from .chains.locked_responses import LockedResponses
-from .chains.noisy import noisy_edf
-from .chains.responses import (
-    FEWEST_CYCLES,
-    Periodic,
-    Point,
-    lone_response,
-)
-from .rhythms.reading import neuron_table
+from brian_events.rhythms.reading import neuron_table
 
 _CHAIN_TOLERANCE = 5e-3  # of the period
 

@@ -10,6 +10,7 @@ from brian2 import Quantity, ms
 
 from brian_events import Circuit, Current, Entrainment, Perturbation, Pulse, Ring, Status, Stimulus
 from brian_events.analysis import Forcing, status
+from brian_events.chains.chain import Floats, check_perturbation, perturbing
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -22,11 +23,10 @@ from brian_events.experiment import (
     from_ms,
     to_ms,
 )
+from brian_events.rhythms.settling import going_on
+from brian_events.rhythms.starts import Start, state_from
 
-from .chains.chain import Floats, check_perturbation, perturbing
 from .circuit import CircuitProtocol, as_stimuli, checked_ending, circuit_tables
-from .rhythms.settling import going_on
-from .rhythms.starts import Start, state_from
 from .ring import RingProtocol
 
 _SETTLED = 10  # tolerances, within which the free ring's cycles must lie before the forcing begins

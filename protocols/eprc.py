@@ -9,6 +9,17 @@ from brian2 import Quantity, ms, second
 
 from brian_events import EPRC, Node, Perturbation, Pulse, Spike, Status
 from brian_events.analysis import outputs_per_input, wrapped
+from brian_events.chains.chain import Chain, Floats, check_perturbation
+from brian_events.chains.noisy import noisy_eprc
+from brian_events.chains.responses import (
+    FEWEST_CYCLES,
+    Periodic,
+    last_delay,
+    locked_points,
+    lone_response,
+    until_still,
+    with_causes,
+)
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -20,18 +31,6 @@ from brian_events.experiment import (
     from_ms,
     to_ms,
     trace_table,
-)
-
-from .chains.chain import Chain, Floats, check_perturbation
-from .chains.noisy import noisy_eprc
-from .chains.responses import (
-    FEWEST_CYCLES,
-    Periodic,
-    last_delay,
-    locked_points,
-    lone_response,
-    until_still,
-    with_causes,
 )
 
 _GRAIN = 0.025  # ms; the input then falls on the usual grid of traces

@@ -21,17 +21,17 @@ from brian_events.experiment import (
     together,
     warn,
 )
-from brian_events.orbits.cycles import PARAMETER, NoOrbit, attempt
-from brian_events.orbits.design import AT_BOUND, Designed, design
-from brian_events.orbits.fitting import Slopes, Targets
-from brian_events.orbits.free_parameters import FreeParameters, Key, names_in
-from brian_events.orbits.newton import Solution
-from brian_events.orbits.patterns import pulse_into
+from brian_events.orbits.design.fitting import Slopes, Targets
+from brian_events.orbits.design.settings import AT_BOUND, Designed, design
+from brian_events.orbits.search.patterns import pulse_into
+from brian_events.orbits.single.cycles import PARAMETER, NoOrbit, attempt
+from brian_events.orbits.single.free_parameters import FreeParameters, Key, names_in
+from brian_events.orbits.single.newton import Solution
+from brian_events.rhythms.reading import rhythm_of
+from brian_events.rhythms.starts import Start, is_like, state_from
 
 from .circuit import CircuitProtocol, as_stimuli
 from .orbit import OrbitProtocol, check_request, forcing_and_kicks
-from .rhythms.reading import rhythm_of
-from .rhythms.starts import Start, is_like, state_from
 
 _SAME_GAIT = 0.01  # of the cycle, between the designed orbit and where a run from rest ends
 _CYCLES_FROM_REST = 500

@@ -10,13 +10,13 @@ from brian2 import Quantity, ms
 
 from brian_events import IPRC, Circuit, Current, Ring, Status, Stimulus
 from brian_events.experiment import Protocol, Rounds, Size, together
-from brian_events.orbits.newton import Solution
-from brian_events.orbits.phase_response import charge_unit, phase_responses
-from brian_events.orbits.timing import first_event
+from brian_events.orbits.single.newton import Solution
+from brian_events.orbits.single.phase_response import charge_unit, phase_responses
+from brian_events.orbits.single.timing import first_event
+from brian_events.rhythms.starts import Start
 
 from .circuit import as_stimuli
 from .prc import as_phases, check_is_free, stable_orbit
-from .rhythms.starts import Start
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,15 @@ import pandas as pd
 from brian2 import Quantity, ms, second
 
 from brian_events import Circuit, Locking, Perturbation, Pulse, Ring, Status
+from brian_events.chains.chain import check_perturbation, perturbing
 from brian_events.experiment import Protocol, Rounds, Size, checks, column_values, together
-from brian_events.orbits.cycles import Cycle, NoOrbit, System, attempt
-from brian_events.orbits.locking import ForcedRhythm
-from brian_events.orbits.newton import Solution
-from brian_events.orbits.starts import orbit_from
-from brian_events.orbits.timing import events_of
+from brian_events.orbits.branch.locking import ForcedRhythm
+from brian_events.orbits.search.starts import orbit_from
+from brian_events.orbits.single.cycles import Cycle, NoOrbit, System, attempt
+from brian_events.orbits.single.newton import Solution
+from brian_events.orbits.single.timing import events_of
+from brian_events.rhythms.starts import Start, check_is_steady, known_from
 
-from .chains.chain import check_perturbation, perturbing
-from .rhythms.starts import Start, check_is_steady, known_from
 from .ring import RingProtocol, kicks
 
 _COLUMNS = ["lag_ms", "mismatch_ms", "multiplier", "status", "branch", "bifurcation", "error_ms"]

@@ -20,6 +20,7 @@ from brian_events import (
     Stimulus,
 )
 from brian_events.analysis import cycle_table, wrapped
+from brian_events.chains.chain import check_perturbation, perturbing
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -35,13 +36,12 @@ from brian_events.experiment import (
     together,
     with_values,
 )
+from brian_events.rhythms.reading import timing_columns
+from brian_events.rhythms.starts import Start, check_start, state_from
 
-from .chains.chain import check_perturbation, perturbing
 from .circuit import as_stimuli, circuit_tables
 from .locking import LockingProtocol
 from .prediction import PredictionProtocol
-from .rhythms.reading import timing_columns
-from .rhythms.starts import Start, check_start, state_from
 from .ring import RingProtocol
 
 _FORCING = "period"

@@ -10,16 +10,16 @@ from brian2 import ms
 
 from brian_events import Circuit, Current, Node, Orbit, Rhythm, Ring, Status, Stimulus
 from brian_events.experiment import Protocol, Rounds, Size, checks, event_table, trace_table
-from brian_events.orbits.cycles import NoOrbit, System, attempt, forcing_period
-from brian_events.orbits.families import Model
-from brian_events.orbits.newton import Solution
-from brian_events.orbits.patterns import pulse_into
-from brian_events.orbits.starts import orbit_from
-from brian_events.orbits.timing import events_of, first_event
+from brian_events.orbits.search.patterns import pulse_into
+from brian_events.orbits.search.starts import orbit_from
+from brian_events.orbits.single.cycles import NoOrbit, System, attempt, forcing_period
+from brian_events.orbits.single.families import Model
+from brian_events.orbits.single.newton import Solution
+from brian_events.orbits.single.timing import events_of, first_event
+from brian_events.rhythms.reading import neuron_table
+from brian_events.rhythms.starts import Start, check_is_steady, check_start, known_from
 
 from .circuit import as_stimuli
-from .rhythms.reading import neuron_table
-from .rhythms.starts import Start, check_is_steady, check_start, known_from
 
 _LONGEST_TRACE = 1e5  # ms, summed over the neurons; a longer one would take over 250 MB
 

@@ -23,16 +23,16 @@ from brian_events import (
     Threshold,
 )
 from brian_events.analysis import circuit_verdict, wrapped
+from brian_events.chains.chain import check_perturbation, perturbing
 from brian_events.experiment import Outcome, Protocol, Rounds, Size, Trials, Verdict, checks
-from brian_events.orbits.cycles import NoOrbit, System
-from brian_events.orbits.newton import Solution
-from brian_events.orbits.timing import events_of, first_event, lags_of
+from brian_events.orbits.single.cycles import NoOrbit, System
+from brian_events.orbits.single.newton import Solution
+from brian_events.orbits.single.timing import events_of, first_event, lags_of
+from brian_events.rhythms.settling import going_on
+from brian_events.rhythms.starts import Start, as_pilots
 
-from .chains.chain import check_perturbation, perturbing
 from .circuit import as_stimuli
 from .orbit import check_request, first_orbit, forcing_and_kicks
-from .rhythms.settling import going_on
-from .rhythms.starts import Start, as_pilots
 
 _FIRST_CYCLES, _MOST_CYCLES = 13, 300  # after the perturbation; an orbit that forgets slowly gets more
 _DECAYS = 30  # by a factor of e each, which it gets time for

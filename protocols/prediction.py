@@ -9,15 +9,14 @@ from brian2 import Quantity, ms, second
 
 from brian_events import Circuit, CircuitPrediction, CircuitRhythm, Ring, Status
 from brian_events.experiment import Protocol, Rounds, Size, Trial, checks, column_values, to_ms, together
-from brian_events.orbits.cycles import Cycle, NoOrbit, attempt
-from brian_events.orbits.parts import parts_of
-from brian_events.orbits.patterns import LEAD_IN_CYCLES
-from brian_events.orbits.search import Pattern, Search
-from brian_events.orbits.starts import SAME_PATTERN, mismatch_of
-
-from .rhythms.estimates import estimates_for
-from .rhythms.reading import rhythm_of, row_of
-from .rhythms.starts import check_is_steady
+from brian_events.orbits.search.many_runs import Pattern, Search
+from brian_events.orbits.search.parts import parts_of
+from brian_events.orbits.search.patterns import LEAD_IN_CYCLES
+from brian_events.orbits.search.starts import SAME_PATTERN, mismatch_of
+from brian_events.orbits.single.cycles import Cycle, NoOrbit, attempt
+from brian_events.rhythms.estimates import estimates_for
+from brian_events.rhythms.reading import rhythm_of, row_of
+from brian_events.rhythms.starts import check_is_steady
 
 _MOST_NEURONS = 64
 _PLAUSIBLE = 100  # times the slowest time constant; a shorter period is no slip of units, however long

@@ -23,9 +23,9 @@ from brian_events.experiment import (
     from_ms,
     to_ms,
 )
+from brian_events.rhythms.starts import Start, state_from
 
 from .circuit import CircuitProtocol, checked_ending, circuit_tables, longest_run, noisy_rhythm
-from .rhythms.starts import Start, state_from
 
 _NODES_THAT_DOUBLE_IT = 150  # the longest run, since a longer ring has a longer period
 

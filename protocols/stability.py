@@ -8,13 +8,13 @@ from brian2 import Quantity, ms
 
 from brian_events import Circuit, Rhythm, Ring, Stability, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks, from_ms
-from brian_events.orbits.cycles import NoOrbit, System, attempt
-from brian_events.orbits.newton import Solution
-from brian_events.orbits.starts import orbit_from
+from brian_events.orbits.search.starts import orbit_from
+from brian_events.orbits.single.cycles import NoOrbit, System, attempt
+from brian_events.orbits.single.newton import Solution
+from brian_events.rhythms.reading import rhythm_of
+from brian_events.rhythms.starts import Start, check_is_steady, check_start, is_like, known_from, state_from
 
 from .circuit import CircuitProtocol
-from .rhythms.reading import rhythm_of
-from .rhythms.starts import Start, check_is_steady, check_start, is_like, known_from, state_from
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,7 @@ from brian_events.experiment import (
     to_ms,
     trace_table,
 )
-
-from .rhythms.starts import Start, check_start, state_from
+from brian_events.rhythms.starts import Start, check_start, state_from
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,11 @@ from brian2 import Quantity, ms, second
 from brian_events import ArnoldTongue, Perturbation, Pulse, Ring, Status
 from brian_events.analysis import Forcing
 from brian_events.experiment import Protocol, Rounds, Size, checks
+from brian_events.rhythms.starts import Start
 
 from .entrainment import EntrainmentProtocol
 from .locking import LockingProtocol, free_orbit
-from .rhythms.starts import Start
-from .studies.sweep import Sweep
+from .sweep import Sweep
 
 _STEP = 0.04  # of the cycle; only a branch's bifurcations are used, and none of the rows between them
 

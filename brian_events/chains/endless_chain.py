@@ -1,0 +1,133 @@
+"""Make a chain's drive self-consistent: as if it were endless, and had forgotten its pulse. Times are in ms.
+
+A short chain mostly does. Where its delay still changes from node to node, the measured node's own output is
+played to it again and again, which costs far less than a longer chain and piles up no transients.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from brian2 import ms
+
+from ..analysis import wrapped
+from ..analysis.status import Status
+from ..experiment import Rounds, Trial, together
+from .chain import Chain, Floats
+from .responses import Periodic, Point, last_delay, locked_points, periodic_stimuli
+from .shapes import TRACED_CYCLES, Shape, shape_in
+
+_SHRINKS = 0.9  # a change that falls by less from one lap to the next is not dying out
+_ROUGH = 50  # times the tolerance; while the delay moves by more, a lap only has to give a better shape
+_NEARLY_ALTERNATES = 0.03  # hand-picked; a real chain would keep 94 % of a change, with the other sign
+_CLOSE = 2e-5  # of the period
+_AT_ACCURACY = 0.001  # ms, at which that holds; it shrinks with a finer accuracy
+_NO_CHANGE = _CLOSE / 10  # of the period; the ratio of two smaller changes is only noise
+_LAPS = 4  # whose changes tell how fast they shrink
+
+# The response of a point's lap to another shape, and whether that may be rough.
+Respond = Callable[[Point, Shape, bool], Rounds[Point]]
+
+
+def delays_along(chain: Chain, events: list[Floats]) -> list[float]:
+    """Of the target and its likes in the chain, in order."""
+    alike = [k for k in range(chain.target, 0, -(len(chain.lap) or 1)) if chain.stands_for_target(k)]
+    return [last_delay(events[k - 1], events[k]) for k in reversed(alike)]
+
+
+def _remaining(changes: list[float], period: float) -> float:
+    """Infinite if that cannot be told yet, or if the changes do not shrink."""
+    sizes = np.abs(wrapped(np.array(changes[-_LAPS:]), period))
+    if len(sizes) < 2 or sizes[-1] < _NO_CHANGE * period:
+        return float(sizes[-1]) if len(sizes) else np.inf
+    ratio = (sizes[-1] / max(sizes[0], 1e-12)) ** (1 / (len(sizes) - 1))
+    if ratio >= _SHRINKS:
+        return np.inf
+    return float(max(sizes[-1], sizes[-2] * ratio) * max(1, ratio / (1 - ratio)))
+
+
+def _is_close(point: Point) -> bool:
+    accuracy, checked = point.run.accuracy_ms, point.run.dt_ms is not None or np.isfinite(point.error)
+    return checked and point.chain_error <= max(accuracy / 2, _CLOSE * point.period * accuracy / _AT_ACCURACY)
+
+
+def output_shape(point: Point) -> Rounds[Shape | None]:
+    chain, period, until = point.chain, point.period, point.run.duration_ms
+    if point.orbit is not None:
+        cycle, duration = point.orbit.cycle, np.array([TRACED_CYCLES * period])
+        (run,) = yield cycle.trials(
+            [cycle.state], cycle.numbers[None], duration, keep_state=False, traced=True
+        )
+    else:
+        stimuli, last_part = (
+            periodic_stimuli(chain, period, point.primed),
+            max(until - TRACED_CYCLES * period, 0),
+        )
+        (run,) = yield Trial(
+            chain.circuit, stimuli, until * ms, traced=True, traced_from=last_part * ms, checked=False
+        )
+    return shape_in(run, chain.target, period)
+
+
+def self_consistent(point: Point, changes: list[float], respond: Respond, tolerance: float) -> Rounds[Point]:
+    """Given how much the delay has changed from lap to lap so far."""
+    damped: list[float] = []  # the changes in the latest laps whose burst was moved only halfway
+    for _ in range(point.chain.max_depth):
+        point = replace(point, chain_error=_remaining(changes, point.period))
+        if _is_close(point) or (given := (yield from output_shape(point))) is None:
+            break
+        shape = given.halfway_to(point.chain.shape)  # bursts overshoot from lap to lap
+        last, is_rough = point, bool(changes) and abs(changes[-1]) > _ROUGH * tolerance
+        if (point := (yield from respond(last, shape, is_rough))).locking != Status.LOCKED:
+            return point
+        # Near a fold it is the period that gives way, and not the delay.
+        change = point.onset - last.onset
+        changes = [*changes, float(np.copysign(np.hypot(change, point.period - last.period), change))]
+        damped = [] if shape is given else [*damped, changes[-1]]
+    point = replace(point, chain_error=_remaining(changes, point.period))
+    # What overshoots even by halves, or nearly, would not die out in a real chain, which takes bursts whole.
+    ratios = [b / a for a, b in pairwise(damped) if abs(a) > _ROUGH * tolerance]
+    settles = np.isfinite(point.chain_error) and min(ratios[-2:], default=1) > _NEARLY_ALTERNATES
+    return point if settles else replace(point, locking=Status.NO_CHAIN, onset=np.nan)
+
+
+def _simulated(
+    rules: Periodic, flags: dict[str, Any], point: Point, shape: Shape, is_rough: bool
+) -> Rounds[Point]:
+    if is_rough:
+        rules, flags = replace(rules, tolerance=rules.tolerance * _ROUGH), {"checked": False}
+    lap, periods = point.chain.driven_by(shape), np.array([point.period])
+    return (yield from locked_points(lap, periods, rules, primed=point.primed, **flags))[0]
+
+
+def begun_with_shape_of(near: Point, period: float, rules: Periodic) -> Rounds[Point]:
+    """The response at this period, of a chain whose first input is another point's output."""
+    point = replace(near, period=period, locking=Status.LOST, onset=np.nan, primed=False)
+    if (shape := (yield from output_shape(near))) is not None:
+        point = yield from _simulated(rules, {}, point, shape, False)
+    if point.locking != Status.LOCKED:
+        return point
+    return (yield from self_consistent(point, [], partial(_simulated, rules, {}), rules.tolerance))
+
+
+def steady_responses(
+    chain: Chain, periods: Floats, rules: Periodic, primed: bool = False, **flags: Any
+) -> Rounds[list[Point]]:
+    points = yield from locked_points(chain, periods, rules, primed=primed, **flags)
+    locked = [k for k, point in enumerate(points) if chain.lap and point.locking == Status.LOCKED]
+    delays = {k: delays_along(points[k].chain, points[k].run.events_ms) for k in locked}
+    if len(chain.lap) > 2 and locked and not primed:  # the chain holds no like of the target to compare with
+        longer = yield from locked_points(chain.grown_to(chain.target + 2), periods[locked], rules, **flags)
+        for k, point in zip(locked, longer, strict=True):
+            if point.locking == Status.LOCKED:
+                points[k], delays[k] = point, [points[k].onset, point.onset]
+    respond = partial(_simulated, rules, flags)
+    courses = [
+        self_consistent(points[k], np.diff(delays[k]).tolist(), respond, rules.tolerance) for k in locked
+    ]
+    for k, point in zip(locked, (yield from together(courses)), strict=True):
+        points[k] = point
+    return points

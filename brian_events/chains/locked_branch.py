@@ -1,0 +1,147 @@
+"""A node's 1:1 responses as forced orbits, followed to where locking ends. Times are in ms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from brian2 import ms
+
+from ..analysis import wrapped
+from ..analysis.status import Status
+from ..experiment import Rounds
+from ..orbits.branch.continuation import Course, far_from_stable, follow, stability_lost
+from ..orbits.branch.steps import first_point
+from ..orbits.search.guesses import cycle_from
+from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, distance, stretches
+from ..orbits.single.newton import Solution, close
+from ..orbits.single.sections import from_a_quiet_moment
+from ..orbits.single.timing import events_of
+from .chain import Chain, Floats
+from .endless_chain import output_shape, self_consistent
+from .responses import Periodic, Point, locked_points, periodic_stimuli
+from .shapes import Shape
+
+_LONGEST_STEP, _SHARPEST_BEND = 0.04, 12.0  # degrees; predictions interpolate between these points
+_MOST_POINTS, _NEWTON_STEPS = 80, 10
+# A ring can hold a node a little past its fold, so that much of the unstable branch is always kept.
+_USUAL_MULTIPLIER, _FURTHEST_MULTIPLIER = 5, 30
+
+
+def _system(chain: Chain, period: float) -> System:
+    return System.fixed(chain.circuit, chain.stimuli({"period": period * ms}))
+
+
+def _with_orbit(near: Point, chain: Chain, orbit: Solution) -> Point:
+    """With the onset that goes on from a nearby point's, which may be longer than a period."""
+    cycle, events = orbit.cycle, events_of(orbit.cycle)
+    if any(len(own) != 1 for own in events):
+        raise NoOrbit(Status.NOT_CONVERGED, "The orbit has other than one event for each input.")
+    delay = events[chain.target][0] - (events[chain.target - 1][0] if chain.target else -cycle.numbers[CLOCK])
+    onset = near.onset + float(wrapped(delay - near.onset, cycle.period))
+    return replace(near, period=cycle.period, locking=Status.LOCKED, onset=onset, chain=chain, orbit=orbit)
+
+
+def as_orbit(point: Point, rules: Periodic) -> Rounds[Point]:
+    """A simulated 1:1 response, closed by Newton's method. A chain that can grow becomes one lap."""
+    if point.chain.lap and point.chain.shape is None:
+        if (shape := (yield from output_shape(point))) is None:
+            raise NoOrbit(Status.NOT_CONVERGED, "The node's output has no shape that could be played to it.")
+        periods = np.array([point.period])
+        (lap,) = yield from locked_points(
+            point.chain.driven_by(shape), periods, rules, primed=point.primed, checked=False
+        )
+        point = replace(lap, onset=point.onset, chain_error=point.chain_error)
+    chain, period = point.chain, point.period
+    stimuli = periodic_stimuli(chain, period, point.primed)
+    (run,) = yield stretches(chain.circuit, stimuli, np.array([point.run.duration_ms]))
+    if run.state is None:
+        raise NoOrbit(Status.DIVERGED, "The integration failed.")
+    guess = yield from from_a_quiet_moment(
+        (yield from cycle_from(_system(chain, period), (), run.state, period))
+    )
+    return _with_orbit(point, chain, (yield from close(guess, guess.own_unknown)))
+
+
+@dataclass
+class _Corrector:
+    """Newton's method, after which a lap is played its own output until that stays as it is."""
+
+    first: Point
+    tolerance: float
+    points: dict[Cycle, Point] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        assert self.first.orbit is not None
+        self.latest, self.chains = self.first, {self.first.orbit.cycle.system: self.first.chain}
+
+    def __call__(
+        self, guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, steps: int
+    ) -> Rounds[Solution]:
+        def respond(point: Point, shape: Shape, _: bool) -> Rounds[Point]:
+            assert point.orbit is not None
+            chain = point.chain.driven_by(shape)
+            self.chains[system := _system(chain, point.period)] = chain
+            orbit = yield from close(replace(point.orbit.cycle, system=system), unknowns, held, 2 * steps)
+            return _with_orbit(point, chain, orbit)
+
+        point = _with_orbit(
+            self.latest, self.chains[guess.system], (yield from close(guess, unknowns, held, steps))
+        )
+        if point.chain.lap:
+            point = yield from self_consistent(point, [], respond, self.tolerance)
+        if point.orbit is None or point.locking != Status.LOCKED:
+            raise NoOrbit(Status.NO_CHAIN, "")
+        self.latest = self.points[point.orbit.cycle] = point
+        return point.orbit
+
+    def point_of(self, orbit: Solution) -> Point:
+        """An orbit that was interpolated takes its chain from the nearest that was solved for."""
+        nearest = (
+            self.points.get(orbit.cycle)
+            or self.points[min(self.points, key=lambda x: distance(x, orbit.cycle))]
+        )
+        return _with_orbit(nearest, nearest.chain, orbit)
+
+
+def _with_the_chains_fold(points: list[Point], correct: _Corrector) -> Rounds[list[Point]]:
+    """Since the spike's shape gives way too, an endless chain can turn back just before a lone node would."""
+    orbits = [x.orbit for x in points if x.orbit is not None]
+    stable = next((k for k, x in enumerate(orbits) if stability_lost(x)), 0)
+    turn = int(np.argmin([x.period for x in points[: stable + 1]]))
+    if not 0 < turn < stable or orbits[stable].bifurcation != Status.FOLD:
+        return points
+    near, cycle = slice(turn - 1, turn + 2), orbits[turn].cycle
+    lags = np.array([events_of(x.cycle)[-1][0] + x.cycle.numbers[CLOCK] for x in orbits[near]])
+    lags = wrapped(lags % [x.period for x in points[near]] - lags[1] % cycle.period, cycle.period)
+    (lowest,) = np.polynomial.Polynomial.fit(lags, [x.period for x in points[near]], 2).deriv().roots()
+    guess = cycle.with_number(CLOCK, cycle.numbers[CLOCK] + lowest)
+    fold = yield from correct(guess, (CLOCK, PERIOD), np.eye(len(guess.timing))[CLOCK], _NEWTON_STEPS)
+    before = turn + (lowest * lags[2] > 0)
+    return [*points[:before], correct.point_of(replace(fold, bifurcation=Status.FOLD)), *points[stable + 1 :]]
+
+
+def followed(
+    start: Point,
+    rules: Periodic,
+    bounds: tuple[float, float],
+    stops: Sequence[float],
+    downwards: bool,
+    whole: bool = False,
+) -> Rounds[tuple[list[Point], str]]:
+    """The branch from a locked point on, and why it ends. Upwards it ends where it is no longer stable."""
+    first = yield from as_orbit(start, rules)
+    assert first.orbit is not None
+    correct = _Corrector(first, rules.tolerance)
+    limit = far_from_stable(_FURTHEST_MULTIPLIER if whole else _USUAL_MULTIPLIER)
+
+    def until(orbit: Solution) -> Status | None:
+        goes_round = downwards and (whole or orbit.bifurcation in (None, Status.FOLD))
+        return limit(orbit) if goes_round else stability_lost(orbit)
+
+    course = Course(bounds, _LONGEST_STEP, _MOST_POINTS, stops, until, correct, _SHARPEST_BEND)
+    point = yield from first_point(first.orbit, PERIOD)
+    arm = yield from follow(point.reversed() if downwards else point, course)
+    points = [first, *map(correct.point_of, arm.orbits)]
+    if downwards and first.chain.lap:
+        points = yield from _with_the_chains_fold(points, correct)
+    return points, f"{arm.end}. {arm.reason or arm.end.meaning}"

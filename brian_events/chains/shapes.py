@@ -1,0 +1,78 @@
+"""One cycle of a neuron's steady output, which can be played to its targets. Times are in ms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, ms, mV
+from numpy.typing import NDArray
+
+from ..experiment import Outcome
+from ..models.drives import Waveform
+
+Floats = NDArray[np.float64]
+TRACED_CYCLES = 2.1  # enough to hold one whole cycle around an event
+_IN_THE_CYCLE = 0.99  # of the period; a later spike would meet the next event
+_SHORT_LEAD = 0.2  # of the period, that is kept before the event where the spikes need the rest
+_RIGID = 1 / 3  # of the shortest interval, on each side of a spike: this part is moved, and not stretched
+_FEWEST_SAMPLES = 10  # that make a shape
+
+
+@dataclass(frozen=True)
+class Shape:
+    waveform: Waveform  # for graded synapses
+    spikes: tuple[float, ...]  # from the event on, for spike-triggered ones
+
+    def played(self, graded: bool, shortest: float) -> dict[str, Any]:
+        """Arguments for a `Stimulus` whose period is at least `shortest`."""
+        own = [0.0] if graded else [x for x in self.spikes if x < _IN_THE_CYCLE * shortest]
+        waveform, lead = self.waveform, float(self.waveform.lead / ms)
+        if lead + self.spikes[-1] > (1 - _SHORT_LEAD) * shortest:  # the next event would cut them off
+            skipped = int(max(lead - _SHORT_LEAD * shortest, 0) * ms / waveform.dt)
+            waveform = Waveform(
+                waveform.voltages[skipped:], waveform.dt, waveform.lead - skipped * waveform.dt
+            )
+        return {"times": own * ms, "pulse": waveform}
+
+    def halfway_to(self, other: "Shape | None") -> "Shape":
+        """With each spike moved half of the way to its like in the other burst, if they have as many."""
+        from scipy.interpolate import CubicSpline
+
+        if other is None or len(other.spikes) != len(self.spikes) or len(self.spikes) == 1:
+            return self
+        old, new = np.array(self.spikes), (np.array(self.spikes) + other.spikes) / 2
+        reach = _RIGID * min(np.diff(old).min(), np.diff(new).min())
+        wave = self.waveform
+        times = (np.arange(len(wave.voltages)) * wave.dt - wave.lead) / ms
+        before, after = (
+            np.clip([times[0], *np.add.outer(x, [-reach, reach]).ravel(), times[-1]], times[0], times[-1])
+            for x in (old, new)
+        )
+        voltages = CubicSpline(times, np.asarray(wave.voltages))(np.interp(times, after, before))
+        return Shape(
+            Waveform(Quantity(voltages, dim=wave.voltages.dim), wave.dt, wave.lead), tuple(new.tolist())
+        )
+
+
+def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:
+    """From a run whose last `TRACED_CYCLES` were traced. It begins halfway through the longest quiet time."""
+    trace = run.trace(neuron)
+    if trace is None or len(trace) < _FEWEST_SAMPLES:
+        return None
+    times, voltages = trace["time_ms"].to_numpy(), trace.iloc[:, 1].to_numpy()
+    step, events, spikes = times[1] - times[0], run.events_ms[neuron], run.spikes_ms[neuron]
+    count = int(np.ceil(period / step - 1e-6))
+    last = voltages[-count:]
+    high = np.flatnonzero(last >= (last.min() + last.max()) / 2)
+    quiet = np.diff(high, append=high[0] + count)
+    first = len(times) - count + (high + quiet // 2)[np.argmax(quiet)] % count - count
+    first = max(min(first, len(times) - count - 2), 0)
+    cycle = slice(first, first + count + 2)
+    inside = events[(times[first] <= events) & (events < times[first] + period)]
+    if not len(inside):
+        return None
+    waveform = Waveform(
+        voltages[cycle] * (mV if "v_mV" in trace else 1), step * ms, (inside[0] - times[first]) * ms
+    )
+    own = spikes[(inside[0] <= spikes) & (spikes < times[first] + period)] - inside[0]
+    return Shape(waveform, tuple(own.tolist()))

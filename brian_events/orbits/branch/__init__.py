@@ -1,0 +1,1 @@
+"""An orbit followed along a parameter, with its bifurcations."""

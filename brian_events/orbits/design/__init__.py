@@ -1,0 +1,1 @@
+"""Parameter values at which an orbit has a wanted period and phases."""

@@ -1,0 +1,176 @@
+"""Search a free circuit for orbits: run it from many starts, and close whatever nearly repeats."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analysis.status import Status
+from ...base.units import Floats
+from ...experiment import Outcome, Rounds, State, together
+from ...models.circuit import Circuit
+from ..single.cycles import Cycle, System, attempt, distance
+from ..single.newton import Solution, orbit_near
+from .guesses import ARRIVED, Return, going_on, near_return, nearness
+from .patterns import LEAD_IN_CYCLES, Opened, drives_at, opened
+
+_BARREN_BATCHES, _MOST_BATCHES = 4, 32  # it ends after so many in a row without a new stable orbit
+_STARTS_AT_ONE_PERIOD = 8
+FIRST_CYCLES = 3.3  # enough to see a repeat, and few enough to be still near an unstable orbit
+_FEWEST_SPIKES, _MOST_SPIKES = 40, 1500  # of a neuron: what every run may last, and what the first one may
+_GUESSES_AT_ONCE = 6
+_WORTH_CLOSING, _WORTH_CLOSING_A_LONG_CYCLE = 0.25, 0.02  # the largest misses
+_TRIED_BEFORE = 0.04  # of the cycle, between two guesses that would end alike
+_SAME_ORBIT = 2e-4  # of the cycle
+_NEWTON_STEPS = 10
+_PATIENCE = 3  # failures of Newton's method that halve the largest miss at which it is still tried
+
+
+class Pattern(NamedTuple):
+    period: float
+    phases: Floats  # of each neuron, as shares of the period
+
+
+@dataclass
+class Search:
+    """What has been found so far. Orbits of any period are kept, since runs that reach them can stop."""
+
+    circuit: Circuit
+    opened: Opened
+    periods: tuple[float, float]  # of the patterns that start the runs
+    orbits: list[Solution] = field(default_factory=list)
+    arrivals: list[int] = field(default_factory=list)  # the runs that reached each
+    starts: int = 0
+    silent: int = 0
+    undecided: int = 0  # runs that were given up
+    is_exhausted: bool = False  # whether the last batches brought nothing new
+    _failures: int = 0
+    _tried: list[Return] = field(default_factory=list)
+    _random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+
+    @classmethod
+    def of(cls, circuit: Circuit, periods: tuple[float, float]) -> Rounds["Search"]:
+        return cls(circuit, (yield from opened(circuit, periods[1])), periods)
+
+    def run(self, batch: int, patterns: Sequence[Pattern] = ()) -> Rounds[None]:
+        """From the given patterns, and then from batches of random ones."""
+        courses = [self._played(x.period, x.phases[None], drive) for x in patterns for drive in range(2)]
+        yield from self._explore(courses)
+        for _ in range(_MOST_BATCHES // _BARREN_BATCHES):
+            known = self._stable_count()
+            yield from self._explore(self._random_starts(_BARREN_BATCHES * batch))
+            self.is_exhausted = self._stable_count() <= max(known, 1) and not self._has_rare()
+            if self.is_exhausted:
+                break
+
+    def _stable_count(self) -> int:
+        return sum(x.stability == Status.STABLE for x in self.orbits)
+
+    def _has_rare(self) -> bool:
+        """An orbit that hardly any run reached hints at others that none did."""
+        return any(
+            x.stability == Status.STABLE and n < 2 for x, n in zip(self.orbits, self.arrivals, strict=True)
+        )
+
+    def _played(self, period: float, phases: Floats, drive: int) -> Rounds[list[tuple[State, float]]]:
+        drives = drives_at(period)
+        states = yield from self.opened.played(period, phases, drives[drive % len(drives)])
+        return [(state, FIRST_CYCLES * period) for state in states]
+
+    def _random_starts(self, count: int) -> list[Rounds[list[tuple[State, float]]]]:
+        groups, (low, high) = -(-count // _STARTS_AT_ONE_PERIOD), self.periods
+        periods = low * (high / low) ** ((np.arange(groups) + self._random.random(groups)) / groups)
+        return [
+            self._played(
+                period, np.array([self._random_phases() for _ in range(_STARTS_AT_ONE_PERIOD)]), drive
+            )
+            for period, drive in zip(periods, self._random.permutation(groups).tolist(), strict=True)
+        ]
+
+    def _random_phases(self) -> Floats:
+        """Scattered, in a wave of any winding, or in two clusters; and often some neurons join late."""
+        size, random = len(self.circuit.neurons), self._random
+        wave, clusters = np.arange(size) * random.integers(size) / size % 1, random.integers(2, size=size) / 2
+        phases = [random.random(size), random.random(size), wave, clusters][random.integers(4)]
+        if random.random() < 0.5:
+            phases = phases + (LEAD_IN_CYCLES + random.integers(-1, 3, size)) * (random.random(size) < 0.7)
+        return phases
+
+    def _explore(self, courses: list[Rounds[list[tuple[State, float]]]]) -> Rounds[None]:
+        """Double the runs again and again. Few may go on for long, and most only for a while."""
+        started = [pair for pairs in (yield from together(courses)) for pair in pairs]
+        self.starts += len(started)
+        states, durations = [state for state, _ in started], np.array([time for _, time in started])
+        allowances = np.maximum(_MOST_SPIKES / (1 + self._random.permutation(len(states))), _FEWEST_SPIKES)
+        system = System.fixed(self.circuit)
+        while states:
+            runs = yield going_on(system, (), states, durations, tighter=-1)
+            returns = [None if run.at_rest else near_return(system, (), run) for run in runs]
+            unexplained = [not (x and self._count_arrival(x.guess)) for x in returns]
+            known = len(self.orbits)
+            yield from self._close([x for x, new in zip(returns, unexplained, strict=True) if x and new])
+            going = [
+                k
+                for k, (run, x) in enumerate(zip(runs, returns, strict=True))
+                if unexplained[k]
+                and not (x and self._count_arrival(x.guess, known))
+                and self._goes_on(run, allowances[k])
+            ]
+            states = [state for k in going if (state := runs[k].state) is not None]
+            durations, allowances = 2 * durations[going], allowances[going]
+
+    def _goes_on(self, run: Outcome, allowance: float) -> bool:
+        counts = [len(times) for times in run.events_ms if len(times)]
+        if run.at_rest or (not counts and run.duration_ms > 2 * self.periods[1] and not run.diverged):
+            self.silent += 1
+            return False
+        if (
+            run.diverged
+            or (counts and np.median(counts) > allowance / 2)
+            or run.duration_ms > allowance * self.periods[1]
+        ):
+            self.undecided += 1
+            return False
+        return True
+
+    def _count_arrival(self, guess: Cycle, first: int = 0) -> bool:
+        """Whether a run has come to one of the orbits from `first` on, and will stay there."""
+        for k, orbit in list(enumerate(self.orbits))[first:]:
+            if orbit.stability != Status.UNSTABLE and nearness(guess, orbit.cycle) < ARRIVED:
+                self.arrivals[k] += 1
+                return True
+        return False
+
+    def _is_new(self, candidate: Return) -> bool:
+        """A guess like an earlier one gets another try if it repeats much better."""
+        if any(nearness(candidate.guess, x.cycle) < ARRIVED for x in self.orbits):
+            return False
+        alike = (x for x in self._tried if distance(candidate.guess, x.guess) < _TRIED_BEFORE)
+        return all(candidate.miss < x.miss / 10 for x in alike)
+
+    def _close(self, candidates: list[Return]) -> Rounds[None]:
+        chosen: list[Return] = []
+        for x in sorted(candidates, key=lambda x: x.miss):
+            limit = _WORTH_CLOSING if min(x.guess.counts[x.guess.cells]) == 1 else _WORTH_CLOSING_A_LONG_CYCLE
+            if (
+                len(chosen) < _GUESSES_AT_ONCE
+                and x.miss < limit / (1 + self._failures / _PATIENCE)
+                and self._is_new(x)
+            ):
+                chosen.append(x)
+                self._tried.append(x)
+        for found in (yield from together([attempt(orbit_near(x.guess, _NEWTON_STEPS)) for x in chosen])):
+            if not isinstance(found, Solution):
+                self._failures += 1
+            elif not any(_are_one(found, x) for x in self.orbits):
+                self.orbits.append(found.without_linearisation())
+                self.arrivals.append(0)
+
+
+def _are_one(a: Solution, b: Solution) -> bool:
+    """Orbits with a multiplier of 1 come in families, of which one member stands for all."""
+    in_a_family = not (a.multipliers.are_decided or b.multipliers.are_decided)
+    if in_a_family and np.array_equal(a.cycle.counts, b.cycle.counts):
+        return bool(abs(a.cycle.period / b.cycle.period - 1) < _SAME_ORBIT and a.stability == b.stability)
+    return distance(a.cycle, b.cycle) < _SAME_ORBIT + (a.error + b.error) / a.cycle.period

@@ -1,0 +1,167 @@
+"""From a rhythm that is known roughly, or from nothing, to a state or an orbit. Times are in ms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from brian2 import ms
+
+from ...analysis.events import wrapped
+from ...analysis.status import Status
+from ...experiment import Rounds, State, Trial, together
+from ...models.circuit import Circuit
+from ...models.stimuli import Current, Stimulus
+from ..single.cycles import Cycle, NoOrbit, System, attempt, forcing_period, stretches
+from ..single.newton import Solution, orbit_near
+from ..single.timing import events_of, lags_of
+from .guesses import cycle_from, going_on, orbit_ahead
+from .many_runs import FIRST_CYCLES, Pattern, Search
+from .patterns import drives_at, opened
+
+SAME_PATTERN = 0.1  # of the cycle, between an estimate and the orbit that it stands for
+_FIRST_LOOK = 20  # times the model's slowest time constant
+NEVER = 1000.0  # cycles until a silent neuron's first event
+# The search where nothing says how to start a circuit. Its periods are multiples of that time constant.
+_ANY_PERIOD, _BATCH = (0.3, 50.0), 16
+# Of each variable. Without a nudge, a run could sit on an unstable orbit; a stable one's basin can be small.
+_NUDGE, _GENTLE_NUDGE = 1e-4, 1e-6
+
+
+class Known(NamedTuple):
+    """What is known of a rhythm. Estimates, recordings and older files have no state."""
+
+    pattern: Pattern
+    state: State | None
+    is_stable: bool
+
+
+def mismatch_of(pattern: Pattern, cycle: Cycle) -> float:
+    """The largest difference in the period or a phase, as a share of the cycle."""
+    if [len(x) > 0 for x in events_of(cycle)] != np.isfinite(pattern.phases).tolist():
+        return np.inf
+    phases = wrapped(lags_of(cycle) / cycle.period - pattern.phases, 1.0)
+    return float(np.nanmax([abs(cycle.period / pattern.period - 1), *np.abs(phases)]))
+
+
+def _states_like(circuit: Circuit, pattern: Pattern) -> Rounds[list[State]]:
+    open_circuit = yield from opened(circuit, pattern.period)
+    phases = np.nan_to_num(pattern.phases, nan=NEVER)[None]
+    courses = [open_circuit.played(pattern.period, phases, drive) for drive in drives_at(pattern.period)]
+    return [state for states in (yield from together(courses)) for state in states]
+
+
+def _orbit_like(
+    system: System, parameters: Sequence[float], pattern: Pattern, states: list[State]
+) -> Rounds[Solution]:
+    def is_wanted(_: Cycle, orbit: Solution) -> bool:
+        return mismatch_of(pattern, orbit.cycle) < SAME_PATTERN
+
+    runs = (
+        (yield going_on(system, parameters, states, np.array([FIRST_CYCLES * pattern.period])))
+        if states
+        else []
+    )
+    found = yield from together([attempt(orbit_ahead(system, parameters, run, is_wanted)) for run in runs])
+    orbits = [x for x in found if isinstance(x, Solution)]
+    if not orbits:
+        raise NoOrbit(
+            Status.NONE_FOUND, "Started in the pattern of that rhythm, the circuit came to no orbit."
+        )
+    return min(orbits, key=lambda orbit: mismatch_of(pattern, orbit.cycle))
+
+
+def _any_orbit(system: System, parameters: Sequence[float]) -> Rounds[Solution]:
+    circuit = system.at(*parameters)[0]
+    slowest = Trial(circuit, (), 1 * ms).slowest_ms
+    search = yield from Search.of(circuit, (_ANY_PERIOD[0] * slowest, _ANY_PERIOD[1] * slowest))
+    yield from search.run(_BATCH)
+    if not search.orbits:
+        raise NoOrbit(
+            Status.NONE_FOUND, f"None of {search.starts} starts led to a rhythm; give stimuli or a start."
+        )
+    best = search.orbits[int(np.argmax(search.arrivals))]
+    cycle = replace(best.cycle, system=system, numbers=np.append(best.cycle.numbers, parameters))
+    return replace(best, cycle=cycle)
+
+
+def orbit_from(
+    system: System,
+    parameters: Sequence[float] = (),
+    start: Known | None = None,
+    kicks: Sequence[Stimulus | Current] = (),
+    initial: Mapping[Any, Mapping[str, Any]] | None = None,
+) -> Rounds[Solution]:
+    """The orbit of a start if it has one nearby, and else the one that a run from there leads to."""
+    circuit, forcing = system.at(*parameters)
+    state = None if start is None else start.state
+    is_plain = not (kicks or initial)
+    if start is not None and state is None:
+        free = replace(system, at=lambda *values: (system.at(*values)[0], ()))
+        states = yield from _states_like(circuit, start.pattern)
+        found = yield from _orbit_like(free, parameters, start.pattern, states)
+        if is_plain and not forcing:
+            return found
+        state = found.cycle.start
+    elif start is not None and state is not None and is_plain and (state.clock_ms is None) == (not forcing):
+        nearby = yield from attempt(_orbit_at(system, parameters, state, start.pattern.period))
+        if isinstance(nearby, Solution):
+            return nearby
+    first_look = FIRST_CYCLES * start.pattern.period if start is not None else 0.0
+    first_look = (
+        first_look or _FIRST_LOOK * Trial(circuit, [*forcing, *kicks], 1 * ms, initial=initial).slowest_ms
+    )
+    duration = last_stimulus(kicks) + max(
+        first_look, FIRST_CYCLES * forcing_period(forcing) if forcing else 0
+    )
+    (run,) = yield stretches(circuit, [*forcing, *kicks], np.array([duration]), state=state, initial=initial)
+    if start is not None or forcing or not is_plain:
+        return (yield from orbit_ahead(system, parameters, run))
+    from_rest = yield from attempt(orbit_ahead(system, parameters, run))
+    if isinstance(from_rest, Solution) and from_rest.stability != Status.UNSTABLE:
+        return from_rest
+    return (yield from _any_orbit(system, parameters))
+
+
+def _orbit_at(system: System, parameters: Sequence[float], state: State, period: float) -> Rounds[Solution]:
+    return (yield from orbit_near((yield from cycle_from(system, parameters, state, period))))
+
+
+def last_stimulus(stimuli: Sequence[Stimulus | Current]) -> float:
+    """Of those that end."""
+    ends = [0 * ms]
+    for x in (x for x in stimuli if len(x.times)):
+        if isinstance(x, Current):
+            ends.append(x.times[-1])
+        elif x.period is None:
+            ends.append(x.times[-1] + x.start.max())
+        elif x.repeats:
+            ends.append(x.times[-1] + x.start.max() + x.period.max() * x.repeats)
+    return float(max(ends) / ms)
+
+
+def nudged(state: State, size: float, of_peaks: bool = False) -> State:
+    """By a share of each value; `of_peaks` also moves those that stand at zero, by a share of their peaks."""
+    random = np.random.default_rng(0)
+    spikes = tuple(x * (1 + size * random.normal()) for x in state.spikes_ms)
+    shares = size * random.normal(size=len(state.values))
+    values = state.values * (1 + shares)
+    if of_peaks:  # away from zero, since a gate or a concentration must not pass it
+        values += np.where(np.abs(state.values) < size * state.peaks, np.abs(shares) * state.peaks, 0)
+    return replace(state, values=values, spikes_ms=spikes)
+
+
+def state_beside(circuit: Circuit, start: Known) -> Rounds[State]:
+    """Where a simulation begins: a little off the start's own state, or off the orbit that it stands for."""
+    pattern, state, is_stable = start
+    if state is None:
+        trial = Trial(circuit, (), 1 * ms)
+        states = yield from attempt(_states_like(circuit, pattern))
+        if isinstance(states, NoOrbit) or not states:
+            raise ValueError("The model diverged under the pattern of start; check its equations.")
+        state, is_stable = states[0], False
+        if not (trial.is_random or trial.is_timed):
+            orbit = yield from attempt(_orbit_like(System.fixed(circuit), (), pattern, states))
+            if isinstance(orbit, Solution):
+                state, is_stable = orbit.cycle.start, orbit.stability == Status.STABLE
+    return nudged(state, _GENTLE_NUDGE if is_stable else _NUDGE)

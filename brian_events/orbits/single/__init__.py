@@ -1,0 +1,1 @@
+"""One orbit: its cycle, the return map, Newton's method and the multipliers."""

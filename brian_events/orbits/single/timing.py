@@ -1,0 +1,50 @@
+"""Read a cycle's events and lags off its spikes. Times are in ms."""
+
+import numpy as np
+
+from ...base.units import Floats, to_ms
+from ...models.detectors import Burst, burst_gap
+from .cycles import CLOCK, Cycle
+
+_ALIKE = 1e-4  # of the period, between two pauses that count as equally long
+_IN_STEP = 1e-5  # of the period; an event so little before the first neuron's has no lag
+
+
+def events_of(cycle: Cycle) -> list[Floats]:
+    """For each neuron, its spikes, or the first spike of each of its bursts."""
+    found = []
+    for cell, detector in enumerate(cycle.equations[0].detectors.values()):
+        spikes = cycle.times[cycle.cells == cell]
+        if isinstance(detector, Burst) and len(spikes):
+            spikes = spikes[np.diff(spikes, prepend=spikes[-1] - cycle.period) > to_ms(detector.gap)]
+        found.append(spikes)
+    return found
+
+
+def first_event(cycle: Cycle, cell: int | None = None) -> float:
+    """The event after a neuron's longest pause. Lags count from that of the first neuron that fires."""
+    trains = events_of(cycle)
+    events = next((x for x in trains if len(x)), np.zeros(1)) if cell is None else trains[cell]
+    pauses = np.diff(events, prepend=events[-1] - cycle.period)
+    return float(events[np.argmax(pauses >= pauses.max() - _ALIKE * cycle.period)])
+
+
+def lags_of(cycle: Cycle) -> Floats:
+    """NaN for a neuron without events."""
+    zero, early = first_event(cycle), _IN_STEP * cycle.period
+    lags = [((x - zero + early) % cycle.period).min() - early if len(x) else np.nan for x in events_of(cycle)]
+    return np.where(np.abs(lags) <= early, 0.0, lags)
+
+
+def since_forcing(cycle: Cycle, times: Floats | float) -> Floats:
+    """From the latest first event of the first stimulus."""
+    stimulus = cycle.equations[1][0]
+    first = 1e3 * (np.asarray(stimulus.start)[0] + np.asarray(stimulus.times)[0]) - cycle.numbers[CLOCK]
+    return (times - first) % (1e3 * np.asarray(stimulus.period)[0])
+
+
+def duty_cycle_of(cycle: Cycle, cell: int) -> float:
+    """The share of the cycle that lies within the bursts of a neuron that has some."""
+    spikes, detector = cycle.times[cycle.cells == cell], list(cycle.equations[0].detectors.values())[cell]
+    intervals = np.diff(spikes, prepend=spikes[-1] - cycle.period)
+    return float(intervals[intervals <= (burst_gap(detector) or 0)].sum() / cycle.period)

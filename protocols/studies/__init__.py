@@ -1,1 +1,0 @@
-"""Protocols that ask one question many times over, as a sweep does, or that search for a design."""
