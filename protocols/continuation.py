@@ -1,29 +1,26 @@
 """Follow an orbit along a parameter."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
 
-import numpy as np
 import pandas as pd
 from brian2 import Quantity
 
-from brian_events import Branch, Circuit, CircuitRhythm, Current, Node, Ring, Status, Stimulus
-from brian_events.experiment import Protocol, Rounds, Size, checks, to_ms
-from brian_events.orbits.branch.continuation import Arm, Course, follow, follow_both_ways
-from brian_events.orbits.branch.steps import first_point, first_point_across
-from brian_events.orbits.search.guesses import cycle_from
-from brian_events.orbits.single.cycles import NoOrbit, attempt
-from brian_events.orbits.single.families import Family
-from brian_events.orbits.single.newton import Solution
-from brian_events.orbits.single.timing import first_event, since_forcing
-from brian_events.rhythms.reading import rhythm_of, timing_columns
-from brian_events.rhythms.starts import Start
-
-from .circuit import as_stimuli
-from .orbit import check_request, first_orbit, forcing_and_kicks, notes_on
-
-_FORKS = (Status.PERIOD_DOUBLING, Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)
+from brian_events import Branch, CircuitRhythm
+from brian_events.experiment import Protocol, Rounds, Size, checks
+from brian_events.orbits.single import Family, NoOrbit, attempt, names_in
+from brian_events.rhythms import (
+    FORKS,
+    Beginning,
+    Followed,
+    Initial,
+    Model,
+    Start,
+    Stimuli,
+    branch_from_fork,
+    branch_result,
+    branch_through,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +30,7 @@ class ContinuationProtocol(Protocol[Branch]):
     Parameters
     ----------
     circuit
-        A `Circuit`, a `Ring` or a `Node`, without noise.
+        A `Circuit`, a `Ring`, a `Node` or a lone `Neuron`, without noise.
     parameter
         A name as for `Sweep`, or several that move together. Under forcing, "period" is the forcing's, and
         "stimuli.g_max" a parameter of its own synapses.
@@ -57,98 +54,44 @@ class ContinuationProtocol(Protocol[Branch]):
     0  fold              2.97      29.84
     """
 
-    circuit: Circuit | Ring | Node
+    circuit: Model
     parameter: str | Sequence[str]
     bounds: Quantity
     _: KW_ONLY
-    stimuli: Iterable[Stimulus | Current] = ()
+    stimuli: Stimuli = ()
     start: Start | None = None
-    initial: Mapping[str, Mapping[str, Any]] | None = None
+    initial: Initial | None = None
     step: float = 0.04
     max_points: int = 300
+    _beginning: Beginning = field(init=False, repr=False)
+    _family: Family = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "stimuli", stimuli := as_stimuli(self.stimuli))
-        check_request(self.circuit, stimuli, self.start, self.initial)
-        object.__setattr__(self, "bounds", self._family().bounds)
+        beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial)
+        beginning.check_has_orbits()
+        family = Family.along(self.circuit, beginning.forcing, self.parameter, self.bounds)
         checks.positive("step", checks.number("step", self.step))
         checks.integer("max_points", self.max_points, 1)
-
-    def _family(self) -> Family:
-        return Family.of(self.circuit, forcing_and_kicks(self.stimuli)[0], self.parameter, self.bounds)
+        self._set(stimuli=beginning.stimuli, bounds=family.bounds[0], _beginning=beginning, _family=family)
 
     def size(self) -> Size:
-        return Size(1, 0.0)  # its runs last as long as the rhythm needs
+        return Size(1, 0.0)  # Its runs last as long as the rhythm needs.
+
+    def _followed(self) -> Rounds[Followed]:
+        family = self._family.starting_at(self._family.given)
+        start = self.start
+        if isinstance(start, CircuitRhythm) and (name := names_in(family.keys[0])[0]) in start.values:
+            family = family.starting_at([float(start.values[name])])
+            if start.bifurcation in FORKS:
+                return (yield from branch_from_fork(family, start, self.step, self.max_points))
+        first = yield from self._beginning.orbit(family)
+        return (yield from branch_through(family, first, self.step, self.max_points))
 
     def rounds(self) -> Rounds[Branch]:
-        family = self._family()
-        given = self.start.values.get(family.names[0]) if isinstance(self.start, CircuitRhythm) else None
-        family = family.starting_at(family.value if given is None else float(given))
-        if given is not None and isinstance(self.start, CircuitRhythm) and self.start.bifurcation in _FORKS:
-            found = yield from attempt(self._new_branch(family, self.start))
-        else:
-            found = yield from attempt(self._own_branch(family))
+        found = yield from attempt(self._followed())
         if isinstance(found, NoOrbit):
-            table = pd.DataFrame({family.column: [], "period_ms": [], "stability": [], "bifurcation": []})
+            table = pd.DataFrame(
+                {x: [] for x in (*self._family.columns, "period_ms", "stability", "bifurcation")}
+            )
             return Branch(table=table, status=found.status, rhythms=(), ends=(), notes=(found.reason,))
-        return _branch(family, *found)
-
-    def _course(self, family: Family, first: Solution) -> Course:
-        low, high = family.bounds_of(first.cycle)
-        return Course((low, high), self.step, self.max_points, largest_change=self.step * (high - low))
-
-    def _own_branch(self, family: Family) -> Rounds[tuple[Arm, Solution, Arm]]:
-        first = yield from first_orbit(
-            self.circuit, family.system, family.parameters, self.stimuli, self.start, self.initial
-        )
-        if isinstance(first, NoOrbit):
-            raise first
-        point = yield from first_point(first, family.place)
-        down, up = yield from follow_both_ways(point, self._course(family, first))
-        return down, first, up
-
-    def _new_branch(self, family: Family, start: CircuitRhythm) -> Rounds[tuple[Arm, Solution, Arm]]:
-        assert start.state is not None
-        cycle = yield from cycle_from(family.system, family.parameters, start.state, to_ms(start.period))
-        point = yield from first_point_across(cycle, family.place, Status(str(start.bifurcation)))
-        first = replace(point.solution, error=to_ms(start.uncertainty))
-        if start.bifurcation == Status.PERIOD_DOUBLING:  # the other side is the same orbit, half a cycle on
-            return (
-                Arm([], Status.MEETS_BRANCH),
-                first,
-                (yield from follow(point, self._course(family, first))),
-            )
-        down, up = yield from follow_both_ways(point, self._course(family, first))
-        return down, first, up
-
-
-def _branch(family: Family, down: Arm, first: Solution, up: Arm) -> Branch:
-    orbits = [*reversed(down.orbits), first, *up.orbits]
-    rhythms = [rhythm_of(x, values=dict.fromkeys(family.names, family.value_in(x.cycle))) for x in orbits]
-    rows = []
-    for orbit, rhythm in zip(orbits, rhythms, strict=True):
-        row = family.column_of(orbit.cycle) | timing_columns(rhythm)
-        if orbit.cycle.inputs:
-            row["onset_ms"] = (
-                float(since_forcing(orbit.cycle, first_event(orbit.cycle)))
-                if len(orbit.cycle.times)
-                else np.nan
-            )
-        row |= {"multiplier": rhythm.multiplier, "stability": rhythm.stability, "pattern": rhythm.pattern}
-        rows.append(row | {"bifurcation": rhythm.bifurcation or "", "error_ms": orbit.error})
-    notes = [note_on_end(family, arm, orbit) for arm, orbit in ((down, orbits[0]), (up, orbits[-1]))]
-    notes += notes_on(first)
-    if not any(x.multipliers.are_decided for x in orbits):
-        notes.append("A multiplier stays on the unit circle all along, so no bifurcation could be located.")
-    return Branch(
-        table=pd.DataFrame(rows),
-        status=Status.OK,
-        rhythms=tuple(rhythms),
-        ends=(down.end, up.end),
-        notes=tuple(notes),
-    )
-
-
-def note_on_end(family: Family, arm: Arm, last: Solution) -> str:
-    ((name, value),) = family.column_of(last.cycle).items()
-    return f"It ends at {name} = {value:.6g}: {arm.end}. {arm.reason or arm.end.meaning}"
+        return branch_result(found)

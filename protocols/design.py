@@ -1,17 +1,14 @@
 """Find the parameter values that give a ring a chosen rhythm."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 import pandas as pd
 from brian2 import Quantity, get_dimensions, ms
 
-from brian_events import Design, NoRestingStateError, Pulse, Ring, Spike, Status, Stimulus
-from brian_events.chains.chain import Chain
-from brian_events.chains.endless_chain import steady_responses
-from brian_events.chains.responses import FEWEST_CYCLES, Periodic
+from brian_events import Design, Pulse, Ring, Status
+from brian_events.chains import FEWEST_CYCLES, delay_range
 from brian_events.experiment import (
     Protocol,
     Rounds,
@@ -25,16 +22,14 @@ from brian_events.experiment import (
     warn,
     with_values,
 )
-from brian_events.orbits.design.fitting import Targets
-from brian_events.orbits.design.settings import design
-from brian_events.orbits.single.cycles import PARAMETER
-from brian_events.orbits.single.free_parameters import FreeParameters
+from brian_events.orbits.design import Targets, design
+from brian_events.orbits.single import Family
+from brian_events.rhythms import Beginning, Start
 
 from .locking_range import LockingRangeProtocol
 from .ring import RingProtocol
 from .sweep import Sweep
 
-_RULES = Periodic(max_cycles=256, tolerance=0.001)
 _GRID = 9  # values between the bounds, at which what can be reached is sampled
 
 
@@ -58,6 +53,10 @@ class DesignProtocol(Protocol[Design]):
         The pulse that starts the ring.
     tolerance
         The error of the simulated period and delays, as a share of the period, that counts as confirmed.
+    start
+        An orbit, a predicted rhythm or a run from which to try as well, and to confirm in place of the kick.
+    max_duration
+        Of the confirming run, as for `CircuitProtocol`.
 
     Examples
     --------
@@ -75,76 +74,72 @@ class DesignProtocol(Protocol[Design]):
     _: KW_ONLY
     kick: Pulse = field(default_factory=Pulse)
     tolerance: float = 0.002
+    start: Start | None = None
+    max_duration: Quantity | None = None
+    _family: Family = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         checks.instance("kick", self.kick, Pulse, "a Pulse(...)")
-        RingProtocol(self.ring, kick=self.kick)
+        self._run_of(self.ring)
         checks.instance("parameter", self.parameter, str, "a name such as 'tau_decay'")
-        object.__setattr__(
-            self, "bounds", checks.vector("bounds", self.bounds, get_dimensions(self._present()[0]))
-        )
-        if len(self.bounds) != 2 or not self.bounds[0] < self.bounds[1]:
+        places = find_parameter(self.ring, self.parameter)
+        bounds = checks.vector("bounds", self.bounds, get_dimensions(places[0].value))
+        if len(bounds) != 2 or not bounds[0] < bounds[1]:
             raise ValueError("bounds must be two values, the lower one first.")
-        self._free()
         checks.duration_ms("period", self.period)
         checks.positive("tolerance", checks.number("tolerance", self.tolerance))
+        names = [self.parameter]
         if self.shares is not None:
-            shares = np.asarray(
-                checks.positive("shares", checks.vector("shares", self.shares, checks.DIMENSIONLESS))
-            )
+            shares = checks.positive("shares", checks.vector("shares", self.shares, checks.DIMENSIONLESS))
             if len(shares) != len(self.ring) or abs(shares.sum() - 1) > 1e-6:
                 raise ValueError(
                     f"shares must be {len(self.ring)} numbers, one for each node, that sum to 1."
                 )
-            if len(self._present()) != len(self.ring):
+            if len(places) != len(self.ring):
                 raise ValueError(f"With shares, every node needs the parameter {self.parameter!r}.")
-            object.__setattr__(self, "shares", tuple(shares.tolist()))
+            self._set(shares=tuple(np.asarray(shares).tolist()))
+            names = [place.name for place in places]
+        self._set(bounds=bounds, _family=Family.of(self.ring, dict.fromkeys(names, bounds)))
 
-    def _present(self) -> list[Quantity]:
-        return [place.value for place in find_parameter(self.ring, self.parameter)]
-
-    def _free(self) -> FreeParameters:
-        own = [place.name for place in find_parameter(self.ring, self.parameter)]
-        return FreeParameters.of(
-            self.ring, dict.fromkeys([self.parameter] if self.shares is None else own, self.bounds)
-        )
+    def _run_of(self, ring: Ring) -> RingProtocol:
+        return RingProtocol(ring, kick=self.kick, start=self.start, max_duration=self.max_duration)
 
     def size(self) -> Size:
         return Size(1, FEWEST_CYCLES * to_ms(self.period))
 
     def rounds(self) -> Rounds[Design]:
-        period, free, places = to_ms(self.period), self._free(), find_parameter(self.ring, self.parameter)
+        period = to_ms(self.period)
         phases = dict(enumerate(np.cumsum(self.shares[1:] if self.shares else []).tolist(), start=1))
         targets = Targets(period, phases, {}, margin=0.0, tolerance=self.tolerance / 10, one_wave=True)
+        state = yield from Beginning.of(self.ring, start=self.start).state()
+        kicks = Beginning.of(self.ring).kicked(self.kick).kicks
         found = yield from design(
-            free, targets, [Stimulus(pulse=self.kick)], [], lambda x: targets.distance(x) < self.tolerance / 2
+            self._family,
+            targets,
+            kicks,
+            [state] if state else [],
+            lambda x: targets.distance(x) < self.tolerance / 2,
         )
-        table, name = (
-            pd.DataFrame({"node": range(len(self.ring))}),
-            column_name(places[0].parameter, self.bounds.dim),
-        )
-        table[name] = np.nan
+        places = find_parameter(self.ring, self.parameter)
+        name = column_name(places[0].parameter, self.bounds.dim)
+        table = pd.DataFrame({"node": range(len(self.ring)), name: np.nan})
         if self.shares is not None:
             table["target_delay_ms"] = period * np.array(self.shares)
-            spans = yield from together([self._delays_of(k, place.name) for k, place in enumerate(places)])
-            table[["min_delay_ms", "max_delay_ms"]] = spans
+            ranges = [
+                delay_range(self._rings_along(x.name), k, period, self.kick) for k, x in enumerate(places)
+            ]
+            table[["min_delay_ms", "max_delay_ms"]] = yield from together(ranges)
         if found.orbit is None or targets.distance(found.orbit) > self.tolerance:
             return (yield from self._unreachable(table))
-        solved = found.orbit.cycle.numbers[PARAMETER:]
-        values = Quantity(np.broadcast_to(solved, len(places)).copy(), dim=self.bounds.dim)
+        values = Quantity(np.broadcast_to(found.values, len(places)).copy(), dim=self.bounds.dim)
         table[name] = pd.Series(
             column_values(values), index=[int(x.owner.removeprefix("node")) for x in places]
         )
-        return (
-            yield from self._confirmed(
-                table,
-                values,
-                with_values(self.ring, dict(zip([x.name for x in places], values, strict=True))),
-            )
-        )
+        return (yield from self._confirmed(table, values, self._family.at(found.values)[0]))
 
     def _confirmed(self, table: pd.DataFrame, values: Quantity, ring: Ring) -> Rounds[Design]:
-        run, period = (yield from RingProtocol(ring, kick=self.kick).perform()), to_ms(self.period)
+        run = yield from self._run_of(ring).perform()
+        period = to_ms(self.period)
         table = table.assign(simulated_delay_ms=run.table["delay_ms"], error_ms=run.table["error_ms"])
         errors = [run.findings["period_ms"] - period]
         errors += [] if self.shares is None else list(table["simulated_delay_ms"] - table["target_delay_ms"])
@@ -171,24 +166,14 @@ class DesignProtocol(Protocol[Design]):
         low, high = np.asarray(self.bounds)
         return Quantity(np.linspace(low, high, _GRID), dim=self.bounds.dim)
 
-    def _delays_of(self, node: int, name: str) -> Rounds[tuple[float, float]]:
-        """The shortest and the longest over the grid, at the target period and behind its own neighbours."""
-        courses = []
-        for ring in (with_values(self.ring, {name: value}) for value in self._grid()):
-            with suppress(NoRestingStateError):
-                (chain := Chain.around(ring[node], Spike.in_ring(ring, node, self.kick))).check()
-                courses.append(steady_responses(chain, np.array([to_ms(self.period)]), _RULES))
-        onsets = pd.Series([point.onset for (point,) in (yield from together(courses))], dtype=float)
-        return onsets.min(), onsets.max()
+    def _rings_along(self, name: str) -> list[Ring]:
+        return [with_values(self.ring, {name: value}) for value in self._grid()]
 
     def _periods_in_reach(self) -> Rounds[pd.Series]:
         """Of the stable rhythms with one value in every node."""
-        sweep = yield from Sweep(
-            RingProtocol(self.ring, kick=self.kick), {self.parameter: self._grid()}
-        ).perform()
-        for value, run in zip(self._grid(), sweep.results, strict=True):
+        sweep = yield from Sweep(self._run_of(self.ring), {f"ring.{self.parameter}": self._grid()}).perform()
+        for ring, run in zip(self._rings_along(self.parameter), sweep.results, strict=True):
             if run is not None and run.period is not None:
-                ring = with_values(self.ring, {self.parameter: value})
                 found = yield from LockingRangeProtocol(ring, run, self.parameter, self.bounds).perform()
                 return pd.concat([sweep.table["period_ms"], found.table.get("period_ms")]).dropna()
         return pd.Series(dtype=float)

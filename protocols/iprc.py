@@ -1,22 +1,25 @@
 """The infinitesimal phase response curve of an orbit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import IPRC, Circuit, Current, Ring, Status, Stimulus
+from brian_events import IPRC, Status
 from brian_events.experiment import Protocol, Rounds, Size, together
-from brian_events.orbits.single.newton import Solution
-from brian_events.orbits.single.phase_response import charge_unit, phase_responses
-from brian_events.orbits.single.timing import first_event
-from brian_events.rhythms.starts import Start
-
-from .circuit import as_stimuli
-from .prc import as_phases, check_is_free, stable_orbit
+from brian_events.orbits.single import Solution, charge_unit, first_event, phase_responses
+from brian_events.rhythms import (
+    HAS_NO_PHASE,
+    Beginning,
+    Initial,
+    Model,
+    Start,
+    Stimuli,
+    as_phases,
+    stable_orbit,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,36 +47,37 @@ class IPRCProtocol(Protocol[IPRC]):
     ([-0.707], ['ms per (1 × ms)'])
     """
 
-    circuit: Circuit | Ring
+    circuit: Model
     phases: Sequence[float] | Quantity = field(default_factory=lambda: np.arange(100) / 100)
     _: KW_ONLY
     target: str | int = 0
-    stimuli: Iterable[Stimulus | Current] = ()
+    stimuli: Stimuli = ()
     start: Start | None = None
-    initial: Mapping[str, Mapping[str, Any]] | None = None
+    initial: Initial | None = None
+    _beginning: Beginning = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "phases", as_phases(self.phases))
-        object.__setattr__(self, "stimuli", stimuli := as_stimuli(self.stimuli))
-        check_is_free(self.circuit, stimuli, self.start, self.initial)
-        circuit = Circuit.of(self.circuit)
-        circuit.index(self.target, "target")
-        if all(neuron.current is None for neuron in circuit.neurons.values()):
+        beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial)
+        self._set(phases=as_phases(self.phases), stimuli=beginning.stimuli, _beginning=beginning)
+        beginning.check_is_free(HAS_NO_PHASE)
+        beginning.circuit.index(self.target, "target")
+        if all(neuron.current is None for neuron in beginning.circuit.neurons.values()):
             raise ValueError("No neuron of circuit has an input current; name one, as in current='I'.")
 
     def size(self) -> Size:
-        return Size(len(self.phases) * len(Circuit.of(self.circuit).neurons), 0.0)
+        return Size(len(self.phases) * len(self._beginning.circuit.neurons), 0.0)
 
     def rounds(self) -> Rounds[IPRC]:
-        circuit = Circuit.of(self.circuit)
+        circuit = self._beginning.circuit
         reference = circuit.index(self.target)
-        orbit = yield from stable_orbit(self.circuit, self.stimuli, self.start, self.initial, reference)
+        orbit = yield from stable_orbit(self._beginning, reference)
         times = first_event(orbit.cycle, reference) + np.asarray(self.phases) * orbit.cycle.period
         parts = yield from together([self._curve(orbit, name, times) for name in circuit.neurons])
         return IPRC(table=pd.concat(parts, ignore_index=True), period=orbit.cycle.period * ms)
 
     def _curve(self, orbit: Solution, name: str, times: np.ndarray) -> Rounds[pd.DataFrame]:
-        circuit, table = Circuit.of(self.circuit), pd.DataFrame({"neuron": name, "phase": self.phases})
+        circuit = self._beginning.circuit
+        table = pd.DataFrame({"neuron": name, "phase": self.phases})
         if circuit.neurons[name].current is None:
             return table.assign(response=np.nan, unit="", error=np.nan, status=Status.NO_CURRENT)
         unit, size = charge_unit(circuit.neurons[name])

@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms, second
 
-from brian_events import Circuit, Locking, Perturbation, Pulse, Ring, Status
-from brian_events.chains.chain import check_perturbation, perturbing
+from brian_events import Locking, Perturbation, Pulse, Ring, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks, column_values, together
-from brian_events.orbits.branch.locking import ForcedRhythm
-from brian_events.orbits.search.starts import orbit_from
-from brian_events.orbits.single.cycles import Cycle, NoOrbit, System, attempt
-from brian_events.orbits.single.newton import Solution
-from brian_events.orbits.single.timing import events_of
-from brian_events.rhythms.starts import Start, check_is_steady, known_from
-
-from .ring import RingProtocol, kicks
+from brian_events.orbits.branch import ForcedRhythm
+from brian_events.orbits.single import Cycle, Solution
+from brian_events.rhythms import (
+    Beginning,
+    FreeRun,
+    Start,
+    check_perturbation,
+    lag_reference,
+    perturbing,
+    ring_to_entrain,
+)
 
 _COLUMNS = ["lag_ms", "mismatch_ms", "multiplier", "status", "branch", "bifurcation", "error_ms"]
 
@@ -55,51 +57,44 @@ class LockingProtocol(Protocol[Locking]):
     kick: Pulse = field(default_factory=Pulse)
     start: Start | None = None
     step: float = 0.015
+    _beginning: Beginning = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        RingProtocol(self.ring, kick=self.kick, start=self.start)
+        checks.instance("ring", self.ring, Ring, "a Ring such as Ring([node] * 4)")
+        beginning = Beginning.of(self.ring, start=self.start).kicked(self.kick)
         check_perturbation(self.perturbation)
         node = checks.integer("node", self.node, 0, len(self.ring) - 1)
-        check_is_steady(self.ring, [perturbing(self.perturbation, node)])
+        beginning.check_has_orbits([perturbing(self.perturbation, node)])
+        FreeRun.of(beginning, by_delays=True)  # This refuses nodes that fire by themselves.
         checks.positive("step", checks.number("step", self.step))
         if self.lags is not None:
-            object.__setattr__(self, "lags", checks.vector("lags", self.lags, second.dim))
+            self._set(lags=checks.vector("lags", self.lags, second.dim))
+        self._set(_beginning=beginning)
 
     def size(self) -> Size:
-        return Size(1, 0.0)  # its runs last as long as the rhythm needs
+        return Size(1, 0.0)  # Its runs last as long as the rhythm needs.
 
     def rounds(self) -> Rounds[Locking]:
-        free = yield from free_orbit(self.ring, self.kick, self.start)
-        forced = ForcedRhythm(free, self.perturbation, self.node, (self.node - 1) % len(self.ring))
+        free = yield from ring_to_entrain(self._beginning)
+        forced = ForcedRhythm(free, self.perturbation, self.node, lag_reference(self.ring, self.node))
         if self.lags is None:
             branches, notes = yield from forced.branches(self.step)
             pieces = forced.pieces(branches)
         else:
-            if np.abs(lags := np.unique(column_values(self.lags))).max() >= free.period:
+            lags = np.unique(column_values(self.lags))
+            if np.abs(lags).max() >= free.period:
                 raise ValueError(f"lags must lie within one ring period ({free.period:.4g} ms) of the input.")
             found = yield from together([forced.locked_at(lag) for lag in lags])
-            pieces, notes = [list(zip(lags, found, strict=True))], []
+            pieces = [list(zip(lags, found, strict=True))]
+            notes = []
         rows = [_row(lag, orbit, free, branch) for branch, piece in enumerate(pieces) for lag, orbit in piece]
         table = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[:3], float))
         return Locking(table=table, ring_period=free.period * ms, notes=tuple(notes))
 
 
-def free_orbit(ring: Ring, kick: Pulse, start: Start | None) -> Rounds[Cycle]:
-    starters = kicks(ring, kick) if start is None else []
-    found = yield from attempt(
-        orbit_from(System.fixed(Circuit.of(ring)), (), known_from(ring, start), starters)
-    )
-    if isinstance(found, NoOrbit):
-        raise ValueError(f"ring has no rhythm to entrain. {found.reason} Give another kick, or a start.")
-    if any(len(events) != 1 for events in events_of(found.cycle)):
-        raise ValueError(
-            "ring has a rhythm with other than one event a node; use ContinuationProtocol for it."
-        )
-    return found.cycle
-
-
 def _row(lag: float, orbit: Solution | None, free: Cycle, branch: int) -> tuple[object, ...]:
     if orbit is None:
         return lag, np.nan, np.nan, Status.LOST, branch, "", np.nan
-    mismatch, kind = orbit.cycle.period - free.period, orbit.bifurcation or ""
+    mismatch = orbit.cycle.period - free.period
+    kind = orbit.bifurcation or ""
     return lag, mismatch, orbit.multipliers.largest, orbit.stability, branch, kind, orbit.error

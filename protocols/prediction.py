@@ -1,22 +1,26 @@
 """Search a circuit for its rhythms."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms, second
 
-from brian_events import Circuit, CircuitPrediction, CircuitRhythm, Ring, Status
+from brian_events import CircuitPrediction, CircuitRhythm, Status
 from brian_events.experiment import Protocol, Rounds, Size, Trial, checks, column_values, to_ms, together
-from brian_events.orbits.search.many_runs import Pattern, Search
-from brian_events.orbits.search.parts import parts_of
-from brian_events.orbits.search.patterns import LEAD_IN_CYCLES
-from brian_events.orbits.search.starts import SAME_PATTERN, mismatch_of
-from brian_events.orbits.single.cycles import Cycle, NoOrbit, attempt
-from brian_events.rhythms.estimates import estimates_for
-from brian_events.rhythms.reading import rhythm_of, row_of
-from brian_events.rhythms.starts import check_is_steady
+from brian_events.orbits.search import LEAD_IN_CYCLES, Search, parts_of
+from brian_events.orbits.single import Cycle, NoOrbit, attempt, rhythm_of_cycle
+from brian_events.rhythms import (
+    NEAR_ESTIMATE,
+    Beginning,
+    KnownRhythm,
+    Model,
+    Start,
+    estimates_for,
+    rhythm_in_brief,
+    row_of,
+)
 
 _MOST_NEURONS = 64
 _PLAUSIBLE = 100  # times the slowest time constant; a shorter period is no slip of units, however long
@@ -38,6 +42,8 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
     starts
         The runs in one batch. The search takes four batches, and goes on to as many as 32 while they bring
         new stable rhythms.
+    start
+        An orbit, a predicted rhythm or a run from which to try as well, unless the circuit falls into parts.
 
     Examples
     --------
@@ -47,42 +53,47 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
     (26.5, True)
     """
 
-    circuit: Circuit | Ring
+    circuit: Model
     periods: Quantity
     _: KW_ONLY
     starts: int = 64
+    start: Start | None = None
+    _beginning: Beginning = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        checks.instance("circuit", self.circuit, (Circuit, Ring), "a Circuit or a Ring")
+        beginning = Beginning.of(self.circuit, start=self.start)
         periods = checks.positive("periods", checks.vector("periods", self.periods, second.dim))
         if periods.min() == periods.max():
             raise ValueError("periods must span a range, such as [20, 60]*ms.")
-        object.__setattr__(self, "periods", periods)
         checks.integer("starts", self.starts, 1)
-        check_is_steady(self.circuit)
+        beginning.check_has_orbits()
+        self._set(periods=periods, _beginning=beginning)
 
     def size(self) -> Size:
-        longest, slowest = to_ms(self.periods.max()), Trial(Circuit.of(self.circuit), (), 1 * ms).slowest_ms
+        longest = to_ms(self.periods.max())
+        slowest = Trial(self._beginning.circuit, (), 1 * ms).slowest_ms
         return Size(self.starts, 0.0 if longest < _PLAUSIBLE * slowest else longest * LEAD_IN_CYCLES / 2)
 
     def rounds(self) -> Rounds[CircuitPrediction]:
-        circuit = Circuit.of(self.circuit)
+        circuit = self._beginning.circuit
         if len(parts := parts_of(circuit)) > 1:
-            found = yield from together([self.with_arguments(circuit=part).perform() for part in parts])
+            found = yield from together(
+                [self.with_arguments(circuit=part, start=None).perform() for part in parts]
+            )
             listed = " and ".join(f"({', '.join(part.neurons)})" for part in parts)
             note = f"The parts {listed} are not joined, so they have no common period; see parts."
             return _result([], Status.NOT_JOINED, [note], parts=tuple(found))
         if len(circuit.neurons) > _MOST_NEURONS:
             note = f"It has over {_MOST_NEURONS} neurons; use OrbitProtocol, or for a ring predict_ring."
             return _result([], Status.OUT_OF_REACH, [note])
-        low, high = column_values(self.periods).min(), column_values(self.periods).max()
+        low, high = np.sort(column_values(self.periods))[[0, -1]]
         search = yield from attempt(Search.of(circuit, (low, high)))
         if isinstance(search, NoOrbit):
             return _result([], search.status, [search.reason])
         estimates = yield from estimates_for(circuit, search.opened, low, high)
-        yield from search.run(self.starts, estimates)
+        yield from search.run(self.starts, [*estimates, *filter(None, [self._beginning.start])])
         inside = [x for x in search.orbits if low <= x.cycle.period <= high]
-        rhythms = [rhythm_of(x, estimate=_estimate_of(x.cycle, estimates)) for x in inside]
+        rhythms = [rhythm_in_brief(x, estimate=_estimate_of(x.cycle, estimates)) for x in inside]
         rhythms.sort(key=lambda x: (not x.stable, round(to_ms(x.period), 4), _lags(x)))
         return _result(
             rhythms, Status.FOUND if rhythms else Status.NONE_FOUND, _notes(search, len(estimates))
@@ -93,9 +104,10 @@ def _lags(rhythm: CircuitRhythm) -> list[float]:
     return [np.inf if lag is None else round(to_ms(lag), 3) for lag in rhythm.lags.values()]
 
 
-def _estimate_of(cycle: Cycle, estimates: list[Pattern]) -> Quantity | None:
-    nearest = min(estimates, key=lambda x: mismatch_of(x, cycle), default=None)
-    return nearest.period * ms if nearest and mismatch_of(nearest, cycle) < SAME_PATTERN else None
+def _estimate_of(cycle: Cycle, estimates: list[KnownRhythm]) -> Quantity | None:
+    rhythm = rhythm_of_cycle(cycle)
+    nearest = min(estimates, key=rhythm.distance, default=None)
+    return nearest.period * ms if nearest and nearest.is_like(rhythm, NEAR_ESTIMATE) else None
 
 
 def _notes(search: Search, estimates: int) -> list[str]:

@@ -1,20 +1,15 @@
 """Check a predicted rhythm on the full equations."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 import pandas as pd
 from brian2 import Quantity, ms
 
-from brian_events import Circuit, Rhythm, Ring, Stability, Status
-from brian_events.experiment import Protocol, Rounds, Size, checks, from_ms
-from brian_events.orbits.search.starts import orbit_from
-from brian_events.orbits.single.cycles import NoOrbit, System, attempt
-from brian_events.orbits.single.newton import Solution
-from brian_events.rhythms.reading import rhythm_of
-from brian_events.rhythms.starts import Start, check_is_steady, check_start, is_like, known_from, state_from
-
-from .circuit import CircuitProtocol
+from brian_events import Rhythm, Stability, Status
+from brian_events.experiment import Protocol, Rounds, Size, from_ms
+from brian_events.orbits.single import NoOrbit, attempt
+from brian_events.rhythms import Beginning, FreeRun, Model, Start, period_and_error, rhythm_in_brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,43 +36,41 @@ class StabilityProtocol(Protocol[Stability]):
     ('stable', 51.35)
     """
 
-    circuit: Circuit | Ring
+    circuit: Model
     rhythm: Start
     _: KW_ONLY
     max_duration: Quantity | None = None
+    _run: FreeRun = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        checks.instance("circuit", self.circuit, (Circuit, Ring), "a Circuit or a Ring")
-        check_start(self.circuit, self.rhythm, "rhythm", needed=True)
-        check_is_steady(self.circuit)
-        CircuitProtocol(self.circuit, max_duration=self.max_duration)
+        beginning = Beginning.on(self.circuit, self.rhythm)
+        beginning.check_has_orbits()
+        self._set(_run=FreeRun.of(beginning, max_duration=self.max_duration))
 
     def size(self) -> Size:
-        return Size(1, 0.0)  # its runs last as long as the rhythm needs
+        return Size(1, 0.0)  # Its runs last as long as the rhythm needs.
 
     def rounds(self) -> Rounds[Stability]:
-        system = System.fixed(Circuit.of(self.circuit))
-        found = yield from attempt(orbit_from(system, start=known_from(self.circuit, self.rhythm)))
-        orbit = (
-            rhythm_of(found) if isinstance(found, Solution) and is_like(self.rhythm, found.cycle) else None
-        )
-        state = yield from state_from(self.circuit, orbit or self.rhythm)
-        (run,) = yield CircuitProtocol(self.circuit, max_duration=self.max_duration).trials(
-            state=state, traced=False
-        )
-        period = from_ms(run.verdict.times_ms[0]) if run.verdict.status == Status.OSCILLATING else None
+        beginning = self._run.beginning
+        found = yield from attempt(beginning.orbit())
+        orbit = None
         notes = []
-        if orbit is None:
-            notes.append(
-                found.reason if isinstance(found, NoOrbit) else "The nearest orbit is another rhythm."
-            )
-        if orbit is not None and orbit.stable:
-            period = orbit.period  # even where the run was too short to settle
+        if isinstance(found, NoOrbit):
+            notes.append(found.reason)
+        elif beginning.stands_for(found):
+            orbit = rhythm_in_brief(found)
+            beginning = Beginning.on(self.circuit, orbit)
         else:
-            ending = (
-                f"as {run.verdict.status!r}" if period is None else f"at a period of {period / ms:.6g} ms"
-            )
-            notes.append(f"Started on the rhythm, the run ended {ending}.")
+            notes.append("The nearest orbit is another rhythm.")
+
+        (run,) = yield self._run.trials(state=(yield from beginning.state()), traced=False)
+        period = from_ms(period_and_error(run)[0])
+        if orbit is not None and orbit.stable:
+            period = orbit.period  # That holds even where the run was too short to settle.
+        elif period is None:
+            notes.append(f"Started on the rhythm, the run ended as {run.verdict.status!r}.")
+        else:
+            notes.append(f"Started on the rhythm, the run ended at a period of {period / ms:.6g} ms.")
         intervals = np.diff(next((x for x in run.events_ms if len(x)), np.empty(0)))
         return Stability(
             table=pd.DataFrame({"cycle": np.arange(len(intervals)), "period_ms": intervals}),

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 from brian2 import Quantity, ms
 
-from brian_events import Current, Node, Pulse, Ring, Status, Stimulus, StimulusRun, event_times
+from brian_events import Connection, Current, Pulse, Status, Stimulus, StimulusRun, event_times
 from brian_events.experiment import (
     Outcome,
     Protocol,
@@ -17,8 +18,9 @@ from brian_events.experiment import (
     event_table,
     to_ms,
     trace_table,
+    warn,
 )
-from brian_events.rhythms.starts import Start, check_start, state_from
+from brian_events.rhythms import Beginning, Initial, Model, Start
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +30,19 @@ class StimulusProtocol(Protocol[StimulusRun]):
     Parameters
     ----------
     node
-        What to stimulate; in a `Ring`, its first node.
+        A `Node`, or for currents a lone `Neuron`. In a `Ring` or a `Circuit`, events go to the first neuron.
     times
         Of the input events, from 0 on: anything that `event_times` takes.
     current
-        A `Current`, or several.
+        A `Current`, or several. A `Sweep` can set "current.amplitude" and "current.duration".
     pulse
         The shape of each event. Pulses that overlap merge.
     duration
         By default, the run lasts until the node has come back to rest, or for 5 s after the last stimulus.
     start
         An orbit, a predicted rhythm or a run to start on, and not at rest.
+    initial, max_duration
+        As for `CircuitProtocol`. The second takes the place of those 5 s, and counts from 0.
 
     Examples
     --------
@@ -47,50 +51,50 @@ class StimulusProtocol(Protocol[StimulusRun]):
     [12.65, 42.28]
     """
 
-    node: Node | Ring
+    node: Model
     times: Quantity | None = None
     _: KW_ONLY
     current: Current | Iterable[Current] = ()
     pulse: Pulse = field(default_factory=Pulse)
     duration: Quantity | None = None
     start: Start | None = None
+    initial: Initial | None = None
+    max_duration: Quantity | None = None
+    _beginning: Beginning = field(init=False, repr=False)
 
     keeps_traces = True
 
     def __post_init__(self) -> None:
-        checks.instance("node", self.node, (Node, Ring), "a Node such as Node(Synapse.inhibitory())")
         currents = [self.current] if isinstance(self.current, Current) else self.current
         checks.instance(
             "current", None if isinstance(currents, Quantity) else currents, Iterable, "a Current.step(...)"
         )
-        object.__setattr__(
-            self, "current", checks.sequence("current", currents, Current, "[Current.step(...)]")
-        )
-        if self.times is None and not self.current:
+        currents = checks.sequence("current", currents, Current, "[Current.step(...)]")
+        if self.times is None and not currents:
             raise ValueError("Give times for the input events, a current, or both.")
+        events = []
         if self.times is not None:
-            given = (
-                self.times
-                if not isinstance(self.times, list | tuple | np.ndarray)
-                else checks.quantity("times", self.times, ms.dim)
+            is_plain = isinstance(self.times, list | tuple | np.ndarray)
+            self._set(
+                times=event_times(checks.quantity("times", self.times, ms.dim) if is_plain else self.times)
             )
-            object.__setattr__(self, "times", event_times(given))
+            events.append(Stimulus(times=self.times, pulse=self.pulse))
+        elif self.pulse != Pulse():
+            warn("pulse has no effect, since there are no times.")
         if self.duration is not None:
             checks.duration_ms("duration", self.duration)
-        check_start(self.node, self.start)
+        if self.duration is not None and self.max_duration is not None:
+            raise ValueError("Give duration for a run of fixed length or max_duration for a limit, not both.")
+        beginning = Beginning.of(self.node, [*events, *currents], self.start, self.initial, argument="node")
+        self._set(current=currents, _beginning=beginning)
         self.trials().check()
 
     def trials(self, state: State | None = None) -> Trial:
-        events = [] if self.times is None else [Stimulus(times=self.times, pulse=self.pulse)]
-        return Trial(
-            self.node,
-            [*events, *checks.sequence("current", self.current, Current, "")],
-            self.duration,
-            state=state,
-        )
+        options: dict[str, Any] = {"max_duration": self.max_duration, "initial": self._beginning.initial}
+        return Trial(self.node, self._beginning.stimuli, self.duration, state=state, **options)
 
     def rounds(self) -> Rounds[StimulusRun]:
-        return self.analyze((yield self.trials((yield from state_from(self.node, self.start)))))
+        return self.analyze((yield self.trials((yield from self._beginning.state()))))
 
     def analyze(self, outcomes: list[Outcome]) -> StimulusRun:
         (run,) = outcomes
@@ -112,10 +116,12 @@ class StimulusProtocol(Protocol[StimulusRun]):
         )
 
     def _notes(self, inputs: np.ndarray, given: int) -> tuple[str, ...]:
-        graded = (self.node if isinstance(self.node, Node) else self.node[0]).synapse.on_pre is None
-        counts = {
-            "inputs came while a pulse was still on, and made it longer.": graded
-            * (np.diff(inputs) < to_ms(self.pulse.width)).sum(),
-            "inputs lie after the end of the run.": given - len(inputs),
-        }
-        return tuple(f"{count} {text}" for text, count in counts.items() if count)
+        circuit = self._beginning.circuit
+        links = [x for x in circuit.connections if isinstance(x, Connection) and circuit.index(x.target) == 0]
+        is_graded = any(x.synapse.on_pre is None for x in links)
+        notes = []
+        if is_graded and (merged := (np.diff(inputs) < to_ms(self.pulse.width)).sum()):
+            notes.append(f"{merged} inputs came while a pulse was still on, and made it longer.")
+        if given > len(inputs):
+            notes.append(f"{given - len(inputs)} inputs lie after the end of the run.")
+        return tuple(notes)

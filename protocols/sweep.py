@@ -11,20 +11,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from brian2 import Quantity
 
-from brian_events import (
-    CircuitRun,
-    Design,
-    Entrainment,
-    Gait,
-    NoRestingStateError,
-    Orbit,
-    Result,
-    RingRun,
-    Robustness,
-    Stability,
-    Status,
-    SweepResult,
-)
+from brian_events import NoRestingStateError, Result, SweepResult
 from brian_events.experiment import (
     Protocol,
     Rounds,
@@ -36,8 +23,8 @@ from brian_events.experiment import (
     together,
     warn,
 )
+from brian_events.studies import Found, SweptPoints, is_a_fault, result_kind
 
-_ONE_ROW = (CircuitRun, Orbit, Stability, RingRun, Entrainment, Robustness, Design, Gait)
 _CHECKED_AT_ONCE = 1000  # a larger sweep is checked when it runs, after the limit on its size
 
 
@@ -58,7 +45,8 @@ class Sweep(Protocol[SweepResult[R]]):
         ``"perturbation.g_max"`` are more exact. In a circuit ``"a.g_K"`` is a neuron's, or a whole
         group's; ``"a->b.g_max"``, ``"a->b.delay"`` and ``"a->b.weight"`` are a connection's; and
         ``"a->b#2.delay"`` is that of the second between them. The protocol's own arguments, such as
-        ``"period"``, go by their names. A point without an answer gets a row with its ``reason``.
+        ``"period"``, go by their names, and a `Current`'s values as ``"current.amplitude"`` or
+        ``"stimuli[1].duration"``. A point without an answer gets a row with its ``reason``.
     grid
         If False, the values go side by side: all the first ones, then all the second ones.
 
@@ -93,8 +81,7 @@ class Sweep(Protocol[SweepResult[R]]):
             raise ValueError("values is empty; name a parameter, as in Sweep(protocol, tau_decay=[1, 2]*ms).")
         if not grid and len({len(x) for x in given.values()}) > 1:
             raise ValueError("With grid=False all values must have the same length.")
-        for name, value in {"protocol": protocol, "values": given, "grid": grid}.items():
-            object.__setattr__(self, name, value)
+        self._set(protocol=protocol, values=given, grid=grid)
         if self._size() <= _CHECKED_AT_ONCE:
             _ = self._variants
 
@@ -129,34 +116,16 @@ class Sweep(Protocol[SweepResult[R]]):
     def rounds(self) -> Rounds[SweepResult[R]]:
         found = yield from together([_performed(x) for x in self._variants])
         _raise_if_all_failed(found)
-        word = "locking" if hasattr(self.protocol, "periods") else "status"
-        table = summary = _summary_of(found, word)
-        first = next((x for x in found if isinstance(x, Result)), None)
-        if first is not None and not isinstance(first, _ONE_ROW):
-            table = _tables_stacked(found, first, word)
-        if failed := sum(map(_is_a_fault, found)):
+        if failed := sum(map(is_a_fault, found)):
             warn(f"{failed} of {len(found)} points have no answer; see the column reason.")
-        results: tuple[Any, ...] = tuple(x if isinstance(x, Result) else None for x in found)
-        return SweepResult(table=self._labelled(table), summary=self._labelled(summary), results=results)
-
-    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Put the swept values in front of rows that are indexed by combination."""
         names = [column_name(name.replace(".", "_"), x.dim) for name, x in self.values.items()]
-        table = (
-            table.drop(columns="mismatch_ms")
-            if "mismatch" in self.values and "mismatch_ms" in table
-            else table
-        )
         labels = pd.DataFrame(
-            self._combinations([column_values(x) for x in self.values.values()]),
-            columns=[f"swept_{name}" if name in table else name for name in names],
+            self._combinations([column_values(x) for x in self.values.values()]), columns=names
         )
-        return pd.concat(
-            [labels.loc[table.index].reset_index(drop=True), table.reset_index(drop=True)], axis=1
-        )
+        return SweptPoints(found, labels, list(self.values), result_kind(self.protocol)).result()
 
 
-def _performed(variant: Protocol[Any] | ValueError) -> Rounds[Any]:
+def _performed(variant: Protocol[Any] | ValueError) -> Rounds[Found]:
     """Its result, or why it has none."""
     if isinstance(variant, ValueError):
         return variant
@@ -166,36 +135,7 @@ def _performed(variant: Protocol[Any] | ValueError) -> Rounds[Any]:
         return error
 
 
-def _failure(error: ValueError, word: str) -> dict[str, str]:
-    return {
-        word: Status.NO_REST if isinstance(error, NoRestingStateError) else Status.FAILED,
-        "reason": str(error),
-    }
-
-
-def _summary_of(found: list[Result | ValueError], word: str) -> pd.DataFrame:
-    """A row for each combination, with the columns in the order of the first that ran."""
-    rows = [_failure(x, word) if isinstance(x, ValueError) else x.findings for x in found]
-    first = next((x.findings for x in found if isinstance(x, Result)), {})
-    return pd.DataFrame(rows, columns=list(dict.fromkeys([*first, *(name for row in rows for name in row)])))
-
-
-def _tables_stacked(found: list[Result | ValueError], first: Result, word: str) -> pd.DataFrame:
-    """The results' own tables, indexed by combination."""
-    # A built-in table begins with what was asked for, such as the periods. One's own may not.
-    is_built_in = type(first) is not Result and len(first.table)
-    asked = first.table.iloc[:, :1] if is_built_in else pd.DataFrame(index=[0])
-    parts = [x.table if isinstance(x, Result) else asked.assign(**_failure(x, word)) for x in found]
-    table = pd.concat(parts, keys=range(len(parts))).droplevel(1)
-    return table[list(dict.fromkeys([*first.table, *table]))]
-
-
-def _is_a_fault(found: Result | ValueError) -> bool:
-    """A neuron without a rest is an answer."""
-    return isinstance(found, ValueError) and not isinstance(found, NoRestingStateError)
-
-
 def _raise_if_all_failed(found: list[Any]) -> None:
     """Then the fault lies in the request, and not in a point."""
-    if all(map(_is_a_fault, found)):
+    if all(map(is_a_fault, found)):
         raise found[0]

@@ -1,6 +1,6 @@
 """Map which single pulse takes a circuit from one of its rhythms to another."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity
 
-from brian_events import Circuit, Current, Perturbation, Ring, Status, Stimulus, Switching
-from brian_events.analysis import wrapped
+from brian_events import Circuit, Perturbation, Status, Switching
 from brian_events.experiment import Protocol, Rounds, Size, checks, to_ms
-from brian_events.rhythms.starts import Start
+from brian_events.rhythms import Beginning, KnownRhythm, Model, Start, Stimuli, as_phases, kinds_among
+from brian_events.studies import widest_margin
 
 from .orbit import OrbitProtocol
-from .prc import PRCProtocol, as_phases
+from .prc import PRCProtocol
 from .sweep import Sweep
-
-_SAME_RHYTHM = 0.005  # of the period
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +40,8 @@ class SwitchingProtocol(Protocol[Switching]):
         The parameter of the perturbation's synapse that sets its strength.
     stimuli, start
         What starts the first rhythm, as for `OrbitProtocol`.
+    max_duration
+        As for `PRCProtocol`.
 
     Examples
     --------
@@ -52,37 +52,34 @@ class SwitchingProtocol(Protocol[Switching]):
     ['ok', 'extinguished', 'ok', 'extinguished']
     """
 
-    circuit: Circuit | Ring
+    circuit: Model
     perturbation: Perturbation
     strengths: Quantity
     phases: Sequence[float] | Quantity = field(default_factory=lambda: np.arange(40) / 40)
     _: KW_ONLY
     targets: Sequence[str | int] | None = None
     parameter: str = "g_max"
-    stimuli: Iterable[Stimulus | Current] = ()
+    stimuli: Stimuli = ()
     start: Start | None = None
+    max_duration: Quantity | None = None
 
     def __post_init__(self) -> None:
-        checks.instance("circuit", self.circuit, (Circuit, Ring), "a Circuit or a Ring")
-        object.__setattr__(
-            self,
-            "strengths",
-            (given := checks.vector("strengths", self.strengths))[
-                np.unique(np.asarray(given), return_index=True)[1]
-            ],
-        )
-        object.__setattr__(self, "phases", np.unique(as_phases(self.phases)))
+        beginning = Beginning.of(self.circuit, self.stimuli, self.start)
+        strengths = checks.vector("strengths", self.strengths)
+        _, in_order = np.unique(np.asarray(strengths), return_index=True)
         checks.instance("targets", self.targets, (list, tuple, type(None)), "a list of names such as ['a']")
-        sweep = self._sweep(self._cells() or [0], self.start)
-        object.__setattr__(self, "stimuli", sweep.protocol.arguments["stimuli"])
+        self._set(
+            strengths=strengths[in_order], phases=np.unique(as_phases(self.phases)), stimuli=beginning.stimuli
+        )
+        self._sweep(self._cells() or [0], self.stimuli, self.start)
 
     def _cells(self) -> list[int]:
         return [Circuit.of(self.circuit).index(neuron, "targets") for neuron in self.targets or ()]
 
-    def _sweep(self, cells: list[int], start: Start | None) -> Sweep:
-        kicks = self.stimuli if start is self.start else ()
-        prc = PRCProtocol(self.circuit, self.perturbation, self.phases, stimuli=kicks, start=start)
-        return Sweep(prc, {"target": cells, f"perturbation.{self.parameter}": self.strengths})
+    def _sweep(self, cells: list[int], stimuli: Stimuli, start: Start | None) -> Sweep:
+        options: dict[str, Any] = {"stimuli": stimuli, "start": start, "max_duration": self.max_duration}
+        prc = PRCProtocol(self.circuit, self.perturbation, self.phases, **options)
+        return Sweep(prc, {"protocol.target": cells, f"perturbation.{self.parameter}": self.strengths})
 
     def size(self) -> Size:
         cells = len(self.targets or Circuit.of(self.circuit).neurons)
@@ -95,58 +92,34 @@ class SwitchingProtocol(Protocol[Switching]):
             raise ValueError(f"There is no stable rhythm to begin in. {why} Give other stimuli, or a start.")
         names = list(orbit.lags)
         cells = self._cells() or [k for k, lag in enumerate(orbit.lags.values()) if lag is not None]
-        swept = (yield from self._sweep(cells, orbit).perform()).table
-        first = pd.Series(
-            [to_ms(orbit.period), *orbit.table["phase"]], ["period_ms", *(f"phase_{x}" for x in names)]
+        swept = (yield from self._sweep(cells, (), orbit).perform()).table
+        first = pd.DataFrame(
+            [[to_ms(orbit.period), *orbit.table["phase"]]],
+            columns=["period_ms", *(f"phase_{x}" for x in names)],
         )
-        rhythms, numbers = _distinct_rhythms(swept, first)
-        table = pd.DataFrame({"neuron": [names[int(k)] for k in swept["target"]]})
-        table = table.join(swept[[swept.columns[1], "phase", "status"]]).assign(
-            rhythm=numbers, cycles=swept["cycles"]
-        )
+        others, numbers = _other_rhythms(swept, list(first))
+        target, strength = swept.columns[:2]
+        table = pd.DataFrame({"neuron": [names[int(k)] for k in swept[target]]})
+        table = table.join(swept[[strength, "phase", "status"]]).assign(rhythm=numbers)
+        table = table.join(swept[["cycles", "error_ms"]])
         shape = (len(cells), len(self.strengths), len(self.phases))
-        pulses = [_widest_margin(table, shape, number) for number in range(1, len(rhythms))]
+        pulses = [widest_margin(table, shape, number) for number in range(1, len(others) + 1)]
         notes = () if pulses else ("No pulse of these led to another rhythm; try stronger or longer ones.",)
         return Switching(
             table=table,
-            rhythms=rhythms,
+            rhythms=pd.concat([first, others], ignore_index=True),
             pulses=pd.DataFrame(pulses, columns=["rhythm", *table.columns[:3], "cycles", "margin"]),
             period=orbit.period,
             notes=notes,
         )
 
 
-def _are_one(a: pd.Series, b: pd.Series) -> bool:
-    apart = np.nan_to_num(wrapped((a - b).to_numpy()[1:], 1.0))
-    is_near = max(abs(a.iloc[0] / b.iloc[0] - 1), *np.abs(apart)) < _SAME_RHYTHM
-    return bool(is_near and a.isna().equals(b.isna()))
-
-
-def _distinct_rhythms(swept: pd.DataFrame, first: pd.Series) -> tuple[pd.DataFrame, np.ndarray]:
-    """And for each pulse, the number of the one in which it ends."""
-    rhythms, numbers = [first], np.where(swept["status"] == Status.OK, 0, np.nan)
-    for row in np.flatnonzero(swept["status"] == Status.SWITCHED):
-        new = (
-            swept.iloc[row]
-            .reindex(["new_" + name for name in first.index])
-            .astype(float)
-            .set_axis(first.index)
-        )
-        if not any(_are_one(new, known) for known in rhythms[1:]):
-            rhythms.append(new)
-        numbers[row] = next(k for k in range(1, len(rhythms)) if _are_one(new, rhythms[k]))
-    return pd.DataFrame(rhythms).reset_index(drop=True), numbers
-
-
-def _widest_margin(table: pd.DataFrame, shape: tuple[int, int, int], rhythm: int) -> dict[str, Any]:
-    """The pulse deepest among those that lead to this rhythm. Phases wrap round, and strengths end."""
-    from scipy.ndimage import distance_transform_cdt, distance_transform_edt
-
-    leads_there, count = (table["rhythm"] == rhythm).to_numpy().reshape(shape), shape[2]
-    padded = np.pad(np.tile(leads_there, 3), ((0, 0), (1, 1), (0, 0)))
-    steps, distances = (
-        np.array([depth(of_one_neuron) for of_one_neuron in padded])[:, 1:-1, count : 2 * count].ravel()
-        for depth in (distance_transform_cdt, distance_transform_edt)
-    )
-    best = np.lexsort((table["cycles"], -distances, -steps))[0]
-    return table.iloc[best].to_dict() | {"rhythm": rhythm, "margin": int(steps[best]) - 1}
+def _other_rhythms(swept: pd.DataFrame, columns: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
+    """Each once; and for each pulse the number of the one in which it ends, where 0 is the first rhythm."""
+    switched = swept["status"] == Status.SWITCHED
+    ends = swept[switched].reindex(columns=[f"new_{name}" for name in columns]).set_axis(columns, axis=1)
+    rows = ends.to_numpy(dtype=float)
+    kinds = kinds_among(KnownRhythm.of_lags(row[0], row[0] * row[1:]) for row in rows)
+    numbers = np.where(swept["status"] == Status.OK, 0, np.nan)
+    numbers[switched] = np.add(kinds, 1)
+    return ends.iloc[np.unique(kinds, return_index=True)[1]], numbers

@@ -8,10 +8,10 @@ from brian2 import Quantity, ms, second
 from brian_events import ArnoldTongue, Perturbation, Pulse, Ring, Status
 from brian_events.analysis import Forcing
 from brian_events.experiment import Protocol, Rounds, Size, checks
-from brian_events.rhythms.starts import Start
+from brian_events.rhythms import Beginning, Start, ring_to_entrain
 
 from .entrainment import EntrainmentProtocol
-from .locking import LockingProtocol, free_orbit
+from .locking import LockingProtocol
 from .sweep import Sweep
 
 _STEP = 0.04  # of the cycle; only a branch's bifurcations are used, and none of the rows between them
@@ -23,7 +23,7 @@ class TongueProtocol(Protocol[ArnoldTongue]):
 
     Parameters
     ----------
-    ring, perturbation, node, first_lag, kick, max_cycles, start
+    ring, perturbation, node, first_lag, kick, max_cycles, start, max_duration
         As for `EntrainmentProtocol`.
     mismatches
         The forcing periods, minus the ring's own.
@@ -51,18 +51,20 @@ class TongueProtocol(Protocol[ArnoldTongue]):
     kick: Pulse = field(default_factory=Pulse)
     max_cycles: int = 2000
     start: Start | None = None
+    max_duration: Quantity | None = None
 
     def __post_init__(self) -> None:
         checks.instance("ring", self.ring, Ring, "a Ring; for a circuit, Sweep an EntrainmentProtocol")
-        object.__setattr__(self, "mismatches", checks.vector("mismatches", self.mismatches, second.dim))
-        object.__setattr__(self, "strengths", checks.vector("strengths", self.strengths))
+        self._set(mismatches=checks.vector("mismatches", self.mismatches, second.dim))
+        self._set(strengths=checks.vector("strengths", self.strengths))
         Sweep(self._forced(), self._strengths())
 
     def _strengths(self) -> dict[str, Quantity]:
         return {f"perturbation.{self.parameter}": self.strengths}
 
     def _forced(self) -> EntrainmentProtocol:
-        options = {name: getattr(self, name) for name in ("node", "first_lag", "kick", "max_cycles", "start")}
+        shared = ("node", "first_lag", "kick", "max_cycles", "start", "max_duration")
+        options = {name: getattr(self, name) for name in shared}
         return EntrainmentProtocol(self.ring, self.perturbation, mismatch=0 * ms, **options)
 
     def size(self) -> Size:
@@ -70,13 +72,15 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         return Size(len(self.mismatches) * len(self.strengths), Forcing.fewest_cycles * longest)
 
     def rounds(self) -> Rounds[ArnoldTongue]:
-        yield from free_orbit(self.ring, self.kick, self.start)
+        yield from ring_to_entrain(Beginning.of(self.ring, start=self.start).kicked(self.kick))
         simulated = yield from Sweep(self._forced(), self._strengths(), mismatch=self.mismatches).perform()
         locking = LockingProtocol(
             self.ring, self.perturbation, node=self.node, kick=self.kick, start=self.start, step=_STEP
         )
         locked = yield from Sweep(locking, self._strengths()).perform()
-        strength, border, ranges, notes = locked.summary.columns[0], list[tuple[str, ...]](), [], []
+        strength = locked.summary.columns[0]
+        border: list[tuple[str, ...]] = []
+        ranges = []
         for value, result in zip(locked.summary[strength], locked.results, strict=True):
             if result is None:
                 border.append((Status.FAILED, "", ""))
@@ -86,12 +90,11 @@ class TongueProtocol(Protocol[ArnoldTongue]):
             ends = ("", "") if own.empty else (own["low_end"].iloc[0], own["high_end"].iloc[-1])
             border.append((status, *ends))
             ranges += [{strength: value} | row for row in own.to_dict("records")]
-            notes += [f"At a strength of {value:g}: {note}" for note in result.notes]
         return ArnoldTongue(
             table=simulated.table,
             border=locked.summary.drop(columns="status", errors="ignore").join(
                 pd.DataFrame(border, columns=["status", "low_end", "high_end"])
             ),
             ranges=pd.DataFrame(ranges),
-            notes=tuple(notes),
+            notes=locked.notes,
         )

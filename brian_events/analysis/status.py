@@ -19,7 +19,7 @@ class Status(StrEnum):
     Examples
     --------
     >>> Status("unsettled").advice
-    "Raise max_cycles, or a circuit's max_duration."
+    "Let it run for longer; the result's notes name the argument."
     """
 
     meaning: str
@@ -38,7 +38,7 @@ class Status(StrEnum):
     UNSETTLED = (
         "unsettled",
         "The response or the rhythm still changed when the run reached its limit.",
-        "Raise max_cycles, or a circuit's max_duration.",
+        "Let it run for longer; the result's notes name the argument.",
     )
     DIVERGED = "diverged", "The integration failed.", "Check the model's signs, and leave out dt and method."
     UNRESOLVED = (
@@ -129,8 +129,7 @@ class Status(StrEnum):
     )
     IRREGULAR = (
         "irregular",
-        "The intervals never repeat, and a tiny nudge grows until it changes them all. For a ring it can "
-        "also mean that a node has other than one event a cycle.",
+        "The intervals never repeat, and a tiny nudge grows until it changes them all.",
         "Draw the events.",
     )
 
@@ -250,6 +249,9 @@ UNKNOWN = (
     Status.NO_SOURCE,
     Status.TOO_FEW,
 )
+
+# These have a period.
+RHYTHMIC = (Status.OSCILLATING, Status.TONIC)
 
 # Each member is also a name of this module, as in `status.DIED`.
 globals().update(Status.__members__)

@@ -123,7 +123,15 @@ def to_ms(time: Quantity) -> float:
     >>> to_ms(0.5 * second)
     500.0
     """
-    return float(column_values(time))
+    if (dim := get_dimensions(time)) is not second.dim and not _is_zero_or_nan(time):
+        fault = "no units" if dim is DIMENSIONLESS else f"the wrong units ({spelling(dim)})"
+        raise TypeError(f"time has {fault}; write it as a number times ms.")
+    return float(f"{float(time) / 1e-3:.14g}")
+
+
+def _is_zero_or_nan(value: Any) -> bool:
+    """As plain numbers, these two are the same in any unit."""
+    return get_dimensions(value) is DIMENSIONLESS and (value == 0 or bool(np.isnan(value)))
 
 
 def from_ms(time: float | None) -> Quantity | None:

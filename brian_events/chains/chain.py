@@ -12,23 +12,13 @@ from ..models.circuit import Circuit, Connection
 from ..models.detectors import Burst
 from ..models.drives import Perturbation, Pulse, Spike
 from ..models.node import Node
-from ..models.stimuli import Stimulus
+from ..models.stimuli import Stimulus, perturbing
 from .shapes import Floats as Floats
 from .shapes import Shape
 
 _BOOST, _STRONGEST = 2.0, 4.0
 _FIRST_DEPTH = 4
 _EXCITATION = 30 * mV  # above rest
-
-
-def check_perturbation(perturbation: Perturbation) -> None:
-    checks.instance(
-        "perturbation", perturbation, Perturbation, "a Perturbation such as Perturbation.excitatory()"
-    )
-
-
-def perturbing(perturbation: Perturbation, target: int | str, **timing: Any) -> Stimulus:
-    return Stimulus(target, perturbation.synapse, pulse=perturbation.pulse, **timing)
 
 
 @dataclass(frozen=True)

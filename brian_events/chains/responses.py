@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from brian2 import ms
+from brian2 import Quantity, ms
 
 from ..analysis import locking_verdict
 from ..analysis.status import Status
+from ..base import checks
 from ..experiment import Outcome, Rounds, Trials, Verdict, burst_columns
 from ..models.stimuli import Modulation, Stimulus
 from ..orbits.search.patterns import PRIMING_CYCLES, priming
@@ -51,6 +52,23 @@ class Periodic:
 
     max_cycles: int
     tolerance: float
+    max_duration: float = np.inf
+
+    @classmethod
+    def of(
+        cls, max_cycles: int, tolerance: Quantity, max_duration: Quantity | None, longest: float
+    ) -> "Periodic":
+        """From a protocol's arguments, given its longest period."""
+        checks.integer("max_cycles", max_cycles, FEWEST_CYCLES)
+        limit = np.inf if max_duration is None else checks.duration_ms("max_duration", max_duration)
+        if limit < FEWEST_CYCLES * longest:
+            raise ValueError(
+                f"max_duration must hold {FEWEST_CYCLES} periods, and so {FEWEST_CYCLES * longest:g} ms."
+            )
+        return cls(max_cycles, checks.duration_ms("tolerance", tolerance), limit)
+
+    def most_cycles(self, periods: Floats | float) -> Any:
+        return np.clip(np.floor(self.max_duration / periods), FEWEST_CYCLES, self.max_cycles)
 
     def _judge(self, chain: Chain, period: float, start: float, run: Outcome) -> Verdict | None:
         last, remaining = len(chain.nodes) - 1, 0.0
@@ -86,7 +104,7 @@ class Periodic:
             ),
             (latest + periods * FEWEST_CYCLES) * ms,
             until=lambda run: self._judge(chain, period_of[run.index], start, run),
-            max_duration=(latest + periods * self.max_cycles) * ms,
+            max_duration=(latest + periods * self.most_cycles(periods)) * ms,
             **dict[str, Any](traced=False) | flags,
         )
 
@@ -97,7 +115,7 @@ class Periodic:
                 return Verdict(Status.LOST, details=node)
             return self._judge(chain, period, 0.0, run)
 
-        first, last = (_PRIMED + np.array([_PLAIN_CYCLES, self.max_cycles])) * period * ms
+        first, last = (_PRIMED + np.array([_PLAIN_CYCLES, self.most_cycles(period)])) * period * ms
         stimuli = periodic_stimuli(chain, period, True)
         return Trials(
             chain.circuit, stimuli, first, until=judge, max_duration=last, traced=False, checked=checked

@@ -1,11 +1,13 @@
 """Tell the user which of a result's numbers are missing or less accurate than was asked."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from ..analysis.status import Status
-from ..results.result import Result
+from ..base.units import Floats
+from ..results.result import Recipe, Result, verdicts_of
 from ..simulation.outcome import Outcome
 from ..simulation.settings import Settings
 
@@ -17,15 +19,24 @@ _BLOWN = (
 )
 
 
-def _advice(fixed: bool) -> dict[str, str]:
+def _how_to_wait(arguments: Collection[str]) -> str:
+    """Given the arguments that the protocol was given a value for."""
+    if "duration" in arguments:
+        return "Raise duration, or leave it out"
+    if "max_cycles" not in arguments:
+        return "Raise max_duration"
+    return "Raise max_cycles and max_duration" if "max_duration" in arguments else "Raise max_cycles"
+
+
+def _advice(fixed: bool, arguments: Collection[str]) -> dict[str, str]:
     return {
         Status.DIVERGED: f"diverged: the integration blew up. {_ADAPT}; or use a smaller dt"
         if fixed
         else _BLOWN,
-        Status.UNSETTLED: "had not settled by the limit. Raise max_cycles, or a circuit's max_duration",
+        Status.UNSETTLED: f"had not settled by the limit. {_how_to_wait(arguments)}",
         Status.NOT_CONVERGED: "found no orbit, since Newton's method did not converge. The notes say where",
         Status.IRREGULAR: f"had no steady period. {_ADAPT}" if fixed else "had no steady period",
-        Status.ON_ITS_WAY: "ended before activity could reach every neuron. Run for longer",
+        Status.ON_ITS_WAY: f"ended before activity could reach every neuron. {_how_to_wait(arguments)}",
         Status.UNRESOLVED: (
             f"gave another kind of response than an accurate run does. {_ADAPT}"
             if fixed
@@ -41,41 +52,55 @@ def _counted(flags: np.ndarray, noun: str) -> str:
     return f"{flags.sum()} of {len(flags)} {noun} (numbered {first})"
 
 
-def _warnings(statuses: Sequence[str], errors: Sequence[float], noun: str, settings: Settings) -> list[str]:
-    found, words, sizes = [], np.array(statuses, dtype=object), np.array(errors, dtype=float)
-    for status, advice in _advice(settings.dt is not None).items():
-        if (flags := words == status).any():
+def _on_errors(errors: Floats, noun: str, settings: Settings) -> list[str]:
+    too_large = np.isfinite(errors) & (errors > settings.accuracy)
+    if not too_large.any():
+        return []
+    size = f"up to {errors[too_large].max():.2g} ms, more than the accuracy of {settings.accuracy:g} ms"
+    if settings.dt is not None:
+        return [f"A spot check finds {settings.method} at dt = {settings.dt:g} ms off by {size}. {_ADAPT}."]
+    return [
+        f"{_counted(too_large, noun)} may be off by {size}; such a point is very sensitive or settles slowly."
+    ]
+
+
+def _warnings(
+    verdicts: Sequence[tuple[str, float]], noun: str, settings: Settings, arguments: Collection[str] = ()
+) -> list[str]:
+    if not any(status in _DOUBTFUL or error > settings.accuracy for status, error in verdicts):
+        return []
+    statuses = np.array([status for status, _ in verdicts], dtype=object)
+    errors = np.array([error for _, error in verdicts], dtype=float)
+    found = []
+    for status, advice in _advice(settings.dt is not None, arguments).items():
+        if (flags := statuses == status).any():
             found.append(f"{_counted(flags, noun)} {advice}.")
-    if (flags := np.isfinite(sizes) & (sizes > settings.accuracy)).any():
-        size = f"up to {sizes[flags].max():.2g} ms, more than the accuracy of {settings.accuracy:g} ms"
-        if settings.dt is not None:
-            found.append(
-                f"A spot check finds {settings.method} at dt = {settings.dt:g} ms off by {size}. {_ADAPT}."
-            )
-        else:
-            found.append(
-                f"{_counted(flags, noun)} may be off by {size}; such a point is very sensitive or settles "
-                "slowly."
-            )
-    return found
+    return found + _on_errors(errors, noun, settings)
+
+
+_DOUBTFUL = frozenset(_advice(False, ()))
+
+
+def _given_arguments(recipe: Recipe | None) -> list[str]:
+    """Those of a sweep are its protocol's, and the names that it sets."""
+    if recipe is None:
+        return []
+    if isinstance(inner := recipe.arguments.get("protocol"), Recipe):
+        return [*_given_arguments(inner), *recipe.arguments.get("values", ())]
+    return [name for name, value in recipe.arguments.items() if value is not None]
 
 
 def warnings_on_result(result: Result, settings: Settings) -> list[str]:
-    """From the status and error columns of a built-in kind of result."""
-    row = result.findings
-    if "jitter_ms" in row:  # its error is a standard error
-        row = {"status": row["status"], "error_ms": np.nan}
-    if "status" in row:
-        errors = result.table.get("error_ms", result.table.get("uncertainty_ms"))
-        error = row.get("error_ms", np.nan if errors is None else errors.max())
-        return _warnings([row["status"]], [error], "points", settings)
-    statuses = next((result.table[name] for name in ("locking", "status") if name in result.table), ())
-    errors = () if "jitter_ms" in result.table else result.table.get("error_ms", ())
-    return _warnings(statuses, errors, "points", settings)
+    """From the statuses and errors that its kind declares."""
+    return _warnings(verdicts_of(result), "points", settings, _given_arguments(result.provenance.recipe))
 
 
-def warnings_on_outcomes(outcomes: Sequence[Outcome], settings: Settings) -> list[str]:
-    statuses = [
-        Status.DIVERGED if x.diverged else Status.UNRESOLVED if np.isinf(x.error_ms) else "" for x in outcomes
-    ]
-    return _warnings(statuses, [x.error_ms for x in outcomes], "trials", settings)
+def verdict_on(outcome: Outcome) -> tuple[str, float]:
+    if outcome.diverged:
+        return Status.DIVERGED, outcome.error_ms
+    return Status.UNRESOLVED if math.isinf(outcome.error_ms) else "", outcome.error_ms
+
+
+def warnings_on_trials(verdicts: Sequence[tuple[str, float]], settings: Settings) -> list[str]:
+    """For a user's own kind of result, which declares nothing."""
+    return _warnings(verdicts, "trials", settings)

@@ -1,18 +1,26 @@
 """Remember the arguments with which a protocol was made, so that it can be made again with others."""
 
 import inspect
+import re
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass, replace
-from numbers import Integral
-from typing import Any, Self
+from dataclasses import fields, is_dataclass
+from numbers import Integral, Real
+from typing import Any, NoReturn, Self
 
-from ..models.drives import Perturbation
-from ..models.parameters import MODELS, find_parameter, with_values
-from ..models.stimuli import Stimulus
-from ..models.synapse import Synapse
+import numpy as np
+from brian2 import get_dimensions, second
+
+from ..base import checks
+from ..models.input_parameters import has_input_parameter, holds_inputs, inputs_with_values
+from ..models.parameters import MODELS, find_parameter, has_parameter, with_values
 
 _MISSING = object()
 _ALWAYS_OWN = ("period", "mismatch", "first_lag")  # even where a model has a parameter of that name
+_OWN = "protocol."  # says outright that a name is the protocol's
+_OF_ANY_INPUT = ("amplitude",)  # needs no argument's name before it
+
+# An argument, any index into it, and its parameter; or None where the argument itself is set.
+_Destination = tuple[str, int | None, str | None]
 
 
 class _Remembering(type):
@@ -52,6 +60,11 @@ class RemembersArguments(metaclass=_Remembering):
         now = {name: getattr(self, name, _MISSING) for name in given}
         return {name: value if now[name] is attributes[name] else now[name] for name, value in given.items()}
 
+    def _set(self, **values: Any) -> None:
+        """Put checked arguments in place of the given ones, even in a frozen dataclass."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
     def with_arguments(self, **changes: Any) -> Self:
         """A copy that is made with other arguments."""
         return made_with(type(self), self.arguments | changes)
@@ -66,14 +79,79 @@ def made_with(kind: Any, arguments: Mapping[str, Any]) -> Any:
     return kind(*in_order, *more, **named)
 
 
-def _faults(models: Mapping[str, Any], name: str) -> dict[str, ValueError]:
-    faults = {}
-    for argument, model in models.items():
-        try:
-            find_parameter(model, name)
-        except ValueError as fault:
-            faults[argument] = fault
-    return faults
+def _holder_in(arguments: Mapping[str, Any], name: str) -> tuple[str, int | None, str] | None:
+    """The argument, any index into it, and the parameter, for a name such as "stimuli[1].amplitude"."""
+    match = re.fullmatch(r"(\w+)(?:\[(\d+)\])?\.(.+)", name, flags=re.DOTALL)
+    if match is None:
+        return None
+    argument, index, parameter = match.groups()
+    holder = arguments.get(argument)
+    if index is None:
+        return (argument, None, parameter) if isinstance(holder, MODELS) or holds_inputs(holder) else None
+    if not (isinstance(holder, list | tuple) and holds_inputs(holder)):
+        return None
+    return argument, checks.integer(f"The index in {name!r}", int(index), 0, len(holder) - 1), parameter
+
+
+def _could_take(name: str, argument: Any, value: Any) -> bool:
+    """Whether this value could be meant for the protocol's own argument, by its kind and its unit."""
+    if argument is None:
+        return name.endswith("duration") and get_dimensions(value) is second.dim
+    is_number = isinstance(argument, Real | np.ndarray) and not isinstance(argument, bool)
+    return is_number and get_dimensions(argument) is get_dimensions(value)
+
+
+def _refuse_as_ambiguous(name: str, model: str) -> NoReturn:
+    raise ValueError(
+        f"{name!r} could mean '{_OWN}{name}' or '{model}.{name}', the argument or the model's parameter; "
+        "write one of these."
+    )
+
+
+def _destinations(arguments: Mapping[str, Any], name: str, value: Any) -> list[_Destination]:
+    """Where a value goes."""
+    models = [argument for argument, x in arguments.items() if isinstance(x, MODELS)]
+    having = [argument for argument in models if has_parameter(arguments[argument], name)]
+    if not having:
+        name = name.removeprefix(_OWN)
+    if name in arguments and (name in _ALWAYS_OWN or not having):
+        return [(name, None, None)]
+    if name in arguments and _could_take(name, arguments[name], value):
+        _refuse_as_ambiguous(name, having[0])
+
+    holder = _holder_in(arguments, name)
+    if holder and having and _is_another_place(arguments, holder, name, having[0]):
+        _refuse_as_ambiguous(name, having[0])
+    if having:
+        return [(argument, None, name) for argument in having]
+    if holder:
+        return [holder]
+    inputs = [x for x, own in arguments.items() if holds_inputs(own) and name in _OF_ANY_INPUT]
+    if inputs := [argument for argument in inputs if has_input_parameter(arguments[argument], name)]:
+        return [(argument, None, name) for argument in inputs]
+    if models:
+        find_parameter(arguments[models[0]], name)  # Its complaint lists what there is.
+    raise ValueError(f"There is no argument {name!r}, and no model to have it.")
+
+
+def _is_another_place(arguments: Mapping[str, Any], holder: _Destination, name: str, model: str) -> bool:
+    """Whether a name that begins with an argument's also has a meaning as a whole, in that model."""
+    argument, _, parameter = holder
+    assert parameter is not None
+    if holds_inputs(arguments[argument]):
+        return has_input_parameter(arguments[argument], parameter)
+    if not has_parameter(arguments[argument], parameter):
+        return False
+    within = [place.name for place in find_parameter(arguments[argument], parameter)]
+    return argument != model or within != [place.name for place in find_parameter(arguments[model], name)]
+
+
+def _changed(holder: Any, index: int | None, values: Mapping[str, Any]) -> Any:
+    if isinstance(holder, MODELS):
+        return with_values(holder, values)
+    if index is None:
+        return inputs_with_values(holder, values)
+    return (*holder[:index], inputs_with_values(holder[index], values), *holder[index + 1 :])
 
 
 def changed_arguments(arguments: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -97,30 +175,16 @@ def changed_arguments(arguments: Mapping[str, Any], values: Mapping[str, Any]) -
     >>> list(changed_arguments(arguments, {"tau_decay": 2 * ms}))
     ['node']
     """
-    models = {name: x for name, x in arguments.items() if isinstance(x, MODELS)}
     changed: dict[str, Any] = {}
-    by_argument: dict[str, dict[str, Any]] = {}
+    by_holder: dict[tuple[str, int | None], dict[str, Any]] = {}
     for name, value in values.items():
-        argument, _, parameter = name.partition(".")
-        holder, faults = arguments.get(argument), _faults(models, name)
-        if name in arguments and (name in _ALWAYS_OWN or len(faults) == len(models)):
-            whole = isinstance(holder, Integral) and float(value).is_integer()
-            changed[name] = int(value) if whole else value
-        elif parameter and (
-            isinstance(holder, MODELS) or isinstance(getattr(holder, "synapse", None), Synapse)
-        ):
-            by_argument.setdefault(argument, {})[parameter] = value
-        elif len(faults) == len(models):
-            raise next(
-                iter(faults.values()), ValueError(f"There is no argument {name!r}, and no model to have it.")
-            )
-        else:
-            for argument in set(models) - set(faults):
-                by_argument.setdefault(argument, {})[name] = value
-    for argument, own in by_argument.items():
-        holder = arguments[argument]
-        if isinstance(holder, Perturbation | Stimulus) and holder.synapse is not None:
-            changed[argument] = replace(holder, synapse=holder.synapse.with_parameters(**own))
-        else:
-            changed[argument] = with_values(holder, own)
+        for argument, index, parameter in _destinations(arguments, name, value):
+            if parameter is not None:
+                by_holder.setdefault((argument, index), {})[parameter] = value
+            elif isinstance(arguments[argument], Integral) and float(value).is_integer():
+                changed[argument] = int(value)
+            else:
+                changed[argument] = value
+    for (argument, index), own in by_holder.items():
+        changed[argument] = _changed(changed.get(argument, arguments[argument]), index, own)
     return changed

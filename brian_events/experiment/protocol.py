@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ from ..simulation.run.accuracy import simulate
 from ..simulation.run.residents import new_residents
 from ..simulation.settings import DEFAULT_ACCURACY, Settings, make_settings
 from ..simulation.trials import Trials, plan_of
-from .accuracy_warnings import warnings_on_outcomes, warnings_on_result
+from .accuracy_warnings import verdict_on, warnings_on_result, warnings_on_trials
 from .arguments import RemembersArguments, changed_arguments
 from .rounds import Rounds, as_requests, follow, is_pilot
 
@@ -118,7 +118,7 @@ class Protocol(RemembersArguments, Generic[R]):
         course = self.rounds()
         if not hasattr(course, "send"):
             raise TypeError("rounds must yield its trials, as in 'outcomes = yield [Trial(...)]'.")
-        seen: list[Outcome] = []
+        verdicts: list[tuple[str, float]] = []
         reply: Any = None
         while True:
             try:
@@ -127,14 +127,15 @@ class Protocol(RemembersArguments, Generic[R]):
                 result = _as_result(stop.value)
                 break
             reply = yield as_requests(asked)
-            seen += reply
-        if _is_own_kind(result):
-            notes = warnings_on_outcomes(seen, settings)
+            if not is_built_in(type(self)):
+                verdicts += map(verdict_on, reply)
+        result = replace(result, provenance=Provenance(self._recipe(), settings.recorded()))
+        if is_own_kind(result):
+            notes = warnings_on_trials(verdicts, settings)
             trial_warnings += notes
         else:
             notes = warnings_on_result(result, settings)
-        provenance = Provenance(self._recipe(), settings.recorded())
-        return replace(result, notes=(*result.notes, *notes), provenance=provenance)
+        return replace(result, notes=(*result.notes, *notes)) if notes else result
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A copy with some of its arguments or of its model's parameters changed, named as for `Sweep`."""
@@ -245,14 +246,28 @@ def is_built_in(kind: type) -> bool:
     return kind.__module__.startswith("brian_events.")
 
 
-def _is_own_kind(result: Result) -> bool:
+def is_own_kind(result: Result) -> bool:
     return next(kind for kind in type(result).__mro__ if is_built_in(kind)) in (Result, TracedResult)
+
+
+def result_kind(protocol: Protocol[Any]) -> type[Result]:
+    """The class that it names as in ``Protocol[EDF]``, and else a plain `Result`."""
+    named = (x for base in getattr(protocol, "__orig_bases__", ()) for x in get_args(base))
+    return next((x for x in named if isinstance(x, type) and issubclass(x, Result)), Result)
+
+
+def notes_besides_accuracy(result: Result) -> list[str]:
+    """Of a result of the run under way."""
+    if not result.notes or is_own_kind(result):
+        return list(result.notes)
+    on_accuracy = warnings_on_result(result, _running.get()[0])
+    return [note for note in result.notes if note not in on_accuracy]
 
 
 def _as_result(found: Any) -> Any:
     checks.instance("What a protocol returns", found, (pd.DataFrame, Result), "a DataFrame or a Result")
     result = found if isinstance(found, Result) else Result(table=found)
-    if not _is_own_kind(result):
+    if not is_own_kind(result):
         return result
     checks.instance("A result's table", table := result.table, pd.DataFrame, "a DataFrame")
     # A file keeps columns only.
@@ -315,7 +330,7 @@ def carry_out(
             result = follow(protocol.perform(), within_limits)
     finally:
         _running.reset(token)
-    result_warnings = [] if _is_own_kind(result) else warnings_on_result(result, settings)
+    result_warnings = [] if is_own_kind(result) else warnings_on_result(result, settings)
     for message in dict.fromkeys([*trial_warnings[:_MOST_WARNINGS], *result_warnings]):
         warn(message)
     return result

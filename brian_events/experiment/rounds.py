@@ -25,6 +25,19 @@ def is_pilot(requests: list[Trials]) -> bool:
     return all(trials.pilot for trials in requests)
 
 
+def as_pilots(course: Rounds[T]) -> Rounds[T]:
+    """Mark a course's trials as preparation, so that an export holds the round that comes after them."""
+    reply: Any = None
+    while True:
+        try:
+            requests = as_requests(course.send(reply))
+        except StopIteration as stop:
+            return stop.value
+        for trials in requests:
+            trials.pilot = True
+        reply = yield requests
+
+
 def together(courses: Sequence[Rounds[T]]) -> Rounds[list[T]]:
     """Run several generators of rounds side by side, so that their trials share batches.
 

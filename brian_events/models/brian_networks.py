@@ -309,7 +309,8 @@ def _detectors(neurons: dict[str, Neuron], given: Any) -> dict[str, Detector]:
 
 def read_network(
     network: Any, scope: Mapping[str, Any], names: Sequence[str] | None, current: str | None, detectors: Any
-) -> tuple[dict[str, Neuron], list[Link], dict[str, Detector]]:
+) -> tuple[dict[str, Neuron], list[Link], dict[str, Detector], dict[str, list[str]]]:
+    """The neurons, their links, their detectors, and each group's members."""
     groups, synapses = _sorted_out(_objects_in(network))
     checks.instance("current", current, (str, type(None)), "a variable's name, such as 'I'")
     reader = _Reader(groups, synapses, scope, _names_of(groups, names))
@@ -326,7 +327,8 @@ def read_network(
             "refractoriness, spikes in flight and the decay of event-driven variables since their last event "
             "are left out."
         )
-    return neurons, links, _detectors(neurons, detectors)
+    members = {group.name: reader.names[group.id] for group in groups if group.name not in neurons}
+    return neurons, links, _detectors(neurons, detectors), members
 
 
 def _naming(part: Any, read: Any, *arguments: Any) -> list[Any]:

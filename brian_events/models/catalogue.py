@@ -68,6 +68,10 @@ slow = clip(0.05*(w/mV - 10), 0, 1) : 1
 """
 
 
+# In volt, by its equations: where a model without a threshold spikes, if no synapse or detector says so.
+USUAL_LEVELS = {_HODGKIN_HUXLEY: 0.025}
+
+
 class _Published(Neuron):
     def _define(
         self, equations: str, defaults: dict[str, Any], changes: dict[str, Any], threshold: str | None = None
@@ -79,6 +83,8 @@ class _Published(Neuron):
 
 class HodgkinHuxley(_Published):
     """The 1952 squid axon, with voltages relative to the leak reversal. It rests at -10.6 mV.
+
+    Its spikes are taken at its synapse's ``v_th``, or without one at 25 mV.
 
     Parameters
     ----------

@@ -1,6 +1,7 @@
 """Named neurons and their connections. A node and a ring are short ways to write one."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, lru_cache
 from numbers import Integral
@@ -111,6 +112,9 @@ class Circuit(Displayed, Value):
         Each a `Connection` or a `GapJunction`.
     detectors
         By name, for the neurons whose events are not those of a plain `Threshold`.
+    groups
+        By name, lists of neurons whose parameters a `Sweep` can then set together. Numbered neurons, such as
+        "left0" and "left1", are the group "left" unless that name is taken.
 
     Examples
     --------
@@ -123,12 +127,14 @@ class Circuit(Displayed, Value):
     neurons: Mapping[str, Neuron]
     connections: tuple[Connection | GapJunction, ...]
     detectors: Mapping[str, Detector]
+    groups: Mapping[str, tuple[str, ...]] = field(compare=False)  # They are only names.
 
     def __init__(
         self,
         neurons: Mapping[str, Neuron],
         connections: Iterable[Connection | GapJunction] = (),
         detectors: Mapping[str, Detector] | None = None,
+        groups: Mapping[str, Iterable[str]] | None = None,
     ) -> None:
         checks.instance("neurons", neurons, Mapping, "a dict such as {'a': HodgkinHuxley()}")
         checks.instance("detectors", detectors, (Mapping, type(None)), "a dict such as {'a': Burst(50*ms)}")
@@ -148,9 +154,20 @@ class Circuit(Displayed, Value):
         self._set(
             connections=tuple(self._named(link, f"connections[{k}]") for k, link in enumerate(connections)),
             detectors=ByName({name: (detectors or {}).get(name, _THRESHOLD) for name in neurons}),
+            groups=ByName(_numbered_groups(neurons) | self._checked_groups(groups)),
         )
         for one in (one for link in self.connections for one in self.directed(link)):
             form_on(one.synapse, neurons[one.target], None if one.source is None else neurons[one.source])
+
+    def _checked_groups(self, groups: Mapping[str, Iterable[str]] | None) -> dict[str, tuple[str, ...]]:
+        checks.instance("groups", groups, (Mapping, type(None)), "a dict such as {'left': ['a', 'b']}")
+        found = {}
+        for name, members in (groups or {}).items():
+            checks.instance("A key of groups", name, str, "a name")
+            found[name] = checks.sequence(f"groups[{name!r}]", members, str, "['a', 'b']")
+            for member in found[name]:
+                self.index(member, f"groups[{name!r}]")
+        return found
 
     def _named(self, link: Any, argument: str) -> Connection | GapJunction:
         """With names in place of positions."""
@@ -228,7 +245,10 @@ class Circuit(Displayed, Value):
     def from_rings(
         cls, rings: Mapping[str, Ring], links: Iterable[Connection | GapJunction] = ()
     ) -> "Circuit":
-        """Rings joined by links. The neurons of the ring "left" are named "left0", "left1" and so on."""
+        """Rings joined by links. The neurons of the ring "left" are named "left0", "left1" and so on.
+
+        Each ring is one of the circuit's ``groups``.
+        """
         checks.instance("rings", rings, Mapping, "a dict such as {'left': Ring([node] * 2)}")
         nodes, inner = {}, []
         for name, ring in rings.items():
@@ -242,6 +262,7 @@ class Circuit(Displayed, Value):
             {n: x.neuron for n, x in nodes.items()},
             [*inner, *links],
             {n: x.detector for n, x in nodes.items()},
+            {name: [f"{name}{k}" for k in range(len(ring))] for name, ring in rings.items()},
         )
 
     @classmethod
@@ -284,13 +305,18 @@ class Circuit(Displayed, Value):
         """
         checks.instance("namespace", namespace, (Mapping, type(None)), "a dict of names and values")
         scope = callers_names() if namespace is None else namespace
-        neurons, links, found = read_network(network, scope, names, current, detectors)
-        return cls(neurons, [Connection(*link) for link in links], found)
+        neurons, links, found, groups = read_network(network, scope, names, current, detectors)
+        return cls(neurons, [Connection(*link) for link in links], found, groups)
 
     @classmethod
-    def of(cls, model: "Node | Ring | Circuit") -> "Circuit":
-        """A node or a ring as a circuit, whose neurons are named "0", "1" and so on."""
-        checks.instance("model", model, (Node, Ring, Circuit), "a Node, a Ring or a Circuit")
+    def of(cls, model: "Model") -> "Circuit":
+        """A node or a ring as a circuit, whose neurons are named "0", "1" and so on.
+
+        A lone neuron is named "neuron".
+        """
+        check_model("model", model)
+        if isinstance(model, Neuron):
+            return _alone(model)
         if isinstance(model, Circuit):
             return model
         return _in_a_row(model.nodes, closed=True) if isinstance(model, Ring) else _in_a_row((model,), False)
@@ -323,6 +349,25 @@ class Circuit(Displayed, Value):
 
     def __repr__(self) -> str:
         return f"<Circuit of {len(self.neurons)} neurons and {len(self.connections)} connections>"
+
+
+Model = Neuron | Node | Ring | Circuit
+
+
+def check_model(argument: str, model: Any) -> None:
+    checks.instance(argument, model, (Circuit, Ring, Node, Neuron), "a Circuit, a Ring, a Node or a Neuron")
+
+
+def _numbered_groups(names: Collection[str]) -> dict[str, tuple[str, ...]]:
+    members: dict[str, list[str]] = {}
+    for name in names:
+        members.setdefault(re.sub(r"_?\d+$", "", name), []).append(name)
+    return {stem: tuple(own) for stem, own in members.items() if stem and stem not in names}
+
+
+@lru_cache(maxsize=1024)
+def _alone(neuron: Neuron) -> Circuit:
+    return Circuit({"neuron": neuron})
 
 
 def burst_gaps(circuit: Circuit) -> list[float | None]:

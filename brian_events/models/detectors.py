@@ -8,6 +8,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..base import checks
 from ..base.units import to_ms
+from .catalogue import USUAL_LEVELS
 from .neuron import Neuron, form_of
 from .synapse import Synapse
 from .value import Value
@@ -100,7 +101,9 @@ def level_of(detector: Detector, neuron: Neuron, synapses: Iterable[Synapse]) ->
     for synapse in synapses:
         if synapse.parameters.dims.get("v_th") is form.voltage_dim:
             return synapse.parameters.si["v_th"]
+    if neuron.equations in USUAL_LEVELS:
+        return USUAL_LEVELS[neuron.equations]
     raise ValueError(
-        "The node does not know at which voltage a spike counts; pass detector=Threshold(0*mV) "
-        "with a level that suits the neuron, or give the Neuron a threshold."
+        "It is not known at which voltage a spike counts. Give the Neuron a threshold such as 'v > 0*mV', or "
+        "give its Node or Circuit a detector such as Threshold(0*mV), with a level that suits the neuron."
     )

@@ -18,6 +18,13 @@ from .value import unknown_name
 Model = TypeVar("Model", bound=Node | Ring | Circuit | Neuron | Synapse)
 MODELS = (Node, Ring, Circuit, Neuron, Synapse)
 _NO_DELAY = 0 * ms
+_SORTS = ("neuron", "group", "connection")  # that can be said outright, as in "group:left.g_K"
+_ONTO, _EVERYTHING = "onto", "*"
+_MOST_LISTED = 20
+
+
+class UnknownParameterError(ValueError):
+    """A name that stands for nothing, as opposed to one that stands for two things."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,10 @@ class Place:
 
 
 class _Part(NamedTuple):
-    owners: tuple[str, ...]  # by which it can be named, the most exact first
+    """A neuron or a synapse in its place. An *owner* is a kind and a name, such as ("group", "left")."""
+
+    name: str  # that picks it alone, together with its `kind`
+    owners: frozenset[tuple[str, str]]
     model: Neuron | Synapse
     link: Connection | None = None
 
@@ -66,34 +76,41 @@ class _Part(NamedTuple):
         return found
 
 
-def _group_of(circuit: Circuit, *names: str | None) -> tuple[str, ...]:
-    """The ring or group of these neurons, such as "left" for "left0" and "left1", if they share one."""
-    stems = {re.sub(r"_?\d+$", "", name) for name in names if name is not None}
-    return tuple(stems) if len(stems) == 1 and stems.isdisjoint([*circuit.neurons, ""]) else ()
+def _parts_of_circuit(circuit: Circuit) -> list[_Part]:
+    groups_of: dict[str, set[tuple[str, str]]] = {name: set() for name in circuit.neurons}
+    for group, members in circuit.groups.items():
+        for member in members:
+            groups_of[member].add(("group", group))
+
+    parts = []
+    for name, neuron in circuit.neurons.items():
+        exact = f"neuron:{name}" if name in circuit.groups else name
+        parts.append(_Part(exact, frozenset({("neuron", name), *groups_of[name]}), neuron))
+    seen = Counter[str]()
+    for link in circuit.connections:
+        one = circuit.directed(link)[0]
+        pair = f"{one.source or ''}->{one.target}"
+        seen[pair] += 1
+        exact = f"{pair}#{seen[pair]}" if seen[pair] > 1 else pair
+        within = groups_of[one.target] & groups_of[one.source or one.target]
+        owners = {("connection", exact), ("connection", pair), (_ONTO, one.target), *within}
+        parts.append(_Part(exact, frozenset(owners), one.synapse, one if one is link else None))
+    return parts
 
 
 def _parts(model: Any) -> list[_Part]:
     if isinstance(model, Circuit):
-        parts = [_Part((name, *_group_of(model, name)), neuron) for name, neuron in model.neurons.items()]
-        seen = Counter[str]()
-        for link in model.connections:
-            one = model.directed(link)[0]
-            seen[pair := f"{one.source or ''}->{one.target}"] += 1
-            owners = (f"{pair}#{seen[pair]}" if seen[pair] > 1 else pair, pair, one.target)
-            parts.append(
-                _Part(
-                    (*owners, *_group_of(model, one.source, one.target)),
-                    one.synapse,
-                    one if one is link else None,
-                )
-            )
-        return parts
+        return _parts_of_circuit(model)
     if isinstance(model, Neuron | Synapse):
-        return [_Part(("node0",), model)]
+        return [_Part("node0", frozenset({("node", "node0")}), model)]
     nodes = model.nodes if isinstance(model, Ring) else (model,)
-    return [
-        _Part((f"node{k}",), part) for k, node in enumerate(nodes) for part in (node.synapse, node.neuron)
-    ]
+    parts = []
+    for k, node in enumerate(nodes):
+        owners = {("node", f"node{k}"), ("node", str(k))}  # The second is its name in the ring's circuit.
+        connection = ("connection", f"{(k - 1) % len(nodes)}->{k}")
+        parts.append(_Part(f"node{k}", frozenset({*owners, connection}), node.synapse))
+        parts.append(_Part(f"node{k}", frozenset(owners), node.neuron))
+    return parts
 
 
 def _places_among(parts: list[tuple[int, _Part]], parameter: str) -> list[Place]:
@@ -103,7 +120,82 @@ def _places_among(parts: list[tuple[int, _Part]], parameter: str) -> list[Place]
         found = [
             (k, x, x.settings[parameter]) for k, x in parts if x.model.name != GAP and parameter in x.settings
         ]
-    return [Place(x.owners[0], x.kind, parameter, value, k) for k, x, value in found]
+    return [Place(x.name, x.kind, parameter, value, k) for k, x, value in found]
+
+
+def _readings(parts: list[_Part], owner: str, kind: str | None) -> dict[str, list[tuple[int, _Part]]]:
+    """The parts that an owner's name could stand for, by the kind of owner."""
+    numbered = [(k, part) for k, part in enumerate(parts) if kind in (None, part.kind)]
+    if owner == _EVERYTHING:
+        return {"": numbered}
+    sort, _, plain = owner.partition(":")
+    is_explicit = sort in _SORTS and not any(name == owner for part in parts for _, name in part.owners)
+    found: dict[str, list[tuple[int, _Part]]] = {}
+    for one in [sort] if is_explicit else [*_SORTS, "node"]:
+        wanted = {(one, plain if is_explicit else owner)}
+        if one == "neuron":  # A neuron's name also serves for the synapses onto it.
+            wanted.add((_ONTO, plain if is_explicit else owner))
+        if any(part.owners & wanted for part in parts):
+            found[one] = [(k, part) for k, part in numbered if part.owners & wanted]
+    return found
+
+
+def _the_one_meaning(name: str, meanings: dict[str, list[Place]]) -> list[Place]:
+    """Given each meaning under the name that says it alone."""
+    distinct = {tuple(place._index for place in places): how for how, places in meanings.items()}
+    if len(distinct) > 1:
+        ways = " or ".join(map(repr, distinct.values()))
+        raise ValueError(f"{name!r} could mean {ways}; write one of these.")
+    return next(iter(meanings.values()))
+
+
+def _meanings(
+    parts: list[_Part], name: str, owner: str, kind: str | None, parameter: str
+) -> tuple[dict[str, list[Place]], list[str]]:
+    """The places for each reading of the owner, and the parameters that were there to choose from."""
+    readings = _readings(parts, owner, kind)
+    if not readings:
+        known = [name for part in parts for _, name in sorted(part.owners)]
+        listed = list(dict.fromkeys(known))[:_MOST_LISTED]
+        raise UnknownParameterError(unknown_name(f"{name!r} names the unknown part", owner, listed))
+    found = {sort: _places_among(own, parameter) for sort, own in readings.items()}
+    found = {sort: places for sort, places in found.items() if places}
+    if "connection" in found:  # Of several connections between two neurons, it is the first that has it.
+        found["connection"] = found["connection"][:1]
+    if "group" in found and all(place.part == "synapse" for place in found.get("neuron", ())):
+        found.pop("neuron", None)  # A group owns its synapses, and a neuron does not.
+    rest = parameter if kind is None else f"{kind}.{parameter}"
+    meanings = {f"{sort}:{owner}.{rest}".removeprefix(":"): places for sort, places in found.items()}
+    choices = [
+        x for own in readings.values() for _, part in own for x in (*part.model.parameters, *part.settings)
+    ]
+    return meanings, list(dict.fromkeys(choices))
+
+
+def _find(parts: list[_Part], name: str) -> list[Place]:
+    match = re.fullmatch(r"(?:(.+?)\.)??(?:(synapse|neuron)\.)?([^.]*)", name, flags=re.DOTALL)
+    owner, kind, parameter = match.groups() if match else (None, None, name)
+    meanings, choices = _meanings(parts, name, owner or _EVERYTHING, kind, parameter)
+    if owner is None and kind is not None and _readings(parts, kind, None):  # Some part is called "neuron".
+        meanings |= _meanings(parts, name, kind, None, parameter)[0]
+    if not meanings:
+        raise UnknownParameterError(unknown_name("There is no parameter", parameter, choices))
+    places = _the_one_meaning(name, meanings)
+    if len({place.part for place in places}) > 1:
+        prefix = "" if owner is None else f"{owner}."
+        raise ValueError(
+            f"{name!r} could mean '{prefix}synapse.{parameter}' or '{prefix}neuron.{parameter}'; write one "
+            "of these."
+        )
+    return places
+
+
+def has_parameter(model: Model, name: str) -> bool:
+    """A name that could mean two of its parameters is refused here too."""
+    try:
+        return bool(find_parameter(model, name))
+    except UnknownParameterError:
+        return False
 
 
 def find_parameter(model: Model, name: str) -> list[Place]:
@@ -126,27 +218,10 @@ def find_parameter(model: Model, name: str) -> list[Place]:
     >>> [place.value for place in find_parameter(Ring([Node(Synapse.inhibitory())] * 2), "tau_decay")]
     [1. * msecond, 1. * msecond]
     """
-    match = re.fullmatch(r"(?:(.+?)\.)??(?:(synapse|neuron)\.)?([^.]*)", name, flags=re.DOTALL)
-    owner, kind, parameter = match.groups() if match else (None, None, name)
-    parts = list(enumerate(_parts(model)))
-    owners = list(dict.fromkeys(one for _, part in parts for one in part.owners))
-    if owner is not None and owner not in owners:
-        raise ValueError(unknown_name(f"{name!r} names the unknown part", owner, owners[:20]))
-    parts = [(k, part) for k, part in parts if owner in (None, *part.owners) and kind in (None, part.kind)]
-    places = _places_among(parts, parameter)
-    if "->" in str(owner):  # of several connections between two neurons, the first that has it
-        places = places[:1]
-    if not places:
-        known = list(dict.fromkeys(known for _, x in parts for known in (*x.model.parameters, *x.settings)))
-        raise ValueError(unknown_name("There is no parameter", parameter, known))
-    if len({place.part for place in places}) > 1:
-        raise ValueError(
-            f"{name!r} could mean 'synapse.{parameter}' or 'neuron.{parameter}'; write one of these."
-        )
-    return places
+    return _find(_parts(model), name)
 
 
-def position_of(model: Node | Ring | Circuit, place: Place) -> int:
+def position_of(model: Neuron | Node | Ring | Circuit, place: Place) -> int:
     """Among the neurons or the connections of the model as a circuit."""
     if isinstance(model, Circuit):
         return place._index - len(model.neurons) * (place.part == "synapse")
@@ -201,7 +276,7 @@ def _with_parts(model: Any, parts: list[Any], of_links: dict[int, dict[str, Any]
             else replace(x, g_gap=parts[k].parameters["g_gap"])
             for k, x in enumerate(model.connections, start=len(model.neurons))
         ]
-        return Circuit(dict(zip(model.neurons, parts, strict=False)), links, model.detectors)
+        return Circuit(dict(zip(model.neurons, parts, strict=False)), links, model.detectors, model.groups)
     if isinstance(model, Ring):
         return Ring(Node(parts[2 * k], parts[2 * k + 1], node.detector) for k, node in enumerate(model))
     return Node(parts[0], parts[1], model.detector) if isinstance(model, Node) else parts[0]

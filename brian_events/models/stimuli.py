@@ -1,5 +1,6 @@
 """What is applied to a circuit from outside: events through a synapse, or a current."""
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from brian2 import Quantity, TimedArray, ms, second
 
 from ..base import checks
-from .drives import Pulse, Waveform
+from .drives import Perturbation, Pulse, Waveform
 from .synapse import Synapse
 from .value import Samples, Value
 
@@ -197,3 +198,38 @@ AnyStimulus = Stimulus | Current | Modulation
 def is_endless(stimulus: AnyStimulus) -> bool:
     """Whether it is a train of events that repeats without end."""
     return isinstance(stimulus, Stimulus) and stimulus.period is not None and stimulus.repeats is None
+
+
+def as_stimuli(stimuli: Any) -> tuple[Stimulus | Current, ...]:
+    """A protocol's argument `stimuli`, which may be a single one."""
+    listed = [stimuli] if isinstance(stimuli, Stimulus | Current) else stimuli
+    example = "a list such as [Stimulus('a')]"
+    checks.instance("stimuli", None if isinstance(listed, Quantity) else listed, Iterable, example)
+    found = tuple(listed)
+    for k, stimulus in enumerate(found):
+        checks.instance(f"stimuli[{k}]", stimulus, (Stimulus, Current), "a Stimulus or a Current")
+    return found
+
+
+def last_stimulus(stimuli: Iterable[Stimulus | Current]) -> float:
+    """When the last of those that end is over, in ms."""
+    last = 0.0
+    for x in stimuli:
+        if not len(x.times) or is_endless(x):
+            continue
+        end = np.asarray(x.times)[-1]
+        if isinstance(x, Stimulus):
+            end += np.asarray(x.start).max()
+        if isinstance(x, Stimulus) and x.repeats:
+            end += np.asarray(x.period).max() * x.repeats
+        last = max(last, end)
+    return float(last / float(ms))
+
+
+def check_perturbation(perturbation: Perturbation) -> None:
+    example = "a Perturbation such as Perturbation.excitatory()"
+    checks.instance("perturbation", perturbation, Perturbation, example)
+
+
+def perturbing(perturbation: Perturbation, target: int | str, **timing: Any) -> Stimulus:
+    return Stimulus(target, perturbation.synapse, pulse=perturbation.pulse, **timing)

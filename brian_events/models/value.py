@@ -109,7 +109,7 @@ class Value:
 
     @cached_property
     def _content(self) -> tuple[Hashable, ...]:
-        named = ((f.name, getattr(self, f.name)) for f in fields(self))  # type: ignore[arg-type]
+        named = ((f.name, getattr(self, f.name)) for f in fields(self) if f.compare)  # type: ignore[arg-type]
         return tuple((name, _hashable(x)) for name, x in named)
 
     def __eq__(self, other: object) -> bool:

@@ -10,6 +10,10 @@ from .style import style
 from .tables import plot_table
 from .traces import plot_events, plot_traces
 
+# The command line needs these too, but they are not public.
+from .recordings import draw_spikes as draw_spikes  # isort: skip
+from .style import plain as plain  # isort: skip
+
 __all__ = [
     "plot_basins",
     "plot_branch",

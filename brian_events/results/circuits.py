@@ -4,16 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from brian2 import Quantity, get_dimensions
 
 from ..analysis.curves.ring_condition import Rhythm
-from ..analysis.status import Status
+from ..analysis.known_rhythm import KnownRhythm, OffersRhythm
+from ..analysis.status import RHYTHMIC, Status
 from ..base.html import ShownAsPairs
 from ..base.units import column_name, column_values, from_ms, ms_or_nan, to_ms
 from ..io.codec import register
 from ..simulation.state import State
-from .result import Result, TracedResult
+from .result import Columns, Result, TracedResult
 
 _MOST_LAGS = 16  # that become columns of a sweep
 
@@ -24,7 +26,7 @@ def lag_columns(lags: Mapping[str, Quantity | None]) -> dict[str, float]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CircuitRun(TracedResult):
+class CircuitRun(TracedResult, OffersRhythm):
     """The rhythm of a simulated circuit, or of recorded cells.
 
     Attributes
@@ -67,6 +69,19 @@ class CircuitRun(TracedResult):
     cycles: pd.DataFrame | None = None
     state: State | None = None
 
+    _columns = Columns(is_one_row=True)
+
+    def _verdicts(self) -> list[tuple[str, float]]:
+        # With noise the error is a standard error, which no step makes smaller.
+        return [(self.status, ms_or_nan(self.error if self.jitter is None else None))]
+
+    def _rhythm(self) -> KnownRhythm | None:
+        if self.period is None:
+            return None
+        counts = self.table["events_per_cycle"] if self.jitter is None else None
+        known = {"state": self.state, "error": ms_or_nan(self.error), "neurons": tuple(self.table["neuron"])}
+        return KnownRhythm.of_lags(to_ms(self.period), self.table["lag_ms"], counts, **known)
+
     @property
     def lags(self) -> dict[str, Quantity | None]:
         """By name, the time from the first neuron's event to this one's next; None if it has none."""
@@ -97,7 +112,7 @@ class CircuitRun(TracedResult):
 
 @register
 @dataclass(frozen=True, eq=False, repr=False)
-class CircuitRhythm(ShownAsPairs):
+class CircuitRhythm(ShownAsPairs, OffersRhythm):
     """A periodic orbit in brief, as a search or a branch lists it. Pass it to a protocol as ``start``.
 
     Attributes
@@ -139,6 +154,20 @@ class CircuitRhythm(ShownAsPairs):
     values: dict[str, Quantity] = field(default_factory=dict)
     bifurcation: str | None = None
 
+    def _rhythm(self) -> KnownRhythm:
+        lags = [ms_or_nan(lag) for lag in self.lags.values()]
+        counts = [float(x) for x in self.pattern.split(":")[-len(lags) :]] if self.pattern else None
+        return KnownRhythm.of_lags(
+            to_ms(self.period),
+            lags,
+            # A neuron without events may be silent, or spike on without the pause that ends a burst.
+            None if counts is None else [count or np.nan for count in counts],
+            state=self.state,
+            error=to_ms(self.uncertainty),
+            is_stable=self.stable,
+            neurons=tuple(self.lags),
+        )
+
     @property
     def stable(self) -> bool:
         """Whether `stability` is "stable"."""
@@ -170,6 +199,8 @@ class CircuitPrediction(Result, list[CircuitRhythm]):
     rhythms: tuple[CircuitRhythm, ...]
     status: str
     parts: tuple["CircuitPrediction", ...] = ()
+
+    _columns = Columns(error="uncertainty_ms")
 
     def __post_init__(self) -> None:
         self[:] = self.rhythms
@@ -205,9 +236,11 @@ class Basins(Result):
 
     rhythms: pd.DataFrame
 
+    _columns = Columns("status", "error_ms")
+
     @property
     def findings(self) -> dict[str, Any]:
-        return {"rhythms": int((self.rhythms["status"] == Status.OSCILLATING).sum())}
+        return {"rhythms": int(self.rhythms["status"].isin(RHYTHMIC).sum())}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -236,6 +269,8 @@ class LockingRange(Result):
     limits: tuple[Quantity, Quantity] | None
     detuning: tuple[Quantity, Quantity] | None
     bifurcations: tuple[str, ...] | None = None
+
+    _columns = Columns(error="uncertainty_ms")
 
     @property
     def findings(self) -> dict[str, Any]:
@@ -283,6 +318,11 @@ class Stability(Result):
     period: Quantity | None
     orbit: CircuitRhythm | None = None
     estimate: Rhythm | None = None
+
+    _columns = Columns(is_one_row=True)
+
+    def _verdicts(self) -> list[tuple[str, float]]:
+        return [(self.status, np.nan if self.orbit is None else to_ms(self.orbit.uncertainty))]
 
     @property
     def findings(self) -> dict[str, Any]:

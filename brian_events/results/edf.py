@@ -9,7 +9,7 @@ from brian2 import Quantity
 
 from ..analysis.curves.edf import end_of_locking, is_monotone, t_min_of, t_rest_of, with_phase
 from ..base.units import from_ms, ms_or_nan, to_ms
-from .result import TracedResult
+from .result import Columns, TracedResult
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,6 +55,8 @@ class EDF(TracedResult):
     rest_tolerance: Quantity
     t_min_kind: str | None = None
     branch: pd.DataFrame | None = None
+
+    _columns = Columns("locking", "error_ms", {"period_ms": "periods"})
 
     @property
     def monotone(self) -> bool | None:

@@ -10,7 +10,7 @@ from ..analysis.curves.equilibria import Equilibrium, ShiftCurve
 from ..base import checks
 from ..base.errors import warn
 from ..base.units import ms_or_nan
-from .result import TracedResult
+from .result import Columns, TracedResult
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,6 +36,8 @@ class EPRC(TracedResult):
     """
 
     onset: Quantity | None
+
+    _columns = Columns("status", "error_ms", {"offset_ms": "offsets"})
 
     def equilibria(self, mismatch: Quantity = 0 * ms, ripple: Quantity | None = None) -> list[Equilibrium]:
         """Estimate the locked lags from this curve alone: those whose shift equals the mismatch, in order.

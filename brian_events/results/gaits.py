@@ -12,7 +12,7 @@ from ..base.units import ms_or_nan, to_ms
 from ..models.circuit import Circuit
 from ..models.node import Ring
 from .orbits import Orbit
-from .result import Result
+from .result import Columns, Result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -58,6 +58,11 @@ class Gait(Result):
     sensitivities: pd.DataFrame | None
     reached_from_rest: bool | None
 
+    _columns = Columns(is_one_row=True)
+
+    def _verdicts(self) -> list[tuple[str, float]]:
+        return [(self.status, np.nan if self.orbit is None else ms_or_nan(self.orbit.error))]
+
     @property
     def findings(self) -> dict[str, Any]:
         row: dict[str, Any] = {"status": self.status, "largest_miss": self.table["miss"].abs().max()}
@@ -75,7 +80,7 @@ class Switching(Result):
     ----------
     table
         For each ``neuron``, strength and ``phase``: the ``status`` as in a `PRC`, the ``rhythm`` that it
-        ends in (a row of `rhythms`, or NaN), and the ``cycles`` that this takes.
+        ends in (a row of `rhythms`, or NaN), the ``cycles`` that this takes, and ``error_ms``.
     rhythms
         The ``period_ms`` and the phases of each. The first is that in which the circuit began.
     pulses
@@ -95,6 +100,8 @@ class Switching(Result):
     rhythms: pd.DataFrame
     pulses: pd.DataFrame
     period: Quantity
+
+    _columns = Columns("status", "error_ms")
 
     @property
     def findings(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ..analysis.status import Status
 from ..base import checks
 from ..base.errors import warn
 from ..base.units import ms_or_nan, to_ms
-from .result import Result
+from .result import Columns, Result
 
 _HELD = (Status.STABLE, Status.SIMULATED)
 # Of the range. A narrower gap in it is where the perturbation has no effect; or, in older files, the grid's.
@@ -61,6 +61,8 @@ class Locking(Result):
     """
 
     ring_period: Quantity
+
+    _columns = Columns("status", "error_ms", {"lag_ms": "lags"})
 
     @property
     def _curves(self) -> list[pd.DataFrame]:
@@ -149,6 +151,8 @@ class PRC(Result):
 
     period: Quantity
 
+    _columns = Columns("status", "error_ms", {"phase": "phases"})
+
     def equilibria(self, forcing_period: Quantity) -> list[Equilibrium]:
         """The lags, from the neuron's event to the perturbation, at which it locks 1:1 to this period."""
         own, table = to_ms(self.period), self.table.drop_duplicates("phase").sort_values("phase")
@@ -194,6 +198,8 @@ class IPRC(Result):
     """
 
     period: Quantity
+
+    _columns = Columns("status", asked={"neuron": "circuit", "phase": "phases"})
 
     @property
     def findings(self) -> dict[str, Any]:

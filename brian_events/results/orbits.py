@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity
 
+from ..analysis.known_rhythm import KnownRhythm, OffersRhythm
 from ..analysis.status import Status
 from ..base import checks
-from ..base.units import from_ms, ms_or_nan
+from ..base.units import from_ms, ms_or_nan, to_ms
 from ..simulation.state import State
 from .circuits import CircuitRhythm, lag_columns
-from .result import Result, TracedResult
+from .result import Columns, Result, TracedResult
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Orbit(TracedResult):
+class Orbit(TracedResult, OffersRhythm):
     """A rhythm as a periodic orbit of the full equations. Pass it to another protocol as ``start``.
 
     Attributes
@@ -63,6 +64,26 @@ class Orbit(TracedResult):
     inputs: int
     state: State | None
     estimate: Quantity | None = None
+
+    _columns = Columns(is_one_row=True)
+
+    def _verdicts(self) -> list[tuple[str, float]]:
+        return [(self.status, ms_or_nan(self.error))]
+
+    def _rhythm(self) -> KnownRhythm | None:
+        if self.period is None:
+            return None
+        counts = self.table["events_per_cycle"]
+        is_tonic = (counts == 0) & (self.table["status"] != Status.SILENT)
+        return KnownRhythm.of_lags(
+            to_ms(self.period),
+            self.table["lag_ms"],
+            counts.mask(is_tonic),
+            state=self.state,
+            error=ms_or_nan(self.error),
+            is_stable=self.stable,
+            neurons=tuple(self.table["neuron"]),
+        )
 
     @property
     def stable(self) -> bool:
@@ -124,6 +145,8 @@ class Branch(Result):
     status: str
     rhythms: tuple[CircuitRhythm, ...]
     ends: tuple[str, ...]
+
+    _columns = Columns(error="error_ms")
 
     @property
     def bifurcations(self) -> pd.DataFrame:

@@ -1,8 +1,10 @@
 """What all results share."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -51,6 +53,15 @@ class Provenance:
     versions: dict[str, str] = field(default_factory=lambda: dict(library_versions()))
 
 
+class Columns(NamedTuple):
+    """What a kind of result means by its table, so that a sweep and the warnings need not guess."""
+
+    status: str | None = None  # the column with each row's; None if the result has one as a whole, or none
+    error: str | None = None  # the column that the accuracy applies to
+    asked: Mapping[str, str] = MappingProxyType({})  # columns that only repeat an argument, with its name
+    is_one_row: bool = False  # whether its findings, and not its table, stand for it in a sweep
+
+
 @register
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
@@ -79,6 +90,8 @@ class Result:
     provenance: Provenance = field(default_factory=Provenance)
     scalars: dict[str, Any] = field(default_factory=dict)
 
+    _columns: ClassVar[Columns] = Columns()
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.__module__.startswith(f"{__package__}."):
@@ -94,6 +107,14 @@ class Result:
             elif np.isscalar(value) or value is None:
                 row[name] = value
         return row
+
+    def _verdicts(self) -> list[tuple[str, float]]:
+        """The status and the error in ms of each point that it stands for."""
+        columns, table = self._columns, self.table
+        errors = table[columns.error] if columns.error in table else pd.Series(np.nan, table.index)
+        if columns.status is None:
+            return [(str(getattr(self, "status", "")), errors.max())]
+        return list(zip(table[columns.status], errors, strict=True))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one file, which `load` reads back."""
@@ -138,3 +159,11 @@ class TracedResult(Result):
 
     events: pd.DataFrame | None = None
     traces: pd.DataFrame | None = None
+
+
+def columns_of(kind: type[Result]) -> Columns:
+    return kind._columns
+
+
+def verdicts_of(result: Result) -> list[tuple[str, float]]:
+    return result._verdicts()

@@ -5,27 +5,29 @@ from typing import Any
 
 from brian2 import Quantity
 
-from ..base.units import ms_or_nan
+from ..analysis.known_rhythm import KnownRhythm, OffersRhythm
+from ..base.units import ms_or_nan, to_ms
 from ..simulation.state import State
-from .result import TracedResult
+from .result import Columns, TracedResult
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RingRun(TracedResult):
+class RingRun(TracedResult, OffersRhythm):
     """A simulated ring.
 
     Attributes
     ----------
     status
-        As for a `CircuitRun`. A rhythm with other than one event a node is "irregular".
+        As for a `CircuitRun`.
     period
-        None unless the ring is oscillating.
+        The time after which all events repeat; None without a rhythm.
     delays
-        From each node's input event to its own; None unless oscillating.
+        From each node's input event to its own; None unless every node has one event a cycle.
     waves
-        The number of events that travel round the ring at once; None unless oscillating.
+        The number of events that travel round the ring at once; None where `delays` is.
     table
-        ``node``, ``delay_ms``, ``phase``, ``status`` and ``error_ms``.
+        ``node``, ``delay_ms``, ``phase``, ``status`` and ``error_ms``; then ``lag_ms`` and
+        ``events_per_cycle``, as in a `CircuitRun`.
     error
         An estimate of the largest error among the period and the delays, or None. With noise, the period's
         standard error.
@@ -53,6 +55,23 @@ class RingRun(TracedResult):
     jitter: Quantity | None = None
     survival: Quantity | None = None
     state: State | None = None
+
+    _columns = Columns(is_one_row=True)
+
+    def _verdicts(self) -> list[tuple[str, float]]:
+        # With noise the error is a standard error, which no step makes smaller.
+        return [(self.status, ms_or_nan(self.error if self.jitter is None else None))]
+
+    def _rhythm(self) -> KnownRhythm | None:
+        if self.period is None:
+            return None
+        period = to_ms(self.period)
+        known = {"state": self.state, "error": ms_or_nan(self.error)}
+        if "lag_ms" not in self.table:  # Older files have the delays alone.
+            delays = self.table["delay_ms"].to_numpy()
+            return KnownRhythm.of_delays(period, delays, **known) if self.delays is not None else None
+        counts = self.table["events_per_cycle"] if self.jitter is None else None
+        return KnownRhythm.of_lags(period, self.table["lag_ms"], counts, **known)
 
     @property
     def findings(self) -> dict[str, Any]:
@@ -97,6 +116,11 @@ class Entrainment(TracedResult):
     mismatch: Quantity | None
     error: Quantity | None = None
 
+    _columns = Columns(is_one_row=True)
+
+    def _verdicts(self) -> list[tuple[str, float]]:
+        return [(self.status, ms_or_nan(self.error))]
+
     @property
     def findings(self) -> dict[str, Any]:
         return {
@@ -128,6 +152,8 @@ class StimulusRun(TracedResult):
 
     status: str
 
+    _columns = Columns(error="error_ms")
+
     @property
     def findings(self) -> dict[str, Any]:
         return {"outputs": len(self.table), "status": self.status}
@@ -156,6 +182,8 @@ class ModulatedRun(TracedResult):
     """
 
     status: str
+
+    _columns = Columns(error="error_ms")
 
     @property
     def findings(self) -> dict[str, Any]:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from brian2 import Quantity
 
-from ..analysis.status import Status
+from ..analysis.status import RHYTHMIC, Status
 from ..base.units import from_ms, ms_or_nan
 from ..models.node import Ring
-from .result import Result
+from .result import Columns, Result
 
 R = TypeVar("R", bound=Result)
 
@@ -40,6 +40,14 @@ class SweepResult(Result, Generic[R]):
     summary: pd.DataFrame
     results: tuple[R | None, ...]
 
+    def _verdicts(self) -> list[tuple[str, float]]:
+        columns = next((x._columns for x in self.results if x is not None), Columns())
+        if columns.status is not None and not columns.is_one_row:  # They are numbered as the table's rows.
+            errors = self.table.get(columns.error, np.full(len(self.table), np.nan))
+            return list(zip(self.table[columns.status], errors, strict=True))
+        failed = [(Status.FAILED.value, np.nan)]
+        return [x for result in self.results for x in (failed if result is None else result._verdicts())]
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Robustness(Result):
@@ -58,10 +66,17 @@ class Robustness(Result):
     (1.0, 25.5)
     """
 
+    _columns = Columns("status", "error_ms", is_one_row=True)
+
+    def _verdicts(self) -> list[tuple[str, float]]:
+        if "jitter_ms" in self.table:  # With noise the error is a standard error.
+            return [(status, np.nan) for status in self.table["status"]]
+        return super()._verdicts()
+
     @property
     def survival(self) -> float:
         """The share of rings that settle into a rhythm."""
-        return float((self.table["status"] == Status.OSCILLATING).mean())
+        return float(self.table["status"].isin(RHYTHMIC).mean())
 
     @property
     def period_mean(self) -> Quantity | None:
@@ -105,6 +120,8 @@ class ArnoldTongue(Result):
     border: pd.DataFrame
     ranges: pd.DataFrame | None = None
 
+    _columns = Columns("status", "error_ms")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Design(Result):
@@ -139,6 +156,8 @@ class Design(Result):
     ring: Ring | None
     period: Quantity | None
     reachable: tuple[Quantity, Quantity] | None
+
+    _columns = Columns(error="error_ms", is_one_row=True)
 
     @property
     def findings(self) -> dict[str, Any]:

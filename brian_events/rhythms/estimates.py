@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 from brian2 import ms
 
+from ..analysis.known_rhythm import KnownRhythm
 from ..analysis.status import Status
 from ..base.errors import ResultWarning
 from ..experiment import Outcome, Rounds, Trials, to_ms
 from ..models.circuit import Circuit, Connection
 from ..models.drives import Pulse
-from ..orbits.search.many_runs import Pattern
 from ..orbits.search.patterns import Opened
 from ..results.edf import EDF
 from ..results.prediction import predict_ring
-from .starts import pattern_of
 
 _PERIOD_RATIO = 1.02  # between the points of a curve
 _MARGIN = 1.1  # beyond the range, since an estimate is off by a few percent
@@ -43,7 +42,7 @@ def _onset(run: Outcome, neuron: int, period: float, travel: float) -> float:
     return float((phases[-1] - travel) % period + travel)
 
 
-def estimates_for(circuit: Circuit, opened: Opened, low: float, high: float) -> Rounds[list[Pattern]]:
+def estimates_for(circuit: Circuit, opened: Opened, low: float, high: float) -> Rounds[list[KnownRhythm]]:
     """Empty unless the circuit is a ring of neurons that rest."""
     if (order := _ring_order(circuit)) is None or opened.own_cycles:
         return []
@@ -67,6 +66,6 @@ def estimates_for(circuit: Circuit, opened: Opened, low: float, high: float) -> 
     for waves in range(1, int(np.nan_to_num(most_waves)) + 1):
         with warnings.catch_warnings(action="ignore", category=ResultWarning):  # runs search the gaps
             for rhythm in predict_ring(edfs, waves):
-                period, phases = pattern_of(rhythm)
-                found.append(Pattern(period, phases[np.argsort(order)]))
+                in_ring_order = KnownRhythm.of_delays(to_ms(rhythm.period), np.asarray(rhythm.delays) * 1e3)
+                found.append(KnownRhythm.of_lags(in_ring_order.period, in_ring_order.lags[np.argsort(order)]))
     return found

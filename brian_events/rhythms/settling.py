@@ -4,23 +4,22 @@ A run can sit on an unstable rest, or keep an unstable symmetry of its start, fo
 alone do not tell chaos from two periods that never meet. A second run from a nudged state tells both.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from brian2 import ms
 
-from ..analysis import wrapped
-from ..analysis.status import Status
+from ..analysis.status import RHYTHMIC, Status
+from ..analysis.steady.circuit import rhythm_of_run
 from ..experiment import Outcome, Rounds, State, Trials, warn
-from ..models.stimuli import Stimulus
+from ..models.stimuli import Current, Stimulus
 from ..orbits.search.starts import nudged
 
 # Of each variable. What rests needs a nudge far above the run's noise. Where all fire, a smaller one keeps a
 # lag that is neither held nor pushed, as between cells that do not interact, from passing for unstable.
 _NUDGE_FROM_REST, _NUDGE_IN_STEP = 1e-3, 1e-4
-_SAME_RHYTHM = 0.005  # of the period
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
 _TINY_NUDGE, _PARTED = 1e-7, 0.05  # of the usual interval; only chaos lets the one grow into the other
 
@@ -31,24 +30,19 @@ class Settled(NamedTuple):
     run: Outcome
     before: Outcome | None = None
     notes: tuple[str, ...] = ()
+    is_noisy: bool = False
 
-
-def going_on(stimuli: tuple[object, ...]) -> list[Stimulus]:
-    """Forcing goes on. Other stimuli are over, but their synapses stay."""
-    trains = [x for x in stimuli if isinstance(x, Stimulus) and (x.synapse or _is_forcing(x))]
-    return [x if _is_forcing(x) else Stimulus(x.target, x.synapse, [] * ms, pulse=x.pulse) for x in trains]
-
-
-def _is_forcing(stimulus: Stimulus) -> bool:
-    return stimulus.period is not None and stimulus.repeats is None
+    @property
+    def runs(self) -> list[Outcome]:
+        return [self.run] if self.before is None else [self.before, self.run]
 
 
 def _may_be_unstable(run: Outcome) -> bool:
     """Only what rests, or fires in step with its like, can stay on an unstable state."""
-    if run.verdict.status not in (Status.OSCILLATING, Status.TONIC):
+    if run.verdict.status not in RHYTHMIC:
         return run.verdict.status in (Status.DIED, Status.SUBTHRESHOLD)
-    (period, *_), counts = run.verdict.times_ms, run.verdict.details.counts
-    if 0 in counts:
+    period = run.verdict.times_ms[0]
+    if 0 in run.verdict.details.counts:
         return True
     phases: dict[object, list[float]] = {}
     for neuron, spikes in zip(run.circuit.neurons.values(), run.spikes_ms, strict=True):
@@ -56,17 +50,14 @@ def _may_be_unstable(run: Outcome) -> bool:
     return any(np.diff(sorted(x), append=min(x) + 1).min() < _IN_STEP for x in phases.values())
 
 
-def _are_alike(first: Outcome, second: Outcome) -> bool:
-    a, b = first.verdict, second.verdict
-    if a.status != b.status or not a.times_ms:
-        return a.status == b.status
-    if a.details.counts != b.details.counts:
-        return False
-    period = a.times_ms[0]
-    return bool(np.abs(wrapped(np.subtract(a.times_ms, b.times_ms), period)).max() < _SAME_RHYTHM * period)
+def _end_alike(first: Outcome, second: Outcome) -> bool:
+    one, other = (rhythm_of_run(run, run.verdict) for run in (first, second))
+    if one is None or other is None:
+        return first.verdict.status == second.verdict.status
+    return one.is_like(other)
 
 
-def _is_chaotic(run: Outcome, stimuli: list[Stimulus], state: State) -> Rounds[bool]:
+def _is_chaotic(run: Outcome, stimuli: Sequence[Stimulus | Current], state: State) -> Rounds[bool]:
     states = [state, nudged(state, _TINY_NUDGE, of_peaks=True)]
     a, b = yield Trials(
         run.circuit, stimuli, run.duration_ms * ms, state=states, tighter=1, checked=False, traced=False
@@ -79,7 +70,7 @@ def _is_chaotic(run: Outcome, stimuli: list[Stimulus], state: State) -> Rounds[b
     return False
 
 
-def _described(run: Outcome, stimuli: list[Stimulus]) -> Rounds[Outcome]:
+def _described(run: Outcome, stimuli: Sequence[Stimulus | Current]) -> Rounds[Outcome]:
     """A run without a period stays irregular only if it is chaotic."""
     if run.verdict.status != Status.IRREGULAR or run.verdict.details is None or run.state is None:
         return run
@@ -89,7 +80,7 @@ def _described(run: Outcome, stimuli: list[Stimulus]) -> Rounds[Outcome]:
 
 
 def settled(
-    run: Outcome, stimuli: list[Stimulus], again: Callable[[State], Trials], may_go_on: bool
+    run: Outcome, stimuli: Sequence[Stimulus | Current], again: Callable[[State], Trials], may_go_on: bool
 ) -> Rounds[Settled]:
     """`again` makes the trial that goes on from a state. Unless it `may_go_on`, the run is only marked."""
     if run.state is None or not _may_be_unstable(run):
@@ -98,7 +89,7 @@ def settled(
     (second,) = yield again(
         nudged(run.state, _NUDGE_IN_STEP if all_fire else _NUDGE_FROM_REST, of_peaks=True)
     )
-    if _are_alike(run, second):
+    if _end_alike(run, second):
         return Settled(run)
     what = f"rhythm of {run.verdict.times_ms[0]:.6g} ms" if run.verdict.times_ms else "state without events"
     if second.verdict.status == Status.UNSETTLED:

@@ -10,15 +10,16 @@ from brian2.core.namespace import DEFAULT_UNITS
 
 from ..analysis.recorded.recording import event_times
 from ..base import checks
-from ..models.circuit import Circuit
+from ..models.circuit import Circuit, Model
 from ..models.drives import Pulse
 from ..models.equations import UNITS
 from ..models.neuron import form_of, numbers_of
 from ..models.node import Node, Ring
 from ..models.stimuli import Stimulus
 from .code.plain_groups import PlainGroup, Slot, plain_group, slot_prefixes
+from .members import Input
 from .model_warnings import warn_of_likely_mistakes
-from .wiring import Input, Wiring, wire
+from .wiring import Wiring, wire
 
 _NEVER = 1e6  # seconds
 
@@ -160,7 +161,7 @@ def _neuron_group(code: PlainGroup, rows: list[dict[str, float]], options: dict[
 
 
 def _all_stimuli(
-    model: Node | Ring | Circuit, stimuli: Iterable[Stimulus], inputs: Quantity | None, pulse: Pulse | None
+    model: Model, stimuli: Iterable[Stimulus], inputs: Quantity | None, pulse: Pulse | None
 ) -> list[Stimulus]:
     given = list(checks.sequence("stimuli", stimuli, Stimulus, "[Stimulus(...)]"))
     if inputs is not None or (isinstance(model, Ring) and not given):
@@ -185,7 +186,7 @@ def _check_is_plain(wiring: Wiring) -> None:
 
 
 def to_brian(
-    model: Node | Ring | Circuit,
+    model: Model,
     inputs: Quantity | None = None,
     pulse: Pulse | None = None,
     *,
@@ -224,7 +225,7 @@ def to_brian(
     [1.5]
     """
     circuit, given = Circuit.of(model), _all_stimuli(model, stimuli, inputs, pulse)
-    wiring = wire(circuit, given, initial, isinstance(model, Circuit))
+    wiring = wire(circuit, given, initial, not isinstance(model, Node | Ring))
     _check_is_plain(wiring)
     warn_of_likely_mistakes(wiring)
     builder = _Builder(wiring, given, float(options.get("dt") or options.get("clock", defaultclock).dt))
@@ -242,7 +243,7 @@ def to_brian(
         tuple(groups),
         tuple(SpikeMonitor(group, "event_time", name=f"{group.name}_events") for group in groups),
         tuple(builder.places[k] for k in range(len(wiring.cells))),
-        () if isinstance(model, Circuit) else model.nodes if isinstance(model, Ring) else (model,),
+        model.nodes if isinstance(model, Ring) else (model,) if isinstance(model, Node) else (),
         circuit,
         builder.link(groups, groups[0].clock),
     )

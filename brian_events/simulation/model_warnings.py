@@ -11,7 +11,8 @@ from ..models.neuron import form_of, numbers_of
 from ..models.neuron_form import INPUT
 from ..models.rest import evaluator
 from ..models.synapse import Synapse, is_preset
-from .wiring import Cell, Wiring
+from .members import Cell
+from .wiring import Wiring
 
 _FAR_ABOVE_REST = 0.02  # volt; a shunting synapse lies nearer to the rest than this
 

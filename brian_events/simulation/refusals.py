@@ -1,16 +1,13 @@
 """Refuse by name the synapses that could only be run as something else than what was written."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from ..models import equations as eq
 from ..models.circuit import Circuit
 from ..models.neuron import form_of
 from ..models.neuron_form import NeuronForm
 from ..models.synapse_form import POST, SOURCE, Pathway, as_written, slot_of
-
-if TYPE_CHECKING:
-    from .wiring import Input
+from .members import Input
 
 
 def _only_adds_to(name: str, statements: Iterable[eq.Statement]) -> bool:
@@ -35,7 +32,7 @@ def _check_order(pathway: Pathway, spiking: NeuronForm, prefixes: list[str]) -> 
                 )
 
 
-def _check_source(x: "Input", label: str) -> None:
+def _check_source(x: Input, label: str) -> None:
     form = x.form
     used = [as_written(SOURCE + slot) for slot in form.source_slots]
     used += [f"{one.parameter or 'the input'}_pre" for one in form.sums if one.onto_source]
@@ -52,7 +49,7 @@ def _check_source(x: "Input", label: str) -> None:
         )
 
 
-def check_inputs(circuit: Circuit, inputs: Sequence["Input"]) -> None:
+def check_inputs(circuit: Circuit, inputs: Sequence[Input]) -> None:
     names, neurons = list(circuit.neurons), list(circuit.neurons.values())
     summed = {
         (x.source if one.onto_source else x.target, f"p_{one.parameter}")

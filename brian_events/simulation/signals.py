@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.units import Floats
-from ..models.circuit import Circuit
+from ..models.circuit import Circuit, Model
 from ..models.equations import TIME
 from ..models.neuron import Neuron, form_of
-from ..models.node import Node, Ring
 from ..models.parameters import Place, find_parameter, position_of, with_values
 from ..models.stimuli import AnyStimulus, Current, Modulation
 from ..models.synapse import Synapse
@@ -55,7 +54,7 @@ def _weights(wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
     ]
 
 
-def _checked_places(holder: Node | Ring | Circuit | Synapse, name: str, change: Modulation) -> list[Place]:
+def _checked_places(holder: Model | Synapse, name: str, change: Modulation) -> list[Place]:
     """Every value that they will take is checked as a sweep would check it."""
     places = find_parameter(holder, name)
     for value in (change.values.min(), change.values.max()):
@@ -72,9 +71,7 @@ def _in_inputs(wiring: Wiring, place: Place, indices: list[int]) -> list[tuple[_
     ]
 
 
-def _in_the_model(
-    model: Node | Ring | Circuit, wiring: Wiring, change: Modulation
-) -> list[tuple[_Place, float]]:
+def _in_the_model(model: Model, wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
     found: list[tuple[_Place, float]] = []
     for place in _checked_places(model, change.parameter, change):
         position = position_of(model, place)
@@ -98,7 +95,7 @@ def _in_the_stimuli(wiring: Wiring, change: Modulation) -> list[tuple[_Place, fl
     return found
 
 
-def _places(model: Node | Ring | Circuit, wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
+def _places(model: Model, wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
     """All that a modulation changes, with their own values."""
     if change.parameter == _WEIGHT:
         return _weights(wiring, change)
@@ -113,9 +110,7 @@ def _places(model: Node | Ring | Circuit, wiring: Wiring, change: Modulation) ->
     return found
 
 
-def signals_of(
-    model: Node | Ring | Circuit, wiring: Wiring, stimuli: Sequence[AnyStimulus]
-) -> tuple[Signal, ...]:
+def signals_of(model: Model, wiring: Wiring, stimuli: Sequence[AnyStimulus]) -> tuple[Signal, ...]:
     signals: list[Signal] = []
     for k, cell in enumerate(wiring.cells) if wiring.is_timed else ():
         signals += _own_signals(cell.neuron, TIME in dict(form_of(cell.neuron).parameters), True, k)

@@ -11,9 +11,9 @@ from brian2 import Quantity, second
 
 from ..base import checks
 from ..base.units import Floats
-from ..models.circuit import Circuit
+from ..models.circuit import Circuit, Model
 from ..models.drives import Pulse
-from ..models.node import Node, Ring
+from ..models.neuron import Neuron
 from ..models.stimuli import AnyStimulus, Stimulus
 from .model_warnings import warn_of_likely_mistakes
 from .outcome import Outcome
@@ -164,7 +164,7 @@ class Trials:
 
     def __init__(
         self,
-        model: Node | Ring | Circuit,
+        model: Model,
         stimuli: AnyStimulus | Iterable[AnyStimulus] = (),
         duration: Quantity | None = None,
         *,
@@ -187,7 +187,7 @@ class Trials:
         if until is not None and not callable(until):
             raise TypeError("until must be a function of the outcome so far; for a time, pass duration.")
         states = _as_states(state)
-        may_fire = (isinstance(model, Circuit) and not must_rest) or bool(states)
+        may_fire = (isinstance(model, Circuit | Neuron) and not must_rest) or bool(states)
         reach = 0.0 if recall is None else checks.delay_ms("recall", recall) / 1e3
         wiring = wire(self.circuit, self.stimuli, initial, may_fire, states[0].names if states else (), reach)
         if initial and states:
@@ -255,7 +255,7 @@ class Trial(Trials):
     Parameters
     ----------
     model
-        A `Node`, a `Ring` or a `Circuit`.
+        A `Circuit`, a `Ring`, a `Node` or a lone `Neuron`.
     stimuli
         A `Stimulus`, a `Current` or a `Modulation`, or several.
     duration
@@ -269,7 +269,7 @@ class Trial(Trials):
     initial
         By neuron, the variables that do not start at rest.
     must_rest
-        Refuse a `Circuit` with a neuron that fires by itself, as a node or a ring always is.
+        Refuse a neuron that fires by itself, as that of a node or a ring always is.
     traced
         True or False to keep traces or not, whatever ``run`` is told.
     traced_from

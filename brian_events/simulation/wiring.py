@@ -27,57 +27,11 @@ from ..models.synapse import GAP, Synapse, form_on, is_preset
 from ..models.synapse_form import SynapseForm, slots_of
 from ..models.time_constants import time_constants
 from ..models.value import Parameters
+from .members import PULSE, Cell, Input, Trigger
 from .refusals import check_inputs
 
-_PULSE = Pulse()
 _WITHOUT_A_SCALE = 10.0  # ms, for a model in which nothing moves at the start
 _FAR_BELOW = -0.08  # volt
-
-
-@dataclass(frozen=True)
-class Trigger:
-    """What makes a neuron's events."""
-
-    margin: str
-    refractory: str | None
-    repeats: bool  # it fires again if it is above threshold when its refractory period ends
-
-
-@dataclass(frozen=True)
-class Cell:
-    neuron: Neuron
-    trigger: Trigger
-    level: float
-    start: dict[str, float]
-
-
-@dataclass(frozen=True)
-class Input:
-    target: int
-    synapse: Synapse
-    form: SynapseForm
-    source: int | None = None
-    delay: float = 0.0  # that all its pathways from the source share
-    weight: float = 1.0
-    stimulus: int | None = None
-    pulse: Pulse = _PULSE
-    start: tuple[tuple[str, float], ...] = ()
-    shaped: bool = False  # its stimulus plays a waveform
-    connection: int | None = None
-    endless: bool = False  # its stimulus repeats without end
-
-    @cached_property
-    def arrivals(self) -> list[tuple[int | None, float]]:
-        """For each pathway, the cell that it hears, and its whole delay."""
-        own = self.synapse.pathway_delays.si
-        return [
-            (self.source, self.delay + own.get(x.name, 0.0)) if x.hears_source else (self.target, own[x.name])
-            for x in self.form.pathways
-        ]
-
-    @cached_property
-    def longest_delay(self) -> float:
-        return max([self.delay, *(delay for _, delay in self.arrivals)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,7 +197,7 @@ def wire(
     sockets = []
     for k, x in enumerate(stimuli):
         if isinstance(x, Stimulus):
-            pulse, shape = (x.pulse, None) if isinstance(x.pulse, Pulse) else (_PULSE, x.pulse.voltages.dim)
+            pulse, shape = (x.pulse, None) if isinstance(x.pulse, Pulse) else (PULSE, x.pulse.voltages.dim)
             target = circuit.index(x.target, "target")
             sockets.append(_Socket(k, target, x.synapse, x.connection, pulse, shape, is_endless(x)))
     return _wire(circuit, tuple(sockets), tuple(sorted(starts.items())), may_fire, frozenset(known), recall)
@@ -265,6 +219,11 @@ def _plugged(circuit: Circuit, inputs: list[Input], socket: _Socket) -> int:
     else:
         own = [k for k, x in enumerate(inputs[:count]) if x.target == socket.target and x.synapse.name != GAP]
     if len(own) != 1 or inputs[own[0]].stimulus is not None:
+        if not own:
+            raise ValueError(
+                f"The neuron {name!r} has no synapse for input events. Make it a Node, or give a Stimulus a "
+                "synapse of its own."
+            )
         fault = f"has {len(own)} synapses" if len(own) != 1 else "has a stimulus on its synapse already"
         raise ValueError(
             f"The neuron {name!r} {fault}. Give the Stimulus a synapse of its own, or put all times into "

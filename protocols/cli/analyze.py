@@ -19,7 +19,7 @@ from brian_events import (
     read_bursts,
     read_events,
 )
-from brian_events.io.lab_files import detect_cells
+from brian_events.tools import detect_cells
 
 from .output import (
     add_output_options,
@@ -144,8 +144,7 @@ def _panels(count: int) -> Any:
 
 
 def _draw_cells(options: argparse.Namespace) -> Any:
-    from brian_events.plotting.recordings import draw_spikes
-    from brian_events.plotting.style import plain
+    from brian_events.plotting import draw_spikes, plain
 
     cells = list(detect_cells(options.file, options.cells, **_trace_options(options)).items())[:_MOST_PANELS]
     for (name, found), ax in zip(cells, _panels(len(cells)), strict=True):

@@ -10,9 +10,8 @@ import pandas as pd
 from brian2 import Quantity
 
 from brian_events import EDF, EPRC, Result
-from brian_events.base.files import atomic_write, check_destination
-from brian_events.base.units import to_ms
-from brian_events.io.csv_output import csv_text
+from brian_events.experiment import to_ms
+from brian_events.tools import atomic_write, check_destination, csv_text
 
 _PICTURES = (".png", ".pdf", ".svg")
 

@@ -9,9 +9,8 @@ import pandas as pd
 from brian2 import Quantity, cm, ms, msiemens, mV
 
 from brian_events import EDF, Limits, Node, Perturbation, Pulse, Ring, Spike, Synapse, predict_ring
-from brian_events.base.units import ms_or_nan, to_ms
-from brian_events.simulation.code.schemes import FIXED_METHODS
-from brian_events.simulation.settings import TARGETS
+from brian_events.experiment import to_ms
+from brian_events.tools import FIXED_METHODS, TARGETS, ms_or_nan
 
 from .. import EDFProtocol, EntrainmentProtocol, EPRCProtocol, RingProtocol
 from .output import add_output_options, check_outputs, edf_lines, eprc_lines, report, time_text

@@ -5,15 +5,17 @@ import shlex
 from datetime import datetime
 from typing import Any
 
-from brian_events import Node, Stimulus, Synapse
-from brian_events.base.versions import library_versions
-from brian_events.experiment import Trial
-from brian_events.simulation.building.cache import PROGRAM, size_bound, user_cache
-from brian_events.simulation.building.compiler import HOW_TO_INSTALL, find_compiler, processor, usable_cores
-from brian_events.simulation.building.executable import executable
-from brian_events.simulation.code.schemes import ADAPTIVE
-from brian_events.simulation.run.layout import lay_out
-from brian_events.simulation.trials import plan_of
+from brian_events.tools import (
+    HOW_TO_INSTALL,
+    PROGRAM,
+    find_compiler,
+    library_versions,
+    processor,
+    size_bound,
+    trial_build,
+    usable_cores,
+    user_cache,
+)
 
 
 def add_commands(commands: Any) -> None:
@@ -44,8 +46,7 @@ def _doctor(_: argparse.Namespace) -> int:
         print("compiler:    none, so runs use the slow NumPy runtime.", HOW_TO_INSTALL)
         return 1
     print("compiler:   ", f"{compiler.version} ({shlex.join(compiler.command)})", flush=True)
-    wiring = plan_of(Trial(Node(Synapse.inhibitory()), Stimulus())).wiring
-    built = executable(lay_out(wiring, ADAPTIVE).program, compiler)
+    built = trial_build(compiler)
     print("flags:      ", " ".join(built.flags))
     print(
         "vector path:",

@@ -36,15 +36,7 @@ from protocols import (
 
 from ..circuits import CELL, PLAIN, half_centres
 from ..common import LEAKY, MS_CM2, in_ms, refused
-from ..pattern_generators import (
-    TWO_COMPARTMENTS,
-    UA_CM2,
-    gated,
-    interneuron,
-    loop_of,
-    one_way,
-    pyramidal,
-)
+from ..pattern_generators import TWO_COMPARTMENTS, UA_CM2, gated, interneuron, loop_of, one_way, pyramidal
 
 FIRES = {"threshold": "v > 1", "reset": "v = 0"}
 LIF = Neuron("dv/dt = (I_syn - v)/(10*ms) : 1", {"I_syn": 0}, **FIRES)

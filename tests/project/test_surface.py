@@ -1,4 +1,4 @@
-"""What was released keeps working, and the protocols use nothing that a user could not, but the solver."""
+"""What was released keeps working, and the protocols use only what the package's rooms offer."""
 
 import ast
 import inspect
@@ -55,19 +55,15 @@ def assert_accepts(function, released):
     assert needed <= {name for name, text in old.items() if "=" not in text}
 
 
-@pytest.mark.parametrize(
-    "path",
-    [p for p in (ROOT / "protocols").rglob("*.py") if "cli" not in p.parts],
-    ids=lambda path: path.name,
-)
-def test_a_built_in_protocol_uses_the_public_api_alone(path):
+@pytest.mark.parametrize("path", sorted((ROOT / "protocols").glob("[a-z]*.py")), ids=lambda path: path.name)
+def test_a_protocol_imports_only_what_is_offered_and_no_helpers_of_another(path):
+    """import-linter says which modules it may import."""
     tree = ast.parse(path.read_text("utf-8"))
+    assert len([node for node in tree.body if getattr(node, "name", "_")[0] != "_"]) == 1
     for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom):
-            assert not [x.name for x in node.names if x.name.startswith("_")]
-            if (node.module or "").startswith("brian_events") and ".orbits." not in node.module:
-                assert node.module in PUBLIC
-                assert {x.name for x in node.names} <= set(import_module(node.module).__all__)
+        if isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("brian_events")):
+            offered = import_module("protocols" if node.level else node.module).__all__
+            assert {x.name for x in node.names} <= set(offered)
         elif isinstance(node, ast.Attribute) and node.attr.startswith("_") and not node.attr.endswith("__"):
             assert node.attr == "_replace" or ast.unparse(node.value) in ("self", "cls")
 

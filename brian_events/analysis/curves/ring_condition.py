@@ -12,6 +12,7 @@ from ...base.errors import warn
 from ...base.html import ShownAsPairs
 from ...base.units import from_ms, to_ms
 from ..events import runs_of
+from ..known_rhythm import KnownRhythm, OffersRhythm
 from ..status import Status
 from .edf import Curve, either_branch, standard_errors
 from .interpolation import in_pieces, interpolant, roots, subdivided
@@ -31,7 +32,7 @@ _TINY = 1e-12  # keeps a division or an interpolation defined
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Rhythm(ShownAsPairs):
+class Rhythm(ShownAsPairs, OffersRhythm):
     """One solution of the ring condition: an estimate from the nodes' curves, and not an orbit.
 
     Attributes
@@ -70,6 +71,11 @@ class Rhythm(ShownAsPairs):
     uncertainty: Quantity
     stability: str = ""
     jitter: Quantity | None = None
+
+    def _rhythm(self) -> KnownRhythm:
+        delays = np.asarray(self.delays) * 1e3
+        error = to_ms(self.uncertainty)
+        return KnownRhythm.of_delays(to_ms(self.period), delays, error=error, is_stable=self.stable)
 
     def __post_init__(self) -> None:
         object.__setattr__(

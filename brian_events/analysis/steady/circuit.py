@@ -1,12 +1,14 @@
 """The rhythm of a simulated circuit. Times are in ms."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.units import Floats
 from ..events import Run, Verdict
-from ..status import Status
+from ..known_rhythm import KnownRhythm
+from ..status import RHYTHMIC, Status
 from .convergence import LITTLE_DRIFT, NO_DRIFT, goes_up_and_down, rest_of_the_way, scaled
 from .locking import LONGEST_PATTERN
 
@@ -26,12 +28,13 @@ _EARLY_WHEN_COARSE, _EARLY_WHEN_FINE = 2, 20  # a run ends early only so many ti
 _AVERAGED = 8  # the period is the mean over the last of so many parts of the run
 
 
-class Pattern(NamedTuple):
+class Repeat(NamedTuple):
     """A verdict's details. Its times are the period, and then the lags of the neurons that fire."""
 
     counts: list[int]  # each neuron's events in a cycle, or its spikes if it is tonic
     start: float  # of the last whole cycle, at an event of the first neuron that fires
     tonic: tuple[int, ...] = ()  # the neurons that spike on, without the pause that their Burst awaits
+    lags: Sequence[float] = ()  # of the neurons that fire
 
 
 def _repeats(events: list[Floats], active: list[int], count: int, near: float) -> list[int] | None:
@@ -96,7 +99,9 @@ def _steady(events: list[Floats], active: list[int], run: Run, tolerance: float)
     if remaining > _with_scatter(allowed, run, period):
         return None
     times = [series[0][-max(cycles // _AVERAGED, 1) :].mean(), *(max(x[-1], 0.0) for x in series[1:])]
-    return Verdict(Status.OSCILLATING, times, remaining, period, Pattern(counts, float(starts[-1])))
+    return Verdict(
+        Status.OSCILLATING, times, remaining, period, Repeat(counts, float(starts[-1]), lags=times[1:])
+    )
 
 
 def _active_since(run: Run, time: float) -> tuple[list[int], tuple[int, ...]]:
@@ -155,6 +160,19 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: floa
         status = Status.TONIC if len(tonic) == len(spiking) else Status.OSCILLATING
         return verdict._replace(status=status, details=verdict.details._replace(tonic=tonic))
     return _without_a_period([events[k] for k in spiking], run, tolerance) if run.final else None
+
+
+def rhythm_of_run(run: Run, verdict: Verdict) -> KnownRhythm | None:
+    """The last cycle of a run with this verdict, if that is a rhythm."""
+    if verdict.status not in RHYTHMIC:
+        return None
+    period = verdict.times_ms[0]
+    counts, start, tonic, _ = verdict.details
+    trains = []
+    for k, count in enumerate(counts):
+        events = run.spikes_ms[k] if k in tonic else run.events_ms[k]
+        trains.append(np.sort((events[len(events) - count :] - start) % period))
+    return KnownRhythm(period, trains, np.array(counts, dtype=float))
 
 
 def mean_period(events: Floats) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..events import Run, Verdict
-from ..status import Status
+from ..status import RHYTHMIC
 from .circuit import circuit_verdict
 
 _NODES_PER_TOLERANCE = 10  # a period's error adds up over the hops
@@ -14,7 +14,7 @@ _NODES_PER_TOLERANCE = 10  # a period's error adds up over the hops
 def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: float = 0.0) -> Verdict | None:
     """Judge a ring's events as `circuit_verdict` does, and give each node's delay.
 
-    A rhythm in which a node has other than one event a cycle has no such delays, and is "irregular".
+    A rhythm in which a node has other than one event a cycle has no such delays, so they are NaN.
 
     Parameters
     ----------
@@ -30,7 +30,7 @@ def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: flo
     Returns
     -------
     Verdict or None
-        Its times are the period and then each node's delay. None means that a longer run is needed.
+        Its times begin with the period and each node's delay. None means that a longer run is needed.
 
     Examples
     --------
@@ -38,10 +38,11 @@ def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: flo
     >>> trial = Trial(ring, Stimulus(times=[0] * ms), until=lambda run: ring_verdict(run, 0.001, [0, 0]))
     """
     verdict = circuit_verdict(run, tolerance * max(1, len(travel) / _NODES_PER_TOLERANCE), since, sum(travel))
-    if verdict is None or verdict.status != Status.OSCILLATING:
+    if verdict is None or verdict.status not in RHYTHMIC:
         return verdict
-    if set(verdict.details.counts) != {1} or verdict.details.tonic:
-        return Verdict(Status.IRREGULAR)
     period, *lags = verdict.times_ms
+    if set(verdict.details.counts) != {1} or verdict.details.tonic:
+        # The lags follow, so that they are held to the accuracy in the delays' place.
+        return verdict._replace(times_ms=(period, *[np.nan] * len(travel), *lags))
     delays = (np.array(lags) - np.roll(lags, 1) - travel) % period
     return verdict._replace(times_ms=(period, *(np.where(delays > 0, delays, period) + travel)))

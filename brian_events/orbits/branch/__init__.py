@@ -1,1 +1,5 @@
 """An orbit followed along a parameter, with its bifurcations."""
+
+from .locking import ForcedRhythm
+
+__all__ = ["ForcedRhythm"]

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...analysis.events import wrapped
+from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Rounds, together
 from ..search.guesses import going_on, orbit_ahead
 from ..single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, attempt
-from ..single.free_parameters import FreeParameters
+from ..single.families import Family
 from ..single.newton import Solution, conditions_on, orbit_near
 from ..single.return_map import ROUGH, Change, Linearisation, linearise, weighted_sum
 from ..single.timing import duty_cycle_of, events_of
@@ -62,6 +63,12 @@ class Targets:
         misses[0], misses[phases] = misses[0] / self.period, wrapped(misses[phases], 1.0)
         return misses
 
+    def are_met(self, orbit: Solution) -> bool:
+        misses = self.misses(orbit.cycle)
+        is_close = misses is not None and np.abs(misses).max() <= self.tolerance
+        is_stable = orbit.stability == Status.STABLE and orbit.multipliers.largest <= 1 - self.margin
+        return bool(is_close and is_stable)
+
     def instability(self, orbit: Solution) -> float:
         return _WEIGHT_OF_STABILITY * max(orbit.multipliers.largest - 1 + _CUSHION * self.margin, 0)
 
@@ -85,7 +92,7 @@ class Slopes:
     changes: list[Change]
 
     @classmethod
-    def of(cls, cycle: Cycle, free: FreeParameters) -> Rounds["Slopes"]:
+    def of(cls, cycle: Cycle, free: Family) -> Rounds["Slopes"]:
         places = range(PARAMETER, len(cycle.numbers))
         local = yield from linearise(cycle, (PERIOD, *places), ROUGH)
         conditions = conditions_on(local.cycle, np.eye(len(cycle.timing))[places])
@@ -111,7 +118,7 @@ class Slopes:
 
 @dataclass
 class _Fit:
-    free: FreeParameters
+    free: Family
     targets: Targets
     current: Solution  # the last that the optimiser has accepted
     tried: Solution = field(init=False)
@@ -193,6 +200,6 @@ class _Fit:
         return self.current
 
 
-def fitted(orbit: Solution, free: FreeParameters, targets: Targets) -> Rounds[Solution]:
+def fitted(orbit: Solution, free: Family, targets: Targets) -> Rounds[Solution]:
     """The closest to the targets that this orbit can be moved. It must have an event for each."""
     return _Fit(free, targets, orbit).run()

@@ -8,12 +8,11 @@ from brian2 import ms
 
 from ...base.units import Floats
 from ...experiment import Outcome, Rounds, State, together
-from ...models.stimuli import Current, Stimulus
+from ...models.stimuli import Current, Stimulus, last_stimulus
 from ..search.guesses import NEARLY_REPEATS, going_on, near_return, orbit_ahead
-from ..search.patterns import drives_at, opened
-from ..search.starts import NEVER, last_stimulus
+from ..search.patterns import NEVER, drives_at, opened
 from ..single.cycles import PARAMETER, NoOrbit, attempt, stretches
-from ..single.free_parameters import FreeParameters
+from ..single.families import Family
 from ..single.newton import Solution
 from .fitting import Targets, fitted
 
@@ -30,6 +29,12 @@ class Designed(NamedTuple):
     settings: int  # that were run
     fits: int
 
+    @property
+    def values(self) -> Floats:
+        """Of the free parameters, in SI."""
+        assert self.orbit is not None
+        return self.orbit.cycle.numbers[PARAMETER:]
+
 
 class _Candidate(NamedTuple):
     distance: float
@@ -37,7 +42,7 @@ class _Candidate(NamedTuple):
     run: Outcome
 
 
-def _played(free: FreeParameters, values: list[float], targets: Targets, drive: int) -> Rounds[list[State]]:
+def _played(free: Family, values: list[float], targets: Targets, drive: int) -> Rounds[list[State]]:
     """The neurons with a target are stood in for by pulses, and the others answer as they will."""
     circuit, phases = free.system.at(*values)[0], {0: 0.0, **targets.phases}
     open_circuit = yield from opened(circuit, targets.period, list(phases), free.system.recall)
@@ -52,7 +57,7 @@ def _played(free: FreeParameters, values: list[float], targets: Targets, drive: 
 
 
 def _candidates(
-    free: FreeParameters,
+    free: Family,
     setting: Floats,
     targets: Targets,
     kicks: Sequence[Stimulus | Current],
@@ -77,7 +82,7 @@ def _candidates(
     return sorted(found, key=lambda x: x.distance)[:1]
 
 
-def _batches(free: FreeParameters) -> list[Floats]:
+def _batches(free: Family) -> list[Floats]:
     """The given setting, and then ever more that are spread evenly."""
     from scipy.stats import qmc
 
@@ -97,7 +102,7 @@ def _partly_like(batch: Floats, best: Floats, given: Floats) -> Floats:
 
 
 def design(
-    free: FreeParameters,
+    free: Family,
     targets: Targets,
     kicks: Sequence[Stimulus | Current],
     known: list[State],

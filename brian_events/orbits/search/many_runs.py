@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.known_rhythm import KnownRhythm
 from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Outcome, Rounds, State, together
@@ -13,7 +13,7 @@ from ...models.circuit import Circuit
 from ..single.cycles import Cycle, System, attempt, distance
 from ..single.newton import Solution, orbit_near
 from .guesses import ARRIVED, Return, going_on, near_return, nearness
-from .patterns import LEAD_IN_CYCLES, Opened, drives_at, opened
+from .patterns import LEAD_IN_CYCLES, Opened, drives_at, opened, phases_to_play
 
 _BARREN_BATCHES, _MOST_BATCHES = 4, 32  # it ends after so many in a row without a new stable orbit
 _STARTS_AT_ONE_PERIOD = 8
@@ -27,9 +27,7 @@ _NEWTON_STEPS = 10
 _PATIENCE = 3  # failures of Newton's method that halve the largest miss at which it is still tried
 
 
-class Pattern(NamedTuple):
-    period: float
-    phases: Floats  # of each neuron, as shares of the period
+_Start = tuple[State, float]  # and how long its first run lasts
 
 
 @dataclass
@@ -53,10 +51,11 @@ class Search:
     def of(cls, circuit: Circuit, periods: tuple[float, float]) -> Rounds["Search"]:
         return cls(circuit, (yield from opened(circuit, periods[1])), periods)
 
-    def run(self, batch: int, patterns: Sequence[Pattern] = ()) -> Rounds[None]:
-        """From the given patterns, and then from batches of random ones."""
-        courses = [self._played(x.period, x.phases[None], drive) for x in patterns for drive in range(2)]
-        yield from self._explore(courses)
+    def run(self, batch: int, rhythms: Sequence[KnownRhythm] = ()) -> Rounds[None]:
+        """From rhythms that are known roughly, and then from batches of random ones."""
+        courses = [self._played(x.period, phases_to_play(x), drive) for x in rhythms for drive in range(2)]
+        own_states = [(x.state, FIRST_CYCLES * x.period) for x in rhythms if x.state is not None]
+        yield from self._explore(courses, own_states)
         for _ in range(_MOST_BATCHES // _BARREN_BATCHES):
             known = self._stable_count()
             yield from self._explore(self._random_starts(_BARREN_BATCHES * batch))
@@ -73,12 +72,12 @@ class Search:
             x.stability == Status.STABLE and n < 2 for x, n in zip(self.orbits, self.arrivals, strict=True)
         )
 
-    def _played(self, period: float, phases: Floats, drive: int) -> Rounds[list[tuple[State, float]]]:
+    def _played(self, period: float, phases: Floats, drive: int) -> Rounds[list[_Start]]:
         drives = drives_at(period)
         states = yield from self.opened.played(period, phases, drives[drive % len(drives)])
         return [(state, FIRST_CYCLES * period) for state in states]
 
-    def _random_starts(self, count: int) -> list[Rounds[list[tuple[State, float]]]]:
+    def _random_starts(self, count: int) -> list[Rounds[list[_Start]]]:
         groups, (low, high) = -(-count // _STARTS_AT_ONE_PERIOD), self.periods
         periods = low * (high / low) ** ((np.arange(groups) + self._random.random(groups)) / groups)
         return [
@@ -97,9 +96,9 @@ class Search:
             phases = phases + (LEAD_IN_CYCLES + random.integers(-1, 3, size)) * (random.random(size) < 0.7)
         return phases
 
-    def _explore(self, courses: list[Rounds[list[tuple[State, float]]]]) -> Rounds[None]:
+    def _explore(self, courses: list[Rounds[list[_Start]]], ready: Sequence[_Start] = ()) -> Rounds[None]:
         """Double the runs again and again. Few may go on for long, and most only for a while."""
-        started = [pair for pairs in (yield from together(courses)) for pair in pairs]
+        started = [pair for pairs in (yield from together(courses)) for pair in pairs] + list(ready)
         self.starts += len(started)
         states, durations = [state for state, _ in started], np.array([time for _, time in started])
         allowances = np.maximum(_MOST_SPIKES / (1 + self._random.permutation(len(states))), _FEWEST_SPIKES)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from brian2 import Quantity, ms, volt
 
+from ...analysis.known_rhythm import KnownRhythm
 from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Outcome, Rounds, State
@@ -21,6 +22,7 @@ _BOOST = 3.0  # of the synapses, at the start of a priming
 _HELD_CYCLES, _FADING_CYCLES = 3, 5
 PRIMING_CYCLES = _HELD_CYCLES + _FADING_CYCLES
 LEAD_IN_CYCLES = PRIMING_CYCLES + 1
+NEVER = 1000.0  # cycles until a silent neuron's first event
 _OWN_PHASES = 64  # at which a neuron that fires by itself can be started
 _SPIKE_WIDTH = float(Pulse().width / ms)
 
@@ -36,6 +38,11 @@ def pulse_into(circuit: Circuit, connection: int, width: float = _SPIKE_WIDTH) -
     if wire(circuit, (), None, True).inputs[connection].form.pre_dim is volt.dim:
         return Pulse(width * ms)
     return Pulse(width * ms, high=1, low=-1)
+
+
+def phases_to_play(rhythm: KnownRhythm) -> Floats:
+    """As one row for `Opened.played`."""
+    return np.nan_to_num(rhythm.phases, nan=NEVER)[None]
 
 
 class Drive(NamedTuple):

@@ -2,60 +2,46 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from brian2 import ms
 
-from ...analysis.events import wrapped
+from ...analysis.known_rhythm import NEAR_ESTIMATE, KnownRhythm
 from ...analysis.status import Status
 from ...experiment import Rounds, State, Trial, together
 from ...models.circuit import Circuit
-from ...models.stimuli import Current, Stimulus
+from ...models.stimuli import Current, Stimulus, last_stimulus
 from ..single.cycles import Cycle, NoOrbit, System, attempt, forcing_period, stretches
 from ..single.newton import Solution, orbit_near
-from ..single.timing import events_of, lags_of
+from ..single.timing import rhythm_of_cycle
 from .guesses import cycle_from, going_on, orbit_ahead
-from .many_runs import FIRST_CYCLES, Pattern, Search
-from .patterns import drives_at, opened
+from .many_runs import FIRST_CYCLES, Search
+from .patterns import drives_at, opened, phases_to_play
 
-SAME_PATTERN = 0.1  # of the cycle, between an estimate and the orbit that it stands for
 _FIRST_LOOK = 20  # times the model's slowest time constant
-NEVER = 1000.0  # cycles until a silent neuron's first event
 # The search where nothing says how to start a circuit. Its periods are multiples of that time constant.
 _ANY_PERIOD, _BATCH = (0.3, 50.0), 16
 # Of each variable. Without a nudge, a run could sit on an unstable orbit; a stable one's basin can be small.
 _NUDGE, _GENTLE_NUDGE = 1e-4, 1e-6
 
 
-class Known(NamedTuple):
-    """What is known of a rhythm. Estimates, recordings and older files have no state."""
-
-    pattern: Pattern
-    state: State | None
-    is_stable: bool
+def mismatch_of(known: KnownRhythm, cycle: Cycle) -> float:
+    return known.distance(rhythm_of_cycle(cycle))
 
 
-def mismatch_of(pattern: Pattern, cycle: Cycle) -> float:
-    """The largest difference in the period or a phase, as a share of the cycle."""
-    if [len(x) > 0 for x in events_of(cycle)] != np.isfinite(pattern.phases).tolist():
-        return np.inf
-    phases = wrapped(lags_of(cycle) / cycle.period - pattern.phases, 1.0)
-    return float(np.nanmax([abs(cycle.period / pattern.period - 1), *np.abs(phases)]))
-
-
-def _states_like(circuit: Circuit, pattern: Pattern) -> Rounds[list[State]]:
+def _states_like(circuit: Circuit, pattern: KnownRhythm) -> Rounds[list[State]]:
     open_circuit = yield from opened(circuit, pattern.period)
-    phases = np.nan_to_num(pattern.phases, nan=NEVER)[None]
+    phases = phases_to_play(pattern)
     courses = [open_circuit.played(pattern.period, phases, drive) for drive in drives_at(pattern.period)]
     return [state for states in (yield from together(courses)) for state in states]
 
 
 def _orbit_like(
-    system: System, parameters: Sequence[float], pattern: Pattern, states: list[State]
+    system: System, parameters: Sequence[float], pattern: KnownRhythm, states: list[State]
 ) -> Rounds[Solution]:
     def is_wanted(_: Cycle, orbit: Solution) -> bool:
-        return mismatch_of(pattern, orbit.cycle) < SAME_PATTERN
+        return mismatch_of(pattern, orbit.cycle) < NEAR_ESTIMATE
 
     runs = (
         (yield going_on(system, parameters, states, np.array([FIRST_CYCLES * pattern.period])))
@@ -88,7 +74,7 @@ def _any_orbit(system: System, parameters: Sequence[float]) -> Rounds[Solution]:
 def orbit_from(
     system: System,
     parameters: Sequence[float] = (),
-    start: Known | None = None,
+    start: KnownRhythm | None = None,
     kicks: Sequence[Stimulus | Current] = (),
     initial: Mapping[Any, Mapping[str, Any]] | None = None,
 ) -> Rounds[Solution]:
@@ -98,16 +84,16 @@ def orbit_from(
     is_plain = not (kicks or initial)
     if start is not None and state is None:
         free = replace(system, at=lambda *values: (system.at(*values)[0], ()))
-        states = yield from _states_like(circuit, start.pattern)
-        found = yield from _orbit_like(free, parameters, start.pattern, states)
+        states = yield from _states_like(circuit, start)
+        found = yield from _orbit_like(free, parameters, start, states)
         if is_plain and not forcing:
             return found
         state = found.cycle.start
     elif start is not None and state is not None and is_plain and (state.clock_ms is None) == (not forcing):
-        nearby = yield from attempt(_orbit_at(system, parameters, state, start.pattern.period))
+        nearby = yield from attempt(_orbit_at(system, parameters, state, start.period))
         if isinstance(nearby, Solution):
             return nearby
-    first_look = FIRST_CYCLES * start.pattern.period if start is not None else 0.0
+    first_look = FIRST_CYCLES * start.period if start is not None else 0.0
     first_look = (
         first_look or _FIRST_LOOK * Trial(circuit, [*forcing, *kicks], 1 * ms, initial=initial).slowest_ms
     )
@@ -127,19 +113,6 @@ def _orbit_at(system: System, parameters: Sequence[float], state: State, period:
     return (yield from orbit_near((yield from cycle_from(system, parameters, state, period))))
 
 
-def last_stimulus(stimuli: Sequence[Stimulus | Current]) -> float:
-    """Of those that end."""
-    ends = [0 * ms]
-    for x in (x for x in stimuli if len(x.times)):
-        if isinstance(x, Current):
-            ends.append(x.times[-1])
-        elif x.period is None:
-            ends.append(x.times[-1] + x.start.max())
-        elif x.repeats:
-            ends.append(x.times[-1] + x.start.max() + x.period.max() * x.repeats)
-    return float(max(ends) / ms)
-
-
 def nudged(state: State, size: float, of_peaks: bool = False) -> State:
     """By a share of each value; `of_peaks` also moves those that stand at zero, by a share of their peaks."""
     random = np.random.default_rng(0)
@@ -151,17 +124,18 @@ def nudged(state: State, size: float, of_peaks: bool = False) -> State:
     return replace(state, values=values, spikes_ms=spikes)
 
 
-def state_beside(circuit: Circuit, start: Known) -> Rounds[State]:
+def state_beside(circuit: Circuit, start: KnownRhythm) -> Rounds[State]:
     """Where a simulation begins: a little off the start's own state, or off the orbit that it stands for."""
-    pattern, state, is_stable = start
+    state = start.state
+    is_stable = start.is_stable
     if state is None:
         trial = Trial(circuit, (), 1 * ms)
-        states = yield from attempt(_states_like(circuit, pattern))
+        states = yield from attempt(_states_like(circuit, start))
         if isinstance(states, NoOrbit) or not states:
             raise ValueError("The model diverged under the pattern of start; check its equations.")
         state, is_stable = states[0], False
         if not (trial.is_random or trial.is_timed):
-            orbit = yield from attempt(_orbit_like(System.fixed(circuit), (), pattern, states))
+            orbit = yield from attempt(_orbit_like(System.fixed(circuit), (), start, states))
             if isinstance(orbit, Solution):
                 state, is_stable = orbit.cycle.start, orbit.stability == Status.STABLE
     return nudged(state, _GENTLE_NUDGE if is_stable else _NUDGE)

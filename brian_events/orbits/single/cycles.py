@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from brian2 import Quantity, ms, second
 
-from ...analysis.events import wrapped
+from ...analysis.known_rhythm import KnownRhythm
 from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Outcome, Rounds, State, Trials
@@ -29,11 +29,18 @@ _LARGEST_RATIO = 16  # between the periods of two stimuli that still count as ha
 
 
 class NoOrbit(Exception):
-    """Why a guess led to no orbit. `reason` is a sentence for the user."""
+    """Why there is no rhythm. `reason` is a sentence for the user.
+
+    It is the one outcome inside. A protocol reports its `status`, or raises its `refusal`.
+    """
 
     def __init__(self, status: Status, reason: str) -> None:
         super().__init__(status, reason)
-        self.status, self.reason = status, reason
+        self.status = status
+        self.reason = reason
+
+    def refusal(self, complaint: str, advice: str) -> ValueError:
+        return ValueError(f"{complaint} {self.reason} {advice}")
 
 
 def attempt(course: Rounds[T]) -> Rounds[T | NoOrbit]:
@@ -105,6 +112,13 @@ class Cycle:
         """Each cell's spikes in a cycle."""
         return np.bincount(self.cells, minlength=len(self.state.neurons))
 
+    @cached_property
+    def spiking(self) -> KnownRhythm:
+        """With every spike as an event."""
+        trains = np.split(self.times, np.cumsum(self.counts)[:-1])
+        clock = float(self.numbers[CLOCK])
+        return KnownRhythm(self.period, trains, self.counts.astype(float), inputs=self.inputs, clock=clock)
+
     @property
     def timing(self) -> Floats:
         """All that Newton's method can hold besides the closure: the numbers, and then the spike times."""
@@ -165,22 +179,7 @@ def spikes_of(run: Outcome) -> tuple[np.ndarray, Floats]:
 
 def distance(a: Cycle, b: Cycle) -> float:
     """The largest difference in period or in a spike's phase, in cycles, wherever the two begin."""
-    if a.inputs != b.inputs or not np.array_equal(a.cells, b.cells):
-        return np.inf
-    stretch = abs(np.log(a.period / b.period))
-    if not len(a.times):
-        return stretch
-    if a.inputs:  # the forcing tells where a cycle begins, up to a whole period of its own
-        shifts = a.numbers[CLOCK] / a.period - b.numbers[CLOCK] / b.period + np.arange(a.inputs) / a.inputs
-    else:
-        rarest = a.cells == min(set(a.cells.tolist()), key=a.counts.__getitem__)
-        shifts = b.times[rarest] / b.period - a.times[rarest][0] / a.period
-    gaps = np.zeros(len(shifts))
-    for cell in set(a.cells.tolist()):
-        apart = np.subtract.outer(a.times[a.cells == cell] / a.period, b.times[b.cells == cell] / b.period)
-        own = np.abs(wrapped(apart + shifts[:, None, None], 1.0))
-        gaps = np.maximum(gaps, np.maximum(own.min(axis=1), own.min(axis=2)).max(axis=1))
-    return max(stretch, float(gaps.min()))
+    return a.spiking.distance(b.spiking)
 
 
 def own_repeats(cycle: Cycle, within: float) -> int:

@@ -1,146 +1,214 @@
-"""A circuit and its forcing as a function of one named parameter."""
+"""A circuit and its forcing as a function of some named parameters, each within its bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from brian2 import Quantity, get_dimensions, ms
 
+from ...analysis.status import Status
 from ...base import checks
-from ...base.units import column_name, column_values, to_ms
-from ...models.circuit import Circuit
-from ...models.node import Node, Ring
-from ...models.parameters import find_parameter, with_values
+from ...base.units import Floats, column_name, column_values, to_ms
+from ...models.circuit import Circuit, Model
+from ...models.input_parameters import find_in_inputs, inputs_with_values
+from ...models.parameters import find_parameter, has_parameter, with_values
 from ...models.stimuli import Stimulus
-from .cycles import PARAMETER, PERIOD, Cycle, Forced, System
+from .cycles import PARAMETER, PERIOD, Cycle, Forced, NoOrbit, System
 
-Model = Node | Ring | Circuit
+Key = str | tuple[str, ...]  # a name, or several that are tied to one value
 _FORCING_PERIOD = "period"
 _OF_THE_FORCING = ("stimuli", "perturbation")
 
 
-def _own_values(model: Model, forcing: Sequence[Stimulus], name: str) -> list[Quantity]:
+def names_in(key: Key) -> Sequence[str]:
+    return [key] if isinstance(key, str) else key
+
+
+def _in_the_forcing(model: Model, name: str) -> str | None:
+    """The parameter of the forcing's own synapses that this name stands for, if it does."""
     owner, _, parameter = name.partition(".")
+    return parameter if owner in _OF_THE_FORCING and not has_parameter(model, name) else None
+
+
+def _present_values(model: Model, forcing: tuple[Stimulus, ...], name: str) -> dict[str, Quantity]:
+    """By a name for each place."""
     if forcing and name == _FORCING_PERIOD:
-        return [x.period[0] for x in forcing if x.period is not None]
-    if owner in _OF_THE_FORCING and owner not in Circuit.of(model).neurons:
-        found = [
-            p.value for x in forcing if x.synapse is not None for p in find_parameter(x.synapse, parameter)
-        ]
-        if not found:
-            raise ValueError(
-                f"parameter is {name!r}, but no stimulus has both a period and a synapse of its own."
-            )
-        return found
-    return [place.value for place in find_parameter(model, name)]
+        return {f"period of stimuli[{k}]": x.period[0] for k, x in enumerate(forcing) if x.period is not None}
+    if (parameter := _in_the_forcing(model, name)) is None:
+        return {place.name: place.value for place in find_parameter(model, name)}
+    if not any(x.synapse is not None for x in forcing):
+        raise ValueError(
+            f"parameter is {name!r}, but no stimulus has both a period and a synapse of its own."
+        )
+    return {f"stimuli[{k}].{parameter}": x for k, x in enumerate(find_in_inputs(forcing, parameter))}
+
+
+def _checked_bounds(argument: str, bounds: Any, like: Quantity) -> Quantity:
+    pair = checks.vector(argument, bounds, get_dimensions(like))
+    if len(pair) != 2 or not pair[0] < pair[1]:
+        raise ValueError(f"{argument} must be two values, the lower one first.")
+    return pair
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
+    """Values are in SI. A *setting* has each as a share of the way from its lower bound to its upper one."""
+
     model: Model
     forcing: tuple[Stimulus, ...]
-    names: tuple[str, ...]  # of parameters that move together
-    bounds: Quantity
-    value: float  # at which a branch begins, in SI
+    keys: tuple[Key, ...]
+    bounds: tuple[Quantity, ...]
+    given: Floats  # the values from which a branch or a design begins
 
     @classmethod
-    def of(
-        cls, model: Model, forcing: Sequence[Stimulus], parameter: str | Sequence[str], bounds: Quantity
-    ) -> "Family":
-        names = checks.sequence(
-            "parameter", [parameter] if isinstance(parameter, str) else parameter, str, "['a.g_K']"
-        )
-        values = [value for name in names for value in _own_values(model, forcing, name)]
-        if not values or not np.allclose(np.array(list(map(float, values))), float(values[0]), 1e-12, 0):
+    def of(cls, model: Model, free: Mapping[Key, Any]) -> "Family":
+        """From a protocol's argument `free`. A key's places may differ, and then begin at their mean."""
+        checks.instance("free", free, Mapping, "a dict such as {'a->b.g_max': (low, high)}")
+        if not free:
+            raise ValueError(
+                "free is empty; name a parameter with its bounds, as in {'tau_decay': (1*ms, 2*ms)}."
+            )
+        taken: set[str] = set()
+        all_bounds = []
+        given = []
+        for key, bounds in free.items():
+            names = checks.sequence("A key of free", names_in(key), str, "('a.g_K', 'b.g_K')")
+            present = {place.name: place.value for name in names for place in find_parameter(model, name)}
+            if twice := sorted(taken & set(present)):
+                raise ValueError(f"free names {twice[0]!r} twice; give each parameter one pair of bounds.")
+            taken |= set(present)
+            values = list(present.values())
+            if len(set(map(get_dimensions, values))) != 1:
+                raise ValueError(f"free ties {key!r}, which must name parameters of one unit.")
+            all_bounds.append(_checked_bounds(f"free[{key!r}]", bounds, values[0]))
+            given.append(np.mean([float(x) for x in values]))
+        return cls(model, (), tuple(free), tuple(all_bounds), np.array(given))._checked()
+
+    @classmethod
+    def along(cls, model: Model, forcing: Sequence[Stimulus], parameter: Any, bounds: Quantity) -> "Family":
+        """From a protocol's arguments `parameter` and `bounds`."""
+        names = checks.sequence("parameter", names_in(parameter), str, "['a.g_K']")
+        values = [x for name in names for x in _present_values(model, tuple(forcing), name).values()]
+        if not values or not np.allclose([float(x) for x in values], float(values[0]), rtol=1e-12, atol=0):
             raise ValueError(
                 "parameter must name places that have one value; name fewer, as in 'node0.tau_decay', or "
                 "make them equal first."
             )
-        bounds = checks.vector("bounds", bounds, get_dimensions(values[0]))
-        if len(bounds) != 2 or not bounds[0] < bounds[1]:
-            raise ValueError("bounds must be two values, the lower one first.")
-        family = cls(model, tuple(forcing), names, bounds, float(values[0]))
+        pair = _checked_bounds("bounds", bounds, values[0])
+        family = cls(model, tuple(forcing), (names,), (pair,), np.array([float(values[0])]))
         if family.place == PERIOD and len(names) > 1:
             raise ValueError("The forcing period moves alone; leave the other names out of parameter.")
-        for bound in np.asarray(bounds):
-            family.at(bound)
-        return family
+        return family._checked()
+
+    def _checked(self) -> "Family":
+        """A bound that no model can have is refused here."""
+        self.at(self.lows)
+        self.at(self.highs)
+        return self
+
+    @cached_property
+    def lows(self) -> Floats:
+        return np.array([float(pair[0]) for pair in self.bounds])
+
+    @cached_property
+    def highs(self) -> Floats:
+        return np.array([float(pair[1]) for pair in self.bounds])
 
     @property
-    def place(self) -> int:
-        """Among a cycle's numbers."""
-        return PERIOD if self.forcing and _FORCING_PERIOD in self.names else PARAMETER
+    def given_setting(self) -> Floats:
+        return self.setting_of(self.given)
 
-    @property
-    def parameters(self) -> tuple[float, ...]:
-        """For the system, at the start."""
-        return () if self.place == PERIOD else (self.value,)
+    def setting_of(self, values: Floats) -> Floats:
+        return np.clip((values - self.lows) / (self.highs - self.lows), 0, 1)
 
-    @property
-    def column(self) -> str:
-        name = "forcing_period" if self.place == PERIOD else self.names[0].replace(".", "_")
-        return column_name(name, self.bounds.dim)
+    def values_at(self, setting: Floats) -> Floats:
+        return np.clip(self.lows + setting * (self.highs - self.lows), self.lows, self.highs)
 
-    def starting_at(self, value: float) -> "Family":
-        return replace(self, value=float(np.clip(value, *np.asarray(self.bounds))))
+    def starting_at(self, values: Sequence[float] | Floats) -> "Family":
+        """Or at the nearest bound."""
+        return replace(self, given=np.clip(values, self.lows, self.highs))
 
-    def at(self, value: float) -> Forced:
-        quantity, forcing = Quantity(value, dim=self.bounds.dim), self.forcing
-        if self.place == PERIOD:
-            return Circuit.of(self.model), tuple(replace(x, period=quantity) for x in forcing)
+    def quantities(self, values: Sequence[float] | Floats) -> dict[Key, Quantity]:
+        rows = zip(self.keys, values, self.bounds, strict=True)
+        return {key: Quantity(value, dim=pair.dim, force_quantity=True) for key, value, pair in rows}
+
+    def at(self, values: Sequence[float] | Floats) -> tuple[Any, tuple[Stimulus, ...]]:
+        """The model, which stays of its kind, and the forcing."""
+        forcing = self.forcing
         changes = {}
-        for name in self.names:
-            owner, _, parameter = name.partition(".")
-            if owner in _OF_THE_FORCING and owner not in Circuit.of(self.model).neurons:
-                forcing = tuple(
-                    x
-                    if x.synapse is None
-                    else replace(x, synapse=with_values(x.synapse, {parameter: quantity}))
-                    for x in forcing
-                )
-            else:
-                changes[name] = with_some_delay(name, quantity)
-        return Circuit.of(with_values(self.model, changes) if changes else self.model), forcing
+        for key, value in self.quantities(values).items():
+            for name in names_in(key):
+                if forcing and name == _FORCING_PERIOD:
+                    forcing = tuple(replace(x, period=value) for x in forcing)
+                elif forcing and (parameter := _in_the_forcing(self.model, name)):
+                    forcing = inputs_with_values(forcing, {parameter: value})
+                else:
+                    changes[name] = _with_some_delay(name, value)
+        return with_values(self.model, changes) if changes else self.model, forcing
+
+    def _equations_at(self, *values: float) -> Forced:
+        try:
+            model, forcing = self.at(values)
+        except ValueError as error:  # Two values can be allowed alone, and not together.
+            raise NoOrbit(Status.NONE_FOUND, str(error)) from None
+        return Circuit.of(model), forcing
 
     @cached_property
     def system(self) -> System:
         if self.place == PERIOD:
-            return System.fixed(*self.at(self.value))
-        low, high = np.asarray(self.bounds).tolist()
-        moves_a_delay = any(name.endswith("delay") for name in self.names)
-        return System(
-            lru_cache(16)(self.at), ((low, high),), longest_delay(self.at(high)[0]) if moves_a_delay else 0.0
-        )
+            return System.fixed(*self._equations_at(*self.given))
+        moves_a_delay = any(name.endswith("delay") for key in self.keys for name in names_in(key))
+        recall = _longest_delay(Circuit.of(self.at(self.highs)[0])) if moves_a_delay else 0.0
+        bounds = tuple(zip(self.lows.tolist(), self.highs.tolist(), strict=True))
+        return System(lru_cache(256)(self._equations_at), bounds, recall)
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        """For the system, at the start. A cycle has the forcing's period as its own."""
+        return () if self.place == PERIOD else tuple(self.given.tolist())
+
+    @property
+    def columns(self) -> list[str]:
+        """Each key's name in a table."""
+        names = ["forcing_period"] if self.place == PERIOD else [names_in(key)[0] for key in self.keys]
+        return [
+            column_name(x.replace(".", "_"), pair.dim) for x, pair in zip(names, self.bounds, strict=True)
+        ]
+
+    # The rest is about the first key, along which a branch is followed.
+
+    @property
+    def place(self) -> int:
+        """Among a cycle's numbers."""
+        return PERIOD if self.forcing and _FORCING_PERIOD in names_in(self.keys[0]) else PARAMETER
 
     def bounds_of(self, cycle: Cycle) -> tuple[float, float]:
         """In the terms of this cycle's numbers."""
-        low, high = np.asarray(self.bounds) * (1e3 * cycle.inputs if self.place == PERIOD else 1)
-        return float(low), float(high)
+        scale = 1e3 * cycle.inputs if self.place == PERIOD else 1
+        return float(self.lows[0] * scale), float(self.highs[0] * scale)
 
     def value_in(self, cycle: Cycle) -> Quantity:
         if self.place == PERIOD:
             return cycle.period / cycle.inputs * ms
-        return Quantity(cycle.numbers[PARAMETER], dim=self.bounds.dim, force_quantity=True)
+        return Quantity(cycle.numbers[PARAMETER], dim=self.bounds[0].dim, force_quantity=True)
 
     def column_of(self, cycle: Cycle) -> dict[str, float]:
-        return {self.column: float(column_values(self.value_in(cycle)))}
+        return {self.columns[0]: float(column_values(self.value_in(cycle)))}
 
 
-def with_some_delay(name: str, value: Quantity) -> Quantity:
+def _with_some_delay(name: str, value: Quantity) -> Quantity:
     """A delay of exactly zero would make another kind of synapse, whose state has no past."""
-    return (
-        value + 1e-12 * ms
-        if name.endswith("delay") and get_dimensions(value) is ms.dim and not float(value)
-        else value
-    )
+    is_no_delay = name.endswith("delay") and get_dimensions(value) is ms.dim and not float(value)
+    return value + 1e-12 * ms if is_no_delay else value
 
 
-def longest_delay(circuit: Circuit) -> float:
+def _longest_delay(circuit: Circuit) -> float:
     """In ms."""
-    links = [circuit.directed(link)[0] for link in circuit.connections]
-    own = [max(x.synapse.pathway_delays.si.values(), default=0.0) for x in links]
-    return max(
-        (to_ms(x.delay + x.synapse.delay) + 1e3 * more for x, more in zip(links, own, strict=True)),
-        default=0.0,
-    )
+    longest = 0.0
+    for link in circuit.connections:
+        one = circuit.directed(link)[0]
+        of_a_pathway = 1e3 * max(one.synapse.pathway_delays.si.values(), default=0.0)
+        longest = max(longest, to_ms(one.delay + one.synapse.delay) + of_a_pathway)
+    return longest

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...analysis.known_rhythm import KnownRhythm
 from ...base.units import Floats, to_ms
 from ...models.detectors import Burst, burst_gap
 from .cycles import CLOCK, Cycle
@@ -25,8 +26,12 @@ def first_event(cycle: Cycle, cell: int | None = None) -> float:
     """The event after a neuron's longest pause. Lags count from that of the first neuron that fires."""
     trains = events_of(cycle)
     events = next((x for x in trains if len(x)), np.zeros(1)) if cell is None else trains[cell]
-    pauses = np.diff(events, prepend=events[-1] - cycle.period)
-    return float(events[np.argmax(pauses >= pauses.max() - _ALIKE * cycle.period)])
+    return after_longest_pause(events, cycle.period)
+
+
+def after_longest_pause(events: Floats, period: float) -> float:
+    pauses = np.diff(events, prepend=events[-1] - period)
+    return float(events[np.argmax(pauses >= pauses.max() - _ALIKE * period)])
 
 
 def lags_of(cycle: Cycle) -> Floats:
@@ -34,6 +39,13 @@ def lags_of(cycle: Cycle) -> Floats:
     zero, early = first_event(cycle), _IN_STEP * cycle.period
     lags = [((x - zero + early) % cycle.period).min() - early if len(x) else np.nan for x in events_of(cycle)]
     return np.where(np.abs(lags) <= early, 0.0, lags)
+
+
+def rhythm_of_cycle(cycle: Cycle) -> KnownRhythm:
+    """As a run would see it: by its events, or by the spikes of a neuron whose bursts never end."""
+    pairs = zip(events_of(cycle), cycle.spiking.trains, strict=True)
+    trains = [events if len(events) else spikes for events, spikes in pairs]
+    return KnownRhythm(cycle.period, trains, np.array([len(train) for train in trains], dtype=float))
 
 
 def since_forcing(cycle: Cycle, times: Floats | float) -> Floats:

@@ -11,7 +11,7 @@ from ...models import equations as eq
 from ...models.conditions import SINCE_SPIKE
 from ...models.neuron_form import INPUT, NeuronForm
 from ...models.synapse_form import slot_of
-from ..wiring import Trigger
+from ..members import Trigger
 from .program import BEFORE_RESET, NEURONS, NEVER, SAMPLE, SUMMED, GroupCode, Phase
 from .stepping import PEAK, START, Stepper, nudge, of_trial
 from .writer import Code, Model, own

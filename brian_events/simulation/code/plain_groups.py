@@ -15,7 +15,7 @@ from ...models.conditions import SINCE_SPIKE
 from ...models.joint_rest import prefixed
 from ...models.neuron_form import INPUT, REFRACTORY_TIME, NeuronForm
 from ...models.synapse_form import CURRENT, POST, RELEASE, SynapseForm
-from ..wiring import Trigger
+from ..members import Trigger
 
 
 @dataclass(frozen=True)

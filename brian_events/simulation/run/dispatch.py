@@ -13,13 +13,7 @@ import brian2
 from ...base.files import atomic_write
 from ..building.compiler import find_compiler, usable_cores
 from ..building.executable import executable
-from ..building.processes import (
-    PATIENCE,
-    abandon,
-    call,
-    tidy_on_termination,
-    uninterrupted,
-)
+from ..building.processes import PATIENCE, abandon, call, tidy_on_termination, uninterrupted
 from ..building.workers import run_with_numpy
 from ..code.block import Block, Output
 from ..code.program import Program

@@ -20,7 +20,8 @@ from ..code.signal_code import signal_code
 from ..code.stepping import PEAK, START
 from ..code.trial_code import trial_code
 from ..code.writer import own
-from ..wiring import Cell, Input, Wiring
+from ..members import Cell, Input
+from ..wiring import Wiring
 
 Kind = TypeVar("Kind")
 

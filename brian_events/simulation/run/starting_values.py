@@ -10,7 +10,7 @@ from ..code.input_code import driven_suffixes
 from ..code.program import NEVER
 from ..code.random_numbers import normal, stream_of
 from ..code.writer import own
-from ..wiring import Input
+from ..members import Input
 from .job import Job
 from .whole_state import history_length, put_states, rises_of
 

@@ -1,0 +1,140 @@
+"""A node's responses as an eDF's tables and notes. Times are in ms."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.events import wrapped
+from ..analysis.status import Status
+from ..experiment import Outcome, burst_columns, event_table, trace_table, warn
+from ..orbits.single.timing import duty_cycle_of, events_of
+from ..results.edf import EDF
+from .chain import Chain
+from .endless_chain import delays_along
+from .responses import Point
+
+_CHAIN_TOLERANCE = 5e-3  # of the period
+
+
+def branch_table(points: list[Point]) -> pd.DataFrame | None:
+    rows = [
+        (
+            x.period,
+            x.onset,
+            x.orbit.multipliers.largest,
+            x.orbit.stability,
+            x.orbit.bifurcation or "",
+            x.error + np.nan_to_num(x.chain_error),
+        )
+        for x in points
+        if x.orbit is not None
+    ]
+    columns = ["period_ms", "onset_ms", "multiplier", "stability", "bifurcation", "error_ms"]
+    return pd.DataFrame(rows, columns=columns) if rows else None
+
+
+def _burst_columns(point: Point, valid: bool) -> dict[str, float]:
+    columns = burst_columns(point.run, point.chain.target, valid and point.orbit is None)
+    if columns and valid and point.orbit is not None:
+        cycle = point.orbit.cycle
+        target = point.chain.target
+        return {
+            "spikes_per_burst": cycle.counts[target] / len(events_of(cycle)[target]),
+            "burst_duration_ms": duty_cycle_of(cycle, target) * point.period,
+        }
+    return columns
+
+
+def edf_row(point: Point, primed: Point | None) -> dict[str, Any]:
+    answering = point if point.locking == Status.LOCKED else None
+    if answering is None and primed is not None and primed.locking == Status.LOCKED:
+        answering = primed
+    bursts = _burst_columns(point, answering is point)
+    row = {
+        "period_ms": point.period,
+        "onset_ms": point.onset,
+        "locking": point.locking,
+        **bursts,
+        "error_ms": answering.error if answering else np.nan,
+        "primed_onset_ms": primed.onset if primed else np.nan,
+        "primed_locking": primed.locking if primed else Status.NOT_TRIED,
+    }
+    if bursts:
+        row["primed_spikes_per_burst"] = (
+            _burst_columns(primed, answering is primed)["spikes_per_burst"] if primed else np.nan
+        )
+    if point.chain.lap:
+        row["chain_error_ms"] = answering.chain_error if answering else np.nan
+    return row
+
+
+def note_on_priming(table: pd.DataFrame) -> str:
+    if (periods := table["period_ms"][table["primed_locking"] == Status.LOCKED]).empty:
+        return ""
+    return (
+        f"At {len(periods)} periods from {periods.min():g} to {periods.max():g} ms the node locks 1:1 only "
+        "once it has been started; see primed_onset_ms."
+    )
+
+
+def still_changes(chain: Chain, lone: Outcome) -> bool:
+    if any(len(events) != 1 for events in lone.events_ms):
+        return False
+    delays = delays_along(chain, lone.events_ms)
+    return len(delays) > 1 and abs(delays[-1] - delays[-2]) > lone.accuracy_ms
+
+
+def lone_onset(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float | None, str]:
+    if lone.diverged or (lone.dt_ms is not None and any(point.run.diverged for point in points)):
+        return None, "No onset_inf: the integration diverged."
+    if lone.verdict.status != Status.AT_REST:
+        keeps_firing = lone.verdict.status == Status.SELF_FIRING
+        cause = "one input sets the neuron firing" if keeps_firing else "the response depends on the step"
+        return None, f"No onset_inf: {cause}."
+    inputs, outputs = chain.inputs(lone, 0.0, None), lone.events_ms[chain.target]
+    if (len(inputs), len(outputs)) != (1, 1):
+        return None, f"No onset_inf: from rest, {len(inputs)} input events gave {len(outputs)} output events."
+    if chain.lap and still_changes(chain, lone):
+        return None, "No onset_inf: the delay of a lone event keeps changing along the chain."
+    note = f"onset_inf may be off by {lone.error_ms:.2g} ms." if lone.error_ms > lone.accuracy_ms else ""
+    if note and not any(point.run.error_ms > lone.accuracy_ms for point in points):
+        warn(note)
+    return float(outputs[0] - inputs[0]), note
+
+
+def note_on_chain(chain: Chain, points: list[Point], table: pd.DataFrame) -> str:
+    """A chain stands for a ring only if its events have forgotten the pulse that started it."""
+    primed = set(table["period_ms"][table["primed_locking"] == Status.LOCKED])
+    if unsettled := [x.period for x in points if x.locking == Status.NO_CHAIN and x.period not in primed]:
+        note = (
+            f"At {len(unsettled)} periods from {min(unsettled):g} to {max(unsettled):g} ms the delay "
+            "keeps changing from node to node of the chain, as where the spike count alternates. "
+            "They have no onset."
+        )
+        warn(note)
+        return note
+    locked = [x for x in points if x.locking == Status.LOCKED and chain.target > 1 and not chain.lap]
+    along = [(delays_along(x.chain, x.run.events_ms)[-2:], x.period) for x in locked]
+    changes = [
+        abs(wrapped(delays[1] - delays[0], period)) / period for delays, period in along if len(delays) > 1
+    ]
+    if not changes or (change := np.median(changes)) <= _CHAIN_TOLERANCE:
+        return ""
+    note = (
+        f"The delay still changes by {change:.1%} of the period from one node of the chain to the next, so "
+        "it depends on the starting pulse. Use Spike() or Spike.in_ring, whose chains grow as needed."
+    )
+    warn(note)
+    return note
+
+
+def with_traces(edf: EDF, points: list[Point]) -> EDF:
+    events, traces = [], []
+    for point in {point.period: point for point in points}.values():
+        label, run, chain = {"period_ms": point.period}, point.run, point.chain
+        events.append((label, "input", chain.inputs(run, 0.0, point.period)))
+        events.append((label, "output", run.events_ms[chain.target]))
+        traces.append((label, run, chain.target))
+    return replace(edf, events=event_table(events), traces=trace_table(traces))

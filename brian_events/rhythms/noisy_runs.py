@@ -1,0 +1,127 @@
+"""Read a noisy run as a recording is read. Times are in ms."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import ms
+
+from ..analysis.recorded.rhythm import lifetime
+from ..analysis.status import Status
+from ..base.units import Floats, ms_or_nan
+from ..experiment import Outcome
+from ..models.detectors import Burst
+from ..results.circuits import CircuitRun
+from ..results.recorded import measure_rhythm
+from ..results.runs import RingRun
+
+_SETTLING = 5  # cycles that are left out
+_FEWEST = _SETTLING + 4  # events, from which a rhythm is read
+
+
+def bursts_in(run: Outcome, neuron: int) -> tuple[Floats, Floats]:
+    """The first and the last spike of each."""
+    starts = run.events_ms[neuron]
+    spikes = run.spikes_ms[neuron]
+    next_firsts = np.append(spikes.searchsorted(starts[1:]), len(spikes))[: len(starts)]
+    return starts, spikes[next_firsts - 1]
+
+
+def _trains_of(run: Outcome) -> tuple[list[np.ndarray], list[int]]:
+    """Each neuron's events, or its spikes if it is tonic; and which are."""
+    trains, tonic, halfway = list(run.events_ms), [], run.duration_ms / 2
+    for k, spikes in enumerate(run.spikes_ms):
+        if (spikes > halfway).any() and not (trains[k] > halfway).any():
+            trains[k] = spikes
+            tonic.append(k)
+    return trains, tonic
+
+
+def _reference(trains: list[np.ndarray], duration: float) -> int:
+    """The first neuron that keeps firing, or else the first that fired for a while."""
+    fired = [k for k, x in enumerate(trains) if len(x) >= _FEWEST]
+    lasting = [k for k in fired if trains[k][-1] > duration / 2]
+    return (lasting or fired or [0])[0]
+
+
+def _as_recorded(run: Outcome, neuron: int, tonic_spikes: np.ndarray | None, until: float) -> Any:
+    """A neuron's events as `measure_rhythm` takes them. One that never pauses counts by its spikes."""
+    if tonic_spikes is not None:
+        return tonic_spikes[tonic_spikes <= until] * ms
+    starts, ends = bursts_in(run, neuron)
+    kept = starts <= until
+    if isinstance(list(run.circuit.detectors.values())[neuron], Burst):
+        return starts[kept] * ms, ends[kept] * ms
+    return starts[kept] * ms
+
+
+def _fate(trains: list[np.ndarray], ended: float | None, duration: float) -> Status:
+    if ended is None:
+        return Status.OSCILLATING
+    resumes = any(lifetime(train[train > ended], duration) is None for train in trains)
+    return Status.INTERMITTENT if resumes else Status.DIED
+
+
+def noisy_rhythm(run: Outcome) -> CircuitRun:
+    """Read as a recording is, for as long as the rhythm lasted."""
+    names, (trains, tonic) = list(run.circuit.neurons), _trains_of(run)
+    reference = _reference(trains, run.duration_ms)
+    ended = lifetime(trains[reference], run.duration_ms)
+    until, survival = (np.inf, None) if ended is None else (ended, max(ended, 0) * ms)
+    status = _fate(trains, ended, run.duration_ms)
+    if (trains[reference] <= until).sum() < _FEWEST:
+        word = Status.TOO_FEW if ended is None else status
+        table = pd.DataFrame(
+            {"neuron": names, "lag_ms": np.nan, "phase": np.nan, "events_per_cycle": np.nan, "status": word}
+        )
+        return CircuitRun(table=table, status=word, period=None, survival=survival, cycles=pd.DataFrame())
+
+    reference_first = sorted(range(len(names)), key=lambda k: k != reference)
+    cells = {
+        names[k]: _as_recorded(run, k, trains[k] if k in tonic else None, until) for k in reference_first
+    }
+    result = measure_rhythm(cells, skip=_SETTLING, clean=False)  # A simulation misses no event.
+    table = result.table.set_index("neuron").loc[names].reset_index()
+    table.loc[tonic, "status"] = Status.TONIC
+    notes = () if ended is None else ("The values are those of the cycles before the rhythm broke off.",)
+    return replace(
+        result,
+        table=table,
+        status=Status.TONIC if ended is None and reference in tonic else status,
+        survival=survival,
+        notes=result.notes + notes,
+    )
+
+
+def _mean_delays(run: Outcome, rhythm: CircuitRun) -> Floats:
+    """For each node of a ring, the mean and the standard deviation over the rhythm's cycles."""
+    delays = np.full((len(run.events_ms), 2), np.nan)
+    if rhythm.cycles is None or rhythm.period is None:
+        return delays
+    first, last = rhythm.cycles["time_ms"].agg(["min", "max"])
+    for k, outputs in enumerate(run.events_ms):
+        inputs = run.events_ms[k - 1]
+        own = outputs[(first <= outputs) & (outputs <= last)]
+        latest_inputs = np.append(np.nan, inputs)[inputs.searchsorted(own)]
+        delays[k] = pd.Series(own - latest_inputs).agg(["mean", "std"])
+    return delays
+
+
+def noisy_ring(result: RingRun, run: Outcome) -> RingRun:
+    """The result of this run, with means in place of its steady values."""
+    rhythm = noisy_rhythm(run)
+    means, spreads = _mean_delays(run, rhythm).T
+    period = ms_or_nan(rhythm.period)
+    released = result.table.drop(columns=["lag_ms", "events_per_cycle"])
+    table = released.assign(delay_ms=means, phase=means / period, status=rhythm.status, delay_sd_ms=spreads)
+    has_delays = np.isfinite([means, spreads]).all()
+    shared = ("status", "period", "error", "jitter", "survival", "notes")
+    return replace(
+        result,
+        table=table.join(rhythm.table[["lag_ms", "events_per_cycle"]]),
+        delays=means * ms if has_delays else None,
+        waves=round(means.sum() / period) if has_delays else None,
+        state=None if rhythm.period is None else run.state,
+        **{name: getattr(rhythm, name) for name in shared},
+    )

@@ -1,0 +1,16 @@
+"""What protocols share that ask one question many times over: their points, and their tables."""
+
+from ..experiment.protocol import result_kind
+from .margins import widest_margin
+from .sampling import scattered, spread_off_symmetries
+from .sweep_tables import Found, SweptPoints, is_a_fault
+
+__all__ = [
+    "Found",
+    "SweptPoints",
+    "is_a_fault",
+    "result_kind",
+    "scattered",
+    "spread_off_symmetries",
+    "widest_margin",
+]
