@@ -8,7 +8,7 @@ import warnings
 
 from brian_events import ResultWarning
 
-from . import circuits, first_result, orbits, recordings, scaling, warm_call
+from . import circuits, first_result, maps, orbits, recordings, scaling, warm_call
 from .measure import COMMAND
 
 
@@ -20,6 +20,8 @@ def _compilers() -> None:
 PARTS = {
     "compilers": _compilers,
     "first": first_result.report,
+    "map": maps.report_map,
+    "studies": maps.report_studies,
     "peers": warm_call.report,
     "others": warm_call.report_others,
     "branches": orbits.report_branches,

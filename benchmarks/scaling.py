@@ -14,10 +14,12 @@ from brian2 import ms
 from brian_events import Node, Ring, Synapse
 from protocols import EDFProtocol, OrbitProtocol, RingProtocol
 
+from .maps import our_map
 from .measure import medians, verdict
 
 # The two sizes, and the largest ratio of their times. A ring ten times as long also has ten times the period.
 _WORK = {
+    "circuits in a map": ((2500, 25_000), 11),
     "points": ((10_000, 100_000), 11),
     "ring nodes": ((100, 1000), 11),
     "neurons in an orbit": ((20, 200), 150),
@@ -26,7 +28,9 @@ _WORK = {
 
 def _run(kind: str, size: int) -> None:
     node = Node(Synapse.inhibitory())
-    if kind == "points":
+    if kind == "circuits in a map":
+        our_map(size)
+    elif kind == "points":
         EDFProtocol(node, np.linspace(26, 100, size) * ms).run(progress=False)
     elif kind == "neurons in an orbit":
         if (orbit := OrbitProtocol(Ring([node] * size)).run(progress=False)).multiplier is None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,19 +10,9 @@ from typing import Any, TypeVar
 import pandas as pd
 from brian2 import Quantity
 
-from brian_events import NoRestingStateError, Result, SweepResult
-from brian_events.experiment import (
-    Protocol,
-    Rounds,
-    Size,
-    changed_arguments,
-    checks,
-    column_name,
-    column_values,
-    together,
-    warn,
-)
-from brian_events.studies import Found, SweptPoints, is_a_fault, result_kind
+from brian_events import Result, SweepResult
+from brian_events.experiment import Protocol, Rounds, Size, checks, column_name, column_values, together, warn
+from brian_events.studies import Found, SweptPoints, is_a_fault, result_kind, variants_of
 
 _CHECKED_AT_ONCE = 1000  # a larger sweep is checked when it runs, after the limit on its size
 
@@ -95,15 +84,8 @@ class Sweep(Protocol[SweepResult[R]]):
     @cached_property
     def _variants(self) -> list[Protocol[Any] | ValueError]:
         """A value that no model can have is refused. One where only this protocol fails is kept."""
-        variants: list[Protocol[Any] | ValueError] = []
-        for combination in self._combinations([list(x) for x in self.values.values()]):
-            values = dict(zip(self.values, combination, strict=True))
-            try:
-                variants.append(self.protocol.with_values(values))
-            except ValueError as error:
-                with suppress(NoRestingStateError):
-                    changed_arguments(self.protocol.arguments, values)  # raises for an impossible model
-                variants.append(error)
+        combinations = self._combinations([list(x) for x in self.values.values()])
+        variants = variants_of(self.protocol, [dict(zip(self.values, x, strict=True)) for x in combinations])
         _raise_if_all_failed(variants)
         return variants
 

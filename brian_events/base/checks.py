@@ -1,5 +1,6 @@
 """Argument checks whose messages name the argument and the fix."""
 
+import math
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from brian2 import DimensionMismatchError, Quantity, get_dimensions, second
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
-from .units import Floats, column_values, spelling
+from .units import Floats, column_values, rounded, spelling
 
 
 def quantity(name: str, value: Any, dim: Dimension | None = None) -> Quantity:
@@ -54,12 +55,20 @@ def positive(name: str, value: Quantity) -> Quantity:
     return value
 
 
+def in_si(name: str, value: Any, dim: Dimension) -> float:
+    """As `scalar`, but a plain number. A sweep asks this often, so a sound value is let through first."""
+    is_sound = type(value) is Quantity and value.dim is dim and not value.ndim and math.isfinite(value)
+    return float(value if is_sound else scalar(name, value, dim))
+
+
 def time_ms(name: str, value: Any) -> float:
-    return float(column_values(scalar(name, value, second.dim)))
+    return rounded(in_si(name, value, second.dim) / 1e-3)
 
 
 def duration_ms(name: str, value: Any) -> float:
-    return float(column_values(positive(name, scalar(name, value, second.dim))))
+    if (time := time_ms(name, value)) <= 0:
+        positive(name, value)
+    return time
 
 
 def delay_ms(name: str, value: Any) -> float:
@@ -69,7 +78,7 @@ def delay_ms(name: str, value: Any) -> float:
 
 
 def number(name: str, value: Any) -> float:
-    return float(scalar(name, value, DIMENSIONLESS))
+    return in_si(name, value, DIMENSIONLESS)
 
 
 def times_ms(name: str, value: Any) -> Floats:
@@ -77,7 +86,7 @@ def times_ms(name: str, value: Any) -> Floats:
 
 
 def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if int(value) < low or (high is not None and int(value) > high):
         allowed = f"at least {low}" if high is None else f"from {low} to {high}"

@@ -1,10 +1,11 @@
 """Brian2 quantities to and from the plain floats that tables hold."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from brian2 import Quantity, amp, farad, get_dimensions, hertz, metre, ms, second, siemens, volt
+from brian2 import Quantity, amp, farad, get_dimensions, hertz, metre, second, siemens, volt
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from numpy.typing import NDArray
 
@@ -83,6 +84,23 @@ def column_scale(dim: Dimension) -> float:
     return _customary(dim)[1]
 
 
+def rounded(number: float) -> float:
+    """Without the rounding error that a change of unit leaves."""
+    return float(f"{number:.14g}")
+
+
+def with_unit(value: Any, dim: Dimension) -> Quantity:
+    """From SI. It skips the checks of Brian2's own constructor, which takes ten times as long."""
+    quantity = np.asarray(value, dtype=float).view(Quantity)
+    quantity.dim = dim
+    return quantity
+
+
+def in_seconds(time_ms: Any) -> Quantity:
+    """The same as ``time_ms * ms``."""
+    return with_unit(np.multiply(time_ms, 1e-3), second.dim)
+
+
 def column_values(value: Any) -> Floats:
     """Turn a quantity into plain numbers in its customary unit, without the conversion's rounding error.
 
@@ -102,7 +120,7 @@ def column_values(value: Any) -> Floats:
     [500.0, 2000.0]
     """
     scaled = np.asarray(value, dtype=float) / column_scale(get_dimensions(value))
-    return np.array([float(f"{x:.14g}") for x in scaled.ravel().tolist()]).reshape(scaled.shape)
+    return np.array([rounded(x) for x in scaled.ravel().tolist()]).reshape(scaled.shape)
 
 
 def to_ms(time: Quantity) -> float:
@@ -126,7 +144,7 @@ def to_ms(time: Quantity) -> float:
     if (dim := get_dimensions(time)) is not second.dim and not _is_zero_or_nan(time):
         fault = "no units" if dim is DIMENSIONLESS else f"the wrong units ({spelling(dim)})"
         raise TypeError(f"time has {fault}; write it as a number times ms.")
-    return float(f"{float(time) / 1e-3:.14g}")
+    return rounded(float(time) / 1e-3)
 
 
 def _is_zero_or_nan(value: Any) -> bool:
@@ -152,7 +170,7 @@ def from_ms(time: float | None) -> Quantity | None:
     >>> from_ms(12.5), from_ms(np.nan)
     (12.5 * msecond, None)
     """
-    return None if time is None or np.isnan(time) else float(time) * ms
+    return None if time is None or math.isnan(time) else in_seconds(time)
 
 
 def ms_or_nan(time: Quantity | None) -> float:

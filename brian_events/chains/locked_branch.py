@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 
 import numpy as np
 from brian2 import ms
@@ -12,8 +13,8 @@ from ..experiment import Rounds
 from ..orbits.branch.continuation import Course, far_from_stable, follow, stability_lost
 from ..orbits.branch.steps import first_point
 from ..orbits.search.guesses import cycle_from
-from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, distance, stretches
-from ..orbits.single.newton import Solution, close
+from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt, distance, stretches
+from ..orbits.single.newton import Solution, approach, close, refine
 from ..orbits.single.sections import from_a_quiet_moment
 from ..orbits.single.timing import events_of
 from .chain import Chain, Floats
@@ -77,22 +78,47 @@ class _Corrector:
     def __call__(
         self, guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, steps: int
     ) -> Rounds[Solution]:
-        def respond(point: Point, shape: Shape, _: bool) -> Rounds[Point]:
-            assert point.orbit is not None
-            chain = point.chain.driven_by(shape)
-            self.chains[system := _system(chain, point.period)] = chain
-            orbit = yield from close(replace(point.orbit.cycle, system=system), unknowns, held, 2 * steps)
-            return _with_orbit(point, chain, orbit)
-
-        point = _with_orbit(
-            self.latest, self.chains[guess.system], (yield from close(guess, unknowns, held, steps))
-        )
-        if point.chain.lap:
-            point = yield from self_consistent(point, [], respond, self.tolerance)
+        chain = self.chains[guess.system]
+        if chain.lap:
+            point = yield from self._with_its_own_shape(guess, unknowns, held, steps)
+        else:
+            point = _with_orbit(self.latest, chain, (yield from close(guess, unknowns, held, steps)))
         if point.orbit is None or point.locking != Status.LOCKED:
             raise NoOrbit(Status.NO_CHAIN, "")
         self.latest = self.points[point.orbit.cycle] = point
         return point.orbit
+
+    def _with_its_own_shape(
+        self, guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, steps: int
+    ) -> Rounds[Point]:
+        """Only the last laps need a fine orbit. The first ones just give a better shape."""
+        laps = count(1)
+
+        def roughly(cycle: Cycle, most_steps: int) -> Rounds[Solution]:
+            assert self.first.orbit is not None
+            near = yield from approach(cycle, unknowns, held, most_steps)
+            return replace(self.first.orbit, cycle=near, error=np.nan, local=None)
+
+        def finely(cycle: Cycle) -> Rounds[Solution]:
+            found = yield from attempt(refine(cycle, unknowns, held))
+            if isinstance(found, NoOrbit):  # The new shape has moved it too far for one step.
+                found = yield from close(cycle, unknowns, held, 2 * steps)
+            return found
+
+        def respond(point: Point, shape: Shape, is_rough: bool) -> Rounds[Point]:
+            assert point.orbit is not None
+            chain = point.chain.driven_by(shape)
+            system = _system(chain, point.period)
+            self.chains[system] = chain
+            cycle = replace(point.orbit.cycle, system=system)
+            orbit = yield from (roughly(cycle, 2 * steps) if next(laps) == 1 or is_rough else finely(cycle))
+            return _with_orbit(point, chain, orbit)
+
+        point = _with_orbit(self.latest, self.chains[guess.system], (yield from roughly(guess, steps)))
+        point = yield from self_consistent(point, [], respond, self.tolerance)
+        if point.orbit is not None and point.orbit.local is None and point.locking == Status.LOCKED:
+            return _with_orbit(point, point.chain, (yield from finely(point.orbit.cycle)))
+        return point
 
     def point_of(self, orbit: Solution) -> Point:
         """An orbit that was interpolated takes its chain from the nearest that was solved for."""

@@ -19,6 +19,8 @@ FEWEST_CYCLES = 3
 _PLAIN_CYCLES = 2 * FEWEST_CYCLES  # after priming, before the inputs stop
 _SLOWNESS = 2  # of the priming, which a locked response must follow from node to node
 _PRIMED = _SLOWNESS * PRIMING_CYCLES
+_SOURCES_PATIENCE = 24  # cycles; how a source fails does not matter where a stronger one takes its place
+_MISSED = 1.5  # periods between two events
 _LATE = 0.1  # of a run that has not come to rest; it counts as over if that much of its end had no spike
 _ALMOST = 0.99  # of the period, so that rounding cannot take in the input before
 
@@ -38,6 +40,13 @@ def has_lost_step(run: Outcome, neuron: int, period: float) -> bool:
     return bool(is_uneven or is_overdue)
 
 
+def _has_missed_lately(run: Outcome, neuron: int, period: float) -> bool:
+    """Whether it has let an input pass in the later half of the run."""
+    events = run.events_ms[neuron]
+    moments = [run.duration_ms / 2, *events[events > run.duration_ms / 2], run.duration_ms]
+    return bool(np.diff(moments).max() > _MISSED * period)
+
+
 def periodic_stimuli(chain: Chain, period: float, primed: bool, **timing: Any) -> list[Stimulus | Modulation]:
     inputs = chain.stimuli({"period": period * ms} | timing)
     return [*inputs, priming(period, _SLOWNESS)] if primed else [*inputs]
@@ -53,6 +62,7 @@ class Periodic:
     max_cycles: int
     tolerance: float
     max_duration: float = np.inf
+    has_a_stronger_source: bool = False  # that will be tried if this one fails
 
     @classmethod
     def of(
@@ -71,7 +81,11 @@ class Periodic:
         return np.clip(np.floor(self.max_duration / periods), FEWEST_CYCLES, self.max_cycles)
 
     def _judge(self, chain: Chain, period: float, start: float, run: Outcome) -> Verdict | None:
-        last, remaining = len(chain.nodes) - 1, 0.0
+        is_overdue = self.has_a_stronger_source and run.duration_ms > _SOURCES_PATIENCE * period
+        if is_overdue and _has_missed_lately(run, 0, period):
+            return Verdict(Status.LOST, details=0)
+        last = len(chain.nodes) - 1
+        remaining = 0.0
         for node in range(last + 1):
             verdict = locking_verdict(run, node, period, self.tolerance)
             if verdict is None or verdict.status != Status.LOCKED:
@@ -94,7 +108,8 @@ class Periodic:
         self, chain: Chain, periods: Floats, start: float = 0.0, perturbed: Floats | None = None, **flags: Any
     ) -> Trials:
         """`perturbed` holds the time of each trial's first perturbation."""
-        period_of, every = periods.tolist(), {"period": periods * ms}
+        period_of = periods.tolist()
+        every = {"period": periods * ms}
         latest = start if perturbed is None else np.maximum(start, perturbed)
         return Trials(
             chain.circuit,
@@ -182,15 +197,17 @@ def locked_points(
     **flags: Any,
 ) -> Rounds[list[Point]]:
     """From rest, or after priming."""
+    stronger = chain.stronger()
     if primed:
         runs = yield [rules.primed(chain, period, flags.get("checked", True)) for period in periods.tolist()]
     else:
-        runs = yield rules.trials(chain, periods, start, None, **flags)
+        own_rules = replace(rules, has_a_stronger_source=stronger is not None)
+        runs = yield own_rules.trials(chain, periods, start, None, **flags)
     points = [_point(chain, period, run, primed) for period, run in zip(periods.tolist(), runs, strict=True)]
     failed = [
         k for k, run in enumerate(runs) if run.verdict.details == 0 and run.verdict.status != Status.LOCKED
     ]
-    if failed and (stronger := chain.stronger()):
+    if failed and stronger:
         retried = yield from locked_points(stronger, periods[failed], rules, start, primed, **flags)
         for k, point in zip(failed, retried, strict=True):
             points[k] = point

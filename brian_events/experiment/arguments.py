@@ -3,7 +3,8 @@
 import inspect
 import re
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, NoReturn, Self
 
@@ -23,22 +24,38 @@ _OF_ANY_INPUT = ("amplitude",)  # needs no argument's name before it
 _Destination = tuple[str, int | None, str | None]
 
 
+@lru_cache(maxsize=256)
+def _own_fields(kind: Any) -> tuple[str, ...] | None:
+    """Of a dataclass whose ``__init__`` was written for it; None for any other class with arguments."""
+    own_init = next(base for base in kind.__mro__ if "__init__" in vars(base))
+    if "__dataclass_fields__" in vars(own_init):
+        return tuple(field.name for field in fields(kind) if field.init)
+    return () if own_init is object else None
+
+
+@lru_cache(maxsize=256)
+def _signature(kind: Any) -> inspect.Signature:
+    own = inspect.signature(kind.__init__)
+    return own.replace(parameters=list(own.parameters.values())[1:])
+
+
+def _given(made: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> dict[str, Any]:
+    kind: Any = type(made)
+    if (names := _own_fields(kind)) is not None:
+        return {name: getattr(made, name) for name in names}
+    bound = _signature(kind).bind(*arguments, **options)
+    bound.apply_defaults()
+    given = dict(bound.arguments)
+    for name, parameter in _signature(kind).parameters.items():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            given |= given.pop(name)
+    return given
+
+
 class _Remembering(type):
     def __call__(cls, *arguments: Any, **options: Any) -> Any:
         made = super().__call__(*arguments, **options)
-        signature = inspect.signature(made.__init__)
-        own_init = next(kind for kind in cls.__mro__ if "__init__" in vars(kind))
-        if "__dataclass_fields__" in vars(own_init) and is_dataclass(made):
-            given = {field.name: getattr(made, field.name) for field in fields(made) if field.init}
-        elif own_init is object:
-            given = {}
-        else:
-            bound = signature.bind(*arguments, **options)
-            bound.apply_defaults()
-            given = dict(bound.arguments)
-            for name, parameter in signature.parameters.items():
-                if parameter.kind is parameter.VAR_KEYWORD:
-                    given |= given.pop(name)
+        given = _given(made, arguments, options)
         attributes = {name: getattr(made, name, _MISSING) for name in given}
         object.__setattr__(made, "_made_with", (given, attributes))
         return made
@@ -46,8 +63,7 @@ class _Remembering(type):
     @property
     def __signature__(cls) -> inspect.Signature:
         """Or `help` would show that of `__call__`."""
-        own = inspect.signature(cls.__init__)  # type: ignore[misc]
-        return own.replace(parameters=list(own.parameters.values())[1:])
+        return _signature(cls)
 
 
 class RemembersArguments(metaclass=_Remembering):
@@ -71,7 +87,8 @@ class RemembersArguments(metaclass=_Remembering):
 
 
 def made_with(kind: Any, arguments: Mapping[str, Any]) -> Any:
-    parameters, named = inspect.signature(kind).parameters.values(), dict(arguments)
+    parameters = _signature(kind).parameters.values()
+    named = dict(arguments)
     if not any(x.kind in (x.VAR_POSITIONAL, x.POSITIONAL_ONLY) and x.name in named for x in parameters):
         return kind(**named)
     in_order = [named.pop(x.name) for x in parameters if x.kind < x.VAR_POSITIONAL]

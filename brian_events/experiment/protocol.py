@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, get_args
 
@@ -19,10 +20,12 @@ from ..base.files import atomic_folder
 from ..base.limits import Limits, enforce_duration, enforce_points
 from ..base.units import column_name, column_values
 from ..io.archive import save
+from ..results.deferred import changed
 from ..results.result import Provenance, Recipe, Result, TracedResult
 from ..simulation.building.processes import tidy_on_termination
 from ..simulation.export.project import MANIFEST, write_project
 from ..simulation.outcome import Outcome
+from ..simulation.progress import progress, showing_progress
 from ..simulation.run.accuracy import simulate
 from ..simulation.run.residents import new_residents
 from ..simulation.settings import DEFAULT_ACCURACY, Settings, make_settings
@@ -129,13 +132,13 @@ class Protocol(RemembersArguments, Generic[R]):
             reply = yield as_requests(asked)
             if not is_built_in(type(self)):
                 verdicts += map(verdict_on, reply)
-        result = replace(result, provenance=Provenance(self._recipe(), settings.recorded()))
+        result = changed(result, provenance=Provenance(self._recipe(), settings.recorded()))
         if is_own_kind(result):
             notes = warnings_on_trials(verdicts, settings)
             trial_warnings += notes
         else:
             notes = warnings_on_result(result, settings)
-        return replace(result, notes=(*result.notes, *notes)) if notes else result
+        return changed(result, notes=(*result.notes, *notes)) if notes else result
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A copy with some of its arguments or of its model's parameters changed, named as for `Sweep`."""
@@ -174,7 +177,7 @@ class Protocol(RemembersArguments, Generic[R]):
         checkpoint
             A folder for finished work. The same call with the same folder resumes where it stopped.
         progress
-            Show a bar on long runs, in a terminal or a notebook.
+            Show how far a long run has come, in a terminal or a notebook.
         limits
             Bounds on the request's size.
         seed
@@ -247,7 +250,14 @@ def is_built_in(kind: type) -> bool:
 
 
 def is_own_kind(result: Result) -> bool:
-    return next(kind for kind in type(result).__mro__ if is_built_in(kind)) in (Result, TracedResult)
+    """Whether it is the result of a user's protocol, and none of the package's kinds."""
+    kind: Any = type(result)
+    return _is_own_kind(kind)
+
+
+@lru_cache(maxsize=256)
+def _is_own_kind(kind: Any) -> bool:
+    return next(base for base in kind.__mro__ if is_built_in(base)) in (Result, TracedResult)
 
 
 def result_kind(protocol: Protocol[Any]) -> type[Result]:
@@ -321,12 +331,13 @@ def carry_out(
             # A trial that goes on from a state was timed by an earlier run, and so holds no slip of units.
             fresh = [plan.first.max() for plan in map(plan_of, requests) if not plan.states]
             enforce_duration(settings.limits, max(fresh, default=0.0))
+        progress().rounds += 1
         return answer(requests)
 
     trial_warnings: list[str] = []
     token = _running.set((settings, trial_warnings))
     try:
-        with tidy_on_termination(), new_residents(), _rare_collections():
+        with tidy_on_termination(), new_residents(), _rare_collections(), showing_progress(settings.progress):
             result = follow(protocol.perform(), within_limits)
     finally:
         _running.reset(token)

@@ -1,9 +1,10 @@
 """Named neurons and their connections. A node and a ring are short ways to write one."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
@@ -12,6 +13,7 @@ from brian2 import Quantity, get_dimensions, ms
 from brian2.units.fundamentalunits import Dimension
 
 from ..base import checks
+from ..base.memory import Key
 from ..base.units import declaration
 from .brian_groups import callers_names
 from .brian_networks import read_network
@@ -20,7 +22,7 @@ from .display import Displayed
 from .neuron import Neuron, form_of
 from .node import Node, Ring
 from .synapse import GAP, Synapse, form_on
-from .value import ByName, Value, unknown_name
+from .value import ByName, Value, kept_with, structure_of, unchecked, unknown_name
 
 _NO_DELAY, _THRESHOLD = 0 * ms, Threshold()
 
@@ -93,11 +95,16 @@ class GapJunction(Value):
             raise ValueError("g_gap is a conductance and cannot be negative.")
 
 
-@lru_cache(maxsize=1024)
-def gap_synapse(gap: GapJunction, voltage: Dimension) -> Synapse:
-    """Either half of the junction."""
-    unit = declaration(get_dimensions(gap.g_gap) * voltage)
-    return Synapse(f"I_syn = g_gap*(v_pre - v) : {unit}", {"g_gap": gap.g_gap}, name=GAP)
+@lru_cache(maxsize=16)
+def _gap_synapse(conductance: Dimension, voltage: Dimension) -> Synapse:
+    """Either half of a junction, without strength."""
+    equation = f"I_syn = g_gap*(v_pre - v) : {declaration(conductance * voltage)}"
+    return Synapse(equation, {"g_gap": Quantity(0.0, dim=conductance)}, name=GAP)
+
+
+def plain_connection(source: str | None, target: str, synapse: Synapse) -> Connection:
+    """From parts that have been checked."""
+    return unchecked(Connection, source=source, target=target, synapse=synapse, delay=_NO_DELAY, weight=1.0)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -184,8 +191,12 @@ class Circuit(Displayed, Value):
         """A connection itself, or a gap junction's two halves."""
         if isinstance(link, Connection):
             return [link]
-        synapse = gap_synapse(link, form_of(self.neurons[link.first]).voltage_dim)
-        return [Connection(link.first, link.second, synapse), Connection(link.second, link.first, synapse)]
+        voltage = form_of(self.neurons[link.first]).voltage_dim
+        synapse = _gap_synapse(get_dimensions(link.g_gap), voltage).with_parameters(g_gap=link.g_gap)
+        return [
+            plain_connection(link.first, link.second, synapse),
+            plain_connection(link.second, link.first, synapse),
+        ]
 
     @classmethod
     def from_matrix(
@@ -319,20 +330,27 @@ class Circuit(Displayed, Value):
             return _alone(model)
         if isinstance(model, Circuit):
             return model
-        return _in_a_row(model.nodes, closed=True) if isinstance(model, Ring) else _in_a_row((model,), False)
+        if "circuit" not in (kept := kept_with(model)):
+            is_ring = isinstance(model, Ring)
+            kept["circuit"] = _in_a_row(model.nodes if isinstance(model, Ring) else (model,), closed=is_ring)
+        return kept["circuit"]
 
     @classmethod
     def chain(cls, nodes: Iterable[Node]) -> "Circuit":
         """Nodes that each drive the next, named as in `of`. The first one's synapse waits for a stimulus."""
-        return _in_a_row(checks.sequence("nodes", nodes, Node, "[a, b]"), closed=False)
+        listed = checks.sequence("nodes", nodes, Node, "[a, b]")
+        if not listed:
+            raise ValueError("nodes is empty; a chain needs at least one.")
+        for source, node in pairwise(listed):
+            form_on(node.synapse, node.neuron, source.neuron)
+        return _in_a_row(listed, closed=False)
 
     def index(self, neuron: str | int, argument: str = "neuron") -> int:
         """A neuron's position."""
-        if isinstance(neuron, Integral):
-            return checks.integer(argument, neuron, -len(self.neurons), len(self.neurons) - 1) % len(
-                self.neurons
-            )
-        checks.instance(argument, neuron, str, "a neuron's name or position")
+        size = len(self.neurons)
+        if not isinstance(neuron, str):
+            checks.instance(argument, neuron, (int, np.integer), "a neuron's name or position")
+            return checks.integer(argument, neuron, -size, size - 1) % size
         if neuron not in self._positions:
             raise ValueError(
                 unknown_name(f"{argument} names the unknown neuron", str(neuron), list(self.neurons)[:20])
@@ -342,6 +360,17 @@ class Circuit(Displayed, Value):
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {name: k for k, name in enumerate(self.neurons)}
+
+    @cached_property
+    def _structure(self) -> Key:
+        links: list[Hashable] = []
+        for x in self.connections:
+            if isinstance(x, Connection):
+                links.append((x.source, x.target, structure_of(x.synapse), float(x.delay)))
+            else:
+                links.append((x.first, x.second, get_dimensions(x.g_gap)))
+        neurons = tuple(map(structure_of, self.neurons.values()))
+        return Key(tuple(self.neurons), neurons, tuple(links), tuple(self.detectors.values()))
 
     @cached_property
     def _gaps(self) -> list[float | None]:
@@ -374,11 +403,14 @@ def burst_gaps(circuit: Circuit) -> list[float | None]:
     return circuit._gaps
 
 
-@lru_cache(maxsize=1024)
 def _in_a_row(nodes: Sequence[Node], closed: bool) -> Circuit:
+    """For nodes that are known to fit together."""
     names = [str(k) for k in range(len(nodes))]
-    return Circuit(
-        {name: node.neuron for name, node in zip(names, nodes, strict=True)},
-        [Connection(names[k - 1] if k or closed else None, names[k], x.synapse) for k, x in enumerate(nodes)],
-        {name: node.detector for name, node in zip(names, nodes, strict=True)},
+    sources = [names[-1] if closed else None, *names[:-1]]
+    return unchecked(
+        Circuit,
+        neurons=ByName(zip(names, (node.neuron for node in nodes), strict=True)),
+        connections=tuple(map(plain_connection, sources, names, (node.synapse for node in nodes))),
+        detectors=ByName(zip(names, (node.detector for node in nodes), strict=True)),
+        groups=ByName(),
     )

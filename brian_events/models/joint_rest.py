@@ -1,14 +1,15 @@
 """The state in which a neuron and its synapses wait for input, in SI."""
 
-from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
-from ..base.errors import NoRestingStateError
+from ..base.memory import Remembered
 from . import equations as eq
-from .neuron import Neuron, form_of, neuron_rest, numbers_of
+from .neuron import Neuron, form_of, numbers_of, own_rest
 from .neuron_form import INPUT, NeuronForm
-from .rest import resting_state
+from .rest import Rest, RestProblem, resting_states
 from .synapse import Synapse
 from .synapse_form import CURRENT, POST, SOURCE, SynapseForm, slots_of
 from .value import Parameters
@@ -16,8 +17,7 @@ from .value import Parameters
 State = dict[str, float]
 
 
-@dataclass(frozen=True)
-class Afferent:
+class Afferent(NamedTuple):
     synapse: Synapse
     form: SynapseForm
     weight: float
@@ -36,75 +36,92 @@ def prefixed(form: SynapseForm, neuron: NeuronForm, prefix: str) -> dict[str, st
     )
 
 
-@dataclass
-class _Problem:
-    """Equations whose rest is sought, with their parameters' values and a first guess."""
+def _prefix(kind: int) -> str:
+    return f"syn_{kind}_"
 
-    equations: list[eq.Equation]
-    values: State
-    guess: State
 
-    def hold_at(self, start: State) -> None:
-        """Make this the neuron's rest, so that only its synapses are solved for."""
-        own = [e for e in self.equations if e.differential]
-        self.equations = [replace(e, expression=f"{start[e.name]!r} - {e.name}") for e in own]
-        self.guess = dict(start)
-
-    def add_synapse(self, x: Afferent, neuron: NeuronForm, prefix: str) -> None:
-        names = prefixed(x.form, neuron, prefix)
-        names |= {SOURCE + slot: f"({value!r})" for slot, value in x.of_source}
-        self.equations += [e.renamed(names) for e in x.form.driven_by(repr(x.pre_voltage), "0")]
-        self.values |= {prefix + name: value for name, value in x.synapse.parameters.si.items()}
-        self.guess |= {prefix + name: value for name, value in x.synapse.initial.si.items()}
-
-    def add_sums(self, form: SynapseForm, prefix: str, weight: float) -> None:
+@lru_cache(maxsize=256)
+def _joint_equations(
+    neuron: NeuronForm, synapses: tuple[SynapseForm, ...], is_held: bool
+) -> tuple[eq.Equation, ...]:
+    """They hold no numbers. A neuron that `is_held` rests where it is told; only its synapses are solved."""
+    equations = list(neuron.equations)
+    if is_held:
+        equations = [
+            replace(e, expression=f"ev_held_{e.name} - {e.name}") for e in equations if e.differential
+        ]
+    totals: dict[str, str] = {}
+    currents = []
+    for kind, form in enumerate(synapses):
+        prefix = _prefix(kind)
+        names = prefixed(form, neuron, prefix)
+        names |= {SOURCE + slot: f"{prefix}{SOURCE}{slot}" for slot in form.source_slots}
+        equations += [e.renamed(names) for e in form.driven_by(f"{prefix}ev_voltage", "0")]
         for one in form.sums:
             if one.parameter and not one.onto_source:
-                total = {one.parameter: f"({one.parameter} + {weight!r}*{prefix}{one.name})"}
-                self.equations = [
-                    replace(e, expression=eq.renamed(e.expression, total)) for e in self.equations
-                ]
-
-    def connect(self, afferents: tuple[Afferent, ...], neuron: NeuronForm) -> list[str]:
-        """Returns each one's prefix. Synapses that are alike rest alike, and so share theirs."""
-        kinds = [replace(x, weight=1) for x in afferents]
-        prefixes = {kind: f"syn_{k}_" for k, kind in enumerate(dict.fromkeys(kinds))}
-        weights = dict.fromkeys(prefixes, 0.0)
-        for kind, x in zip(kinds, afferents, strict=True):
-            weights[kind] += x.weight
-        for kind, prefix in prefixes.items():
-            self.add_synapse(kind, neuron, prefix)
-        currents = []
-        for kind, prefix in prefixes.items():
-            self.add_sums(kind.form, prefix, weights[kind])
-            if kind.form.current is not None:
-                currents.append(f"{weights[kind]!r}*{prefix}{CURRENT}")
-        self.equations.append(eq.definition(INPUT, " + ".join(currents) or "0"))
-        return [prefixes[kind] for kind in kinds]
+                total = totals.get(one.parameter, one.parameter)
+                totals[one.parameter] = f"({total} + {prefix}ev_weight*{prefix}{one.name})"
+        if form.current is not None:
+            currents.append(f"{prefix}ev_weight*{prefix}{CURRENT}")
+    equations = [replace(e, expression=eq.renamed(e.expression, totals)) for e in equations]
+    return (*equations, eq.definition(INPUT, " + ".join(currents) or "0"))
 
 
-@lru_cache(maxsize=4096)
-def joint_rest(
-    neuron: Neuron, afferents: tuple[Afferent, ...], given: Parameters, may_fire: bool
-) -> tuple[State, list[State]]:
-    """The neuron's state and each synapse's. A neuron whose whole state is `given` need not rest."""
-    form = form_of(neuron)
-    start = {name: neuron.parameters.si[name] for name in form.states if name in neuron.parameters} | given.si
-    is_whole = set(form.states) <= set(start)
-    if not afferents and is_whole:
-        return start, []
-    if not afferents:
-        with suppress(NoRestingStateError) if may_fire else nullcontext():
-            return neuron_rest(neuron) | given.si, []
+class Waiting(NamedTuple):
+    """A neuron with the synapses whose rest must be found together with its own."""
 
-    problem = _Problem(list(form.equations), dict(numbers_of(neuron)), dict(neuron.initial.si))
-    if is_whole:
-        problem.hold_at(start)
-    prefixes = problem.connect(afferents, form)
-    margin = None if is_whole else form.margin
-    rest = resting_state(problem.equations, problem.values, problem.guess, form.voltage, margin, may_fire)
-    states = [
-        {e.name: rest[prefix + e.name] for e in x.form.equations if e.differential}
-        for prefix, x in zip(prefixes, afferents, strict=True)
-    ]
-    return {name: rest[name] for name in form.states} | given.si, states
+    neuron: Neuron
+    afferents: tuple[Afferent, ...]
+    given: Parameters  # the neuron's variables that do not start at rest
+
+    def whole_start(self) -> State | None:
+        """The neuron's state, if all of it is given."""
+        states = form_of(self.neuron).states
+        given = self.neuron.parameters.si | self.given.si
+        return {name: given[name] for name in states} if states.keys() <= given.keys() else None
+
+    def kinds(self) -> dict[Afferent, float]:
+        """Synapses that are alike rest alike, and so count as one with the sum of their weights."""
+        weights: dict[Afferent, float] = {}
+        for x in self.afferents:
+            kind = x._replace(weight=1)
+            weights[kind] = weights.get(kind, 0.0) + x.weight
+        return weights
+
+    def problem(self) -> RestProblem:
+        form = form_of(self.neuron)
+        start = self.whole_start()
+        values = numbers_of(self.neuron) | {f"ev_held_{name}": x for name, x in (start or {}).items()}
+        guess = dict(start or self.neuron.initial.si)
+        kinds = self.kinds()
+        for kind, (x, weight) in enumerate(kinds.items()):
+            own = x.synapse.parameters.si | {"ev_voltage": x.pre_voltage, "ev_weight": weight}
+            own |= {SOURCE + slot: value for slot, value in x.of_source if slot in x.form.source_slots}
+            values |= {_prefix(kind) + name: value for name, value in own.items()}
+            guess |= {_prefix(kind) + name: value for name, value in x.synapse.initial.si.items()}
+        equations = _joint_equations(form, tuple(x.form for x in kinds), start is not None)
+        return RestProblem(equations, values, guess, form.voltage, form.margin if start is None else None)
+
+    def rest(self, may_fire: bool) -> tuple[State, list[State]]:
+        """The neuron's state and each synapse's. A neuron whose whole state is given need not rest."""
+        if not self.afferents:
+            return self.whole_start() or own_rest(self.neuron).state(may_fire) | self.given.si, []
+        rest = _joint_rest(self).state(may_fire)
+        numbers = {x: kind for kind, x in enumerate(self.kinds())}
+        states = [
+            {name: rest[_prefix(numbers[x._replace(weight=1)]) + name] for name in x.form.states}
+            for x in self.afferents
+        ]
+        return {name: rest[name] for name in form_of(self.neuron).states} | self.given.si, states
+
+
+def _joint_rests(waiting: Sequence[Waiting]) -> list[Rest]:
+    return resting_states([x.problem() for x in waiting])
+
+
+_joint_rest = Remembered(_joint_rests)
+
+
+def prepare_rests(waiting: Sequence[Waiting]) -> None:
+    own_rest.prepare(x.neuron for x in waiting if not x.afferents and x.whole_start() is None)
+    _joint_rest.prepare(x for x in waiting if x.afferents)

@@ -1,25 +1,26 @@
 """A neuron given as Brian2 equations."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from brian2 import Equations, NeuronGroup, Quantity
 
 from ..base import checks
+from ..base.memory import Remembered
 from . import equations as eq
 from .brian_groups import arguments_of, callers_names
 from .discrete import Discrete
 from .display import Displayed
 from .functions import split_functions, with_formulas
 from .neuron_form import INPUT, REFRACTORY_TIME, NeuronForm, neuron_form
-from .rest import resting_state
-from .value import ByName, Parameters, Samples, Value
+from .rest import Rest, RestProblem, resting_states
+from .value import ByName, Parameters, Parametrised, Samples
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Neuron(Displayed, Value):
+class Neuron(Displayed, Parametrised):
     """A neuron given as Brian2 equations.
 
     Parameters
@@ -118,10 +119,13 @@ class Neuron(Displayed, Value):
             current=current,
             start=Parameters(start, "start"),
         )
-        Discrete(dict(form_of(self).discrete)).check(self.parameters.si)
+        self._check_values()
         eq.check_state(self.equations, self.start, "start")
-        self.parameters.check_signs()
         eq.check_state(self.equations, self.initial, "initial")
+
+    def _check_values(self) -> None:
+        Discrete(dict(form_of(self).discrete)).check(self.parameters.si)
+        self.parameters.check_signs()
 
     @classmethod
     def from_group(
@@ -163,9 +167,9 @@ class Neuron(Displayed, Value):
 
     def with_parameters(self, **parameters: Any) -> "Neuron":
         """A copy with some parameters changed."""
-        own: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Neuron)}
-        own["parameters"] = self.parameters.overridden(parameters, self.name)
-        return Neuron(**own)
+        copy = self._copy_with(Neuron, self.parameters.overridden(parameters, self.name), _form=self._form)
+        copy._check_values()
+        return copy
 
     @cached_property
     def _form(self) -> NeuronForm:
@@ -186,8 +190,17 @@ def numbers_of(neuron: Neuron) -> dict[str, float]:
     return neuron.parameters.si | ({REFRACTORY_TIME: float(neuron.refractory or 0)} if timed else {})
 
 
-@lru_cache(maxsize=4096)
+def _rests_of(neurons: Sequence[Neuron]) -> list[Rest]:
+    problems = []
+    for neuron in neurons:
+        form = form_of(neuron)
+        values = numbers_of(neuron) | {INPUT: 0.0}
+        problems.append(RestProblem(form.equations, values, neuron.initial.si, form.voltage, form.margin))
+    return resting_states(problems)
+
+
+own_rest = Remembered(_rests_of)
+
+
 def neuron_rest(neuron: Neuron) -> dict[str, float]:
-    form = form_of(neuron)
-    values = numbers_of(neuron) | {INPUT: 0.0}
-    return resting_state(form.equations, values, neuron.initial.si, form.voltage, form.margin)
+    return own_rest(neuron).state(may_fire=False)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 from brian2 import Quantity, ms
 
 from ..base import checks
-from .circuit import Circuit, Connection
+from .circuit import Circuit, Connection, GapJunction
 from .neuron import Neuron
 from .node import Node, Ring
 from .synapse import GAP, Synapse, delays_of
-from .value import unknown_name
+from .value import ByName, kept_with, unchecked, unknown_name
 
 Model = TypeVar("Model", bound=Node | Ring | Circuit | Neuron | Synapse)
 MODELS = (Node, Ring, Circuit, Neuron, Synapse)
@@ -99,6 +99,13 @@ def _parts_of_circuit(circuit: Circuit) -> list[_Part]:
 
 
 def _parts(model: Any) -> list[_Part]:
+    kept = kept_with(model)
+    if "parts" not in kept:
+        kept["parts"] = _list_parts(model)
+    return kept["parts"]
+
+
+def _list_parts(model: Any) -> list[_Part]:
     if isinstance(model, Circuit):
         return _parts_of_circuit(model)
     if isinstance(model, Neuron | Synapse):
@@ -218,7 +225,10 @@ def find_parameter(model: Model, name: str) -> list[Place]:
     >>> [place.value for place in find_parameter(Ring([Node(Synapse.inhibitory())] * 2), "tau_decay")]
     [1. * msecond, 1. * msecond]
     """
-    return _find(_parts(model), name)
+    kept = kept_with(model)
+    if ("places", name) not in kept:
+        kept["places", name] = _find(_parts(model), name)
+    return list(kept["places", name])
 
 
 def position_of(model: Neuron | Node | Ring | Circuit, place: Place) -> int:
@@ -253,30 +263,57 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
     for name, value in values.items():
         for place in find_parameter(model, name):
             changes.setdefault(place._index, {})[place.parameter] = value
-    # All changes to one part are made at once, since one alone may be invalid.
-    old, of_links = _parts(model), dict[int, dict[str, Any]]()
+    old = _parts(model)
     parts: list[Any] = [part.model for part in old]
-    made: dict[Any, Any] = {}
-    for k, own in changes.items():
-        settings = old[k].settings if old[k].link is not None else {}
-        if "weight" in own and "weight" in settings:
-            of_links[k] = {"weight": checks.number("weight", own.pop("weight"))}
-        if "delay" in own and "delay" in settings:  # the new value is the whole of it
-            of_links.setdefault(k, {})["delay"], own["delay"] = own["delay"], _NO_DELAY
+    of_links: dict[int, dict[str, Any]] = {}
+    made: dict[Any, Any] = {}  # Like parts with like changes stay one object.
+    for (
+        k,
+        own,
+    ) in changes.items():  # All changes to one part are made at once, since one alone may be invalid.
+        if own.keys() & {"weight", "delay"}:
+            of_links[k] = _taken_for_the_link(old[k], own)
         key = (parts[k], *((name, id(value)) for name, value in own.items()))
-        parts[k] = made[key] = made.get(key) or parts[k].with_parameters(**own)
+        if key not in made:
+            made[key] = parts[k].with_parameters(**own)
+        parts[k] = made[key]
     return _with_parts(model, parts, of_links)
 
 
+def _taken_for_the_link(part: _Part, changes: dict[str, Any]) -> dict[str, Any]:
+    """Take from a synapse's changes those that are its connection's."""
+    settings = {} if part.link is None else part.settings
+    taken = {}
+    if "weight" in changes and "weight" in settings:
+        taken["weight"] = checks.number("weight", changes.pop("weight"))
+    if "delay" in changes and "delay" in settings:  # The new value is the whole of it.
+        taken["delay"] = changes["delay"]
+        changes["delay"] = _NO_DELAY
+    return taken
+
+
+def _link_with(link: Connection | GapJunction, synapse: Synapse, changes: dict[str, Any]) -> Any:
+    if isinstance(link, GapJunction):
+        g_gap = synapse.parameters["g_gap"]
+        return link if float(g_gap) == float(link.g_gap) else replace(link, g_gap=g_gap)
+    return link if synapse is link.synapse and not changes else replace(link, synapse=synapse, **changes)
+
+
 def _with_parts(model: Any, parts: list[Any], of_links: dict[int, dict[str, Any]]) -> Any:
+    """The parts differ from the model's only in their numbers, so they still fit together."""
     if isinstance(model, Circuit):
-        links = [
-            replace(x, synapse=parts[k], **of_links.get(k, {}))
-            if isinstance(x, Connection)
-            else replace(x, g_gap=parts[k].parameters["g_gap"])
-            for k, x in enumerate(model.connections, start=len(model.neurons))
-        ]
-        return Circuit(dict(zip(model.neurons, parts, strict=False)), links, model.detectors, model.groups)
-    if isinstance(model, Ring):
-        return Ring(Node(parts[2 * k], parts[2 * k + 1], node.detector) for k, node in enumerate(model))
-    return Node(parts[0], parts[1], model.detector) if isinstance(model, Node) else parts[0]
+        numbered = enumerate(model.connections, start=len(model.neurons))
+        return unchecked(
+            Circuit,
+            neurons=ByName(zip(model.neurons, parts, strict=False)),
+            connections=tuple(_link_with(x, parts[k], of_links.get(k, {})) for k, x in numbered),
+            detectors=model.detectors,
+            groups=model.groups,
+        )
+    if isinstance(model, Neuron | Synapse):
+        return parts[0]
+    nodes = tuple(
+        unchecked(Node, synapse=parts[2 * k], neuron=parts[2 * k + 1], detector=node.detector)
+        for k, node in enumerate(model.nodes if isinstance(model, Ring) else [model])
+    )
+    return unchecked(Ring, nodes=nodes) if isinstance(model, Ring) else nodes[0]

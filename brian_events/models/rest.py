@@ -1,165 +1,242 @@
-"""Find a model's stable equilibrium by algebra alone."""
+"""Find models' stable equilibria by algebra alone, for many parameter values at once. Values are in SI.
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
-from types import CodeType
-from typing import Any
+The voltage is clamped at each value of a scan, and the other variables are brought to their steady state.
+Wherever the voltage's own rate changes its sign along the scan, Newton's method finds an equilibrium.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from brian2 import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS, volt
-from brian2.parsing.rendering import NumpyNodeRenderer
+from brian2 import volt
 
 from ..base.errors import NoRestingStateError
+from ..base.memory import by_kind
 from ..base.units import Floats
-from .equations import TIME, UNITS, Equation, definitions_in_order, names_in, noises_in
+from .equations import Equation
+from .evaluation import Field, as_columns, evaluator, names_behind
 
 # The odd ends keep a scan off round voltages, where rate functions are often 0/0.
 _VOLTS = np.linspace(-0.15001, 0.06003, 421)
 # A voltage without a unit may count in mV, or be of the order of one.
 _PLAIN = np.unique(np.concatenate([1e3 * _VOLTS, np.linspace(-4.0001, 4.0003, 401), _VOLTS]))
 _DAMPING = 1e-4  # per second; keeps conserved sums, as in Markov models, where they start
-_FUNCTIONS: dict[str, Any] = {
-    **{name: getattr(np, name) for name in DEFAULT_FUNCTIONS if hasattr(np, name)},
-    "exprel": lambda x: np.where(x == 0, 1.0, np.expm1(x) / x),
-    "int": lambda x: np.trunc(np.asarray(x, dtype=float)),
-    "logical_not": np.logical_not,
-    "_numpy": np,
-}
-Field = Callable[[Floats], Floats]
+_NEWTON_STEPS, _HALVINGS = 40, 12
+_AT_ONCE = 64  # problems; with more, their scans no longer fit into the processor's cache
+_BELOW = 10  # places of the scan, by which a neuron that fires by itself starts below its slowest point
+_ALIKE = 1e-3  # between the eigenvalues of two copies of one rest
 
 
-@lru_cache(maxsize=1024)
-def _compiled(expression: str) -> tuple[CodeType, dict[str, float]]:
-    names = names_in(expression)
-    constants = {name: float(UNITS[name]) for name in names if name in UNITS}
-    constants |= {name: DEFAULT_CONSTANTS[name].value for name in names if name in DEFAULT_CONSTANTS}
-    return compile(NumpyNodeRenderer().render_expr(expression), "<equations>", "eval"), constants
+class RestProblem(NamedTuple):
+    equations: tuple[Equation, ...]
+    values: dict[str, float]
+    guess: dict[str, float]
+    voltage: str
+    margin: str | None  # of the threshold, below which the rest must lie
 
 
-def evaluator(equations: Sequence[Equation], values: dict[str, float], outputs: list[str]) -> Field:
-    """Maps states (..., variable) to the `outputs` (..., output). Parsing has vetted the text."""
-    states = [e.name for e in equations if e.differential]
-    definitions = [(e.name, _compiled(e.expression)[0]) for e in definitions_in_order(equations)]
-    scope = {"__builtins__": {}, **_FUNCTIONS, **dict.fromkeys([TIME, *noises_in(equations)], np.float64(0))}
-    for expression in [*outputs, *(e.expression for e in equations if e.expression)]:
-        scope |= _compiled(expression)[1]
-    scope |= {name: np.float64(value) for name, value in values.items()}
+class Rest(NamedTuple):
+    """A rest; or why there is none, with any state from which such a neuron can start to fire."""
 
-    def evaluate(state: Floats) -> Floats:
-        scope.update({name: state[..., k] for k, name in enumerate(states)})
-        for name, code in definitions:
-            scope[name] = eval(code, scope)
-        result = np.empty((*state.shape[:-1], len(outputs)))
-        for k, expression in enumerate(outputs):
-            result[..., k] = eval(_compiled(expression)[0], scope)
-        return result
+    values: dict[str, float] | None
+    fault: type[ValueError] | None = None
+    complaint: str = ""
 
-    return evaluate
+    def state(self, may_fire: bool) -> dict[str, float]:
+        if self.fault is not None and not (may_fire and self.values is not None):
+            raise self.fault(self.complaint)
+        assert self.values is not None
+        return self.values
 
 
-def _linearised(field: Field, state: Floats) -> tuple[Floats, Floats]:
-    size = state.shape[-1]
-    nudge = np.maximum(1e-7 * np.abs(state), 1e-11)
-    rates = field(state[:, None] + np.eye(size + 1, size, k=-1) * nudge[:, None])
-    return rates[:, 0], np.nan_to_num((rates[:, 1:] - rates[:, :1]).swapaxes(1, 2) / nudge[:, None])
+def _linearised(field: Field, state: Floats, free: list[int]) -> tuple[Floats, Floats]:
+    """The rates of the free variables, and their Jacobian as (..., rate, variable)."""
+    nudges = np.maximum(1e-7 * np.abs(state[..., free]), 1e-11)
+    states = np.repeat(state[None], 1 + len(free), axis=0)
+    for column, k in enumerate(free):
+        states[1 + column, ..., k] += nudges[..., column]
+    rates = field(states)[..., free]
+    jacobian = np.moveaxis(rates[1:] - rates[0], 0, -1) / nudges[..., None, :]
+    return rates[0], np.nan_to_num(jacobian)
+
+
+def _solved(matrices: Floats, vectors: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.solve(matrices, vectors[..., None]), dtype=float)[..., 0]
+    except np.linalg.LinAlgError:
+        is_singular = np.linalg.slogdet(matrices)[0] == 0
+        found = np.empty_like(vectors)
+        found[is_singular] = (np.linalg.pinv(matrices[is_singular]) @ vectors[is_singular, :, None])[..., 0]
+        found[~is_singular] = np.linalg.solve(matrices[~is_singular], vectors[~is_singular, :, None])[..., 0]
+        return found
+
+
+def _stepped(field: Field, state: Floats, change: Floats) -> Floats:
+    """A full step can take a concentration below zero, and is then halved."""
+    moved = state + change
+    for halving in range(1, _HALVINGS):
+        is_lost = ~np.isfinite(field(moved)).all(axis=-1) & np.isfinite(change).all(axis=-1)
+        if not is_lost.any():
+            break
+        moved[is_lost] = state[is_lost] + 0.5**halving * change[is_lost]
+    return moved
 
 
 def _newton(field: Field, state: Floats, free: list[int]) -> Floats:
-    """Solve for the `free` variables of every row; a row that fails becomes NaN."""
-    state, solved = state.copy(), np.ones(len(state), dtype=bool)
-    for _ in range(40 if free else 0):
-        rates, jacobian = _linearised(field, state)
-        matrix = _DAMPING * np.eye(len(free)) - jacobian[:, free][:, :, free]
-        try:
-            change = np.linalg.solve(matrix, rates[:, free, None])[..., 0]
-        except np.linalg.LinAlgError:
-            change = (np.linalg.pinv(matrix) @ rates[:, free, None])[..., 0]
-        before = state[:, free]
-        for share in 0.5 ** np.arange(12):  # a full step can take a concentration below zero
-            lost = ~np.isfinite(field(state)).all(axis=1) if share < 1 else np.ones(len(state), dtype=bool)
-            if not (lost := lost & np.isfinite(change).all(axis=1)).any():
-                break
-            state[np.ix_(lost, free)] = before[lost] + share * change[lost]
-        solved = (np.abs(change) <= 1e-9 * np.abs(state[:, free]) + 1e-18).all(axis=1)
-        if (solved | np.isnan(change).any(axis=1)).all():
+    """Solve for the `free` variables of every state; one that fails becomes NaN."""
+    # A state is left alone once it is solved, so that it does not depend on how long the others take.
+    is_solved = np.full(state.shape[:-1], not free)
+    for _ in range(_NEWTON_STEPS):
+        if (is_solved | np.isnan(state).any(axis=-1)).all():
             break
-    state[~solved] = np.nan
-    return state
+        rates, jacobian = _linearised(field, state, free)
+        change = np.zeros_like(state)
+        change[..., free] = _solved(_DAMPING * np.eye(len(free)) - jacobian, rates)
+        change[is_solved] = 0
+        state = _stepped(field, state, change)
+        is_solved |= (np.abs(change) <= 1e-9 * np.abs(state) + 1e-18).all(axis=-1)
+    return np.where(is_solved[..., None], state, np.nan)
 
 
-def _clamped(field: Field, start: Floats, v: int, scan: Floats) -> Floats:
-    """The steady state of the other variables at each voltage."""
-    clamped = np.tile(start, (len(scan), 1))
-    clamped[:, v] = scan
-    if not np.isfinite(field(clamped)).all(axis=1).any():  # such as the logarithm of a concentration
-        clamped[clamped == 0] = 1e-9
-    return _newton(field, clamped, [k for k in range(len(start)) if k != v])
+@dataclass
+class _Problems:
+    """Some that differ only in their values."""
 
+    like: RestProblem
+    values: Mapping[str, Floats]
+    count: int
 
-def _equilibria(field: Field, clamped: Floats, v: int) -> Floats:
-    drift = field(clamped)[:, v]
-    found = _newton(field, clamped[:-1][drift[:-1] * drift[1:] <= 0], list(range(clamped.shape[1])))
-    return found[np.isfinite(found).all(axis=1)]
+    @cached_property
+    def states(self) -> list[Equation]:
+        return [e for e in self.like.equations if e.differential]
 
+    @cached_property
+    def names(self) -> list[str]:
+        return [e.name for e in self.states]
 
-def _below_its_cycle(clamped: Floats, drift: Floats, v: int, guess: float | None) -> Floats:
-    """A start for a neuron that fires by itself: at the guess, or a little below where it almost rests."""
-    usable = np.flatnonzero(np.isfinite(drift))
-    if guess is not None:
-        return clamped[usable[np.argmin(np.abs(clamped[usable, v] - guess))]]
-    falling = np.append(np.diff(drift[usable]) < 0, False) & (drift[usable] > 0)
-    slowest = np.flatnonzero(falling[:-1] & ~falling[1:])
-    return clamped[usable[max((slowest[0] if len(slowest) else len(usable) - 1) - 10, 0)]]
+    @cached_property
+    def v(self) -> int:
+        return self.names.index(self.like.voltage)
 
+    @property
+    def in_volt(self) -> bool:
+        return self.states[self.v].dim is volt.dim
 
-def resting_state(
-    equations: Sequence[Equation],
-    values: dict[str, float],
-    guess: dict[str, float],
-    voltage: str,
-    margin: str | None,
-    may_fire: bool = False,
-) -> dict[str, float]:
-    """The stable equilibrium below threshold nearest to the guess, or else the lowest one, in SI."""
-    states = [e for e in equations if e.differential]
-    names = [e.name for e in states]
-    v, field = names.index(voltage), evaluator(equations, values, [e.expression for e in states])
-    in_volt = states[v].dim is volt.dim
-    scan = np.sort(np.append(_VOLTS if in_volt else _PLAIN, guess.get(voltage, 0.0)))
-    with np.errstate(all="ignore"):
-        clamped = _clamped(field, np.array([guess.get(n, values.get(n, 0.0)) for n in names]), v, scan)
-        found = _equilibria(field, clamped, v)
-        if margin is not None:
-            found, clamped = (
-                x[evaluator(equations, values, [margin])(x)[:, 0] <= 0] for x in (found, clamped)
-            )
-        drift = field(clamped)[:, v]
-        rates = np.linalg.eigvals(_linearised(field, found)[1]).real
-    stable, rates = found[rates.max(axis=1) < _DAMPING], np.sort(rates[rates.max(axis=1) < _DAMPING])
-    if may_fire and not len(stable) and np.isfinite(drift).any():
-        return dict(zip(names, _below_its_cycle(clamped, drift, v, guess.get(voltage)).tolist(), strict=True))
-    if may_fire and not len(stable):  # some variable has no steady value at any voltage
-        return {name: guess.get(name, values.get(name, 0.0)) for name in names}
-    if not len(stable):
-        scale, unit = (1e3, " mV") if in_volt else (1, "")
-        cause = (
-            f"its equilibrium at {scale * found[0, v]:.3g}{unit} is unstable"
-            if len(found)
-            else f"it has no equilibrium below threshold between -150 and 60{unit}"
+    def field(self, problems: np.ndarray, outputs: Sequence[str] | None = None) -> Field:
+        """`problems` tells to which problem each state belongs. By default it gives all rates."""
+        values = {name: column[problems] for name, column in self.values.items()}
+        return evaluator(self.like.equations, values, outputs or [e.expression for e in self.states])
+
+    @cached_property
+    def starts(self) -> Floats:
+        """(problem, variable)."""
+        columns = [self.like.guess.get(name, self.values.get(name, 0.0)) for name in self.names]
+        return np.column_stack([np.broadcast_to(column, self.count) for column in columns])
+
+    def clamped(self) -> Floats:
+        """(problem, voltage of the scan, variable)."""
+        # Conductances and biases act on the voltage alone, so problems that differ in those share this work.
+        others = [k for k in range(len(self.names)) if k != self.v]
+        used = names_behind([self.states[k].expression for k in others], self.like.equations)
+        telling = np.column_stack([self.starts, *(x for name, x in self.values.items() if name in used)])
+        _, distinct, like = np.unique(telling, axis=0, return_index=True, return_inverse=True)
+
+        scan = np.sort(
+            np.append(_VOLTS if self.in_volt else _PLAIN, self.like.guess.get(self.like.voltage, 0))
         )
-        raise NoRestingStateError(
+        states = np.repeat(self.starts[distinct, None], len(scan), axis=1)
+        states[..., self.v] = scan
+        field = self.field(distinct[:, None])
+        is_defined = np.asarray(np.isfinite(field(states)).all(axis=-1).any(axis=-1))
+        # A variable such as a concentration, whose logarithm is taken, cannot start at zero.
+        states[~is_defined[:, None, None] & (states == 0)] = 1e-9
+        return _newton(field, states, others)[like.ravel()]
+
+    def is_below_threshold(self, problems: np.ndarray, states: Floats) -> np.ndarray:
+        is_finite = np.asarray(np.isfinite(states).all(axis=-1))
+        if self.like.margin is None:
+            return is_finite
+        return is_finite & (self.field(problems, [self.like.margin])(states)[..., 0] <= 0)
+
+    def solve(self) -> list[Rest]:
+        clamped = self.clamped()
+        drifts = self.field(np.arange(self.count)[:, None], [self.states[self.v].expression])(clamped)[..., 0]
+        owners, places = np.nonzero(drifts[:, :-1] * drifts[:, 1:] <= 0)
+        everything = list(range(len(self.names)))
+        found = _newton(self.field(owners), clamped[owners, places], everything)
+        kept = self.is_below_threshold(owners, found)
+        owners = owners[kept]
+        found = found[kept]
+        growths = np.sort(np.linalg.eigvals(_linearised(self.field(owners), found, everything)[1]).real)
+
+        rests = []
+        for problem, (first, end) in enumerate(pairwise(owners.searchsorted(np.arange(self.count + 1)))):
+            is_stable = growths[first:end, -1] < _DAMPING
+            if is_stable.any():
+                rests.append(self._chosen(found[first:end][is_stable], growths[first:end][is_stable]))
+            else:
+                start = self._below_its_cycle(problem, clamped[problem], drifts[problem])
+                rests.append(Rest(self._named(start), NoRestingStateError, self._complaint(found[first:end])))
+        return rests
+
+    def _named(self, state: Floats) -> dict[str, float]:
+        return dict(zip(self.names, state.tolist(), strict=True))
+
+    def _chosen(self, stable: Floats, growths: Floats) -> Rest:
+        """The one nearest to the guess, or else the lowest."""
+        voltage = self.like.voltage
+        voltages = stable[:, self.v]
+        if len(stable) == 1:
+            return Rest(self._named(stable[0]))
+        if voltage in self.like.guess:
+            return Rest(self._named(stable[np.argmin(np.abs(voltages - self.like.guess[voltage]))]))
+        if len(stable) > len(_VOLTS) / 4:
+            complaint = f"The neuron rests at any voltage; choose one with initial={{{voltage!r}: ...}}."
+            return Rest(None, ValueError, complaint)
+        copies = np.flatnonzero(np.isclose(growths, growths[np.argmin(voltages)], rtol=_ALIKE).all(axis=1))
+        heights = voltages[copies]
+        if len(np.unique(heights.round(6))) > 2:
+            # A periodic variable has copies of its rest. The one to take lies just below the threshold.
+            heights = np.abs(heights) if self.like.margin is None else -heights
+        return Rest(self._named(stable[copies[np.argmin(heights)]]))
+
+    def _below_its_cycle(self, problem: int, clamped: Floats, drift: Floats) -> Floats:
+        """A start for a neuron that fires by itself: at the guess, or just below where it almost rests."""
+        usable = np.flatnonzero(np.isfinite(drift) & self.is_below_threshold(np.array(problem), clamped))
+        if not len(usable):  # Some variable has no steady value at any voltage.
+            return self.starts[problem]
+        if (guess := self.like.guess.get(self.like.voltage)) is not None:
+            return clamped[usable[np.argmin(np.abs(clamped[usable, self.v] - guess))]]
+        is_slowing = np.append(np.diff(drift[usable]) < 0, False) & (drift[usable] > 0)
+        slowest = np.flatnonzero(is_slowing[:-1] & ~is_slowing[1:])
+        place = slowest[0] if len(slowest) else len(usable) - 1
+        return clamped[usable[max(place - _BELOW, 0)]]
+
+    def _complaint(self, unstable: Floats) -> str:
+        scale, unit = (1e3, " mV") if self.in_volt else (1, "")
+        cause = f"it has no equilibrium below threshold between -150 and 60{unit}"
+        if len(unstable):
+            cause = f"its equilibrium at {scale * unstable[0, self.v]:.3g}{unit} is unstable"
+        return (
             f"The neuron has no resting state: {cause}, so it probably fires by itself. A node must be "
             "excitable; change its bias current, or pass initial={...} close to the rest that you expect. "
             "A neuron that fires by itself can be measured with PRCProtocol, and be part of a Circuit."
         )
-    if voltage in guess:
-        best = np.argmin(np.abs(stable[:, v] - guess[voltage]))
-    elif len(stable) > len(_VOLTS) / 4:
-        raise ValueError(f"The neuron rests at any voltage; choose one with initial={{{voltage!r}: ...}}.")
-    else:
-        # A periodic variable has copies of its rest. The one to take lies in the turn below the threshold.
-        copies = np.flatnonzero(np.isclose(rates, rates[np.argmin(stable[:, v])], rtol=1e-3).all(axis=1))
-        periodic = len(np.unique(stable[copies, v].round(6))) > 2
-        height = stable[copies, v]
-        best = copies[np.argmin((np.abs(height) if margin is None else -height) if periodic else height)]
-    return dict(zip(names, stable[best].tolist(), strict=True))
+
+
+def resting_states(problems: Sequence[RestProblem]) -> list[Rest]:
+    """For each, the stable equilibrium below threshold that is nearest to the guess, or else the lowest."""
+    kinds = by_kind((id(x.equations), x.voltage, x.margin, frozenset(x.guess.items())) for x in problems)
+    rests: dict[int, Rest] = {}
+    for members in kinds.values():
+        for first in range(0, len(members), _AT_ONCE):
+            chosen = members[first : first + _AT_ONCE]
+            values = as_columns([problems[k].values for k in chosen])
+            with np.errstate(all="ignore"):
+                rests.update(
+                    zip(chosen, _Problems(problems[chosen[0]], values, len(chosen)).solve(), strict=True)
+                )
+    return [rests[k] for k in range(len(problems))]

@@ -1,16 +1,19 @@
 """What is applied to a circuit from outside: events through a synapse, or a current."""
 
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from brian2 import Quantity, TimedArray, ms, second
 
 from ..base import checks
+from ..base.memory import Key
+from ..base.units import with_unit
 from .drives import Perturbation, Pulse, Waveform
 from .synapse import Synapse
-from .value import Samples, Value
+from .value import Samples, Value, content_without, unchecked
 
 _PULSE, _AT_ZERO = Pulse(), np.zeros(1) * ms
 
@@ -91,6 +94,10 @@ class Stimulus(Value):
             checks.integer("repeats", self.repeats, 1)
             if self.period is None:
                 raise ValueError("repeats needs a period.")
+
+    @cached_property
+    def _untimed(self) -> Key:
+        return Key(content_without(self, "start", "period", "synapse"), self.period is None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +202,11 @@ class Modulation(Value):
 AnyStimulus = Stimulus | Current | Modulation
 
 
+def without_timing(stimulus: Stimulus) -> Key:
+    """What stimuli share that differ only in their start, their period and their synapse's values."""
+    return stimulus._untimed
+
+
 def is_endless(stimulus: AnyStimulus) -> bool:
     """Whether it is a train of events that repeats without end."""
     return isinstance(stimulus, Stimulus) and stimulus.period is not None and stimulus.repeats is None
@@ -209,6 +221,15 @@ def as_stimuli(stimuli: Any) -> tuple[Stimulus | Current, ...]:
     for k, stimulus in enumerate(found):
         checks.instance(f"stimuli[{k}]", stimulus, (Stimulus, Current), "a Stimulus or a Current")
     return found
+
+
+def with_period(stimulus: Stimulus, seconds: np.ndarray) -> Stimulus:
+    """For a solver, which asks for thousands. It leaves out the checks that a lone event cannot fail."""
+    period = with_unit(seconds, second.dim)
+    if len(stimulus.times) > 1 or not seconds.min() > 0:
+        return replace(stimulus, period=period)
+    own = {field.name: getattr(stimulus, field.name) for field in fields(stimulus)}
+    return unchecked(Stimulus, **own | {"period": period})
 
 
 def last_stimulus(stimuli: Iterable[Stimulus | Current]) -> float:

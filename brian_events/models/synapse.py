@@ -8,14 +8,16 @@ from typing import Any
 from brian2 import Equations, Quantity, amp, cm, get_dimensions, ms, msiemens, mV, nS
 
 from ..base import checks
+from ..base.memory import Key
 from ..base.units import AREA, declaration, shown
 from . import equations as eq
 from .discrete import Discrete
 from .display import Displayed
 from .functions import split_functions, with_formulas
 from .neuron import Neuron, form_of
+from .neuron_form import NeuronForm
 from .synapse_form import SynapseForm, Texts, check_alone, synapse_form
-from .value import ByName, Parameters, Samples, Value
+from .value import ByName, Parameters, Parametrised, Samples, structure_of
 
 _RELEASE = "release = 1/(1 + exp(-(v_pre - v_th)/slope)) : 1\n"
 _SIGMOID = (
@@ -30,7 +32,7 @@ _MS_CM2 = msiemens / cm**2
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Synapse(Displayed, Value):
+class Synapse(Displayed, Parametrised):
     """Turns presynaptic activity into a current, or into a jump of the neuron's variables.
 
     Parameters
@@ -111,10 +113,13 @@ class Synapse(Displayed, Value):
         )
         self._set_delays(delay, pathway_delays or {})
         check_alone(self.equations, tuple(sorted(self.parameters.dims.items())), pathways_of(self))
-        Discrete.among(eq.parse(text)).check(self.parameters.si)
+        self._check_values()
         eq.check_state(self.equations, self.start, "start")
-        self.parameters.check_signs()
         eq.check_state(self.equations, self.initial, "initial")
+
+    def _check_values(self) -> None:
+        _discrete_in(self.equations).check(self.parameters.si)
+        self.parameters.check_signs()
         if is_preset(self):
             self._check_sigmoid()
 
@@ -159,6 +164,10 @@ class Synapse(Displayed, Value):
 
     def with_parameters(self, **parameters: Any) -> "Synapse":
         """A copy with some parameters, or the ``delay``, changed."""
+        if parameters.keys() <= self.parameters.si.keys():  # The structure stays, and needs no new check.
+            copy = self._copy_with(Synapse, self.parameters.overridden(parameters, "The synapse"))
+            copy._check_values()
+            return copy
         own = {field.name: getattr(self, field.name) for field in fields(Synapse)}
         delays = {name: parameters.pop(name, x) for name, x in delays_of(self).items()}
         own["delay"] = delays.get("delay", self.delay)
@@ -215,19 +224,32 @@ def _preset(name: str, equations: str, defaults: dict[str, Any], changes: dict[s
     return Synapse(text, parameters, delay=delay, name=name)
 
 
+@lru_cache(maxsize=256)
+def _discrete_in(equations: str) -> Discrete:
+    return Discrete.among(eq.parse(equations))
+
+
+@lru_cache(maxsize=256)
+def _are_preset(equations: str) -> bool:
+    return f"{equations.rpartition(' : ')[0]} : {{current}}" in (_SIGMOID, _INSTANTANEOUS)
+
+
 def is_preset(synapse: Synapse) -> bool:
-    return f"{synapse.equations.rpartition(' : ')[0]} : {{current}}" in (_SIGMOID, _INSTANTANEOUS)
+    return _are_preset(synapse.equations)
+
+
+def form_on(synapse: Synapse, neuron: Neuron, source: Neuron | None = None) -> SynapseForm:
+    """Checks that they fit together."""
+    sender = None if source is None else form_of(source)
+    return _form_on(Key(structure_of(synapse), source=synapse), form_of(neuron), sender)
 
 
 @lru_cache(maxsize=1024)
-def form_on(synapse: Synapse, neuron: Neuron, source: Neuron | None = None) -> SynapseForm:
-    """Checks that they fit together."""
-    given, is_built_in = (
-        tuple(sorted(synapse.parameters.dims.items())),
-        synapse.name == GAP or is_preset(synapse),
-    )
-    sender = None if source is None else form_of(source)
-    form = synapse_form(synapse.equations, given, pathways_of(synapse), form_of(neuron), sender, is_built_in)
+def _form_on(structure: Key, neuron: NeuronForm, sender: NeuronForm | None) -> SynapseForm:
+    synapse = structure.source
+    given = tuple(sorted(synapse.parameters.dims.items()))
+    is_built_in = synapse.name == GAP or is_preset(synapse)
+    form = synapse_form(synapse.equations, given, pathways_of(synapse), neuron, sender, is_built_in)
     # Where a synapse is written as Brian2's own are, as a gap junction may be, it is taken at its word.
     awaits_spikes = form.is_graded and synapse.name != GAP and not any(e.summed for e in form.equations)
     if awaits_spikes and form.takes_pulses and sender is not None and sender.voltage in dict(sender.reset):

@@ -50,6 +50,17 @@ class SynapseForm:
     stand_in: str | None = None  # a summed name that the target lacks, and that goes to its input
 
     @cached_property
+    def _hash(self) -> int:
+        return hash((self.equations, self.pathways))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return tuple(e.name for e in self.equations if e.differential)
+
+    @cached_property
     def is_graded(self) -> bool:
         """Whether it follows its source all the time, and not that one's spikes."""
         return not any(x.hears_source for x in self.pathways)

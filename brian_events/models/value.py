@@ -1,9 +1,9 @@
 """What all models share: immutability, equality by content, and checked parameters."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from brian2 import Quantity, TimedArray, get_dimensions, second
 from brian2.units.fundamentalunits import Dimension
 
 from ..base import checks
+from ..base.memory import Key
 from ..base.units import CAPACITANCES, CONDUCTANCES, shown
 
 T = TypeVar("T")
@@ -26,14 +27,16 @@ class Parameters(Mapping[str, Quantity]):
     def __init__(self, values: Mapping[str, Any] | None, argument: str = "parameters") -> None:
         self.si: dict[str, float] = {}
         self.dims: dict[str, Dimension] = {}
-        if isinstance(values, Parameters):
-            self.si, self.dims = dict(values.si), dict(values.dims)
+        if type(values) is Parameters:
+            self.si = dict(values.si)
+            self.dims = values.dims
         elif values is not None:
             checks.instance(argument, values, Mapping, "a dict of names and values")
             for name, value in values.items():
                 checks.instance(f"A key of {argument}", name, str, "a name")
                 checked = checks.scalar(name, _as_number(value))
-                self.si[name], self.dims[name] = float(checked), checked.dim
+                self.si[name] = float(checked)
+                self.dims[name] = checked.dim
 
     def __getitem__(self, name: str) -> Quantity:
         return Quantity(self.si[name], dim=self.dims[name])
@@ -45,7 +48,7 @@ class Parameters(Mapping[str, Quantity]):
         return len(self.si)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Parameters) and (self.si, self.dims) == (other.si, other.dims)
+        return type(other) is Parameters and self.si == other.si and self.dims == other.dims
 
     def __hash__(self) -> int:
         return hash(frozenset(self.si.items()))
@@ -59,11 +62,13 @@ class Parameters(Mapping[str, Quantity]):
         for name, value in changes.items():
             if name not in self.si:
                 raise TypeError(unknown_name(f"{owner} has no parameter", name, list(self)))
-            result.si[name] = float(checks.scalar(name, _as_number(value), self.dims[name]))
+            result.si[name] = checks.in_si(name, _as_number(value), self.dims[name])
         return result
 
     def check_signs(self) -> None:
         for name, value in self.si.items():
+            if value > 0:
+                continue
             dim = self.dims[name]
             if value < 0 and name[0] in "gG" and dim in CONDUCTANCES:
                 raise ValueError(
@@ -71,7 +76,7 @@ class Parameters(Mapping[str, Quantity]):
                     "The reversal potential sets the sign of a current."
                 )
             is_capacitance = any(dim is x for x in CAPACITANCES)  # comparing dimensions by value is slow
-            if value <= 0 and (is_capacitance or (dim is second.dim and name.startswith("tau"))):
+            if is_capacitance or (dim is second.dim and name.startswith("tau")):
                 checks.positive(name, self[name])
 
 
@@ -104,13 +109,34 @@ def _hashable(value: Any) -> Hashable:
     return value
 
 
+@cache
+def _compared_fields(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind) if field.compare)
+
+
+def _content_of(value: "Value", leave_out: Collection[str] = ()) -> tuple[Hashable, ...]:
+    names = _compared_fields(type(value))  # type: ignore[arg-type]
+    return tuple((name, _hashable(getattr(value, name))) for name in names if name not in leave_out)
+
+
+def content_without(value: "Value", *names: str) -> Key:
+    """What is left of a value without these fields."""
+    return Key(*_content_of(value, names))
+
+
+def unchecked(kind: type[T], **attributes: Any) -> T:
+    """An instance whose attributes are known to be sound, as in a copy that has only other numbers."""
+    made = object.__new__(kind)
+    vars(made).update(attributes)
+    return made
+
+
 class Value:
     """Base of frozen dataclasses that compare by content, whichever subclass built them."""
 
     @cached_property
     def _content(self) -> tuple[Hashable, ...]:
-        named = ((f.name, getattr(self, f.name)) for f in fields(self) if f.compare)  # type: ignore[arg-type]
-        return tuple((name, _hashable(x)) for name, x in named)
+        return _content_of(self)
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Value) and self._content == other._content)
@@ -122,6 +148,10 @@ class Value:
     def __hash__(self) -> int:
         return self._hash
 
+    @cached_property
+    def _kept(self) -> dict[Hashable, Any]:
+        return {}
+
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, since another process hashes strings in another way."""
         kind = type(self)
@@ -132,6 +162,34 @@ class Value:
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+
+def kept_with(model: Value) -> dict[Any, Any]:
+    """A place for what has been worked out from this very object, and should last as long as it does."""
+    return model._kept
+
+
+class Parametrised(Value):
+    """A neuron or a synapse: its parameter values, and a *structure* that copies with others share."""
+
+    parameters: Parameters
+
+    @cached_property
+    def _structure(self) -> Key:
+        return Key(_content_of(self, ["parameters"]), frozenset(self.parameters.dims.items()))
+
+    @cached_property
+    def _content(self) -> tuple[Hashable, ...]:
+        return self._structure, self.parameters
+
+    def _copy_with(self, kind: type[T], parameters: Parameters, **shared: Any) -> T:
+        own = {name: getattr(self, name) for name in _compared_fields(kind)}  # type: ignore[arg-type]
+        return unchecked(kind, **own | shared | {"parameters": parameters, "_structure": self._structure})
+
+
+def structure_of(model: Any) -> Key:
+    """Of a neuron, a synapse or a circuit: all but the values of its parameters and weights."""
+    return model._structure
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from ..base.html import ShownAsPairs
 from ..base.units import column_name, column_values, from_ms, ms_or_nan, to_ms
 from ..io.codec import register
 from ..simulation.state import State
+from .deferred import columns_in, with_deferred_tables
 from .result import Columns, Result, TracedResult
 
 _MOST_LAGS = 16  # that become columns of a sweep
@@ -25,6 +26,7 @@ def lag_columns(lags: Mapping[str, Quantity | None]) -> dict[str, float]:
     return {f"lag_{name}_ms": ms_or_nan(lag) for name, lag in list(lags.items())[1:_MOST_LAGS]}
 
 
+@with_deferred_tables
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CircuitRun(TracedResult, OffersRhythm):
     """The rhythm of a simulated circuit, or of recorded cells.
@@ -85,7 +87,8 @@ class CircuitRun(TracedResult, OffersRhythm):
     @property
     def lags(self) -> dict[str, Quantity | None]:
         """By name, the time from the first neuron's event to this one's next; None if it has none."""
-        return dict(zip(self.table["neuron"], map(from_ms, self.table["lag_ms"]), strict=True))
+        columns = columns_in(self)
+        return dict(zip(columns["neuron"], map(from_ms, columns["lag_ms"]), strict=True))
 
     @property
     def order(self) -> tuple[str, ...]:

@@ -8,9 +8,11 @@ from brian2 import Quantity
 from ..analysis.known_rhythm import KnownRhythm, OffersRhythm
 from ..base.units import ms_or_nan, to_ms
 from ..simulation.state import State
+from .deferred import columns_in, with_deferred_tables
 from .result import Columns, TracedResult
 
 
+@with_deferred_tables
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RingRun(TracedResult, OffersRhythm):
     """A simulated ring.
@@ -76,10 +78,10 @@ class RingRun(TracedResult, OffersRhythm):
     @property
     def findings(self) -> dict[str, Any]:
         row = {"period_ms": ms_or_nan(self.period), "status": self.status, "error_ms": ms_or_nan(self.error)}
-        noisy = "delay_sd_ms" in self.table
-        return row | (
-            {"jitter_ms": ms_or_nan(self.jitter), "survival_ms": ms_or_nan(self.survival)} if noisy else {}
-        )
+        is_noisy = "delay_sd_ms" in columns_in(self)
+        if is_noisy:
+            row |= {"jitter_ms": ms_or_nan(self.jitter), "survival_ms": ms_or_nan(self.survival)}
+        return row
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

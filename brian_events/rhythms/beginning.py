@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from brian2 import ms
@@ -53,6 +53,12 @@ def _by_neuron(model: Model, initial: Initial | None) -> Initial | None:
     return initial
 
 
+@lru_cache(maxsize=64)
+def _kicks(pulse: Pulse, waves: int, size: int) -> tuple[Stimulus, ...]:
+    """The points of a sweep share them."""
+    return tuple(Stimulus(k * size // waves, pulse=pulse) for k in range(waves))
+
+
 @dataclass(frozen=True, eq=False)
 class Beginning:
     """From a rhythm or else from rest, with some variables set, and under some stimuli."""
@@ -96,8 +102,7 @@ class Beginning:
             return self
         if is_usual and not isinstance(self.model, Ring):
             return self
-        size = len(self.circuit.neurons)
-        return replace(self, stimuli=tuple(Stimulus(k * size // waves, pulse=kick) for k in range(waves)))
+        return replace(self, stimuli=_kicks(kick, waves, len(self.circuit.neurons)))
 
     def with_a_ring_kicked(self) -> "Beginning":
         """For a protocol without the argument `kick`: a ring without stimuli gets one pulse."""

@@ -11,7 +11,7 @@ from ..analysis.events import Verdict
 from ..analysis.steady.circuit import circuit_verdict
 from ..analysis.steady.ring import ring_verdict
 from ..base import checks
-from ..base.units import to_ms
+from ..base.units import in_seconds, to_ms
 from ..experiment import Outcome, Rounds, Size, State, Trials
 from ..models.node import Ring
 from ..models.stimuli import last_stimulus
@@ -23,6 +23,7 @@ _FIRST_LOOK, _LONGEST, _NOISY = 30, 1000, 100
 _LATEST_FIRST_LOOK, _LONGEST_AT_LEAST, _NOISY_AT_LEAST = 300.0, 30_000.0, 5000.0
 _NEURONS_THAT_DOUBLE_IT = 150  # the longest run, since a larger circuit can have a longer period
 _USUAL_TOLERANCE = 0.001
+_ANY_TIME = 1 * ms
 
 
 def limit_ms(max_duration: Quantity | None) -> float | None:
@@ -72,7 +73,11 @@ class FreeRun:
         """A trial that is never run, and tells the model's time scales."""
         beginning = self.beginning
         return Trials(
-            beginning.circuit, beginning.stimuli, 1 * ms, initial=beginning.initial, must_rest=self.must_rest
+            beginning.circuit,
+            beginning.stimuli,
+            _ANY_TIME,
+            initial=beginning.initial,
+            must_rest=self.must_rest,
         )
 
     def size(self) -> Size:
@@ -112,8 +117,8 @@ class FreeRun:
         return Trials(
             beginning.circuit,
             [*beginning.stimuli, *more],
-            first * ms,
-            max_duration=limit * ms,
+            in_seconds(first),
+            max_duration=in_seconds(limit),
             initial=beginning.initial,
             **usual | flags,
         )

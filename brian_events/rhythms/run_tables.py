@@ -1,7 +1,7 @@
 """A simulated run as the result of a circuit or of a ring. Times are in ms."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,13 @@ from brian2 import ms
 
 from ..analysis.status import RHYTHMIC, Status
 from ..analysis.steady.circuit import mean_period
-from ..base.units import Floats, from_ms
+from ..base.units import Floats, from_ms, in_seconds
 from ..experiment import Outcome, burst_columns, event_table, trace_table
-from ..models.circuit import Model
+from ..models.circuit import Model, burst_gaps
 from ..models.node import Ring
 from ..models.stimuli import Stimulus
 from ..results.circuits import CircuitRun
+from ..results.deferred import changed, deferred
 from ..results.runs import RingRun
 from .beginning import Beginning
 from .noisy_runs import bursts_in, noisy_rhythm, noisy_ring
@@ -31,23 +32,45 @@ def input_marks(beginning: Beginning, run: Outcome) -> Marks:
     return [(x.target, "input", run.stimulus_times(k) / ms) for k, x in trains]
 
 
-def events_and_traces(model: Model, runs: Sequence[Outcome], marks: Marks) -> dict[str, Any]:
-    """Of runs that each go on from the one before. A ring's nodes go by number."""
-    circuit = runs[-1].circuit
-    labels: list[dict[str, Any]] = [
-        {"node": k} if isinstance(model, Ring) else {"neuron": name} for k, name in enumerate(circuit.neurons)
-    ]
+def _labels(model: Model, run: Outcome) -> list[dict[str, Any]]:
+    """A ring's nodes go by number."""
+    if isinstance(model, Ring):
+        return [{"node": k} for k in range(len(model))]
+    return [{"neuron": name} for name in run.circuit.neurons]
+
+
+def _with_starts(runs: Sequence[Outcome]) -> list[tuple[Outcome, float]]:
+    """Of runs that each go on from the one before."""
     starts = np.cumsum([0.0, *(run.duration_ms for run in runs[:-1])])
-    parts = list(zip(runs, starts, strict=True))
+    return list(zip(runs, starts, strict=True))
+
+
+def _events(model: Model, runs: Sequence[Outcome], marks: Marks) -> pd.DataFrame:
+    labels = _labels(model, runs[-1])
     outputs = [
-        (k, "output", np.concatenate([run.events_ms[k] + start for run, start in parts]))
+        (k, "output", np.concatenate([run.events_ms[k] + start for run, start in _with_starts(runs)]))
         for k in range(len(labels))
     ]
-    traces = [trace_table(((x, run, k) for k, x in enumerate(labels)), -start) for run, start in parts]
-    return {
-        "events": event_table((labels[circuit.index(k)], kind, x) for k, kind, x in [*marks, *outputs]),
-        "traces": None if traces[-1] is None else pd.concat(traces, ignore_index=True),
-    }
+    position = runs[-1].circuit.index
+    return event_table((labels[position(neuron)], kind, times) for neuron, kind, times in [*marks, *outputs])
+
+
+def _traces(model: Model, runs: Sequence[Outcome]) -> pd.DataFrame | None:
+    labels = _labels(model, runs[-1])
+    traces = [
+        trace_table(((label, run, k) for k, label in enumerate(labels)), -start)
+        for run, start in _with_starts(runs)
+    ]
+    return None if traces[-1] is None else pd.concat(traces, ignore_index=True)
+
+
+def events_and_traces(model: Model, runs: Sequence[Outcome], marks: Marks) -> dict[str, Any]:
+    """Of runs that each go on from the one before."""
+    return {"events": _events(model, runs, marks), "traces": _traces(model, runs)}
+
+
+def _own_events(model: Model, beginning: Beginning, runs: Sequence[Outcome]) -> pd.DataFrame:
+    return _events(model, runs, input_marks(beginning, runs[0]))
 
 
 def period_and_error(run: Outcome) -> tuple[float, float]:
@@ -88,23 +111,31 @@ def _own_periods(run: Outcome) -> dict[str, list[float]]:
     return {"mean_period_ms": list(map(mean_period, still_fire))}
 
 
-def _neuron_table(run: Outcome) -> pd.DataFrame:
+def _burst_columns(run: Outcome, statuses: Sequence[str]) -> dict[str, list[float]]:
+    """Empty unless some neuron has a `Burst` detector."""
+    rows = [burst_columns(run, k, status == Status.OSCILLATING) for k, status in enumerate(statuses)]
+    names = next((row for row in rows if row), ())
+    return {name: [row.get(name, np.nan) for row in rows] for name in names}
+
+
+def _neuron_columns(run: Outcome) -> dict[str, Any]:
     period, error = period_and_error(run)
-    rows = []
-    for k, (name, lag, count) in enumerate(zip(run.circuit.neurons, *lags_and_counts(run), strict=True)):
-        status = _own_status(run, k)
-        row = {
-            "neuron": name,
-            "lag_ms": lag,
-            "phase": lag / period,
-            "events_per_cycle": count,
-            "status": status,
-        }
-        has_bursts = status == Status.OSCILLATING
-        if bursts := burst_columns(run, k, has_bursts):
-            row |= bursts | {"duty_cycle": _duty_cycle(run, k, period) if has_bursts else np.nan}
-        rows.append(row)
-    return pd.DataFrame(rows).assign(error_ms=error, **_own_periods(run))
+    lags, counts = lags_and_counts(run)
+    statuses = [_own_status(run, k) for k in range(len(lags))]
+    columns = {
+        "neuron": list(run.circuit.neurons),
+        "lag_ms": lags,
+        "phase": [lag / period for lag in lags],
+        "events_per_cycle": counts,
+        "status": statuses,
+    }
+    if bursts := _burst_columns(run, statuses):
+        gaps = burst_gaps(run.circuit)
+        bursts["duty_cycle"] = [
+            _duty_cycle(run, k, period) if gaps[k] and status == Status.OSCILLATING else np.nan
+            for k, status in enumerate(statuses)
+        ]
+    return columns | bursts | {"error_ms": error} | _own_periods(run)
 
 
 def circuit_result(beginning: Beginning, ending: Settled) -> CircuitRun:
@@ -112,13 +143,19 @@ def circuit_result(beginning: Beginning, ending: Settled) -> CircuitRun:
     if ending.is_noisy:
         result = noisy_rhythm(run)
     else:
-        period, error = map(from_ms, period_and_error(run))
-        result = CircuitRun(table=_neuron_table(run), status=run.verdict.status, period=period, error=error)
-    return replace(
+        period, error = period_and_error(run)
+        result = CircuitRun(
+            table=deferred(pd.DataFrame, _neuron_columns(run)),
+            status=run.verdict.status,
+            period=from_ms(period),
+            error=from_ms(error),
+        )
+    return changed(
         result,
         state=None if result.period is None else run.state,
         notes=result.notes + ending.notes,
-        **events_and_traces(run.circuit, ending.runs, input_marks(beginning, ending.runs[0])),
+        events=deferred(_own_events, run.circuit, beginning, ending.runs),
+        traces=deferred(_traces, run.circuit, ending.runs),
     )
 
 
@@ -128,34 +165,40 @@ def delays_in(run: Outcome) -> list[float]:
     return list(run.verdict.times_ms[1 : 1 + size]) if run.verdict.status in RHYTHMIC else [np.nan] * size
 
 
-def _node_table(run: Outcome) -> pd.DataFrame:
+def _node_columns(run: Outcome) -> dict[str, Any]:
     period, error = period_and_error(run)
-    rows = []
-    for k, delay in enumerate(delays_in(run)):
-        status = _own_status(run, k)
-        row = {"node": k, "delay_ms": delay, "phase": delay / period, "status": status}
-        rows.append(row | burst_columns(run, k, status == Status.OSCILLATING))
+    delays = delays_in(run)
     lags, counts = lags_and_counts(run)
-    return pd.DataFrame(rows).assign(
-        error_ms=error, lag_ms=lags, events_per_cycle=counts, **_own_periods(run)
-    )
+    statuses = [_own_status(run, k) for k in range(len(delays))]
+    return {
+        "node": list(range(len(delays))),
+        "delay_ms": delays,
+        "phase": [delay / period for delay in delays],
+        "status": statuses,
+        **_burst_columns(run, statuses),
+        "error_ms": error,
+        "lag_ms": lags,
+        "events_per_cycle": counts,
+        **_own_periods(run),
+    }
 
 
 def ring_result(beginning: Beginning, runs: Sequence[Outcome]) -> RingRun:
     """The last of these runs counts."""
     run = runs[-1]
     period, error = period_and_error(run)
-    delays = np.array(delays_in(run))
-    has_delays = np.isfinite(delays).all()
+    delays = delays_in(run)
+    has_delays = math.isfinite(sum(delays))
     return RingRun(
-        table=_node_table(run),
+        table=deferred(pd.DataFrame, _node_columns(run)),
         status=run.verdict.status,
         period=from_ms(period),
-        delays=delays * ms if has_delays else None,
-        waves=round(delays.sum() / period) if has_delays else None,
+        delays=in_seconds(delays) if has_delays else None,
+        waves=round(sum(delays) / period) if has_delays else None,
         error=from_ms(error),
-        state=None if np.isnan(period) else run.state,
-        **events_and_traces(beginning.model, runs, input_marks(beginning, runs[0])),
+        state=None if math.isnan(period) else run.state,
+        events=deferred(_own_events, beginning.model, beginning, runs),
+        traces=deferred(_traces, beginning.model, runs),
     )
 
 
@@ -163,4 +206,4 @@ def with_ending(result: RingRun, ending: Settled) -> RingRun:
     """Add what the check of a run's ending found."""
     if ending.is_noisy:
         return noisy_ring(result, ending.run)
-    return replace(result, notes=(*result.notes, *ending.notes)) if ending.notes else result
+    return changed(result, notes=(*result.notes, *ending.notes)) if ending.notes else result

@@ -16,12 +16,16 @@ from ..analysis.steady.circuit import rhythm_of_run
 from ..experiment import Outcome, Rounds, State, Trials, warn
 from ..models.stimuli import Current, Stimulus
 from ..orbits.search.starts import nudged
+from ..simulation.outcome import longest_ms
 
 # Of each variable. What rests needs a nudge far above the run's noise. Where all fire, a smaller one keeps a
 # lag that is neither held nor pushed, as between cells that do not interact, from passing for unstable.
 _NUDGE_FROM_REST, _NUDGE_IN_STEP = 1e-3, 1e-4
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
 _TINY_NUDGE, _PARTED = 1e-7, 0.05  # of the usual interval; only chaos lets the one grow into the other
+# A nudge that is merely carried along grows in proportion to the time, and so twofold between a run's halves.
+_GROWING = 3
+_LONGER = 4  # Each try is so many times as long as the one before, and the third lasts to the limit.
 
 
 class Settled(NamedTuple):
@@ -57,17 +61,33 @@ def _end_alike(first: Outcome, second: Outcome) -> bool:
     return one.is_like(other)
 
 
+def _separations(one: Outcome, other: Outcome) -> tuple[float, float]:
+    """The furthest that like spikes lie apart in each half of two runs, in their neuron's usual interval."""
+    earlier = later = 0.0
+    for own, others in zip(one.spikes_ms, other.spikes_ms, strict=True):
+        if (count := min(len(own), len(others))) > 1:
+            usual = (own[-1] - own[0]) / (len(own) - 1)
+            apart = np.abs(own[:count] - others[:count]) / usual
+            earlier = max(earlier, apart[: count // 2].max())
+            later = max(later, apart[count // 2 :].max())
+    return earlier, later
+
+
 def _is_chaotic(run: Outcome, stimuli: Sequence[Stimulus | Current], state: State) -> Rounds[bool]:
+    """Whether a tiny nudge grows until it shows. That is awaited only for as long as it keeps growing."""
+    limit = longest_ms(run)
+    duration = limit / _LONGER**2 if run.final else run.duration_ms
     states = [state, nudged(state, _TINY_NUDGE, of_peaks=True)]
-    a, b = yield Trials(
-        run.circuit, stimuli, run.duration_ms * ms, state=states, tighter=1, checked=False, traced=False
-    )
-    for one, other in zip(a.spikes_ms, b.spikes_ms, strict=True):
-        if (count := min(len(one), len(other))) > 1:
-            usual = (one[-1] - one[0]) / (len(one) - 1)
-            if np.abs(one[:count] - other[:count]).max() > _PARTED * usual:
-                return True
-    return False
+    while True:
+        one, other = yield Trials(
+            run.circuit, stimuli, duration * ms, state=states, tighter=1, checked=False, traced=False
+        )
+        earlier, later = _separations(one, other)
+        if max(earlier, later) > _PARTED:
+            return True
+        if duration >= limit or (not run.final and later < _GROWING * earlier):
+            return False
+        duration = min(_LONGER * duration, limit)
 
 
 def _described(run: Outcome, stimuli: Sequence[Stimulus | Current]) -> Rounds[Outcome]:

@@ -233,7 +233,7 @@ def to_brian(
     namespace = {name: unit for name, unit in UNITS.items() if name not in DEFAULT_UNITS}
     namespace["ev_input_times"] = TimedArray(builder.table * second, dt=1 * ms)
     options = (
-        {"method": "heun" if wiring.is_noisy else "rk4"}
+        {"method": "heun" if wiring.structure.is_noisy else "rk4"}
         | options
         | {"namespace": namespace | options.get("namespace", {})}
     )

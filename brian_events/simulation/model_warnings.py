@@ -1,16 +1,19 @@
 """Warn of a synapse that does not do what its user will think."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from brian2 import volt
 
 from ..base.errors import warn
+from ..base.memory import Key
 from ..base.units import shown
+from ..models.evaluation import evaluator
 from ..models.neuron import form_of, numbers_of
 from ..models.neuron_form import INPUT
-from ..models.rest import evaluator
 from ..models.synapse import Synapse, is_preset
+from ..models.value import structure_of
 from .members import Cell
 from .wiring import Wiring
 
@@ -18,6 +21,13 @@ _FAR_ABOVE_REST = 0.02  # volt; a shunting synapse lies nearer to the rest than 
 
 
 def _takes_outward_current(cell: Cell) -> bool:
+    """It is a matter of the equations, so one neuron stands for all of its structure."""
+    return _lowers_the_voltage(Key(structure_of(cell.neuron), source=cell))
+
+
+@lru_cache(maxsize=256)
+def _lowers_the_voltage(structure: Key) -> bool:
+    cell = structure.source
     form = form_of(cell.neuron)
     rate = next(e.expression for e in form.equations if e.name == form.voltage)
     state = np.array([cell.start[name] for name in form.states])

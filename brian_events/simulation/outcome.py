@@ -131,5 +131,10 @@ class Outcome:
         return f"<Outcome: {found} in {self.duration_ms:g} ms>"
 
 
+def longest_ms(outcome: Outcome) -> float:
+    """How long its trial might have run."""
+    return float(outcome._plan.longest[outcome.index])
+
+
 def events_among(spikes: list[Floats], gaps: list[float | None]) -> list[Floats]:
     return [x if gap is None else x[opens_burst(x, gap)] for x, gap in zip(spikes, gaps, strict=True)]

@@ -14,6 +14,7 @@ from ..base import checks
 from ..base.errors import SimulationError, warn
 from ..base.files import as_path, atomic_write
 from ..base.limits import Limits, limits_or_default
+from ..base.units import from_ms
 from .building.compiler import HOW_TO_INSTALL, find_compiler
 from .code.schemes import ADAPTIVE, FIXED_METHODS
 
@@ -38,11 +39,10 @@ class Settings:
 
     def recorded(self) -> dict[str, Any]:
         """As the arguments of ``run`` that repeat it."""
-        step = (
-            {"dt": None, "method": None} if self.dt is None else {"dt": self.dt * ms, "method": self.method}
-        )
-        seed = {"seed": self.seed} if self.drawn else {}
-        return step | seed | {"target": self.target, "traces": self.traces, "accuracy": self.accuracy * ms}
+        recorded = {"dt": from_ms(self.dt), "method": None if self.dt is None else self.method}
+        if self.drawn:
+            recorded["seed"] = self.seed
+        return recorded | {"target": self.target, "traces": self.traces, "accuracy": from_ms(self.accuracy)}
 
 
 def resolve_target(target: str) -> str:

@@ -112,9 +112,9 @@ def _places(model: Model, wiring: Wiring, change: Modulation) -> list[tuple[_Pla
 
 def signals_of(model: Model, wiring: Wiring, stimuli: Sequence[AnyStimulus]) -> tuple[Signal, ...]:
     signals: list[Signal] = []
-    for k, cell in enumerate(wiring.cells) if wiring.is_timed else ():
+    for k, cell in enumerate(wiring.cells) if wiring.structure.is_timed else ():
         signals += _own_signals(cell.neuron, TIME in dict(form_of(cell.neuron).parameters), True, k)
-    for k, one in enumerate(wiring.inputs) if wiring.is_timed else ():
+    for k, one in enumerate(wiring.inputs) if wiring.structure.is_timed else ():
         signals += _own_signals(one.synapse, TIME in dict(one.form.parameters), False, k)
     for x in stimuli:
         if isinstance(x, Current):

@@ -21,34 +21,47 @@ from .signals import Signal, signals_of
 from .state import State, with_variables
 from .wiring import Wiring, wire
 
+_KINDS = get_args(AnyStimulus)
 _FIRST_WAIT, _LONGEST_WAIT = 100.0, 5000.0  # ms
+_FURTHEST_JITTER = 6  # standard deviations
 _WAITED_TIME_CONSTANTS = 50  # a slow model gets so many, where that is longer
 
 
 def _ms(name: str, value: Any) -> Floats:
+    is_one_time = type(value) is Quantity and value.dim is second.dim and not value.ndim
+    if is_one_time and 0 < float(value) < np.inf:
+        return np.array([float(value) * 1e3])
     return np.asarray(checks.positive(name, checks.vector(name, value, second.dim))) * 1e3
+
+
+def _for_each(values: Floats | float, size: int) -> Floats:
+    return values if np.shape(values) == (size,) else np.full(size, values)  # type: ignore[return-value]
 
 
 def _came_to_rest(outcome: Outcome) -> bool:
     return outcome.at_rest
 
 
+def _end_of_events(stimulus: Stimulus, delay: float) -> Floats:
+    """In seconds, for each trial."""
+    pulse = stimulus.pulse
+    if isinstance(pulse, Pulse):
+        width = float(pulse.width) + _FURTHEST_JITTER * float(pulse.jitter)
+    else:
+        width = float(pulse.dt) * len(pulse.voltages)
+    last = np.asarray(stimulus.times)[-1] + np.asarray(stimulus.start) + width + delay
+    if stimulus.period is None:
+        return last
+    return last + np.asarray(stimulus.period) * ((stimulus.repeats or np.inf) - 1)
+
+
 def _end_of_stimuli(
     wiring: Wiring, stimuli: tuple[AnyStimulus, ...], signals: tuple[Signal, ...]
 ) -> Floats | float:
     end: Any = max((1e3 * x.times[-1] for x in signals), default=0.0)
-    for x in wiring.inputs:
-        if x.stimulus is not None and isinstance(one := stimuli[x.stimulus], Stimulus) and len(one.times):
-            pulse = one.pulse
-            width = (
-                float(pulse.width) + 6 * float(pulse.jitter)
-                if isinstance(pulse, Pulse)
-                else float(pulse.dt) * len(pulse.voltages)
-            )
-            last = np.asarray(one.times)[-1] + np.asarray(one.start) + width + x.longest_delay
-            if one.period is not None:
-                last = last + np.asarray(one.period) * ((one.repeats or np.inf) - 1)
-            end = np.maximum(end, last * 1e3)
+    for x in wiring.structure.driven:
+        if isinstance(stimulus := stimuli[x.stimulus or 0], Stimulus) and len(stimulus.times):
+            end = np.maximum(end, _end_of_events(stimulus, x.longest_delay) * 1e3)
     return end
 
 
@@ -66,20 +79,19 @@ def _lengths(
         wait = max(_LONGEST_WAIT, _WAITED_TIME_CONSTANTS * wiring.slowest_ms)
         wait = np.maximum(wait, 0 if cycle is None else 10 * cycle) * np.clip(len(wiring.cells) / 3, 1, 10)
         longest = np.maximum(quiet_from, 0 if first is None else first) + wait
-    longest = np.broadcast_to(longest, len(quiet_from))
+    longest = _for_each(longest, len(quiet_from))
     return np.minimum(quiet_from + _FIRST_WAIT if first is None else first, longest), longest
 
 
 def _as_stimuli(given: AnyStimulus | Iterable[AnyStimulus]) -> tuple[AnyStimulus, ...]:
     listed = [given] if isinstance(given, AnyStimulus) else given
+    kinds = (list, tuple, Iterable)
     checks.instance(
-        "stimuli", None if isinstance(listed, Quantity) else listed, Iterable, "a Stimulus(times=...)"
+        "stimuli", None if isinstance(listed, Quantity) else listed, kinds, "a Stimulus(times=...)"
     )
     stimuli = tuple(listed)
     for index, stimulus in enumerate(stimuli):
-        checks.instance(
-            f"stimuli[{index}]", stimulus, get_args(AnyStimulus), "a Stimulus, a Current or a Modulation"
-        )
+        checks.instance(f"stimuli[{index}]", stimulus, _KINDS, "a Stimulus, a Current or a Modulation")
     return stimuli
 
 
@@ -101,7 +113,7 @@ def _count_and_cycle(
     size = sizes.pop() if sizes else 1
     if single and size > 1:
         raise ValueError(f"The timings give {size} trials; use Trials for that, or a Trial for each.")
-    return size, np.broadcast_to(periods[0], size) if periods else None
+    return size, _for_each(periods[0], size) if periods else None
 
 
 def _clocks_of(states: tuple[State, ...]) -> Floats | None:
@@ -111,7 +123,9 @@ def _clocks_of(states: tuple[State, ...]) -> Floats | None:
 
 
 def _as_states(given: State | Sequence[State] | None) -> tuple[State, ...]:
-    listed = () if given is None else [given] if isinstance(given, State) else given
+    if given is None:
+        return ()
+    listed = [given] if isinstance(given, State) else given
     states = checks.sequence("state", listed, State, "[outcome.state]")
     if len({(x.names, x.past.shape, x.spacing_ms, x.clock_ms is None) for x in states}) > 1:
         raise ValueError("state holds states of different circuits; use a Trial for each.")
@@ -128,7 +142,7 @@ def _with_initial(
     return tuple(with_variables(state, values) for state in states)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Plan:
     """`Trials` as the engine sees them. Times are in ms, with one for each trial."""
 
@@ -197,9 +211,9 @@ class Trials:
 
         given = _given_times(duration, max_duration)
         size, cycle = _count_and_cycle(self.stimuli, given, states, self._single)
-        if duration is None and wiring.uses_time:
+        if duration is None and wiring.structure.uses_time:
             raise ValueError("The model uses the time t, so its end cannot be told; give duration.")
-        quiet_from = np.broadcast_to(_end_of_stimuli(wiring, self.stimuli, signals), size)
+        quiet_from = _for_each(_end_of_stimuli(wiring, self.stimuli, signals), size)
         first, longest = _lengths(given, until is not None, quiet_from, cycle, wiring)
         until = _came_to_rest if duration is None and until is None else until
         skipped = 0.0 if traced_from is None else checks.delay_ms("traced_from", traced_from)
@@ -231,7 +245,7 @@ class Trials:
     @property
     def is_random(self) -> bool:
         """Whether the model has noise or draws random numbers, or a stimulus jitters."""
-        return self._plan.wiring.is_random
+        return self._plan.wiring.structure.is_random
 
     @property
     def slowest_ms(self) -> float:
@@ -241,12 +255,12 @@ class Trials:
     @property
     def travel_ms(self) -> float:
         """The longest that activity needs along the delays to get from one neuron to another."""
-        return self._plan.wiring.travel_ms
+        return self._plan.wiring.structure.travel_ms
 
     @property
     def is_timed(self) -> bool:
         """Whether the model's equations use the time or a TimedArray, so that it has no steady state."""
-        return self._plan.wiring.is_timed
+        return self._plan.wiring.structure.is_timed
 
 
 class Trial(Trials):

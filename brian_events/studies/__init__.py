@@ -4,6 +4,7 @@ from ..experiment.protocol import result_kind
 from .margins import widest_margin
 from .sampling import scattered, spread_off_symmetries
 from .sweep_tables import Found, SweptPoints, is_a_fault
+from .variants import variants_of
 
 __all__ = [
     "Found",
@@ -12,5 +13,6 @@ __all__ = [
     "result_kind",
     "scattered",
     "spread_off_symmetries",
+    "variants_of",
     "widest_margin",
 ]

@@ -13,4 +13,4 @@ from ..simulation.trials import Trial, plan_of
 
 def trial_build(compiler: Compiler) -> Compiled:
     wiring = plan_of(Trial(Node(Synapse.inhibitory()), Stimulus())).wiring
-    return executable(lay_out(wiring, ADAPTIVE).program, compiler)
+    return executable(lay_out(wiring.structure, ADAPTIVE).program, compiler)

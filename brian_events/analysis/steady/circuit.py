@@ -1,6 +1,12 @@
-"""The rhythm of a simulated circuit. Times are in ms."""
+"""The rhythm of a simulated circuit. Times are in ms.
 
+A run is judged many times, mostly by a dozen cycles. At that size lists are several times faster than arrays.
+"""
+
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import pairwise
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -9,23 +15,21 @@ from ...base.units import Floats
 from ..events import Run, Verdict
 from ..known_rhythm import KnownRhythm
 from ..status import RHYTHMIC, Status
-from .convergence import LITTLE_DRIFT, NO_DRIFT, goes_up_and_down, rest_of_the_way, scaled
+from .aperiodic import drifts_for_good, verdict_at_the_limit
+from .convergence import LITTLE_DRIFT, NO_DRIFT, rest_of_the_way, scaled, with_scatter
 from .locking import LONGEST_PATTERN
 
-_FEWEST_CYCLES, _FEWEST_AT_THE_LIMIT = 12, 4  # so many let a slow drift stand out; and so many show a trend
+_FEWEST_CYCLES = 12  # So many let a slow drift stand out.
+_FEWEST_AT_THE_LIMIT = 4  # So many show a trend.
 _WINDOWS = 6  # cycles; in a shorter run the windows from which drift is told do not hold whole ones
-_SCATTER = 4  # times a step's tolerance and the period: what the choice of steps does to an interval
 _EARLIER = 10  # tolerances, within which the whole last quarter of a run must repeat
 _ALIKE = 1e-4  # of the period, between two pauses that count as equally long
-_DYING_OUT = 0.8  # a swing of the intervals that shrinks to this within a quarter of the run is a transient
-_UNCHANGED = 100  # times as large as any change of the pace
-_SLIPPED = 1.5  # cycles; further than a lag can wander while two neurons keep pace
-_LARGEST_DENOMINATOR = 4  # of a ratio that two neurons are taken to keep
-_ROUNDING = 1e-6  # of a cycle
-_PARTS_OF_A_STEP = 10  # a fixed step places an event no better than to one of these
-_STRICTER_IF_LONG = 10  # among many long patterns, one would else repeat by chance
-_EARLY_WHEN_COARSE, _EARLY_WHEN_FINE = 2, 20  # a run ends early only so many times within the tolerance
-_AVERAGED = 8  # the period is the mean over the last of so many parts of the run
+_PARTS_OF_A_STEP = 10  # A fixed step places an event no better than to one of these.
+_STRICTER_IF_LONG = 10  # Among many long patterns, one would else repeat by chance.
+_EARLY_WHEN_COARSE, _EARLY_WHEN_FINE = 2, 20  # A run ends early only so many times within the tolerance.
+_AVERAGED = 8  # The period is the mean over the last of so many parts of the run.
+
+Train = list[float]
 
 
 class Repeat(NamedTuple):
@@ -37,77 +41,120 @@ class Repeat(NamedTuple):
     lags: Sequence[float] = ()  # of the neurons that fire
 
 
-def _repeats(events: list[Floats], active: list[int], count: int, near: float) -> list[int] | None:
-    """Each neuron's events in a cycle, if all repeat with every so many of the first neuron's."""
-    first, counts = events[active[0]], [0] * len(events)
-    period = first[-1] - first[-1 - count]
-    for k in active:
-        own = events[k]
-        counts[k] = n = len(own) - 1 - int(np.argmin(np.abs(own - (own[-1] - period))))
-        if not 0 < 4 * n <= len(own) or own[-n] + period < first[-1] - near:
-            return None
-        if np.abs(own[-2 * n :] - own[-3 * n : -n] - period).max() > near:
-            return None
-        late = own[-max(len(own) // 4, n + 1) :]  # A longer cycle may end in a few equal intervals.
-        if np.abs(late[n:] - late[:-n] - period).max() > _EARLIER * near:
-            return None
-    return counts
+def _nearest(train: Train, time: float) -> int:
+    after = bisect_left(train, time, hi=len(train) - 1)
+    is_before_nearer = after > 0 and time - train[after - 1] <= train[after] - time
+    return after - 1 if is_before_nearer else after
 
 
-def _cycle(
-    events: list[Floats], active: list[int], run: Run, tolerance: float
-) -> tuple[float, list[int]] | None:
-    """The shortest time after which every neuron's events repeat, and how many each has in it."""
-    first = events[active[0]]
-    most = max(len(first) // _FEWEST_CYCLES, run.final and len(first) >= _FEWEST_AT_THE_LIMIT)
-    counts = np.arange(1, most + 1)
-    periods = first[-1] - first[-1 - counts]
-    near = np.maximum(_with_scatter(tolerance, run, periods), (run.dt_ms or 0) / _PARTS_OF_A_STEP)
-    near[LONGEST_PATTERN:] = _with_scatter(tolerance / _STRICTER_IF_LONG, run, periods[LONGEST_PATTERN:])
-    for k in np.flatnonzero(np.abs(first[-1 - counts] - first[-1 - 2 * counts] - periods) <= near):
-        if found := _repeats(events, active, int(counts[k]), near[k]):
-            return float(periods[k]), found
+def _comes_back(train: Train, count: int, period: float, near: float) -> bool:
+    """Whether each event is followed, `count` events on, after this period."""
+    intervals = list(map(sub, train[count:], train))
+    return period - near <= min(intervals) and max(intervals) <= period + near
+
+
+def _count_in_a_cycle(train: Train, end: float, period: float, near: float) -> int:
+    """Zero unless the train repeats with this period up to that end."""
+    count = len(train) - 1 - _nearest(train, train[-1] - period)
+    if not 0 < _FEWEST_AT_THE_LIMIT * count <= len(train) or train[-count] + period < end - near:
+        return 0
+    if not _comes_back(train[-3 * count :], count, period, near):
+        return 0
+    # A longer cycle may end in a few equal intervals.
+    last_quarter = train[-max(len(train) // 4, count + 1) :]
+    return count if _comes_back(last_quarter, count, period, _EARLIER * near) else 0
+
+
+def _how_near(tolerance: float, run: Run, period: float, count: int) -> float:
+    """How closely a pattern of so many events must repeat."""
+    if count > LONGEST_PATTERN:
+        return with_scatter(tolerance / _STRICTER_IF_LONG, run, period)
+    return max(with_scatter(tolerance, run, period), (run.dt_ms or 0) / _PARTS_OF_A_STEP)
+
+
+def _cycle(trains: list[Train], run: Run, tolerance: float) -> tuple[float, list[int]] | None:
+    """The shortest time after which all these trains repeat, and how many events each has in it."""
+    first = trains[0]
+    longest = len(first) // _FEWEST_CYCLES
+    if run.final and len(first) >= _FEWEST_AT_THE_LIMIT:
+        longest = max(longest, 1)
+    for count in range(1, longest + 1):
+        period = first[-1] - first[-1 - count]
+        before = first[-1 - count] - first[-1 - 2 * count]
+        near = _how_near(tolerance, run, period, count)
+        if abs(period - before) <= near:
+            counts = [_count_in_a_cycle(train, first[-1], period, near) for train in trains]
+            if all(counts):
+                return period, counts
     return None
 
 
-def _with_scatter(tolerance: float, run: Run, period: Floats | float) -> Floats:
-    """A slow rhythm is no steadier than its run is accurate. If that is too little, it is run more finely."""
-    return np.maximum(tolerance, _SCATTER * run.step_tolerance * np.asarray(period))
+def _starts_of_cycles(first: Train, count: int, period: float) -> Train:
+    """Each begins after the cycle's longest pause, so that the lags do not depend on where the run ended."""
+    pauses = [later - earlier for earlier, later in pairwise(first[-2 * count - 1 : -count])]
+    long_enough = max(pauses) - _ALIKE * period
+    longest = next(k for k, pause in enumerate(pauses) if pause >= long_enough)
+    return first[(len(first) + longest) % count : -count : count]
 
 
-def _steady(events: list[Floats], active: list[int], run: Run, tolerance: float) -> Verdict | None:
-    if (found := _cycle(events, active, run, tolerance)) is None:
-        return None
-    (period, counts), first, until = found, events[active[0]], run.duration_ms
-    in_step, count = float(_with_scatter(tolerance, run, period)), counts[active[0]]
-    drifts = run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT) and until >= _WINDOWS * period
-    if drifts or until - first[-1] > period + in_step:
-        return None
-    # The cycle begins after its longest pause, so that the lags do not depend on where the run ended.
-    pauses = np.diff(first[-2 * count - 1 : -count])
-    longest = int(np.argmax(pauses >= pauses.max() - _ALIKE * period))
-    starts = first[(len(first) - 2 * count + longest) % count : -count : count]
-    cycles = min(len(starts), *(len(events[k]) // counts[k] - 2 for k in active))
-    starts, series = starts[-cycles:], [np.diff(first[(len(first) - 1) % count :: count])]
-    for k in active:
-        last = int(events[k].searchsorted(starts[-1] - in_step))  # events in step have no lag
-        series.append(events[k][last % counts[k] : last + 1 : counts[k]][-cycles:] - starts)
-    remaining = max(rest_of_the_way(x[len(x) // 4 :]) for x in series)
-    allowed = tolerance
+def _lags_after(starts: Train, train: Train, count: int, in_step: float) -> Train:
+    """In each cycle. An event that is in step with the cycle's start has no lag."""
+    last = bisect_left(train, starts[-1] - in_step)
+    return list(map(sub, train[last % count : last + 1 : count][-len(starts) :], starts))
+
+
+def _is_still_changing(run: Run, period: float) -> bool:
+    """Going by its slowest variable."""
+    return run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT) and run.duration_ms >= _WINDOWS * period
+
+
+def _allowed_rest(tolerance: float, run: Run, period: float) -> float:
+    """Of the way to the steady values."""
     if not run.final:
-        allowed /= _EARLY_WHEN_COARSE if run.is_coarse else _EARLY_WHEN_FINE
-    if remaining > _with_scatter(allowed, run, period):
+        tolerance /= _EARLY_WHEN_COARSE if run.is_coarse else _EARLY_WHEN_FINE
+    return with_scatter(tolerance, run, period)
+
+
+def _steady(trains: list[Train], run: Run, tolerance: float) -> tuple[Train, float, float, list[int]] | None:
+    """The period and the lags, the rest of their way, the last cycle's start, and each train's count."""
+    if (found := _cycle(trains, run, tolerance)) is None:
         return None
-    times = [series[0][-max(cycles // _AVERAGED, 1) :].mean(), *(max(x[-1], 0.0) for x in series[1:])]
-    return Verdict(
-        Status.OSCILLATING, times, remaining, period, Repeat(counts, float(starts[-1]), lags=times[1:])
-    )
+    period, counts = found
+    first = trains[0]
+    in_step = with_scatter(tolerance, run, period)
+    if _is_still_changing(run, period) or run.duration_ms - first[-1] > period + in_step:
+        return None
+
+    whole_cycles = min(len(train) // count - 2 for train, count in zip(trains, counts, strict=True))
+    starts = _starts_of_cycles(first, counts[0], period)[-whole_cycles:]
+    ends = first[(len(first) - 1) % counts[0] :: counts[0]]
+    periods = list(map(sub, ends[1:], ends))
+    lags = [_lags_after(starts, train, count, in_step) for train, count in zip(trains, counts, strict=True)]
+    remaining = max(rest_of_the_way(series[len(series) // 4 :]) for series in (periods, *lags))
+    if remaining > _allowed_rest(tolerance, run, period):
+        return None
+
+    latest = periods[-max(len(starts) // _AVERAGED, 1) :]
+    times = [sum(latest) / len(latest), *(max(series[-1], 0.0) for series in lags)]
+    return times, remaining, starts[-1], counts
+
+
+def _rhythm(trains: dict[int, Train], tonic: tuple[int, ...], run: Run, tolerance: float) -> Verdict | None:
+    """Given the trains of the neurons that fire."""
+    if (steady := _steady(list(trains.values()), run, tolerance)) is None:
+        return None
+    times, remaining, start, counts = steady
+    by_neuron = dict(zip(trains, counts, strict=True))
+    repeat = Repeat([by_neuron.get(k, 0) for k in range(len(run.spikes_ms))], start, tonic, times[1:])
+    status = Status.TONIC if len(tonic) == len(trains) else Status.OSCILLATING
+    return Verdict(status, times, remaining, times[0], repeat)
 
 
 def _active_since(run: Run, time: float) -> tuple[list[int], tuple[int, ...]]:
     """The neurons that have spiked since; and those among them whose `Burst` has seen no pause."""
     spiking = [k for k, spikes in enumerate(run.spikes_ms) if len(spikes) and spikes[-1] > time]
-    return spiking, tuple(k for k in spiking if not (run.events_ms[k] > time).any())
+    tonic = tuple(k for k in spiking if not (len(run.events_ms[k]) and run.events_ms[k][-1] > time))
+    return spiking, tonic
 
 
 def _without_spikes(run: Run) -> Verdict | None:
@@ -120,7 +167,8 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: floa
     """Judge whether a circuit's events have settled, and into what.
 
     "died" says only that the run is at rest, and not that this rest is stable. The details of "irregular" say
-    what the run is if it is not chaotic: "drifting" or "quasi-periodic".
+    what the run is if it is not chaotic: "drifting" or "quasi-periodic". Only a steady drift is told before
+    the run's limit.
 
     Parameters
     ----------
@@ -150,16 +198,21 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: floa
         return Verdict(Status.DIED)
     halfway = (since + run.duration_ms) / 2
     spiking, tonic = _active_since(run, halfway)
-    trains = [run.spikes_ms[k] if k in tonic else x for k, x in enumerate(run.events_ms)]
-    events = [x[x.searchsorted(since) :] for x in trains]
-    if len(spiking) < len(events) and halfway - since < travel:
+    if len(spiking) < len(run.events_ms) and halfway - since < travel:
         return Verdict(Status.ON_ITS_WAY) if run.final else None
     if not spiking:
         return _without_spikes(run)
-    if verdict := _steady(events, spiking, run, scaled(tolerance, run)):
-        status = Status.TONIC if len(tonic) == len(spiking) else Status.OSCILLATING
-        return verdict._replace(status=status, details=verdict.details._replace(tonic=tonic))
-    return _without_a_period([events[k] for k in spiking], run, tolerance) if run.final else None
+
+    whole = [run.spikes_ms[k] if k in tonic else run.events_ms[k] for k in spiking]
+    events = [train[train.searchsorted(since) :] for train in whole]
+    trains = {k: train.tolist() for k, train in zip(spiking, events, strict=True)}
+    if verdict := _rhythm(trains, tonic, run, scaled(tolerance, run)):
+        return verdict
+    if run.final:
+        return verdict_at_the_limit(events, run, tolerance)
+    if drifts_for_good(events, run, tolerance):
+        return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
+    return None
 
 
 def rhythm_of_run(run: Run, verdict: Verdict) -> KnownRhythm | None:
@@ -195,37 +248,3 @@ def mean_period(events: Floats) -> float:
     """
     late = events[len(events) // 2 :]
     return float((late[-1] - late[0]) / (len(late) - 1)) if len(late) > 1 else np.nan
-
-
-def _slips(a: Floats, b: Floats) -> bool:
-    """Whether two trains keep no ratio of small numbers."""
-    late = a[a > max(a[len(a) // 2], b[len(b) // 2])]
-    cycles_of_b = np.interp(late[late < b[-1]], b, np.arange(len(b)))
-    if len(cycles_of_b) < 2:
-        return False
-    pace, steps = np.diff(cycles_of_b).mean(), np.arange(len(cycles_of_b))
-    ratios = [round(pace * m) / m for m in range(1, _LARGEST_DENOMINATOR + 1)]
-    if all(np.ptp(cycles_of_b - ratio * steps) > _SLIPPED * max(ratio, 1) for ratio in ratios):
-        return True
-    # A slip need not be awaited where the paces differ and do not change at all.
-    return bool(
-        min(abs(pace - ratio) for ratio in ratios) > _UNCHANGED * max(np.ptp(np.diff(cycles_of_b)), _ROUNDING)
-    )
-
-
-def _without_a_period(events: list[Floats], run: Run, tolerance: float) -> Verdict:
-    """It is unsettled wherever a longer run might still settle."""
-    intervals = [np.diff(x[len(x) // 2 :]) for x in events]
-    has_paused = any(
-        run.duration_ms - x[-1] > 2 * y.max(initial=0) for x, y in zip(events, intervals, strict=True)
-    )
-    if min(map(len, intervals)) < 2 * _FEWEST_CYCLES or has_paused:
-        return Verdict(Status.UNSETTLED)
-    if any(_slips(events[0], other) for other in events[1:]):
-        return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
-    for x in intervals:
-        earlier, later = np.array_split(x, 2)
-        swings = goes_up_and_down(x, float(_with_scatter(tolerance, run, x.mean())) * len(x))
-        if swings and np.ptp(later) > _DYING_OUT * np.ptp(earlier):
-            return Verdict(Status.IRREGULAR, details=Status.QUASI_PERIODIC)
-    return Verdict(Status.UNSETTLED)

@@ -14,6 +14,7 @@ _STANDS_STILL = 100  # a change that is so many times smaller than the tolerance
 _SLOWEST_RATIO = 0.9  # between two quarters' changes; nearer to 1, their sum would be mostly noise
 _FEWEST_TO_SCATTER = 8  # cycles
 _COARSE_BAND, _FINE_BAND = 2, 0.1  # in tolerances: how far the choice of steps moves an event
+_SCATTER = 4  # times a step's tolerance and the period: what the choice of steps does to an interval
 _TURNS = 3  # a series whose path is so many times as long as its range goes up and down
 
 
@@ -22,12 +23,18 @@ def scaled(tolerance: float, run: Run) -> float:
     return tolerance if run.accuracy_ms >= _USUAL_ACCURACY else tolerance * run.accuracy_ms / _USUAL_ACCURACY
 
 
+def with_scatter(tolerance: float, run: Run, period: float) -> float:
+    """A slow rhythm is no steadier than its run is accurate. If that is too little, it is run more finely."""
+    return max(tolerance, _SCATTER * run.step_tolerance * period)
+
+
 def has_converged(series: Floats, tolerance: float) -> bool:
     """Whether the rest of the way is within tolerance, going by the last two quarters."""
     quarter = max(len(series) // 4, 1)
     if len(series) <= 2 * quarter:
         return False
-    last, before = np.ptp(series[-quarter - 1 :]), np.ptp(series[-2 * quarter - 1 : -quarter])
+    last = np.ptp(series[-quarter - 1 :])
+    before = np.ptp(series[-2 * quarter - 1 : -quarter])
     return bool(last <= tolerance and last <= max(before / 2, tolerance / _STANDS_STILL))
 
 
@@ -36,7 +43,8 @@ def rest_of_the_way(series: Sequence[float] | Floats) -> float:
     quarter = len(series) // 4 or 1
     if len(series) <= 2 * quarter:
         return float(abs(series[-1] - series[0]))
-    last, before = series[-1] - series[-1 - quarter], series[-1 - quarter] - series[-1 - 2 * quarter]
+    last = series[-1] - series[-1 - quarter]
+    before = series[-1 - quarter] - series[-1 - 2 * quarter]
     ratio = min(last / before, _SLOWEST_RATIO) if last * before > 0 else 0.5
     return float(abs(last) * ratio / (1 - ratio))
 

@@ -1,6 +1,7 @@
 """A simulated ring's rhythm, told as its nodes' delays. Times are in ms."""
 
 from collections.abc import Sequence
+from operator import add
 
 import numpy as np
 
@@ -44,5 +45,6 @@ def ring_verdict(run: Run, tolerance: float, travel: Sequence[float], since: flo
     if set(verdict.details.counts) != {1} or verdict.details.tonic:
         # The lags follow, so that they are held to the accuracy in the delays' place.
         return verdict._replace(times_ms=(period, *[np.nan] * len(travel), *lags))
-    delays = (np.array(lags) - np.roll(lags, 1) - travel) % period
-    return verdict._replace(times_ms=(period, *(np.where(delays > 0, delays, period) + travel)))
+    # An event that comes at the very moment of its input is the answer to the input before.
+    answers = [(lags[k] - lags[k - 1] - way) % period or period for k, way in enumerate(travel)]
+    return verdict._replace(times_ms=(period, *map(add, answers, travel)))

@@ -10,6 +10,7 @@ import numpy as np
 from ...analysis.status import Status
 from ...experiment import Rounds, together
 from ...experiment.protocol import accuracy_asked
+from ...simulation.progress import report_best
 from ..single.cycles import PARAMETER, Cycle, NoOrbit, attempt, distance
 from ..single.newton import Solution, close
 from ..single.return_map import EventsChanged, StartCrossed, number_scales
@@ -96,12 +97,18 @@ class _Walk:
                     kind = failure.kind if isinstance(failure, EventsChanged) else failure.status
                     return Arm(self.orbits, kind, failure.reason)
                 end = None
+            self._report()
             for count in range(known, len(self.orbits)):
                 if wished := self.course.until(self.orbits[count]):
                     return Arm(self.orbits[: count + 1], wished)
             if end := end or self._end_after(before):
                 return Arm(self.orbits, end)
         return Arm(self.orbits, Status.TOO_MANY_POINTS)
+
+    def _report(self) -> None:
+        orbits = self.orbits if self.opposite is None else self.orbits + self.opposite.orbits
+        special = sum(x.bifurcation is not None for x in orbits)
+        report_best(f"a branch of {len(orbits)} orbits with {special} bifurcations")
 
     def _is_leaving(self) -> bool:
         (low, high), point = self.course.bounds, self.point

@@ -9,6 +9,7 @@ from ...analysis.events import wrapped
 from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Rounds, together
+from ...simulation.progress import report_closest
 from ..search.guesses import going_on, orbit_ahead
 from ..single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, attempt
 from ..single.families import Family
@@ -152,6 +153,7 @@ class _Fit:
         if isinstance(found, NoOrbit) or (misses := self.targets.misses(found.cycle)) is None:
             return np.full(len(self.targets.wanted) + 1 + len(setting), np.nan)
         self.tried = found
+        report_closest(float(np.abs(misses).max()))
         if self.pull == _LAST_PULL and self.targets.distance(found) < _WELL_WITHIN * self.targets.tolerance:
             self.current = found
             return None

@@ -10,6 +10,7 @@ from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Outcome, Rounds, State, together
 from ...models.circuit import Circuit
+from ...simulation.progress import report_best
 from ..single.cycles import Cycle, System, attempt, distance
 from ..single.newton import Solution, orbit_near
 from .guesses import ARRIVED, Return, going_on, near_return, nearness
@@ -109,6 +110,7 @@ class Search:
             unexplained = [not (x and self._count_arrival(x.guess)) for x in returns]
             known = len(self.orbits)
             yield from self._close([x for x, new in zip(returns, unexplained, strict=True) if x and new])
+            report_best(f"{len(self.orbits)} orbits from {self.starts} starts, {self._stable_count()} stable")
             going = [
                 k
                 for k, (run, x) in enumerate(zip(runs, returns, strict=True))

@@ -84,7 +84,9 @@ class Opened:
         """With each neuron that fires by itself on its way to an event at its phase."""
         rest = self.rest
         values, refractory, spikes = rest.values.copy(), list(rest.refractory), list(rest.spikes_ms)
-        owners = np.array([k if in_neuron else -1 for in_neuron, k, _ in self.wiring.variables.values()])
+        owners = np.array(
+            [k if in_neuron else -1 for in_neuron, k, _ in self.wiring.structure.variables.values()]
+        )
         for cell, states in self.own_cycles.items():
             state = states[round(phases[cell] * len(states)) % len(states)]
             values[owners == cell] = state.values[owners == cell]

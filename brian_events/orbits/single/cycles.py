@@ -8,14 +8,14 @@ from math import lcm
 from typing import Any, TypeVar
 
 import numpy as np
-from brian2 import Quantity, ms, second
+from brian2 import ms
 
 from ...analysis.known_rhythm import KnownRhythm
 from ...analysis.status import Status
-from ...base.units import Floats
+from ...base.units import Floats, in_seconds
 from ...experiment import Outcome, Rounds, State, Trials
 from ...models.circuit import Circuit
-from ...models.stimuli import AnyStimulus, Stimulus
+from ...models.stimuli import AnyStimulus, Stimulus, with_period
 from ...simulation.state import altered
 from ...simulation.wiring import Wiring, wire
 
@@ -67,7 +67,7 @@ class System:
 def stretches(circuit: Circuit, stimuli: Sequence[AnyStimulus], durations: Floats, **options: Any) -> Trials:
     """Trials that are run for their states. What they lead to is checked, and so they need not be."""
     usual: dict[str, Any] = {"keep_state": True, "checked": False, "traced": False}
-    return Trials(circuit, stimuli, Quantity(durations * 1e-3, second.dim), **usual | options)
+    return Trials(circuit, stimuli, in_seconds(durations), **usual | options)
 
 
 def forcing_period(forcing: Sequence[Stimulus]) -> float:
@@ -141,9 +141,7 @@ class Cycle:
         if not forcing:
             return circuit, forcing
         stretch = numbers[:, PERIOD] / self.inputs / forcing_period(forcing)
-        return circuit, tuple(
-            replace(x, period=Quantity(stretch * np.asarray(x.period), second.dim)) for x in forcing
-        )
+        return circuit, tuple(with_period(x, stretch * np.asarray(x.period)) for x in forcing)
 
     def trials(self, states: Sequence[State], numbers: Floats, durations: Floats, **options: Any) -> Trials:
         """One trial from each state, with its row of numbers."""

@@ -130,7 +130,7 @@ def approach(
 def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FINE) -> Rounds[Linearisation]:
     """With wider nudges, for this cycle and those that follow from it, if that sharpens the multipliers."""
     local = yield from linearise(cycle, unknowns, care)
-    while not cycle.wiring.has_kinks and cycle.nudge_width + 1 < len(NUDGES):
+    while not cycle.wiring.structure.has_kinks and cycle.nudge_width + 1 < len(NUDGES):
         if (blur := multipliers_of(local).blur) < _SHARP:
             break
         cycle = replace(cycle, nudge_width=cycle.nudge_width + 1)

@@ -11,9 +11,9 @@ from brian2 import Quantity, ms
 
 from ...base.units import Floats, column_scale, written
 from ...experiment import Rounds, Trial
+from ...models.evaluation import evaluator
 from ...models.neuron import Neuron, form_of, numbers_of
 from ...models.neuron_form import INPUT
-from ...models.rest import evaluator
 from ...models.stimuli import Current
 from .cycles import PERIOD, Cycle
 from .newton import Solution, conditions_on, sharply_linearised

@@ -209,7 +209,7 @@ def _differences(
     nudges = np.hstack([np.vstack([directions.T, np.zeros((len(unknowns), size))]), numbers])
     # A parameter may be at its bound, so it has one side only.
     both = np.flatnonzero(~numbers[:, PARAMETER:].any(axis=1) & care.two_sided)
-    width = len(NUDGES) - 1 if cycle.wiring.has_kinks else cycle.nudge_width
+    width = len(NUDGES) - 1 if cycle.wiring.structure.has_kinks else cycle.nudge_width
     nudge, tighter = NUDGES[width], care.tighter + width
     rows = nudge * np.vstack([np.zeros(nudges.shape[1]), -nudges[both], nudges])
     images, end = yield from _images(

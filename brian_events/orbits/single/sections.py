@@ -25,7 +25,7 @@ _CLEARANCE = 0.2  # of the longest pause, that must lie between the start and th
 
 def _delays_after_a_spike(wiring: Wiring, cell: int) -> set[float]:
     """In seconds: until it arrives at each synapse, and until a fixed refractory time ends."""
-    delays = {x.delay for x in wiring.inputs if x.source == cell} | {wiring.flights[cell]}
+    delays = {x.delay for x in wiring.inputs if x.source == cell} | {wiring.structure.flights[cell]}
     delays |= {delay for x in wiring.inputs for heard, delay in x.arrivals if heard == cell}
     if isinstance(refractory := wiring.cells[cell].neuron.refractory, Quantity):
         delays.add(float(refractory))

@@ -17,12 +17,11 @@ from uuid import uuid4
 import brian2
 import sympy
 from filelock import FileLock
-from tqdm import tqdm
 
 from ...base.errors import SimulationError, warn
 from ..code.program import GroupCode, Program
 from ..code.trial_code import trial_code
-from ..progress import is_watched
+from ..progress import compiling
 from .cache import PART, PROGRAM, Cache, Compiled, size_bound, temporary_cache, user_cache
 from .compiler import DRIVER, Compiler, copy_templates, processor, usable_cores
 from .processes import PATIENCE, abandon, scratch_folder, uninterrupted
@@ -149,7 +148,7 @@ def _warn_once(store: Cache, error: OSError) -> None:
         )
 
 
-def executable(program: Program, compiler: Compiler, run: str = "", announce: bool = False) -> Compiled:
+def executable(program: Program, compiler: Compiler, run: str = "") -> Compiled:
     size_bound()  # A bad setting should fail before the compiler starts.
     store = user_cache()
     try:
@@ -160,8 +159,7 @@ def executable(program: Program, compiler: Compiler, run: str = "", announce: bo
     build = _Build(compiler, store, run or uuid4().hex)
 
     def make() -> _Made:
-        is_shown = announce and is_watched()
-        with tqdm(bar_format="Compiling this model's structure, once...", leave=False, disable=not is_shown):
+        with compiling():
             return build.linked(program)
 
     found = build.cached(program.digest, PROGRAM, make)

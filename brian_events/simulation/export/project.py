@@ -20,6 +20,7 @@ from ..code.stepping import START
 from ..code.writer import own
 from ..run.accuracy import distinct, first_jobs
 from ..run.batch import by_cell, is_at_rest
+from ..run.cohort import Cohort
 from ..run.engine import block_width, check_traces, make_batches, run_jobs
 from ..run.job import Job
 from ..run.ranges import movement
@@ -201,8 +202,9 @@ def _read_states(
         rows = dict(zip(names, output.state[place], strict=True))
         unknown = np.full(output.state[place].shape[1], np.nan)
         state.append(np.array([rows.get(name, unknown) for name in code.state]))
+    cohort = Cohort([job])
     ended = [
-        (job, index) if own_number == number and index in job.outcomes else None
+        (cohort, job, index) if own_number == number and index in job.outcomes else None
         for own_number, index, _ in block["trials"]
     ]
     members = list(np.array(block["members"])[order])
@@ -218,7 +220,15 @@ def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:
     else:
         read_version_one(folder, jobs)
     rest = [
-        Job(x.plan, np.setdiff1d(x.indices, list(x.outcomes)), x.precision, x.traced, x.seeds, x.outcomes)
+        Job(
+            x.plan,
+            np.setdiff1d(x.indices, list(x.outcomes)),
+            x.precision,
+            x.traced,
+            x.seeds,
+            x.outcomes,
+            x.is_twin,
+        )
         for x in jobs
     ]
     if missing := sum(len(job.indices) for job in rest):

@@ -8,7 +8,6 @@ is the estimate. Where it is too large, the trial is run more finely again.
 import hashlib
 import math
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +19,7 @@ from ..settings import DEFAULT_ACCURACY, Settings
 from ..trials import Plan, Trials, digest_of, plan_of
 from .engine import check_size, run_jobs
 from .job import Indices, Job
-from .precision import Precision
+from .precision import Precision, at_level, precision_for
 
 Runner = Callable[[list[Job], Settings], None]
 _SHARE = 0.5  # of the accuracy, since a shift is the difference of two trials
@@ -73,9 +72,10 @@ def _seeds(plan: Plan, settings: Settings) -> np.ndarray:
 
 def _first_precision(trials: Trials, settings: Settings) -> Precision:
     if (tighter := plan_of(trials).tighter) is not None:
-        return Precision(min(settings.accuracy, DEFAULT_ACCURACY), 1 + tighter)
-    level = 0 if settings.dt is not None else _PILOT_LEVEL if trials.pilot and not trials.is_random else 1
-    return Precision(settings.accuracy, level, settings.dt, settings.method)
+        return precision_for(min(settings.accuracy, DEFAULT_ACCURACY), 1 + tighter)
+    if settings.dt is not None:
+        return precision_for(settings.accuracy, 0, settings.dt, settings.method)
+    return precision_for(settings.accuracy, _PILOT_LEVEL if trials.pilot and not trials.is_random else 1)
 
 
 def first_jobs(requests: list[Trials], settings: Settings) -> list[list[Job]]:
@@ -87,19 +87,13 @@ def first_jobs(requests: list[Trials], settings: Settings) -> list[list[Job]]:
         job = Job(plan_of(x), np.arange(len(x)), _first_precision(x, settings), kept)
         if x.is_random:  # no one run of it is the answer, so there is nothing to compare
             job.seeds = _seeds(job.plan, settings)
-        jobs.append(
-            _pair(job)
-            if job.precision.dt is None and job.precision.level and x.checked and not x.is_random
-            else [job]
-        )
+        has_a_twin = job.precision.dt is None and job.precision.level and x.checked and not x.is_random
+        jobs.append(_pair(job) if has_a_twin else [job])
     return jobs
 
 
 def _pair(fine: Job) -> list[Job]:
-    return [
-        fine,
-        Job(fine.plan, fine.indices, replace(fine.precision, level=fine.precision.level - 1), False),
-    ]
+    return [fine, Job(fine.plan, fine.indices, at_level(fine.precision, -1), False, is_twin=True)]
 
 
 def _refine(pairs: list[list[Job]], settings: Settings) -> None:
@@ -115,7 +109,7 @@ def _refine(pairs: list[list[Job]], settings: Settings) -> None:
                 if outcome.error_ms > _SHARE * settings.accuracy and not fine.precision.is_finest:
                     doubtful.append(index)
             if doubtful:
-                precision = replace(fine.precision, level=fine.precision.level + 1)
+                precision = at_level(fine.precision, +1)
                 finer.append(
                     (reported, Job(fine.plan, np.array(sorted(doubtful)), precision, fine.traced), fine)
                 )
@@ -143,7 +137,7 @@ def _spots(job: Job) -> Indices:
 def _spot_check(jobs: list[Job], settings: Settings) -> None:
     """Compare some trials of a fixed step with adaptive runs."""
     chosen = [jobs[k] for k in _evenly(np.arange(len(jobs)), _SPOTS)]
-    pairs = [_pair(Job(job.plan, _spots(job), Precision(settings.accuracy, 1), False)) for job in chosen]
+    pairs = [_pair(Job(job.plan, _spots(job), precision_for(settings.accuracy, 1), False)) for job in chosen]
     run_jobs([job for pair in pairs for job in pair], settings)
     _refine(pairs, settings)
     for job, (reference, _) in zip(chosen, pairs, strict=True):

@@ -1,13 +1,15 @@
 """The running state of all trials that share a program."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import compress, pairwise
+from typing import Any
 
 import numpy as np
 
 from ...base.units import Floats
 from ..code.block import VECTOR_WIDTH, Block, Output, first_cells
 from ..code.program import NEURONS
+from .cohort import Cohort
 from .job import Indices, Job
 from .ranges import empty_windows, movement, open_window
 from .starting_values import starting_values
@@ -49,41 +51,58 @@ def is_at_rest(job: Job, index: int, width: float, since: float, until: float) -
 class Batch:
     """Trials are numbered through all jobs. In each group, a trial's members lie side by side."""
 
-    def __init__(self, jobs: list[Job]) -> None:
-        self.program, lengths = jobs[0].layout.program, [len(job.indices) for job in jobs]
-        self.jobs, self.job_of = jobs, np.repeat(np.arange(len(jobs)), lengths)
-        self.index = np.concatenate([job.indices for job in jobs])  # within its job
-        self.level = np.repeat([job.precision.level for job in jobs], lengths)
-        values, memories = zip(*(starting_values(job) for job in jobs), strict=True)
-        self.counts = [np.repeat([x[g].shape[2] for x in values], lengths) for g in range(len(values[0]))]
-        self.firsts = [_starts(counts) for counts in self.counts]
-        self.values = [
-            np.hstack([x[g].reshape(len(x[g]), x[g][0].size) for x in values]) for g in range(len(values[0]))
-        ]
-        self.memory = np.concatenate([x.ravel() for x in memories])
-        self.room = np.repeat([x.shape[1] for x in memories], lengths)
-        self.first_room = _starts(self.room)
-        self.size = np.repeat([len(job.plan.wiring.cells) for job in jobs], lengths)
+    def __init__(self, cohorts: list[Cohort]) -> None:
+        def for_each_trial(of_a_cohort: Callable[[Cohort], Any]) -> Any:
+            return np.repeat([of_a_cohort(x) for x in cohorts], [x.size for x in cohorts])
+
+        def of_plans(name: str) -> Floats:
+            return np.concatenate([x.each(lambda job: getattr(job.plan, name)) for x in cohorts])
+
+        self.program = cohorts[0].layout.program
+        self.jobs = [job for cohort in cohorts for job in cohort.jobs]
+        self.cohorts = [cohort for cohort in cohorts for _ in cohort.jobs]  # of each job
+        self.job_of = np.repeat(np.arange(len(self.jobs)), [len(job.indices) for job in self.jobs])
+        self.index = np.concatenate([job.indices for job in self.jobs])  # within its job
+        self.level = for_each_trial(lambda x: x.precision.level)
+        self.size = for_each_trial(lambda x: len(x.structure.cells))
+        self.traced = for_each_trial(lambda x: x.traced)
+        self.traced_from = for_each_trial(lambda x: x.traced_from)
+        self.interval = np.concatenate([x.interval for x in cohorts])
+        self._load(cohorts)
         self.weight = np.maximum(self.size, sum(self.counts[1:-1]) // 2)
-        self.traced = np.repeat([job.traced for job in jobs], lengths)
-        self.traced_from = np.repeat([job.plan.traced_from for job in jobs], lengths)
-        self.interval = np.concatenate([job.grid[0][job.indices] for job in jobs])
-        self.keeps_states = any(job.plan.keeps_state for job in jobs)
+        self.keeps_states = any(job.plan.keeps_state for job in self.jobs)
         self.open = np.ones(len(self.size), dtype=bool)
         self.spikes: dict[int, list[Floats]] = {}
         self.samples: dict[int, list[list[Floats]]] = {}
 
-        self.horizon = np.concatenate([job.plan.first[job.indices] for job in jobs])
-        self.limit = np.concatenate([job.plan.longest[job.indices] for job in jobs])
+        self.horizon = np.concatenate([x.first for x in cohorts])
+        self.limit = of_plans("longest")
+        self.quiet_from = of_plans("quiet_from")
         self.cycle = np.concatenate(
-            [np.zeros(len(j.indices)) if j.plan.cycle is None else j.plan.cycle[j.indices] for j in jobs]
+            [
+                np.zeros(x.size) if x.jobs[0].plan.cycle is None else x.each(lambda job: job.plan.cycle)
+                for x in cohorts
+            ]
         )
-        self.now, self.late, self.early = np.zeros((3, len(self.size)))
+        self.now = np.zeros(len(self.size))
         self.set_windows()
+
+    def _load(self, cohorts: list[Cohort]) -> None:
+        """For each group, all members' values, and each trial's count and first. Likewise for the memory."""
+        values, memories = zip(*map(starting_values, cohorts), strict=True)
+        sizes = [cohort.size for cohort in cohorts]
+        by_group = list(zip(*values, strict=True))
+        self.counts = [np.repeat([x.shape[2] for x in matrices], sizes) for matrices in by_group]
+        self.firsts = [_starts(counts) for counts in self.counts]
+        self.values = [np.hstack([x.reshape(len(x), x[0].size) for x in matrices]) for matrices in by_group]
+        self.memory = np.concatenate([x.ravel() for x in memories])
+        self.room = np.repeat([x.shape[1] for x in memories], sizes)
+        self.first_room = _starts(self.room)
 
     def set_windows(self) -> None:
         """The two last thirds of the run, or of its part after the last stimulus, in whole cycles."""
-        quiet, cycle = np.concatenate([job.plan.quiet_from[job.indices] for job in self.jobs]), self.cycle
+        quiet = self.quiet_from
+        cycle = self.cycle
         third = np.where(quiet < self.horizon, self.horizon - quiet, self.horizon) / 3
         whole = np.isinf(quiet) & (third >= cycle * (1 - 1e-9))
         third[whole] = np.floor(third[whole] / cycle[whole] + 1e-9) * cycle[whole]
@@ -94,6 +113,10 @@ class Batch:
     def remaining(self) -> Floats:
         """In ms, to each trial's horizon."""
         return (self.horizon - self.now) * self.open
+
+    def traced_time(self) -> float:
+        """In ms, up to the horizons and summed over the traced neurons."""
+        return float(((self.horizon - self.traced_from) * self.size) @ self.traced)
 
     def blocks(self, width: int, most_work: float, most_attempts: float) -> Iterator[tuple[Indices, Block]]:
         """Open trials of like cost, longest first, in blocks of about `width` neurons."""
@@ -201,7 +224,7 @@ class Batch:
     def _hand_back(self, trials: Indices, output: Output) -> None:
         """Give each trial that has just ended its state, if it asked for that."""
         ended = [
-            None if is_open else (self.jobs[number], index)
+            None if is_open else (self.cohorts[number], self.jobs[number], index)
             for is_open, number, index in zip(
                 *(x[trials].tolist() for x in (self.open, self.job_of, self.index)), strict=True
             )

@@ -91,7 +91,7 @@ def runner_for(programs: Iterable[Program], settings: Settings) -> Iterator[Resi
     """A local run compiles in the calling thread, where Ctrl-C arrives."""
     with residents() as local:
         is_local = settings.executor is None and settings.target != "numpy"
-        is_compiled = is_local and all(local.prepare(program, settings.progress) for program in programs)
+        is_compiled = is_local and all(local.prepare(program) for program in programs)
         runner = local if is_compiled else _Workers(settings)
         try:
             yield runner

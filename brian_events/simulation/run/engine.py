@@ -1,18 +1,20 @@
 """Run jobs to their outcomes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ...base.limits import enforce, enforce_points
+from ...base.memory import by_kind
 from ..building.compiler import usable_cores
-from ..code.block import VECTOR_WIDTH
-from ..progress import progress_bar
+from ..code.block import VECTOR_WIDTH, Block
+from ..progress import progress
 from ..settings import DEFAULT_DT, Settings
 from ..trials import Plan
 from .batch import Batch
+from .cohort import cohorts_of
 from .dispatch import run_blocks, runner_for
-from .job import Job
+from .job import Indices, Job
 
 _WIDEST_BLOCK = 1024  # neurons; wider ones start fewer processes, but leave cores idle at the end
 _MOST_WORK, _MOST_ATTEMPTS = 1e7, 4e5  # in a block: about a second, the grain of progress and of checkpoints
@@ -25,7 +27,9 @@ _REMOTE_SHARES = 64
 
 def check_size(plans: Sequence[tuple[Plan, bool]], settings: Settings) -> None:
     """Given each plan and whether it is traced."""
-    times = [(len(plan.first), plan.first.sum() * len(plan.wiring.cells), traced) for plan, traced in plans]
+    times = [
+        (len(plan.first), sum(plan.first.tolist()) * len(plan.wiring.cells), traced) for plan, traced in plans
+    ]
     enforce_points(settings.limits, sum(count for count, _, _ in times))
     steps = sum(time for _, time, _ in times) / (settings.dt or _USUAL_STEP)
     enforce(settings.limits, "steps", steps, "neuron time steps", "Check the units of dt and of the times.")
@@ -51,11 +55,9 @@ def check_traces(time: float, settings: Settings) -> None:
 
 
 def make_batches(jobs: Iterable[Job]) -> list[Batch]:
-    by_program: dict[str, list[Job]] = {}
-    for job in jobs:
-        if len(job.indices):
-            by_program.setdefault(job.layout.program.digest, []).append(job)
-    return [Batch(members) for members in by_program.values()]
+    cohorts = cohorts_of(jobs)
+    by_program = by_kind(cohort.layout.program.digest for cohort in cohorts)
+    return [Batch([cohorts[k] for k in members]) for members in by_program.values()]
 
 
 def block_width(batch: Batch, shares: int) -> int:
@@ -74,16 +76,29 @@ def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
     return block_width(batch, shares), _MOST_WORK, _MOST_ATTEMPTS
 
 
+def _blocks(batches: list[Batch], settings: Settings) -> Iterator[tuple[tuple[Batch, Indices], Block]]:
+    """They hold all open trials. Each is laid out only when a core is about to need it."""
+    for batch in batches:
+        for trials, block in batch.blocks(*_cut(batch, settings)):
+            yield (batch, trials), block
+
+
 def run_jobs(jobs: list[Job], settings: Settings) -> None:
     if not (batches := make_batches(jobs)):
         return
-    programs = [batch.program for batch in batches]
-    with runner_for(programs, settings) as runner, progress_bar(settings.progress) as bar:
+    shown = progress()
+    count = sum(len(batch.open) for batch in batches)
+    shown.begun += count
+    done = 0.0  # trials, where one that is under way counts by its share of its limit
+    with runner_for([batch.program for batch in batches], settings) as runner:
         while waiting := [batch for batch in batches if batch.open.any()]:
-            check_traces(sum(((b.horizon - b.traced_from) * b.size) @ b.traced for b in batches), settings)
-            bar.total = bar.n + sum(batch.remaining() @ batch.size for batch in waiting)
-            work = (((b, trials), block) for b in waiting for trials, block in b.blocks(*_cut(b, settings)))
-            for (batch, trials), output in run_blocks(work, runner, settings):
+            check_traces(sum(batch.traced_time() for batch in batches), settings)
+            for (batch, trials), output in run_blocks(_blocks(waiting, settings), runner, settings):
                 before = batch.now[trials]
                 batch.absorb(trials, output)
-                bar.update((batch.now[trials] - before) @ batch.size[trials])
+                after = np.where(batch.open[trials], batch.now[trials], batch.limit[trials])
+                done += ((after - before) / batch.limit[trials]).sum()
+                shown.reach(done / count)
+                shown.simulated_ms += (batch.now[trials] - before).sum()
+                shown.ended += len(trials) - int(batch.open[trials].sum())
+    shown.reach(1.0)

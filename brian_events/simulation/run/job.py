@@ -1,7 +1,6 @@
 """Some trials of one plan at one precision, and their outcomes."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,43 +14,46 @@ from .precision import Precision
 
 Indices = NDArray[np.intp]
 _SHORTEST_TIGHT_DELAY = 0.05  # ms; a shorter one does not make the grid finer
+_LONGEST_STEP_IN_TIME = 1.0  # ms; a term in t could be stepped over, just as a delayed spike could
 _FLAGS = (bool, np.bool_)
+_NO_SEEDS = np.empty(0)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Job:
     plan: Plan
     indices: Indices
     precision: Precision
     traced: bool
-    seeds: np.ndarray = field(default_factory=lambda: np.empty(0))  # of all the plan's trials, if random
+    seeds: np.ndarray = field(default_factory=lambda: _NO_SEEDS)  # of all the plan's trials, if random
     outcomes: dict[int, Outcome] = field(default_factory=dict)  # by index, once they are known
+    is_twin: bool = False  # It is run only to be compared, and is never reported.
+    layout: Layout = field(init=False)
+    gaps: list[float | None] | None = field(init=False)  # None if no neuron has bursts
+    interval: Floats = field(init=False)  # of the grid, in ms, for all the plan's trials
+    cuts: int = field(init=False)  # into how many steps an interval is cut at the least
 
-    @cached_property
-    def layout(self) -> Layout:
-        return lay_out(self.plan.wiring, self.precision.method)
+    def __post_init__(self) -> None:
+        plan = self.plan
+        structure = plan.wiring.structure
+        self.layout = lay_out(structure, self.precision.method)
+        gaps = burst_gaps(plan.circuit)
+        self.gaps = gaps if any(gaps) else None
 
-    @cached_property
-    def gaps(self) -> list[float | None] | None:
-        return gaps if any(gaps := burst_gaps(self.plan.circuit)) else None
-
-    @cached_property
-    def grid(self) -> tuple[Floats, int]:
-        """For all the plan's trials. A term in t could be stepped over, just as a delayed spike could."""
-        longest = min(self.layout.delays[0], 1.0 if self.plan.wiring.uses_time else np.inf)
-        cycle = self.plan.cycle
-        if (
-            self.plan.tighter is not None
-        ):  # nearby trials must share their grid, and a tiny delay is extrapolated
-            cycle, longest = None, max(longest, _SHORTEST_TIGHT_DELAY)
-        interval, cuts = self.precision.grid(cycle, self.traced, longest, self.plan.wiring.is_noisy)
-        return np.broadcast_to(interval, len(self.plan.first)), cuts
+        longest = min(self.layout.delays[0], _LONGEST_STEP_IN_TIME if structure.uses_time else np.inf)
+        cycle = plan.cycle
+        if plan.tighter is not None:  # Nearby trials must share their grid, and a tiny delay is extrapolated.
+            cycle = None
+            longest = max(longest, _SHORTEST_TIGHT_DELAY)
+        interval, self.cuts = self.precision.grid(cycle, self.traced, longest, structure.is_noisy)
+        self.interval = np.full(len(plan.first), interval)
 
     def judge(
         self, index: int, spikes: list[Floats], until: float, at_rest: bool, drift: float, diverged: bool
     ) -> Outcome | None:
         """The outcome, if the trial is over."""
-        plan, precision = self.plan, self.precision
+        plan = self.plan
+        precision = self.precision
         final = diverged or until >= plan.longest.item(index) * (1 - 1e-9)
         if diverged:
             spikes = [times[:0] for times in spikes]
@@ -69,8 +71,10 @@ class Job:
             precision.accuracy,
             precision.dt,
         )
-        outcome.is_coarse, outcome._plan = precision.dt is None and not precision.level, plan
-        outcome.step_tolerance = precision.tolerance if precision.dt is None else 0.0
+        outcome._plan = plan
+        if precision.dt is None:
+            outcome.is_coarse = not precision.level
+            outcome.step_tolerance = precision.tolerance
         if len(self.seeds):
             outcome._seed = self.seeds[index]
         verdict = outcome.verdict = None if plan.until is None else plan.until(outcome)
@@ -81,9 +85,11 @@ class Job:
 
     def add_samples(self, outcome: Outcome, samples: list[Floats]) -> None:
         """For each neuron, (time, [voltage, input])."""
-        interval = float(self.grid[0][outcome.index])
-        outcome._skipped = skipped = int(np.ceil(self.plan.traced_from / interval))
+        interval = self.interval.item(outcome.index)
+        skipped = int(np.ceil(self.plan.traced_from / interval))
         count = (
             0 if outcome.diverged else max(int(np.ceil(outcome.duration_ms / interval - 1e-6)) - skipped, 0)
         )
-        outcome._samples, outcome._interval = np.stack([x[:count] for x in samples], axis=1), interval
+        outcome._samples = np.stack([x[:count] for x in samples], axis=1)
+        outcome._interval = interval
+        outcome._skipped = skipped

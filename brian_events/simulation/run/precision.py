@@ -1,7 +1,7 @@
 """How finely a trial is integrated. Each level allows a twentieth of the local error of the one before."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _LOOSEST, _TIGHTEST = 1e-4, 1e-13
 _FINEST_LEVEL = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Precision:
     accuracy: float  # ms
     level: int = 0
@@ -56,3 +56,13 @@ class Precision:
         # Every cycle then meets the same grid, so a locked response repeats to rounding error.
         whole = interval if cycle is None else cycle / np.maximum(np.ceil(cycle / interval - 1e-6), 1)
         return whole, int(np.ceil(interval / longest - 1e-9))
+
+
+@lru_cache(maxsize=256)
+def precision_for(accuracy: float, level: int, dt: float | None = None, method: str = ADAPTIVE) -> Precision:
+    """One object for each, so that jobs can be sorted by it quickly."""
+    return Precision(accuracy, level, dt, method)
+
+
+def at_level(precision: Precision, change: int) -> Precision:
+    return precision_for(precision.accuracy, precision.level + change)

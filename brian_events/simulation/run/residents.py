@@ -74,10 +74,10 @@ class Residents:
         self.idle: list[Resident] = []
         self.busy: list[Resident] = []
 
-    def prepare(self, program: Program, announce: bool) -> bool:
+    def prepare(self, program: Program) -> bool:
         """Compile it if need be. False if there is no compiler."""
         if program.digest not in self.binaries and (compiler := find_compiler()):
-            self.binaries[program.digest] = executable(program, compiler, announce=announce).path
+            self.binaries[program.digest] = executable(program, compiler).path
         return program.digest in self.binaries
 
     def submit(self, block: Block) -> Resident:
@@ -93,7 +93,7 @@ class Residents:
     def _started(self, program: Program) -> Resident:
         if not self.binaries[program.digest].exists():  # the cache was cleared meanwhile
             del self.binaries[program.digest]
-            self.prepare(program, announce=False)
+            self.prepare(program)
         with uninterrupted():
             if len(self.idle) > _IDLE_PER_CORE * usable_cores():
                 end(self.idle.pop(0).child)

@@ -1,4 +1,4 @@
-"""The numbers with which a job's trials start: their groups' rows, and the tables in their memory."""
+"""The numbers with which a cohort's trials start: their groups' rows, and the tables in their memory."""
 
 import numpy as np
 
@@ -9,12 +9,15 @@ from ...models.stimuli import Stimulus
 from ..code.input_code import driven_suffixes
 from ..code.program import NEVER
 from ..code.random_numbers import normal, stream_of
+from ..code.stepping import START
 from ..code.writer import own
 from ..members import Input
-from .job import Job
-from .whole_state import history_length, put_states, rises_of
+from .cohort import Cohort
+from .whole_state import histories_in, put_states, rises_of
 
 _ENDLESS = 1e15
+_SHORTEST_STEP = 1e-18  # seconds, to which a fixed step may be cut to land on a threshold
+_Rows = dict[str, Floats | float]  # by name, one value for all trials or one for each
 
 
 def _shape_table(waveform: Waveform) -> Floats:
@@ -23,100 +26,54 @@ def _shape_table(waveform: Waveform) -> Floats:
     return np.column_stack([v, rises_of(v) / float(waveform.dt)]).ravel()
 
 
-def _timing(
-    x: Input, delay: float, stimulus: Stimulus, address: int, clocks: Floats | None
-) -> tuple[list[Floats], dict[str, Floats | float]]:
+def _going_on(times: Floats, start: Floats, period: Floats, clocks: Floats, is_graded: bool) -> _Rows:
+    """For an endless stimulus that stands at these clocks. It is taken to have begun two periods ago."""
+    start = (start + times[0] - clocks / 1e3) % period - times[0] - 2 * period
+    onsets = np.hstack([(start + turn * period)[:, None] + times for turn in range(3)])
+    count = (onsets <= 0).sum(axis=1)
+    if is_graded:  # It begins with the last event that came, since that may not be over.
+        count -= 1
+    return {"ev_start": start, "ev_count": count, "ev_onset": onsets[np.arange(len(onsets)), count]}
+
+
+def _timing(cohort: Cohort, x: Input, delay: float, address: int) -> tuple[list[Floats], _Rows]:
     """The tables for the memory at `address`, and the input's own values."""
-    times, start = np.asarray(stimulus.times), np.asarray(stimulus.start) + delay
-    period = 0.0 if stimulus.period is None else np.asarray(stimulus.period)
+    assert x.stimulus is not None
+    stimulus = cohort.stimuli[x.stimulus]
+    assert isinstance(stimulus, Stimulus)
+    times = np.asarray(stimulus.times)
+    start = cohort.timing_of(x.stimulus, "start") + delay
+    period = np.zeros(1) if stimulus.period is None else cohort.timing_of(x.stimulus, "period")
     repeats = 1 if stimulus.period is None else stimulus.repeats or _ENDLESS
     tables = [times]
-    values: dict[str, Floats | float] = {
-        "ev_table": address,
-        "ev_length": len(times),
-        "ev_total": len(times) * repeats,
-    }
+    rows: _Rows = {"ev_table": address, "ev_length": len(times), "ev_total": len(times) * repeats}
     if x.shaped and isinstance(shape := stimulus.pulse, Waveform):
         tables.append(_shape_table(shape))
         start = start - float(shape.lead)
-        values |= {"ev_shape": address + len(times), "ev_spacing": float(shape.dt)}
-        values["ev_width"] = float(shape.dt) * (len(shape.voltages) - 1)
-    if stimulus.instead and not x.form.is_graded:  # until halfway to the event that would come next
+        rows |= {"ev_shape": address + len(times), "ev_spacing": float(shape.dt)}
+        rows["ev_width"] = float(shape.dt) * (len(shape.voltages) - 1)
+    if (
+        stimulus.instead and not x.form.is_graded
+    ):  # It is deaf until halfway to the event that would come next.
         quiet = np.diff(times).max(initial=0) if stimulus.period is None else times[0] + period - times[-1]
-        values["ev_deaf"] = start + (repeats - 1) * period + times[-1] + quiet / 2
-    first = start + times[0]
-    if x.endless and clocks is not None:
-        start = (start + times[0] - clocks / 1e3) % period - times[0] - 2 * period
-        onsets = np.hstack([(start + turn * period)[:, None] + times for turn in range(3)])
-        # A graded synapse begins with the last event that came, since that may not be over.
-        count = (onsets <= 0).sum(axis=1) - (x.form.is_graded)
-        values["ev_count"], first = count, onsets[np.arange(len(onsets)), count]
-    return tables, values | {"ev_start": start, "ev_period": period, "ev_onset": first}
+        rows["ev_deaf"] = start + (repeats - 1) * period + times[-1] + quiet / 2
+    rows |= {"ev_start": start, "ev_period": period, "ev_onset": start + times[0]}
+    if x.endless and cohort.clocks is not None:
+        rows |= _going_on(times, start, period, cohort.clocks, x.form.is_graded)
+    return tables, rows
 
 
-def _signal_rows(job: Job, memory: list[Floats]) -> Floats:
-    groups, rows, address = job.layout.program.groups, [], sum(map(len, memory))
-    for signal in job.plan.signals:
-        in_neuron, index, parameter = signal.place
-        group, member = job.layout.places[in_neuron, index] if parameter else (0, 0)
-        row = groups[group].rows[own(parameter)] if parameter else 0
-        values = {"ev_onto": 0 if parameter else index, "ev_group": group, "ev_row": row, "ev_member": member}
-        timing = {
-            "ev_table": address,
-            "ev_length": len(signal.times),
-            "ev_due": signal.times[0],
-            "ev_level": signal.before,
-        }
-        rows.append([(values | timing).get(name, 0.0) for name in groups[-1].rows])
-        memory += [signal.times, signal.levels, signal.slopes]
-        address += 3 * len(signal.times)
-    return np.array(rows, dtype=float).reshape(-1, len(groups[-1].rows)).T
-
-
-def _first_tick(job: Job, first_sample: Floats | float, remembered: int) -> Floats | float:
-    """The point of the grid at which steps begin to land on it. Before that they are free."""
-    (interval, cuts), wiring = job.grid, job.plan.wiring
-    if job.precision.dt is not None or wiring.is_noisy or wiring.uses_time:
-        return 0.0
-    if not job.layout.remembered:
-        return first_sample if job.traced else 0.0
-    is_read = any(x.source is not None and x.delay and x.form.is_graded for x in wiring.inputs)
-    if is_read or job.traced:
-        return 0.0
-    # Only the state at the end needs the past.
-    return np.maximum(np.floor(job.plan.first[job.indices] * cuts / interval[job.indices]) - remembered, 0)
-
-
-def _trial_values(job: Job, remembered: int) -> dict[str, Floats | float]:
-    (interval, cuts), wiring = job.grid, job.plan.wiring
-    values: dict[str, Floats | float] = {**job.precision.values(), "ev_fresh": 1, "ev_retry": NEVER}
-    if job.precision.dt is not None and any(form_of(cell.neuron).reset for cell in wiring.cells):
-        values["ev_shortest"] = 1e-18
-    values |= {
-        "ev_grid": interval[job.indices] / cuts * 1e-3,
-        "ev_every": cuts * job.traced,
-        "ev_noisy": wiring.is_noisy,
-    }
-    values["ev_first_sample"] = (
-        cuts * np.ceil(job.plan.traced_from / interval[job.indices]) if job.traced else _ENDLESS
-    )
-    values["ev_ticks"] = _first_tick(job, values["ev_first_sample"], remembered)
-    return values | {"ev_history_length": remembered, "ev_queue_length": job.layout.queue_length}
-
-
-def _put_stimulus(
-    job: Job, index: int, stimulus: Stimulus, values: list[Floats], address: int
-) -> list[Floats]:
+def _put_stimulus(cohort: Cohort, index: int, values: list[Floats], address: int) -> list[Floats]:
     """Into the rows of the input with this index. Returns the tables that belong at `address`."""
-    x, (group, member) = job.plan.wiring.inputs[index], job.layout.places[False, index]
-    rows, own_values = job.layout.program.groups[group].rows, values[group][:, :, member]
+    x = cohort.structure.inputs[index]
+    group, member = cohort.layout.places[False, index]
+    rows = cohort.layout.program.groups[group].rows
+    own_values = values[group][:, :, member]
     delays = [x.delay] if x.form.is_graded else [delay for _, delay in x.arrivals]
     for suffix, delay in zip(driven_suffixes(x.form), delays, strict=False):
-        tables, timing = _timing(x, delay, stimulus, address, job.plan.clocks)
+        tables, timing = _timing(cohort, x, delay, address)
         for name, value in timing.items():
-            is_by_trial = isinstance(value, np.ndarray) and len(value) > 1
-            row = rows.get(name + suffix) or rows[name]
-            own_values[row] = np.take(value, job.indices) if is_by_trial else value
+            own_values[rows.get(name + suffix) or rows[name]] = value
         onsets = own_values[rows[f"ev_onset{suffix}"]]
         if jitter := float(x.pulse.jitter):
             onsets += jitter * normal(own_values[rows["ev_stream"]], 0)
@@ -124,34 +81,92 @@ def _put_stimulus(
     return tables
 
 
-def _put_seeds(job: Job, values: list[Floats]) -> None:
-    for code, matrix in zip(job.layout.program.groups, values, strict=True):
+def _signal_rows(cohort: Cohort, memory: list[Floats]) -> Floats:
+    """(row, trial, signal). Their tables are added to the memory."""
+    groups = cohort.layout.program.groups
+    matrix = np.zeros((len(groups[-1].rows), cohort.size, len(cohort.signals)))
+    for k, signal in enumerate(cohort.signals):
+        in_neuron, index, parameter = signal.place
+        values = {"ev_table": sum(map(len, memory)), "ev_length": len(signal.times)}
+        values |= {"ev_due": signal.times[0], "ev_level": signal.before}  # type: ignore[dict-item]
+        if parameter:
+            group, member = cohort.layout.places[in_neuron, index]
+            values |= {"ev_group": group, "ev_row": groups[group].rows[own(parameter)], "ev_member": member}
+        else:
+            values["ev_onto"] = index
+        for name, value in values.items():
+            matrix[groups[-1].rows[name], :, k] = value
+        memory += [signal.times, signal.levels, signal.slopes]
+    return matrix
+
+
+def _first_tick(cohort: Cohort, first_sample: Floats | float) -> Floats | float:
+    """The point of the grid at which steps begin to land on it. Before that they are free."""
+    structure = cohort.structure
+    if cohort.precision.dt is not None or structure.is_noisy or structure.uses_time:
+        return 0.0
+    if not cohort.layout.remembered:
+        return first_sample if cohort.traced else 0.0
+    is_read = any(x.source is not None and x.delay and x.form.is_graded for x in structure.inputs)
+    if is_read or cohort.traced:
+        return 0.0
+    # Only the state at the end needs the past.
+    return np.maximum(np.floor(cohort.first * cohort.cuts / cohort.interval) - cohort.history_length, 0)
+
+
+def _trial_rows(cohort: Cohort) -> _Rows:
+    rows: _Rows = {**cohort.precision.values(), "ev_fresh": 1, "ev_retry": NEVER}
+    if cohort.precision.dt is not None and any(form_of(cell.neuron).reset for cell in cohort.structure.cells):
+        rows["ev_shortest"] = _SHORTEST_STEP
+    rows["ev_grid"] = cohort.interval / cohort.cuts * 1e-3
+    rows["ev_noisy"] = cohort.structure.is_noisy
+    rows["ev_first_sample"] = _ENDLESS
+    if cohort.traced:
+        rows["ev_every"] = cohort.cuts
+        rows["ev_first_sample"] = cohort.cuts * np.ceil(cohort.traced_from / cohort.interval)
+    rows["ev_ticks"] = _first_tick(cohort, rows["ev_first_sample"])
+    return rows | {"ev_history_length": cohort.history_length, "ev_queue_length": cohort.layout.queue_length}
+
+
+def _put_seeds(cohort: Cohort, values: list[Floats]) -> None:
+    seeds = cohort.each(lambda job: job.seeds)
+    for code, matrix in zip(cohort.layout.program.groups, values, strict=True):
         if (row := code.rows.get("ev_stream")) is not None:
-            matrix[row] = stream_of(job.seeds[job.indices, None], matrix[row])
+            matrix[row] = stream_of(seeds[:, None], matrix[row])
 
 
-def starting_values(job: Job) -> tuple[list[Floats], Floats]:
-    """For each group (row, trial, member), and the memory as (trial, place)."""
-    layout, groups, wiring = job.layout, job.layout.program.groups, job.plan.wiring
-    memory = [np.zeros(len(wiring.cells) * (layout.queue_length + 1) if layout.queue_length else 1)]
-    values = [
-        np.repeat(x[:, None], len(job.indices), axis=1) for x in (*layout.values, _signal_rows(job, memory))
-    ]
-    if wiring.is_random:
-        _put_seeds(job, values)
-    for index, x in enumerate(wiring.inputs):
-        stimulus = None if x.stimulus is None else job.plan.stimuli[x.stimulus]
-        if isinstance(stimulus, Stimulus) and len(stimulus.times):
-            memory += _put_stimulus(job, index, stimulus, values, sum(map(len, memory)))
-
-    length = history_length(job)
-    for code, matrix in zip(groups, values, strict=True):
+def _with_histories(cohort: Cohort, values: list[Floats], tables: Floats) -> Floats:
+    """The whole memory as (trial, place). Before the start, each remembered voltage has stood still."""
+    layout = cohort.layout
+    room = 2 * cohort.history_length
+    for code, matrix in zip(layout.program.groups, values, strict=True):
         if (row := code.rows.get("ev_history")) is not None:
-            matrix[row] = sum(map(len, memory)) + 2 * length * matrix[row]
-    memory += [np.tile([voltage, 0.0], length) for voltage in layout.remembered.values()]
-    for name, value in _trial_values(job, length).items():
-        values[0][groups[0].rows[name], :, 0] = value
-    memories = np.tile(np.concatenate(memory), (len(job.indices), 1))
-    if job.plan.states:
-        put_states(job, values, memories)
-    return values, memories
+            matrix[row] = len(tables) + room * matrix[row]
+    memory = np.zeros((cohort.size, len(tables) + room * len(layout.remembered)))
+    memory[:, : len(tables)] = tables
+    for rank, cell in enumerate(layout.remembered):
+        group, member = layout.places[True, cell]
+        row = layout.program.groups[group].rows[START + own(cohort.structure.cells[cell].neuron.voltage)]
+        histories_in(cohort, memory)[:, rank, :, 0] = values[group][row, :, member, None]
+    return memory
+
+
+def starting_values(cohort: Cohort) -> tuple[list[Floats], Floats]:
+    """For each group (row, trial, member), and the memory as (trial, place)."""
+    layout = cohort.layout
+    structure = cohort.structure
+    tables = [np.zeros(len(structure.cells) * (layout.queue_length + 1) if layout.queue_length else 1)]
+    by_job = layout.values([job.plan.wiring for job in cohort.jobs])
+    values = [np.repeat(matrix, cohort.lengths, axis=1) for matrix in by_job]
+    values.append(_signal_rows(cohort, tables))
+    if structure.is_random:
+        _put_seeds(cohort, values)
+    for index, x in enumerate(structure.inputs):
+        if x.stimulus is not None and len(cohort.stimuli[x.stimulus].times):
+            tables += _put_stimulus(cohort, index, values, sum(map(len, tables)))
+    for name, value in _trial_rows(cohort).items():
+        values[0][layout.program.groups[0].rows[name], :, 0] = value
+    memory = _with_histories(cohort, values, np.concatenate(tables))
+    if cohort.states:
+        put_states(cohort, values, memory)
+    return values, memory

@@ -1,0 +1,94 @@
+"""What a circuit does whose events have no common period. Times are in ms."""
+
+import numpy as np
+
+from ...base.units import Floats
+from ..events import Run, Verdict
+from ..status import Status
+from .convergence import LITTLE_DRIFT, goes_up_and_down, with_scatter
+
+_FEWEST_INTERVALS = 24  # in the later half of a run; fewer cannot show that they never repeat
+_DYING_OUT = 0.8  # A swing of the intervals that shrinks to this within a quarter of the run is a transient.
+_UNCHANGED = 100  # times as large as any change of the pace
+_SLIPPED = 1.5  # cycles; further than a lag can wander while two neurons keep pace
+_LARGEST_DENOMINATOR = 4  # of a ratio that two neurons are taken to keep
+_ROUNDING = 1e-6  # of a cycle
+_SLIPS_IN_A_THIRD = 4  # cycles; well above _SLIPPED, so that a neuron which changes its pace stands out
+_NEARLY = 10  # tolerances, within which a long pattern looks as if it might come to repeat
+
+
+def _small_ratios_near(pace: float) -> list[float]:
+    return [round(pace * denominator) / denominator for denominator in range(1, _LARGEST_DENOMINATOR + 1)]
+
+
+def _slips(a: Floats, b: Floats) -> bool:
+    """Whether two trains keep no ratio of small numbers."""
+    late = a[a > max(a[len(a) // 2], b[len(b) // 2])]
+    cycles_of_b = np.interp(late[late < b[-1]], b, np.arange(len(b)))
+    if len(cycles_of_b) < 2:
+        return False
+    paces = np.diff(cycles_of_b)
+    ratios = _small_ratios_near(paces.mean())
+    cycles_of_a = np.arange(len(cycles_of_b))
+    if all(np.ptp(cycles_of_b - ratio * cycles_of_a) > _SLIPPED * max(ratio, 1) for ratio in ratios):
+        return True
+    # A slip need not be awaited where the paces differ and do not change at all.
+    mismatch = min(abs(paces.mean() - ratio) for ratio in ratios)
+    return bool(mismatch > _UNCHANGED * max(np.ptp(paces), _ROUNDING))
+
+
+def _keeps_swinging(intervals: Floats, run: Run, tolerance: float) -> bool:
+    earlier, later = np.array_split(intervals, 2)
+    allowance = with_scatter(tolerance, run, intervals.mean()) * len(intervals)
+    return goes_up_and_down(intervals, allowance) and bool(np.ptp(later) > _DYING_OUT * np.ptp(earlier))
+
+
+def verdict_at_the_limit(events: list[Floats], run: Run, tolerance: float) -> Verdict:
+    """Given the trains of the neurons that fire. It is unsettled wherever a longer run might still settle."""
+    intervals = [np.diff(train[len(train) // 2 :]) for train in events]
+    has_paused = any(
+        run.duration_ms - train[-1] > 2 * own.max(initial=0)
+        for train, own in zip(events, intervals, strict=True)
+    )
+    if min(map(len, intervals)) < _FEWEST_INTERVALS or has_paused:
+        return Verdict(Status.UNSETTLED)
+    if any(_slips(events[0], other) for other in events[1:]):
+        return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
+    if any(_keeps_swinging(own, run, tolerance) for own in intervals):
+        return Verdict(Status.IRREGULAR, details=Status.QUASI_PERIODIC)
+    return Verdict(Status.UNSETTLED)
+
+
+def _cycles_slipped(own: float, of_the_first: float) -> float:
+    """Against the nearest ratio of small numbers, given how many cycles two neurons made in one time."""
+    ratios = _small_ratios_near(own / of_the_first)
+    return min(abs(own - ratio * of_the_first) / max(ratio, 1) for ratio in ratios)
+
+
+def _may_come_to_repeat(events: list[Floats], near: float) -> bool:
+    """Whether there is a time, up to half the run, after which every neuron's last event came back."""
+    first = events[0]
+    periods = first[-1] - first[len(first) // 2 : -1]
+    for train in events[1:]:
+        earlier = train[-1] - periods
+        has_a_match = train.searchsorted(earlier + near) > train.searchsorted(earlier - near)
+        periods = periods[has_a_match]
+    return bool(len(periods))
+
+
+def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:
+    """Whether two neurons have slipped so often and so steadily that a longer run would show only more of it.
+
+    In a long chain the ends also part by many cycles while a new pace spreads along it. But then some neuron
+    changes its pace, so each must have kept its own through the last two thirds of the run.
+    """
+    if len(events) < 2 or run.drift > LITTLE_DRIFT or min(map(len, events)) < 2 * _FEWEST_INTERVALS:
+        return False
+    borders = np.linspace(max(train[0] for train in events), min(train[-1] for train in events), 4)[1:]
+    cycles = np.diff([np.interp(borders, train, np.arange(len(train))) for train in events])
+    if np.abs(cycles[:, 1] - cycles[:, 0]).max() > _SLIPPED or cycles.min() < 1:
+        return False
+    of_the_first, *others = cycles.mean(axis=1).tolist()
+    if max(_cycles_slipped(own, of_the_first) for own in others) < _SLIPS_IN_A_THIRD:
+        return False
+    return not _may_come_to_repeat(events, with_scatter(_NEARLY * tolerance, run, run.duration_ms / 2))

@@ -1,0 +1,97 @@
+"""Jobs that differ only in their numbers, timing and states, as arrays with a value for each trial."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...base.memory import by_kind
+from ...base.units import Floats
+from ...models.stimuli import Stimulus, without_timing
+from ..state import State
+from .job import Job
+
+_SPACING = 0.0125  # ms between a state's past voltages; a spline through them is right to about 0.001 mV
+_SAMPLES_PER_TIME_CONSTANT = 8  # at the least, for a faster model
+_FINEST_SPACING = _SPACING / 32  # enough for a period of 1 ms
+SPARE_SAMPLES = 4  # beyond the longest delay, since a cubic needs points on either side
+
+
+def _spacing(job: Job) -> float:
+    """Trials that go on from a state keep its spacing, so that they can be compared with it."""
+    if not job.layout.remembered:
+        return _SPACING
+    if job.plan.states and job.plan.states[0].past.size:
+        return job.plan.states[0].spacing_ms
+    return float(np.clip(job.plan.wiring.fastest_ms / _SAMPLES_PER_TIME_CONSTANT, _FINEST_SPACING, _SPACING))
+
+
+def _history_length(job: Job) -> int:
+    """How many points of its grid each neuron remembers. It must not depend on the other trials."""
+    if not job.layout.remembered:
+        return 1
+    reach = job.layout.delays[1] + (SPARE_SAMPLES + 1) * _spacing(job)
+    return int(np.ceil(reach * job.cuts / job.interval.min())) + SPARE_SAMPLES
+
+
+def _kind(job: Job) -> Hashable:
+    plan = job.plan
+    stimuli = [without_timing(x) for x in plan.stimuli if isinstance(x, Stimulus)]
+    signals = [
+        (x.place, x.before, x.times.tobytes(), x.levels.tobytes(), x.slopes.tobytes()) for x in plan.signals
+    ]
+    states = [(x.names, x.past.shape, x.spacing_ms, x.clock_ms is None) for x in plan.states[:1]]
+    grid = (job.cuts, _spacing(job), _history_length(job))
+    return job.layout, job.precision, job.traced, plan.traced_from, grid, *stimuli, *signals, *states
+
+
+class Cohort:
+    """All that its jobs share is that of the first."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        first = jobs[0]
+        self.jobs = jobs
+        self.lengths = [len(job.indices) for job in jobs]
+        self.size = sum(self.lengths)
+        self.layout = first.layout
+        self.structure = first.plan.wiring.structure
+        self.precision = first.precision
+        self.traced = first.traced
+        self.traced_from = first.plan.traced_from
+        self.stimuli = first.plan.stimuli
+        self.signals = first.plan.signals
+        self.cuts = first.cuts
+        self.spacing = _spacing(first)
+        self.history_length = _history_length(first)
+
+    def each(self, of_a_job: Callable[[Job], Any]) -> Floats:
+        """Given an array with a value for each trial of a job's plan, or with one for all."""
+        arrays = [(np.asarray(of_a_job(job)), job.indices) for job in self.jobs]
+        return np.concatenate([values.take(indices, mode="clip") for values, indices in arrays])
+
+    @cached_property
+    def interval(self) -> Floats:
+        return self.each(lambda job: job.interval)
+
+    @cached_property
+    def first(self) -> Floats:
+        return self.each(lambda job: job.plan.first)
+
+    @cached_property
+    def clocks(self) -> Floats | None:
+        return None if self.jobs[0].plan.clocks is None else self.each(lambda job: job.plan.clocks)
+
+    @cached_property
+    def states(self) -> list[State]:
+        """Empty if they start at rest."""
+        return [job.plan.states[k] for job in self.jobs if job.plan.states for k in job.indices.tolist()]
+
+    def timing_of(self, stimulus: int, name: str) -> Floats:
+        """Its "start" or its "period", in seconds."""
+        return self.each(lambda job: getattr(job.plan.stimuli[stimulus], name))
+
+
+def cohorts_of(jobs: Iterable[Job]) -> list[Cohort]:
+    listed = [job for job in jobs if len(job.indices)]
+    return [Cohort([listed[k] for k in members]) for members in by_kind(map(_kind, listed)).values()]
