@@ -60,7 +60,9 @@ def report_map() -> None:
         times = medians(calls, 3)
     for name, found in periods.items():
         apart = np.nanmedian(np.abs(found - periods["brian_events"]))
-        print(f"  {name:38} {np.isfinite(found).sum()} periods, {apart:.4f} ms from ours {times[name]:6.2f} s")
+        print(
+            f"  {name:38} {np.isfinite(found).sum()} periods, {apart:.4f} ms from ours {times[name]:6.2f} s"
+        )
     for name in peers:
         ratio = times["brian_events"] / times[name]
         verdict(f"brian_events / {name}", ratio, ratio <= 1, "at most 1")

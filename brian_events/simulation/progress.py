@@ -89,7 +89,9 @@ def _draw(state: Progress, stream: Any, is_over: Event) -> None:
     if is_over.wait(_DELAY):
         return
     layout, text = state.text()
-    with tqdm(total=1, initial=min(state.share, _ALMOST), desc=text, bar_format=layout, file=stream, leave=False) as bar:
+    with tqdm(
+        total=1, initial=min(state.share, _ALMOST), desc=text, bar_format=layout, file=stream, leave=False
+    ) as bar:
         bar.start_t -= _DELAY
         while not is_over.wait(_REDRAW):
             bar.bar_format, bar.desc = state.text()

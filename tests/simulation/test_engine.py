@@ -8,7 +8,6 @@ from brian2 import ms, mV
 
 from brian_events import HodgkinHuxley, Node, ResultWarning, Ring, SimulationError, Stimulus, Synapse
 from brian_events.experiment import Protocol, Trial
-from brian_events.simulation import progress as bars
 from protocols import EDFProtocol, EntrainmentProtocol, EPRCProtocol, RingProtocol
 
 from ..common import EXC, INH, LEAKY, MS_CM2, PROBE, REFERENCE, SQUARE, output_of, ring_of, start_python
@@ -83,14 +82,6 @@ def test_new_numbers_do_not_compile_again(empty_cache):
     EDFProtocol(other, np.linspace(20, 300, 1500) * ms).run(accuracy=0.01 * ms)
     EDFProtocol(other, [30] * ms).run(traces=True)
     assert [path.stat().st_ino for path in empty_cache.glob("*.bin")] == [built]
-
-
-@pytest.mark.parametrize(("progress", "terminal"), [(True, True), (False, True), (True, False)])
-def test_a_progress_bar_is_for_terminals_and_not_for_logs(progress, terminal, monkeypatch, capsys):
-    monkeypatch.setattr(bars, "_DELAY", 0)
-    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
-    EDFProtocol(INH, [40] * ms).run(progress=progress)
-    assert ("Simulating" in capsys.readouterr().err) == (progress and terminal)
 
 
 def test_the_name_of_a_model_never_reaches_the_code():

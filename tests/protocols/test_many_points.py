@@ -1,0 +1,94 @@
+"""What makes a study of many circuits fast must not change what it finds."""
+
+import pickle
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from brian2 import cm, ms, mV, uA
+from scipy.optimize import brentq
+
+from brian_events import Circuit, Connection, Current, Neuron, Synapse, load
+from brian_events.analysis import circuit_verdict
+from brian_events.simulation import structure
+from protocols import CircuitProtocol, RingProtocol, StimulusProtocol, Sweep
+
+from ..common import MS_CM2, assert_same, ring_of
+
+GOLDEN = (np.sqrt(5) - 1) / 2  # No number is further from the simple fractions.
+PAIR = ring_of("II")
+PACEMAKER = Neuron(
+    "dv/dt = (20*mV - v + I_syn)/tau : volt", {"tau": 10 * ms}, threshold="v > 10*mV", reset="v = 0*mV"
+)
+
+
+def test_a_map_checks_its_structure_once(monkeypatch):
+    checked = []
+    monkeypatch.setattr(structure, "check_inputs", lambda *given: checked.append(given))
+    structure._structure.cache_clear()
+    Sweep(
+        RingProtocol(PAIR), g_max=np.linspace(5, 6, 8) * MS_CM2, tau_decay=np.linspace(1, 1.2, 8) * ms
+    ).run()
+    structure._structure.cache_clear()
+    assert len(checked) <= 2  # with the kick, and without it
+
+
+def test_rests_that_are_solved_together_are_each_neurons_own():
+    cubic = Neuron("dv/dt = (b + I_syn - v - v**3/mV**2)/ms : volt", {"b": 0 * mV}, threshold="v > 50*mV")
+    later = Current([0.5, 1] * ms, [1, 1] * mV)
+    biases = np.linspace(-30, 30, 150)
+    sweep = Sweep(StimulusProtocol(cubic, current=later, duration=1 * ms), b=biases * mV).run(traces=True)
+    rests = [brentq(lambda v, b=b: b - v - v**3, -10, 10) for b in biases]
+    np.testing.assert_allclose([run.traces["v_mV"][0] for run in sweep.results], rests, atol=1e-7)
+
+
+def test_a_point_of_a_map_is_its_own_run_whole_also_pickled_and_saved(tmp_path):
+    values = {"I_bias": [-0.3, 0.2] * uA / cm**2, "g_max": [2, 6] * MS_CM2}
+    protocol = RingProtocol(PAIR)
+    sweep = Sweep(protocol, values).run()
+    pickled = pickle.loads(pickle.dumps(sweep))
+    sweep.save(tmp_path / "map.zip")
+    alone = protocol.with_values({name: own[1] for name, own in values.items()}).run()
+    for copy in (pickled, load(tmp_path / "map.zip"), sweep):
+        for name in ("table", "events", "traces", "period", "error"):
+            assert_same(getattr(copy.results[-1], name), getattr(alone, name))
+
+
+def two_pacemakers(ratio):
+    cells = {"a": PACEMAKER, "b": PACEMAKER.with_parameters(tau=10 * ratio * ms)}
+    nudge = Synapse(on_pre="v_post += w", parameters={"w": 0.001 * mV})
+    return Circuit(cells, [Connection("a", "b", nudge)])
+
+
+def test_a_steady_drift_is_told_long_before_the_limit():
+    run = CircuitProtocol(two_pacemakers(1 + 1 / (10 + GOLDEN)), max_duration=30_000 * ms).run()
+    assert run.status == "drifting"
+    assert run.events["time_ms"].max() < 3000
+    assert run.table["mean_period_ms"][0] == pytest.approx(10 * np.log(2), abs=1e-4)
+
+
+def test_a_long_pattern_is_not_taken_for_a_drift():
+    cells = {"a": PACEMAKER.with_parameters(tau=37 / 4 * ms), "b": PACEMAKER.with_parameters(tau=41 / 4 * ms)}
+    run = CircuitProtocol(Circuit(cells, []), initial={"b": {"v": 3 * mV}}).run()
+    assert (run.status, run.pattern) == ("oscillating", "41:37")
+
+
+def verdict_on(trains, duration):
+    flags = {"at_rest": False, "drift": 0.0, "diverged": False, "final": False, "is_coarse": False}
+    precision = {"step_tolerance": 0.0, "accuracy_ms": 0.001, "dt_ms": None}
+    trains = [train[train < duration] for train in trains]
+    run = SimpleNamespace(spikes_ms=trains, events_ms=trains, duration_ms=duration, **flags, **precision)
+    return circuit_verdict(run, 0.001)
+
+
+@pytest.mark.parametrize("duration", [2000, 3000, 4500])
+def test_a_pace_that_still_spreads_along_a_chain_is_no_drift(duration):
+    """Each cell takes on the leader's pace 100 ms after the one before, so that all lock in the end."""
+    own, leaders = 10 * np.sqrt(1.2), 10.0
+    trains = []
+    for cell in range(50):
+        before = np.arange(0, 100 * cell + 1, own)
+        trains.append(np.append(before[:-1], np.arange(before[-1], duration, leaders)))
+    assert verdict_on(trains, duration) is None
+    free = [np.arange(0, duration, leaders), *[np.arange(0, duration, own)] * 49]
+    assert verdict_on(free, duration).details == "drifting"
