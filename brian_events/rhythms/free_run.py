@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from brian2 import Quantity, ms
 
 from ..analysis.events import Verdict
-from ..analysis.steady.circuit import circuit_verdict
+from ..analysis.steady.circuit import circuit_verdict, when_it_has_enough_cycles
 from ..analysis.steady.ring import ring_verdict
 from ..base import checks
 from ..base.units import in_seconds, to_ms
 from ..experiment import Outcome, Rounds, Size, State, Trials
 from ..models.node import Ring
 from ..models.stimuli import last_stimulus
+from ..simulation.outcome import look_again_at
 from .beginning import Beginning
 from .settling import Settled, settled
 
@@ -39,6 +40,7 @@ class FreeRun:
     tolerance: float = _USUAL_TOLERANCE
     by_delays: bool = False  # It is a ring, and its verdict has the nodes' delays.
     must_rest: bool = False
+    like: Trials | None = None  # the `model` of another run, if that has the same time scales
 
     @classmethod
     def of(
@@ -66,11 +68,14 @@ class FreeRun:
                 "or RingProtocol."
             )
         run.model.check()
+        _ = run.model.slowest_ms  # A sweep has just found this for many points at once, and will forget it.
         return run
 
     @cached_property
     def model(self) -> Trials:
         """A trial that is never run, and tells the model's time scales."""
+        if self.like is not None:
+            return self.like
         beginning = self.beginning
         return Trials(
             beginning.circuit,
@@ -98,9 +103,17 @@ class FreeRun:
         ring = self.beginning.model
         if self.by_delays and isinstance(ring, Ring):
             delays = [to_ms(node.synapse.delay) for node in ring]
-            return lambda run: ring_verdict(run, self.tolerance, delays, since)
-        travel = self.model.travel_ms
-        return lambda run: circuit_verdict(run, self.tolerance, since, travel)
+            verdict_on = partial(ring_verdict, travel=delays)
+        else:
+            verdict_on = partial(circuit_verdict, travel=self.model.travel_ms)
+
+        def judge(run: Outcome) -> Verdict | None:
+            verdict = verdict_on(run, self.tolerance, since=since)
+            if verdict is None:
+                look_again_at(run, when_it_has_enough_cycles(run, since))
+            return verdict
+
+        return judge
 
     def trials(self, more: Iterable[Any] = (), since: float = 0.0, **flags: Any) -> Trials:
         """With `more` stimuli, judged by its events from `since` on, and with these options of a `Trial`."""
@@ -128,7 +141,8 @@ class FreeRun:
 
     def onward(self) -> "FreeRun":
         """For going on from a state that this run has reached."""
-        return replace(self, beginning=self.beginning.going_on(), duration=None, must_rest=False)
+        like = None if self.beginning.initial or self.model.is_random else self.model
+        return replace(self, beginning=self.beginning.going_on(), duration=None, must_rest=False, like=like)
 
     def checked(self, run: Outcome, **flags: Any) -> Rounds[Settled]:
         """How a run of `trials` that has kept its state ended. `flags` are for the trial that goes on."""

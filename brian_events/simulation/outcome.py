@@ -83,6 +83,7 @@ class Outcome:
     _seed: Any = 0
     state: State | None = None
     step_tolerance: float = 0.0
+    _next_look: float = np.nan
 
     def events(self, neuron: str | int = 0) -> Quantity:
         """A neuron's output events."""
@@ -129,6 +130,11 @@ class Outcome:
     def __repr__(self) -> str:
         found = "diverged" if self.diverged else f"{sum(map(len, self.events_ms))} events"
         return f"<Outcome: {found} in {self.duration_ms:g} ms>"
+
+
+def look_again_at(outcome: Outcome, time_ms: float) -> None:
+    """For an ``until`` that goes on. The engine takes this time if it is near its own choice."""
+    outcome._next_look = time_ms
 
 
 def longest_ms(outcome: Outcome) -> float:

@@ -20,6 +20,7 @@ from .convergence import LITTLE_DRIFT, NO_DRIFT, rest_of_the_way, scaled, with_s
 from .locking import LONGEST_PATTERN
 
 _FEWEST_CYCLES = 12  # So many let a slow drift stand out.
+_FEWEST_WHEN_COARSE = 6  # A coarse run that ends too soon only makes the error estimate larger.
 _FEWEST_AT_THE_LIMIT = 4  # So many show a trend.
 _WINDOWS = 6  # cycles; in a shorter run the windows from which drift is told do not hold whole ones
 _EARLIER = 10  # tolerances, within which the whole last quarter of a run must repeat
@@ -27,6 +28,7 @@ _ALIKE = 1e-4  # of the period, between two pauses that count as equally long
 _PARTS_OF_A_STEP = 10  # A fixed step places an event no better than to one of these.
 _STRICTER_IF_LONG = 10  # Among many long patterns, one would else repeat by chance.
 _EARLY_WHEN_COARSE, _EARLY_WHEN_FINE = 2, 20  # A run ends early only so many times within the tolerance.
+_SPARE = 0.5  # cycles, by which the last event that is needed may be late
 _AVERAGED = 8  # The period is the mean over the last of so many parts of the run.
 
 Train = list[float]
@@ -72,10 +74,24 @@ def _how_near(tolerance: float, run: Run, period: float, count: int) -> float:
     return max(with_scatter(tolerance, run, period), (run.dt_ms or 0) / _PARTS_OF_A_STEP)
 
 
+def _fewest_cycles(run: Run) -> int:
+    return _FEWEST_WHEN_COARSE if run.is_coarse and not run.final else _FEWEST_CYCLES
+
+
+def when_it_has_enough_cycles(run: Run, since: float) -> float:
+    """For a verdict, if its first neuron goes on as it does. It is NaN if that cannot be told."""
+    events = run.events_ms[0]
+    count = len(events) - int(events.searchsorted(since))
+    if count < 2:
+        return np.nan
+    missing = _fewest_cycles(run) - count
+    return events.item(-1) + (missing + _SPARE) * (events.item(-1) - events.item(-2))
+
+
 def _cycle(trains: list[Train], run: Run, tolerance: float) -> tuple[float, list[int]] | None:
     """The shortest time after which all these trains repeat, and how many events each has in it."""
     first = trains[0]
-    longest = len(first) // _FEWEST_CYCLES
+    longest = len(first) // _fewest_cycles(run)
     if run.final and len(first) >= _FEWEST_AT_THE_LIMIT:
         longest = max(longest, 1)
     for count in range(1, longest + 1):

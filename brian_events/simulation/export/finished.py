@@ -27,7 +27,7 @@ class Finished(NamedTuple):
         outcome = job.judge(
             index, spikes, until, self.at_rest and not self.diverged, self.drift, self.diverged
         )
-        if outcome is not None and job.traced:
+        if index in job.outcomes and job.traced:
             job.add_samples(outcome, self.samples)
 
 

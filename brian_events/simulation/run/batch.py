@@ -16,6 +16,8 @@ from .starting_values import starting_values
 from .whole_state import hand_back
 
 _STILL, _STILL_FOR = 1e-5, 20.0  # of a variable's peak; ms
+# Of a run from one look to the next. The windows from which drift is told must stay of like length.
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2
 _CELL_ROWS, _MEMORY_ROWS = ("ev_onto", "ev_from"), ("ev_table", "ev_shape", "ev_queue", "ev_history")
 
 
@@ -76,6 +78,7 @@ class Batch:
         self.samples: dict[int, list[list[Floats]]] = {}
 
         self.horizon = np.concatenate([x.first for x in cohorts])
+        self.wished_horizon = np.full(len(self.horizon), np.nan)
         self.limit = of_plans("longest")
         self.quiet_from = of_plans("quiet_from")
         self.cycle = np.concatenate(
@@ -213,7 +216,9 @@ class Batch:
             at_rest = (
                 width < 1e-2 and not diverged and is_at_rest(job, index, width, self.late[trial], horizon)
             )
-            if (outcome := job.judge(index, spikes, horizon, at_rest, drift, diverged)) is None:
+            outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged)
+            if index not in job.outcomes:
+                self.wished_horizon[trial] = outcome._next_look
                 continue
             over.append(trial)
             if job.traced:
@@ -241,12 +246,16 @@ class Batch:
             values[len(code.constants) :, members] = state.compress(np.repeat(chosen, counts[trials]), axis=1)
 
     def _look_further(self, trials: Indices) -> None:
-        """By half, in whole cycles where there are any."""
-        last, cycle = self.horizon[trials], self.cycle[trials]
-        cycles = np.ceil(last / 2 / np.where(cycle, cycle, np.inf) - 1e-9)
+        """By half, in whole cycles where there are any; or else about as far as the trial's judge wishes."""
+        last = self.horizon[trials]
+        cycle = self.cycle[trials]
+        wished = self.wished_horizon[trials]
+        is_near = (last < wished) & (wished <= _MOST_GROWTH * last)
+        free = np.where(is_near, np.maximum(wished, _LEAST_GROWTH * last), last + last / 2)
+        more_cycles = np.ceil(last / 2 / np.where(cycle, cycle, np.inf) - 1e-9)
         self.late[trials] = last
         self.horizon[trials] = np.minimum(
-            last + np.where(cycle, cycles * cycle, last / 2), self.limit[trials]
+            np.where(cycle, last + more_cycles * cycle, free), self.limit[trials]
         )
         for code, values, firsts, counts in zip(
             self.program.groups, self.values, self.firsts, self.counts, strict=True

@@ -50,8 +50,8 @@ class Job:
 
     def judge(
         self, index: int, spikes: list[Floats], until: float, at_rest: bool, drift: float, diverged: bool
-    ) -> Outcome | None:
-        """The outcome, if the trial is over."""
+    ) -> Outcome:
+        """The outcome so far. It is put among the `outcomes` if the trial is over."""
         plan = self.plan
         precision = self.precision
         final = diverged or until >= plan.longest.item(index) * (1 - 1e-9)
@@ -78,9 +78,9 @@ class Job:
         if len(self.seeds):
             outcome._seed = self.seeds[index]
         verdict = outcome.verdict = None if plan.until is None else plan.until(outcome)
-        if not final and (verdict is None or (isinstance(verdict, _FLAGS) and not verdict)):
-            return None
-        self.outcomes[index] = outcome
+        goes_on = verdict is None or (isinstance(verdict, _FLAGS) and not verdict)
+        if final or not goes_on:
+            self.outcomes[index] = outcome
         return outcome
 
     def add_samples(self, outcome: Outcome, samples: list[Floats]) -> None:
