@@ -56,6 +56,7 @@ nav:
       - performance.md
   - Reference:
       - api.md
+      - api-kit.md
       - statuses.md
       - models.md
       - command-line.md

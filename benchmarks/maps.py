@@ -12,6 +12,7 @@ import numpy as np
 from brian2 import cm, ms, msiemens, mV
 
 from brian_events import Circuit, Connection, Node, Ring, Spike, Stimulus, Synapse
+from brian_events.experiment import Protocol
 from protocols import EDFProtocol, OrbitProtocol, RingProtocol, RobustnessProtocol, Sweep
 
 from .measure import CORES, medians, verdict
@@ -82,7 +83,7 @@ def _drifting_chains() -> RobustnessProtocol:
 
 
 def report_studies() -> None:
-    protocols = {
+    protocols: dict[str, Protocol] = {
         "2,000 scattered rings of four": RobustnessProtocol(Ring([_NODE] * 4), _SCATTER, rings=2000),
         "The eDF under Spike, 51 periods": EDFProtocol(_NODE, np.linspace(20, 45, 51) * ms, Spike()),
         "Four drifting chains of 16 cells": _drifting_chains(),

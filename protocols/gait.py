@@ -101,7 +101,8 @@ class GaitProtocol(Protocol[Gait]):
 
     def _by_position(self, argument: str, shares: Mapping[str | int, float] | None) -> dict[int, float]:
         checks.instance(argument, shares, (Mapping, type(None)), "a dict such as {'b': 0.3}")
-        circuit, found = Circuit.of(self.circuit), {}
+        circuit = Circuit.of(self.circuit)
+        found = {}
         for neuron, share in (shares or {}).items():
             if not 0 <= checks.number(f"{argument}[{neuron!r}]", share) <= 1:
                 raise ValueError(f"{argument}[{neuron!r}] must be a share of the period, from 0 to 1.")

@@ -99,7 +99,8 @@ class StimulusProtocol(Protocol[StimulusRun]):
     def analyze(self, outcomes: list[Outcome]) -> StimulusRun:
         (run,) = outcomes
         given = np.empty(0) if self.times is None else np.asarray(self.times / ms)
-        inputs, unresolved = given[given < run.duration_ms], np.isinf(run.error_ms)
+        inputs = given[given < run.duration_ms]
+        unresolved = np.isinf(run.error_ms)
         outputs = [
             ({"node": k}, "output", times[:0] if unresolved else times)
             for k, times in enumerate(run.events_ms)

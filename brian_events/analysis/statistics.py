@@ -68,7 +68,8 @@ def correlated_error(values: Floats) -> float:
     It fits a decay to the correlation between neighbours. A short series underrates both that correlation and
     its own spread, and each is corrected.
     """
-    count, centred = len(values), values - values.mean() if len(values) else values
+    count = len(values)
+    centred = values - values.mean() if len(values) else values
     if count < _BATCHES or not (power := centred @ centred):
         return standard_error(values) if count else np.nan
     first, second = (centred[k:] @ centred[:-k] / power for k in (1, 2))

@@ -27,7 +27,9 @@ class Status(StrEnum):
 
     def __new__(cls, word: str, meaning: str = "", advice: str = "") -> Self:
         member = str.__new__(cls, word)
-        member._value_, member.meaning, member.advice = word, meaning, advice
+        member._value_ = word
+        member.meaning = meaning
+        member.advice = advice
         return member
 
     def __repr__(self) -> str:

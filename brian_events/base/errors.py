@@ -56,7 +56,9 @@ def warn(message: str) -> None:
     >>> caught[0].category.__name__
     'ResultWarning'
     """
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == "brian_events":
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, ResultWarning, stacklevel=level)

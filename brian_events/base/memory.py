@@ -49,7 +49,8 @@ class Remembered(Generic[Question, Answer]):
     def _learn(self, questions: Sequence[Question]) -> Sequence[Answer]:
         answers = self._answer_all(questions)
         if len(self._newer) > _MOST_ANSWERS / 2:
-            self._older, self._newer = self._newer, {}
+            self._older = self._newer
+            self._newer = {}
         self._newer.update(zip(questions, answers, strict=True))
         return answers
 

@@ -16,7 +16,8 @@ from ..models.stimuli import Stimulus, perturbing
 from .shapes import Floats as Floats
 from .shapes import Shape
 
-_BOOST, _STRONGEST = 2.0, 4.0
+_BOOST = 2.0
+_STRONGEST = 4.0
 _FIRST_DEPTH = 4
 _EXCITATION = 30 * mV  # above rest
 

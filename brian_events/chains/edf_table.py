@@ -93,7 +93,8 @@ def lone_onset(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float 
         keeps_firing = lone.verdict.status == Status.SELF_FIRING
         cause = "one input sets the neuron firing" if keeps_firing else "the response depends on the step"
         return None, f"No onset_inf: {cause}."
-    inputs, outputs = chain.inputs(lone, 0.0, None), lone.events_ms[chain.target]
+    inputs = chain.inputs(lone, 0.0, None)
+    outputs = lone.events_ms[chain.target]
     if (len(inputs), len(outputs)) != (1, 1):
         return None, f"No onset_inf: from rest, {len(inputs)} input events gave {len(outputs)} output events."
     if chain.lap and still_changes(chain, lone):
@@ -131,9 +132,12 @@ def note_on_chain(chain: Chain, points: list[Point], table: pd.DataFrame) -> str
 
 
 def with_traces(edf: EDF, points: list[Point]) -> EDF:
-    events, traces = [], []
+    events = []
+    traces = []
     for point in {point.period: point for point in points}.values():
-        label, run, chain = {"period_ms": point.period}, point.run, point.chain
+        label = {"period_ms": point.period}
+        run = point.run
+        chain = point.chain
         events.append((label, "input", chain.inputs(run, 0.0, point.period)))
         events.append((label, "output", run.events_ms[chain.target]))
         traces.append((label, run, chain.target))

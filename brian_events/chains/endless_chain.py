@@ -50,22 +50,24 @@ def _remaining(changes: list[float], period: float) -> float:
 
 
 def _is_close(point: Point) -> bool:
-    accuracy, checked = point.run.accuracy_ms, point.run.dt_ms is not None or np.isfinite(point.error)
+    accuracy = point.run.accuracy_ms
+    checked = point.run.dt_ms is not None or np.isfinite(point.error)
     return checked and point.chain_error <= max(accuracy / 2, _CLOSE * point.period * accuracy / _AT_ACCURACY)
 
 
 def output_shape(point: Point) -> Rounds[Shape | None]:
-    chain, period, until = point.chain, point.period, point.run.duration_ms
+    chain = point.chain
+    period = point.period
+    until = point.run.duration_ms
     if point.orbit is not None:
-        cycle, duration = point.orbit.cycle, np.array([TRACED_CYCLES * period])
+        cycle = point.orbit.cycle
+        duration = np.array([TRACED_CYCLES * period])
         (run,) = yield cycle.trials(
             [cycle.state], cycle.numbers[None], duration, keep_state=False, traced=True
         )
     else:
-        stimuli, last_part = (
-            periodic_stimuli(chain, period, point.primed),
-            max(until - TRACED_CYCLES * period, 0),
-        )
+        stimuli = periodic_stimuli(chain, period, point.primed)
+        last_part = max(until - TRACED_CYCLES * period, 0)
         (run,) = yield Trial(
             chain.circuit, stimuli, until * ms, traced=True, traced_from=last_part * ms, checked=False
         )
@@ -80,7 +82,8 @@ def self_consistent(point: Point, changes: list[float], respond: Respond, tolera
         if _is_close(point) or (given := (yield from output_shape(point))) is None:
             break
         shape = given.halfway_to(point.chain.shape)  # bursts overshoot from lap to lap
-        last, is_rough = point, bool(changes) and abs(changes[-1]) > _ROUGH * tolerance
+        last = point
+        is_rough = bool(changes) and abs(changes[-1]) > _ROUGH * tolerance
         if (point := (yield from respond(last, shape, is_rough))).locking != Status.LOCKED:
             return point
         # Near a fold it is the period that gives way, and not the delay.
@@ -88,7 +91,8 @@ def self_consistent(point: Point, changes: list[float], respond: Respond, tolera
         changes = [*changes, float(np.copysign(np.hypot(change, point.period - last.period), change))]
         damped = [] if shape is given else [*damped, changes[-1]]
     point = replace(point, chain_error=_remaining(changes, point.period))
-    # What overshoots even by halves, or nearly, would not die out in a real chain, which takes bursts whole.
+    # Our laps move a burst only halfway, which damps an alternation. A real chain has no such damping. So if
+    # the damped changes alternate, or shrink to almost nothing in one lap, the real ones alternate for ever.
     ratios = [b / a for a, b in pairwise(damped) if abs(a) > _ROUGH * tolerance]
     settles = np.isfinite(point.chain_error) and min(ratios[-2:], default=1) > _NEARLY_ALTERNATES
     return point if settles else replace(point, locking=Status.NO_CHAIN, onset=np.nan)
@@ -98,8 +102,10 @@ def _simulated(
     rules: Periodic, flags: dict[str, Any], point: Point, shape: Shape, is_rough: bool
 ) -> Rounds[Point]:
     if is_rough:
-        rules, flags = replace(rules, tolerance=rules.tolerance * _ROUGH), {"checked": False}
-    lap, periods = point.chain.driven_by(shape), np.array([point.period])
+        rules = replace(rules, tolerance=rules.tolerance * _ROUGH)
+        flags = {"checked": False}
+    lap = point.chain.driven_by(shape)
+    periods = np.array([point.period])
     return (yield from locked_points(lap, periods, rules, primed=point.primed, **flags))[0]
 
 
@@ -123,7 +129,8 @@ def steady_responses(
         longer = yield from locked_points(chain.grown_to(chain.target + 2), periods[locked], rules, **flags)
         for k, point in zip(locked, longer, strict=True):
             if point.locking == Status.LOCKED:
-                points[k], delays[k] = point, [points[k].onset, point.onset]
+                delays[k] = [points[k].onset, point.onset]
+                points[k] = point
     respond = partial(_simulated, rules, flags)
     courses = [
         self_consistent(points[k], np.diff(delays[k]).tolist(), respond, rules.tolerance) for k in locked

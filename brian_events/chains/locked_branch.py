@@ -10,7 +10,7 @@ from brian2 import ms
 from ..analysis import wrapped
 from ..analysis.status import Status
 from ..experiment import Rounds
-from ..orbits.branch.continuation import Course, far_from_stable, follow, stability_lost
+from ..orbits.branch.continuation import BranchRules, far_from_stable, follow, stability_lost
 from ..orbits.branch.steps import first_point
 from ..orbits.search.guesses import cycle_from
 from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt, distance, stretches
@@ -22,10 +22,14 @@ from .endless_chain import output_shape, self_consistent
 from .responses import Periodic, Point, locked_points, periodic_stimuli
 from .shapes import Shape
 
-_LONGEST_STEP, _SHARPEST_BEND = 0.04, 12.0  # degrees; predictions interpolate between these points
-_MOST_POINTS, _NEWTON_STEPS = 80, 10
+# Predictions interpolate between these points, so they must lie close.
+_LONGEST_STEP = 0.04
+_SHARPEST_BEND = 12.0  # degrees
+_MOST_POINTS = 80
+_NEWTON_STEPS = 10
 # A ring can hold a node a little past its fold, so that much of the unstable branch is always kept.
-_USUAL_MULTIPLIER, _FURTHEST_MULTIPLIER = 5, 30
+_USUAL_MULTIPLIER = 5
+_FURTHEST_MULTIPLIER = 30  # where the unstable branch is asked for
 
 
 def _system(chain: Chain, period: float) -> System:
@@ -34,7 +38,8 @@ def _system(chain: Chain, period: float) -> System:
 
 def _with_orbit(near: Point, chain: Chain, orbit: Solution) -> Point:
     """With the onset that goes on from a nearby point's, which may be longer than a period."""
-    cycle, events = orbit.cycle, events_of(orbit.cycle)
+    cycle = orbit.cycle
+    events = events_of(orbit.cycle)
     if any(len(own) != 1 for own in events):
         raise NoOrbit(Status.NOT_CONVERGED, "The orbit has other than one event for each input.")
     delay = events[chain.target][0] - (events[chain.target - 1][0] if chain.target else -cycle.numbers[CLOCK])
@@ -52,7 +57,8 @@ def as_orbit(point: Point, rules: Periodic) -> Rounds[Point]:
             point.chain.driven_by(shape), periods, rules, primed=point.primed, checked=False
         )
         point = replace(lap, onset=point.onset, chain_error=point.chain_error)
-    chain, period = point.chain, point.period
+    chain = point.chain
+    period = point.period
     stimuli = periodic_stimuli(chain, period, point.primed)
     (run,) = yield stretches(chain.circuit, stimuli, np.array([point.run.duration_ms]))
     if run.state is None:
@@ -73,7 +79,8 @@ class _Corrector:
 
     def __post_init__(self) -> None:
         assert self.first.orbit is not None
-        self.latest, self.chains = self.first, {self.first.orbit.cycle.system: self.first.chain}
+        self.latest = self.first
+        self.chains = {self.first.orbit.cycle.system: self.first.chain}
 
     def __call__(
         self, guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, steps: int
@@ -136,13 +143,15 @@ def _with_the_chains_fold(points: list[Point], correct: _Corrector) -> Rounds[li
     turn = int(np.argmin([x.period for x in points[: stable + 1]]))
     if not 0 < turn < stable or orbits[stable].bifurcation != Status.FOLD:
         return points
-    near, cycle = slice(turn - 1, turn + 2), orbits[turn].cycle
+    near = slice(turn - 1, turn + 2)
+    cycle = orbits[turn].cycle
     lags = np.array([events_of(x.cycle)[-1][0] + x.cycle.numbers[CLOCK] for x in orbits[near]])
     lags = wrapped(lags % [x.period for x in points[near]] - lags[1] % cycle.period, cycle.period)
     (lowest,) = np.polynomial.Polynomial.fit(lags, [x.period for x in points[near]], 2).deriv().roots()
     guess = cycle.with_number(CLOCK, cycle.numbers[CLOCK] + lowest)
     fold = yield from correct(guess, (CLOCK, PERIOD), np.eye(len(guess.timing))[CLOCK], _NEWTON_STEPS)
-    before = turn + (lowest * lags[2] > 0)
+    lies_after_the_turn = lowest * lags[2] > 0
+    before = turn + 1 if lies_after_the_turn else turn
     return [*points[:before], correct.point_of(replace(fold, bifurcation=Status.FOLD)), *points[stable + 1 :]]
 
 
@@ -164,9 +173,9 @@ def followed(
         goes_round = downwards and (whole or orbit.bifurcation in (None, Status.FOLD))
         return limit(orbit) if goes_round else stability_lost(orbit)
 
-    course = Course(bounds, _LONGEST_STEP, _MOST_POINTS, stops, until, correct, _SHARPEST_BEND)
+    walk = BranchRules(bounds, _LONGEST_STEP, _MOST_POINTS, stops, until, correct, _SHARPEST_BEND)
     point = yield from first_point(first.orbit, PERIOD)
-    arm = yield from follow(point.reversed() if downwards else point, course)
+    arm = yield from follow(point.reversed() if downwards else point, walk)
     points = [first, *map(correct.point_of, arm.orbits)]
     if downwards and first.chain.lap:
         points = yield from _with_the_chains_fold(points, correct)

@@ -53,7 +53,8 @@ class LockedResponses:
             yield from self._follow_up()
             yield from self._add_the_branch()
             if self._source_fails_first:  # so the end of the branch is not the node's own
-                self.branch, self.end = [], ""
+                self.branch = []
+                self.end = ""
 
     def _pass_bursts_on(self) -> Rounds[None]:
         """Bursts of different lengths coexist, so a period that failed begins again with its neighbour's."""
@@ -109,7 +110,8 @@ class LockedResponses:
             )
             if not (number and self.branch and np.isclose(self.stable_part[-1].period, lowest)):
                 return
-            self.branch, self.end = [], ""
+            self.branch = []
+            self.end = ""
 
     def _start_in(self, stretch: list[Point], below: Point | None) -> Rounds[Point | None]:
         """None if there is no branch to follow below this stretch."""
@@ -153,7 +155,8 @@ class LockedResponses:
         """The point itself if a run from rest heads for it; near a fold that would never quite arrive."""
         rules = replace(self.rules, max_cycles=_CYCLES_FROM_REST)
         (found,) = yield from locked_points(point.chain, np.array([point.period]), rules, checked=False)
-        run, target = found.run, found.chain.target
+        run = found.run
+        target = found.chain.target
         if not has_lost_step(run, target, point.period):
             delay = last_delay(found.chain.inputs(run, 0.0, point.period), run.events_ms[target])
             if abs(wrapped(delay - point.onset, point.period)) < _SAME_ONSET * point.period:
@@ -178,5 +181,5 @@ class LockedResponses:
 def _while_stable(points: list[Point]) -> list[Point]:
     for count, point in enumerate(points):
         if point.orbit is not None and stability_lost(point.orbit):
-            return points[: count + (point.orbit.bifurcation is not None)]
+            return points[:count] if point.orbit.bifurcation is None else points[: count + 1]
     return points

@@ -28,7 +28,8 @@ def _check(runs: list[Outcome]) -> None:
 
 
 def noisy_edf(chain: Chain, periods: Floats, cycles: int, rest_tolerance: Quantity) -> Rounds[EDF]:
-    periods, cycles = np.unique(periods), cycles + _SETTLING
+    periods = np.unique(periods)
+    cycles = cycles + _SETTLING
     stimuli = chain.stimuli({"period": periods * ms, "start": periods * ms, "repeats": cycles})
     runs = yield Trials(
         chain.circuit, stimuli, periods * (cycles + _AFTERWARDS + chain.target) * ms, traced=False
@@ -47,7 +48,8 @@ def noisy_eprc(chain: Chain, offsets: Floats, period: float | None, cycles: int)
     if np.abs(offsets).max() >= pause / 2:
         raise ValueError("With noise, offsets must lie within half a period of the input.")
     timing = {"period": pause * ms, "repeats": cycles + _SETTLING}
-    duration, drive = pause * (cycles + _SETTLING + 2 + chain.target) * ms, timing | {"start": pause * ms}
+    duration = pause * (cycles + _SETTLING + 2 + chain.target) * ms
+    drive = timing | {"start": pause * ms}
     (control,) = yield Trials(chain.circuit, chain.stimuli(drive), duration, traced=False, pilot=True)
     _check([control])
     inputs = _inputs(chain, control)
@@ -63,7 +65,8 @@ def noisy_eprc(chain: Chain, offsets: Floats, period: float | None, cycles: int)
     _check(runs)
     recordings = [Recording(inputs * ms, control.events(chain.target))]
     for run in runs:
-        own, perturbations = _inputs(chain, run), run.stimulus_times(1) / ms
+        own = _inputs(chain, run)
+        perturbations = run.stimulus_times(1) / ms
         beside = np.abs(np.subtract.outer(perturbations, own)).min(axis=1, initial=np.inf) < pause / 2
         recordings.append(Recording(own * ms, run.events(chain.target), perturbations[beside] * ms))
     eprc = measure_eprc(recordings, skip=_SETTLING)

@@ -181,7 +181,8 @@ class Point:
 
 
 def _point(chain: Chain, period: float, run: Outcome, primed: bool) -> Point:
-    locking, node = run.verdict.status, run.verdict.details
+    locking = run.verdict.status
+    node = run.verdict.details
     if locking == Status.LOCKED:
         return Point(period, locking, run.verdict.times_ms[0], chain, run, primed)
     upstream = node < chain.target and not chain.stands_for_target(node)
@@ -216,7 +217,8 @@ def locked_points(
 
 def _backlog(point: Point, start: float) -> int:
     """Inputs that had no output of their own when the last output came."""
-    events, target = point.run.events_ms, point.chain.target
+    events = point.run.events_ms
+    target = point.chain.target
     if target:
         return int(events[target - 1].searchsorted(events[target][-1])) - len(events[target])
     return int((events[0].item(-1) - start) // point.period) + 1 - len(events[0])

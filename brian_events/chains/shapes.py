@@ -26,7 +26,8 @@ class Shape:
     def played(self, graded: bool, shortest: float) -> dict[str, Any]:
         """Arguments for a `Stimulus` whose period is at least `shortest`."""
         own = [0.0] if graded else [x for x in self.spikes if x < _IN_THE_CYCLE * shortest]
-        waveform, lead = self.waveform, float(self.waveform.lead / ms)
+        waveform = self.waveform
+        lead = float(self.waveform.lead / ms)
         if lead + self.spikes[-1] > (1 - _SHORT_LEAD) * shortest:  # the next event would cut them off
             skipped = int(max(lead - _SHORT_LEAD * shortest, 0) * ms / waveform.dt)
             waveform = Waveform(
@@ -40,7 +41,8 @@ class Shape:
 
         if other is None or len(other.spikes) != len(self.spikes) or len(self.spikes) == 1:
             return self
-        old, new = np.array(self.spikes), (np.array(self.spikes) + other.spikes) / 2
+        old = np.array(self.spikes)
+        new = (np.array(self.spikes) + other.spikes) / 2
         reach = _RIGID * min(np.diff(old).min(), np.diff(new).min())
         wave = self.waveform
         times = (np.arange(len(wave.voltages)) * wave.dt - wave.lead) / ms
@@ -59,8 +61,11 @@ def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:
     trace = run.trace(neuron)
     if trace is None or len(trace) < _FEWEST_SAMPLES:
         return None
-    times, voltages = trace["time_ms"].to_numpy(), trace.iloc[:, 1].to_numpy()
-    step, events, spikes = times[1] - times[0], run.events_ms[neuron], run.spikes_ms[neuron]
+    times = trace["time_ms"].to_numpy()
+    voltages = trace.iloc[:, 1].to_numpy()
+    step = times[1] - times[0]
+    events = run.events_ms[neuron]
+    spikes = run.spikes_ms[neuron]
     count = int(np.ceil(period / step - 1e-6))
     last = voltages[-count:]
     high = np.flatnonzero(last >= (last.min() + last.max()) / 2)

@@ -61,7 +61,8 @@ def _lone_fault(chain: Chain, run: Outcome) -> tuple[str, int]:
 
 
 def _periodic_fault(run: Outcome, period: float) -> tuple[str, int]:
-    locking, node = run.verdict.status, run.verdict.details
+    locking = run.verdict.status
+    node = run.verdict.details
     if locking == Status.LOCKED:
         return Status.OK, node
     ratio = outputs_per_input(locking)
@@ -78,7 +79,8 @@ def shift_in(nominal: Nominal, run: Outcome, start: float, period: float | None)
     if fault != Status.OK:
         downstream = node > chain.target and fault in (Status.ADDED, Status.ABOLISHED)
         return np.nan, _DOWNSTREAM.format(fault) if downstream else fault
-    inputs, outputs = chain.inputs(run, start, period), run.events_ms[chain.target]
+    inputs = chain.inputs(run, start, period)
+    outputs = run.events_ms[chain.target]
     # An output ahead of its input was evoked by the perturbation, and has taken the nominal one's place.
     if inputs.searchsorted(outputs[-1]) < len(outputs):
         return np.nan, Status.REPLACED
@@ -94,9 +96,13 @@ def perturbed_traces(
     nominal: Nominal, offsets: Floats, runs: list[Outcome], start: float, period: float | None
 ) -> dict[str, Any]:
     """Times count from the nominal input."""
-    chain, zero, events, traces = nominal.chain, nominal.input_time, [], []
+    chain = nominal.chain
+    zero = nominal.input_time
+    events = []
+    traces = []
     for offset, run in dict(zip(offsets.tolist(), runs, strict=True)).items():
-        label, end = {"offset_ms": offset}, run.duration_ms
+        label = {"offset_ms": offset}
+        end = run.duration_ms
         events.append((label, "input", chain.inputs(run, start, period) - zero))
         events.append((label, "perturbation", np.arange(offset, end - zero, period or end)))
         events.append((label, "output", run.events_ms[chain.target] - zero))

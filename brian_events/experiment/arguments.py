@@ -125,27 +125,40 @@ def _refuse_as_ambiguous(name: str, model: str) -> NoReturn:
     )
 
 
+def _in_the_models(
+    arguments: Mapping[str, Any], name: str, value: Any, models: list[str]
+) -> list[_Destination]:
+    """For a name that is a parameter in these arguments."""
+    if name in arguments and name in _ALWAYS_OWN:
+        return [(name, None, None)]
+    if name in arguments and _could_take(name, arguments[name], value):
+        _refuse_as_ambiguous(name, models[0])
+    holder = _holder_in(arguments, name)
+    if holder and _is_another_place(arguments, holder, name, models[0]):
+        _refuse_as_ambiguous(name, models[0])
+    return [(argument, None, name) for argument in models]
+
+
+def _in_the_protocol(arguments: Mapping[str, Any], name: str) -> list[_Destination]:
+    """For a name that no model has as it stands."""
+    if name in arguments:
+        return [(name, None, None)]
+    if holder := _holder_in(arguments, name):
+        return [holder]
+    if name not in _OF_ANY_INPUT:
+        return []
+    inputs = [argument for argument, own in arguments.items() if holds_inputs(own)]
+    return [(argument, None, name) for argument in inputs if has_input_parameter(arguments[argument], name)]
+
+
 def _destinations(arguments: Mapping[str, Any], name: str, value: Any) -> list[_Destination]:
     """Where a value goes."""
     models = [argument for argument, x in arguments.items() if isinstance(x, MODELS)]
-    having = [argument for argument in models if has_parameter(arguments[argument], name)]
-    if not having:
-        name = name.removeprefix(_OWN)
-    if name in arguments and (name in _ALWAYS_OWN or not having):
-        return [(name, None, None)]
-    if name in arguments and _could_take(name, arguments[name], value):
-        _refuse_as_ambiguous(name, having[0])
-
-    holder = _holder_in(arguments, name)
-    if holder and having and _is_another_place(arguments, holder, name, having[0]):
-        _refuse_as_ambiguous(name, having[0])
-    if having:
-        return [(argument, None, name) for argument in having]
-    if holder:
-        return [holder]
-    inputs = [x for x, own in arguments.items() if holds_inputs(own) and name in _OF_ANY_INPUT]
-    if inputs := [argument for argument in inputs if has_input_parameter(arguments[argument], name)]:
-        return [(argument, None, name) for argument in inputs]
+    if having := [argument for argument in models if has_parameter(arguments[argument], name)]:
+        return _in_the_models(arguments, name, value, having)
+    name = name.removeprefix(_OWN)
+    if found := _in_the_protocol(arguments, name):
+        return found
     if models:
         find_parameter(arguments[models[0]], name)  # Its complaint lists what there is.
     raise ValueError(f"There is no argument {name!r}, and no model to have it.")

@@ -231,7 +231,8 @@ class Protocol(RemembersArguments, Generic[R]):
         return destination
 
     def _recipe(self) -> Recipe:
-        kind, arguments = type(self), self.arguments
+        kind = type(self)
+        arguments = self.arguments
         nested = {name: x._recipe() for name, x in arguments.items() if isinstance(x, Protocol)}
         return Recipe(kind.__name__, arguments | nested, "" if is_built_in(kind) else kind.__module__)
 

@@ -27,30 +27,38 @@ def _descendants(kind: Any) -> Iterator[type]:
         yield from _descendants(child)
 
 
-def _rebuilt(recipe: Recipe | None) -> Protocol[Any]:
+def _kind_of(recipe: Recipe) -> type:
     """Only classes that are defined already are looked at, so a file cannot have a module imported."""
-    named = [
-        x
-        for x in _descendants(Protocol)
-        if recipe and x.__name__ == recipe.name and is_built_in(x) != bool(recipe.module)
-    ]
-    if recipe is None or not (named or recipe.module):
-        raise ValueError(
-            f"This result came from {recipe.name if recipe else 'elsewhere'}, not from a protocol."
-        )
+    is_ours = not recipe.module
+    named = [x for x in _descendants(Protocol) if x.__name__ == recipe.name and is_built_in(x) == is_ours]
+    if not named and is_ours:
+        raise ValueError(f"This result came from {recipe.name}, not from a protocol.")
     if not named:
         raise ValueError(
             f"This came from your own protocol {recipe.name} in {recipe.module}; import or define it first."
         )
+    from_its_module = [x for x in named if x.__module__ == recipe.module]
+    return (from_its_module or named)[-1]  # A notebook may have defined it several times.
+
+
+def _check_was_saved(recipe: Recipe) -> None:
     for name, value in recipe.arguments.items():
-        items = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
-        if lost := next((x for x in items if isinstance(x, Unsaved)), None):
-            raise ValueError(
-                f"{name} was {lost.text}, which a file cannot hold; make the {recipe.name} yourself."
-            )
+        if isinstance(value, dict):
+            value = tuple(value.values())
+        for item in value if isinstance(value, tuple) else [value]:
+            if isinstance(item, Unsaved):
+                raise ValueError(
+                    f"{name} was {item.text}, which a file cannot hold; make the {recipe.name} yourself."
+                )
+
+
+def _rebuilt(recipe: Recipe | None) -> Protocol[Any]:
+    if recipe is None:
+        raise ValueError("This result came from elsewhere, not from a protocol.")
+    kind = _kind_of(recipe)
+    _check_was_saved(recipe)
     nested = {name: _rebuilt(x) for name, x in recipe.arguments.items() if isinstance(x, Recipe)}
-    latest = ([x for x in named if x.__module__ == recipe.module] or named)[-1]
-    return made_with(latest, recipe.arguments | nested)
+    return made_with(kind, recipe.arguments | nested)
 
 
 def protocol_of(result: Result) -> Protocol[Any]:

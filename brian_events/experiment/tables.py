@@ -102,7 +102,8 @@ def burst_columns(outcome: Outcome, neuron: int, valid: bool = True) -> dict[str
     """
     if (gap := burst_gaps(outcome.circuit)[neuron]) is None:
         return {}
-    spikes, starts = outcome.spikes_ms[neuron], outcome.events_ms[neuron]
+    spikes = outcome.spikes_ms[neuron]
+    starts = outcome.events_ms[neuron]
     ended = starts if len(spikes) and spikes[-1] + gap < outcome.duration_ms else starts[:-1]
     count, duration = burst_at(spikes, ended[-1], gap) if valid and len(ended) else (np.nan, np.nan)
     return {"spikes_per_burst": float(count), "burst_duration_ms": duration}

@@ -29,9 +29,13 @@ class _Output(NamedTuple):
 
 def _pulses_in(epochs: Any, output: _Output) -> tuple[list[int], list[int]]:
     """The first samples of a sweep's pulses in trains, and those of its single steps."""
-    trains, steps, holding = list[int](), list[int](), epochs.levels[0]
+    trains = list[int]()
+    steps = list[int]()
+    holding = epochs.levels[0]
     for k in range(1, len(epochs.p1s) - 1):  # The first and the last hold the level.
-        first, end, period = epochs.p1s[k], epochs.p2s[k], epochs.pulsePeriods[k]
+        first = epochs.p1s[k]
+        end = epochs.p2s[k]
+        period = epochs.pulsePeriods[k]
         moved = output.is_analog and epochs.levels[k] != holding
         is_train = k - 1 in output.digital_trains or (moved and epochs.types[k] in ("Pulse", "BiPhsc"))
         if is_train and period > 0:
@@ -46,17 +50,21 @@ def _pulses_in(epochs: Any, output: _Output) -> tuple[list[int], list[int]]:
 def _abf1_outputs(path: Path, info: dict[str, Any], pyabf: Any) -> list[_Output]:
     if info["fFileVersionNumber"] < _LONG_HEADER:
         return []
-    abf, header, outputs = pyabf.ABF(str(path), loadData=False), np.fromfile(path, _ABF1_FIELDS, 1)[0], []
+    abf = pyabf.ABF(str(path), loadData=False)
+    header = np.fromfile(path, _ABF1_FIELDS, 1)[0]
+    outputs = []
     for dac in (0, 1):
         is_analog = bool(info["nWaveformEnable"][dac] and info["nWaveformSource"][dac] == _FROM_EPOCHS)
         is_digital = bool(info["nDigitalEnable"] and info["nActiveDACChannel"] == dac)
         if not (is_analog or is_digital) or not any(info["nEpochType"][10 * dac : 10 * dac + 10]):
             continue
-        table, trains = pyabf.waveform.EpochTable(abf, dac), set()
+        table = pyabf.waveform.EpochTable(abf, dac)
+        trains = set()
         table.holdingLevel = float(header["holding"][dac])  # pyABF takes an epoch's level for it.
         for position, epoch in enumerate(table.epochs):
             k = epoch.epochNumber
-            epoch.pulsePeriod, epoch.pulseWidth = int(header["period"][dac, k]), int(header["width"][dac, k])
+            epoch.pulsePeriod = int(header["period"][dac, k])
+            epoch.pulseWidth = int(header["width"][dac, k])
             if is_digital:
                 epoch.digitalPattern = [int(header["digital"][k]) >> n & 1 for n in range(_DIGITAL_LINES)]
             if is_digital and header["digital_train"][k]:
@@ -67,7 +75,9 @@ def _abf1_outputs(path: Path, info: dict[str, Any], pyabf: Any) -> list[_Output]
 
 
 def _abf2_outputs(path: Path, info: dict[str, Any], pyabf: Any) -> list[_Output]:
-    abf, protocol, outputs = pyabf.ABF(str(path), loadData=False), info["protocol"], []
+    abf = pyabf.ABF(str(path), loadData=False)
+    protocol = info["protocol"]
+    outputs = []
     pulsed = {x["nEpochNum"] for x in info["EpochInfo"] if x["nDigitalTrainValue"]}
     for dac, about in enumerate(info["listDACInfo"]):
         is_analog = bool(about["nWaveformEnable"] and about["nWaveformSource"] == _FROM_EPOCHS)

@@ -15,7 +15,9 @@ from ..base.files import as_path, atomic_write
 from ..base.limits import Limits, enforce
 from .codec import decode, encode
 
-_FORMAT, _VERSION, _DOCUMENT = "brian_events", 4, "result.json"
+_FORMAT = "brian_events"
+_VERSION = 4
+_DOCUMENT = "result.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, AttributeError)
 # What zipfile and NumPy make of absurd sizes and flags.
 _DAMAGE_DEEP_DOWN = (RuntimeError, MemoryError, OSError)

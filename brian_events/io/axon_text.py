@@ -40,7 +40,8 @@ def read_axon_text(path: Path, encoding: str | None) -> list[Sweep] | None:
         raise ValueError("its times are not evenly spaced. Save it with more decimals.")
     sweeps: dict[str, Sweep] = {}
     for k, title in list(enumerate(table.header))[1:]:
-        number, unit = re.search(r"#\s*(\d+)", title), re.search(r"\(([^()]*)\)\s*$", title)
+        number = re.search(r"#\s*(\d+)", title)
+        unit = re.search(r"\(([^()]*)\)\s*$", title)
         sweep = sweeps.setdefault(number[1] if number else "", Sweep([]))
         name = (
             signals[k - 1]

@@ -83,7 +83,8 @@ def _layout(header: list[str], named: Mapping[str, Any]) -> _Layout | None:
     if (given := _as_named(header, named)) is None:
         return None
     labels, edges = given
-    times, taken = {"": dict(edges)}, {*labels, *edges.values()}
+    times = {"": dict(edges)}
+    taken = {*labels, *edges.values()}
     for k, title in enumerate(header):
         words = without_unit(title)[0]
         found = [_EDGES[word] for word in words if word in _EDGES]

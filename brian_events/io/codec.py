@@ -65,6 +65,16 @@ def _column(column: pd.Series) -> Any:
     return [None if item is pd.NA else item for item in column.tolist()]
 
 
+def _encoded_collection(value: Any, encoded: Callable[[Any], Any]) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return {"type": "table", "columns": {str(name): encoded(_column(x)) for name, x in value.items()}}
+    if not isinstance(value, dict | Parameters):
+        return [encoded(item) for item in value]
+    if all(isinstance(name, str) for name in value):
+        return {"type": "mapping", "items": {name: encoded(item) for name, item in value.items()}}
+    return {"type": "pairs", "items": encoded(list(value.items()))}
+
+
 def encode(value: Any, put_array: Callable[[np.ndarray], str], lenient: bool = False) -> Any:
     def again(item: Any) -> Any:
         return encode(item, put_array, lenient)
@@ -83,14 +93,8 @@ def encode(value: Any, put_array: Callable[[np.ndarray], str], lenient: bool = F
             return {"type": "float", "text": str(value)}
         case None | bool() | int() | float() | str():
             return value
-        case tuple() | list() | range():
-            return [again(item) for item in value]
-        case dict() | Parameters() if all(isinstance(name, str) for name in value):
-            return {"type": "mapping", "items": {name: again(item) for name, item in value.items()}}
-        case dict():
-            return {"type": "pairs", "items": again(list(value.items()))}
-        case pd.DataFrame():
-            return {"type": "table", "columns": {str(name): again(_column(x)) for name, x in value.items()}}
+        case tuple() | list() | range() | dict() | Parameters() | pd.DataFrame():
+            return _encoded_collection(value, again)
     if lenient:
         return again(Unsaved(repr(value)[:200]))
     raise TypeError(

@@ -65,7 +65,8 @@ def scale_of(title: str, given: float | None, unknown: str = "") -> float:
 def find_table(
     path: Path, options: TableOptions, is_header: Callable[[list[str]], bool], wanted: str
 ) -> Table:
-    is_workbook, sheet = path.suffix.lower() in (".xlsx", ".xlsm"), options.sheet
+    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
+    sheet = options.sheet
     openers = sheets_of(path) if is_workbook else {"": text_file(path, options.encoding)}
     if sheet is not None and sheet not in openers:
         raise ValueError(f"it has no sheet {sheet!r}. Choose from: {', '.join(openers)}.")
@@ -113,7 +114,8 @@ def _splits_the_rows(column: pd.Series, groups: np.ndarray) -> bool:
 
 def _restarts_with_the_clock(column: pd.Series, times: np.ndarray, groups: np.ndarray) -> bool:
     same_group = np.diff(groups) == 0
-    changes, falls = (np.diff(column.cat.codes) != 0) & same_group, (np.diff(times) < 0) & same_group
+    changes = (np.diff(column.cat.codes) != 0) & same_group
+    falls = (np.diff(times) < 0) & same_group
     return bool(falls.any() and changes[falls].all() and changes.sum() <= len(times) / 3)
 
 
@@ -128,7 +130,8 @@ def _follows_the_clock(column: pd.Series, times: np.ndarray, scale: float) -> bo
 
 def _why_it_matters(title: str, column: pd.Series, times: pd.Series, groups: np.ndarray) -> str | None:
     """Why this unused column could change the answer."""
-    (words, unit), kinds = without_unit(title), column.nunique()
+    words, unit = without_unit(title)
+    kinds = column.nunique()
     if kinds and any(word.startswith(_SECOND_INPUT) for word in words) and (kinds > 1 or unit):
         return "may be a perturbation"
     if kinds < 2:
@@ -136,7 +139,9 @@ def _why_it_matters(title: str, column: pd.Series, times: pd.Series, groups: np.
     if _GROUPS & set(words[:1]) and set(words[1:]) <= NUMBERING | {"name"}:
         return "tells several cells or conditions apart"
     present = (times.notna() & column.notna()).to_numpy()
-    column, own_times, groups = column[present], times.to_numpy()[present], groups[present]
+    column = column[present]
+    own_times = times.to_numpy()[present]
+    groups = groups[present]
     if _restarts_with_the_clock(column, own_times, groups):
         return "changes where the clock restarts, as a sweep number does"
     if unit:
@@ -161,7 +166,8 @@ def account_for_unused(
 
     `times` are in ms. `groups` number each row's trial or cell, and `role` says which of the two.
     """
-    ignored, taken = {tidy(title) for title in ignore}, set(used)
+    ignored = {tidy(title) for title in ignore}
+    taken = set(used)
     if unknown := ignored - set(map(tidy, table.header)):
         raise ValueError(
             f"it has no column {unknown.pop()!r} to ignore. Its columns are {', '.join(table.header)}."

@@ -49,16 +49,18 @@ def _role(title: str) -> str | None:
     )
 
 
+def _recognised(header: list[str], given: Mapping[str, int], ignore: Sequence[str]) -> list[tuple[str, int]]:
+    """The roles and columns that the titles tell, besides those that the user has given."""
+    ignored = set(map(tidy, ignore))
+    free = [k for k, title in enumerate(header) if k not in given.values() and tidy(title) not in ignored]
+    return [(role, k) for k in free if (role := _role(header[k])) and role not in given]
+
+
 def _roles(header: list[str], named: Mapping[str, str], ignore: Sequence[str]) -> dict[str, int] | None:
     """The columns by role, if this row is a header."""
     if (given := named_columns(header, named)) is None:
         return None
-    free = [
-        k
-        for k, title in enumerate(header)
-        if k not in given.values() and tidy(title) not in map(tidy, ignore)
-    ]
-    found = [(role, k) for k in free if (role := _role(header[k])) and role not in given]
+    found = _recognised(header, given, ignore)
     roles = dict(found) | given
     wide = "output" in roles and ("input" in roles or bool(without_unit(header[roles["output"]])[1] or given))
     if not (wide or {"kind", "time"} <= set(roles)):
@@ -101,17 +103,27 @@ def _known(times: np.ndarray) -> Quantity:
     return times[np.isfinite(times)] * ms
 
 
+def _check_has_inputs_once(roles: Mapping[str, int], inputs: Quantity | None) -> None:
+    has_inputs = "input" in roles or "kind" in roles
+    if has_inputs and inputs is not None:
+        raise ValueError("it holds its own inputs; leave out inputs=.")
+    if not has_inputs and inputs is None and "perturbation" not in roles:
+        raise ValueError("it holds no inputs. Give their times with inputs= (or --inputs).")
+
+
+def _recording(times: Mapping[str, np.ndarray], inputs: Quantity | None, notes: list[str]) -> Recording:
+    own = {kind: _known(column) for kind, column in times.items()}
+    given = () if inputs is None else inputs
+    return Recording(own.get("input", given), own["output"], own.get("perturbation", ()), notes=notes)
+
+
 def read_event_table(path: Path, options: TableOptions, inputs: Quantity | None) -> list[Recording]:
-    named, ignore, unit = options.named, options.ignore, options.unit
+    named = options.named
+    ignore = options.ignore
+    unit = options.unit
     table = find_table(path, options, lambda header: _roles(header, named, ignore) is not None, _WANTED)
     roles = _roles(table.header, named, ignore) or {}
-    has_inputs = "input" in roles or "kind" in roles
-    if has_inputs == (inputs is not None) and (has_inputs or "perturbation" not in roles):
-        raise ValueError(
-            "it holds no inputs. Give their times with inputs= (or --inputs)."
-            if inputs is None
-            else "it holds its own inputs; leave out inputs=."
-        )
+    _check_has_inputs_once(roles, inputs)
     timed = {role: k for role, k in roles.items() if role in (*KINDS, "time")}
     scales = {
         role: scale_of(table.header[k], unit, "".join(_OTHER_UNITS & set(without_unit(table.header[k])[0])))
@@ -139,23 +151,14 @@ def read_event_table(path: Path, options: TableOptions, inputs: Quantity | None)
     written = table.as_written(roles["trial"]) if "trial" in roles else {}
     names = [written.get(x, str(x)) for x in distinct]
     order = np.argsort(trials, kind="stable")
-    edges, columns = (
-        np.searchsorted(trials[order], np.arange(len(names) + 1)),
-        {k: x.to_numpy()[order] for k, x in times.items()},
-    )
+    edges = np.searchsorted(trials[order], np.arange(len(names) + 1))
+    columns = {k: x.to_numpy()[order] for k, x in times.items()}
     del rows, times, labels, present, trials, order  # a large file would be held three times over
     recordings = []
     for k in sorted(range(len(names)), key=lambda k: (len(names[k]), names[k])):
-        own = {kind: _known(column[edges[k] : edges[k + 1]]) for kind, column in columns.items()}
+        own = {kind: column[edges[k] : edges[k + 1]] for kind, column in columns.items()}
         try:
-            recordings.append(
-                Recording(
-                    own.get("input", () if inputs is None else inputs),
-                    own["output"],
-                    own.get("perturbation", ()),
-                    notes=table.notes,
-                )
-            )
+            recordings.append(_recording(own, inputs, table.notes))
         except ValueError as error:
             raise ValueError(f"in trial {names[k]!r}, {error}" if "trial" in roles else str(error)) from None
     return recordings

@@ -168,7 +168,8 @@ def read_events(
     >>> read_events("events.csv")[0].outputs
     array([12.5, 52.5]) * msecond
     """
-    file, given = as_path("path", path), None if inputs is None else event_times(inputs)
+    file = as_path("path", path)
+    given = None if inputs is None else event_times(inputs)
     if given is not None and stimulus is not None:
         raise ValueError("Give inputs or stimulus, not both.")
     choices = Choices(_checked_detector(detector), hysteresis, channel, stimulus, perturbation, given)
@@ -179,7 +180,8 @@ def read_events(
         "sheet": sheet,
         "encoding": encoding,
     }
-    options, numbers = _table_options(file, limits, event_table.ROLES, for_tables), _sweep_numbers(sweeps)
+    options = _table_options(file, limits, event_table.ROLES, for_tables)
+    numbers = _sweep_numbers(sweeps)
     with _reading(file), _sweeps(file, encoding, given is None and stimulus is None) as found:
         if found is not None:
             _refuse_idle("traces", for_tables)
@@ -252,12 +254,14 @@ def read_bursts(
     >>> read_bursts("bursts.csv")
     {'PD': array([0., 1., 2.]) * second}
     """
-    file, names = as_path("path", path), [cells] if isinstance(cells, str | int) else cells
+    file = as_path("path", path)
+    names = [cells] if isinstance(cells, str | int) else cells
     if isinstance(detector, Burst):
         raise ValueError(
             "detector finds the spikes here; give a Threshold, and pass the gap to measure_rhythm."
         )
-    choices, numbers = Choices(_checked_detector(detector), hysteresis), _sweep_numbers(sweeps)
+    choices = Choices(_checked_detector(detector), hysteresis)
+    numbers = _sweep_numbers(sweeps)
     for_tables = {
         "unit": unit,
         "columns": columns,

@@ -38,14 +38,17 @@ def _distinct_names(channels: Any) -> list[str]:
 
 
 def _traces(raw: Any, block: int, segment: int, zero: float) -> list[Channel]:
-    described, found = raw.header["signal_channels"], []
+    described = raw.header["signal_channels"]
+    found = []
     names = np.array(_distinct_names(described))
     for stream, about in enumerate(raw.header["signal_streams"]):
         place = {"block_index": block, "seg_index": segment, "stream_index": stream}
-        start, length = 1e3 * (raw.get_signal_t_start(**place) - zero), int(raw.get_signal_size(**place))
+        start = 1e3 * (raw.get_signal_t_start(**place) - zero)
+        length = int(raw.get_signal_size(**place))
         own = described["stream_id"] == about["id"]
         for k, (name, x) in enumerate(zip(names[own], described[own], strict=True)):
-            spacing, read = 1e3 / x["sampling_rate"], partial(_read, raw, place, k)
+            spacing = 1e3 / x["sampling_rate"]
+            read = partial(_read, raw, place, k)
             found.append(Channel(str(name), str(x["units"]), start, spacing, length, read))
     return found
 
@@ -69,7 +72,8 @@ def _by_code(name: str, times: Floats, labels: Any) -> dict[str, Marks]:
 
 
 def _marks(raw: Any, block: int, segment: int, zero: float) -> dict[str, Marks]:
-    marks, events = {}, raw.header["event_channels"]
+    marks = {}
+    events = raw.header["event_channels"]
     for k, name in enumerate(_distinct_names(events)):
         stamps, _, labels = raw.get_event_timestamps(block, segment, k)
         times = (
@@ -134,10 +138,12 @@ def _column(signal: Any, column: int, first: int, last: int) -> Floats:
 def _sweep_of(segment: Any) -> Sweep:
     sweep = Sweep([])
     for k, signal in enumerate(segment.analogsignals):
-        start, spacing = float(_in_ms(signal.t_start)), float(_in_ms(signal.sampling_period))
+        start = float(_in_ms(signal.t_start))
+        spacing = float(_in_ms(signal.sampling_period))
         for column in range(signal.shape[1]):
             name = str(signal.name or k) + (f"[{column}]" if signal.shape[1] > 1 else "")
-            unit, read = signal.dimensionality.string, partial(_column, signal, column)
+            unit = signal.dimensionality.string
+            read = partial(_column, signal, column)
             sweep.channels.append(Channel(name, unit, start, spacing, len(signal), read))
     for k, x in enumerate([*segment.events, *segment.epochs]):
         name = str(x.name) if x.name and x.name not in sweep.marks else f"{x.name or 'events'}#{k}"

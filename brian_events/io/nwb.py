@@ -36,7 +36,8 @@ def _whole(series: Any) -> _Stretch:
 
 
 def _read(stretch: _Stretch, column: int | None, first: int, last: int) -> Floats:
-    series, rows = stretch.series, slice(stretch.first + first, stretch.first + last)
+    series = stretch.series
+    rows = slice(stretch.first + first, stretch.first + last)
     raw = np.asarray(series.data[rows] if column is None else series.data[rows, column], dtype=float)
     own = getattr(series, "channel_conversion", None)
     return raw * series.conversion * (1 if own is None else own[column or 0]) + series.offset
@@ -47,7 +48,8 @@ def _channels(stretch: _Stretch, name: str, **about: Any) -> list[Channel]:
     if series.data.dtype.kind not in "fiu" or stretch.length < 2 or series.data.ndim > 2:
         return []
     if series.rate is not None:
-        start, spacing = series.starting_time + stretch.first / series.rate, 1 / series.rate
+        start = series.starting_time + stretch.first / series.rate
+        spacing = 1 / series.rate
     else:
         stamps = np.asarray(series.timestamps[stretch.first :][: min(_STAMPS_CHECKED, stretch.length)])
         start = stamps[0]
@@ -56,7 +58,8 @@ def _channels(stretch: _Stretch, name: str, **about: Any) -> list[Channel]:
             return []  # It is no trace.
     channels = []
     for column in [None] if series.data.ndim == 1 else range(series.data.shape[1]):
-        label, read = name if column is None else f"{name}[{column}]", partial(_read, stretch, column)
+        label = name if column is None else f"{name}[{column}]"
+        read = partial(_read, stretch, column)
         channels.append(
             Channel(label, series.unit, 1e3 * start, 1e3 * spacing, stretch.length, read, **about)
         )
@@ -65,7 +68,8 @@ def _channels(stretch: _Stretch, name: str, **about: Any) -> list[Channel]:
 
 def _tabled_pairs(file: Any) -> list[_Pair]:
     """As the table of intracellular recordings lists them. It marks a missing series by a start of -1."""
-    table, groups = file.intracellular_recordings, file.icephys_simultaneous_recordings
+    table = file.intracellular_recordings
+    groups = file.icephys_simultaneous_recordings
     if table is None or not len(table):
         return []
     together = {}
@@ -94,7 +98,8 @@ def _other_pairs(file: Any, patch_clamp: Any, tabled: list[_Pair]) -> list[_Pair
     for series in file.stimulus.values():
         if isinstance(series, patch_clamp):
             stimuli.setdefault((series.electrode.name, _occasion(series)), []).append(series)
-    known, pairs = {id(pair.response.series) for pair in tabled}, []
+    known = {id(pair.response.series) for pair in tabled}
+    pairs = []
     for series in file.acquisition.values():
         if isinstance(series, patch_clamp) and id(series) not in known:
             own = stimuli.get((series.electrode.name, _occasion(series)), [])

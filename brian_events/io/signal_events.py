@@ -115,7 +115,8 @@ def _usable(sweeps: list[Sweep], name: str) -> tuple[list[Sweep], list[str]]:
     """The sweeps that have this channel, in one clamp mode; and notes on the others."""
     modes = {channel.clamp for sweep in sweeps if (channel := _channel(sweep, name))}
     wanted = next((mode for mode in (CURRENT_CLAMP, NO_CURRENT) if mode in modes), None)
-    kept, left_out = [], Counter[str]()
+    kept = []
+    left_out = Counter[str]()
     for sweep in sweeps:
         channel = _channel(sweep, name)
         if channel is None and name not in sweep.marks:
@@ -210,7 +211,8 @@ def recordings_of(sweeps: list[Sweep], choices: Choices) -> list[Recording]:
     )
     output = _output_channel(sweeps, choices.channel, (stimulus, perturbation))
     usable, notes = _usable(sweeps, output)
-    trials, sources = [], []
+    trials = []
+    sources = []
     for sweep in usable:
         detected = _detected(sweep, output, choices)
         if (told := _inputs(sweep, output, stimulus, choices)) is None:

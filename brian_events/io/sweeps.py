@@ -9,7 +9,9 @@ from ..base.units import Floats
 
 PIECE = 1 << 20  # samples
 _GLIMPSES, _GLIMPSE = 16, 1 << 14  # stretches and their samples, enough to know a baseline and its noise
-CURRENT_CLAMP, NO_CURRENT, VOLTAGE_CLAMP = "current clamp", "I=0", "voltage clamp"
+CURRENT_CLAMP = "current clamp"
+NO_CURRENT = "I=0"
+VOLTAGE_CLAMP = "voltage clamp"
 _VOLTS = {
     **dict.fromkeys(["v", "volt", "volts"], 1.0),
     **dict.fromkeys(["mv", "mvolt", "millivolt", "millivolts"], 1e-3),

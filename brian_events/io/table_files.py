@@ -66,7 +66,8 @@ def text_file(path: Path, encoding: str | None = None) -> Source:
 
 def _sheet(values: Any, formulas: Any) -> Source:
     """A formula that was never computed stays in its cell, so that it is refused where it matters."""
-    text, has_fractions = io.StringIO(), False
+    text = io.StringIO()
+    has_fractions = False
     writer = csv.writer(text, lineterminator="\n")
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # Some programs state a wrong size.

@@ -133,13 +133,16 @@ class Table:
 
     def _decimal_mark(self, numeric: list[int]) -> str:
         """It reads on only until a cell shows that its mark is no thousands separator."""
-        doubtful, has_plain, has_thousands = None, False, False
+        doubtful = None
+        has_plain = False
+        has_thousands = False
         for chunk in self._chunks(dtype=str, chunksize=_ROWS // 10):
             for k in numeric:
                 cells = chunk[k].dropna().astype(str)
                 marked = cells.str.contains(r"[.,]")
                 whole = cells[~marked].str.extract(r"^\W*(\d+)\W*$")[0].dropna().str.len()
-                has_plain, has_thousands = has_plain or bool(len(whole)), has_thousands or (whole > 3).any()
+                has_plain = has_plain or bool(len(whole))
+                has_thousands = has_thousands or (whole > 3).any()
                 for line, cell in ((n, tidy(x)) for n, x in cells[marked].items()):
                     if _NUMBER.fullmatch(cell) and (has_thousands or not _LIKE_THOUSANDS.fullmatch(cell)):
                         return "," if "," in cell else "."
@@ -210,7 +213,8 @@ class Table:
         with_points = text.str.translate(str.maketrans(",.", ".,")) if mark == "," else text
         values = pd.to_numeric(with_points, errors="coerce").astype(float)
         for line, raw in text[~np.isfinite(values) & text.notna()].items():
-            values[line], cell = np.nan, tidy(raw)
+            values[line] = np.nan
+            cell = tidy(raw)
             if _ERROR_CELL.fullmatch(cell):
                 left_out["spreadsheet error cells"] += 1
             elif cell not in _MISSING:
@@ -219,7 +223,9 @@ class Table:
 
     def read(self, numeric: list[int]) -> pd.DataFrame:
         """By line number and column position. The other columns are categories of their tidied text."""
-        mark, left_out, parts = self.source.decimal_mark or self._decimal_mark(numeric), Counter[str](), []
+        mark = self.source.decimal_mark or self._decimal_mark(numeric)
+        left_out = Counter[str]()
+        parts = []
         labels = [k for k in range(len(self.header)) if k not in numeric]
         for chunk in self._chunks(chunksize=_ROWS, decimal=mark, dtype=dict.fromkeys(labels, str)):
             rows = self._data_rows(chunk, numeric, left_out)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -63,7 +64,8 @@ def voltage_of(states: Mapping[str, Dimension], threshold: str | None) -> str:
 
 def constants_in(names: Iterable[str], owner: Any, scope: Mapping[str, Any]) -> dict[str, Any]:
     """Those of these names that Brian2 would find in a namespace. What is not found is refused later."""
-    found, namespace = {}, {**scope, **(owner.namespace or {})}
+    found = {}
+    namespace = {**scope, **(owner.namespace or {})}
     for name in sorted(set(names) - {*DEFAULT_UNITS, *DEFAULT_FUNCTIONS, *DEFAULT_CONSTANTS}):
         value = namespace.get(name)
         if name in owner.variables or value is eq.UNITS.get(name):
@@ -71,6 +73,36 @@ def constants_in(names: Iterable[str], owner: Any, scope: Mapping[str, Any]) -> 
         if isinstance(value, Real | np.bool_ | np.ndarray | TimedArray) or is_function(value):
             found[name] = value
     return found
+
+
+def _chosen(group: NeuronGroup, name: str, index: int | None) -> Quantity:
+    values = all_values(group, name)
+    return values if index is None else values[[index % len(values)]]
+
+
+def _shared_values(group: NeuronGroup, names: Iterable[str], index: int | None) -> dict[str, Any]:
+    shared = {}
+    for name in names:
+        values = _chosen(group, name, index)
+        if np.ptp(np.asarray(values)):
+            raise ValueError(f"{name} differs between the group's neurons; pick one, as in index=0.")
+        shared[name] = values[0]
+    return shared
+
+
+def _guesses(group: NeuronGroup, states: Iterable[str], index: int | None) -> dict[str, Any]:
+    """At the rest: the variables that have one value. Zero means that one was never set."""
+    guesses: dict[str, Any] = {}
+    for name in states:
+        with suppress(ValueError):
+            guesses |= _shared_values(group, [name], index)
+    return {name: value for name, value in guesses.items() if float(value)}
+
+
+def _check_has_no_links(group: NeuronGroup, given: Parameters) -> None:
+    for name, line in group.user_equations.items():
+        if "linked" in line.flags and name not in given:
+            raise ValueError(f"group has the linked variable {name!r}; use Circuit.from_brian for it.")
 
 
 def arguments_of(
@@ -85,37 +117,24 @@ def arguments_of(
     checks.instance("group", group, NeuronGroup, "a whole NeuronGroup (choose a neuron with index=)")
     check_is_plain(group)
     index = None if index is None else checks.integer("index", index, 0, len(group) - 1)
-    lines, text = dict(group.user_equations), eq.as_text(group.user_equations)
-    if linked := [name for name, line in lines.items() if "linked" in line.flags and name not in given]:
-        raise ValueError(f"group has the linked variable {linked[0]!r}; use Circuit.from_brian for it.")
+    lines = dict(group.user_equations)
+    text = eq.as_text(group.user_equations)
+    _check_has_no_links(group, given)
     rules = rules_of(group)
     used = names_used(text, rules.values())
 
-    def chosen(name: str) -> Quantity:
-        values = all_values(group, name)
-        return values if index is None else values[[index % len(values)]]
-
-    parameters: dict[str, Any] = {}
     states = {name: line.dim for name, line in lines.items() if line.type == "differential equation"}
-    for name in (name for name, line in lines.items() if line.type == "parameter" and name not in given):
-        if np.ptp(np.asarray(values := chosen(name))):
-            raise ValueError(f"{name} differs between the group's neurons; pick one, as in index=0.")
-        parameters[name] = values[0]
-    initial = {}
-    for name in states:
-        try:
-            values = chosen(name)
-        except ValueError:  # it would only have been a guess
-            continue
-        if not np.ptp(np.asarray(values)) and float(values[0]):  # zero means that it was never set
-            initial[name] = values[0]
+    unset = [name for name, line in lines.items() if line.type == "parameter" and name not in given]
+    parameters = _shared_values(group, unset, index)
     parameters |= constants_in(used - {*given, *eq.assigned_in(rules["reset"] or "")}, group, scope)
+    usual_voltage = "v" if "v" in states else voltage_of(states, rules["threshold"])
+    usual_current = "I_syn" if "I_syn" in used else None
     return rules | {
         "equations": text,
         "parameters": parameters | dict(given),
-        "initial": initial,
-        "voltage": voltage or ("v" if "v" in states else voltage_of(states, rules["threshold"])),
-        "current": current or ("I_syn" if "I_syn" in used else None),
+        "initial": _guesses(group, states, index),
+        "voltage": voltage or usual_voltage,
+        "current": current or usual_current,
     }
 
 

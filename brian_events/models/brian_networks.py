@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import brian2
@@ -22,7 +23,8 @@ from .synapse_form import CURRENT
 _MONITORS = (brian2.EventMonitor, brian2.StateMonitor, brian2.PopulationRateMonitor)
 _NEVER_REACHED = 1e30  # as the level of a neuron without a threshold, which so has no events, as in Brian2
 # Brian2's names for where a neuron or a synapse stands. They become parameters with this prefix.
-_PLACES, _PREFIX = ("i", "j", "N", "N_pre", "N_post", "N_incoming", "N_outgoing"), "brian_"
+_PLACES = ("i", "j", "N", "N_pre", "N_post", "N_incoming", "N_outgoing")
+_PREFIX = "brian_"
 _STATE = "differential equation"
 
 
@@ -51,7 +53,8 @@ def _whole(group: Any) -> tuple[Any, int]:
 
 
 def _sorted_out(objects: list[Any]) -> tuple[list[NeuronGroup], list[Synapses]]:
-    groups, synapses = {}, {}
+    groups = {}
+    synapses = {}
     contained = {id(x) for owner in objects for x in owner.contained_objects}
     for x in (_whole(x)[0] for x in objects if x.active and id(x) not in contained):
         if isinstance(x, Synapses):
@@ -111,43 +114,29 @@ class _Reader:
     def links_of(self, synapses: Synapses) -> list[Link]:
         source, target = (self.side(synapses, side)[0] for side in ("pre", "post"))
         _check_pathways(synapses, source, target)
-        text, lines = self.synapse_text(synapses), _lines_of(synapses)
+        text = self.synapse_text(synapses)
+        lines = _lines_of(synapses)
         pathways = [x for x in synapses._pathways if x.active]
         used = names_used(text, [x.code for x in pathways])
 
-        # Brian2 takes a name without an ending to be the target's, and has no special I_syn.
-        names = {name: f"{name}_post" for name in target.equations.names - set(lines)}
-        names |= {name: _PREFIX + name for name in _PLACES if name in used}
-        names |= {name: f"own_{name}" for name in lines if name in (CURRENT, "v")}
-        text, code = eq.renamed_equations(text, names), {x: eq.renamed(x.code, names) for x in pathways}
+        names = _our_names(lines, target, used)
+        text = eq.renamed_equations(text, names)
+        code = {x: eq.renamed(x.code, names) for x in pathways}
         written = {name for statements in code.values() for name in eq.assigned_in(statements)}
-        if not (self.note_writes(synapses, written - set(lines)) or synapses.summed_updaters):
-            return []  # it acts on no neuron
+        acts_on_a_neuron = self.note_writes(synapses, written - set(lines)) or synapses.summed_updaters
+        if not acts_on_a_neuron:
+            return []
 
         constants = constants_in(used - {*lines, *names, *written}, synapses, self.scope)
-        on_pre, on_post = (
-            {x.objname: code[x] for x in code if x.prepost == side} for side in ("pre", "post")
-        )
-        parameters = _columns(synapses, lines, "parameter")
-        parameters |= {name: _places_of(synapses, name) for name in _PLACES if name in used}
-        start, delays = (
-            _columns(synapses, lines, _STATE),
-            {x.objname: all_values(x, "delay") for x in pathways},
-        )
-        ends = [np.asarray(all_values(synapses, f"_synaptic_{side}"), dtype=int) for side in ("pre", "post")]
-        links = []
-        for k, (pre, post) in enumerate(zip(*ends, strict=True)):
-            synapse = Synapse(
-                text,
-                constants | _row(parameters, k, names),
-                on_pre=on_pre,
-                on_post=on_post,
-                delay=_row(delays, k, {}),
-                start=_row(start, k, names),
-                name=synapses.name,
+        made = partial(Synapse, text, name=synapses.name, **_code_by_side(code))
+        return [
+            Link(
+                self.names[source.id][member.pre],
+                self.names[target.id][member.post],
+                made(parameters=constants | member.parameters, delay=member.delays, start=member.start),
             )
-            links.append(Link(self.names[source.id][pre], self.names[target.id][post], synapse))
-        return links
+            for member in _members_of(synapses, pathways, used, names)
+        ]
 
     def linked_variables(self, group: NeuronGroup) -> list[Link]:
         """Each becomes a parameter, into which a connection sums its source's value."""
@@ -166,8 +155,11 @@ class _Reader:
                     "variables that it uses, and write it out in this group."
                 )
             index = group.variables.indices[name]
-            sources = np.arange(len(group)) * (index != "0")
-            if index not in ("0", "_idx"):
+            if index == "0":
+                sources = np.zeros(len(group), dtype=int)
+            elif index == "_idx":
+                sources = np.arange(len(group))
+            else:
                 sources = np.broadcast_to(np.asarray(all_values(group, index), dtype=int), len(group))
             text = f"{name}_post = {variable.name}_pre : {declaration(variable.dim)} (summed)"
             synapse = Synapse(text, name=f"linked {name}")
@@ -178,53 +170,120 @@ class _Reader:
             self.note_sum(group, name, slice(None))
         return links
 
+    def _held_in(self, group: NeuronGroup) -> list[str]:
+        """The parameters that synapses change. Each becomes a variable without a rate."""
+        parameters = [name for name, line in group.user_equations.items() if line.type == "parameter"]
+        return [name for name in parameters if (group.id, name) in self.written]
+
+    def _sums_in(self, group: NeuronGroup) -> dict[str, np.ndarray]:
+        return {name: neurons for (owner, name), neurons in self.summed.items() if owner == group.id}
+
+    def _values_in(self, group: NeuronGroup) -> dict[str, Quantity]:
+        """Of its variables and parameters, one for each neuron or one for all."""
+        values = {}
+        for name, line in group.user_equations.items():
+            if "linked" in line.flags:
+                values[name] = Quantity(np.zeros(1), dim=line.dim)
+            elif line.type != "subexpression":
+                values[name] = all_values(group, name)
+        for name, is_summed in self._sums_in(group).items():  # Brian2 overwrites whatever they held.
+            values[name] = Quantity(np.where(is_summed, 0.0, np.asarray(values[name])), dim=values[name].dim)
+        return values
+
+    def _input_of(self, group: NeuronGroup, current: str | None, parameters: set[str]) -> str | None:
+        """The one that the user has named, or I_syn, or the only one that synapses sum into."""
+        sums = [name for name in self._sums_in(group) if "linked" not in group.user_equations[name].flags]
+        choices = [current, CURRENT]
+        if len(sums) == 1:
+            choices += sums
+        return next((name for name in choices if name in parameters), None)
+
     def neurons_of(self, group: NeuronGroup, current: str | None) -> list[Neuron]:
         check_is_plain(group)
-        lines, rules = dict(group.user_equations), rules_of(group)
-        threshold, reset = rules["threshold"], rules["reset"]
-        # A parameter that synapses change is a variable without a rate.
-        held = [x for x in lines if (group.id, x) in self.written and lines[x].type == "parameter"]
-        text = "\n".join(
-            f"d{name}/dt = 0*{name}/second : {declaration(line.dim)}"
-            if name in held
-            else eq.line_of(name, line)
-            for name, line in lines.items()
-        )
+        lines = dict(group.user_equations)
+        held = self._held_in(group)
+        text = _neuron_text(lines, held)
+        rules = rules_of(group)
         used = names_used(text, rules.values())
         places: dict[str, str] = {name: _PREFIX + name for name in ("i", "N") if name in used}
-        text = eq.renamed_equations(text, places)
-        rules = {name: eq.renamed(x, places) if isinstance(x, str) else x for name, x in rules.items()}
-        constants = constants_in(used - {*lines, *places, *eq.assigned_in(reset or "")}, group, self.scope)
-        values = {
-            name: Quantity(np.zeros(1), dim=line.dim) if "linked" in line.flags else all_values(group, name)
-            for name, line in lines.items()
-            if line.type != "subexpression"
-        }
-        values |= {places[name]: all_values(group, name) for name in places}
-        sums = {name: x for (owner, name), x in self.summed.items() if owner == group.id}
-        for name, neurons in sums.items():  # Brian2 overwrites whatever they held
-            values[name] = values[name] * ~neurons
-        states = [name for name, line in lines.items() if line.type == _STATE]
-        inputs = [name for name in sums if "linked" not in lines[name].flags]
-        choices = [current, CURRENT, *(inputs if len(inputs) == 1 else [])]
-        current = next((x for x in choices if x in used and x not in (*states, *held)), None)
-        voltage = voltage_of({name: lines[name].dim for name in states}, threshold)
-        neurons_found = []
+        temporaries = eq.assigned_in(rules["reset"] or "")
+        constants = constants_in(used - {*lines, *places, *temporaries}, group, self.scope)
+        values = self._values_in(group) | {new: all_values(group, name) for name, new in places.items()}
+        states = {name: line.dim for name, line in lines.items() if line.type == _STATE}
+        made = partial(
+            Neuron,
+            eq.renamed_equations(text, places),
+            voltage=voltage_of(states, rules["threshold"]),
+            current=self._input_of(group, current, used - {*states, *held}),
+            name=group.name,
+            **_renamed_rules(rules, places),
+        )
+
+        neurons = []
         for k in range(len(group)):
-            own = {name: x[k % len(x)] for name, x in values.items()}
+            own = _row(values, k, {})
             start = {name: own.pop(name) for name in (*states, *held)}
-            neurons_found.append(
-                Neuron(
-                    text,
-                    constants | own,
-                    start=start,
-                    voltage=voltage,
-                    current=current,
-                    name=group.name,
-                    **rules,
-                )
-            )
-        return neurons_found
+            neurons.append(made(parameters=constants | own, start=start))
+        return neurons
+
+
+def _neuron_text(lines: Mapping[str, Any], held: Sequence[str]) -> str:
+    text = []
+    for name, line in lines.items():
+        if name in held:
+            text.append(f"d{name}/dt = 0*{name}/second : {declaration(line.dim)}")
+        else:
+            text.append(eq.line_of(name, line))
+    return "\n".join(text)
+
+
+def _renamed_rules(rules: Mapping[str, Any], new_names: Mapping[str, str]) -> dict[str, Any]:
+    return {name: eq.renamed(x, new_names) if isinstance(x, str) else x for name, x in rules.items()}
+
+
+def _our_names(lines: Mapping[str, Any], target: NeuronGroup, used: set[str]) -> dict[str, str]:
+    """In a synapse, Brian2 takes a name without an ending to be the target's, and has no special I_syn."""
+    names = {name: f"{name}_post" for name in target.equations.names - set(lines)}
+    names |= {name: _PREFIX + name for name in _PLACES if name in used}
+    return names | {name: f"own_{name}" for name in lines if name in (CURRENT, "v")}
+
+
+def _code_by_side(code: Mapping[Any, str]) -> dict[str, Any]:
+    """As the arguments of a `Synapse`, given each pathway's."""
+    return {
+        f"on_{side}": {pathway.objname: text for pathway, text in code.items() if pathway.prepost == side}
+        for side in ("pre", "post")
+    }
+
+
+class _Member(NamedTuple):
+    """One of the synapses in a Synapses object."""
+
+    pre: int
+    post: int
+    parameters: dict[str, Quantity]
+    delays: dict[str, Quantity]
+    start: dict[str, Quantity]
+
+
+def _members_of(
+    synapses: Synapses, pathways: list[Any], used: set[str], names: dict[str, str]
+) -> list[_Member]:
+    lines = _lines_of(synapses)
+    parameters = _columns(synapses, lines, "parameter")
+    parameters |= {name: _places_of(synapses, name) for name in _PLACES if name in used}
+    start = _columns(synapses, lines, _STATE)
+    delays = {x.objname: all_values(x, "delay") for x in pathways}
+    ends = zip(_neurons_at(synapses, "pre"), _neurons_at(synapses, "post"), strict=True)
+    return [
+        _Member(pre, post, _row(parameters, k, names), _row(delays, k, {}), _row(start, k, names))
+        for k, (pre, post) in enumerate(ends)
+    ]
+
+
+def _neurons_at(synapses: Synapses, side: str) -> np.ndarray:
+    """For each synapse, counted from the start of the whole group."""
+    return np.asarray(all_values(synapses, f"_synaptic_{side}"), dtype=int)
 
 
 def _lines_of(synapses: Synapses) -> dict[str, Any]:
@@ -253,8 +312,10 @@ def _places_of(synapses: Synapses, name: str) -> Quantity:
             [float(len({"N_pre": synapses.source, "N_post": synapses.target}.get(name, synapses)))]
         )
     side, part = ("pre", synapses.source) if name in ("i", "N_outgoing") else ("post", synapses.target)
-    neurons = np.asarray(all_values(synapses, f"_synaptic_{side}"), dtype=int)
-    return Quantity(1.0 * (neurons - _whole(part)[1] if name in "ij" else np.bincount(neurons)[neurons]))
+    neurons = _neurons_at(synapses, side)
+    if name in ("i", "j"):
+        return Quantity(neurons - _whole(part)[1], dtype=float)
+    return Quantity(np.bincount(neurons)[neurons], dtype=float)
 
 
 def _check_pathways(synapses: Synapses, source: NeuronGroup, target: NeuronGroup) -> None:
@@ -283,7 +344,7 @@ def _check_fires_once(group: NeuronGroup, synapses: Synapses) -> None:
 def _names_of(groups: list[NeuronGroup], given: Sequence[str] | None) -> dict[Any, list[str]]:
     names = []
     for group in groups:
-        stem = group.name + "_" * group.name[-1].isdigit()
+        stem = f"{group.name}_" if group.name[-1].isdigit() else group.name
         names += [group.name] if len(group) == 1 else [f"{stem}{k}" for k in range(len(group))]
     chosen = names if given is None else list(checks.sequence("names", given, str, "['AB', 'LP', 'PY']"))
     if len(set(chosen)) != len(names) or len(chosen) != len(names):

@@ -24,7 +24,8 @@ from .node import Node, Ring
 from .synapse import GAP, Synapse, form_on
 from .value import ByName, Value, kept_with, structure_of, unchecked, unknown_name
 
-_NO_DELAY, _THRESHOLD = 0 * ms, Threshold()
+_NO_DELAY = 0 * ms
+_THRESHOLD = Threshold()
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,7 +238,8 @@ class Circuit(Displayed, Value):
             raise ValueError(
                 "weights has negative entries; give their synapse as negative=Synapse.inhibitory()."
             )
-        times, names = checks.quantity("delays", delays, ms.dim), list(named)
+        times = checks.quantity("delays", delays, ms.dim)
+        names = list(named)
         if times.shape not in ((), matrix.shape):
             raise ValueError(f"delays has the shape {times.shape}; give one delay, or one for each weight.")
         links = [
@@ -261,7 +263,8 @@ class Circuit(Displayed, Value):
         Each ring is one of the circuit's ``groups``.
         """
         checks.instance("rings", rings, Mapping, "a dict such as {'left': Ring([node] * 2)}")
-        nodes, inner = {}, []
+        nodes = {}
+        inner = []
         for name, ring in rings.items():
             checks.instance(f"rings[{name!r}]", ring, Ring, "a Ring")
             for k, node in enumerate(ring):

@@ -72,7 +72,8 @@ def _of_circuit(circuit: Any) -> str:
     rows = []
     for link in circuit.connections:
         x = circuit.directed(link)[0]
-        strength, delay = _listed(strengths_of(x.synapse)), _listed(_delays(x.synapse, x.delay)) or "0 ms"
+        strength = _listed(strengths_of(x.synapse))
+        delay = _listed(_delays(x.synapse, x.delay)) or "0 ms"
         rows.append(
             (
                 x.source or "input",
@@ -81,7 +82,7 @@ def _of_circuit(circuit: Any) -> str:
                 strength,
                 x.weight,
                 delay,
-                "both ways" * (x is not link),
+                "" if x is link else "both ways",
             )
         )
     kinds = Counter(neuron.name for neuron in circuit.neurons.values())
@@ -117,7 +118,7 @@ def _to_html(model: Any) -> str:
         f"<details><summary>{count} × {html.text(node.synapse.name)}</summary>{_to_html(node)}</details>"
         for node, count in distinct[:_MOST_PARTS]
     ]
-    rest = [f"and {len(distinct) - _MOST_PARTS} other kinds of node"] * (len(distinct) > _MOST_PARTS)
+    rest = [f"and {len(distinct) - _MOST_PARTS} other kinds of node"] if len(distinct) > _MOST_PARTS else []
     return html.card(f"Ring of {len(model.nodes)} nodes", *shown, html.bullets(rest))
 
 

@@ -48,7 +48,8 @@ _REFUSED = {
 UNITS: dict[str, Quantity] = DEFAULT_UNITS | {
     name: unit for name, unit in vars(brian2).items() if isinstance(unit, Quantity)
 }
-TIME, DRAWS = "t", frozenset(["rand", "randn"])
+TIME = "t"
+DRAWS = frozenset(["rand", "randn"])
 Statement = tuple[str, str]  # a variable, and its new value
 _SYNTAX = (
     *(ast.Expression, ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Call, ast.Name, ast.Constant),

@@ -42,7 +42,8 @@ class _Decisions:
     """The way that one call takes through a function's ``if`` statements."""
 
     def __init__(self, planned: list[bool]) -> None:
-        self.taken, self.conditions = list(planned), list[str]()
+        self.taken = list(planned)
+        self.conditions = list[str]()
 
     def decide(self, condition: str) -> bool:
         if len(self.conditions) == len(self.taken):
@@ -60,7 +61,9 @@ class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     dim = DIMENSIONLESS  # so that Brian2's own checks of units let it pass
 
     def __init__(self, text: str, decisions: _Decisions, is_condition: bool = False) -> None:
-        self.text, self.decisions, self.is_condition = text, decisions, is_condition
+        self.text = text
+        self.decisions = decisions
+        self.is_condition = is_condition
 
     def _applied(self, name: str, inputs: tuple[Any, ...]) -> "_Symbol":
         if name not in _PATTERNS:
@@ -116,7 +119,8 @@ def _without_units(value: Any) -> Any:
 
 def _formula(function: Callable[..., Any], arguments: list[str]) -> str:
     """The sum over all ways through it, each with the conditions that lead there."""
-    terms, waiting = list[str](), [list[bool]()]
+    terms = list[str]()
+    waiting = [list[bool]()]
     while waiting:
         decisions = _Decisions(planned := waiting.pop())
         value = _text_of(function(*(_Symbol(x, decisions) for x in arguments)))
@@ -174,7 +178,9 @@ def with_formulas(code: Any, functions: Mapping[str, Any]) -> Any:
     code = re.sub(r"#.*", "", code)
     calls = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, functions))})\s*\(")
     for call in reversed(list(calls.finditer(code))):  # so the inner ones come first
-        arguments, depth, end = [""], 1, call.end()
+        arguments = [""]
+        depth = 1
+        end = call.end()
         while end < len(code) and (depth := depth + {"(": 1, ")": -1}.get(code[end], 0)):
             if code[end] == "," and depth == 1:
                 arguments.append("")

@@ -11,7 +11,8 @@ from . import equations as eq
 from .conditions import margin, refractory_margin
 from .discrete import Discrete
 
-INPUT, REFRACTORY_TIME = "ev_input", "ev_refractory"
+INPUT = "ev_input"
+REFRACTORY_TIME = "ev_refractory"
 _CURRENTS = ((amp / AREA).dim, amp.dim, volt.dim, (volt / second).dim, DIMENSIONLESS, hertz.dim)
 
 
@@ -47,12 +48,12 @@ def neuron_form(
     refractory: str | None,
 ) -> NeuronForm:
     discrete = Discrete.among(eq.parse(text))
-    equations, parameters = discrete.equations(eq.parse(text)), dict(given)
+    equations = discrete.equations(eq.parse(text))
+    parameters = dict(given)
     threshold, refractory = (x and discrete.reading(x) for x in (threshold, refractory))
     dims = eq.declared_dimensions(equations, parameters, [current]) | eq.special_dimensions(equations)
     _check_voltage(equations, voltage)
-    if summed := [e.name for e in equations if e.summed]:
-        raise ValueError(f"equations: the flag (summed) of {summed[0]} belongs in a Synapse; remove it.")
+    _check_has_no_sums(equations)
     if current is not None:
         dims[current] = _current_dim(equations, dims, current)
     eq.check_equations(equations, dims)
@@ -60,9 +61,7 @@ def neuron_form(
     eq.check_statements(code, equations, dims, "reset")
     if refractory == REFRACTORY_TIME:
         parameters[refractory] = dims[refractory] = second.dim
-    if eq.TIME in eq.names_in(
-        " ".join([*(e.expression for e in equations), threshold or "", *(x for _, x in code)])
-    ):
+    if _uses_time(equations, threshold, code):
         parameters[eq.TIME] = second.dim
     whole, constants = eq.split_state(equations, parameters, code)
     return NeuronForm(
@@ -76,6 +75,19 @@ def neuron_form(
         current,
         tuple(discrete.kinds.items()),
     )
+
+
+def _uses_time(
+    equations: tuple[eq.Equation, ...], threshold: str | None, reset: tuple[eq.Statement, ...]
+) -> bool:
+    expressions = [*(e.expression for e in equations), threshold or "", *(value for _, value in reset)]
+    return eq.TIME in eq.names_in(" ".join(expressions))
+
+
+def _check_has_no_sums(equations: tuple[eq.Equation, ...]) -> None:
+    for e in equations:
+        if e.summed:
+            raise ValueError(f"equations: the flag (summed) of {e.name} belongs in a Synapse; remove it.")
 
 
 def _check_voltage(equations: tuple[eq.Equation, ...], voltage: str) -> None:
@@ -103,7 +115,8 @@ def _current_dim(equations: tuple[eq.Equation, ...], dims: dict[str, Dimension],
         return dims[current]
     eq.check_name(current)
     eq.check_equations([e for e in equations if e not in users], dims | {current: DIMENSIONLESS})
-    flags, faults = [e for e in equations if e.unit == "boolean"], list[TypeError]()
+    flags = [e for e in equations if e.unit == "boolean"]
+    faults = list[TypeError]()
     for guess in _CURRENTS:
         try:
             eq.check_equations([*users, *flags], dims | {current: guess})

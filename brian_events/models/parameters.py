@@ -19,7 +19,8 @@ Model = TypeVar("Model", bound=Node | Ring | Circuit | Neuron | Synapse)
 MODELS = (Node, Ring, Circuit, Neuron, Synapse)
 _NO_DELAY = 0 * ms
 _SORTS = ("neuron", "group", "connection")  # that can be said outright, as in "group:left.g_K"
-_ONTO, _EVERYTHING = "onto", "*"
+_ONTO = "onto"
+_EVERYTHING = "*"
 _MOST_LISTED = 20
 
 
@@ -137,14 +138,17 @@ def _readings(parts: list[_Part], owner: str, kind: str | None) -> dict[str, lis
         return {"": numbered}
     sort, _, plain = owner.partition(":")
     is_explicit = sort in _SORTS and not any(name == owner for part in parts for _, name in part.owners)
-    found: dict[str, list[tuple[int, _Part]]] = {}
-    for one in [sort] if is_explicit else [*_SORTS, "node"]:
-        wanted = {(one, plain if is_explicit else owner)}
-        if one == "neuron":  # A neuron's name also serves for the synapses onto it.
-            wanted.add((_ONTO, plain if is_explicit else owner))
-        if any(part.owners & wanted for part in parts):
-            found[one] = [(k, part) for k, part in numbered if part.owners & wanted]
-    return found
+    sorts = [sort] if is_explicit else [*_SORTS, "node"]
+    name = plain if is_explicit else owner
+    found = {one: _owned_by(parts, one, name) for one in sorts}
+    return {one: [x for x in numbered if x[0] in owned] for one, owned in found.items() if owned}
+
+
+def _owned_by(parts: list[_Part], sort: str, name: str) -> set[int]:
+    wanted = {(sort, name)}
+    if sort == "neuron":  # A neuron's name also serves for the synapses onto it.
+        wanted.add((_ONTO, name))
+    return {k for k, part in enumerate(parts) if part.owners & wanted}
 
 
 def _the_one_meaning(name: str, meanings: dict[str, list[Place]]) -> list[Place]:
@@ -156,15 +160,21 @@ def _the_one_meaning(name: str, meanings: dict[str, list[Place]]) -> list[Place]
     return next(iter(meanings.values()))
 
 
+def _owners_of(parts: list[_Part]) -> list[str]:
+    """For a message."""
+    known = [name for part in parts for _, name in sorted(part.owners)]
+    return list(dict.fromkeys(known))[:_MOST_LISTED]
+
+
 def _meanings(
     parts: list[_Part], name: str, owner: str, kind: str | None, parameter: str
 ) -> tuple[dict[str, list[Place]], list[str]]:
     """The places for each reading of the owner, and the parameters that were there to choose from."""
     readings = _readings(parts, owner, kind)
     if not readings:
-        known = [name for part in parts for _, name in sorted(part.owners)]
-        listed = list(dict.fromkeys(known))[:_MOST_LISTED]
-        raise UnknownParameterError(unknown_name(f"{name!r} names the unknown part", owner, listed))
+        raise UnknownParameterError(
+            unknown_name(f"{name!r} names the unknown part", owner, _owners_of(parts))
+        )
     found = {sort: _places_among(own, parameter) for sort, own in readings.items()}
     found = {sort: places for sort, places in found.items() if places}
     if "connection" in found:  # Of several connections between two neurons, it is the first that has it.
@@ -233,9 +243,9 @@ def find_parameter(model: Model, name: str) -> list[Place]:
 
 def position_of(model: Neuron | Node | Ring | Circuit, place: Place) -> int:
     """Among the neurons or the connections of the model as a circuit."""
-    if isinstance(model, Circuit):
-        return place._index - len(model.neurons) * (place.part == "synapse")
-    return place._index // 2
+    if not isinstance(model, Circuit):
+        return place._index // 2  # Each node has two parts.
+    return place._index - len(model.neurons) if place.part == "synapse" else place._index
 
 
 def with_values(model: Model, values: Mapping[str, Any]) -> Model:
@@ -267,10 +277,8 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
     parts: list[Any] = [part.model for part in old]
     of_links: dict[int, dict[str, Any]] = {}
     made: dict[Any, Any] = {}  # Like parts with like changes stay one object.
-    for (
-        k,
-        own,
-    ) in changes.items():  # All changes to one part are made at once, since one alone may be invalid.
+    # All changes to one part are made at once, since one alone may be invalid.
+    for k, own in changes.items():
         if own.keys() & {"weight", "delay"}:
             of_links[k] = _taken_for_the_link(old[k], own)
         key = (parts[k], *((name, id(value)) for name, value in own.items()))

@@ -24,7 +24,8 @@ _VOLTS = np.linspace(-0.15001, 0.06003, 421)
 # A voltage without a unit may count in mV, or be of the order of one.
 _PLAIN = np.unique(np.concatenate([1e3 * _VOLTS, np.linspace(-4.0001, 4.0003, 401), _VOLTS]))
 _DAMPING = 1e-4  # per second; keeps conserved sums, as in Markov models, where they start
-_NEWTON_STEPS, _HALVINGS = 40, 12
+_NEWTON_STEPS = 40
+_HALVINGS = 12
 _AT_ONCE = 64  # problems; with more, their scans no longer fit into the processor's cache
 _BELOW = 10  # places of the scan, by which a neuron that fires by itself starts below its slowest point
 _ALIKE = 1e-3  # between the eigenvalues of two copies of one rest

@@ -15,7 +15,8 @@ from .drives import Perturbation, Pulse, Waveform
 from .synapse import Synapse
 from .value import Samples, Value, content_without, unchecked
 
-_PULSE, _AT_ZERO = Pulse(), np.zeros(1) * ms
+_PULSE = Pulse()
+_AT_ZERO = np.zeros(1) * ms
 
 
 def _from_zero(name: str, value: Any) -> Quantity:
@@ -156,7 +157,8 @@ class Current(Value):
         """A waveform whose samples each last for `dt`, or a Brian2 ``TimedArray``."""
         if isinstance(values, TimedArray):
             array = Samples.of("values", values)
-            values, dt = array.values, array.dt if dt is None else dt
+            values = array.values
+            dt = array.dt if dt is None else dt
         samples = checks.vector("values", values)
         edges = checks.delay_ms("start", start) + checks.duration_ms("dt", dt) * np.arange(len(samples) + 1)
         return cls(np.repeat(edges, 2)[1:-1] * ms, samples[np.repeat(np.arange(len(samples)), 2)], target)

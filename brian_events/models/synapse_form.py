@@ -6,6 +6,7 @@ is ``v`` whatever the neuron calls it. Another variable's is ``x_<name>``, and a
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 from brian2 import volt
@@ -16,7 +17,10 @@ from . import equations as eq
 from .discrete import Discrete
 from .neuron_form import INPUT, NeuronForm
 
-POST, SOURCE, CURRENT, RELEASE = "ev_post_", "ev_pre_", "I_syn", "release"
+POST = "ev_post_"
+SOURCE = "ev_pre_"
+CURRENT = "I_syn"
+RELEASE = "release"
 PRE = f"{SOURCE}v"
 Given = tuple[tuple[str, Dimension], ...]
 Texts = tuple[tuple[str, bool, str], ...]  # each pathway's name, whether it hears the source, and its code
@@ -160,7 +164,8 @@ def _argument(hears_source: bool) -> str:
 
 def _parts(text: str, given: Given, texts: Texts) -> _Parts:
     parsed = eq.parse(text)
-    equations, summed = tuple(e for e in parsed if not e.summed), tuple(e for e in parsed if e.summed)
+    equations = tuple(e for e in parsed if not e.summed)
+    summed = tuple(e for e in parsed if e.summed)
     own = eq.declared_dimensions(equations, dict(given)) | eq.special_dimensions(equations)
     if "v" in own:
         raise ValueError("In a synapse v is the neuron's voltage; give your own variable another name.")
@@ -182,25 +187,34 @@ def check_alone(text: str, given: Given, texts: Texts) -> None:
     for x in parts.pathways:
         for _, value in x.statements:
             eq.check_known(value, {*parts.own, *outside}, _argument(x.hears_source), _HINT)
-    if not (parts.summed or parts.pathways or any(name.endswith("_pre") for name in outside)):
+    _check_has_an_input_and_an_output(parts)
+    if outside <= {"v", "v_post", "v_pre"}:
+        _check_units_for_some_neuron(parts)
+
+
+def _check_has_an_input_and_an_output(parts: _Parts) -> None:
+    if parts.summed:
+        return
+    if not (parts.pathways or any(name.endswith("_pre") for name in parts.read | parts.written)):
         raise ValueError("A synapse needs one input: either v_pre in its equations, or on_pre='g += w'.")
-    if not (
-        parts.summed or parts.written or any(e.name == CURRENT and e.expression for e in parts.equations)
-    ):
+    if not (parts.written or any(e.name == CURRENT and e.expression for e in parts.equations)):
         raise ValueError(
             "equations must define the current, as in 'I_syn = g*(E - v) : amp', or on_pre must change a "
             "variable of the neuron, as in 'v += w'."
         )
-    if outside <= {"v", "v_post", "v_pre"}:
-        faults = []
-        for dim in (volt.dim, DIMENSIONLESS):
-            for pre_dim in (dim, DIMENSIONLESS if dim is volt.dim else volt.dim):
-                try:
-                    return parts.check_units(parts.own | {"v": dim, "v_post": dim, "v_pre": pre_dim})
-                except TypeError as fault:
-                    faults.append(fault)
-        raise faults[0]
-    return None
+
+
+def _check_units_for_some_neuron(parts: _Parts) -> None:
+    """Either neuron's voltage may be in volt or without a unit."""
+    faults = []
+    for own, of_the_source in product((volt.dim, DIMENSIONLESS), repeat=2):
+        try:
+            parts.check_units(parts.own | {"v": own, "v_post": own, "v_pre": of_the_source})
+        except TypeError as fault:
+            faults.append(fault)
+        else:
+            return
+    raise faults[0]
 
 
 class _Meaning(NamedTuple):
@@ -211,10 +225,20 @@ class _Meaning(NamedTuple):
     kind: str | None  # "boolean" or "integer"
 
 
+def _side_of(name: str) -> tuple[str, str, str]:
+    """The prefix of that neuron's slots, what a message calls it, and the name within it."""
+    if name.endswith("_pre"):
+        return SOURCE, "source", name.removesuffix("_pre")
+    return POST, "neuron", name.removesuffix("_post")
+
+
+def _has_input_or_noise(names: set[str]) -> bool:
+    return any(name == INPUT or name.startswith("xi") for name in names)
+
+
 def _meaning(name: str, neuron: NeuronForm, by_role: bool, is_written: bool) -> _Meaning | None:
     """None if the neuron has no such name. Only where it has no v of its own is that its voltage."""
-    prefix, whose = (SOURCE, "source") if name.endswith("_pre") else (POST, "neuron")
-    plain = name.removesuffix("_pre" if prefix == SOURCE else "_post")
+    prefix, whose, plain = _side_of(name)
     dims = dict(neuron.parameters) | {e.name: e.dim for e in neuron.equations}
     if plain == "v" and (by_role or "v" not in dims):
         plain = neuron.voltage
@@ -226,22 +250,22 @@ def _meaning(name: str, neuron: NeuronForm, by_role: bool, is_written: bool) -> 
             f"Give the {whose} an equation such as 'd{plain}/dt = 0*{plain}/second'."
         )
     text = eq.spelled_out(plain, neuron.equations)
-    if plain == neuron.input_name or any(
-        x == INPUT or x.startswith("xi") for x in eq.names_in(text) - set(dims)
-    ):
+    if plain == neuron.input_name or _has_input_or_noise(eq.names_in(text) - set(dims)):
         raise ValueError(
             f"The synapse reads {name!r}, which depends on the {whose}'s input or noise at that very moment. "
             "Let it read a state variable."
         )
     kind = dict(neuron.discrete).get(plain)
     if any(e.name == plain and e.unit == "boolean" for e in neuron.equations):
-        text, kind = f"int({text})", "boolean"
+        text = f"int({text})"
+        kind = "boolean"
     slots = {own: prefix + slot for own, slot in slots_of(neuron).items()}
     return _Meaning(eq.renamed(text, slots), dims[plain], kind)
 
 
 def _meanings(parts: _Parts, neuron: NeuronForm, source: NeuronForm, by_role: bool) -> dict[str, _Meaning]:
-    first_values, found = dict(reversed(parts.code)), {}
+    first_values = dict(reversed(parts.code))
+    found = {}
     for name in sorted(parts.read | parts.written):
         owner, whose = (source, "source") if name.endswith("_pre") else (neuron, "neuron")
         if meaning := _meaning(name, owner, by_role, name in parts.written):
@@ -257,11 +281,10 @@ def _meanings(parts: _Parts, neuron: NeuronForm, source: NeuronForm, by_role: bo
 def _sum_of(line: eq.Equation, neuron: NeuronForm, source: NeuronForm, is_only: bool) -> tuple[Sum, bool]:
     """And whether the neuron has the variable that it names."""
     onto_source = line.name.endswith("_pre")
-    owner, plain = (
-        source if onto_source else neuron,
-        line.name.removesuffix("_pre" if onto_source else "_post"),
-    )
-    parameters, whose = dict(owner.parameters), "source" if onto_source else "neuron"
+    owner = source if onto_source else neuron
+    plain = line.name.removesuffix("_pre" if onto_source else "_post")
+    parameters = dict(owner.parameters)
+    whose = "source" if onto_source else "neuron"
     is_known = plain in parameters or any(e.name == plain for e in owner.equations)
     if plain == owner.input_name or (not is_known and is_only and not onto_source):
         check_current(line.dim, owner, "synapse")
@@ -276,6 +299,23 @@ def _sum_of(line: eq.Equation, neuron: NeuronForm, source: NeuronForm, is_only: 
             f"Unit mismatch: {line.name} must be {spelling(parameters[plain])}, as in the {whose}."
         )
     return Sum(f"ev_sum_{line.name}", onto_source, plain), True
+
+
+def _sums(
+    parts: _Parts, names: dict[str, str], neuron: NeuronForm, source: NeuronForm
+) -> tuple[list[eq.Equation], list[Sum], str | None]:
+    """The summed lines as plain equations, those that are not the usual current, and any `stand_in`."""
+    equations = []
+    sums = []
+    stand_in = None
+    for line in parts.summed:
+        one, is_known = _sum_of(line, neuron, source, is_only=len(parts.summed) == 1)
+        equations.append(replace(line.renamed(names), name=one.name))
+        if one.name != CURRENT:
+            sums.append(one)
+        if not is_known:
+            stand_in = line.name
+    return equations, sums, stand_in
 
 
 def _with_resets(pathway: Pathway, spiking: NeuronForm, equations: list[eq.Equation]) -> Pathway:
@@ -322,30 +362,27 @@ def synapse_form(
     text: str, given: Given, texts: Texts, neuron: NeuronForm, source: NeuronForm | None, by_role: bool
 ) -> SynapseForm:
     """Without a source, one like the target is assumed. `by_role` makes v the voltage in any neuron."""
-    parts, sender = _parts(text, given, texts), source or neuron
+    parts = _parts(text, given, texts)
+    sender = source or neuron
     meanings = _meanings(parts, neuron, sender, by_role)
     parts = parts.rewritten(Discrete({name: x.kind for name, x in meanings.items() if x.kind}))
     names = {name: x.text for name, x in meanings.items()}
     dims = parts.own | {name: x.dim for name, x in meanings.items()}
     pre_dim = _dim_of_v_pre(parts, dims, names, sender.voltage_dim, source is not None)
     _check_has_an_effect(parts, set(names), neuron)
-    sums = [_sum_of(line, neuron, sender, len(parts.summed) == 1) for line in parts.summed]
-    if sums:  # then it is a name like any other
+    if parts.summed:  # Then I_syn is a name like any other.
         names[CURRENT] = f"ev_own_{CURRENT}"
-    time = {eq.TIME: dims[eq.TIME]} if _uses_time(parts) else {}
-    whole, constants = eq.split_state(parts.equations, dict(given) | time, parts.code)
-    equations = [e.renamed(names) for e in whole]
-    for line, (one, _) in zip(parts.summed, sums, strict=True):
-        equations.append(replace(line.renamed(names), name=one.name))
-    pathways = [_renamed(x, names) for x in parts.pathways]
-    form = SynapseForm(
-        tuple(equations),
-        constants,
-        tuple(_with_resets(x, sender if x.hears_source else neuron, equations) for x in pathways),
-        tuple(one for one, _ in sums if one.name != CURRENT),
-        pre_dim,
-        next((line.name for line, (_, known) in zip(parts.summed, sums, strict=True) if not known), None),
-    )
+    parameters = dict(given)
+    if _uses_time(parts):
+        parameters[eq.TIME] = dims[eq.TIME]
+    whole, constants = eq.split_state(parts.equations, parameters, parts.code)
+    sum_equations, sums, stand_in = _sums(parts, names, neuron, sender)
+    equations = [*(e.renamed(names) for e in whole), *sum_equations]
+    pathways = [
+        _with_resets(_renamed(x, names), sender if x.hears_source else neuron, equations)
+        for x in parts.pathways
+    ]
+    form = SynapseForm(tuple(equations), constants, tuple(pathways), tuple(sums), pre_dim, stand_in)
     if form.has_release and dims[RELEASE] is not DIMENSIONLESS:
         raise TypeError("release is held at 1 by a pulse, so it cannot have units; rename it.")
     check_current(form.current, neuron, "synapse")

@@ -1,6 +1,7 @@
 """Circuits: their wiring, their gaits, and where their starts lead."""
 
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,20 @@ from .style import BLUE, GREEN, GREY, PALETTE, RED, axes, axis_label, legend_bes
 from .traces import plot_events
 from .views import expect
 
-_MOST_NAMES, _MOST_LABELS = 40, 12
+_MOST_NAMES = 40
+_MOST_LABELS = 12
+_ARROWS = {
+    "inhibitory": ("-[,widthB=0.25,lengthB=0", BLUE),
+    "excitatory": ("-|>", RED),
+    "other": ("->", GREY),
+    "gap junction": ("-", GREEN),
+}
 
 
 def _kind(circuit: Circuit, link: Connection) -> str:
     """By its reversal potential, if a parameter is named like one."""
-    neuron, parameters = circuit.neurons[link.target], link.synapse.parameters
+    neuron = circuit.neurons[link.target]
+    parameters = link.synapse.parameters
     reversals = [x for name, x in parameters.items() if re.fullmatch(r"[eE](_\w+|[a-z]{0,3})", name)]
     try:
         rest = neuron.rest[neuron.voltage]
@@ -63,6 +72,45 @@ def _label(ax: Axes, link: Connection, start: Any, end: Any, bend: float, color:
         )
 
 
+def _places(circuit: Circuit, given: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+    """On a circle, unless they are given."""
+    for name in given:
+        checks.one_of("A key of positions", name, circuit.neurons)
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(circuit.neurons)) / len(circuit.neurons)
+    return {name: (np.cos(x), np.sin(x)) for name, x in zip(circuit.neurons, angles, strict=True)} | given
+
+
+def _draw_links(
+    ax: Axes, circuit: Circuit, places: dict[str, tuple[float, float]], named: bool, has_labels: bool
+) -> set[str]:
+    """Returns their kinds."""
+    links = [(link, circuit.directed(link)[0]) for link in circuit.connections]
+    sizes = [np.nan if (strength := _strength(x)) is None else abs(float(strength)) for _, x in links]
+    kinds = set()
+    between = Counter[tuple[str, str]]()
+    for (link, one), size in zip(links, sizes, strict=True):
+        if one.source is None:
+            continue
+        is_gap = link is not one
+        kind = "gap junction" if is_gap else _kind(circuit, one)
+        kinds.add(kind)
+        between[one.source, one.target] += 1
+        start = places[one.source]
+        end = np.add(places[one.target], 1e-3 if one.source == one.target else 0)  # An arrow needs a length.
+        bend = 0.0 if is_gap else 0.3 * between[one.source, one.target] - 0.12
+        head, color = _ARROWS[kind]
+        if has_labels:
+            _label(ax, one, start, end, bend, color)
+        share = size / np.nanmax(sizes) if size > 0 else 0.3
+        line: dict[str, Any] = {"arrowstyle": head, "color": color, "linewidth": 0.6 + 1.4 * share**0.5}
+        gaps: dict[str, Any] = {"shrinkA": 13, "shrinkB": 14} if named else {"shrinkA": 0, "shrinkB": 0}
+        curve = f"arc3,rad={bend}"
+        ax.add_patch(
+            FancyArrowPatch(start, tuple(end), connectionstyle=curve, mutation_scale=10, **line | gaps)
+        )
+    return kinds
+
+
 def plot_circuit(
     circuit: Circuit | Ring,
     ax: Axes | None = None,
@@ -91,50 +139,12 @@ def plot_circuit(
     --------
     >>> ax = plot_circuit(Ring([Node(Synapse.inhibitory())] * 4))
     """
-    ax, circuit = axes(ax), Circuit.of(circuit)
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(circuit.neurons)) / len(circuit.neurons)
-    places = dict(zip(circuit.neurons, zip(np.cos(angles), np.sin(angles), strict=True), strict=True)) | (
-        positions or {}
-    )
-    checks.one_of(
-        "A key of positions",
-        next(iter(set(places) - set(circuit.neurons)), next(iter(places))),
-        circuit.neurons,
-    )
-    styles = {
-        "inhibitory": ("-[,widthB=0.25,lengthB=0", BLUE),
-        "excitatory": ("-|>", RED),
-        "other": ("->", GREY),
-        "gap junction": ("-", GREEN),
-    }
-    links = [(link, circuit.directed(link)[0]) for link in circuit.connections]
-    sizes = [np.nan if (strength := _strength(x)) is None else abs(float(strength)) for _, x in links]
-    named, seen = len(places) <= _MOST_NAMES, dict[Any, int]()
-    for (link, one), size in zip(links, sizes, strict=True):
-        if one.source is not None:
-            kind = _kind(circuit, one) if link is one else "gap junction"
-            seen[kind], seen[one.source, one.target] = 1, seen.get((one.source, one.target), 0) + 1
-            start, end = places[one.source], np.add(places[one.target], 1e-3 * (one.source == one.target))
-            share = size / np.nanmax(sizes) if size > 0 else 0.3
-            bend = (0.3 * seen[one.source, one.target] - 0.12) * (link is one)
-            if len(links) <= _MOST_LABELS if labels is None else labels:
-                _label(ax, one, start, end, bend, styles[kind][1])
-            arrow = {
-                "arrowstyle": styles[kind][0],
-                "color": styles[kind][1],
-                "linewidth": 0.6 + 1.4 * share**0.5,
-            }
-            ax.add_patch(
-                FancyArrowPatch(
-                    start,
-                    tuple(end),
-                    connectionstyle=f"arc3,rad={bend}",
-                    mutation_scale=10,
-                    shrinkA=13 * named,
-                    shrinkB=14 * named,
-                    **arrow,
-                )
-            )
+    ax = axes(ax)
+    circuit = Circuit.of(circuit)
+    places = _places(circuit, positions or {})
+    named = len(places) <= _MOST_NAMES
+    has_labels = len(circuit.connections) <= _MOST_LABELS if labels is None else labels
+    kinds = _draw_links(ax, circuit, places, named, has_labels)
     ax.scatter(
         [x for x, _ in places.values()],
         [y for _, y in places.values()],
@@ -145,8 +155,9 @@ def plot_circuit(
     )
     for name, (x, y) in places.items() if named else ():
         ax.text(x, y, plain(name), ha="center", va="center", fontsize="small", zorder=4)
-    for kind in (kind for kind in styles if kind in seen):
-        ax.plot([], [], color=styles[kind][1], label=kind)
+    for kind, (_, color) in _ARROWS.items():
+        if kind in kinds:
+            ax.plot([], [], color=color, label=kind)
     ax.margins(0.16)
     ax.set_aspect("equal")
     ax.set_axis_off()
@@ -183,10 +194,12 @@ def plot_gait(
     expect("run", run, "lags", "a CircuitRun")
     if run.period is None:
         raise ValueError(f"run has no rhythm ({run.status}); draw it with plot_events.")
-    ax, table = axes(ax), run.table.set_index("neuron").loc[neurons or slice(None)]
+    ax = axes(ax)
+    table = run.table.set_index("neuron").loc[neurons or slice(None)]
     rows = np.arange(len(table))
     for cycle in (0, 1):
-        phases, label = table["phase"] + cycle, "simulated" if run.provenance.settings else "recorded"
+        phases = table["phase"] + cycle
+        label = "simulated" if run.provenance.settings else "recorded"
         if "duty_cycle" in table:
             ax.barh(
                 rows,
@@ -262,7 +275,8 @@ def plot_basins(basins: Any, ax: Axes | None = None) -> Axes:
     >>> ax = plot_basins(BasinProtocol(Circuit.of(Ring([node] * 2)), kicks, 25 * ms, starts=4).run())
     """
     expect("basins", basins, "rhythms", "the result of a BasinProtocol")
-    ax, table = axes(ax), basins.table
+    ax = axes(ax)
+    table = basins.table
     second = basins.provenance.recipe.arguments["stimuli"][1].target
     lags = [name for name in table if name.startswith("lag_")]
     y = (
@@ -273,7 +287,8 @@ def plot_basins(basins: Any, ax: Axes | None = None) -> Axes:
         else f"lag_{second}_ms"
     )
     for k, row in basins.rhythms.iterrows():
-        own, alive = table[table["rhythm"] == k], np.isfinite(row["period_ms"])
+        own = table[table["rhythm"] == k]
+        alive = np.isfinite(row["period_ms"])
         what = (
             f"{row['period_ms']:.4g} ms" + (f" ({row['pattern']})" if set(row["pattern"]) - set("1:") else "")
             if alive
@@ -304,10 +319,8 @@ def plot_basins(basins: Any, ax: Axes | None = None) -> Axes:
 def plot_rhythms(prediction: Any, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     for k, rhythm in enumerate(prediction):
-        phases, color = (
-            [ms_or_nan(lag) / to_ms(rhythm.period) for lag in rhythm.lags.values()],
-            PALETTE[k % len(PALETTE)],
-        )
+        phases = [ms_or_nan(lag) / to_ms(rhythm.period) for lag in rhythm.lags.values()]
+        color = PALETTE[k % len(PALETTE)]
         label = f"{to_ms(rhythm.period):.5g} ms, {rhythm.stability}"
         ax.plot(
             phases,

@@ -19,11 +19,9 @@ from .style import GREY, PALETTE, RED, axes, legend_beside, plain
 from .views import Shifts, expect
 
 EDF_LABELS = {"onset": ("onset_ms", "Onset Δ (ms)"), "phase": ("phase", "Phase φ = Δ/T")}
-PERIOD_LABEL, OFFSET_LABEL, SHIFT_LABEL = (
-    "Input period T (ms)",
-    "Perturbation time $t_p$ (ms)",
-    "Shift δ (ms)",
-)
+PERIOD_LABEL = "Input period T (ms)"
+OFFSET_LABEL = "Perturbation time $t_p$ (ms)"
+SHIFT_LABEL = "Shift δ (ms)"
 _FEW_POINTS = 30
 
 
@@ -34,7 +32,8 @@ def draw_curve(
     line.setdefault(
         "color", PALETTE[len({str(drawn.get_color()) for drawn in ax.lines} - {GREY}) % len(PALETTE)]
     )
-    label, table = line.pop("label", None), table.sort_values(x)
+    label = line.pop("label", None)
+    table = table.sort_values(x)
     table = table.assign(stretch=table[y].isna().cumsum()).dropna(subset=y)
     sparse = errors is not None or len(table) < _FEW_POINTS
     line = {"marker": "o", "markersize": 3.5, "markeredgewidth": 0} | line if sparse else line
@@ -51,6 +50,23 @@ def draw_curve(
 def _draw_unstable(ax: Axes, branch: pd.DataFrame, column: str, color: Any) -> None:
     if len(special := branch.index[branch["bifurcation"] != ""]):
         draw_branch(ax, branch.loc[special[0] :], "period_ms", column, "stability", color=color)
+
+
+def _draw_primed(ax: Axes, curve: Any, y: str, color: Any) -> None:
+    primed = curve["primed_onset_ms"] / curve["period_ms"] if y == "phase" else curve["primed_onset_ms"]
+    label = None if "once started" in _labels(ax) else "once started"
+    draw_curve(
+        ax, curve.assign(primed=primed), "period_ms", "primed", color=color, linestyle="-.", label=label
+    )
+
+
+def _draw_ring(ax: Axes, edf: Curve, size: int, color: Any) -> None:
+    ax.axhline(1 / size, color=GREY, linewidth=0.6, linestyle=":", zorder=0)
+    ax.text(1.01, 1 / size, f"1/{size}", transform=ax.get_yaxis_transform(), va="center", color=GREY)
+    for rhythm in solve_ring((edf,) * size, 1).rhythms:
+        place = (to_ms(rhythm.period), 1 / size)
+        ax.scatter(*place, s=30, edgecolor=color, color=color if rhythm.stable else "white", zorder=3)
+        ax.annotate(f"N = {size}: {place[0]:.2f} ms", place, xytext=(6, 4), textcoords="offset points")
 
 
 def plot_edf(
@@ -85,30 +101,20 @@ def plot_edf(
     checks.one_of("y", y, EDF_LABELS)
     if rings and y != "phase":
         raise ValueError("rings are lines of constant phase; pass y='phase' too.")
-    ax, (column, label) = axes(ax), EDF_LABELS[y]
+    ax = axes(ax)
+    column, label = EDF_LABELS[y]
     errors = edf.curve.get("onset_sem_ms")
     errors = errors / edf.curve["period_ms"] if errors is not None and y == "phase" else errors
     color = draw_curve(ax, edf.curve, "period_ms", column, errors, **line)
     if "primed_onset_ms" in edf.curve and edf.curve["primed_onset_ms"].notna().any():
-        primed = edf.curve["primed_onset_ms"] / (edf.curve["period_ms"] if y == "phase" else 1)
-        style = {
-            "color": color,
-            "linestyle": "-.",
-            "label": None if "once started" in _labels(ax) else "once started",
-        }
-        draw_curve(ax, edf.curve.assign(primed=primed), "period_ms", "primed", **style)
+        _draw_primed(ax, edf.curve, y, color)
     asked = getattr(edf, "provenance", None)
     if edf.branch is not None and asked and asked.recipe and asked.recipe.arguments.get("unstable_branch"):
         _draw_unstable(
             ax, edf.branch.assign(phase=edf.branch["onset_ms"] / edf.branch["period_ms"]), column, color
         )
     for size in rings:
-        ax.axhline(1 / size, color=GREY, linewidth=0.6, linestyle=":", zorder=0)
-        ax.text(1.01, 1 / size, f"1/{size}", transform=ax.get_yaxis_transform(), va="center", color=GREY)
-        for rhythm in solve_ring((edf,) * checks.integer("rings", size, 1), 1).rhythms:
-            place = (to_ms(rhythm.period), 1 / size)
-            ax.scatter(*place, s=30, edgecolor=color, color=color if rhythm.stable else "white", zorder=3)
-            ax.annotate(f"N = {size}: {place[0]:.2f} ms", place, xytext=(6, 4), textcoords="offset points")
+        _draw_ring(ax, edf, checks.integer("rings", size, 1), color)
     ax.set(xlabel=PERIOD_LABEL, ylabel=label)
     if _labels(ax):
         ax.legend(frameon=False)
@@ -140,7 +146,8 @@ def plot_eprc(eprc: Shifts, ax: Axes | None = None, mismatch: Quantity | None = 
     >>> ax = plot_eprc(EPRCProtocol(node, probe, np.linspace(0, 12, 49) * ms).run(), mismatch=-1.5 * ms)
     """
     expect("eprc", eprc, "equilibria", "an EPRC")
-    ax, table = axes(ax), eprc.table
+    ax = axes(ax)
+    table = eprc.table
     color = draw_curve(ax, table, "offset_ms", "shift_ms", table.get("shift_sem_ms"), **line)
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     for marker, (status, gap) in zip(
@@ -151,14 +158,16 @@ def plot_eprc(eprc: Shifts, ax: Axes | None = None, mismatch: Quantity | None = 
             *place, s=10, marker=marker, color=color, lw=0.7, label=status, transform=ax.get_xaxis_transform()
         )
     if mismatch is not None:
-        found, level = eprc.equilibria(mismatch), to_ms(mismatch)
+        found = eprc.equilibria(mismatch)
+        level = to_ms(mismatch)
         if level:
             ax.axhline(
                 level, color=GREY, linewidth=0.8, linestyle="--", label=f"mismatch {level:g} ms", zorder=0
             )
         for stable, name in ((True, "stable"), (False, "unstable")):
             if lags := [to_ms(point.lag) for point in found if point.stable == stable]:
-                face, label = "black" if stable else "white", None if name in _labels(ax) else name
+                face = "black" if stable else "white"
+                label = None if name in _labels(ax) else name
                 ax.scatter(
                     lags, [level] * len(lags), s=24, color=face, edgecolor="black", zorder=3, label=label
                 )
@@ -191,7 +200,8 @@ def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
     >>> ax = plot_prc(PRCProtocol(HodgkinHuxley(I_bias=10 * uA / cm**2), Perturbation.excitatory()).run())
     """
     expect("prc", prc, "period", "a PRC")
-    ax, table = axes(ax), prc.table
+    ax = axes(ax)
+    table = prc.table
     color = draw_curve(ax, table, "phase", "shift_ms", label="first order")
     if "shift_low_ms" in table:
         band = table["shift_low_ms"], table["shift_high_ms"]
@@ -228,7 +238,8 @@ def plot_iprc(iprc: Any, ax: Axes | None = None) -> Axes:
     >>> ax = plot_iprc(IPRCProtocol(Circuit({"a": cell})).run())
     """
     expect("iprc", iprc, "period", "the result of an IPRCProtocol")
-    ax, table = axes(ax), iprc.table[iprc.table["status"] != Status.NO_CURRENT]
+    ax = axes(ax)
+    table = iprc.table[iprc.table["status"] != Status.NO_CURRENT]
     units = table["unit"].unique()
     for (name, unit), rows in table.groupby(["neuron", "unit"], sort=False):
         draw_curve(ax, rows, "phase", "response", label=plain(name if len(units) == 1 else f"{name}, {unit}"))
@@ -263,7 +274,8 @@ def plot_locking(locking: Any, ax: Axes | None = None, **line: Any) -> Axes:
     >>> ax = plot_locking(LockingProtocol(ring, Perturbation.excitatory(), [-1, 0, 1] * ms).run())
     """
     expect("locking", locking, "ranges", "the result of a LockingProtocol")
-    ax, table = axes(ax), locking.table
+    ax = axes(ax)
+    table = locking.table
     table = table.assign(status=table["status"].replace(Status.SIMULATED, Status.STABLE))
     for _, branch in table.groupby("branch") if "branch" in table else [(0, table)]:
         draw_branch(ax, branch, "lag_ms", "mismatch_ms", "status", **line)

@@ -41,12 +41,15 @@ def plot_designed_gait(gait: Any, ax: Axes | None = None, stances: dict[str, str
     expect("gait", gait, "sensitivities", "the result of a GaitProtocol")
     if gait.orbit is None:
         raise ValueError(f"There is no gait to draw ({gait.status}); see its notes.")
-    ax, table = axes(ax), gait.orbit.table.set_index("neuron")
+    ax = axes(ax)
+    table = gait.orbit.table.set_index("neuron")
     for name in (*(stances or ()), *(stances or {}).values()):
         checks.one_of("A name in stances", name, table.index)
-    phases, wanted = table["phase"], gait.table.set_index(["target", "neuron"])["wanted"].to_dict()
+    phases = table["phase"]
+    wanted = gait.table.set_index(["target", "neuron"])["wanted"].to_dict()
     wanted["phase", table.index[0]] = 0.0
-    names, starts = list(stances or table.index), np.arange(-1, 3)
+    names = list(stances or table.index)
+    starts = np.arange(-1, 3)
     for row, name in enumerate(names):
         length = (
             (phases[stances[name]] - phases[name]) % 1
@@ -56,7 +59,8 @@ def plot_designed_gait(gait: Any, ax: Axes | None = None, stances: dict[str, str
         length = max(np.nan_to_num(length), _SHORTEST_BAR)
         ax.barh(row + 0.12, length, 0.4, phases[name] + starts, color=BLUE, linewidth=0)
         if ("phase", name) in wanted or ("duty_cycle", name) in wanted:
-            left, width = wanted.get(("phase", name), phases[name]), wanted.get(("duty_cycle", name), length)
+            left = wanted.get(("phase", name), phases[name])
+            width = wanted.get(("duty_cycle", name), length)
             ax.barh(row - 0.24, width, 0.2, left + starts, color="none", edgecolor=RED, linewidth=0.8)
     ax.bar(np.nan, np.nan, color=BLUE, label="result")
     ax.bar(np.nan, np.nan, color="none", edgecolor=RED, label="target")
@@ -98,11 +102,14 @@ def plot_switching(switching: Any, ax: Axes | None = None, neuron: str | None = 
     >>> ax = plot_switching(SwitchingProtocol(ring, pulse, strengths, [0.25, 0.75], targets=[0]).run())
     """
     expect("switching", switching, "pulses", "the result of a SwitchingProtocol")
-    table, pulses = switching.table, switching.pulses
+    table = switching.table
+    pulses = switching.pulses
     if neuron is None:
         neuron = pulses["neuron"][pulses["margin"].idxmax()] if len(pulses) else table["neuron"][0]
     checks.one_of("neuron", neuron, table["neuron"].unique())
-    ax, own, strength = axes(ax), table[table["neuron"] == neuron], table.columns[1]
+    ax = axes(ax)
+    own = table[table["neuron"] == neuron]
+    strength = table.columns[1]
     words = [
         "stays"
         if status == Status.OK

@@ -54,7 +54,8 @@ def plot_multipliers(orbit: Any, ax: Axes | None = None) -> Axes:
     >>> ax = plot_multipliers(OrbitProtocol(Ring([Node(Synapse.inhibitory())] * 2)).run())
     """
     _check_orbit(orbit)
-    ax, values = axes(ax), orbit.multipliers
+    ax = axes(ax)
+    values = orbit.multipliers
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
     ax.plot(circle.real, circle.imag, color=GREY, linewidth=0.8)
     ax.scatter(values.real, values.imag, s=18, color=[RED if abs(x) > 1 else BLUE for x in values], zorder=3)
@@ -101,7 +102,8 @@ def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
 def draw_branch(ax: Axes, table: pd.DataFrame, x: str, y: str, stability: str, **line: Any) -> None:
     """Rows in their own order: solid where stable and dashed where not, with special points marked."""
     own_label = line.pop("label", None)
-    kinds, states = table.get("bifurcation", pd.Series("", table.index)), table[stability].to_numpy()
+    kinds = table.get("bifurcation", pd.Series("", table.index))
+    states = table[stability].to_numpy()
     # A line between two rows is as the row says that does not lie on the unit circle.
     decided = np.where(states[:-1] == Status.UNDETERMINED, states[1:], states[:-1])
     for state, dashes in _LINES.items():
@@ -153,7 +155,8 @@ def plot_branch(branch: Any, ax: Axes | None = None, y: str | None = None, **lin
     expect("branch", branch, "bifurcations", "the result of a ContinuationProtocol")
     if not len(table := branch.table):
         raise ValueError(f"There is no branch to draw ({branch.status}); see its notes.")
-    ax, x = axes(ax), table.columns[0]
+    ax = axes(ax)
+    x = table.columns[0]
     y = y or ("onset_ms" if "onset_ms" in table else "period_ms")
     checks.one_of("y", y, table.columns)
     if y.startswith(("lag_", "onset_")):  # a line must not cross the picture where a time wraps round

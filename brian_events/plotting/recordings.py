@@ -33,10 +33,13 @@ def draw_spikes(ax: Axes, trace: pd.DataFrame | None, spikes: Floats, level: flo
 def _draw_signal(ax: Axes | None, signal: Any, ends: Floats | None, options: dict[str, Any]) -> Axes:
     detector = options.pop("detector", Threshold())
     values, start, spacing, level, spikes = scan(signal, detector, **options)
-    scale, places, shown = 1e3 if values.dim is volt.dim else 1.0, spikes.trace_places, spikes.trace_values
+    scale = 1e3 if values.dim is volt.dim else 1.0
+    places = spikes.trace_places
+    shown = spikes.trace_values
     if ends is not None:  # A window shows every sample.
         first, last = np.clip((ends - start) / spacing, 0, len(values)).astype(int)
-        places, shown = np.arange(first, last, dtype=float), np.asarray(values)[first:last]
+        places = np.arange(first, last, dtype=float)
+        shown = np.asarray(values)[first:last]
     trace = pd.DataFrame({"time_ms": start + spacing * places, "v_mV": scale * shown})
     ax = draw_spikes(axes(ax), trace, events_among(start + spacing * spikes.places, detector), scale * level)
     ax.set(xlim=ends, ylabel="Voltage (mV)" if values.dim is volt.dim else "Signal")
@@ -58,13 +61,16 @@ def _draw_recording(ax: Axes, recording: Recording, ends: Floats | None) -> Axes
         given = inputs if len(inputs) else perturbations
         margin = max(np.ptp(given) / 20, 2 * np.median(np.diff(given)) if len(given) > 1 else 100)
         ends = np.array([given[0] - margin, given[-1] + margin])
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     if recording.trace is not None and len(
         shown := recording.trace[recording.trace["time_ms"].between(*ends)]
     ):
         ax.plot(shown["time_ms"], shown["v_mV"], **_TRACE)
-        low, high = shown["v_mV"].min(), shown["v_mV"].max()
-    above, pairs = high + (high - low) * _ROWS, _pairs(inputs, outputs)
+        low = shown["v_mV"].min()
+        high = shown["v_mV"].max()
+    above = high + (high - low) * _ROWS
+    pairs = _pairs(inputs, outputs)
     links = np.column_stack([pairs, np.full(len(pairs), np.nan)]).ravel()
     ax.plot(links, np.tile([above[1], above[0], np.nan], len(pairs)), color=GREY, linewidth=0.6)
     is_paired = np.isin(outputs.round(6), pairs[:, 1].round(6))

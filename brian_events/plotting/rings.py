@@ -71,7 +71,8 @@ def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
     >>> ax = plot_tongue(TongueProtocol(ring, probe, [-1, 0.5] * ms, [0.03] * msiemens / cm**2).run())
     """
     expect("tongue", tongue, "border", "the result of a TongueProtocol")
-    ax, strength = axes(ax), tongue.table.columns[0]
+    ax = axes(ax)
+    strength = tongue.table.columns[0]
     for status, part in tongue.table.groupby("status"):
         marker, color = _OUTCOMES.get(status, ("s", ORANGE))
         ax.scatter(
@@ -86,7 +87,8 @@ def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
 
 
 def plot_prediction(prediction: Any, ax: Axes | None = None) -> Axes:
-    ax, edfs = axes(ax), prediction.provenance.recipe.arguments["edfs"]
+    ax = axes(ax)
+    edfs = prediction.provenance.recipe.arguments["edfs"]
     drawn: list[int] = []
     for node, edf in enumerate(edfs):
         if not any(edf.curve.equals(edfs[other].curve) for other in drawn):
@@ -110,7 +112,8 @@ def plot_robustness(study: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_design(design: Any, ax: Axes | None = None) -> Axes:
-    ax, table = axes(ax), design.table
+    ax = axes(ax)
+    table = design.table
     if "simulated_delay_ms" in table:
         ax.bar(table["node"], table["simulated_delay_ms"], color=BLUE, width=0.6, label="simulated")
     if "target_delay_ms" in table:

@@ -67,7 +67,8 @@ def _typeset(name: str) -> str:
             if words[:3].isalpha() and words.islower() and len(words) > 3
             else words
         )
-    owner, symbol = (match[1] or "").replace("_", " ").capitalize(), match[2].replace("tau", r"\tau")
+    owner = (match[1] or "").replace("_", " ").capitalize()
+    symbol = match[2].replace("tau", r"\tau")
     return rf"{owner}${symbol}_\mathrm{{{match[3]}}}$"
 
 

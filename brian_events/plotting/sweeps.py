@@ -39,22 +39,28 @@ def _plot_branches(sweep: Any, ax: Axes, swept: list[str], y: str | None) -> Axe
     return ax
 
 
+def _lines(sweep: Any, x: str, y: str, others: list[str]) -> list[tuple[Any, pd.DataFrame]]:
+    """For each combination of the other swept values, those and the rows."""
+    if (x, y) == ("period_ms", "onset_ms") and hasattr(next(filter(None, sweep.results), None), "curve"):
+        # An eDF's curve reaches down to t_min, where its table stops at the grid.
+        keys = sweep.summary[others].to_numpy()
+        return [(key, edf.curve) for key, edf in zip(keys, sweep.results, strict=True) if edf is not None]
+    return list(sweep.table.groupby(others)) if others else [((), sweep.table)]
+
+
 def plot_sweep(sweep: Any, ax: Axes | None = None, x: str | None = None, y: str | None = None) -> Axes:
     swept = list(sweep.table.columns[: len(sweep.provenance.recipe.arguments["values"])])
     if x is None and hasattr(next(filter(None, sweep.results), None), "ends"):
         return _plot_branches(sweep, axes(ax), swept, y)
     if x is None or y is None:
-        x, y = (given or usual for given, usual in zip((x, y), _default_axes(sweep, swept), strict=True))
+        usual_x, usual_y = _default_axes(sweep, swept)
+        x = x or usual_x
+        y = y or usual_y
     check_columns(sweep.table, x, y)
-    x_label, y_label = (
-        _CURVES[y][1:] if y in _CURVES and x == _CURVES[y][0] else (axis_label(x), axis_label(y))
-    )
+    is_a_known_curve = y in _CURVES and x == _CURVES[y][0]
+    x_label, y_label = _CURVES[y][1:] if is_a_known_curve else (axis_label(x), axis_label(y))
     swept = [name for name in swept if name != x]
-    lines: list[tuple[Any, pd.DataFrame]] = list(sweep.table.groupby(swept)) if swept else [((), sweep.table)]
-    if (x, y) == ("period_ms", "onset_ms") and hasattr(next(filter(None, sweep.results), None), "curve"):
-        # An eDF's curve reaches down to t_min, where its table stops at the grid.
-        keys = sweep.summary[swept].to_numpy()
-        lines = [(key, edf.curve) for key, edf in zip(keys, sweep.results, strict=True) if edf is not None]
+    lines = _lines(sweep, x, y, swept)
     ax = axes(ax)
     colors = PALETTE if len(lines) <= 5 else sns.color_palette("viridis", len(lines))
     for (key, table), color, dashes in zip(lines, colors, cycle(["-", "--", "-.", ":"]), strict=False):

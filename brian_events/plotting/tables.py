@@ -54,7 +54,8 @@ def plot_table(
     >>> edf = EDFProtocol(Node(Synapse.inhibitory()), [30, 40, 50] * ms).run()
     >>> ax = plot_table(edf, x="period_ms", y="error_ms")
     """
-    x, y = x or usual_columns(result.table)[0], y or usual_columns(result.table)[1]
+    x = x or usual_columns(result.table)[0]
+    y = y or usual_columns(result.table)[1]
     check_columns(result.table, x, y)
     ax = axes(ax)
     draw_curve(ax, result.table, x, y, **line)

@@ -66,7 +66,8 @@ def plot_traces(
         raise ValueError(
             "Choose a window within the run, and one node if the currents differ in their units."
         )
-    ax, key = axes(ax), table.columns[0]
+    ax = axes(ax)
+    key = table.columns[0]
     lines = list(table.groupby(key, sort=key != "neuron"))
     for k, (value, part) in enumerate(lines):
         color = PALETTE[k % len(PALETTE)] if len(lines) > 1 else "black" if y == "v" else BLUE
@@ -102,7 +103,8 @@ def plot_events(result: Traced, ax: Axes | None = None, window: Quantity | None 
     >>> ax = plot_events(RingProtocol(Ring([Node(Synapse.inhibitory())] * 4)).run(), window=[0, 150] * ms)
     """
     expect("result", result, "traces", "the result of one protocol")
-    ax, table = axes(ax), _within(result.events, window, None)
+    ax = axes(ax)
+    table = _within(result.events, window, None)
     kinds = [kind for kind in reversed(_MARKS) if (table["kind"] == kind).any()]
     names = (
         list(dict.fromkeys(result.table["neuron"] if "neuron" in result.table else table["neuron"]))
@@ -116,8 +118,9 @@ def plot_events(result: Traced, ax: Axes | None = None, window: Quantity | None 
     )
     by_node = "node" in table
     for row, kind in enumerate(kinds):
-        part, (marker, color) = table[table["kind"] == kind], _MARKS[kind]
-        rows = part["node"] - 0.45 * (kind != "output") if by_node else [row] * len(part)
+        part = table[table["kind"] == kind]
+        marker, color = _MARKS[kind]
+        rows = part["node"] - (0 if kind == "output" else 0.45) if by_node else [row] * len(part)
         ax.scatter(
             part["time_ms"], rows, marker=marker, color=color, s=60 if marker == "|" else 18, label=kind
         )

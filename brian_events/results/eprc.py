@@ -66,7 +66,8 @@ class EPRC(TracedResult):
         if size is not None and size < 0:
             raise ValueError("ripple cannot be negative; 0*ms keeps every lobe.")
         table = self.table.drop_duplicates("offset_ms").sort_values("offset_ms")
-        lags, shifts = table["offset_ms"].to_numpy(), table["shift_ms"].to_numpy()
+        lags = table["offset_ms"].to_numpy()
+        shifts = table["shift_ms"].to_numpy()
         return ShiftCurve(lags, shifts, standard_errors(table, "shift"), size)
 
     @property

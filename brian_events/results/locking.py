@@ -25,9 +25,11 @@ _SAME_LAG = 0.002  # of the cycle; the rows overlap where the lags wrap round
 
 def _crossings(curve: pd.DataFrame, mismatch: float) -> Iterator[tuple[float, bool, float]]:
     """Each lag at which a stretch of rows has this mismatch, whether it is stable, and the slope there."""
-    lags, excess = curve["lag_ms"].to_numpy(), curve["mismatch_ms"].to_numpy() - mismatch
+    lags = curve["lag_ms"].to_numpy()
+    excess = curve["mismatch_ms"].to_numpy() - mismatch
     lengths = np.append(0, np.cumsum(np.hypot(np.diff(lags), np.diff(excess)) + 1e-12))
-    lag_at, excess_at = interpolant(lengths, lags), interpolant(lengths, excess)
+    lag_at = interpolant(lengths, lags)
+    excess_at = interpolant(lengths, excess)
     # A row at a bifurcation counts for neither side.
     votes = (
         curve["status"].isin(_HELD).to_numpy(dtype=float) - (curve["status"] == Status.UNSTABLE).to_numpy()
@@ -88,7 +90,8 @@ class Locking(Result):
         merged: list[tuple[Any, Any]] = []
         for low, high in sorted(stretches):
             if merged and low[0] <= merged[-1][1][0] + hole:
-                low, high = merged[-1][0], max(high, merged.pop()[1])
+                low = merged[-1][0]
+                high = max(high, merged.pop()[1])
             merged.append((low, high))
         found = [(low[0], high[0], low[1], high[1]) for low, high in merged]
         return pd.DataFrame(found, columns=["low_ms", "high_ms", "low_end", "high_end"])
@@ -107,7 +110,8 @@ class Locking(Result):
 
     def equilibria(self, mismatch: Quantity = 0 * ms) -> list[Equilibrium]:
         """Every lag that is locked at this mismatch, in order. Their basins are not known."""
-        level, found = checks.time_ms("mismatch", mismatch), list[Equilibrium]()
+        level = checks.time_ms("mismatch", mismatch)
+        found = list[Equilibrium]()
         cycle = to_ms(self.ring_period) + level
         crossings = [x for curve in self._curves if len(curve) > 1 for x in _crossings(curve, level)]
         for lag, stable, slope in sorted(crossings):
@@ -155,15 +159,19 @@ class PRC(Result):
 
     def equilibria(self, forcing_period: Quantity) -> list[Equilibrium]:
         """The lags, from the neuron's event to the perturbation, at which it locks 1:1 to this period."""
-        own, table = to_ms(self.period), self.table.drop_duplicates("phase").sort_values("phase")
-        phases, second = table["phase"].to_numpy(), table["second_shift_ms"].to_numpy()
+        own = to_ms(self.period)
+        table = self.table.drop_duplicates("phase").sort_values("phase")
+        phases = table["phase"].to_numpy()
+        second = table["second_shift_ms"].to_numpy()
         # In the steady state the last cycle's second shift comes before the perturbation, and delays its
         # phase.
         curve = ShiftCurve(phases * own, table["shift_ms"].to_numpy() + second, np.zeros(len(table)), 0.0)
-        found, known = [], np.isfinite(second)
+        found = []
+        known = np.isfinite(second)
         for x in curve.equilibria(checks.duration_ms("forcing_period", forcing_period) - own):
             later = interpolant(phases[known] * own, second[known])
-            later_slope, lag = float(later(to_ms(x.lag), 1)), to_ms(x.lag) + float(later(to_ms(x.lag)))
+            later_slope = float(later(to_ms(x.lag), 1))
+            lag = to_ms(x.lag) + float(later(to_ms(x.lag)))
             stable = np.abs(np.roots([1, x.slope - later_slope - 1, later_slope])).max() < 1
             found.append(Equilibrium(lag * ms, bool(stable), x.slope, None, x.one_sided))
         return found

@@ -61,7 +61,8 @@ def measure_edf(
     >>> edf.table["phase"].round(2).tolist()
     [0.4, 0.3]
     """
-    trials, skip = as_recordings(recordings), checks.integer("skip", skip, 0)
+    trials = as_recordings(recordings)
+    skip = checks.integer("skip", skip, 0)
     tolerance = checks.duration_ms("rest_tolerance", rest_tolerance)
     nominal = (
         None if periods is None else checks.positive("periods", checks.times_ms("periods", periods)).tolist()
@@ -108,7 +109,8 @@ def measure_eprc(
     >>> eprc.table[["offset_ms", "shift_ms"]].round(2).values.tolist()
     [[7.0, -2.0]]
     """
-    trials, skip = as_recordings(recordings), checks.integer("skip", skip, 0)
+    trials = as_recordings(recordings)
+    skip = checks.integer("skip", skip, 0)
     width = None if bin_width is None else checks.duration_ms("bin_width", bin_width)
     given = None if onset is None else checks.duration_ms("onset", onset)
     table, nominal, notes = eprc_points(trials, given, width, skip)
@@ -152,11 +154,9 @@ def measure_prc(
     >>> prc.table[["phase", "shift_ms"]].round(2).values.tolist()
     [[0.55, -10.0]]
     """
-    trials, bins, skip = (
-        as_recordings(recordings),
-        checks.integer("bins", bins, 1),
-        checks.integer("skip", skip, 0),
-    )
+    trials = as_recordings(recordings)
+    bins = checks.integer("bins", bins, 1)
+    skip = checks.integer("skip", skip, 0)
     checks.instance("confidence", confidence, float, "a share such as 0.95")
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95; not {confidence}.")
@@ -217,7 +217,8 @@ def measure_rhythm(
         raise ValueError("min_spikes is for bursts that gap joins; give gap too, or leave it out.")
     fewest = (None if clean else 1) if min_spikes is None else checks.integer("min_spikes", min_spikes, 1)
     bursts = {str(name): bursts_of(f"cells[{str(name)!r}]", x, gap, fewest) for name, x in cells.items()}
-    names, (starts, ends, strays) = list(bursts), zip(*bursts.values(), strict=True)
+    names = list(bursts)
+    starts, ends, strays = zip(*bursts.values(), strict=True)
     first_ends = None if ends[0] is None else ends[0][skip:]
     reading = read_rhythm(names, [starts[0][skip:], *starts[1:]], [first_ends, *ends[1:]], clean)
     notes = [

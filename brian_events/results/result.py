@@ -110,7 +110,8 @@ class Result:
 
     def _verdicts(self) -> list[tuple[str, float]]:
         """The status and the error in ms of each point that it stands for."""
-        columns, table = self._columns, self.table
+        columns = self._columns
+        table = self.table
         errors = table[columns.error] if columns.error in table else pd.Series(np.nan, table.index)
         if columns.status is None:
             return [(str(getattr(self, "status", "")), errors.max())]

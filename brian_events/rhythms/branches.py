@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..analysis.status import Status
 from ..experiment import Rounds, to_ms
-from ..orbits.branch.continuation import Arm, Course, follow, follow_both_ways, stability_lost
+from ..orbits.branch.continuation import Arm, BranchRules, follow, follow_both_ways, stability_lost
 from ..orbits.branch.steps import first_point, first_point_across
 from ..orbits.search.guesses import cycle_from
 from ..orbits.single.families import Family, names_in
@@ -38,23 +38,23 @@ class Followed(NamedTuple):
         return f"It ends at {name} = {value:.6g}: {arm.end}. {arm.reason or arm.end.meaning}"
 
 
-def _course(family: Family, first: Solution, step: float, most_points: int) -> Course:
+def _rules(family: Family, first: Solution, step: float, most_points: int) -> BranchRules:
     low, high = family.bounds_of(first.cycle)
-    return Course((low, high), step, most_points, largest_change=step * (high - low))
+    return BranchRules((low, high), step, most_points, largest_change=step * (high - low))
 
 
-def _both_ways(family: Family, first: Solution, course: Course) -> Rounds[Followed]:
+def _both_ways(family: Family, first: Solution, rules: BranchRules) -> Rounds[Followed]:
     point = yield from first_point(first, family.place)
-    down, up = yield from follow_both_ways(point, course)
+    down, up = yield from follow_both_ways(point, rules)
     return Followed(family, down, first, up)
 
 
 def branch_through(family: Family, first: Solution, step: float, most_points: int) -> Rounds[Followed]:
-    return _both_ways(family, first, _course(family, first, step, most_points))
+    return _both_ways(family, first, _rules(family, first, step, most_points))
 
 
 def while_stable(family: Family, first: Solution, step: float) -> Rounds[Followed]:
-    return _both_ways(family, first, Course(family.bounds_of(first.cycle), step, until=stability_lost))
+    return _both_ways(family, first, BranchRules(family.bounds_of(first.cycle), step, until=stability_lost))
 
 
 def branch_from_fork(family: Family, fork: CircuitRhythm, step: float, most_points: int) -> Rounds[Followed]:
@@ -63,10 +63,10 @@ def branch_from_fork(family: Family, fork: CircuitRhythm, step: float, most_poin
     cycle = yield from cycle_from(family.system, family.parameters, fork.state, to_ms(fork.period))
     point = yield from first_point_across(cycle, family.place, Status(str(fork.bifurcation)))
     first = replace(point.solution, error=to_ms(fork.uncertainty))
-    course = _course(family, first, step, most_points)
+    rules = _rules(family, first, step, most_points)
     if fork.bifurcation == Status.PERIOD_DOUBLING:  # The other side is the same orbit, half a cycle on.
-        return Followed(family, Arm([], Status.MEETS_BRANCH), first, (yield from follow(point, course)))
-    down, up = yield from follow_both_ways(point, course)
+        return Followed(family, Arm([], Status.MEETS_BRANCH), first, (yield from follow(point, rules)))
+    down, up = yield from follow_both_ways(point, rules)
     return Followed(family, down, first, up)
 
 

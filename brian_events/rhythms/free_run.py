@@ -20,8 +20,12 @@ from .beginning import Beginning
 from .settling import Settled, settled
 
 # Each is a multiple of the model's slowest time constant. A fast model gets more, since that is cheap.
-_FIRST_LOOK, _LONGEST, _NOISY = 30, 1000, 100
-_LATEST_FIRST_LOOK, _LONGEST_AT_LEAST, _NOISY_AT_LEAST = 300.0, 30_000.0, 5000.0
+_FIRST_LOOK = 30
+_LONGEST = 1000
+_NOISY = 100
+_LATEST_FIRST_LOOK = 300.0
+_LONGEST_AT_LEAST = 30_000.0
+_NOISY_AT_LEAST = 5000.0
 _NEURONS_THAT_DOUBLE_IT = 150  # the longest run, since a larger circuit can have a longer period
 _USUAL_TOLERANCE = 0.001
 _ANY_TIME = 1 * ms

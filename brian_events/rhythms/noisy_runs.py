@@ -30,7 +30,9 @@ def bursts_in(run: Outcome, neuron: int) -> tuple[Floats, Floats]:
 
 def _trains_of(run: Outcome) -> tuple[list[np.ndarray], list[int]]:
     """Each neuron's events, or its spikes if it is tonic; and which are."""
-    trains, tonic, halfway = list(run.events_ms), [], run.duration_ms / 2
+    trains = list(run.events_ms)
+    tonic = []
+    halfway = run.duration_ms / 2
     for k, spikes in enumerate(run.spikes_ms):
         if (spikes > halfway).any() and not (trains[k] > halfway).any():
             trains[k] = spikes
@@ -65,7 +67,8 @@ def _fate(trains: list[np.ndarray], ended: float | None, duration: float) -> Sta
 
 def noisy_rhythm(run: Outcome) -> CircuitRun:
     """Read as a recording is, for as long as the rhythm lasted."""
-    names, (trains, tonic) = list(run.circuit.neurons), _trains_of(run)
+    names = list(run.circuit.neurons)
+    trains, tonic = _trains_of(run)
     reference = _reference(trains, run.duration_ms)
     ended = lifetime(trains[reference], run.duration_ms)
     until, survival = (np.inf, None) if ended is None else (ended, max(ended, 0) * ms)

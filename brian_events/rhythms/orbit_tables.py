@@ -49,7 +49,8 @@ def neuron_table(cycle: Cycle) -> pd.DataFrame:
 
 def rhythm_in_brief(solution: Solution, **more: Any) -> CircuitRhythm:
     cycle = solution.cycle
-    names, counts = cycle.state.neurons, [len(x) for x in events_of(cycle)]
+    names = cycle.state.neurons
+    counts = [len(x) for x in events_of(cycle)]
     return CircuitRhythm(
         period=cycle.period * ms,
         lags=dict(zip(names, map(from_ms, lags_of(cycle)), strict=True)),
@@ -112,7 +113,8 @@ def no_orbit(circuit: Circuit, failure: NoOrbit, estimate: Quantity | None) -> O
 def _one_cycle(solution: Solution) -> Rounds[dict[str, Any]]:
     """The events and traces from the first neuron's event on."""
     cycle = solution.cycle
-    zero, names = first_event(cycle), cycle.state.neurons
+    zero = first_event(cycle)
+    names = cycle.state.neurons
     traced = None if cycle.period * len(names) <= _LONGEST_TRACE else False
     (run,) = yield cycle.trials(
         [cycle.state],

@@ -24,7 +24,8 @@ from ..orbits.single.timing import after_longest_pause, events_of, first_event, 
 from .beginning import Beginning
 
 HAS_NO_PHASE = "a forced one has no phase to shift"
-_FIRST_CYCLES, _MOST_CYCLES = 13, 300  # after the perturbation; an orbit that forgets slowly gets more
+_FIRST_CYCLES = 13  # after the perturbation
+_MOST_CYCLES = 300  # An orbit that forgets slowly gets more.
 _DECAYS = 30  # by a factor of e each, which it gets time for
 _SAME_EVENT = 5e-5  # of the period; an event so soon after that at phase 0 is that one
 _RETURNED = 0.02  # of the cycle: lags this near the orbit's are back for good
@@ -136,7 +137,8 @@ class _Response:
             return Verdict(Status.NO_PERIOD if found.status == Status.IRREGULAR else found.status)
         if not rhythm.is_like(self._rhythm):
             return Verdict(Status.SWITCHED, found.times_ms[:1], found.remaining_ms, details=found)
-        shifts, cycle = self._shifts(run), self.orbit.cycle
+        shifts = self._shifts(run)
+        cycle = self.orbit.cycle
         lasting = shifts[-1]
         if len(events_of(cycle)[self.cell]) > 1:  # an event more or less must not count as part of a cycle
             lasting = float(wrapped(found.details.start - self._cycle_start, cycle.period))
@@ -144,7 +146,8 @@ class _Response:
         return Verdict(Status.OK, times, found.remaining_ms * slowness, details=found)
 
     def row(self, run: Outcome) -> tuple[Any, ...]:
-        status, times = run.verdict.status, run.verdict.times_ms
+        status = run.verdict.status
+        times = run.verdict.times_ms
         if status not in (Status.OK, Status.SWITCHED):
             return np.nan, np.nan, status, *[np.nan] * 4
         cycles = _cycles_to_settle(run, run.verdict.details, self.onsets[run.index])
@@ -164,7 +167,8 @@ def _new_phases(run: Outcome) -> dict[str, float]:
 
 def _cycles_to_settle(run: Outcome, final: Verdict, onset: float) -> float:
     """From the perturbation to the last event that is not yet near its place in the final rhythm."""
-    period, last = final.times_ms[0], onset
+    period = final.times_ms[0]
+    last = onset
     for k, count in enumerate(final.details.counts):
         events = run.spikes_ms[k] if k in final.details.tonic else run.events_ms[k]
         places = events[len(events) - count :]

@@ -20,9 +20,11 @@ from ..simulation.outcome import longest_ms
 
 # Of each variable. What rests needs a nudge far above the run's noise. Where all fire, a smaller one keeps a
 # lag that is neither held nor pushed, as between cells that do not interact, from passing for unstable.
-_NUDGE_FROM_REST, _NUDGE_IN_STEP = 1e-3, 1e-4
+_NUDGE_FROM_REST = 1e-3
+_NUDGE_IN_STEP = 1e-4
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
-_TINY_NUDGE, _PARTED = 1e-7, 0.05  # of the usual interval; only chaos lets the one grow into the other
+_TINY_NUDGE = 1e-7
+_PARTED = 0.05  # of the usual interval; only chaos lets a tiny nudge grow to this
 # A nudge that is merely carried along grows in proportion to the time, and so twofold between a run's halves.
 _GROWING = 3
 _LONGER = 4  # Each try is so many times as long as the one before, and the third lasts to the limit.

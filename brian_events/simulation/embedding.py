@@ -56,7 +56,8 @@ class BrianObjects:
     def events(self, node: int | str = 0) -> Quantity:
         """A node's event times so far, refined below the time step."""
         position = self.circuit.index(node, "node")
-        (group, index), detector = self.places[position], list(self.circuit.detectors.values())[position]
+        group, index = self.places[position]
+        detector = list(self.circuit.detectors.values())[position]
         return event_times(self.monitors[group], index, getattr(detector, "gap", None))
 
 
@@ -69,14 +70,17 @@ def _times(stimulus: Stimulus, graded: bool) -> np.ndarray:
         0 if stimulus.period is None else np.asarray(stimulus.period)[0]
     )
     times = np.add.outer(turns, np.asarray(stimulus.times)).ravel() + np.asarray(stimulus.start)[0]
-    if (np.diff(times) <= graded * float(stimulus.pulse.width)).any():
+    width = float(stimulus.pulse.width) if graded else 0.0
+    if (np.diff(times) <= width).any():
         raise ValueError("inputs must be further apart than the pulse is wide.")
     return times
 
 
 class _Builder:
     def __init__(self, wiring: Wiring, stimuli: list[Stimulus], dt: float) -> None:
-        self.wiring, self.stimuli, self.dt = wiring, stimuli, dt
+        self.wiring = wiring
+        self.stimuli = stimuli
+        self.dt = dt
         self.onto: list[list[Input]] = [[] for _ in wiring.cells]
         for x in wiring.inputs:
             self.onto[x.target].append(x)
@@ -89,7 +93,8 @@ class _Builder:
         self.places = {
             k: (g, n) for g, members in enumerate(self.kinds.values()) for n, k in enumerate(members)
         }
-        self.table, self.past = [_NEVER], list[float]()
+        self.table = [_NEVER]
+        self.past = list[float]()
 
     def values(self, index: int) -> dict[str, float]:
         cell = self.wiring.cells[index]
@@ -111,7 +116,8 @@ class _Builder:
             values["passed"] = len(self.table)
             self.table += [*(_times(self.stimuli[x.stimulus], graded) + x.delay), _NEVER]
         if x.source is not None:
-            (group, member), source = self.places[x.source], self.wiring.cells[x.source]
+            group, member = self.places[x.source]
+            source = self.wiring.cells[x.source]
             first = source.start[source.neuron.voltage] if graded else -_NEVER
             values |= {
                 f"from_{group}": member,
@@ -120,7 +126,8 @@ class _Builder:
                 "steps": int(x.delay / self.dt + 1e-9),
             }
             values |= {"first": len(self.past), "cell": len(self.past)}
-            self.past += [first] * max(int(values["steps"]), x.delay > 0)
+            if x.delay > 0:
+                self.past += [first] * max(int(values["steps"]), 1)
         return values
 
     def link(self, groups: list[NeuronGroup], clock: Any) -> tuple[NeuronGroup, ...]:
@@ -131,7 +138,8 @@ class _Builder:
             line.past = self.past
         for group, (_, _, slots) in zip(groups, self.kinds, strict=True):
             for index, slot in enumerate(slots):
-                p, sent = slot_prefixes(index)[1], "ev_sent_v" if slot.form.is_graded else "ev_sent_last"
+                p = slot_prefixes(index)[1]
+                sent = "ev_sent_v" if slot.form.is_graded else "ev_sent_last"
                 for k, source in enumerate(groups if slot.linked else ()):
                     setattr(group, f"{p}source_{k}", linked_var(source, sent, index=f"{p}from_{k}"))
                 if slot.delayed:
@@ -224,7 +232,8 @@ def to_brian(
     >>> (built.events() / ms).round(1).tolist()
     [1.5]
     """
-    circuit, given = Circuit.of(model), _all_stimuli(model, stimuli, inputs, pulse)
+    circuit = Circuit.of(model)
+    given = _all_stimuli(model, stimuli, inputs, pulse)
     wiring = wire(circuit, given, initial, not isinstance(model, Node | Ring))
     _check_is_plain(wiring)
     warn_of_likely_mistakes(wiring)

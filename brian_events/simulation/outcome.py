@@ -95,11 +95,14 @@ class Outcome:
 
     def stimulus_times(self, stimulus: int = 0) -> Quantity:
         """When the events of the trial's `Stimulus` with this index came, with their jitter."""
-        one, wiring = self._plan.stimuli[stimulus], self._plan.wiring
-        start, own = 1e3 * np.asarray(one.start).take(self.index, mode="clip"), 1e3 * np.asarray(one.times)
+        one = self._plan.stimuli[stimulus]
+        wiring = self._plan.wiring
+        start = 1e3 * np.asarray(one.start).take(self.index, mode="clip")
+        own = 1e3 * np.asarray(one.times)
         times = start + own
         if one.period is not None:
-            period, first = 1e3 * np.asarray(one.period).take(self.index, mode="clip"), 0.0
+            period = 1e3 * np.asarray(one.period).take(self.index, mode="clip")
+            first = 0.0
             if self._plan.clocks is not None and is_endless(one):
                 start -= self._plan.clocks[self.index]
                 first = -(start + own.max(initial=0)) // period

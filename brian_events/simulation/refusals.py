@@ -50,7 +50,8 @@ def _check_source(x: Input, label: str) -> None:
 
 
 def check_inputs(circuit: Circuit, inputs: Sequence[Input]) -> None:
-    names, neurons = list(circuit.neurons), list(circuit.neurons.values())
+    names = list(circuit.neurons)
+    neurons = list(circuit.neurons.values())
     summed = {
         (x.source if one.onto_source else x.target, f"p_{one.parameter}")
         for x in inputs

@@ -19,7 +19,8 @@ from .building.compiler import HOW_TO_INSTALL, find_compiler
 from .code.schemes import ADAPTIVE, FIXED_METHODS
 
 TARGETS = ("auto", "cpp_standalone", "numpy")
-DEFAULT_ACCURACY, DEFAULT_DT = 0.001, 0.025  # ms
+DEFAULT_ACCURACY = 0.001  # ms
+DEFAULT_DT = 0.025  # ms
 _FINEST_ACCURACY = 1e-7
 
 
@@ -87,12 +88,15 @@ def make_settings(
     progress: bool = True,
     seed: int | None = None,
 ) -> Settings:
-    allowed, bounds = checks.duration_ms("accuracy", accuracy), limits_or_default(limits)
+    allowed = checks.duration_ms("accuracy", accuracy)
+    bounds = limits_or_default(limits)
     if allowed < _FINEST_ACCURACY:
         raise ValueError(f"accuracy must be at least {_FINEST_ACCURACY:g} ms; rounding allows no better.")
-    step, scheme = None, ADAPTIVE
+    step = None
+    scheme = ADAPTIVE
     if dt is not None or method is not None:
-        step, scheme = DEFAULT_DT if dt is None else checks.duration_ms("dt", dt), method or "rk4"
+        step = DEFAULT_DT if dt is None else checks.duration_ms("dt", dt)
+        scheme = method or "rk4"
         checks.one_of("method", scheme, FIXED_METHODS)
     checks.one_of("target", target, TARGETS)
     checks.instance("traces", traces, bool, "True or False")

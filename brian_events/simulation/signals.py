@@ -15,7 +15,8 @@ from ..models.synapse import Synapse
 from ..models.synapse_form import check_current
 from .wiring import Wiring
 
-_WEIGHT, _OWN_SYNAPSES = "weight", "perturbation."
+_WEIGHT = "weight"
+_OWN_SYNAPSES = "perturbation."
 _Place = tuple[bool, int, str]  # in a neuron or an input, its index, and the parameter
 
 
@@ -85,7 +86,8 @@ def _in_the_model(model: Model, wiring: Wiring, change: Modulation) -> list[tupl
 
 
 def _in_the_stimuli(wiring: Wiring, change: Modulation) -> list[tuple[_Place, float]]:
-    name, found = change.parameter.removeprefix(_OWN_SYNAPSES), []
+    name = change.parameter.removeprefix(_OWN_SYNAPSES)
+    found = []
     for k, x in enumerate(wiring.inputs):
         if x.connection is None:
             for place in _checked_places(x.synapse, name, change):
@@ -125,7 +127,8 @@ def signals_of(model: Model, wiring: Wiring, stimuli: Sequence[AnyStimulus]) -> 
             )
         elif isinstance(x, Modulation):
             for place, own in _places(model, wiring, x):
-                times, values = np.asarray(x.times), np.asarray(x.values) * (own if x.relative else 1)
+                times = np.asarray(x.times)
+                values = np.asarray(x.values) * (own if x.relative else 1)
                 lines = _lines(times, values, values[-1]) if x.ramp else (times, values, 0 * values)
                 signals.append(Signal(place, own, *lines))
     changed = [x.place for x in signals if x.place[2]]

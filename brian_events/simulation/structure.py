@@ -178,7 +178,8 @@ def _trigger(neuron: Neuron, detector: Detector, own_level: bool) -> Trigger:
 
 def _plugged(circuit: Circuit, inputs: list[Input], socket: _Socket) -> int:
     """The connection that a stimulus without a synapse goes into."""
-    name, count = list(circuit.neurons)[socket.target], len(circuit.connections)
+    name = list(circuit.neurons)[socket.target]
+    count = len(circuit.connections)
     if socket.connection is not None:
         own = [checks.integer("connection", socket.connection, 0, count - 1)]
     else:

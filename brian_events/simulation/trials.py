@@ -22,7 +22,8 @@ from .state import State, with_variables
 from .wiring import Wiring, wire
 
 _KINDS = get_args(AnyStimulus)
-_FIRST_WAIT, _LONGEST_WAIT = 100.0, 5000.0  # ms
+_FIRST_WAIT = 100.0  # ms after the last stimulus, until a run is first looked at
+_LONGEST_WAIT = 5000.0  # ms
 _FURTHEST_JITTER = 6  # standard deviations
 _WAITED_TIME_CONSTANTS = 50  # a slow model gets so many, where that is longer
 
@@ -68,7 +69,8 @@ def _end_of_stimuli(
 def _lengths(
     given: dict[str, Floats], judged: bool, quiet_from: Floats, cycle: Floats | None, wiring: Wiring
 ) -> tuple[Floats, Floats]:
-    first, longest = given.get("duration"), given.get("max_duration")
+    first = given.get("duration")
+    longest = given.get("max_duration")
     if first is not None and not judged:
         if longest is not None:
             raise ValueError("With both duration and max_duration, give until to say when to stop.")
@@ -142,6 +144,20 @@ def _with_initial(
     return tuple(with_variables(state, values) for state in states)
 
 
+def _wiring_for(
+    model: Model,
+    stimuli: tuple[AnyStimulus, ...],
+    initial: Mapping[Any, Mapping[str, Any]] | None,
+    states: tuple[State, ...],
+    must_rest: bool,
+    recall: Quantity | None,
+) -> Wiring:
+    may_fire = bool(states) or (isinstance(model, Circuit | Neuron) and not must_rest)
+    known = states[0].names if states else ()
+    reach = 0.0 if recall is None else checks.delay_ms("recall", recall) / 1e3
+    return wire(Circuit.of(model), stimuli, initial, may_fire, known, reach)
+
+
 @dataclass(eq=False, slots=True)
 class Plan:
     """`Trials` as the engine sees them. Times are in ms, with one for each trial."""
@@ -201,13 +217,14 @@ class Trials:
         if until is not None and not callable(until):
             raise TypeError("until must be a function of the outcome so far; for a time, pass duration.")
         states = _as_states(state)
-        may_fire = (isinstance(model, Circuit | Neuron) and not must_rest) or bool(states)
-        reach = 0.0 if recall is None else checks.delay_ms("recall", recall) / 1e3
-        wiring = wire(self.circuit, self.stimuli, initial, may_fire, states[0].names if states else (), reach)
+        wiring = _wiring_for(model, self.stimuli, initial, states, must_rest, recall)
         if initial and states:
             states = _with_initial(self.circuit, states, initial)
         signals = signals_of(model, wiring, self.stimuli)
-        self.traced, self.checked, self.pilot, self.key = traced, checked, pilot, key
+        self.traced = traced
+        self.checked = checked
+        self.pilot = pilot
+        self.key = key
 
         given = _given_times(duration, max_duration)
         size, cycle = _count_and_cycle(self.stimuli, given, states, self._single)

@@ -34,7 +34,8 @@ from .output import (
 from .simulate import time_values
 
 _UNITS = {"s": second, "ms": ms, "us": us}
-_LARGEST_RING, _MOST_PANELS = 1000, 4
+_LARGEST_RING = 1000
+_MOST_PANELS = 4
 
 
 def _role(text: str) -> tuple[str, str]:

@@ -83,7 +83,8 @@ def report(
     table: pd.DataFrame | None = None,
     draw: Callable[[], Any] | None = None,
 ) -> None:
-    table, piped = result.table if table is None else table, str(options.csv) == "-"
+    table = result.table if table is None else table
+    piped = str(options.csv) == "-"
     if options.save:
         result.save(options.save)
     if options.csv and not piped:

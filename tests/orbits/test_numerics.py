@@ -13,7 +13,7 @@ from brian2 import ms
 from brian_events import Circuit, Neuron
 from brian_events.experiment import Outcome, Protocol, State
 from brian_events.experiment.protocol import carry_out
-from brian_events.orbits.branch.continuation import Course, follow
+from brian_events.orbits.branch.continuation import BranchRules, follow
 from brian_events.orbits.branch.steps import first_point
 from brian_events.orbits.single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, System
 from brian_events.orbits.single.newton import close
@@ -118,7 +118,7 @@ def test_the_walker_turns_round_a_fold_and_names_a_doubling(step):
         def course():
             orbit = yield from close(guess(radius, mu=0.25), (PERIOD,))
             first = yield from first_point(orbit, PARAMETER)
-            return (yield from follow(first.reversed() if downwards else first, Course((-1, 1.5), step)))
+            return (yield from follow(first.reversed() if downwards else first, BranchRules((-1, 1.5), step)))
 
         arm, _ = solved(course(), lambda radius, mu: mu - (radius - 2) ** 2)
         mus = np.array([x.cycle.numbers[PARAMETER] for x in arm.orbits])

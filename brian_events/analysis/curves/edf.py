@@ -64,7 +64,8 @@ def lower_edge(locked: np.ndarray) -> int | None:
 
 
 def t_min_of(curve: pd.DataFrame) -> tuple[float | None, str]:
-    periods, locking = curve["period_ms"].to_numpy(), curve["locking"].to_numpy()
+    periods = curve["period_ms"].to_numpy()
+    locking = curve["locking"].to_numpy()
     if not (locking == Status.LOCKED).any():
         return None, "No t_min: the node locks 1:1 at none of the periods."
     if (edge := lower_edge(locking == Status.LOCKED)) is None:

@@ -56,7 +56,9 @@ class ShiftCurve:
     """An ePRC as unbroken stretches, cut into lobes of one sign. A lobe below `ripple` counts as flat."""
 
     def __init__(self, lags: Floats, shifts: Floats, errors: Floats, ripple: float | None) -> None:
-        self.lags, self.shifts, self.errors = lags, shifts, errors
+        self.lags = lags
+        self.shifts = shifts
+        self.errors = errors
         peak = np.abs(np.nan_to_num(shifts)).max()
         self.noise = BEYOND_CHANCE * float(np.median(errors))
         self.zero = max(_ZERO * peak, _SMALLEST_SHIFT, self.noise / 2)
@@ -79,8 +81,11 @@ class ShiftCurve:
 
     def _crossings(self, index: int, mismatch: float) -> list[tuple[float, float, bool]]:
         """Each (lag, slope, one-sided) in one stretch."""
-        run, piece = self.stretches[index], self.pieces[index]
-        lags, shifts, lobes = self.lags[run], self.shifts[run], self._lobes(run)
+        run = self.stretches[index]
+        piece = self.pieces[index]
+        lags = self.lags[run]
+        shifts = self.shifts[run]
+        lobes = self._lobes(run)
         # A crossing runs from a point clearly on one side of the mismatch to one clearly on the other.
         excess = shifts - mismatch
         clear = np.abs(excess) > 2 * self.errors[run]
@@ -144,6 +149,7 @@ class ShiftCurve:
         merged: list[tuple[float, float]] = []
         for low, high in sorted(ranges):
             if merged and low <= merged[-1][1] + max(self.ripple, 2 * self.zero):
-                low, high = merged[-1][0], max(high, merged.pop()[1])
+                low = merged[-1][0]
+                high = max(high, merged.pop()[1])
             merged.append((low, high))
         return merged

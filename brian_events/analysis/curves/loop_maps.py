@@ -24,7 +24,8 @@ def _shortened(responses: Floats, neuron: int, floor: float) -> Floats:
     """
     from scipy.signal import lfilter
 
-    options, end = [responses], _length(responses, floor)
+    options = [responses]
+    end = _length(responses, floor)
     for order in range(1, _MEMORY + 1):
         if end < 2 * order + 3:
             break
@@ -60,7 +61,8 @@ def loop_multiplier(responses: Floats, forced: bool = False, noise: float = 0.0)
     >>> round(loop_multiplier(responses, forced=True), 3)
     0.5
     """
-    size, floor = responses.shape[1], max(_NEGLIGIBLE, 2 * noise)
+    size = responses.shape[1]
+    floor = max(_NEGLIGIBLE, 2 * noise)
     if np.isnan(responses).any() or noise > _TOO_NOISY:
         return np.nan
     rows = [_shortened(responses[:, k], k, floor) for k in range(size)]

@@ -87,17 +87,19 @@ class _Stretch:
     """The ring condition over periods at which every node is known to lock."""
 
     def __init__(self, edfs: tuple[Curve, ...], span: Span, waves: int) -> None:
-        self.edfs, self.waves = edfs, waves
+        self.edfs = edfs
+        self.waves = waves
         self.copies = {edf: edfs.count(edf) for edf in dict.fromkeys(edfs)}
-        self.onset, self.parts, self.jumps, knots = {}, {}, {}, [np.array(span)]
+        self.onset = {}
+        self.parts = {}
+        self.jumps = {}
+        knots = [np.array(span)]
         for edf in self.copies:
             parts = [edf.curve[run] for run in runs_of(edf.curve["locking"] == Status.LOCKED)]
             part = next(p for p in parts if p["period_ms"].iloc[-1] >= span[1])
-            x, y, sem = (
-                part["period_ms"].to_numpy(),
-                part["onset_ms"].to_numpy(),
-                standard_errors(part, "onset"),
-            )
+            x = part["period_ms"].to_numpy()
+            y = part["onset_ms"].to_numpy()
+            sem = standard_errors(part, "onset")
             counts = part["spikes_per_burst"].to_numpy() if "spikes_per_burst" in part else np.zeros(len(x))
             self.jumps[edf] = (np.abs(np.diff(counts)) > 0) & (not sem.any())
             self.onset[edf] = in_pieces(x, y, self.jumps[edf], smooth=not sem.any())
@@ -161,7 +163,8 @@ class _Stretch:
 
     def past_a_fold(self) -> list[Rhythm]:
         """The solutions with some nodes on their unstable branch, where only a ring can hold them."""
-        found, done = list[Rhythm](), set[Curve]()
+        found = list[Rhythm]()
+        done = set[Curve]()
         for edf in self.copies:
             if edf not in done and edf.branch is not None and edf.t_min is not None:
                 alike = {x for x in self.copies if x.branch is not None and x.branch.equals(edf.branch)}
@@ -172,7 +175,8 @@ class _Stretch:
         return found
 
     def _round_the_fold(self, branch: pd.DataFrame, fold: int, alike: set[Curve]) -> Iterator[Rhythm]:
-        periods, onsets = branch["period_ms"].to_numpy(), branch["onset_ms"].to_numpy()
+        periods = branch["period_ms"].to_numpy()
+        onsets = branch["onset_ms"].to_numpy()
         lengths = np.append(0, np.cumsum(np.hypot(np.diff(periods), np.diff(onsets)) + _TINY))
         period_at, onset_at = (interpolant(lengths, x, smooth=True) for x in (periods, onsets))
 
@@ -218,7 +222,8 @@ class _Stretch:
                 sum(n * max(x, x if inf is None else to_ms(inf)) for n, inf, x in longest)
                 >= self.waves * edge
             )
-        reach, spacing = beyond - edge, np.sort(np.abs(self.knots - edge))[:2].max()
+        reach = beyond - edge
+        spacing = np.sort(np.abs(self.knots - edge))[:2].max()
         if abs(self.slope(edge)) > _STEEP_AS_A_ROOT * len(self.edfs):
             reach = np.sign(reach) * min(abs(reach), 2 * np.sqrt(abs(reach) * spacing))
         return beyond == 0 or excess * (excess + _SLOPE_MARGIN * self.slope(edge) * reach) <= 0
@@ -277,7 +282,8 @@ def _unmeasured_places(stretches: dict[Span, _Stretch], edfs: list[Curve]) -> It
 
 def _rhythms_in(stretches: dict[Span, _Stretch]) -> tuple[list[Rhythm], list[str]]:
     """The solutions by period, and the folds round which a further one could lie."""
-    rhythms, open_places = [], []
+    rhythms = []
+    open_places = []
     for (low, _), stretch in stretches.items():
         periods = roots(stretch.excess, stretch.grid)
         rhythms += [stretch.rhythm(period) for period in periods if not stretch.is_a_jump(period)]
@@ -296,7 +302,8 @@ def _was_seen_to_answer(edf: Curve) -> bool:
 def solve_ring(given: tuple[Curve, ...], waves: int) -> Solution:
     """Find the periods at which the nodes' delays add up to so many `waves` times the period."""
     merged = {edf: either_branch(edf) for edf in given}
-    curves, distinct = tuple(merged[edf] for edf in given), list(merged.values())
+    curves = tuple(merged[edf] for edf in given)
+    distinct = list(merged.values())
     all_lock = overlap([locked_spans(edf) for edf in distinct])
     stretches = {span: _Stretch(curves, span, waves) for span in all_lock}
     rhythms, open_places = _rhythms_in(stretches)

@@ -13,7 +13,8 @@ _CYCLES = 2000  # for which an error is followed; under a multiplier of 0.998 it
 
 def _cycle_map(slopes: Floats, waves: int) -> tuple[Floats, Floats]:
     """The next errors from the last ones, and from what each node adds by itself."""
-    nodes, size = len(slopes), len(slopes) + waves - 1
+    nodes = len(slopes)
+    size = len(slopes) + waves - 1
     previous = np.eye(size, size + nodes)  # each node's last error, then the last node's older ones
     rows = [previous[-1]]
     for node, a in enumerate(slopes / (1 - slopes)):
@@ -35,8 +36,10 @@ def period_jitter(slopes: Floats, spreads: Floats, waves: int) -> float:
     """The spread of the first node's intervals, given those of the delays under periodic input."""
     step, added = _cycle_map(slopes, waves)
     response = added * spreads * np.sqrt(np.maximum(1 - (slopes / (1 - slopes)) ** 2, 0))
-    variance, before = 0.0, 0.0
+    variance = 0.0
+    before = 0.0
     for _ in range(_CYCLES):
         variance += float(((response[0] - before) ** 2).sum())
-        before, response = response[0], step @ response
+        before = response[0]
+        response = step @ response
     return float(np.sqrt(variance))

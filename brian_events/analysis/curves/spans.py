@@ -27,7 +27,8 @@ def locked_spans(edf: Curve) -> list[Span]:
 
 def possible_spans(edf: Curve) -> list[Span]:
     """Where the node locks or might: around its locked points, out to the nearest failure or fold."""
-    periods, locking = edf.curve["period_ms"].to_numpy(), edf.curve["locking"]
+    periods = edf.curve["period_ms"].to_numpy()
+    locking = edf.curve["locking"]
     failures = periods[~locking.isin([Status.LOCKED, *UNKNOWN])].tolist()
     if edf.t_min is not None and edf.branch is not None and (edf.branch["bifurcation"] == Status.FOLD).any():
         failures = sorted([*failures, np.nextafter(periods[np.abs(periods - to_ms(edf.t_min)).argmin()], 0)])

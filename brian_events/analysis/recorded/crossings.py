@@ -24,15 +24,19 @@ class Crossings:
     """Upward crossings. After one, the signal must fall below the level by `hysteresis` before the next."""
 
     def __init__(self, level: float, hysteresis: float) -> None:
-        self.level, self.hysteresis = level, hysteresis
+        self.level = level
+        self.hysteresis = hysteresis
         self.dropped = 0  # crossings that came before the signal had fallen so far
         self._found: list[Floats] = [np.empty(0)]
-        self._samples, self._armed, self._previous = 0, False, 0.0
+        self._samples = 0
+        self._armed = False
+        self._previous = 0.0
 
     def add(self, piece: Floats) -> None:
         above = piece - self.level
         if not self._samples:
-            self._armed, self._previous = bool(above[0] <= 0), float(above[0])
+            self._armed = bool(above[0] <= 0)
+            self._previous = float(above[0])
         high = above > 0
         low = above < -self.hysteresis if self.hysteresis else ~high
         rises = np.flatnonzero(high & ~np.append(self._previous > 0, high[:-1]))
@@ -46,7 +50,8 @@ class Crossings:
             self._armed = len(falls) > falls_before[-1]
         elif len(falls):
             self._armed = True
-        self._samples, self._previous = self._samples + len(piece), float(above[-1])
+        self._samples = self._samples + len(piece)
+        self._previous = float(above[-1])
 
     @property
     def places(self) -> Floats:
@@ -89,13 +94,17 @@ def find_spikes(
     The baseline is judged from the samples in `glimpse`.
     """
     sign = -1.0 if downward else 1.0
-    level, glimpse = sign * level, sign * _finite(glimpse)
+    level = sign * level
+    glimpse = sign * _finite(glimpse)
     baseline = float(np.quantile(glimpse, _BASELINE_QUANTILE))
     room = level - baseline if baseline < level else abs(level - glimpse.min())
     if hysteresis is None:
         hysteresis = min(room / 2, largest_hysteresis)
-    spikes, peaks = Crossings(level, hysteresis), Crossings(level - _NEAR_MISS * room, room * _NEAR_MISS / 2)
-    places, values, offset = [], [], 0
+    spikes = Crossings(level, hysteresis)
+    peaks = Crossings(level - _NEAR_MISS * room, room * _NEAR_MISS / 2)
+    places = []
+    values = []
+    offset = 0
     for piece in pieces:
         upright = sign * _finite(piece)
         spikes.add(upright)
@@ -137,7 +146,9 @@ def _last_before(crossings: Floats, later: Floats) -> Floats:
 def _baseline_and_pulse(pieces: Iterable[Floats], glimpse: Floats) -> tuple[float, float, float]:
     """The level between pulses, and the direction and the height of the tallest."""
     lows, highs = np.array([(_finite(x).min(), x.max()) for x in pieces]).T
-    lowest, highest, baseline = lows.min(), highs.max(), float(np.median(glimpse))
+    lowest = lows.min()
+    highest = highs.max()
+    baseline = float(np.median(glimpse))
     if abs(glimpse[0] - baseline) > _OTHER_LEVEL * (highest - lowest):
         baseline = float(glimpse[0])  # With pulses that last half of the time, the median is no baseline.
     if highest - baseline >= baseline - lowest:
@@ -161,7 +172,8 @@ def find_pulses(pieces: Callable[[], Iterable[Floats]], glimpse: Floats) -> tupl
             timing.add(upright)
             counting.add(upright)
     tallest, *lower = (_last_before(timing.places, counting.places) for timing, counting in scans)
-    edges, notes = tallest, []
+    edges = tallest
+    notes = []
     for share, found in zip(shares[1:], lower, strict=True):
         further = _without_higher(found, edges)
         if share != _DROPPED_PULSE:

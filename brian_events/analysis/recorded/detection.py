@@ -37,7 +37,8 @@ def _samples(trace: Any, rate: Any, index: int | None, variable: str) -> tuple[Q
     """With the first one's time and their spacing, in ms."""
     if isinstance(trace, StateMonitor):
         checks.one_of("variable", variable, trace.record_variables)
-        values, times = getattr(trace, variable)[:].T, np.asarray(trace.t[:]) * 1e3
+        values = getattr(trace, variable)[:].T
+        times = np.asarray(trace.t[:]) * 1e3
         start, spacing = (times[0], times[1] - times[0]) if len(times) > 1 else (0.0, 1.0)
     elif hasattr(trace, "sampling_period"):  # Neo
         in_volt = trace.units.simplified.dimensionality.string == "kg*m**2/(s**3*A)"
@@ -49,10 +50,8 @@ def _samples(trace: Any, rate: Any, index: int | None, variable: str) -> tuple[Q
         raise TypeError("An array needs its sampling rate, as in rate=20*kHz.")
     else:
         values = trace[:] if isinstance(trace, VariableView) else trace
-        start, spacing = (
-            0.0,
-            1e3 / float(checks.positive("rate", checks.scalar("rate", rate, (1 / second).dim))),
-        )
+        start = 0.0
+        spacing = 1e3 / float(checks.positive("rate", checks.scalar("rate", rate, (1 / second).dim)))
     values = checks.quantity("trace", values)
     if values.ndim == 2 and index is None and values.shape[1] > 1:
         raise ValueError(f"trace has {values.shape[1]} channels; pick one with index=0.")

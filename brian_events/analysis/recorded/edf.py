@@ -41,7 +41,8 @@ def _trend(cycles: np.ndarray, delays: Floats, sure: float) -> float:
 
 
 def _steady_part(response: Response) -> _Steady:
-    delays, known = response.delays, np.flatnonzero(np.isfinite(response.delays))
+    delays = response.delays
+    known = np.flatnonzero(np.isfinite(response.delays))
     start = steady_from(delays[known], max(RESOLUTION, response.tick))
     if start is not None and not _trend(known[start:], delays[known[start:]], _SURE):
         hint = _trend(known[start:], delays[known[start:]], _SUSPECT)
@@ -71,11 +72,9 @@ def _shared_regime(responses: list[Response]) -> str:
 def _estimate(responses: list[Response]) -> tuple[dict[str, Any], float]:
     parts = [_steady_part(x) for x in responses]
     each = [x.delays[np.isfinite(x.delays)] for x in parts]
-    found, drift, tick = (
-        np.concatenate(each),
-        np.mean([x.drift for x in parts]),
-        max(x.tick for x in responses),
-    )
+    found = np.concatenate(each)
+    drift = np.mean([x.drift for x in parts])
+    tick = max(x.tick for x in responses)
     onset, sd, _ = mean_sd_sem(found)
     between = mean_sd_sem(np.array([x.mean() for x in each]))[2] if len(each) > 2 else 0.0
     hint = abs(np.mean([x.hint for x in parts])) / 2
@@ -97,7 +96,8 @@ def _estimate(responses: list[Response]) -> tuple[dict[str, Any], float]:
 
 
 def _counts(responses: list[Response], regime: str) -> dict[str, Any]:
-    cycles, answered = sum(x.cycles for x in responses), sum(x.answered for x in responses)
+    cycles = sum(x.cycles for x in responses)
+    answered = sum(x.answered for x in responses)
     return {
         "n_inputs": cycles,
         "n_paired": 0,
@@ -154,7 +154,8 @@ def _notes_on_what_was_left_out(
     if unused := sum(len(trial.inputs) for trial in trials) - used:
         yield f"{unused} inputs belong to no evenly spaced stretch and were left out."
     estimated = table[table["onset_ms"].notna()]
-    missed, extra = estimated["n_missed"].sum(), estimated["n_extra"].sum()
+    missed = estimated["n_missed"].sum()
+    extra = estimated["n_extra"].sum()
     if missed or extra:
         yield (
             f"{missed} inputs had no output and {extra} outputs had no input; they are counted, not averaged."
@@ -166,7 +167,8 @@ def _onset_inf(table: pd.DataFrame, tolerance: float) -> tuple[float | None, str
     plateau = table[table["period_ms"] >= table["period_ms"].max() / _PLATEAU]
     if len(plateau) < 2:
         plateau = table.tail(2)
-    periods, onsets = plateau["period_ms"], plateau["onset_ms"]
+    periods = plateau["period_ms"]
+    onsets = plateau["onset_ms"]
     scatter = np.abs(onsets - onsets.mean()) - BEYOND_CHANCE * standard_errors(plateau, "onset")
     if np.ptp(periods) >= _NARROWEST_PLATEAU * periods.max() and (scatter <= tolerance).all():
         return onsets.mean(), "onset_inf is the mean onset of the longest periods."

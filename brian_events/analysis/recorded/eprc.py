@@ -101,14 +101,17 @@ def eprc_points(
     for part in parts:
         _label_points(part, width)
     cycles = pd.concat(parts, ignore_index=True)
-    perturbed, controls = cycles[cycles["offset"].notna()], cycles[cycles["offset"].isna()]["delay"].dropna()
+    perturbed = cycles[cycles["offset"].notna()]
+    controls = cycles[cycles["offset"].isna()]["delay"].dropna()
     if perturbed.empty:
         raise ValueError("recordings hold no perturbations after skip; add their times, or use measure_edf.")
     if onset is not None:
-        nominal, error = onset, 0.0
+        nominal = onset
+        error = 0.0
     elif len(controls):
         controls = _without_strays(controls.to_numpy())
-        nominal, error = float(controls.mean()), standard_error(controls)
+        nominal = float(controls.mean())
+        error = standard_error(controls)
     else:
         raise ValueError("recordings hold no answered input without a perturbation; add some, or pass onset.")
     groups = clusters(perturbed["point"].to_numpy(), _SAME_OFFSET if width is None else width / 2)

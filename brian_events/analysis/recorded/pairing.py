@@ -48,7 +48,9 @@ def _usual_delay(delays: Floats, period: float) -> float:
 
 def _nearest(cycle: np.ndarray, distance: Floats, values: Floats, reach: float, cycles: int) -> Floats:
     """In each cycle, the value with the smallest distance within `reach`. The cycles are in order."""
-    found, near, shared = np.full(cycles + 1, np.nan), distance <= reach, cycle[1:] == cycle[:-1]
+    found = np.full(cycles + 1, np.nan)
+    near = distance <= reach
+    shared = cycle[1:] == cycle[:-1]
     found[np.where(near, cycle, cycles)] = values
     rivals = np.flatnonzero(near & (np.append(shared, False) | np.append(False, shared)))
     rivals = rivals[np.argsort(-distance[rivals])]
@@ -105,7 +107,8 @@ def _cycles_late(train: Train, delay: float) -> int | None:
 
 
 def response_to(train: Train, skip: int) -> Response:
-    period, cycles = train.period, len(train.inputs) - skip
+    period = train.period
+    cycles = len(train.inputs) - skip
     if cycles < FEWEST_CYCLES:
         return Response(Status.TOO_FEW, max(cycles, 0))
     inputs = train.inputs[skip:]

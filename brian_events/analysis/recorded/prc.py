@@ -35,8 +35,10 @@ def _local_periods(lengths: Floats, is_control: np.ndarray) -> Floats:
 def _intervals(trial: Recording, skip: int) -> tuple[pd.DataFrame, int]:
     """A row for each interval between spikes, and the number of the trial's pulses."""
     inputs, spikes, perturbations = times_in_ms(trial)
-    pulses, spikes = perturbations if len(perturbations) else inputs, spikes[skip:]
-    lengths, first_pulse = np.diff(spikes), pulses.searchsorted(spikes)
+    pulses = perturbations if len(perturbations) else inputs
+    spikes = spikes[skip:]
+    lengths = np.diff(spikes)
+    first_pulse = pulses.searchsorted(spikes)
     table = pd.DataFrame({"length": lengths, "pulses": np.diff(first_pulse)})
     table["since_spike"] = np.append(pulses, np.nan)[first_pulse[:-1]] - spikes[:-1]
     table["pulses_before"] = table["pulses"].shift(1, fill_value=0)

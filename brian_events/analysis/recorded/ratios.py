@@ -11,7 +11,8 @@ _FEWEST_REPEATS = 3
 _MOST_MISFITS = 0.2  # of the outputs that tell a pattern from 1:1, since spikes get overlooked
 _CHANCE = 0.05  # shared among the patterns that were tried
 _TIMING_CHANCE = 0.004  # the same, shared among a dozen patterns
-_SHUFFLES, _SHUFFLED_CYCLES = 2000, 96
+_SHUFFLES = 2000
+_SHUFFLED_CYCLES = 96
 _ON_TIME = 0.8  # the share of repeats whose timing is judged; the others may have a miss or a stray
 _MOST_DRIFT = 0.1  # of the mean interval between outputs, over the whole train
 _DRIFT_BY_CHANCE = 4  # standard errors of a median, which jitter can add to that
@@ -63,7 +64,8 @@ def _keeps_time(times: Floats, span: float, m: int) -> str | None:
     drift = 1.5 * abs(np.median(firsts[-third:]) - np.median(firsts[:third]))
     if drift > _MOST_DRIFT + _DRIFT_BY_CHANCE * np.median(np.abs(np.diff(firsts))) / np.sqrt(third):
         return Status.SLIPS
-    ordered, close = np.sort(firsts), int(np.ceil(_ON_TIME * len(firsts)))
+    ordered = np.sort(firsts)
+    close = int(np.ceil(_ON_TIME * len(firsts)))
     width = min((ordered[close - 1 :] - ordered[: len(ordered) - close + 1]).min(), 1)
     chance = len(firsts) * bdtrc(close - 2, len(firsts) - 1, width)
     return (

@@ -56,7 +56,8 @@ def lifetime(events: Floats, until: float) -> float | None:
 
 def _cell_cycles(starts: Floats, own: Floats, ends: Floats | None, whole: np.ndarray) -> pd.DataFrame:
     """One cell in each cycle. Only the `whole` cycles tell its usual phase."""
-    periods, count = np.diff(starts), len(starts) - 1
+    periods = np.diff(starts)
+    count = len(starts) - 1
     borders = [starts[0] - periods[0], *starts, starts[-1] + periods[-1]]
     places = np.interp(own, borders, np.arange(-1, count + 2), np.nan, np.nan)  # in cycles since the first
     inside = np.flatnonzero(np.isfinite(places))
@@ -151,7 +152,8 @@ def read_rhythm(
     faults = (faults_in if clean else pauses_in)(np.diff(events[0]))
     if (~faults.any).sum() < 2:
         raise ValueError(f"cells[{names[0]!r}] marks the cycles, and needs at least three events after skip.")
-    cycles, notes = _cycles(events, ends, ~faults.any), []
+    cycles = _cycles(events, ends, ~faults.any)
+    notes = []
     cycles = cycles[~faults.any[cycles["cycle"]]].copy()
     reasons = (
         "pauses of over three periods were not counted as cycles.",

@@ -37,11 +37,13 @@ def _clock_tick(changes: Floats, period: float) -> float:
 
 def _straight_parts(inputs: Floats, first: int) -> list[int]:
     """The corners at which the inputs leave a straight line by more than their own jitter."""
-    changes, period = np.diff(inputs, 2), float(np.median(np.diff(inputs)))
+    changes = np.diff(inputs, 2)
+    period = float(np.median(np.diff(inputs)))
     small = np.abs(changes[np.abs(changes) < _SMALL_CHANGE * period])
     rounding = max(np.quantile(small, _MOST_OF_THEM) if len(small) else 0.0, _clock_tick(changes, period))
     allowed = min(max(_SPREADS * robust_sd(changes), _ROUNDINGS * rounding, _EXACT), 2 * WINDOW * period)
-    corners, pending = [0, len(inputs) - 1], [(0, len(inputs) - 1)]
+    corners = [0, len(inputs) - 1]
+    pending = [(0, len(inputs) - 1)]
     while pending:
         a, b = pending.pop()
         distance = np.abs(inputs[a : b + 1] - np.linspace(inputs[a], inputs[b], b - a + 1))

@@ -91,7 +91,8 @@ class Forcing:
     def _status(self, inputs: Floats, run: Run, tolerance: float) -> str | None:
         if run.diverged:
             return Status.DIVERGED
-        pause, longer_period = run.duration_ms - inputs[-1], max(self.period, self.ring_period)
+        pause = run.duration_ms - inputs[-1]
+        longer_period = max(self.period, self.ring_period)
         if pause > _STOPPED * longer_period:
             return Status.EXTINGUISHED
 

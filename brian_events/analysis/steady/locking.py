@@ -121,7 +121,8 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
     if run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT):
         return Verdict(Status.UNSETTLED) if run.final else None
 
-    outputs, tolerance = run.events_ms[neuron], scaled(tolerance, run)
+    outputs = run.events_ms[neuron]
+    tolerance = scaled(tolerance, run)
     pattern = _recent_pattern(run, outputs, period, tolerance)
     if pattern and (verdict := _settled(run, outputs, period, tolerance, pattern)):
         return verdict

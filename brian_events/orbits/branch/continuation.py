@@ -42,7 +42,7 @@ class Arm(NamedTuple):
 
 
 def far_from_stable(multiplier: float) -> Callable[[Solution], Status | None]:
-    """For `Course.until`: beyond this multiplier."""
+    """For `BranchRules.until`: beyond this multiplier."""
     return lambda orbit: Status.TOO_UNSTABLE if orbit.multipliers.largest > multiplier else None
 
 
@@ -50,13 +50,13 @@ _TOO_UNSTABLE = far_from_stable(_LARGEST_MULTIPLIER)
 
 
 def stability_lost(orbit: Solution) -> Status | None:
-    """For `Course.until`."""
+    """For `BranchRules.until`."""
     crosses = orbit.bifurcation not in (None, Status.EVENT_GAINED, Status.EVENT_LOST)
     return Status.STABILITY_LOST if crosses or orbit.stability == Status.UNSTABLE else None
 
 
 @dataclass(frozen=True)
-class Course:
+class BranchRules:
     """How a branch is followed."""
 
     bounds: tuple[float, float]  # of the parameter; of the cycle's whole period, if that is the parameter
@@ -71,7 +71,7 @@ class Course:
 
 @dataclass
 class _Walk:
-    course: Course
+    rules: BranchRules
     first: Point
     point: Point
     length: float  # of the next step
@@ -85,7 +85,7 @@ class _Walk:
 
     def run(self) -> Rounds[Arm]:
         self._note_stability()
-        while len(self.orbits) < self.course.most_points and not self.was_met:
+        while len(self.orbits) < self.rules.most_points and not self.was_met:
             if self._is_leaving():
                 return Arm(self.orbits, Status.AT_BOUND)
             known, before = len(self.orbits), self.point
@@ -99,7 +99,7 @@ class _Walk:
                 end = None
             self._report()
             for count in range(known, len(self.orbits)):
-                if wished := self.course.until(self.orbits[count]):
+                if wished := self.rules.until(self.orbits[count]):
                     return Arm(self.orbits[: count + 1], wished)
             if end := end or self._end_after(before):
                 return Arm(self.orbits, end)
@@ -111,7 +111,7 @@ class _Walk:
         report_best(f"a branch of {len(orbits)} orbits with {special} bifurcations")
 
     def _is_leaving(self) -> bool:
-        (low, high), point = self.course.bounds, self.point
+        (low, high), point = self.rules.bounds, self.point
         room = high - point.value if point.rises else point.value - low
         return bool(room <= 1e-9 * number_scales(point.cycle)[point.parameter])
 
@@ -149,7 +149,7 @@ class _Walk:
         tangent = self.point.tangent
         too_long = self.length * max(
             np.linalg.norm(tangent.state) / _LONGEST_STEP_IN_STATE,
-            abs(tangent.timing[self.point.parameter]) / self.course.largest_change,
+            abs(tangent.timing[self.point.parameter]) / self.rules.largest_change,
         )
         self.length /= max(float(too_long), 1)
         planned = self.length
@@ -158,8 +158,8 @@ class _Walk:
         if self._meets_another_branch(after):
             return Status.MEETS_BRANCH
         yield from self._record(after, length)
-        if may_grow and _bend(before, after) < self.course.sharpest_bend / (1.5 * _GROWTH):
-            self.length = min(_GROWTH * self.length, self.course.longest_step)
+        if may_grow and _bend(before, after) < self.rules.sharpest_bend / (1.5 * _GROWTH):
+            self.length = min(_GROWTH * self.length, self.rules.longest_step)
         return None
 
     def _longest_good_step(self) -> Rounds[tuple[float, Point]]:
@@ -179,18 +179,18 @@ class _Walk:
 
     def _try_step(self) -> Rounds[tuple[float, Point | NoOrbit]]:
         """A step that would pass a bound lands on it."""
-        point, (low, high) = self.point, self.course.bounds
+        point, (low, high) = self.point, self.rules.bounds
         bound, slope = high if point.rises else low, point.tangent.timing[point.parameter]
         if abs(slope) * self.length >= abs(bound - point.value):
             length = (bound - point.value) / slope
-            return length, (yield from attempt(point.landed(length, bound, self.course.correct)))
-        return self.length, (yield from attempt(point.stepped(self.length, self.course.correct)))
+            return length, (yield from attempt(point.landed(length, bound, self.rules.correct)))
+        return self.length, (yield from attempt(point.stepped(self.length, self.rules.correct)))
 
     def _is_acceptable(self, after: Point, length: float) -> bool:
-        before, (low, high) = self.point, self.course.bounds
+        before, (low, high) = self.point, self.rules.bounds
         if length <= _SHORTEST_STEP:
             return True  # a corner
-        is_smooth = _bend(before, after) < self.course.sharpest_bend
+        is_smooth = _bend(before, after) < self.rules.sharpest_bend
         stays_near = distance(after.cycle, before.predicted(length)) < max(length, _CLEAR_STEP)
         is_inside = low * (1 - 1e-12 * np.sign(low)) <= after.value <= high * (1 + 1e-12 * np.sign(high))
         is_clear = (
@@ -216,7 +216,7 @@ class _Walk:
         multipliers = after.solution.multipliers
         if last and multipliers.are_decided and multipliers.outside != last.solution.multipliers.outside:
             if not self.undecided:
-                place, point = yield from located(before, after, length, self.course.correct)
+                place, point = yield from located(before, after, length, self.rules.correct)
                 passed.insert(1, (place, replace(point, solution=named(point.solution, before, after))))
             elif self.undecided <= _MOST_UNDECIDED:
                 self.orbits[-1] = named(self.orbits[-1], last, after)
@@ -234,7 +234,7 @@ class _Walk:
             self.undecided += 1
 
     def _stops_between(self, a: Point, b: Point) -> list[float]:
-        inside = [x for x in self.course.stops if min(a.value, b.value) < x < max(a.value, b.value)]
+        inside = [x for x in self.rules.stops if min(a.value, b.value) < x < max(a.value, b.value)]
         return sorted(inside, key=lambda x: abs(x - a.value))
 
     def _stop(self, value: float, near: float, a: Point, far: float, b: Point) -> Rounds[Point | NoOrbit]:
@@ -243,7 +243,7 @@ class _Walk:
             share = np.sqrt(share)
         elif b.solution.bifurcation == Status.FOLD:
             share = 1 - np.sqrt(1 - share)
-        return attempt(self.point.landed(near + share * (far - near), value, self.course.correct))
+        return attempt(self.point.landed(near + share * (far - near), value, self.rules.correct))
 
     def _leap(self, failure: EventsChanged) -> Rounds[bool]:
         """Mark the place where a spike is gained or lost, and go on beyond it if the orbit does."""
@@ -266,9 +266,9 @@ class _Walk:
         point, old = self.point, self.point.cycle
         value = point.value + (1 if point.rises else -1) * leap * number_scales(old)[point.parameter]
         guess = yield from moved_on(
-            old.with_number(point.parameter, np.clip(value, *self.course.bounds)), old.period
+            old.with_number(point.parameter, np.clip(value, *self.rules.bounds)), old.period
         )
-        found = yield from self.course.correct(guess, guess.own_unknown, None, _LEAP_STEPS)
+        found = yield from self.rules.correct(guess, guess.own_unknown, None, _LEAP_STEPS)
         moved = np.abs(found.cycle.state.values - old.state.values) / old.state.peaks
         if np.array_equal(found.cycle.counts, old.counts) or moved.max() > _SAME_BRANCH:
             return None
@@ -290,17 +290,17 @@ def lies_between(cycle: Cycle, a: Cycle, b: Cycle) -> bool:
     return bool(np.isfinite(step) and _apart(a, cycle) + _apart(cycle, b) <= _DETOUR * step)
 
 
-def _walk(first: Point, course: Course) -> _Walk:
-    return _Walk(course, first, first, course.longest_step / 4)
+def _walk(first: Point, rules: BranchRules) -> _Walk:
+    return _Walk(rules, first, first, rules.longest_step / 4)
 
 
-def follow(first: Point, course: Course) -> Rounds[Arm]:
-    return _walk(first, course).run()
+def follow(first: Point, rules: BranchRules) -> Rounds[Arm]:
+    return _walk(first, rules).run()
 
 
-def follow_both_ways(first: Point, course: Course) -> Rounds[tuple[Arm, Arm]]:
+def follow_both_ways(first: Point, rules: BranchRules) -> Rounds[tuple[Arm, Arm]]:
     """The arms towards lower and towards higher values. A closed loop is the second alone."""
-    falling, rising = _walk(first.reversed(), course), _walk(first, course)
+    falling, rising = _walk(first.reversed(), rules), _walk(first, rules)
     falling.opposite, rising.opposite = rising, falling
     down, up = yield from together([falling.run(), rising.run()])
     if rising.was_met:

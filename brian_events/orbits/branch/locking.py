@@ -17,7 +17,7 @@ from ..single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt
 from ..single.newton import SMALL_STEP, Solution, approach, refine
 from ..single.sections import from_a_quiet_moment
 from ..single.timing import events_of
-from .continuation import Arm, Course, far_from_stable, follow_both_ways, lies_between
+from .continuation import Arm, BranchRules, far_from_stable, follow_both_ways, lies_between
 from .steps import first_point
 
 _SEEDS = 40  # lags from which branches are sought; a branch over fewer than one of these can be missed
@@ -128,8 +128,8 @@ class ForcedRhythm:
     def _branch_through(self, seed: Cycle, step: float) -> Rounds[tuple[Arm, Solution, Arm]]:
         first = yield from self._refined(seed)
         low, high = (factor * self.free.period for factor in _PERIOD_RANGE)
-        course = Course((low, high), step, until=far_from_stable(_LARGEST_MULTIPLIER))
-        down, up = yield from follow_both_ways((yield from first_point(first, PERIOD)), course)
+        walk = BranchRules((low, high), step, until=far_from_stable(_LARGEST_MULTIPLIER))
+        down, up = yield from follow_both_ways((yield from first_point(first, PERIOD)), walk)
         return down, first, up
 
     def _note(self, arm: Arm) -> str:

@@ -21,7 +21,8 @@ from platformdirs import user_cache_dir
 from ...base.files import PARTIAL, atomic_write
 from .processes import at_any_exit
 
-PROGRAM, PART = ".bin", ".o"
+PROGRAM = ".bin"
+PART = ".o"
 _DEFAULT_MEGABYTES = 200
 _STALE_SECONDS = 3600
 

@@ -67,7 +67,8 @@ class _Worker:
 
     def stop(self) -> None:
         with uninterrupted():
-            child, self.child = self.child, None
+            child = self.child
+            self.child = None
             if child is not None:
                 end(child)
 

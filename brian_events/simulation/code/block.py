@@ -37,8 +37,11 @@ class Block:
 
 def first_cells(program: Program, sizes: Sequence[int]) -> list[int]:
     """Where each group's neurons begin on a board, in whole vectors; and last, the board's length."""
-    widths = [-(-n // VECTOR_WIDTH) * (g.kind == NEURONS) for g, n in zip(program.groups, sizes, strict=True)]
-    return (VECTOR_WIDTH * np.cumsum([0, *widths])).tolist()
+    firsts = [0]
+    for group, size in zip(program.groups, sizes, strict=True):
+        vectors = math.ceil(size / VECTOR_WIDTH) if group.kind == NEURONS else 0
+        firsts.append(firsts[-1] + vectors * VECTOR_WIDTH)
+    return firsts
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,8 @@ class Stream:
         size = math.prod(shape)
         if not 0 <= size <= len(self.rest):
             raise SimulationError("A simulation's output is cut short; run it again.")
-        taken, self.rest = self.rest[:size], self.rest[size:]
+        taken = self.rest[:size]
+        self.rest = self.rest[size:]
         return taken.reshape(shape)
 
     def counts(self, how_many: int) -> list[int]:

@@ -28,7 +28,8 @@ def _inverse_exprel(x: Floats, exp_x: Floats) -> Floats:
 
 
 def _root(first: Floats, last: Floats, first_rise: Floats, last_rise: Floats, bump: Floats) -> Floats:
-    rise, x = last - first, np.ones_like(first)
+    rise = last - first
+    x = np.ones_like(first)
     for halving in range(1, 46):
         y = x - 0.5**halving
         bend = (1 - y) * (first_rise - rise) - y * (last_rise - rise) + y * (1 - y) * bump

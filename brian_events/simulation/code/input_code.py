@@ -67,6 +67,11 @@ def _place_of(name: str) -> tuple[str, str]:
     )
 
 
+def _weighted(name: str, change: str) -> str:
+    """A connection's weight scales what it does to its target, and not to its source."""
+    return f"ev_weight*{change}" if name.startswith(POST) else change
+
+
 def _hermite(code: Code, ends: list[str], x: str, spacing: str) -> str:
     """The cubic between two (value, rate) pairs in memory."""
     v0, d0, v1, d1 = (code.let(f"ev_get_memory({end} + {k})") for end in ends for k in range(2))
@@ -93,7 +98,8 @@ class _SynapseWriter:
         return {name: code.let("ev_get_cell_{}({})".format(*_place_of(name))) for name in names}
 
     def past_voltage(self, code: Code) -> str:
-        grid, length = code.let(of_trial("grid")), code.let(of_trial("history_length"))
+        grid = code.let(of_trial("grid"))
+        length = code.let(of_trial("history_length"))
         earliest = code.let(of_trial("earliest"))  # zero, unless the trial began with a past
         place = code.let(f"ev_max(({_STAGE_TIME} - ev_delay)/{grid}, {earliest})")
         before = code.let(f"ev_max(ev_min(floor({place}), {of_trial('ticks')} - 2), {earliest})")
@@ -146,7 +152,8 @@ class _SynapseWriter:
 
     def next_arrival(self, suffix: str) -> str:
         """Of a spike that this pathway has not heard yet."""
-        queue, heard = f"ev_queue{suffix}", f"ev_heard{suffix}"
+        queue = f"ev_queue{suffix}"
+        heard = f"ev_heard{suffix}"
         spike = f"ev_get_memory({queue} + 1 + ev_wrap({heard}, {of_trial('queue_length')}))"
         return f"ev_if(ev_get_memory({queue}) > {heard}, {spike} + ev_delay{suffix}, {NEVER})"
 
@@ -169,7 +176,8 @@ class _SynapseWriter:
 
     def run_pathway(self, code: Code, suffix: str, pathway: Pathway, begins: str | None, due_by: str) -> None:
         """For a stimulus's event if one `begins`, or else for a spike that has arrived."""
-        before, acts = self.neuron_values(code), begins
+        before = self.neuron_values(code)
+        acts = begins
         if self.form.is_graded and self.kind.linked:
             before[PRE] = self.past_voltage(code) if self.kind.delayed else code.let("ev_get_cell_v(ev_from)")
         if suffix in self.kind.listening:
@@ -187,7 +195,7 @@ class _SynapseWriter:
             code.set(**{name: f"ev_if({acts}, {changed[name]}, {name})", START + name: name})
         for name in (name for name in before if changed[name] != before[name]):
             slot, address = _place_of(name)
-            size = "ev_weight*" * name.startswith(POST) + f"({changed[name]} - {before[name]})"
+            size = _weighted(name, f"({changed[name]} - {before[name]})")
             code.let(f"ev_add_cell_{slot}({address}, ev_if({acts}, {size}, 0))")
 
     def move_on_in_table(self, code: Code, suffix: str, begins: str) -> None:
@@ -215,7 +223,9 @@ class _SynapseWriter:
 
 def _variables(kind: InputKind) -> tuple[list[str], list[str]]:
     """The constants and the state that this kind needs beyond those of all."""
-    form, constants, state = kind.form, [], []
+    form = kind.form
+    constants = []
+    state = []
     for suffix in driven_suffixes(form):
         constants += [f"ev_start{suffix}"] if form.is_graded else [f"ev_start{suffix}", f"ev_deaf{suffix}"]
         state += [f"ev_count{suffix}", f"ev_onset{suffix}"]
@@ -236,7 +246,8 @@ def _variables(kind: InputKind) -> tuple[list[str], list[str]]:
 
 @lru_cache(maxsize=256)
 def input_code(kind: InputKind, method: str) -> GroupCode:
-    writer, (constants, state) = _SynapseWriter(kind, method), _variables(kind)
+    writer = _SynapseWriter(kind, method)
+    constants, state = _variables(kind)
     stepper = writer.stepper
     phases = [
         *map(writer.stage, range(len(stepper.scheme.rows))),

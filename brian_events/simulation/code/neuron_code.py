@@ -22,7 +22,9 @@ _AFTER_ITS_CAUSE = 1e-12  # seconds; an input that fires the neuron at once stil
 
 class _NeuronWriter:
     def __init__(self, form: NeuronForm, trigger: Trigger, method: str, shared: frozenset[str]) -> None:
-        self.form, self.trigger, self.shared = form, trigger, shared
+        self.form = form
+        self.trigger = trigger
+        self.shared = shared
         self.sums = [SUMMED + name for name, _ in form.parameters if SUMMED + name in shared]
         totals = {(name := x.removeprefix(SUMMED)): f"({name} + ev_{x})" for x in self.sums}
         equations = [
@@ -33,7 +35,8 @@ class _NeuronWriter:
         self.model = Model(equations, [*dict(form.parameters), *dict(form.reset)])
         self.reset = [(own(name), self.model.text(eq.renamed(value, totals))) for name, value in form.reset]
         self.stepper = Stepper(self.model, method)
-        self.voltage, self.cell = own(form.voltage), "ev_cell_of()"
+        self.voltage = own(form.voltage)
+        self.cell = "ev_cell_of()"
         self.slots = {own(n): slot for n in form.states if (slot := slot_of(form, n)) in {"v", *shared}}
         self.margin = self.model.text(eq.renamed(trigger.margin, totals))
         self.guard = self.margin
@@ -85,7 +88,8 @@ class _NeuronWriter:
 
     def touches(self, code: Code, guard: str, since: str) -> str:
         """Whether true white noise would have reached the threshold within the step (a Brownian bridge)."""
-        rates, variance = [e.expression for e in self.model.states], "1e-300"
+        rates = [e.expression for e in self.model.states]
+        variance = "1e-300"
         for noise in self.model.noises:
             moved = zip(self.stepper.names, code.values(rates, {noise: f"({noise} + 1)"}), strict=True)
             pushed = {name: f"({name} + 1e-6*({rate} - ev_k_{name}))" for name, rate in moved}
@@ -101,8 +105,10 @@ class _NeuronWriter:
         return f"({far} and -ev_guard < 10*{of_trial('slack')}*ev_rise)"
 
     def near(self) -> Phase:
-        code, bump = Code(self.model), "0.0"
-        slack, now = code.let(of_trial("slack")), code.let(of_trial("now"))
+        code = Code(self.model)
+        bump = "0.0"
+        slack = code.let(of_trial("slack"))
+        now = code.let(of_trial("now"))
         if weights := self.stepper.scheme.bump:
             bent = {name: f"({name} + {self.stepper.combined(weights, name)})" for name in self.stepper.names}
             (bump,) = code.values(
@@ -169,7 +175,8 @@ class _NeuronWriter:
 
     def absorb(self) -> Phase:
         """Take over what synapses have done to the neuron's variables."""
-        code, held = Code(), {own(e.name) for e in self.form.equations if e.held_when_refractory}
+        code = Code()
+        held = {own(e.name) for e in self.form.equations if e.held_when_refractory}
         for name, slot in self.slots.items():
             value = f"ev_get_cell_{slot}({self.cell})"
             code.set(
@@ -201,7 +208,10 @@ def neuron_code(form: NeuronForm, trigger: Trigger, method: str, shared: frozens
         *([writer.remember()] if "history" in shared else []),
     ]
     places: tuple[str, ...] = ("ev_trial", "ev_cell", "ev_level", "ev_lands", "ev_stream")
-    places += ("ev_queue",) * ("queue" in shared) + ("ev_history", "ev_remembers") * ("history" in shared)
+    if "queue" in shared:
+        places += ("ev_queue",)
+    if "history" in shared:
+        places += ("ev_history", "ev_remembers")
     return GroupCode(
         NEURONS,
         (*places, *(own(name) for name, _ in form.parameters)),

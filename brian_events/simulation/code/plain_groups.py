@@ -14,7 +14,7 @@ from ...models import equations as eq
 from ...models.conditions import SINCE_SPIKE
 from ...models.joint_rest import prefixed
 from ...models.neuron_form import INPUT, REFRACTORY_TIME, NeuronForm
-from ...models.synapse_form import CURRENT, POST, RELEASE, SynapseForm
+from ...models.synapse_form import CURRENT, POST, RELEASE, Given, SynapseForm
 from ..members import Trigger
 
 
@@ -27,7 +27,7 @@ class Slot:
 
 def slot_prefixes(index: int) -> tuple[str, str]:
     """For the synapse's own names, and for the machinery around it."""
-    return "syn_" + f"{index}_" * bool(index), f"ev_{index}_"
+    return f"syn_{index}_" if index else "syn_", f"ev_{index}_"
 
 
 @dataclass
@@ -48,7 +48,8 @@ class PlainGroup:
 
     def jump(self, statements: list[eq.Statement], due: str, now: str, between: str = "") -> str:
         """Statements that act at `due`, part of a step ago: step back, jump, and step forward again."""
-        states, act = [e for e in self.equations if e.differential], [f"{n} = {x}" for n, x in statements]
+        states = [e for e in self.equations if e.differential]
+        act = [f"{n} = {x}" for n, x in statements]
         draws: list[str] = []  # the statements run twice, on the same random numbers
 
         def drawn(call: re.Match[str]) -> str:
@@ -72,7 +73,8 @@ class PlainGroup:
 
 def _synapse_equations(slot: Slot, p: str) -> list[eq.Equation]:
     """`cover` is the share of the present step that a pulse covers."""
-    form, cover = slot.form, f"{p}cover"
+    form = slot.form
+    cover = f"{p}cover"
     between = f"{p}input*({declaration(form.pre_dim)})" if slot.linked else f"{p}low"
     if not form.is_graded:
         return list(form.equations)
@@ -83,7 +85,8 @@ def _synapse_equations(slot: Slot, p: str) -> list[eq.Equation]:
     sides = form.driven_by(f"{p}high"), form.driven_by(between)
     blended = []
     for during, otherwise in zip(*sides, strict=True):
-        on, off = eq.spelled_out(during.expression, sides[0]), eq.spelled_out(otherwise.expression, sides[1])
+        on = eq.spelled_out(during.expression, sides[0])
+        off = eq.spelled_out(otherwise.expression, sides[1])
         weighed = on != off and (during.differential or during.name == CURRENT)
         blended.append(
             replace(otherwise, expression=f"{cover}*({on}) + (1 - {cover})*({off})") if weighed else otherwise
@@ -132,7 +135,8 @@ def _add_source(group: PlainGroup, slot: Slot, p: str, groups: int) -> None:
         group.prepare.append(f"{p}due = {p}heard*second + {p}delay")
         return
     # Holding v_pre over a step would delay each hop by dt/2, so its last four values are extrapolated.
-    d, x = [f"{p}d{k}" for k in range(4)], f"{p}x"
+    d = [f"{p}d{k}" for k in range(4)]
+    x = f"{p}x"
     group.declare("1", *d)
     group.lines += [
         f"d{x}/dt = 1/dt : 1",
@@ -149,9 +153,11 @@ def _add_source(group: PlainGroup, slot: Slot, p: str, groups: int) -> None:
 
 
 def _add_arrivals(group: PlainGroup, slot: Slot, names: dict[str, str], p: str) -> None:
-    held, statements = {e.name for e in group.neuron.equations if e.held_when_refractory}, []
+    held = {e.name for e in group.neuron.equations if e.held_when_refractory}
+    statements = []
     for name, value in slot.form.statements:
-        target, new = names[name], eq.renamed(value, names)
+        target = names[name]
+        new = eq.renamed(value, names)
         share = f"{p}gain*int(ev_free > 0)" if target in held else f"{p}gain"
         statements.append(
             (target, f"{target} + {share}*({new} - {target})" if name.startswith(POST) else new)
@@ -184,11 +190,9 @@ def _add_detector(group: PlainGroup, trigger: Trigger) -> None:
         ),
         "event_time = t + dt*ev_root2 : second",
     ]
-    group.threshold, group.on_spike, hold = (
-        "ev_m0 > 0 and ev_m1 <= 0 and ev_free > 0",
-        "ev_last = event_time",
-        "",
-    )
+    group.threshold = "ev_m0 > 0 and ev_m1 <= 0 and ev_free > 0"
+    group.on_spike = "ev_last = event_time"
+    hold = ""
     if trigger.refractory and REFRACTORY_TIME in trigger.refractory:
         group.prepare.append(f"ev_free = clip((t + dt - ev_last - {REFRACTORY_TIME})/dt, 0, 1)")
         hold = f"ev_free = clip(1 - {REFRACTORY_TIME}/(ev_late + 1e-9*dt), 0, 1)"
@@ -200,37 +204,47 @@ def _add_detector(group: PlainGroup, trigger: Trigger) -> None:
         group.on_spike += "\n" + group.jump(list(group.neuron.reset), "ev_last", "t + dt", hold)
 
 
+def _add_parameters(group: PlainGroup, parameters: Given, prefix: str = "") -> None:
+    for name, dim in parameters:
+        if name != eq.TIME:
+            group.declare(declaration(dim), prefix + name)
+
+
+def _add_synapse(group: PlainGroup, slot: Slot, index: int, groups: int) -> dict[str, str]:
+    """Returns its variables' new names."""
+    own, p = slot_prefixes(index)
+    names = prefixed(slot.form, group.neuron, own)
+    group.equations += [e.renamed(names) for e in _synapse_equations(slot, p)]
+    _add_parameters(group, slot.form.parameters, own)
+    _add_pulses(group, slot, p)
+    if slot.linked:
+        _add_source(group, slot, p, groups)
+    return names
+
+
+def _add_input(group: PlainGroup, slots: tuple[Slot, ...]) -> None:
+    if (dim := group.neuron.current) is None:
+        return
+    prefixes = [slot_prefixes(index) for index, slot in enumerate(slots) if slot.form.current is not None]
+    total = " + ".join(f"{p}gain*{own}{CURRENT}" for own, p in prefixes)
+    group.equations.append(eq.definition(INPUT, total or f"0*{declaration(dim)}", dim))
+
+
 def plain_group(neuron: NeuronForm, trigger: Trigger, slots: tuple[Slot, ...], groups: int) -> PlainGroup:
     group = PlainGroup(neuron)
     group.equations = [
         replace(e, expression=f"ev_free*({e.expression})") if e.held_when_refractory else e
         for e in neuron.equations
     ]
-    renamings, currents = [], []
-    for index, slot in enumerate(slots):
-        own, p = slot_prefixes(index)
-        renamings.append(names := prefixed(slot.form, neuron, own))
-        group.equations += [e.renamed(names) for e in _synapse_equations(slot, p)]
-        group.lines += [
-            f"{own}{name} : {declaration(dim)}" for name, dim in slot.form.parameters if name != eq.TIME
-        ]
-        currents += [f"{p}gain*{own}{CURRENT}"] * (slot.form.current is not None)
-        _add_pulses(group, slot, p)
-        if slot.linked:
-            _add_source(group, slot, p, groups)
-    if neuron.current is not None:
-        nothing = f"0*{declaration(neuron.current)}"
-        group.equations.append(eq.definition(INPUT, " + ".join(currents) or nothing, neuron.current))
-    group.lines += [
-        f"{f'd{e.name}/dt' if e.differential else e.name} = {e.expression} : {e.unit}"
-        for e in group.equations
-    ]
-    group.lines += [f"{name} : {declaration(dim)}" for name, dim in neuron.parameters if name != eq.TIME]
+    renamings = [_add_synapse(group, slot, index, groups) for index, slot in enumerate(slots)]
+    _add_input(group, slots)
+    for e in group.equations:
+        left = f"d{e.name}/dt" if e.differential else e.name
+        group.lines.append(f"{left} = {e.expression} : {e.unit}")
+    _add_parameters(group, neuron.parameters)
     group.declare("1", "ev_sent_v", "ev_sent_last")
-    group.send += [
-        f"ev_sent_v = {neuron.voltage}{'/volt' * (neuron.voltage_dim is volt.dim)}",
-        "ev_sent_last = ev_last/second",
-    ]
+    plain_voltage = f"{neuron.voltage}/volt" if neuron.voltage_dim is volt.dim else neuron.voltage
+    group.send += [f"ev_sent_v = {plain_voltage}", "ev_sent_last = ev_last/second"]
     for index, (slot, names) in enumerate(zip(slots, renamings, strict=True)):
         if not slot.form.is_graded:
             _add_arrivals(group, slot, names, slot_prefixes(index)[1])

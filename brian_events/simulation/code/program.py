@@ -10,9 +10,16 @@ from functools import cached_property
 
 from .schemes import SCHEMES
 
-TRIALS, NEURONS, INPUTS, SIGNALS = "trials", "neurons", "inputs", "signals"
-SPIKE, SAMPLE, CLOCK = "spike", "sample", "clock"
-SUMMED, BEFORE_RESET = "sum_", "was_"  # prefixes of the boards that neurons share with inputs
+TRIALS = "trials"
+NEURONS = "neurons"
+INPUTS = "inputs"
+SIGNALS = "signals"
+SPIKE = "spike"
+SAMPLE = "sample"
+CLOCK = "clock"
+# The prefixes of the boards that neurons share with inputs.
+SUMMED = "sum_"
+BEFORE_RESET = "was_"
 NEVER = 1e9  # seconds
 
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-ADAPTIVE, EXPONENTIAL = "dormand_prince", "exponential_euler"
+ADAPTIVE = "dormand_prince"
+EXPONENTIAL = "exponential_euler"
 
 
 @dataclass(frozen=True)

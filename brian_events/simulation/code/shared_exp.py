@@ -7,31 +7,47 @@ a few products. This is algebra, not an approximation: the rounding error grows 
 import ast
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 _HIGHEST_POWER = 128
 _LARGEST_OFFSET = 30.0  # keeps both factors far from overflow
 
 
-def linear_form(node: ast.expr) -> tuple[str | None, float, float] | None:
-    """(u, a, b) in SI if the expression is a*u + b with one variable u and plain numbers."""
+class Linear(NamedTuple):
+    """slope * variable + offset, in SI."""
+
+    variable: str | None  # None for a plain number
+    slope: float
+    offset: float
+
+
+def _combined(left: Linear, operator: ast.operator, right: Linear) -> Linear | None:
+    variable = left.variable or right.variable
+    has_a_number = None in (left.variable, right.variable)
+    if isinstance(operator, ast.Add | ast.Sub) and (has_a_number or left.variable == right.variable):
+        sign = 1 if isinstance(operator, ast.Add) else -1
+        return Linear(variable, left.slope + sign * right.slope, left.offset + sign * right.offset)
+    if isinstance(operator, ast.Mult) and has_a_number:
+        slope = left.slope * right.offset + right.slope * left.offset
+        return Linear(variable, slope, left.offset * right.offset)
+    if isinstance(operator, ast.Div) and right.variable is None and right.offset:
+        return Linear(variable, left.slope / right.offset, left.offset / right.offset)
+    return None
+
+
+def linear_form(node: ast.expr) -> Linear | None:
+    """None unless the expression is linear in one variable, with plain numbers."""
     match node:
         case ast.Constant(value=int() | float() as number):
-            return None, 0.0, float(number)
+            return Linear(None, 0.0, float(number))
         case ast.Name(id=name):
-            return name, 1.0, 0.0
+            return Linear(name, 1.0, 0.0)
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return linear_form(ast.BinOp(ast.Constant(-1), ast.Mult(), operand))
-        case ast.BinOp(left=left, op=op, right=right) if (x := linear_form(left)) and (
-            y := linear_form(right)
-        ):
-            (u, a, b), (w, c, d) = x, y
-            if isinstance(op, ast.Add | ast.Sub) and (u == w or None in (u, w)):
-                sign = 1 if isinstance(op, ast.Add) else -1
-                return u or w, a + sign * c, b + sign * d
-            if isinstance(op, ast.Mult) and None in (u, w):
-                return u or w, a * d + c * b, b * d
-            if isinstance(op, ast.Div) and w is None and d:
-                return u, a / d, b / d
+        case ast.BinOp():
+            left = linear_form(node.left)
+            right = linear_form(node.right)
+            return left and right and _combined(left, node.op, right)
     return None
 
 
@@ -68,7 +84,8 @@ class _Rewriter(ast.NodeTransformer):
         self.divisors = divisors
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        exponent, function = _exponent(node), ast.unparse(node.func)
+        exponent = _exponent(node)
+        function = ast.unparse(node.func)
         self.generic_visit(node)
         if function not in ("exp", "exprel"):
             return node

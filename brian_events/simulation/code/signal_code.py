@@ -13,7 +13,9 @@ from .writer import Code
 
 @cache
 def signal_code() -> GroupCode:
-    play, check, edge = Code(), Code(), Code()
+    play = Code()
+    check = Code()
+    edge = Code()
     time = f"{of_trial('now')} + ev_get_stage(0)*{of_trial('step')}"
     value = play.let(f"ev_level + ev_ramp*({time} - ev_since)")
     play.let(f"ev_add_cell_input(ev_onto, ev_if(ev_group == 0, {value}, 0))")

@@ -12,9 +12,11 @@ from .schemes import EXPONENTIAL, SCHEMES
 from .writer import Code, Model
 
 RANGES = ("ev_low0_", "ev_high0_", "ev_low1_", "ev_high1_")
-START, PEAK = "ev_y_", "ev_peak_"
+START = "ev_y_"
+PEAK = "ev_peak_"
 _WARINESS = 3
-FAILED, EMPTY = 1e100, 1e300
+FAILED = 1e100
+EMPTY = 1e300
 
 
 def of_trial(name: str) -> str:
@@ -26,11 +28,15 @@ IS_DUE = f"ev_due <= {of_trial('due_by')}"
 
 class Stepper:
     def __init__(self, model: Model, method: str) -> None:
-        self.model, self.scheme, self.exponential = model, SCHEMES[method], method == EXPONENTIAL
+        self.model = model
+        self.scheme = SCHEMES[method]
+        self.exponential = method == EXPONENTIAL
         self.names = [e.name for e in model.states]
-        first, later = ["ev_k0_"], ["", "ev_k_", *(f"ev_k{k}_" for k in range(1, len(self.scheme.rows)))]
+        first = ["ev_k0_"]
+        later = ["", "ev_k_", *(f"ev_k{k}_" for k in range(1, len(self.scheme.rows)))]
         if self.exponential:
-            first, later = [*first, "ev_a0_"], [*later, "ev_a_"]
+            first = [*first, "ev_a0_"]
+            later = [*later, "ev_a_"]
         self.state = tuple(prefix + name for prefix in (START, PEAK, *first, *RANGES) for name in self.names)
         self.switches = {f"ev_side{k}_": x for k, x in enumerate(model.switches) if self.scheme.error}
         self.state += (*model.noises, "ev_draws", *(f"{name}0" for name in self.switches))
@@ -80,8 +86,10 @@ class Stepper:
 
     def check(self) -> tuple[Code, str]:
         """The error as a share of what is allowed: a part of each variable's peak, and a shift in time."""
-        code, terms = Code(self.model), ["0.0"]
-        tolerance, slack = code.let(of_trial("tolerance")), code.let(of_trial("slack"))
+        code = Code(self.model)
+        terms = ["0.0"]
+        tolerance = code.let(of_trial("tolerance"))
+        slack = code.let(of_trial("slack"))
         rough = " or ".join(f"abs({name} - {name}0) > 1" for name in self.switches)
         wary = rough and code.let(f"ev_if({rough}, {_WARINESS}, 0)")
         for name in self.names:
@@ -102,7 +110,8 @@ class Stepper:
     def commit(self) -> tuple[Code, str]:
         """And the name of the condition that the step is taken."""
         code = Code(self.model)
-        taken, window = code.let(f"{of_trial('taken')} > 0"), code.let(of_trial("window"))
+        taken = code.let(f"{of_trial('taken')} > 0")
+        window = code.let(of_trial("window"))
         outside = [code.let(f"ev_if({window} == {k}, 0, {EMPTY})") for k in range(2)]
         for name in self.switches:
             code.set(**{f"{name}0": f"ev_if({taken}, {name}, {name}0)"})

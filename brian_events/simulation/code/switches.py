@@ -28,7 +28,7 @@ def _switch(node: ast.AST) -> str | None:
             return None if isinstance(x, ast.Compare | ast.BoolOp) else f"2.0*{text(node)}"
         case ast.Call(func=ast.Name(id="exp" | "tanh"), args=[x]):
             form = linear_form(x)
-            return None if form and abs(form[1]) <= _GENTLE else f"ev_max(-3, ev_min(3, ({text(x)})/4))"
+            return None if form and abs(form.slope) <= _GENTLE else f"ev_max(-3, ev_min(3, ({text(x)})/4))"
     return None
 
 

@@ -16,7 +16,11 @@ _CONSTANTS = """
 _STATE = "now proposal previous fresh edge retry ticks attempts failed"
 _SCRATCH = "step target active tick sample error cut taken window due_by"
 _TINY_ERROR = -9.21  # as a logarithm, like the previous error
-_MOST_ATTEMPTS = "1e5 + 10*ev_ticks + ev_now/5e-8"  # more would never end
+# A trial fails once it has used more attempts than these three allow together, since it would never end.
+_FREE_ATTEMPTS = 1e5  # for a stiff start, or a burst of events
+_ATTEMPTS_PER_TICK = 10  # of a grid, whose points the steps must land on
+_SHORTEST_MEAN_STEP = 5e-8  # seconds; at that step a second of one neuron takes some ten seconds to simulate
+_MOST_ATTEMPTS = f"{_FREE_ATTEMPTS} + {_ATTEMPTS_PER_TICK}*ev_ticks + ev_now/{_SHORTEST_MEAN_STEP}"
 
 
 def _plan() -> Code:
@@ -45,7 +49,8 @@ def _plan() -> Code:
 
 def _decide() -> Code:
     code = Code()
-    good, active = code.let("ev_error <= 1"), code.let("ev_active > 0")
+    good = code.let("ev_error <= 1")
+    active = code.let("ev_active > 0")
     taken = code.let(f"{active} and {good} and ev_cut >= ev_step")
     size = code.let("ev_log(clip(ev_error, 1e-10, 1e10))")
     # A proportional-integral controller stays calm where stability and not accuracy limits the step.

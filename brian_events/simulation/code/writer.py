@@ -58,7 +58,8 @@ class Code:
 
     def values(self, expressions: Sequence[str], changes: Mapping[str, str] | None = None) -> list[str]:
         """Temporaries with the expressions' values, given `changes` in place of some variables."""
-        names, needed = dict(changes or {}), eq.names_in(" ".join(expressions))
+        names = dict(changes or {})
+        needed = eq.names_in(" ".join(expressions))
         for e in reversed(self.definitions):
             if e.name in needed:
                 needed |= eq.names_in(e.expression)

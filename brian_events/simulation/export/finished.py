@@ -36,7 +36,8 @@ def timings(job: Job) -> Floats:
     found = np.zeros((len(job.plan.stimuli), 2, len(job.plan.first)))
     for row, x in zip(found, job.plan.stimuli, strict=True):
         if isinstance(x, Stimulus):
-            row[0], row[1] = np.asarray(x.start) * 1e3, 0 if x.period is None else np.asarray(x.period) * 1e3
+            row[0] = np.asarray(x.start) * 1e3
+            row[1] = 0 if x.period is None else np.asarray(x.period) * 1e3
     return found
 
 

@@ -30,7 +30,8 @@ from ..trials import Trials, digest_of
 from .finished import Finished, read_output, timings
 from .version_one import read_version_one
 
-MANIFEST, _CONTENTS = "protocol.zip", "trials.json"
+MANIFEST = "protocol.zip"
+_CONTENTS = "trials.json"
 _NO_END = 1e18  # attempts
 _SHARES = 16
 _MAKEFILE = f"""# make -j builds the programs and runs every input. protocols.load_export reads the outputs.
@@ -69,7 +70,9 @@ def _timing(job: Job) -> np.ndarray:
 def write_project(requests: list[Trials], settings: Settings, folder: Path) -> None:
     """Nothing judges a run in the project, so every trial runs to its limit."""
     jobs = [job for group in first_jobs(list(distinct(requests).values()), settings) for job in group]
-    numbers, batches, blocks = {job: k for k, job in enumerate(jobs)}, make_batches(jobs), []
+    numbers = {job: k for k, job in enumerate(jobs)}
+    batches = make_batches(jobs)
+    blocks = []
     check_traces(sum((batch.limit * batch.size) @ batch.traced for batch in batches), settings)
     for number, batch in enumerate(batches):
         place = folder / f"program{number}"
@@ -150,7 +153,8 @@ def _matched(jobs: list[Job], contents: dict[str, Any]) -> dict[int, Job]:
         unclaimed.setdefault(entry["fingerprint"], []).append(number)
     found = {}
     for job in jobs:
-        candidates, timing = unclaimed.get(_fingerprint(job), []), _timing(job)
+        candidates = unclaimed.get(_fingerprint(job), [])
+        timing = _timing(job)
         for number in candidates:
             has_states = job.plan.keeps_state and "program" in listed[number]
             if has_states and _groups_for(job, contents, number) is None:
@@ -174,10 +178,12 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
     for rows, state, counts in zip(names, output.state, block["members"], strict=True):
         moved = np.maximum(moved, movement(rows, state, counts))
     edges = np.cumsum([0, *(contents["jobs"][job]["cells"] for job, _, _ in block["trials"])])
-    spikes, samples = by_cell(output.spikes * [[1], [1e3]], edges[-1]), by_cell(output.samples, edges[-1])
+    spikes = by_cell(output.spikes * [[1], [1e3]], edges[-1])
+    samples = by_cell(output.samples, edges[-1])
     for k, (job_number, index, late) in enumerate(block["trials"]):
         if job := jobs.get(job_number):
-            cells, failed = slice(edges[k], edges[k + 1]), output.state[0][names[0].index("ev_failed"), k] > 0
+            cells = slice(edges[k], edges[k + 1])
+            failed = output.state[0][names[0].index("ev_failed"), k] > 0
             until = float(_limits_in(job, np.array(contents["jobs"][job_number]["timing"]))[index])
             at_rest = is_at_rest(job, index, moved[0, k], late, until)
             Finished(spikes[cells], samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(

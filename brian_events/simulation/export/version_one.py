@@ -34,14 +34,16 @@ class _OldNeuron:
 
 
 def _decode(names: list[list[str]], written: bytes, data: bytes) -> list[_OldNeuron]:
-    given, output = Stream(written), Stream(data)
+    given = Stream(written)
+    output = Stream(data)
     steps, traced, *sizes = given.counts(2 + len(names))
     output.take(2)
     groups = []
     for own, size in zip(names, sizes, strict=True):
-        before, after = given.take(len(own), size).T.tolist(), output.take(len(own), size).T.tolist()
+        before = given.take(len(own), size).T.tolist()
+        after = output.take(len(own), size).T.tolist()
         spikes = by_cell(output.take(3, *output.counts(1))[:2] * [[1], [1e3]], size)
-        samples = output.take(steps * traced, size, 2)
+        samples = output.take(steps if traced else 0, size, 2)
         named = [[dict(zip(own, row, strict=True)) for row in rows] for rows in (before, after)]
         groups.append([_OldNeuron(named[0][k], named[1][k], spikes[k], samples[:, k]) for k in range(size)])
     if len(output.rest):
@@ -69,7 +71,9 @@ def _circuits(neurons: list[_OldNeuron]) -> Iterator[list[_OldNeuron]]:
 
 def _expected(job: Job) -> tuple[dict[tuple[int, str], float], list[tuple[int, str]]]:
     """The numbers that version 1 would have written by (neuron, name), and where each stimulus goes."""
-    wiring, numbers, sockets = job.plan.wiring, dict[tuple[int, str], float](), {}
+    wiring = job.plan.wiring
+    numbers = dict[tuple[int, str], float]()
+    sockets = {}
     for k, cell in enumerate(wiring.cells):
         numbers |= {(k, name): x for name, x in cell.neuron.parameters.si.items()}
         numbers[k, "v"] = round(cell.start.get("v", 0.0), 7)
@@ -121,7 +125,8 @@ def _match_timings(job: Job, circuits: list[list[_OldNeuron]], sockets: list[tup
     old = np.array([[0.0, *(0.0 if time > _NEVER else time for time in row)] for row in rows])
     new = np.vstack([np.zeros(len(job.indices)), timings(job).reshape(-1, len(job.indices))]).T
     for index, (distance, nearest) in enumerate(zip(*KDTree(old).query(new, p=np.inf), strict=True)):
-        circuit, until = circuits[nearest], job.plan.longest[index]
+        circuit = circuits[nearest]
+        until = job.plan.longest[index]
         # A forcing period that followed from a ring's own differs a little, which adds up over the cycles.
         pace = new[index, -1] / old[nearest, -1] if old[nearest, -1] else 1.0
         shift = 0.0 if abs(pace - 1) < 1e-12 else new[index, -2] - pace * old[nearest, -2]

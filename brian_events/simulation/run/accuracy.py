@@ -24,24 +24,28 @@ from .precision import Precision, at_level, precision_for
 Runner = Callable[[list[Job], Settings], None]
 _SHARE = 0.5  # of the accuracy, since a shift is the difference of two trials
 _PILOT_LEVEL = 2  # an error in a pilot's times is multiplied by the slope of a curve
-_SPOTS_EACH, _SPOTS = 8, 48
+_SPOTS_EACH = 8
+_SPOTS = 48
 
 
 def difference(a: Outcome, b: Outcome) -> float:
     """In ms; infinite where they differ in kind."""
     if a.diverged or b.diverged:
         return np.nan if a.diverged and b.diverged else np.inf
-    first, second = a.verdict, b.verdict
+    first = a.verdict
+    second = b.verdict
     if isinstance(first, Verdict) and isinstance(second, Verdict):
         if first.status != second.status or len(first.times_ms) != len(second.times_ms):
             return np.inf
-        largest, cycle = np.nan, first.cycle_ms
+        largest = np.nan
+        cycle = first.cycle_ms
         for one, other in zip(first.times_ms, second.times_ms, strict=True):
             gap = abs((one - other + cycle / 2) % cycle - cycle / 2 if cycle else one - other)
             if gap > largest or math.isnan(largest):
                 largest = gap
         return largest
-    end, largest = min(a.duration_ms, b.duration_ms), 0.0
+    end = min(a.duration_ms, b.duration_ms)
+    largest = 0.0
     for x, y in zip(a.spikes_ms, b.spikes_ms, strict=True):
         count = min(len(x), len(y))
         if (np.append(x[count:], y[count:]) < end - a.accuracy_ms).any():
@@ -60,7 +64,8 @@ def _seeds(plan: Plan, settings: Settings) -> np.ndarray:
         (np.asarray(x.times).sum(), *(np.asarray(0 if y is None else y) for y in _timing(x)))
         for x in plan.stimuli
     ]
-    seeds, digest = [], digest_of(plan)
+    seeds = []
+    digest = digest_of(plan)
     for index in range(len(plan.first)):
         timings = [tuple(np.take(y, index, mode="clip").round(6).item() for y in x) for x in stimuli]
         key = repr([digest, *timings])

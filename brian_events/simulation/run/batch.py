@@ -1,6 +1,7 @@
 """The running state of all trials that share a program."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import compress, pairwise
 from typing import Any
 
@@ -8,17 +9,24 @@ import numpy as np
 
 from ...base.units import Floats
 from ..code.block import VECTOR_WIDTH, Block, Output, first_cells
-from ..code.program import NEURONS
+from ..code.program import NEURONS, GroupCode
 from .cohort import Cohort
 from .job import Indices, Job
 from .ranges import empty_windows, movement, open_window
 from .starting_values import starting_values
 from .whole_state import hand_back
 
-_STILL, _STILL_FOR = 1e-5, 20.0  # of a variable's peak; ms
+_STILL = 1e-5  # of its peak, within which a variable at rest stays
+_STILL_FOR = 20.0  # ms
+_NOISE = 30  # times a step's tolerance: how far the choice of steps moves a variable at rest
+_PLAINLY_MOVING = 1e-2  # of its peak, which needs no closer look
+_FREE_STEP = 0.15  # ms, that steps have on average where no grid holds them
+_ALIKE_IN_COST = 3  # A block's trials differ by at most this factor, since its vectors wait for the slowest.
 # Of a run from one look to the next. The windows from which drift is told must stay of like length.
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2
-_CELL_ROWS, _MEMORY_ROWS = ("ev_onto", "ev_from"), ("ev_table", "ev_shape", "ev_queue", "ev_history")
+_LEAST_GROWTH = 1.25
+_MOST_GROWTH = 2
+_CELL_ROWS = ("ev_onto", "ev_from")
+_MEMORY_ROWS = ("ev_table", "ev_shape", "ev_queue", "ev_history")
 
 
 def _ranges(starts: Indices, counts: Indices) -> Indices:
@@ -31,6 +39,11 @@ def _starts(counts: Indices) -> Indices:
     return counts.cumsum() - counts
 
 
+@lru_cache(maxsize=1024)
+def _rows_named(code: GroupCode, prefixes: tuple[str, ...]) -> list[int]:
+    return [row for name, row in code.rows.items() if name.startswith(prefixes)]
+
+
 def by_cell(records: Floats, cells: int) -> list[Floats]:
     """Split rows of records by the cell in their first row, keeping their order."""
     ordered = records[:, np.argsort(records[0], kind="stable")]
@@ -41,10 +54,11 @@ def by_cell(records: Floats, cells: int) -> list[Floats]:
 
 def is_at_rest(job: Job, index: int, width: float, since: float, until: float) -> bool:
     """Whether nothing has moved in the later window, and nothing is on its way."""
-    noise = 0.0 if job.precision.dt else 30 * job.precision.tolerance
+    noise = 0.0 if job.precision.dt else _NOISE * job.precision.tolerance
     if width > max(_STILL, noise) or since < job.plan.quiet_from[index] - 1e-9:
         return False
-    window, slowest = until - since, job.plan.wiring.slowest_ms
+    window = until - since
+    slowest = job.plan.wiring.slowest_ms
     # In a shorter window than its time constant, a slow variable moves by only a part of its way.
     is_still = window >= slowest or width <= _STILL * window / slowest
     return bool(is_still and window >= max(min(_STILL_FOR, 2 * slowest), 2 * job.layout.delays[1]))
@@ -109,7 +123,8 @@ class Batch:
         third = np.where(quiet < self.horizon, self.horizon - quiet, self.horizon) / 3
         whole = np.isinf(quiet) & (third >= cycle * (1 - 1e-9))
         third[whole] = np.floor(third[whole] / cycle[whole] + 1e-9) * cycle[whole]
-        self.late, self.early = self.horizon - third, self.horizon - 2 * third
+        self.late = self.horizon - third
+        self.early = self.horizon - 2 * third
         for code, values in zip(self.program.groups, self.values, strict=True):
             empty_windows(tuple(code.rows), values)
 
@@ -124,61 +139,77 @@ class Batch:
     def blocks(self, width: int, most_work: float, most_attempts: float) -> Iterator[tuple[Indices, Block]]:
         """Open trials of like cost, longest first, in blocks of about `width` neurons."""
         waiting = np.flatnonzero(self.open)
-        cost = self.remaining()[waiting] * np.maximum(1, 0.15 / self.interval[waiting])
-        order = np.argsort(-cost, kind="stable")
-        waiting, cost, filled = (
-            waiting[order],
-            -cost[order],
-            np.append(0, np.cumsum(self.weight[waiting[order]])),
-        )
+        costs = self.remaining()[waiting] * np.maximum(1, _FREE_STEP / self.interval[waiting])
+        order = np.argsort(-costs, kind="stable")
+        waiting = waiting[order]
+        rising = -costs[order]  # A search needs them so.
+        filled = np.append(0, np.cumsum(self.weight[waiting]))
         start = 0
         while start < len(waiting):
             full = filled.searchsorted(filled[start] + width, side="right") - 1
-            alike = max(cost.searchsorted(cost[start] / 3), filled.searchsorted(filled[start] + VECTOR_WIDTH))
-            end = max(min(full, alike), start + 1)
+            alike = rising.searchsorted(rising[start] / _ALIKE_IN_COST)
+            one_vector = filled.searchsorted(filled[start] + VECTOR_WIDTH)
+            end = max(min(full, max(alike, one_vector)), start + 1)
             attempts = min(most_work / (filled[end] - filled[start]), most_attempts)
             trials = waiting[start:end]
-            trials = trials[np.argsort(self.level[trials], kind="stable")]  # neighbours should end together
+            trials = trials[np.argsort(self.level[trials], kind="stable")]  # Neighbours should end together.
             yield trials, self._block(trials, int(np.ceil(attempts)))
             start = end
 
     def _block(self, trials: Indices, attempts: int) -> Block:
-        groups, counts = self.program.groups, [x[trials] for x in self.counts]
+        counts = [x[trials] for x in self.counts]
         matrices = [
-            x.take(_ranges(f[trials], n), axis=1)
-            for x, f, n in zip(self.values, self.firsts, counts, strict=True)
+            values.take(_ranges(firsts[trials], count), axis=1)
+            for values, firsts, count in zip(self.values, self.firsts, counts, strict=True)
         ]
-        for name, times in (("ev_stop", self.horizon), ("ev_early", self.early), ("ev_late", self.late)):
-            matrices[0][groups[0].rows[name]] = times[trials] * (1e-3 if name == "ev_stop" else 1e-3 + 1e-15)
-        boards = first_cells(self.program, [matrix.shape[1] for matrix in matrices])
-        own_cells, own_memory = _starts(self.size[trials]), _starts(self.room[trials])
-        address = np.empty(self.size[trials].sum())  # on the boards, of each cell in the block's order
-        for code, matrix, count, first in list(zip(groups, matrices, counts, boards, strict=False))[1:]:
-            owner = matrix[code.rows["ev_trial"]] = np.repeat(np.arange(len(trials)), count)
-            if code.kind == NEURONS:
-                matrix[code.rows["ev_cell"]] += own_cells[owner]
-                address[matrix[code.rows["ev_cell"]].astype(int)] = first + np.arange(len(owner))
-            for row in (code.rows[name] for name in _CELL_ROWS if name in code.rows):
-                matrix[row] = address[matrix[row].astype(int) + own_cells[owner]]
-            for row in (row for name, row in code.rows.items() if name.startswith(_MEMORY_ROWS)):
-                matrix[row] += own_memory[owner]
-        signals, rows = matrices[-1], groups[-1].rows
-        if signals.size:
-            written = signals[[rows["ev_group"], rows["ev_trial"]]].astype(int)
-            signals[rows["ev_member"]] += np.array([_starts(count) for count in counts])[tuple(written)]
+        rows = self.program.groups[0].rows
+        matrices[0][rows["ev_stop"]] = self.horizon[trials] * 1e-3
+        # A step that ends on a window's border must not fall into that window by rounding.
+        matrices[0][rows["ev_early"]] = self.early[trials] * (1e-3 + 1e-15)
+        matrices[0][rows["ev_late"]] = self.late[trials] * (1e-3 + 1e-15)
+        self._address_members(matrices, counts, trials)
+        self._address_signals(matrices[-1], counts)
         memory = self.memory[_ranges(self.first_room[trials], self.room[trials])]
         return Block(self.program, attempts, bool(self.traced[trials].any()), memory, matrices)
 
+    def _address_members(self, matrices: list[Floats], counts: list[Indices], trials: Indices) -> None:
+        """They count cells and memory within their trial, and must now do so within the block."""
+        boards = first_cells(self.program, [matrix.shape[1] for matrix in matrices])
+        own_cells = _starts(self.size[trials])
+        own_memory = _starts(self.room[trials])
+        address = np.empty(self.size[trials].sum())  # on the boards, of each cell in the block's order
+        groups = list(zip(self.program.groups, matrices, counts, boards, strict=False))
+        for code, matrix, count, first in groups[1:]:
+            owner = np.repeat(np.arange(len(trials)), count)
+            matrix[code.rows["ev_trial"]] = owner
+            if code.kind == NEURONS:
+                matrix[code.rows["ev_cell"]] += own_cells[owner]
+                address[matrix[code.rows["ev_cell"]].astype(int)] = first + np.arange(len(owner))
+            for row in _rows_named(code, _CELL_ROWS):
+                matrix[row] = address[matrix[row].astype(int) + own_cells[owner]]
+            for row in _rows_named(code, _MEMORY_ROWS):
+                matrix[row] += own_memory[owner]
+
+    def _address_signals(self, signals: Floats, counts: list[Indices]) -> None:
+        """Likewise for the member whose parameter each one writes."""
+        if signals.size:
+            rows = self.program.groups[-1].rows
+            group, trial = signals[[rows["ev_group"], rows["ev_trial"]]].astype(int)
+            signals[rows["ev_member"]] += np.array([_starts(count) for count in counts])[group, trial]
+
     def absorb(self, trials: Indices, output: Output) -> None:
         """Take in a block's output, and judge the trials that have reached their horizon."""
-        groups, moved = self.program.groups, np.zeros((2, len(trials)))
+        groups = self.program.groups
+        moved = np.zeros((2, len(trials)))
         for code, state, counts in zip(groups, output.state, self.counts, strict=True):
             moved = np.maximum(moved, movement(code.state, state, counts[trials]))
         now, fresh, failed = (
             output.state[0][groups[0].state.index(f"ev_{x}")] for x in ("now", "fresh", "failed")
         )
         self.now[trials] = now * 1e3
-        arrived = (failed > 0) | ((fresh == 0) & (now * 1e3 >= self.horizon[trials] * (1 - 2e-15) - 2e-10))
+        rounding = 2e-15 * self.horizon[trials] + 2e-10  # twice what the trials' own code allows
+        is_at_its_horizon = (fresh == 0) & (self.now[trials] >= self.horizon[trials] - rounding)
+        arrived = is_at_its_horizon | (failed > 0)
         records = self._records(trials, output)
         there = trials[arrived]
         self._judge(there, list(compress(records, arrived)), moved[:, arrived], failed[arrived] > 0)
@@ -214,7 +245,9 @@ class Batch:
         ):
             job = self.jobs[number]
             at_rest = (
-                width < 1e-2 and not diverged and is_at_rest(job, index, width, self.late[trial], horizon)
+                width < _PLAINLY_MOVING
+                and not diverged
+                and is_at_rest(job, index, width, self.late[trial], horizon)
             )
             outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged)
             if index not in job.outcomes:

@@ -46,7 +46,8 @@ class _Workers:
     """The user's executor, or threads that wait for the NumPy target. It is used as `Residents` are."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.run = settings, uuid4().hex
+        self.settings = settings
+        self.run = uuid4().hex
         self.pool = settings.executor or ThreadPoolExecutor(usable_cores() + _SPARE)
         self.busy: set[Future[bytes]] = set()
 

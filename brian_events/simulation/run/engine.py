@@ -17,7 +17,9 @@ from .dispatch import run_blocks, runner_for
 from .job import Indices, Job
 
 _WIDEST_BLOCK = 1024  # neurons; wider ones start fewer processes, but leave cores idle at the end
-_MOST_WORK, _MOST_ATTEMPTS = 1e7, 4e5  # in a block: about a second, the grain of progress and of checkpoints
+# These keep a block to about a second, which is the grain of progress and of checkpoints.
+_MOST_WORK = 1e7  # attempts, summed over its neurons
+_MOST_ATTEMPTS = 4e5
 _MOST_NUMPY_ATTEMPTS = 5000  # some ten seconds, beside those that it takes to start
 _TRACE_BYTES_PER_STEP = 64  # the samples as recorded, and the table made from them
 _USUAL_STEP = 0.1  # ms

@@ -64,9 +64,13 @@ class _Group:
 
     def _numbers(self, member: Any) -> list[float]:
         if isinstance(member, Cell):
-            values, start, last = numbers_of(member.neuron), member.start, member.level
+            values = numbers_of(member.neuron)
+            start = member.start
+            last = member.level
         else:
-            values, start, last = member.synapse.parameters.si, dict(member.start), member.weight
+            values = member.synapse.parameters.si
+            start = dict(member.start)
+            last = member.weight
         parameters = [values.get(name, 0.0) for name in self._parameters]
         return [*parameters, *(start.get(name, 0.0) for name in self.form.states), last]
 

@@ -12,7 +12,8 @@ from ..settings import DEFAULT_DT
 
 _RATIO = 20
 _TOLERANCE_PER_MS = 5e-3  # at level 0, for each ms of accuracy
-_LOOSEST, _TIGHTEST = 1e-4, 1e-13
+_LOOSEST = 1e-4
+_TIGHTEST = 1e-13
 _FINEST_LEVEL = 4
 
 
@@ -49,7 +50,8 @@ class Precision:
         if self.dt is None and not (traced or noisy) and shortest_delay == np.inf:
             return NEVER * 1e3, 1
         if self.dt is not None:
-            interval, longest = self.dt, min(self.dt, shortest_delay)
+            interval = self.dt
+            longest = min(self.dt, shortest_delay)
         else:
             interval = DEFAULT_DT * (1 if self.level else 2)
             longest = min(2 * DEFAULT_DT, shortest_delay) / 2**self.level

@@ -24,7 +24,9 @@ def movement(names: Sequence[str], state: Floats, counts: Sequence[int] | NDArra
         return np.zeros((2, len(counts)))
     low, high, later_low, later_high, peak = state[range_rows(names)]
     with np.errstate(all="ignore"):
-        width, rise, fall = later_high - later_low, later_low - low, later_high - high
+        width = later_high - later_low
+        rise = later_low - low
+        fall = later_high - high
         shift = np.where(rise * fall > 0, np.minimum(np.abs(rise), np.abs(fall)), 0)
         drift = np.where(shift > _SHIFT_PER_WIDTH * width, shift, 0)
         shares = np.array([width / peak, drift / peak]).max(axis=1)
@@ -34,10 +36,13 @@ def movement(names: Sequence[str], state: Floats, counts: Sequence[int] | NDArra
 def open_window(names: Sequence[str], values: Floats, members: NDArray[np.intp]) -> None:
     """The later window becomes the earlier one."""
     low, high, later_low, later_high, _ = range_rows(names)[:, :, None]
-    values[low, members], values[high, members] = values[later_low, members], values[later_high, members]
-    values[later_low, members], values[later_high, members] = EMPTY, -EMPTY
+    values[low, members] = values[later_low, members]
+    values[high, members] = values[later_high, members]
+    values[later_low, members] = EMPTY
+    values[later_high, members] = -EMPTY
 
 
 def empty_windows(names: Sequence[str], values: Floats) -> None:
     rows = range_rows(names)
-    values[rows[0:4:2]], values[rows[1:4:2]] = EMPTY, -EMPTY
+    values[rows[0:4:2]] = EMPTY
+    values[rows[1:4:2]] = -EMPTY

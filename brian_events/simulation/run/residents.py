@@ -39,7 +39,8 @@ class Resident:
     """One process. It reads a whole block, runs it, writes its output, and waits for the next."""
 
     def __init__(self, binary: Path) -> None:
-        self.binary, self.child = binary, start([binary])
+        self.binary = binary
+        self.child = start([binary])
         _widen(self.child.stdin)
         _widen(self.child.stdout)
 
@@ -115,7 +116,8 @@ class Residents:
         with uninterrupted():
             for resident in (*self.busy, *self.idle):
                 end(resident.child)
-            self.busy, self.idle = [], []
+            self.busy = []
+            self.idle = []
 
 
 _present: ContextVar[Residents | None] = ContextVar("residents", default=None)

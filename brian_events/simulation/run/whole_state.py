@@ -158,7 +158,7 @@ def _put_past(cohort: Cohort, memory: Floats) -> None:
             places = samples.shape[1] - 1 + np.arange(-histories.shape[2], 0) * step / first.spacing_ms
             voltages, rises = _between(samples, rises_of(samples), np.maximum(places, 0))
             histories[steps == step, rank, :, 0] = voltages
-            histories[steps == step, rank, :, 1] = rises * (places >= 0) * (1e3 / first.spacing_ms)
+            histories[steps == step, rank, :, 1] = np.where(places >= 0, rises, 0) * (1e3 / first.spacing_ms)
 
 
 @dataclass(frozen=True)
