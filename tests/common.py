@@ -35,6 +35,12 @@ SQUARE = Synapse("release = int(v_pre > 0*mV) : 1\nI_syn = drive*release : volt"
 QUICK = Node(SQUARE, LEAKY)  # compiles fast; from rest, its delay is 10 ms * log(60/50)
 
 
+def slow_but(quick, cases):
+    """The cases of a test, of which `make test` runs only those that `quick` picks."""
+    rows = [case if isinstance(case, tuple) else (case,) for case in cases]
+    return [pytest.param(*row, marks=() if quick(*row) else pytest.mark.slow) for row in rows]
+
+
 def ring_of(letters):
     return Ring({"I": INH, "E": EXC}[letter] for letter in letters)
 

@@ -61,7 +61,7 @@ MAKERS = {
     "ring": lambda: RingProtocol(_RING).run(),
     "eprc": lambda: EPRCProtocol(INH, PROBE, [5, 7, 8, 9, 10] * ms).run(),
     "entrainment": lambda: EntrainmentProtocol(_RING, PROBE, mismatch=-1.5 * ms).run(),
-    "tongue": lambda: TongueProtocol(_RING, PROBE, [-1.5] * ms, [0.1] * MS_CM2).run(),
+    "tongue": lambda: TongueProtocol(ring_of("II"), PROBE, [0.5] * ms, [0.1] * MS_CM2).run(),
     "sweep": lambda: Sweep(EDFProtocol(QUICK, [200] * ms), tau=[8, 10] * ms).run(),
     "robustness": lambda: RobustnessProtocol(_RING, {"g_max": 0.01}, rings=3).run(),
     "design": lambda: DesignProtocol(_RING, "tau_decay", [1, 1.5] * ms, 56 * ms).run(),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import brian2
 import numpy as np
-from brian2 import Network, NeuronGroup, Quantity, Subgroup, Synapses
+from brian2 import Network, NeuronGroup, Quantity, Subgroup, Synapses, get_dimensions
 from brian2.core.variables import Subexpression
 
 from ..base import checks
@@ -187,7 +187,8 @@ class _Reader:
             elif line.type != "subexpression":
                 values[name] = all_values(group, name)
         for name, is_summed in self._sums_in(group).items():  # Brian2 overwrites whatever they held.
-            values[name] = Quantity(np.where(is_summed, 0.0, np.asarray(values[name])), dim=values[name].dim)
+            kept = np.where(is_summed, 0.0, np.asarray(values[name]))
+            values[name] = Quantity(kept, dim=get_dimensions(values[name]))
         return values
 
     def _input_of(self, group: NeuronGroup, current: str | None, parameters: set[str]) -> str | None:

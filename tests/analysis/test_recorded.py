@@ -23,6 +23,7 @@ def test_simulated_events_give_the_reference_edf():
     np.testing.assert_allclose(table["onset_ms"], expected, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_jitter_and_missed_spikes_leave_the_edf_within_its_error_bars(seed, pulse_edfs):
     rng, truth = np.random.default_rng(seed), pulse_edfs["I"].table.query("period_ms >= 26")[::4]
@@ -84,6 +85,7 @@ def test_shifting_all_times_changes_nothing(seed):
         pd.testing.assert_frame_equal(here, there, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "m"), [(n, m) for n in range(1, 6) for m in range(1, 5) if math.gcd(n, m) == 1]
 )

@@ -56,6 +56,7 @@ def spoiled(times, rng):
     return np.sort(np.append(np.delete(times, rng.choice(len(times), len(extra), replace=False)), extra)) * ms
 
 
+@pytest.mark.slow
 def test_missed_and_extra_bursts_leave_the_rhythm_within_its_errors():
     rng, scores = np.random.default_rng(5), []
     for _ in range(120):
@@ -75,6 +76,7 @@ def locking_of(inputs, outputs):
     return measure_edf(Recording(inputs * ms, outputs * ms)).table["locking"][0]
 
 
+@pytest.mark.slow
 def test_a_cell_that_ignores_its_input_is_not_locked():
     assert locking_of(100.0 * np.arange(20), np.arange(3, 2000, 100 / 4.29)) == "phase slips"
     rng, claims = np.random.default_rng(3), 0
@@ -88,6 +90,7 @@ def test_a_cell_that_ignores_its_input_is_not_locked():
     )  # One that happens to keep a ratio for the whole train cannot be told from a locked one.
 
 
+@pytest.mark.slow
 def test_random_failures_are_no_pattern():
     rng, inputs = np.random.default_rng(4), 100.0 * np.arange(16)
     words = [locking_of(inputs, inputs[rng.random(16) < 0.5] + 7) for _ in range(200)]
@@ -101,6 +104,7 @@ def test_jittered_bursts_that_follow_their_input_are_locked(delays):
     assert locking_of(inputs, outputs.ravel()) == f"1:{len(delays)}"
 
 
+@pytest.mark.slow
 def test_the_prc_of_a_noisy_simulated_cell():
     """A kick of q at time t leaves 10 log(2 e^(-t/10) - q) ms to go."""
     cell = Neuron(
@@ -129,6 +133,7 @@ def phase_cell(rng, pulses, drift):
     return np.array(spikes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0, 0.2])
 def test_the_bands_hold_the_true_prc(drift):
     rng, held = np.random.default_rng(7), []

@@ -70,6 +70,7 @@ def test_columns_that_change_the_answer_are_understood(tmp_path):
     assert len(recordings) == 2 and "trial_type" in " ".join(measure_edf(recordings).notes)
 
 
+@pytest.mark.slow
 def test_a_corrupted_recording_stays_within_its_error_bar():
     rng, scores = np.random.default_rng(11), []
     for _ in range(200):

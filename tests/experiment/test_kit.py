@@ -54,6 +54,7 @@ def test_it_gets_executors_checkpoints_and_export(tmp_path):
         np.testing.assert_allclose(result.table["delay_ms"], second_delay(GAPS), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_saved_result_opens_without_the_users_code_and_repeats_with_it(tmp_path):
     Sweep(PairedPulse(QUICK, GAPS * ms), tau=[10] * ms).run().save(tmp_path / "own.zip")
     code = """
@@ -138,6 +139,7 @@ def test_trials_with_a_timing_each_and_two_inputs_on_a_named_neuron():
     assert not any(len(run.events("idle")) for run in runs)
 
 
+@pytest.mark.slow
 def test_a_diverged_trial_has_no_events_and_is_named():
     with pytest.warns(ResultWarning, match=r"1 of 2 trials \(numbered 1\) diverged"):
         _, blown = outcomes_of(Trial(QUICK, (), 20 * ms), Trial(INH, Stimulus(), 50 * ms), dt=0.5 * ms)

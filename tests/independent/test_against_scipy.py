@@ -62,6 +62,7 @@ def test_steady_onset(node, cell, width, period):
     assert onset == pytest.approx(spikes[-1] - 11 * period, abs=0.005)
 
 
+@pytest.mark.slow
 def test_burst_onset_count_and_duration():
     (spikes,) = ode.spike_times(
         [ode.Cell(ode.rebound_burster, -20, 1, -80, 20)], 400 * np.arange(6), 90, 2400
@@ -73,6 +74,7 @@ def test_burst_onset_count_and_duration():
     assert row["burst_duration_ms"] == pytest.approx(np.ptp(burst), abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_ring_of_two_neuron_models():
     relay = Node(Synapse.excitatory(g_max=0.15 * MS_CM2, e_rev=0 * mV), WangBuzsaki())
     after_relay = Node(Synapse.excitatory(g_max=0.5 * MS_CM2, v_th=-20 * mV), detector=Threshold(25 * mV))

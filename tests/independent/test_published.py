@@ -6,6 +6,7 @@ from brian2 import ms
 
 from protocols import EDFProtocol, StimulusProtocol
 
+from ..common import slow_but
 from .published import MODELS
 
 ACCURACY = 0.001
@@ -16,7 +17,7 @@ def spikes_of(node, inputs, until, **options):
     return run.table["time_ms"].to_numpy(), run.table["error_ms"].max()
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", slow_but(lambda name: name == "adex_adapting", MODELS))
 def test_every_spike_and_the_steady_delay(name):
     node, system, period = MODELS[name]()
     row = EDFProtocol(node, [period] * ms).run().table.iloc[0]
@@ -32,6 +33,7 @@ def test_every_spike_and_the_steady_delay(name):
         assert row["onset_ms"] == pytest.approx(last[0], abs=ACCURACY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.filterwarnings("ignore:.*may be off by")
 def test_no_time_is_further_off_than_promised(seed):

@@ -106,6 +106,7 @@ def test_a_clampfit_event_table(tmp_path):
     assert "rejected" in " ".join(recordings[0].notes)
 
 
+@pytest.mark.slow
 def test_an_unknown_format_and_a_missing_extra(tmp_path):
     (path := tmp_path / "cell.xyz").write_bytes(bytes(range(256)))
     refused(lambda: read_events(path), "Export it as")

@@ -34,6 +34,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_against_a_plain_network(case, monkeypatch):
     monkeypatch.setitem(b.prefs, "codegen.target", "numpy")
@@ -52,6 +53,7 @@ def test_against_a_plain_network(case, monkeypatch):
     np.testing.assert_allclose(embedded.events() / ms, monitor.t / ms, atol=0.06)
 
 
+@pytest.mark.slow
 def test_a_reset_that_leaves_the_voltage_fires_once_a_crossing():
     cell = Neuron(
         """dv/dt = (v - v**3/3 - w - 0.1*c + I_syn)/ms : 1
@@ -71,6 +73,7 @@ def test_a_periodic_variable_rests_in_the_turn_below_its_threshold():
     assert in_ms(EDFProtocol(node, [40] * ms).run().onset_inf) == pytest.approx(3.74013, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_group_gives_its_values_and_is_left_alone():
     group = b.NeuronGroup(
         2,
@@ -96,6 +99,7 @@ def test_an_input_that_fires_the_neuron_at_once_has_no_delay():
     np.testing.assert_allclose(table["onset_ms"], 0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_synapses_delay_adds_to_the_onset_even_beyond_the_period():
     table = Sweep(EDFProtocol(INH, [40] * ms), delay=[1.313, 45] * ms).run().table
     np.testing.assert_allclose(table["onset_ms"], REFERENCE["onset_I"]["40"] + table["delay_ms"], atol=0.0002)

@@ -8,7 +8,7 @@ from brian2 import Hz, NeuronGroup, Synapses, check_units, linked_var, ms, mV, n
 from brian_events import Circuit, ResultWarning, Threshold
 from protocols import CircuitProtocol
 
-from ..common import refused
+from ..common import refused, slow_but
 from ..orbits.support import output_times
 
 DT, DURATION = 0.002 * ms, 30 * ms
@@ -161,7 +161,7 @@ BUILDS = [
 
 
 @pytest.mark.filterwarnings("ignore:The run had")  # it is too short to settle
-@pytest.mark.parametrize("build", BUILDS, ids=lambda x: x.__name__)
+@pytest.mark.parametrize("build", slow_but(lambda x: x is gap_junctions, BUILDS), ids=lambda x: x.__name__)
 def test_the_spikes_are_brians_own(build):
     objects = build()
     groups = sorted((x for x in objects if isinstance(x, NeuronGroup)), key=lambda x: x.name)
@@ -194,6 +194,7 @@ def test_names_constants_and_detectors():
     refused(lambda: Circuit.from_brian(cells, namespace={}), f"In '{cells.name}'.*'tau', which has no value")
 
 
+@pytest.mark.slow
 def test_shared_variables_and_several_synapses_between_two_neurons():
     cells = NeuronGroup(2, "dv/dt = (2 - 1.5*i - v)/tau : 1\ntau : second (shared)", name="c", **FIRES)
     link = Synapses(cells, cells, on_pre="v += 0.1 + 0.8*k", multisynaptic_index="k")

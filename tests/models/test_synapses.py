@@ -87,6 +87,7 @@ def period_of(neuron):
     return in_ms(CircuitProtocol(Circuit({"a": neuron})).run().period)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AUTAPSES)
 def test_each_name_reaches_its_own_variable(name):
     neuron, synapse, period = AUTAPSES[name]
@@ -98,6 +99,7 @@ def test_a_search_takes_synapses_that_no_pulse_can_drive():
     assert in_ms(found[0].period) == pytest.approx(25.612, abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_built_in_synapse_sees_the_voltage_whatever_else_is_named_v():
     synapse = Synapse.inhibitory(g_max=0.5 * MS_CM2, e_rev=-75 * mV, v_th=0 * mV)
     cells = pyramidal(), pyramidal(TWO_COMPARTMENTS.replace("Vd", "v"))
@@ -110,6 +112,7 @@ TWO_PATHWAYS = Synapse(
 )
 
 
+@pytest.mark.slow
 def test_pathways_have_their_own_delays(tmp_path):
     circuit = one_way(PACEMAKER, LIF, TWO_PATHWAYS)
     sweep = Sweep(CircuitProtocol(circuit), {"a->b.late_delay": [3, 4] * ms}).run()
@@ -121,6 +124,7 @@ def test_pathways_have_their_own_delays(tmp_path):
     assert run.table["time_ms"].tolist() == pytest.approx([8, 33], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_on_post_runs_after_its_delay_also_on_the_numpy_target():
     """A kick of 0.2 at 2 ms leaves 2 - (2 e^-0.2 - 0.2) e^-(t - 2)/10."""
     synapse = Synapse(on_pre="v += 0", on_post="v += 0.2", delay={"post": 2 * ms})
@@ -130,6 +134,7 @@ def test_on_post_runs_after_its_delay_also_on_the_numpy_target():
         assert period == pytest.approx(2 + 10 * np.log(2 * np.exp(-0.2) - 0.2), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_booleans_and_integers():
     switched = Neuron("dv/dt = (2*int(on) - v + I_syn)/(10*ms) : 1\non : boolean", {"on": True}, **FIRES)
     assert period_of(switched) == pytest.approx(PERIOD, abs=1e-4)
@@ -163,6 +168,7 @@ def bent(x):
     return np.clip(halved(x / mV), 0, 2) * exp(0 * x / mV)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["halved(4)", "halved(halved(8))", "bent(9*mV)", "2 + bent(v*mV)"])
 def test_a_users_function(call):
     cell = Neuron(f"dv/dt = ({call} - v + I_syn)/(10*ms) : 1", {"halved": halved, "bent": bent}, **FIRES)

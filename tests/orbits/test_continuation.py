@@ -52,7 +52,9 @@ def along(table, x, y):
     return CubicSpline(table[x], table[y])
 
 
-@pytest.mark.parametrize(("name", "letters"), [("I-I", "II"), ("I x 4", "IIII")])
+@pytest.mark.parametrize(
+    ("name", "letters"), [("I-I", "II"), pytest.param("I x 4", "IIII", marks=pytest.mark.slow)]
+)
 def test_a_ring_through_its_fold(name, letters):
     expected, ring = ORBITS[f"{name} along g_max"], ring_of(letters)
     branch = ContinuationProtocol(ring, "g_max", [2, 6] * MS_CM2, step=0.01).run()
@@ -113,6 +115,7 @@ def test_along_the_forcing_period():
     assert branch.table["onset_ms"][fold["row"]] == pytest.approx(EDF["fold"]["onset"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_period_doubling_and_the_branch_that_it_starts():
     circuit = alone(izhikevich(-11.0))
     branch = ContinuationProtocol(circuit, "d", [-12.2, -10]).run()
@@ -125,6 +128,7 @@ def test_a_period_doubling_and_the_branch_that_it_starts():
     assert last["period_ms"] == pytest.approx(izhikevich_doubled_period(-11.5), abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_torus_where_a_focus_stops_decaying():
     branch = ContinuationProtocol(alone(CIRCLE), "a", [-0.1, 0.07], initial=ON_THE_CIRCLE).run()
     (point,) = branch.bifurcations.itertuples()
@@ -132,6 +136,7 @@ def test_a_torus_where_a_focus_stops_decaying():
     assert branch.table["multiplier"].tolist() == pytest.approx(np.exp(10 * branch.table["a"]), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_symmetry_breaking_and_the_branch_that_it_starts():
     circuit, bounds = loop_of([interneuron(1)] * 2, gated(0.2, -75, 2)), [1, 2.2] * UA_CM2
     apart = {"a": {"v": -50 * mV}, "b": {"v": -75 * mV, "h": 0.2, "n": 0.5}}
@@ -147,6 +152,7 @@ def test_a_symmetry_breaking_and_the_branch_that_it_starts():
     assert abs(first - 0.5) > 0.05 and first == pytest.approx(1 - last, abs=0.02)  # mirror images
 
 
+@pytest.mark.slow
 def test_a_branch_goes_straight_through_a_symmetry_breaking():
     cell = Neuron(
         "dv/dt = (I_syn - v)/(10*ms) : 1", {"I_syn": 1.5}, threshold="v > 1", reset="v = 0", refractory=2 * ms
@@ -160,6 +166,7 @@ def test_a_branch_goes_straight_through_a_symmetry_breaking():
     assert branch.ends == ("bound reached", "bound reached")
 
 
+@pytest.mark.slow
 def test_an_event_is_lost_where_a_followers_peak_meets_its_threshold():
     """The follower has no reset, so its wave is the same whether or not it counts as an event."""
     follower = Neuron("dv/dt = (I_syn - v)/(1*ms) : 1", threshold="v > 0.5")
@@ -177,6 +184,7 @@ def test_the_fold_of_the_hodgkin_huxley_neurons_own_rhythm():
     assert (fold["kind"], fold["I_bias_uA_per_cm2"]) == ("fold", pytest.approx(6.26, abs=0.01))
 
 
+@pytest.mark.slow
 def test_along_a_delay():
     (circuit, kicks), name = CIRCUITS["ring I-I, delays 1.3 and 2.71"], "a->b.delay"
     branch = ContinuationProtocol(circuit, name, [0, 4] * ms, stimuli=kicks, step=0.2).run()
@@ -187,6 +195,7 @@ def test_along_a_delay():
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_of_branches_gives_a_curve_of_folds():
     protocol = ContinuationProtocol(ring_of("II"), "g_max", [2, 6] * MS_CM2)
     sweep = Sweep(protocol, tau_decay=[1, 1.3] * ms).run()
@@ -212,6 +221,7 @@ def test_bad_requests():
     refused(lambda: ContinuationProtocol(ring, "g_max", [2, 6] * MS_CM2, step=0), "step")
 
 
+@pytest.mark.slow
 def test_a_branch_goes_on_where_a_refractory_condition_ends_at_the_cycles_start():
     def branch(**refractory):
         cell = WangRinzel()
@@ -226,6 +236,7 @@ def test_a_branch_goes_on_where_a_refractory_condition_ends_at_the_cycles_start(
     assert refractory.table["period_ms"][0] == pytest.approx(plain.table["period_ms"][0], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_closed_branch_is_listed_once():
     table = LockingProtocol(ring_of("II"), Perturbation.excitatory(g_max=0.03 * MS_CM2)).run().table
     folds = table[table["bifurcation"] == "fold"].round({"mismatch_ms": 5}).drop_duplicates("mismatch_ms")

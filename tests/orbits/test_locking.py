@@ -20,6 +20,7 @@ def test_the_forced_pair_at_given_lags():
     assert table["multiplier"].tolist() == pytest.approx([x["multiplier"] for x in rows], abs=0.002)
 
 
+@pytest.mark.slow
 def test_both_branches_of_the_forced_pair():
     locking = LockingProtocol(ring_of("II"), PROBE).run()
     folds = locking.table.query("bifurcation == 'fold'")
@@ -33,6 +34,7 @@ def test_both_branches_of_the_forced_pair():
     assert in_ms(lag) == pytest.approx(in_ms(run.lag), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::brian_events.ResultWarning")
 @pytest.mark.parametrize(
     ("letters", "probe"),

@@ -66,6 +66,7 @@ def test_every_multiplier_of_a_closed_form():
     assert orbit.multipliers == pytest.approx(np.exp([-0.5 + 1j, -0.5 - 1j, -2]), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "stability"), [(-11.0, "stable"), (-13.0, "unstable")])
 def test_an_orbit_with_a_reset(d, stability):
     known = OrbitProtocol(alone(izhikevich(-11.0))).run()
@@ -74,6 +75,7 @@ def test_an_orbit_with_a_reset(d, stability):
     assert orbit.multipliers[0] == pytest.approx(multiplier, abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_refractory_cell_that_inhibits_itself_several_periods_later():
     cell = Neuron(
         "dv/dt = (2 - v + I_syn)/(10*ms) : 1 (unless refractory)",
@@ -149,6 +151,7 @@ def test_an_estimate_stands_beside_its_orbit(pulse_edfs):
     assert findings["estimated_period_ms"] == pytest.approx(25.268, abs=0.005)
 
 
+@pytest.mark.slow
 def test_an_orbit_starts_other_protocols():
     """Six excitatory nodes have a stable rhythm that no kick reaches."""
     ring = ring_of("E" * 6)

@@ -51,6 +51,7 @@ RHYTHMS = {  # the circuit, the range of periods, and a stable rhythm's period a
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RHYTHMS)
 def test_a_known_rhythm_is_found_once(name):
     circuit, periods, expected = RHYTHMS[name]
@@ -72,11 +73,13 @@ def test_rings_that_hold_a_node_where_it_fails_alone(nodes, period, multiplier):
     assert rhythm.multiplier == pytest.approx(multiplier, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_estimate_from_pulses_stands_beside_the_orbit():
     row = PredictionProtocol(ring_of("IIII"), [40, 60] * ms).run().table.iloc[0]
     assert [row["period_ms"], row["estimated_period_ms"]] == pytest.approx([51.347, 50.586], abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("circuit", "periods"), [(half_centres([], 0)[0], [25.803, 26.514]), (Circuit(_UNLIKE), [16.750, 15.504])]
 )

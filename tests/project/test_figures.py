@@ -21,6 +21,7 @@ def test_table_one():
     assert (row[0], row[1:]) == ("I-I-I-I", pytest.approx(expected, abs=0.01))
 
 
+@pytest.mark.slow
 def test_a_figure_comes_with_its_pdf_and_its_data(tmp_path):
     command = [
         sys.executable,

@@ -48,6 +48,7 @@ def test_the_wheel_holds_every_source_file(site):
     assert files(ROOT / "protocols") == files(site / "protocols")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("installed", [True, False])
 def test_a_users_own_protocols_file_hides_nothing(installed, site, tmp_path):
     (tmp_path / "protocols.py").write_text("mine = 'mine'")
@@ -59,6 +60,7 @@ def test_a_users_own_protocols_file_hides_nothing(installed, site, tmp_path):
     assert float(onset) == pytest.approx(REFERENCE["onset_I"]["40"], abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_type_checker_knows_the_protocols_there(site, tmp_path):
     (tmp_path / "protocols.py").write_text("mine = 1")
     code = """
@@ -71,6 +73,7 @@ print(api.run(["--ignore-missing-imports", "--no-site-packages", "--follow-impor
     assert 'type is "brian_events.results.edf.EDF"' in output_of(start_python(code, tmp_path, MYPYPATH=site))
 
 
+@pytest.mark.slow
 def test_the_manuals_own_protocol_runs_from_the_wheel_with_an_empty_cache(site, tmp_path, empty_cache):
     page = (ROOT / "docs" / "own-protocols.md").read_text("utf-8")
     code, shown = re.findall(r"^```python\n(.*?)^```\n\n```text\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[
@@ -80,6 +83,7 @@ def test_the_manuals_own_protocol_runs_from_the_wheel_with_an_empty_cache(site, 
     assert output_of(start_python(code, tmp_path, PYTHONPATH=site)).split() == shown.split()
 
 
+@pytest.mark.slow
 def test_the_worker_loads_the_libraries_that_its_parent_did(site, tmp_path, empty_cache):
     """Another sympy comes first on the path, and a broken one lies beside the package."""
     first, installed = tmp_path / "first", shutil.copytree(site, tmp_path / "installed")

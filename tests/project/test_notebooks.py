@@ -3,6 +3,7 @@
 from xml.etree import ElementTree
 
 import pandas as pd
+import pytest
 from jupyter_client.manager import start_new_kernel
 
 from brian_events import Circuit, Connection, Result
@@ -13,6 +14,7 @@ from ..independent.published import MODELS
 HOSTILE = "<script>$x$</script>"
 
 
+@pytest.mark.slow
 def test_a_kernel_shows_a_model_and_a_result():
     manager, client = start_new_kernel()
     shown = []

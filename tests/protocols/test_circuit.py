@@ -55,6 +55,7 @@ def test_huos_winner_take_all_ring():
     assert (in_ms(run.period), run.order) == (pytest.approx(54.708, abs=0.002), tuple("abcde"))
 
 
+@pytest.mark.slow
 def test_two_pacemakers_that_alternate_their_order():
     synapse = Synapse(
         "ds/dt = (6.25*(1 - s)/(1 + exp(-v_pre/(2*mV))) - s)/ms : 1\nI_syn = 0.35*mS/cm**2*s*(-75*mV - "
@@ -100,6 +101,7 @@ def test_rings_that_do_not_lock_have_no_period():
     assert run.table["mean_period_ms"][0] == pytest.approx(25.49259, abs=0.001)
 
 
+@pytest.mark.slow
 def test_sweeps_robustness_export_and_forcing_work_on_circuits(tmp_path):
     (circuit, stimuli), period = CIRCUITS[DELAYED], NETWORKS[DELAYED]["period"]
     swept = Sweep(CircuitProtocol(circuit, stimuli), {"a->b.g_max": [5, 0.5] * MS_CM2}).run().table
@@ -137,6 +139,7 @@ def test_a_circuit_in_an_own_network(name, monkeypatch):
     assert in_ms(np.diff(built.events("a"))[-1]) == pytest.approx(NETWORKS[name]["period"], abs=0.03)
 
 
+@pytest.mark.slow
 def test_size_needs_no_new_program(empty_cache):
     for size in (10, 400):
         weights = np.roll(np.eye(size), 1, axis=1) + 1e-4 * (

@@ -35,6 +35,7 @@ def test_edf_writes_table_csv_plot_and_result(run, tmp_path):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_ring_prints_prediction_beside_simulation(run, tmp_path):
     row = table_of(run("ring", "IIII", "--csv", "-", "--plot", tmp_path / "ring.pdf")).iloc[0]
     assert [row["predicted_ms"], row["simulated_ms"]] == pytest.approx([51.3467] * 2, abs=0.01)
@@ -89,6 +90,7 @@ def test_errors_are_one_line_and_come_first(arguments, message, run, empty_cache
     assert not empty_cache.exists()
 
 
+@pytest.mark.slow
 def test_doctor_then_cache(run, empty_cache):
     assert re.search(r"(?s)brian2 2\..*compiler: .*vector path: (yes|no)", run("doctor").out)
     assert "compiled models: 1" in run("cache").out

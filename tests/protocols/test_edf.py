@@ -71,6 +71,7 @@ def test_a_neuron_that_keeps_firing_is_not_locked():
     assert table["onset_ms"].isna().all()
 
 
+@pytest.mark.slow
 def test_a_delay_longer_than_the_period_keeps_its_cause():
     # 32 filters in a row make a smooth delay line.
     stages = "\n".join(f"dx{k + 1}/dt = (x{k} - x{k + 1})/lag : volt" for k in range(31))

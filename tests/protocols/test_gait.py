@@ -36,6 +36,7 @@ LEAKY = Circuit(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("node", [INH, Node(Synapse.inhibitory(g_max=3 * MS_CM2, tau_decay=2 * ms))])
 def test_a_ring_of_three_also_from_a_start_without_a_rhythm(node):
     gait = GaitProtocol(Ring([node] * 3), OF_THREE, 42 * ms, phases={1: 0.3, "node2": 0.65}).run()
@@ -55,6 +56,7 @@ def test_a_ring_of_three_also_from_a_start_without_a_rhythm(node):
     assert found / 42 == pytest.approx([1, 0.3, 0.65], abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phase", [0.25, 0.70])
 def test_two_half_centres(phase):
     gait = GaitProtocol(HALVES, OF_HALVES, 27 * ms, phases={"b0": phase}, stimuli=KICKS).run()
@@ -64,6 +66,7 @@ def test_two_half_centres(phase):
     assert len({float(x.synapse.parameters["tau_decay"]) for x in gait.circuit.connections[:2]}) == 1
 
 
+@pytest.mark.slow
 def test_a_margin_is_kept():
     gait = GaitProtocol(HALVES, OF_HALVES, 27 * ms, phases={"b0": 0.7}, stimuli=KICKS, margin=0.4).run()
     assert gait.status == "ok" and gait.orbit.multiplier <= 0.6
@@ -95,6 +98,7 @@ def test_a_target_out_of_reach_gives_the_closest_gait_and_its_bound():
     assert (gait.status, gait.circuit, gait.values) == ("none found", None, {})
 
 
+@pytest.mark.slow
 def test_a_duty_cycle():
     """It spikes while a slow wave is high, and the wave's frequency and level are free."""
     cell = Neuron(
@@ -121,6 +125,7 @@ def test_a_sweep_of_gaits():
     assert table["tau_ms"].tolist() == pytest.approx(np.array([8, 16]) / np.log(2), rel=0.001)
 
 
+@pytest.mark.slow
 def test_the_pulse_with_the_widest_margin_switches_a_plain_run():
     pulse, phases = Perturbation.inhibitory(), np.arange(80) / 80
     found = SwitchingProtocol(

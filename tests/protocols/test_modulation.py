@@ -12,6 +12,7 @@ from ..common import MS_CM2, PROBE, REFERENCE, SQUARE, in_ms, refused, ring_of
 _SYNAPSE = Synapse.inhibitory(g_max=2.15 * MS_CM2, tau_decay=2.15 * ms, v_th=30 * mV, slope=0.1 * mV)
 
 
+@pytest.mark.slow
 def test_the_two_variable_ring_slows_when_its_synapses_do():
     ring, start = Ring([Node(_SYNAPSE, PiecewiseLinear())] * 4), Current.step(-5 * uA / cm**2, 0 * ms, 5 * ms)
     table = (
@@ -24,6 +25,7 @@ def test_the_two_variable_ring_slows_when_its_synapses_do():
     assert ends["predicted_period_ms"].tolist() == pytest.approx([59.821, 106.913], rel=0.001)
 
 
+@pytest.mark.slow
 def test_a_ramp_in_one_node_ends_at_that_rings_period_without_a_new_compile(empty_cache):
     ring = ring_of("IIII")
     steady = RingProtocol(Ring([Node(Synapse.inhibitory(tau_decay=1.4 * ms)), *ring.nodes[1:]])).run()
@@ -44,6 +46,7 @@ def test_a_forced_ring_follows_a_step_of_the_forcing_period():
     assert last["forcing_lag_ms"] == pytest.approx(last["predicted_forcing_lag_ms"], abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("term", "values", "time"),
     [
@@ -63,6 +66,7 @@ def test_equations_in_time(term, values, time):
     refused(lambda: EDFProtocol(Node(SQUARE, neuron), [50] * ms).run(), "steady")
 
 
+@pytest.mark.slow
 def test_kinks_do_not_pass_for_a_slow_multiplier():
     # A cycle lasts twelve times the slowest time constant, so little of an error can be left.
     ring = Ring([Node(_SYNAPSE, PiecewiseLinear())] * 4)

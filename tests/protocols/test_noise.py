@@ -35,6 +35,7 @@ def noisy_cell(size):
     return Neuron(equations, {**plain.parameters, "sigma": size * mV / ms**0.5})
 
 
+@pytest.mark.slow
 def test_first_passage_of_a_drifting_walk_is_inverse_gaussian():
     walker = Neuron(
         "dv/dt = 1*mV/ms + I_syn/ms + 0.8*mV*xi/sqrt(ms) : volt", threshold="v > 10*mV", reset="v = 0*mV"
@@ -68,6 +69,7 @@ def test_a_noisy_edf_is_that_of_a_plain_brian2_group():
     assert row["onset_sd_ms"] == pytest.approx(delays.std(), rel=0.08)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_point_in_any_batch_and_is_stored():
     whole = EDFProtocol(NOISY, [40, 60, 80] * ms, Pulse(3 * ms), max_cycles=30)
     drawn = whole.run()
@@ -92,6 +94,7 @@ def test_a_pulses_jitter_shows_in_the_events():
     assert (delays.mean(), delays.std()) == pytest.approx((10 * np.log(1.2), 0.5), abs=0.07)
 
 
+@pytest.mark.slow
 def test_weak_noise_leaves_the_eprc_in_place():
     node, offsets = Node(Synapse.inhibitory(), noisy_cell(0.02)), [7, 9] * ms
     noisy = EPRCProtocol(node, PROBE, offsets, max_cycles=60).run(seed=7).table
@@ -116,6 +119,7 @@ def test_a_rings_jitter_follows_from_its_nodes(synapse, name, periods):
     assert in_ms(rhythm.jitter) == pytest.approx(in_ms(run.jitter), rel=0.15)
 
 
+@pytest.mark.slow
 def test_strong_noise_ends_a_ring_at_the_edge_of_locking():
     run = RingProtocol(Ring([Node(Synapse.inhibitory(), noisy_cell(0.3))] * 2), 5000 * ms).run(seed=1)
     last = run.events.query("kind == 'output' and node == 0")["time_ms"].max()

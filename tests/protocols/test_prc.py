@@ -61,6 +61,7 @@ def test_the_lasting_shift_of_a_ring():
     assert other.table["lasting_shift_ms"][0] == pytest.approx(expected["0.4"], abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_slow_burster():
     synapse = Synapse("dg/dt = -g/(20*ms) : siemens\nI_syn = g*(-80*mV - v) : amp", on_pre="g += 1*nS")
     prc = PRCProtocol(BUTERA, Perturbation(synapse), [0.5], detector=Burst(500 * ms)).run()
@@ -84,6 +85,7 @@ def test_the_infinitesimal_prc_of_a_closed_form():
     assert table["response"].tolist() == pytest.approx(-(2 ** table["phase"]) / 2, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ring I-I, delays 1.3 and 2.71", "half-centres, gap junction 0.02"])
 def test_the_infinitesimal_prc_predicts_a_weak_pulse_into_any_cell(name):
     (circuit, kicks), phases, current = CIRCUITS[name], np.arange(100) / 100, 0.002

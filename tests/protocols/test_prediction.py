@@ -44,6 +44,7 @@ def stable(rhythms):
     return [rhythm for rhythm in rhythms if rhythm.stable]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(x, marks=[pytest.mark.slow] * ("5 nodes" in x or "gap" in x)) for x in CIRCUITS]
 )
@@ -112,6 +113,7 @@ def test_a_branch_that_does_not_start_from_rest():
     assert "once started" in edf.plot().get_legend_handles_labels()[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("synapse", "size", "periods", "period"),
     [
@@ -135,6 +137,7 @@ def test_a_rhythm_at_the_edge_is_left_to_the_full_equations(synapse, size, perio
     assert (check.status, in_ms(check.period)) == ("stable", pytest.approx(period, abs=0.001))
 
 
+@pytest.mark.slow
 def test_a_rhythm_that_is_called_unstable_is_left():
     circuit = CIRCUITS["half-centres, excitatory link 0.03"][0]
     rhythm = max(PredictionProtocol(circuit, PERIODS[:13]).run(), key=lambda x: np.nan_to_num(x.multiplier))
@@ -156,6 +159,7 @@ def test_the_measured_multiplier_is_the_rate_at_which_a_kicked_ring_settles(spik
     )
 
 
+@pytest.mark.slow
 def test_a_facilitating_synapse_is_unsettled_until_it_locks():
     synapse = Synapse(
         "dg/dt = -g/(2*ms) : siemens/meter**2\ndF/dt = -F/(2*second) : 1\nI_syn = g*(50*mV - v) : "
@@ -171,6 +175,7 @@ def test_a_facilitating_synapse_is_unsettled_until_it_locks():
     )
 
 
+@pytest.mark.slow
 def test_a_ring_of_eight_unlike_nodes():
     values = [
         *[
@@ -197,12 +202,14 @@ def test_a_ring_of_eight_unlike_nodes():
     assert abs(in_ms(rhythm.period) - simulated) < in_ms(rhythm.uncertainty) < 0.01
 
 
+@pytest.mark.slow
 def test_the_bursting_half_centre_at_default_settings():
     (rhythm,) = predict_ring([EDFProtocol(BURSTER, np.linspace(380, 420, 5) * ms, Spike()).run()] * 2)
     run = RingProtocol(Ring([BURSTER] * 2), kick=Pulse(90 * ms)).run()
     assert in_ms(rhythm.period) == pytest.approx(in_ms(run.period), rel=0.002)
 
 
+@pytest.mark.slow
 def test_bursts_that_alternate_in_a_ring_get_no_onset():
     node = replace(BURSTER, synapse=BURSTER.synapse.with_parameters(g_max=1.5 * MS_CM2))
     long, short = sorted(
@@ -222,6 +229,7 @@ def test_no_rhythm_says_what_was_tested():
 
 
 # The borders lie between the mismatches at which simulations lock and those at which they do not.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("letters", "low", "high", "lags"),
     [
@@ -241,6 +249,7 @@ def test_the_locking_range_of_any_ring(letters, low, high, lags):
         ]
 
 
+@pytest.mark.slow
 def test_the_lag_of_a_mixed_ring_under_inhibitory_forcing():
     ring, probe = ring_of("IIE"), Perturbation.inhibitory()
     locking = LockingProtocol(ring, probe, node=1).run()

@@ -31,6 +31,7 @@ def test_table_one(letters, pulse_edfs, spike_edfs):
     assert by_pulse.stable and by_spike.stable
 
 
+@pytest.mark.slow
 def test_a_mixed_ring_is_predicted_with_its_delays():
     ring, periods = ring_of("IIE"), np.linspace(25.6, 28, 13) * ms
     edfs = [EDFProtocol(node, periods, Spike.in_ring(ring, k)).run() for k, node in enumerate(ring)]
@@ -72,6 +73,7 @@ def test_rotating_a_ring_keeps_its_period():
         np.testing.assert_allclose(in_ms(rotated.delays), np.roll(in_ms(run.delays), -turn), atol=0.002)
 
 
+@pytest.mark.slow
 def test_a_long_ring_is_not_taken_for_dead():
     # Each node is at rest by its turn, as in the four-node ring to within 0.01 ms.
     period = in_ms(RingProtocol(Ring([INH] * 40)).run().period)

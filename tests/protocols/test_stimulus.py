@@ -11,6 +11,7 @@ from ..common import EXC, QUICK
 from ..independent import ode
 
 
+@pytest.mark.slow
 def test_a_poisson_train_whose_pulses_overlap():
     times = np.cumsum(np.random.default_rng(0).exponential(12, 30))
     run = StimulusProtocol(EXC, times[::-1] * ms).run()

@@ -78,6 +78,7 @@ def scipy_spikes(design):
     return np.array([times[4:6] for times in ode.spike_times(cells, [0], 2.2, 350, closed=True)])
 
 
+@pytest.mark.slow
 def test_design_of_a_period():
     design = DesignProtocol(RING, "tau_decay", [0.5, 2.5] * ms, 56 * ms).run()
     assert (design.status, in_ms(design.period)) == ("confirmed", pytest.approx(56, rel=0.002))
@@ -93,6 +94,7 @@ def test_design_of_unequal_shares():
     np.testing.assert_allclose(np.diff([spikes[2, 0], *spikes[:, 1]]), 42 * shares, rtol=0.002)
 
 
+@pytest.mark.slow
 def test_an_unreachable_period_gets_the_reachable_range():
     with pytest.warns(ResultWarning, match="periods run from"):
         design = DesignProtocol(RING, "tau_decay", [1, 1.5] * ms, 90 * ms).run()

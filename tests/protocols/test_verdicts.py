@@ -58,12 +58,14 @@ def test_a_half_centre_that_takes_half_a_minute():
     assert in_ms(run.period) == pytest.approx(400 * 82.67833, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", [Burst(500 * ms), Threshold()])
 def test_a_slow_burster_under_either_detector(detector):
     run = CircuitProtocol(Circuit({"a": BUTERA}, (), {"a": detector})).run()
     assert (run.status, in_ms(run.period)) == ("oscillating", pytest.approx(6846.026, abs=0.002))
 
 
+@pytest.mark.slow
 def test_a_cell_without_any_resting_state():
     equations = "dv/dt = (z - v + I_syn)/(10*ms) : 1\ndCa/dt = -Ca/(50*ms) : 1\ndz/dt = (1 - Ca)/(500*ms) : 1"
     run = CircuitProtocol(alone(Neuron(equations, threshold="v > 1", reset="v = 0; Ca += 0.4"))).run()
@@ -87,6 +89,7 @@ def random_circuit(seed, unit, names, order):
     return Circuit({names[k]: cells[k] for k in order}, links)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_time_order_and_names_do_not_matter(seed):
     rng, found = np.random.default_rng(seed), []
@@ -102,6 +105,7 @@ def test_time_order_and_names_do_not_matter(seed):
     np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=0.002)
 
 
+@pytest.mark.slow
 def test_a_search_among_periods_of_a_minute():
     circuits = [random_circuit(1, unit, "abc", range(3)) for unit in (10 * ms, 30_000 * ms)]
     fast, slow = (
@@ -156,6 +160,7 @@ def test_a_cell_on_its_unstable_rest_is_not_silent():
     assert run.pattern == "1:1"
 
 
+@pytest.mark.slow
 def test_a_wave_below_the_threshold_has_not_died():
     circuit = Circuit({"a": CIRCLE}, (), {"a": Threshold(2)})
     assert (
@@ -163,6 +168,7 @@ def test_a_wave_below_the_threshold_has_not_died():
     )
 
 
+@pytest.mark.slow
 def test_tonic_firing_under_a_burst_detector():
     lone = CircuitProtocol(Circuit({"a": interneuron(1)}, (), {"a": Burst(50 * ms)})).run()
     assert (lone.status, in_ms(lone.period)) == ("tonic", pytest.approx(16.750, abs=0.001))
@@ -172,6 +178,7 @@ def test_tonic_firing_under_a_burst_detector():
     assert (noisy.status, in_ms(noisy.period)) == ("tonic", pytest.approx(16.75, abs=0.1))
 
 
+@pytest.mark.slow
 def test_a_follower_behind_a_long_delay():
     circuit = one_way(interneuron(1), interneuron(0), gated(0.2, 0, 2), delay=400 * ms)
     run = CircuitProtocol(circuit).run()
@@ -180,6 +187,7 @@ def test_a_follower_behind_a_long_delay():
         assert CircuitProtocol(circuit, duration=380 * ms).run().status == "input on its way"
 
 
+@pytest.mark.slow
 def test_a_resting_cell_before_a_noisy_pacemaker():
     run = CircuitProtocol(Circuit({"a": interneuron(0), "b": noisy_interneuron(1)})).run(seed=1)
     assert (run.status, run.silent, in_ms(run.period)) == (
@@ -195,6 +203,7 @@ def test_cells_that_drift_have_their_own_periods():
     assert run.table["mean_period_ms"].tolist() == pytest.approx([16.750, 15.504], abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_second_period_is_told_from_chaos():
     cell = Neuron("dv/dt = (1.9 - v + I_syn)/(10*ms) : 1", threshold="v > 1", reset="v = 0")
     links = [Connection("a", "b", Synapse("I_syn = 0.02*v_pre : 1"))]

@@ -23,6 +23,7 @@ def test_the_reference_is_met_to_its_last_digit_with_an_estimate():
     assert list(table["error_ms"].between(0, 0.001)) == list(np.isfinite(expected))
 
 
+@pytest.mark.slow
 def test_an_exponential_upstroke_with_a_hold():
     node, _, _ = MODELS["exponential_integrate_and_fire"]()
     assert list(EDFProtocol(node, [20, 30, 40] * ms).run().table["onset_ms"]) == within(
@@ -37,6 +38,7 @@ def test_an_exponential_upstroke_with_a_hold():
         assert set(EDFProtocol(node, [20, 30, 40] * ms).run(dt=0.0125 * ms).table["locking"]) == {"1:1"}
 
 
+@pytest.mark.slow
 def test_a_blow_up_is_followed():
     protocol = EDFProtocol(MODELS["adex_adapting"]()[0], [300] * ms)
     with pytest.warns(ResultWarning, match="spot check"):
@@ -52,6 +54,7 @@ def test_a_run_that_diverged_gives_no_number_at_all():
     assert "output" not in set(edf.events["kind"])
 
 
+@pytest.mark.slow
 def test_a_blow_up_without_a_reset_gets_advice_about_the_model():
     cell = Neuron("dv/dt = (v**2 - 1 + I_syn)/ms : 1", threshold="v > 5")
     with pytest.warns(ResultWarning, match="diverged.*a threshold and a reset"):
@@ -59,6 +62,7 @@ def test_a_blow_up_without_a_reset_gets_advice_about_the_model():
     assert (run.status, len(run.table)) == ("diverged", 0)
 
 
+@pytest.mark.slow
 def test_a_fixed_step_tells_its_error():
     with pytest.warns(ResultWarning, match=r"exponential_euler at dt = 0.025 ms off by up to 0.2"):
         row = EDFProtocol(INH, [40] * ms).run(method="exponential_euler").table.iloc[0]
@@ -76,6 +80,7 @@ def test_a_ring_with_sharp_spikes():
     assert (in_ms(run.period), in_ms(run.error) < 0.001) == (within(39.9529), True)
 
 
+@pytest.mark.slow
 def test_stiff_kinetics():
     """A filter of 1 us delays the leaky integrator's spike by just that."""
     cell = Neuron(
@@ -109,6 +114,7 @@ def test_an_accuracy_that_cannot_be_met_is_said_so():
     assert 1e-4 < abs(row["onset_ms"] - REFERENCE["onset_I"]["25"]) < 1.5 * row["error_ms"] + 5e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gate", "lost"),
     [("int(u > at)", 0.0), ("clip((u - at)/0.01, 0, 1)", 0.005), ("1/(1 + exp((at - u)/1e-5))", 0.0)],
@@ -128,6 +134,7 @@ def test_a_step_across_a_switch_is_as_accurate_as_any(gate, lost):
     assert spikes == pytest.approx(10 * (ats + lost) + rise, abs=5e-6)
 
 
+@pytest.mark.slow
 def test_a_switch_that_slides_gets_advice_that_helps():
     synapse = Synapse("dg/dt = -g/(50*ms) : 1\nI_syn = g : 1", on_pre="g += 4")
 

@@ -25,18 +25,21 @@ def builds(tmp_path, monkeypatch):
     return lambda word="program.cpp": log.read_text().count(word)
 
 
+@pytest.mark.slow
 def test_two_processes_build_once(empty_cache, builds, tmp_path):
     processes = [start_python(SCRIPT, tmp_path) for _ in range(2)]
     assert [float(output_of(process)) for process in processes] == [DELAY] * 2
     assert builds() == 1
 
 
+@pytest.mark.slow
 def test_two_threads_build_once(empty_cache, builds):
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(lambda _: quick_delay(), range(2))) == [DELAY] * 2
     assert builds() == 1
 
 
+@pytest.mark.slow
 def test_a_new_structure_compiles_only_its_new_groups(empty_cache, builds):
     """An eDF, a ring and a perturbed node have one kind of neuron, and two of synapse."""
     EDFProtocol(INH, [40] * ms).run()
@@ -47,6 +50,7 @@ def test_a_new_structure_compiles_only_its_new_groups(empty_cache, builds):
     assert compiled[0] <= 4  # The probe tries four sets of flags at the most, and is not repeated.
 
 
+@pytest.mark.slow
 def test_a_build_killed_half_way(empty_cache, tmp_path):
     process = start_python(SCRIPT, tmp_path, TMPDIR=tmp_path)
     children = wait_for(lambda: running_below(process, "-c neurons"))
@@ -58,6 +62,7 @@ def test_a_build_killed_half_way(empty_cache, tmp_path):
     assert quick_delay() == DELAY
 
 
+@pytest.mark.slow
 def test_a_truncated_binary_in_a_private_folder_with_spaces_and_accents(tmp_path, monkeypatch):
     folder = tmp_path / "l'été $HOME à moi"
     folder.mkdir()
@@ -72,6 +77,7 @@ def test_a_truncated_binary_in_a_private_folder_with_spaces_and_accents(tmp_path
     assert binary.stat().st_size > size // 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [errno.EROFS, errno.ENOSPC])
 def test_a_read_only_or_full_cache(code, empty_cache, monkeypatch):
     # Permission bits do not stop the root user, so the system's refusal is staged.
@@ -87,6 +93,7 @@ def test_a_read_only_or_full_cache(code, empty_cache, monkeypatch):
     assert not list(empty_cache.iterdir())
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_created(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("BRIAN_EVENTS_CACHE", str(tmp_path / "file"))

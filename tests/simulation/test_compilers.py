@@ -32,6 +32,7 @@ def test_without_a_compiler_numpy_takes_over(empty_cache, tmp_path, monkeypatch,
     assert "apt install" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", ["*", "*program.cpp*"])
 def test_a_failing_compiler(when, empty_cache, tmp_path, monkeypatch):
     body = f'case "$*" in {when}) echo "error: out of luck" >&2; exit 1;; esac\nexec g++ "$@"'
@@ -41,6 +42,7 @@ def test_a_failing_compiler(when, empty_cache, tmp_path, monkeypatch):
     assert not list(empty_cache.glob("*.bin"))
 
 
+@pytest.mark.slow
 def test_a_compiler_without_the_fast_flags_gets_safe_ones(tmp_path, monkeypatch, capsys):
     body = 'case "$*" in *-march=native*) exit 1;; esac\nexec g++ "$@"'
     monkeypatch.setenv("CXX", str(compiler_script(tmp_path, body)))
@@ -49,6 +51,7 @@ def test_a_compiler_without_the_fast_flags_gets_safe_ones(tmp_path, monkeypatch,
     assert "-ffast-math" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("clang++"), reason="clang++ is not installed")
 def test_clang(monkeypatch):
     monkeypatch.setenv("CXX", "clang++")
@@ -77,6 +80,7 @@ FORMULAS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["g++", "g++ -DEV_WIDTH=2", "g++ -DEV_WIDTH=8", "clang++"])
 def test_every_function_of_brian2_on_vectors_of_any_width(command, monkeypatch):
     if not shutil.which(command.split()[0]):

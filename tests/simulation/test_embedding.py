@@ -14,6 +14,7 @@ def runtime(monkeypatch):
     monkeypatch.setitem(prefs, "codegen.target", "numpy")
 
 
+@pytest.mark.slow
 def test_a_node_in_an_own_network_with_own_monitors(runtime):
     inputs = (1.013 + 25 * np.arange(5)) * ms
     built = to_brian(EXC, inputs, dt=0.025 * ms)

@@ -25,6 +25,7 @@ def test_halving_dt_shrinks_the_error():
     assert coarse > 3 * default > 9 * fine
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["euler", "rk2", "exponential_euler"])
 @pytest.mark.filterwarnings("ignore:(A spot check|onset_inf may)")
 def test_other_methods_converge(method):
@@ -36,6 +37,7 @@ def test_other_methods_converge(method):
     assert fine < min(coarse, 0.01)
 
 
+@pytest.mark.slow
 def test_standalone_and_runtime_agree():
     protocol = RingProtocol(ring_of("IIE"), duration=55 * ms)
     with pytest.warns(ResultWarning, match="not settled"):
@@ -74,6 +76,7 @@ def test_a_point_does_not_depend_on_its_batch():
     assert EDFProtocol(INH, periods[[7]] * ms).run().table["onset_ms"][0] == crowd[7]
 
 
+@pytest.mark.slow
 def test_new_numbers_do_not_compile_again(empty_cache):
     EDFProtocol(INH, [40] * ms).run()
     (binary,) = empty_cache.glob("*.bin")
@@ -121,6 +124,7 @@ print(mine.x[0] * 1000)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setup", ["b.prefs.codegen.target = 'numpy'", "b.set_device('cpp_standalone')"])
 def test_an_unguarded_script_keeps_its_brian_state(setup, tmp_path):
     first, second, own = map(float, output_of(start_python(_CALLER.format(setup=setup), tmp_path)).split())
@@ -128,11 +132,13 @@ def test_an_unguarded_script_keeps_its_brian_state(setup, tmp_path):
     assert own == pytest.approx(3, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_plotting_and_dask_are_imported_only_when_used(tmp_path):
     code = "import sys, protocols; print({'seaborn', 'dask', 'scipy.interpolate'} & set(sys.modules))"
     assert output_of(start_python(code, tmp_path)) == "set()\n"
 
 
+@pytest.mark.slow
 def test_a_real_jupyter_kernel(tmp_path):
     from jupyter_client.manager import start_new_kernel
 

@@ -21,6 +21,7 @@ def local():
     return SWEEP.run(progress=False).table
 
 
+@pytest.mark.slow
 def test_a_process_pool_gives_the_local_result(local):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert_same(SWEEP.run(executor=pool, progress=False).table, local)
@@ -63,6 +64,7 @@ class Counting(ThreadPoolExecutor):
         return super().submit(counted)
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes(local, tmp_path):
     with Counting() as whole, Counting(tmp_path) as cut, Counting() as rest:
         SWEEP.run(executor=whole, progress=False)

@@ -18,7 +18,7 @@ from protocols import (
     load_export,
 )
 
-from ..common import DATA, INH, PROBE, in_ms, outcomes_of, ring_of
+from ..common import DATA, INH, PROBE, in_ms, outcomes_of, ring_of, slow_but
 
 
 def make_without_python(folder):
@@ -33,20 +33,23 @@ def make_without_python(folder):
 
 @pytest.mark.parametrize(
     ("protocol", "read", "expected"),
-    [
-        (EDFProtocol(INH, [20, 28, 40] * ms), lambda r: r.table["onset_ms"], [np.nan, 12.1731, 12.6779]),
-        (EPRCProtocol(INH, PROBE, [-5, 7] * ms), lambda r: r.table["shift_ms"], [1.1488, -2.4358]),
-        (
-            Sweep(RingProtocol(ring_of("II")), tau_decay=[1, 3] * ms),
-            lambda r: r.table["period_ms"],
-            [25.4926, np.nan],
-        ),
-        (
-            EntrainmentProtocol(ring_of("IIII"), PROBE, mismatch=-1.5 * ms, max_cycles=60),
-            lambda r: in_ms(r.lag),
-            9.3054,
-        ),
-    ],
+    slow_but(
+        lambda protocol, *_: isinstance(protocol, Sweep),
+        [
+            (EDFProtocol(INH, [20, 28, 40] * ms), lambda r: r.table["onset_ms"], [np.nan, 12.1731, 12.6779]),
+            (EPRCProtocol(INH, PROBE, [-5, 7] * ms), lambda r: r.table["shift_ms"], [1.1488, -2.4358]),
+            (
+                Sweep(RingProtocol(ring_of("II")), tau_decay=[1, 3] * ms),
+                lambda r: r.table["period_ms"],
+                [25.4926, np.nan],
+            ),
+            (
+                EntrainmentProtocol(ring_of("IIII"), PROBE, mismatch=-1.5 * ms, max_cycles=60),
+                lambda r: in_ms(r.lag),
+                9.3054,
+            ),
+        ],
+    ),
 )
 def test_an_export_builds_with_make_and_loads_back(protocol, read, expected, tmp_path):
     written = protocol.export(tmp_path / "here")

@@ -29,6 +29,7 @@ def warm_up():
     EDFProtocol(INH, [40] * ms).run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "stage"),
     [("auto", ".worker"), ("auto", "-c neurons"), ("auto", ".bin"), ("numpy", ".worker")],
@@ -45,6 +46,7 @@ def test_a_signal_leaves_nothing_behind(number, target, stage, tmp_path, request
     assert list(scratch.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_killed_simulation_never_comes_back_as_complete(tmp_path):
     warm_up()
     process = start_python(ENDLESS.format(target="auto"), tmp_path)
@@ -90,6 +92,7 @@ finally:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["auto", "numpy"])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_a_child_starts_leaves_nothing_behind(number, target, tmp_path, empty_cache):
