@@ -43,6 +43,11 @@ class Status(StrEnum):
         "Let it run for longer; the result's notes name the argument.",
     )
     DIVERGED = "diverged", "The integration failed.", "Check the model's signs, and leave out dt and method."
+    STIFF = (
+        "too stiff",
+        "A variable relaxes so fast that our explicit steps cannot keep up. The notes name it.",
+        "Keep the model out of that range, or bound that variable's rate with clip.",
+    )
     UNRESOLVED = (
         "unresolved",
         "The kind of response depends on the step, even at the finest.",

@@ -11,6 +11,7 @@ from ..experiment import Outcome, Trial, checks, to_ms
 from ..models.circuit import Circuit, Connection
 from ..models.detectors import Burst
 from ..models.drives import Perturbation, Pulse, Spike
+from ..models.neuron import form_of
 from ..models.node import Node
 from ..models.stimuli import Stimulus, perturbing
 from .shapes import Floats as Floats
@@ -108,7 +109,7 @@ class Chain:
             return replace(self, pulse=as_long_as_a_burst)
         reversal = source.synapse.parameters.get("e_rev")
         can_excite = self.gain > 1 and reversal is not None and get_dimensions(reversal) is mV.dim
-        if can_excite and reversal < (rest := source.neuron.rest[source.neuron.voltage]):
+        if can_excite and reversal < (rest := source.neuron.rest[form_of(source.neuron).voltage]):
             # More inhibition hardly lets a rebound come sooner, so the last resort is to excite the source.
             excited = replace(source, synapse=source.synapse.with_parameters(e_rev=rest + _EXCITATION))
             return replace(self, source=excited, gain=_STRONGEST)

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..analysis.status import Status
 from ..base.units import Floats
+from ..results.deferred import changed
 from ..results.result import Recipe, Result, verdicts_of
-from ..simulation.outcome import Outcome
+from ..simulation.outcome import Outcome, stiffness_of
 from ..simulation.settings import Settings
 
 _ADAPT = "Leave out dt and method, and the step will be chosen for you"
+_STATUS_COLUMNS = ("status", "locking", "primed_locking")
 _BLOWN = (
     "diverged: a variable grew without bound or became undefined, or events never stopped coming. Check the "
     "model's signs, and that an exponential upstroke has a threshold and a reset. Where a switch such as "
@@ -33,6 +36,10 @@ def _advice(fixed: bool, arguments: Collection[str]) -> dict[str, str]:
         Status.DIVERGED: f"diverged: the integration blew up. {_ADAPT}; or use a smaller dt"
         if fixed
         else _BLOWN,
+        Status.STIFF: (
+            "was too stiff for our explicit steps; the notes name the variable. Keep the model out of that "
+            "range, as with a weaker input, or bound that variable's rate with clip"
+        ),
         Status.UNSETTLED: f"had not settled by the limit. {_how_to_wait(arguments)}",
         Status.NOT_CONVERGED: "found no orbit, since Newton's method did not converge. The notes say where",
         Status.IRREGULAR: f"had no steady period. {_ADAPT}" if fixed else "had no steady period",
@@ -97,8 +104,33 @@ def warnings_on_result(result: Result, settings: Settings) -> list[str]:
 
 def verdict_on(outcome: Outcome) -> tuple[str, float]:
     if outcome.diverged:
-        return Status.DIVERGED, outcome.error_ms
+        return Status.STIFF if stiffness_of(outcome) else Status.DIVERGED, outcome.error_ms
     return Status.UNRESOLVED if math.isinf(outcome.error_ms) else "", outcome.error_ms
+
+
+def tells_of_divergence(result: Result) -> bool:
+    """A search's stray trials can diverge without a trace in its result."""
+    return any(status == Status.DIVERGED for status, _ in verdicts_of(result))
+
+
+def with_stiffness(result: Result, failures: Sequence[Outcome]) -> Result:
+    """Given its trials that diverged. If all were only stiff, its statuses say that instead."""
+    stiff = [x for x in map(stiffness_of, failures) if x is not None]
+    if not stiff:
+        return result
+    worst = min(stiff, key=lambda x: x.time_constant)
+    note = (
+        f"The variable {worst.variable} is too stiff: at {worst.voltage} its time constant is "
+        f"{1e3 * worst.time_constant:.2g} ms, and no step can be much longer."
+    )
+    changes: dict[str, Any] = {"notes": (*result.notes, note)}
+    if len(stiff) == len(failures):
+        changes["table"] = result.table.replace(
+            {name: {Status.DIVERGED: Status.STIFF} for name in _STATUS_COLUMNS}
+        )
+        if getattr(result, "status", None) == Status.DIVERGED:
+            changes["status"] = Status.STIFF
+    return changed(result, **changes)
 
 
 def warnings_on_trials(verdicts: Sequence[tuple[str, float]], settings: Settings) -> list[str]:

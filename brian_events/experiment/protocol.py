@@ -30,7 +30,13 @@ from ..simulation.run.accuracy import simulate
 from ..simulation.run.residents import new_residents
 from ..simulation.settings import DEFAULT_ACCURACY, Settings, make_settings
 from ..simulation.trials import Trials, plan_of
-from .accuracy_warnings import verdict_on, warnings_on_result, warnings_on_trials
+from .accuracy_warnings import (
+    tells_of_divergence,
+    verdict_on,
+    warnings_on_result,
+    warnings_on_trials,
+    with_stiffness,
+)
 from .arguments import RemembersArguments, changed_arguments
 from .rounds import Rounds, as_requests, follow, is_pilot
 
@@ -122,6 +128,7 @@ class Protocol(RemembersArguments, Generic[R]):
         if not hasattr(course, "send"):
             raise TypeError("rounds must yield its trials, as in 'outcomes = yield [Trial(...)]'.")
         verdicts: list[tuple[str, float]] = []
+        failures: list[Outcome] = []
         reply: Any = None
         while True:
             try:
@@ -130,9 +137,12 @@ class Protocol(RemembersArguments, Generic[R]):
                 result = _as_result(stop.value)
                 break
             reply = yield as_requests(asked)
+            failures += [outcome for outcome in reply if outcome.diverged]
             if not is_built_in(type(self)):
                 verdicts += map(verdict_on, reply)
         result = changed(result, provenance=Provenance(self._recipe(), settings.recorded()))
+        if failures and (is_own_kind(result) or tells_of_divergence(result)):
+            result = with_stiffness(result, failures)
         if is_own_kind(result):
             notes = warnings_on_trials(verdicts, settings)
             trial_warnings += notes
@@ -151,7 +161,7 @@ class Protocol(RemembersArguments, Generic[R]):
         dt: Quantity | None = None,
         method: str | None = None,
         target: str = "auto",
-        traces: bool | None = None,
+        traces: bool | Iterable[str] | None = None,
         executor: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool = True,
@@ -171,7 +181,9 @@ class Protocol(RemembersArguments, Generic[R]):
         target
             "cpp_standalone", "numpy", or "auto" for C++ if there is a compiler.
         traces
-            Also keep the voltage and the input current, every `dt` or 0.025 ms.
+            True also keeps the voltage and the input current, every `dt` or 0.025 ms. A list of names keeps
+            those variables or subexpressions too. ``"synapse.h"`` is a synapse's, where a neuron has that
+            name too; ``"a->b.h"`` is one connection's, and ``"stimulus.h"`` that of a stimulus's own.
         executor
             A ``concurrent.futures`` executor or a Dask client. By default, this machine's cores.
         checkpoint
@@ -196,7 +208,7 @@ class Protocol(RemembersArguments, Generic[R]):
         accuracy: Quantity = _ACCURACY,
         dt: Quantity | None = None,
         method: str | None = None,
-        traces: bool | None = None,
+        traces: bool | Iterable[str] | None = None,
         limits: Limits | None = None,
         seed: int | None = None,
     ) -> Path:

@@ -20,7 +20,8 @@ from ..models.neuron import Neuron
 from ..models.node import Node, Ring
 from ..models.stimuli import Current, Modulation, Stimulus
 from ..models.synapse import Synapse
-from ..models.value import Parameters, Samples
+from ..models.timed_arrays import Samples
+from ..models.value import Parameters
 from ..simulation.state import State
 
 Kind = TypeVar("Kind", bound=type)

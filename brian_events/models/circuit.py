@@ -21,6 +21,7 @@ from .detectors import Burst, Detector, Threshold, burst_gap
 from .display import Displayed
 from .neuron import Neuron, form_of
 from .node import Node, Ring
+from .stimuli import Stimulus, is_endless
 from .synapse import GAP, Synapse, form_on
 from .value import ByName, Value, kept_with, structure_of, unchecked, unknown_name
 
@@ -42,6 +43,9 @@ class Connection(Value):
         Added to the synapse's own. A `Sweep` of ``delay`` sets the sum.
     weight
         Scales the synapse's current, and its jumps of the neuron's variables.
+    stimulus
+        In place of a source, events that belong to the circuit and come in every run. Only their timing and
+        their pulse count. A `Sweep` can name their ``period`` and their ``start``.
 
     Examples
     --------
@@ -55,6 +59,7 @@ class Connection(Value):
     _: KW_ONLY
     delay: Quantity = field(default_factory=lambda: _NO_DELAY)
     weight: float = 1.0
+    stimulus: Stimulus | None = None
 
     def __post_init__(self) -> None:
         checks.instance("source", self.source, (str, Integral, type(None)), "a neuron's name or position")
@@ -64,6 +69,12 @@ class Connection(Value):
             checks.delay_ms("delay", self.delay)
         if self.weight != 1 and checks.number("weight", self.weight) < 0:
             raise ValueError("weight cannot be negative; the synapse's reversal potential sets the sign.")
+        if self.stimulus is not None:
+            checks.instance("stimulus", self.stimulus, Stimulus, "a Stimulus(times=...) or None")
+            if self.source is not None or self.stimulus.synapse is not None:
+                raise ValueError(
+                    "A stimulus takes the source's place; leave out the source and its own synapse."
+                )
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +116,9 @@ def _gap_synapse(conductance: Dimension, voltage: Dimension) -> Synapse:
 
 def plain_connection(source: str | None, target: str, synapse: Synapse) -> Connection:
     """From parts that have been checked."""
-    return unchecked(Connection, source=source, target=target, synapse=synapse, delay=_NO_DELAY, weight=1.0)
+    return unchecked(
+        Connection, source=source, target=target, synapse=synapse, delay=_NO_DELAY, weight=1.0, stimulus=None
+    )
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -290,8 +303,9 @@ class Circuit(Displayed, Value):
     ) -> "Circuit":
         """Your own Brian2 model, with each neuron's and synapse's values, delays and present state.
 
-        The network is left as it is. Monitors are ignored. Anything else that would change the dynamics and
-        that a circuit cannot carry, such as a ``PoissonInput`` or ``run_regularly``, is refused by name.
+        The network is left as it is, and its monitors are ignored. Its generators, Poisson inputs and
+        ``run_regularly`` become part of the circuit. What would change the dynamics and cannot be carried,
+        such as a network operation, is refused by name.
 
         Parameters
         ----------
@@ -320,7 +334,12 @@ class Circuit(Displayed, Value):
         checks.instance("namespace", namespace, (Mapping, type(None)), "a dict of names and values")
         scope = callers_names() if namespace is None else namespace
         neurons, links, found, groups = read_network(network, scope, names, current, detectors)
-        return cls(neurons, [Connection(*link) for link in links], found, groups)
+        return cls(
+            neurons,
+            [Connection(x.source, x.target, x.synapse, stimulus=x.stimulus) for x in links],
+            found,
+            groups,
+        )
 
     @classmethod
     def of(cls, model: "Model") -> "Circuit":
@@ -369,11 +388,21 @@ class Circuit(Displayed, Value):
         links: list[Hashable] = []
         for x in self.connections:
             if isinstance(x, Connection):
-                links.append((x.source, x.target, structure_of(x.synapse), float(x.delay)))
+                links.append(
+                    (x.source, x.target, structure_of(x.synapse), float(x.delay), x.stimulus is None)
+                )
             else:
                 links.append((x.first, x.second, get_dimensions(x.g_gap)))
         neurons = tuple(map(structure_of, self.neurons.values()))
         return Key(tuple(self.neurons), neurons, tuple(links), tuple(self.detectors.values()))
+
+    @cached_property
+    def _stimuli(self) -> tuple[Stimulus, ...]:
+        return tuple(
+            replace(link.stimulus, target=link.target, connection=k)
+            for k, link in enumerate(self.connections)
+            if isinstance(link, Connection) and link.stimulus is not None
+        )
 
     @cached_property
     def _gaps(self) -> list[float | None]:
@@ -400,6 +429,19 @@ def _numbered_groups(names: Collection[str]) -> dict[str, tuple[str, ...]]:
 @lru_cache(maxsize=1024)
 def _alone(neuron: Neuron) -> Circuit:
     return Circuit({"neuron": neuron})
+
+
+def with_own_stimuli(circuit: Circuit, stimuli: Iterable[Any], is_under_way: bool = False) -> tuple[Any, ...]:
+    """These, and then those of its connections for which they have none.
+
+    In a run that `is_under_way`, as from a state, only those go on that repeat without end.
+    """
+    given = tuple(stimuli)
+    if not circuit._stimuli:
+        return given
+    taken = {x.connection for x in given if isinstance(x, Stimulus)}
+    own = [x for x in circuit._stimuli if x.connection not in taken]
+    return (*given, *(x for x in own if is_endless(x) or not is_under_way))
 
 
 def burst_gaps(circuit: Circuit) -> list[float | None]:

@@ -1,7 +1,6 @@
 """Conditions as margins: plain numbers that rise through zero where the condition becomes true."""
 
 import ast
-import re
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
@@ -11,7 +10,9 @@ from brian2.units.fundamentalunits import Dimension
 from ..base.units import declaration
 from . import equations as eq
 
-SINCE_SPIKE = "ev_since"
+# A refractory time ends so much early, in seconds, that an input which is due at its very end is heard.
+_JUST_BEFORE = 1e-12
+ROUNDING = 1e-13  # of a border; a jump exactly onto it counts
 
 
 def margin(
@@ -30,9 +31,17 @@ def margin(
             ):
                 excess = f"({ast.unparse(high)}) - ({ast.unparse(low)})"
                 unit = declaration(eq.dimension_of(excess, dims, where))
-                if isinstance(test, ast.GtE | ast.LtE):  # a jump exactly onto the border counts
-                    excess += f" + 1e-13*abs({ast.unparse(low)})"
+                if isinstance(test, ast.GtE | ast.LtE):
+                    return f"({excess} + {ROUNDING}*abs({ast.unparse(low)}))/({unit}) + 1e-300"
                 return f"({excess})/({unit})"
+            case ast.Compare(left=left, ops=[ast.Eq()], comparators=[right]):
+                return of(
+                    ast.BoolOp(ast.And(), [ast.Compare(left, [x], [right]) for x in (ast.GtE(), ast.LtE())])
+                )
+            case ast.Compare(left=left, ops=[ast.NotEq()], comparators=[right]):
+                return f"-({of(ast.Compare(left, [ast.Eq()], [right]))})"
+            case ast.Constant(value=bool() as holds):
+                return "1.0" if holds else "-1.0"
         raise ValueError(
             f"{where} must be a comparison with < or >, such as 'v > -50*mV', or several joined by and/or; "
             f"rewrite {ast.unparse(node)!r}."
@@ -43,11 +52,14 @@ def margin(
     return of(eq.syntax_tree(eq.spelled_out(condition, flags), where))
 
 
+def is_a_time(refractory: str, dims: Mapping[str, Dimension]) -> bool:
+    """As opposed to a condition."""
+    eq.syntax_tree(refractory, "refractory")
+    return eq.dimension_of(refractory, dims, "refractory") is second.dim
+
+
 def refractory_margin(text: str, equations: Sequence[eq.Equation], dims: Mapping[str, Dimension]) -> str:
     """Positive while the neuron stays refractory. `text` is a condition or a time, as in Brian2."""
-    text = re.sub(r"(?<![\w.])t\s*-\s*lastspike\b", SINCE_SPIKE, text)
-    dims = {name: dim for name, dim in dims.items() if name != eq.TIME} | {SINCE_SPIKE: second.dim}
-    eq.syntax_tree(text, "refractory")
-    if eq.dimension_of(text, dims, "refractory") is second.dim:
-        text = f"{SINCE_SPIKE} < ({text})"
+    if is_a_time(text, dims):
+        text = f"{eq.SINCE_SPIKE} + {_JUST_BEFORE}*second < ({text})"
     return margin(text, equations, dims, "refractory")

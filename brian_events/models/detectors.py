@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from brian2 import Quantity, get_dimensions, volt
-from brian2.units.fundamentalunits import DIMENSIONLESS
+from brian2 import Quantity
 
 from ..base import checks
 from ..base.units import to_ms
-from .catalogue import USUAL_LEVELS
+from .catalogue_equations import USUAL_LEVELS
 from .neuron import Neuron, form_of
 from .synapse import Synapse
 from .value import Value
+
+SILENT = 1e30  # a level that is never reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,8 @@ class Threshold(Value):
 
     def __post_init__(self) -> None:
         checks.one_of("direction", self.direction, ("up", "down"))
-        if self.level is not None and get_dimensions(checks.scalar("level", self.level)) is not DIMENSIONLESS:
-            checks.scalar("level", self.level, volt.dim)
+        if self.level is not None:
+            checks.scalar("level", self.level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +99,15 @@ def level_of(detector: Detector, neuron: Neuron, synapses: Iterable[Synapse]) ->
         return float(checks.scalar("level", detector.level, form.voltage_dim))
     if neuron.threshold is not None:
         return None
-    for synapse in synapses:
+    for synapse in synapses if neuron.voltage else ():
         if synapse.parameters.dims.get("v_th") is form.voltage_dim:
             return synapse.parameters.si["v_th"]
+    if neuron.voltage is None:
+        return SILENT
     if neuron.equations in USUAL_LEVELS:
         return USUAL_LEVELS[neuron.equations]
     raise ValueError(
         "It is not known at which voltage a spike counts. Give the Neuron a threshold such as 'v > 0*mV', or "
-        "give its Node or Circuit a detector such as Threshold(0*mV), with a level that suits the neuron."
+        "give its Node or Circuit a detector such as Threshold(0*mV), with a level that suits the neuron. If "
+        "it has no events at all, pass voltage=None to the Neuron."
     )

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 import brian2
 from brian2 import (
@@ -14,8 +13,8 @@ from brian2 import (
     DEFAULT_FUNCTIONS,
     DimensionMismatchError,
     Equations,
+    Function,
     Quantity,
-    TimedArray,
     second,
 )
 from brian2.core.namespace import DEFAULT_UNITS
@@ -27,28 +26,37 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from ..base import checks
 from ..base.units import declaration, spelling
 from .names import check_name
-from .value import Parameters, Samples
+from .timed_arrays import LOOK_UP
+from .value import Parameters
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _FLAGS = {
     *("constant", "shared", "unless refractory", "constant over dt"),
     *("clock-driven", "event-driven", "summed"),
 }
+TIME = "t"
+SINCE_SPIKE = "ev_since"  # t - lastspike
+FREE = "ev_free"  # not_refractory, as a number
+NEVER_SPIKED = {SINCE_SPIKE: 1e4, FREE: 1.0}  # as in Brian2
+SELECT = "ev_if"  # the function of a condition and two plain numbers, which gives one of these
+_OUR_FUNCTIONS = {
+    SELECT: Function(None, arg_units=[1, 1, 1], return_unit=1),
+    LOOK_UP: Function(None, arg_units=[1, 1], return_unit=1),
+}
+_FUNCTIONS = DEFAULT_FUNCTIONS | _OUR_FUNCTIONS
 _CLOCK = "The step is chosen for each trial; write the term as a differential equation."
 _REFUSED = {
     "xi": "Noise belongs in the equations; in a reset or in on_pre use randn().",
     "poisson": "Use rand() in on_pre, or apply a Poisson train as a Stimulus.",
-    **dict.fromkeys(["dt", "timestep"], _CLOCK),
+    "dt": _CLOCK,
     **dict.fromkeys(["i", "j", "N"], "A model describes one neuron or synapse; write a number in its place."),
-    "t": "Here the time may appear only as t - lastspike.",
-    "lastspike": "Add 'dage/dt = 1 : second' and 'age = 0*ms' to the reset, and write age for t - lastspike.",
+    SINCE_SPIKE: "In a synapse, write lastspike_pre or lastspike_post.",
+    FREE: "In a synapse, write not_refractory_pre or not_refractory_post.",
     "lastupdate": "Write the decay as an equation such as 'du/dt = -u/tau : 1 (event-driven)' instead.",
-    "not_refractory": "Put the flag (unless refractory) on the equation instead.",
 }
 UNITS: dict[str, Quantity] = DEFAULT_UNITS | {
     name: unit for name, unit in vars(brian2).items() if isinstance(unit, Quantity)
 }
-TIME = "t"
 DRAWS = frozenset(["rand", "randn"])
 Statement = tuple[str, str]  # a variable, and its new value
 _SYNTAX = (
@@ -143,10 +151,10 @@ def syntax_tree(expression: str, where: str) -> ast.expr:
             raise ValueError(f"{where}: {expression!r} may hold only numbers, names and arithmetic.")
         if isinstance(node, ast.BitXor):
             raise ValueError(f"{where}: write a power as ** and not ^ in {expression!r}.")
-        if isinstance(node, ast.Call) and getattr(node.func, "id", None) not in DEFAULT_FUNCTIONS:
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) not in _FUNCTIONS:
             raise ValueError(
-                f"{where}: {ast.unparse(node.func)!r} is not one of Brian2's functions. Put your own into "
-                "parameters. So too a TimedArray, which is called with t alone."
+                f"{where}: {ast.unparse(node.func)!r} is not one of Brian2's functions. Put your own, or a "
+                "TimedArray, into parameters."
             )
     return tree.body
 
@@ -216,7 +224,7 @@ def check_known(expression: str, known: Iterable[str], where: str, hint: str = "
     for name in sorted(unknown, key=lambda name: (name not in _REFUSED, -len(name), name)):
         if advice := _REFUSED.get("xi" if name.startswith("xi_") else name):
             raise ValueError(f"{where} uses {name!r}. {advice}")
-        if not (name in UNITS or name in DEFAULT_FUNCTIONS or name in DEFAULT_CONSTANTS):
+        if not (name in UNITS or name in _FUNCTIONS or name in DEFAULT_CONSTANTS):
             raise ValueError(f"{where} uses {name!r}, which has no value; add it to parameters.{hint}")
 
 
@@ -229,7 +237,7 @@ def dimension_of(expression: str, dims: Mapping[str, Dimension], where: str) -> 
         elif name in UNITS:
             variables[name] = Constant(name, float(UNITS[name]), dimensions=UNITS[name].dim)
         else:
-            variables[name] = DEFAULT_FUNCTIONS.get(name) or DEFAULT_CONSTANTS[name]
+            variables[name] = _FUNCTIONS.get(name) or DEFAULT_CONSTANTS[name]
     try:
         return parse_expression_dimensions(expression, variables)
     except (DimensionMismatchError, SyntaxError, TypeError) as error:
@@ -246,22 +254,19 @@ def special_dimensions(equations: Iterable[Equation]) -> dict[str, Dimension]:
     return {TIME: second.dim} | dict.fromkeys(noises_in(equations), second.dim**-0.5)
 
 
+@lru_cache(maxsize=256)
+def divisors_in(text: str) -> frozenset[str]:
+    """The names by which the equations divide."""
+    nodes = (node for e in parse(text) if e.expression for node in ast.walk(syntax_tree(e.expression, "")))
+    quotients = (node for node in nodes if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div))
+    return frozenset(node.right.id for node in quotients if isinstance(node.right, ast.Name))
+
+
 def check_no_draws(expression: str, where: str) -> None:
     if names_in(expression) & DRAWS:
         raise ValueError(
             f"{where} draws a random number, which only a reset or on_pre can; use xi for noise."
         )
-
-
-def timed_parameters(
-    text: str, parameters: Mapping[str, Any] | None
-) -> tuple[str, Mapping[str, Any] | None, dict[str, Samples]]:
-    """A TimedArray becomes a parameter that follows its samples, and starts at the first."""
-    given = parameters if isinstance(parameters, Mapping) else {}
-    timed = {name: Samples.of(name, x) for name, x in given.items() if isinstance(x, TimedArray)}
-    for name in timed:
-        text = re.sub(rf"(?<![\w.]){re.escape(name)}\s*\(\s*t\s*\)", name, text)
-    return text, {**given, **{name: x.values[0] for name, x in timed.items()}} if timed else parameters, timed
 
 
 def check_units(expression: str, expected: Dimension, dims: Mapping[str, Dimension], where: str) -> None:
@@ -331,8 +336,11 @@ def split_state(
     return (*(e for e in equations if e.expression), *held), constants
 
 
-def check_state(text: str, state: Parameters, argument: str) -> None:
+def check_state(
+    text: str, state: Parameters, argument: str, more: Mapping[str, Dimension] | None = None
+) -> None:
     dims = {e.name: e.dim for e in parse(text) if e.differential}
+    dims |= {name: dim for name, dim in (more or {}).items() if name in state}
     for name in state:
         if name not in dims:
             raise ValueError(f"{argument} names {name!r}, but the state variables are {', '.join(dims)}.")

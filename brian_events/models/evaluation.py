@@ -10,7 +10,8 @@ from brian2 import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS
 from brian2.parsing.rendering import NumpyNodeRenderer
 
 from ..base.units import Floats
-from .equations import TIME, UNITS, Equation, definitions_in_order, names_in, noises_in
+from .equations import NEVER_SPIKED, SELECT, TIME, UNITS, Equation, definitions_in_order, names_in, noises_in
+from .timed_arrays import LOOK_UP, look_up
 
 _FUNCTIONS: dict[str, Any] = {
     **{name: getattr(np, name) for name in DEFAULT_FUNCTIONS if hasattr(np, name)},
@@ -18,6 +19,8 @@ _FUNCTIONS: dict[str, Any] = {
     "int": lambda x: np.trunc(np.asarray(x, dtype=float)),
     "logical_not": np.logical_not,
     "_numpy": np,
+    SELECT: np.where,
+    LOOK_UP: look_up,
 }
 Field = Callable[[Floats], Floats]
 
@@ -47,6 +50,7 @@ def _prepared(
     needed = names_behind(outputs, equations)
     definitions = [e for e in definitions_in_order(equations) if e.name in needed]
     scope = {"__builtins__": {}, **_FUNCTIONS, **dict.fromkeys([TIME, *noises_in(equations)], np.float64(0))}
+    scope |= NEVER_SPIKED
     for expression in [*outputs, *(e.expression for e in definitions)]:
         scope |= _compiled(expression)[1]
     return scope, definitions

@@ -37,7 +37,7 @@ def prefixed(form: SynapseForm, neuron: NeuronForm, prefix: str) -> dict[str, st
 
 
 def _prefix(kind: int) -> str:
-    return f"syn_{kind}_"
+    return f"ev_syn_{kind}_"
 
 
 @lru_cache(maxsize=256)

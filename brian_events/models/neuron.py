@@ -5,18 +5,25 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from brian2 import Equations, NeuronGroup, Quantity
+from brian2 import Equations, NeuronGroup, Quantity, second
+from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..base import checks
 from ..base.memory import Remembered
 from . import equations as eq
 from .brian_groups import arguments_of, callers_names
+from .calls import Calls
+from .catalogue_equations import BUILT_IN
 from .discrete import Discrete
 from .display import Displayed
-from .functions import split_functions, with_formulas
-from .neuron_form import INPUT, REFRACTORY_TIME, NeuronForm, neuron_form
+from .neuron_form import IDLE, INPUT, REFRACTORY_TIME, NeuronForm, neuron_form
 from .rest import Rest, RestProblem, resting_states
-from .value import ByName, Parameters, Parametrised, Samples
+from .timed_arrays import Samples, keep_tables
+from .value import ByName, Parameters, Parametrised
+
+LAST_SPIKE = "lastspike"
+NOT_REFRACTORY = "not_refractory"
+_BESIDE_THE_VARIABLES = {LAST_SPIKE: second.dim, NOT_REFRACTORY: DIMENSIONLESS}  # that a start can have
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -28,12 +35,13 @@ class Neuron(Displayed, Parametrised):
     equations
         A string or an ``Equations`` object.
     parameters
-        The value of every other name in the equations. A ``TimedArray`` among them is called as ``name(t)``.
+        The value of every other name in the equations. A ``TimedArray`` among them is called as in Brian2.
         A function of your own, with ``@check_units``, is written out from its Python body.
     initial
         A guess at the resting state, for a model that has several. Runs start from the computed rest.
     voltage
-        The name of the membrane potential, which is in volt or has no unit.
+        The name of the membrane potential, or of the variable that is traced in its place. None for
+        something that has none, such as a timer or a muscle. That needs no threshold either.
     current
         The name of the input current, inward positive. If it also has a value, that is a bias to which the
         input is added. None if synapses act on the neuron's variables through ``on_pre`` alone. A
@@ -48,7 +56,7 @@ class Neuron(Displayed, Parametrised):
     name
         A label for printing.
     start
-        Values with which runs begin, in place of those at rest.
+        Values with which runs begin, in place of those at rest; also ``lastspike`` and ``not_refractory``.
     timed
         Holds the samples of such arrays; leave it out.
 
@@ -71,7 +79,7 @@ class Neuron(Displayed, Parametrised):
     reset: str | None
     refractory: Quantity | str | None
     name: str
-    voltage: str
+    voltage: str | None
     current: str | None
     timed: Mapping[str, Samples]
     start: Parameters
@@ -82,7 +90,7 @@ class Neuron(Displayed, Parametrised):
         parameters: Mapping[str, Any] | None = None,
         initial: Mapping[str, Any] | None = None,
         *,
-        voltage: str = "v",
+        voltage: str | None = "v",
         current: str | None = "I_syn",
         threshold: str | None = None,
         reset: str | None = None,
@@ -92,7 +100,7 @@ class Neuron(Displayed, Parametrised):
         start: Mapping[str, Any] | None = None,
     ) -> None:
         checks.instance("name", name, str, "a string")
-        checks.instance("voltage", voltage, str, "a variable's name, such as 'vm'")
+        checks.instance("voltage", voltage, (str, type(None)), "a variable's name, such as 'vm', or None")
         checks.instance("current", current, (str, type(None)), "a variable's name, such as 'I', or None")
         for argument, text in (("threshold", threshold), ("reset", reset)):
             checks.instance(argument, text, (str, type(None)), "a string of Brian2 code")
@@ -101,15 +109,15 @@ class Neuron(Displayed, Parametrised):
             raise ValueError("reset and refractory need a threshold, such as threshold='v > -50*mV'.")
         if refractory is not None and not isinstance(refractory, str):
             checks.delay_ms("refractory", refractory)
-        parameters, functions = split_functions(parameters)
-        text, threshold, reset, refractory = (
-            with_formulas(x, functions) for x in (eq.as_text(equations), threshold, reset, refractory)
-        )
-        text, parameters, arrays = eq.timed_parameters(text, parameters)
+        calls = Calls(parameters, eq.assigned_in(reset or ""))
+        text = calls.equations(eq.as_text(equations))
+        threshold = calls.condition(threshold)
+        reset = calls.statements(reset)
+        refractory = calls.condition(refractory)
         self._set(
             equations=text,
-            timed=ByName({**(timed or {}), **arrays}),
-            parameters=Parameters(parameters),
+            timed=ByName({**(timed or {}), **calls.timed}),
+            parameters=Parameters(calls.parameters),
             initial=Parameters(initial, "initial"),
             threshold=threshold,
             reset=reset,
@@ -120,12 +128,14 @@ class Neuron(Displayed, Parametrised):
             start=Parameters(start, "start"),
         )
         self._check_values()
-        eq.check_state(self.equations, self.start, "start")
+        eq.check_state(self.equations, self.start, "start", _BESIDE_THE_VARIABLES)
+        if self.start.si.get(LAST_SPIKE, 0) > 0:
+            raise ValueError("start['lastspike'] cannot be positive, since a run starts at 0.")
         eq.check_state(self.equations, self.initial, "initial")
 
     def _check_values(self) -> None:
         Discrete(dict(form_of(self).discrete)).check(self.parameters.si)
-        self.parameters.check_signs()
+        self.parameters.check_signs(self.equations in BUILT_IN, eq.divisors_in(self.equations))
 
     @classmethod
     def from_group(
@@ -163,7 +173,9 @@ class Neuron(Displayed, Parametrised):
     def rest(self) -> Mapping[str, Quantity]:
         """The stable resting state. Raises `NoRestingStateError` if there is none."""
         dims = form_of(self).states
-        return {name: Quantity(value, dim=dims[name]) for name, value in neuron_rest(self).items()}
+        return {
+            name: Quantity(value, dim=dims[name]) for name, value in neuron_rest(self).items() if name != IDLE
+        }
 
     def with_parameters(self, **parameters: Any) -> "Neuron":
         """A copy with some parameters changed."""
@@ -173,6 +185,7 @@ class Neuron(Displayed, Parametrised):
 
     @cached_property
     def _form(self) -> NeuronForm:
+        keep_tables(self.timed)
         refractory = REFRACTORY_TIME if isinstance(self.refractory, Quantity) else self.refractory
         given = tuple(sorted(self.parameters.dims.items()))
         return neuron_form(

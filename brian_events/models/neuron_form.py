@@ -8,11 +8,14 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
 from ..base.units import AREA
 from . import equations as eq
-from .conditions import margin, refractory_margin
+from .conditions import is_a_time, margin, refractory_margin
 from .discrete import Discrete
+from .rewriting import in_equations, in_expression, in_statements, with_our_refractory_names
 
 INPUT = "ev_input"
 REFRACTORY_TIME = "ev_refractory"
+IDLE = "ev_idle"  # the variable of a neuron that has none
+OF_REFRACTORINESS = {eq.SINCE_SPIKE: second.dim, eq.FREE: DIMENSIONLESS}
 _CURRENTS = ((amp / AREA).dim, amp.dim, volt.dim, (volt / second).dim, DIMENSIONLESS, hertz.dim)
 
 
@@ -27,6 +30,7 @@ class NeuronForm:
     refractory: str | None  # a margin too
     input_name: str | None
     discrete: tuple[tuple[str, str], ...]  # the booleans and integers, with their kinds
+    is_refractory_for_a_time: bool
 
     @cached_property
     def states(self) -> dict[str, Dimension]:
@@ -36,34 +40,44 @@ class NeuronForm:
     def voltage_dim(self) -> Dimension:
         return self.states[self.voltage]
 
+    @cached_property
+    def recalls_its_spike(self) -> bool:
+        """Whether it needs the time of its last spike even after it has ceased to be refractory."""
+        expressions = [*(e.expression for e in self.equations), self.margin or ""]
+        return eq.SINCE_SPIKE in eq.names_in(" ".join(expressions))
+
 
 @lru_cache(maxsize=256)
 def neuron_form(
     text: str,
     given: tuple[tuple[str, Dimension], ...],
-    voltage: str,
+    voltage: str | None,
     current: str | None,
     threshold: str | None,
     reset: str | None,
     refractory: str | None,
 ) -> NeuronForm:
-    discrete = Discrete.among(eq.parse(text))
-    equations = discrete.equations(eq.parse(text))
+    parsed = eq.parse(with_our_refractory_names(in_equations, text))
+    discrete = Discrete.among(parsed)
+    equations = discrete.equations(parsed)
+    threshold = _as_condition(threshold, discrete)
+    refractory = _as_condition(refractory, discrete)
     parameters = dict(given)
-    threshold, refractory = (x and discrete.reading(x) for x in (threshold, refractory))
     dims = eq.declared_dimensions(equations, parameters, [current]) | eq.special_dimensions(equations)
+    dims |= OF_REFRACTORINESS
     _check_voltage(equations, voltage)
     _check_has_no_sums(equations)
     if current is not None:
         dims[current] = _current_dim(equations, dims, current)
     eq.check_equations(equations, dims)
-    code = discrete.statements(eq.statements(reset or "", "reset"))
+    code = discrete.statements(eq.statements(with_our_refractory_names(in_statements, reset or ""), "reset"))
     eq.check_statements(code, equations, dims, "reset")
     if refractory == REFRACTORY_TIME:
         parameters[refractory] = dims[refractory] = second.dim
-    if _uses_time(equations, threshold, code):
+    if _uses_time(equations, f"{threshold} {refractory}", code):
         parameters[eq.TIME] = second.dim
     whole, constants = eq.split_state(equations, parameters, code)
+    whole, voltage = _with_a_voltage(whole, voltage)
     return NeuronForm(
         whole if current is None else _with_input(whole, current, dims[current], current in parameters),
         constants,
@@ -74,13 +88,26 @@ def neuron_form(
         None if refractory is None else refractory_margin(refractory, equations, dims),
         current,
         tuple(discrete.kinds.items()),
+        refractory is not None and is_a_time(refractory, dims),
     )
 
 
-def _uses_time(
-    equations: tuple[eq.Equation, ...], threshold: str | None, reset: tuple[eq.Statement, ...]
-) -> bool:
-    expressions = [*(e.expression for e in equations), threshold or "", *(value for _, value in reset)]
+def _as_condition(text: str | None, discrete: Discrete) -> str | None:
+    return text and discrete.reading(with_our_refractory_names(in_expression, text))
+
+
+def _with_a_voltage(
+    equations: tuple[eq.Equation, ...], voltage: str | None
+) -> tuple[tuple[eq.Equation, ...], str]:
+    """Where none is named, the first variable stands in. Without any, one is added that stays zero."""
+    first = next((e.name for e in equations if e.differential), None)
+    if voltage or first:
+        return equations, voltage or str(first)
+    return (*equations, eq.Equation(IDLE, f"-{IDLE}/ms", True, DIMENSIONLESS, "1")), IDLE
+
+
+def _uses_time(equations: tuple[eq.Equation, ...], conditions: str, reset: tuple[eq.Statement, ...]) -> bool:
+    expressions = [*(e.expression for e in equations), conditions, *(value for _, value in reset)]
     return eq.TIME in eq.names_in(" ".join(expressions))
 
 
@@ -90,17 +117,16 @@ def _check_has_no_sums(equations: tuple[eq.Equation, ...]) -> None:
             raise ValueError(f"equations: the flag (summed) of {e.name} belongs in a Synapse; remove it.")
 
 
-def _check_voltage(equations: tuple[eq.Equation, ...], voltage: str) -> None:
+def _check_voltage(equations: tuple[eq.Equation, ...], voltage: str | None) -> None:
     states = {e.name: e.dim for e in equations if e.differential}
-    if voltage not in states:
-        likely = [name for name in states if states[name] is volt.dim] or list(states) or ["v"]
-        case = " (lower-case v)" if voltage == "v" else ""
-        raise ValueError(
-            f"equations have no d{voltage}/dt{case}. Name the membrane potential, as in "
-            f"voltage={likely[0]!r}."
-        )
-    if states[voltage] not in (volt.dim, DIMENSIONLESS):
-        raise ValueError(f"voltage names {voltage!r}, which must be in volt or without a unit.")
+    if voltage is None or voltage in states:
+        return
+    likely = [name for name in states if states[name] is volt.dim] or list(states) or ["v"]
+    case = " (lower-case v)" if voltage == "v" else ""
+    raise ValueError(
+        f"equations have no d{voltage}/dt{case}. Name the membrane potential, as in "
+        f"voltage={likely[0]!r}; or pass voltage=None if there is none."
+    )
 
 
 def _current_dim(equations: tuple[eq.Equation, ...], dims: dict[str, Dimension], current: str) -> Dimension:

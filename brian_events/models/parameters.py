@@ -21,6 +21,7 @@ _NO_DELAY = 0 * ms
 _SORTS = ("neuron", "group", "connection")  # that can be said outright, as in "group:left.g_K"
 _ONTO = "onto"
 _EVERYTHING = "*"
+_OF_A_STIMULUS = ("period", "start")  # that is a connection's own
 _MOST_LISTED = 20
 
 
@@ -74,6 +75,10 @@ class _Part(NamedTuple):
             found["delay"] = found["delay"] + self.link.delay
         if self.link is not None and "weight" not in self.model.parameters.si:
             found["weight"] = Quantity(self.link.weight, force_quantity=True)
+        if self.link is not None and (stimulus := self.link.stimulus) is not None:
+            found["start"] = stimulus.start[0]
+            if stimulus.period is not None:
+                found["period"] = stimulus.period[0]
         return found
 
 
@@ -279,7 +284,7 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
     made: dict[Any, Any] = {}  # Like parts with like changes stay one object.
     # All changes to one part are made at once, since one alone may be invalid.
     for k, own in changes.items():
-        if own.keys() & {"weight", "delay"}:
+        if own.keys() & {"weight", "delay", *_OF_A_STIMULUS}:
             of_links[k] = _taken_for_the_link(old[k], own)
         key = (parts[k], *((name, id(value)) for name, value in own.items()))
         if key not in made:
@@ -291,12 +296,15 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
 def _taken_for_the_link(part: _Part, changes: dict[str, Any]) -> dict[str, Any]:
     """Take from a synapse's changes those that are its connection's."""
     settings = {} if part.link is None else part.settings
-    taken = {}
+    taken: dict[str, Any] = {}
     if "weight" in changes and "weight" in settings:
         taken["weight"] = checks.number("weight", changes.pop("weight"))
     if "delay" in changes and "delay" in settings:  # The new value is the whole of it.
         taken["delay"] = changes["delay"]
         changes["delay"] = _NO_DELAY
+    timing = [name for name in _OF_A_STIMULUS if name in changes and name not in part.model.parameters.si]
+    if timing and part.link is not None and part.link.stimulus is not None:
+        taken["stimulus"] = replace(part.link.stimulus, **{name: changes.pop(name) for name in timing})
     return taken
 
 

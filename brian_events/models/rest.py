@@ -23,6 +23,8 @@ from .evaluation import Field, as_columns, evaluator, names_behind
 _VOLTS = np.linspace(-0.15001, 0.06003, 421)
 # A voltage without a unit may count in mV, or be of the order of one.
 _PLAIN = np.unique(np.concatenate([1e3 * _VOLTS, np.linspace(-4.0001, 4.0003, 401), _VOLTS]))
+# A variable with another unit, such as a rate or a concentration, may be of any size in SI.
+_ANY = np.unique(np.multiply.outer([-1, 0, 1], np.geomspace(1.01e-15, 1.01e6, 211)))
 _DAMPING = 1e-4  # per second; keeps conserved sums, as in Markov models, where they start
 _NEWTON_STEPS = 40
 _HALVINGS = 12
@@ -126,6 +128,12 @@ class _Problems:
     def in_volt(self) -> bool:
         return self.states[self.v].dim is volt.dim
 
+    @property
+    def scan(self) -> Floats:
+        if self.in_volt:
+            return _VOLTS
+        return _PLAIN if self.states[self.v].dim.is_dimensionless else _ANY
+
     def field(self, problems: np.ndarray, outputs: Sequence[str] | None = None) -> Field:
         """`problems` tells to which problem each state belongs. By default it gives all rates."""
         values = {name: column[problems] for name, column in self.values.items()}
@@ -145,9 +153,7 @@ class _Problems:
         telling = np.column_stack([self.starts, *(x for name, x in self.values.items() if name in used)])
         _, distinct, like = np.unique(telling, axis=0, return_index=True, return_inverse=True)
 
-        scan = np.sort(
-            np.append(_VOLTS if self.in_volt else _PLAIN, self.like.guess.get(self.like.voltage, 0))
-        )
+        scan = np.sort(np.append(self.scan, self.like.guess.get(self.like.voltage, 0)))
         states = np.repeat(self.starts[distinct, None], len(scan), axis=1)
         states[..., self.v] = scan
         field = self.field(distinct[:, None])

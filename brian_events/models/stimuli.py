@@ -13,7 +13,8 @@ from ..base.memory import Key
 from ..base.units import with_unit
 from .drives import Perturbation, Pulse, Waveform
 from .synapse import Synapse
-from .value import Samples, Value, content_without, unchecked
+from .timed_arrays import Samples
+from .value import Value, content_without, unchecked
 
 _PULSE = Pulse()
 _AT_ZERO = np.zeros(1) * ms

@@ -11,13 +11,14 @@ from ..base import checks
 from ..base.memory import Key
 from ..base.units import AREA, declaration, shown
 from . import equations as eq
+from .calls import Calls
 from .discrete import Discrete
 from .display import Displayed
-from .functions import split_functions, with_formulas
 from .neuron import Neuron, form_of
 from .neuron_form import NeuronForm
 from .synapse_form import SynapseForm, Texts, check_alone, synapse_form
-from .value import ByName, Parameters, Parametrised, Samples, structure_of
+from .timed_arrays import Samples, keep_tables
+from .value import ByName, Parameters, Parametrised, structure_of
 
 _RELEASE = "release = 1/(1 + exp(-(v_pre - v_th)/slope)) : 1\n"
 _SIGMOID = (
@@ -98,17 +99,20 @@ class Synapse(Displayed, Parametrised):
         start: Mapping[str, Any] | None = None,
     ) -> None:
         checks.instance("name", name, str, "a string")
-        parameters, functions = split_functions(parameters)
-        text = with_formulas(eq.as_text(equations), functions)
-        text, parameters, arrays = eq.timed_parameters(text, parameters)
+        on_pre = _as_code("on_pre", on_pre)
+        on_post = _as_code("on_post", on_post)
+        calls = Calls(parameters, eq.assigned_in("\n".join([*_texts_of(on_pre), *_texts_of(on_post)])))
+        text = calls.equations(eq.as_text(equations))
+        on_pre = _as_code("on_pre", calls.statements(on_pre))
+        on_post = _as_code("on_post", calls.statements(on_post))
         self._set(
             equations=text,
-            timed=ByName({**(timed or {}), **arrays}),
-            parameters=Parameters(parameters),
+            timed=ByName({**(timed or {}), **calls.timed}),
+            parameters=Parameters(calls.parameters),
             initial=Parameters(initial, "initial"),
             start=Parameters(start, "start"),
-            on_pre=_as_code("on_pre", with_formulas(on_pre, functions)),
-            on_post=_as_code("on_post", with_formulas(on_post, functions)),
+            on_pre=on_pre,
+            on_post=on_post,
             name=name,
         )
         self._set_delays(delay, pathway_delays or {})
@@ -119,7 +123,7 @@ class Synapse(Displayed, Parametrised):
 
     def _check_values(self) -> None:
         _discrete_in(self.equations).check(self.parameters.si)
-        self.parameters.check_signs()
+        self.parameters.check_signs(is_preset(self) or self.name == GAP, eq.divisors_in(self.equations))
         if is_preset(self):
             self._check_sigmoid()
 
@@ -196,6 +200,10 @@ def _as_code(argument: str, code: Any) -> str | Mapping[str, str] | None:
     return ByName(code) or None
 
 
+def _texts_of(code: str | Mapping[str, str] | None) -> list[str]:
+    return [code] if isinstance(code, str) else list((code or {}).values())
+
+
 def pathways_of(synapse: Synapse) -> Texts:
     """In the order in which Brian2 runs those that are due together."""
     found = []
@@ -247,6 +255,7 @@ def form_on(synapse: Synapse, neuron: Neuron, source: Neuron | None = None) -> S
 @lru_cache(maxsize=1024)
 def _form_on(structure: Key, neuron: NeuronForm, sender: NeuronForm | None) -> SynapseForm:
     synapse = structure.source
+    keep_tables(synapse.timed)
     given = tuple(sorted(synapse.parameters.dims.items()))
     is_built_in = synapse.name == GAP or is_preset(synapse)
     form = synapse_form(synapse.equations, given, pathways_of(synapse), neuron, sender, is_built_in)

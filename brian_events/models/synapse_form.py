@@ -15,7 +15,8 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from ..base.units import spelling
 from . import equations as eq
 from .discrete import Discrete
-from .neuron_form import INPUT, NeuronForm
+from .neuron_form import INPUT, OF_REFRACTORINESS, NeuronForm
+from .rewriting import in_equations, in_statements, with_our_refractory_names
 
 POST = "ev_post_"
 SOURCE = "ev_pre_"
@@ -33,7 +34,6 @@ class Pathway(NamedTuple):
     name: str
     hears_source: bool
     statements: tuple[eq.Statement, ...]
-    before_reset: tuple[str, ...] = ()  # what it reads of that neuron, and its reset changes
 
 
 class Sum(NamedTuple):
@@ -121,14 +121,19 @@ def slot_of(neuron: NeuronForm, name: str) -> str:
 
 def slots_of(neuron: NeuronForm) -> dict[str, str]:
     """By the name of each variable and parameter."""
-    return {name: slot_of(neuron, name) for name in (*neuron.states, *dict(neuron.parameters))}
+    return {
+        name: slot_of(neuron, name) for name in (*neuron.states, *dict(neuron.parameters), *OF_REFRACTORINESS)
+    }
 
 
 def as_written(name: str) -> str:
     """For a message, from a form's name for a neuron's variable."""
     side, prefix = ("pre", SOURCE) if name.startswith(SOURCE) else ("post", POST)
     slot = name.removeprefix(prefix)
-    return f"{slot if slot == 'v' else slot[2:]}_{side}"
+    plain = {"v": "v", f"p_{eq.SINCE_SPIKE}": "lastspike", f"p_{eq.FREE}": "not_refractory"}.get(
+        slot, slot[2:]
+    )
+    return f"{plain}_{side}"
 
 
 class _Parts(NamedTuple):
@@ -163,13 +168,16 @@ def _argument(hears_source: bool) -> str:
 
 
 def _parts(text: str, given: Given, texts: Texts) -> _Parts:
-    parsed = eq.parse(text)
+    parsed = eq.parse(with_our_refractory_names(in_equations, text))
     equations = tuple(e for e in parsed if not e.summed)
     summed = tuple(e for e in parsed if e.summed)
     own = eq.declared_dimensions(equations, dict(given)) | eq.special_dimensions(equations)
     if "v" in own:
         raise ValueError("In a synapse v is the neuron's voltage; give your own variable another name.")
-    pathways = tuple(Pathway(name, pre, eq.statements(code, _argument(pre))) for name, pre, code in texts)
+    pathways = tuple(
+        Pathway(name, pre, eq.statements(with_our_refractory_names(in_statements, code), _argument(pre)))
+        for name, pre, code in texts
+    )
     code = [statement for x in pathways for statement in x.statements]
     used = eq.names_in(" ".join([*(e.expression for e in parsed), *(value for _, value in code)]))
     read = {name for name in used if name == "v" or name.endswith(("_pre", "_post"))} - set(own)
@@ -239,7 +247,7 @@ def _has_input_or_noise(names: set[str]) -> bool:
 def _meaning(name: str, neuron: NeuronForm, by_role: bool, is_written: bool) -> _Meaning | None:
     """None if the neuron has no such name. Only where it has no v of its own is that its voltage."""
     prefix, whose, plain = _side_of(name)
-    dims = dict(neuron.parameters) | {e.name: e.dim for e in neuron.equations}
+    dims = dict(neuron.parameters) | {e.name: e.dim for e in neuron.equations} | OF_REFRACTORINESS
     if plain == "v" and (by_role or "v" not in dims):
         plain = neuron.voltage
     if plain not in dims:
@@ -318,13 +326,6 @@ def _sums(
     return equations, sums, stand_in
 
 
-def _with_resets(pathway: Pathway, spiking: NeuronForm, equations: list[eq.Equation]) -> Pathway:
-    prefix = SOURCE if pathway.hears_source else POST
-    read = eq.names_in(eq.spelled_out(" ".join(value for _, value in pathway.statements), equations))
-    changed = {prefix + slot_of(spiking, name) for name, _ in spiking.reset if name in spiking.states}
-    return pathway._replace(before_reset=tuple(sorted(read & changed)))
-
-
 def _dim_of_v_pre(
     parts: _Parts, dims: dict[str, Dimension], names: dict[str, str], expected: Dimension, is_known: bool
 ) -> Dimension:
@@ -378,10 +379,7 @@ def synapse_form(
     whole, constants = eq.split_state(parts.equations, parameters, parts.code)
     sum_equations, sums, stand_in = _sums(parts, names, neuron, sender)
     equations = [*(e.renamed(names) for e in whole), *sum_equations]
-    pathways = [
-        _with_resets(_renamed(x, names), sender if x.hears_source else neuron, equations)
-        for x in parts.pathways
-    ]
+    pathways = [_renamed(x, names) for x in parts.pathways]
     form = SynapseForm(tuple(equations), constants, tuple(pathways), tuple(sums), pre_dim, stand_in)
     if form.has_release and dims[RELEASE] is not DIMENSIONLESS:
         raise TypeError("release is held at 1 by a pulse, so it cannot have units; rename it.")

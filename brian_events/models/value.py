@@ -1,13 +1,13 @@
 """What all models share: immutability, equality by content, and checked parameters."""
 
 from collections.abc import Collection, Hashable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from difflib import get_close_matches
 from functools import cache, cached_property
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
-from brian2 import Quantity, TimedArray, get_dimensions, second
+from brian2 import Quantity, get_dimensions, second
 from brian2.units.fundamentalunits import Dimension
 
 from ..base import checks
@@ -65,18 +65,20 @@ class Parameters(Mapping[str, Quantity]):
             result.si[name] = checks.in_si(name, _as_number(value), self.dims[name])
         return result
 
-    def check_signs(self) -> None:
+    def check_signs(self, is_built_in: bool, divisors: Collection[str]) -> None:
+        """A user's constants go by their units and their use, since a name says nothing of the sign."""
         for name, value in self.si.items():
             if value > 0:
                 continue
             dim = self.dims[name]
-            if value < 0 and name[0] in "gG" and dim in CONDUCTANCES:
+            if value < 0 and is_built_in and dim in CONDUCTANCES:
                 raise ValueError(
                     f"{name} is a conductance and cannot be negative, but is {shown(self[name])}. "
                     "The reversal potential sets the sign of a current."
                 )
-            is_capacitance = any(dim is x for x in CAPACITANCES)  # comparing dimensions by value is slow
-            if is_capacitance or (dim is second.dim and name.startswith("tau")):
+            # Comparing dimensions by value is slow.
+            sets_a_pace = any(dim is x for x in (second.dim, *CAPACITANCES))
+            if sets_a_pace and name in divisors:
                 checks.positive(name, self[name])
 
 
@@ -105,7 +107,7 @@ def _hashable(value: Any) -> Hashable:
     if isinstance(value, ByName):
         return tuple(value.items())
     if isinstance(value, np.ndarray):
-        return (value.tobytes() if value.ndim else float(value)), get_dimensions(value)
+        return (value.tobytes() if value.ndim else float(value)), value.shape, get_dimensions(value)
     return value
 
 
@@ -190,15 +192,3 @@ class Parametrised(Value):
 def structure_of(model: Any) -> Key:
     """Of a neuron, a synapse or a circuit: all but the values of its parameters and weights."""
     return model._structure
-
-
-@dataclass(frozen=True, eq=False)
-class Samples(Value):
-    """The content of a Brian2 TimedArray."""
-
-    values: Quantity
-    dt: Quantity
-
-    @classmethod
-    def of(cls, name: str, array: TimedArray) -> "Samples":
-        return cls(checks.vector(name, Quantity(array.values, dim=array.dim)), array.dt * second)

@@ -8,7 +8,7 @@ from .recordings import plot_detection
 from .rings import plot_lags, plot_tongue
 from .style import style
 from .tables import plot_table
-from .traces import plot_events, plot_traces
+from .traces import plot_events, plot_phase_plane, plot_traces
 
 # The command line needs these too, but they are not public.
 from .recordings import draw_spikes as draw_spikes  # isort: skip
@@ -29,6 +29,7 @@ __all__ = [
     "plot_locking",
     "plot_multipliers",
     "plot_orbit",
+    "plot_phase_plane",
     "plot_prc",
     "plot_switching",
     "plot_table",

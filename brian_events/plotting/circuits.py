@@ -36,9 +36,9 @@ def _kind(circuit: Circuit, link: Connection) -> str:
     parameters = link.synapse.parameters
     reversals = [x for name, x in parameters.items() if re.fullmatch(r"[eE](_\w+|[a-z]{0,3})", name)]
     try:
-        rest = neuron.rest[neuron.voltage]
+        rest = neuron.rest.get(str(neuron.voltage))
     except (NoRestingStateError, ValueError):
-        rest = neuron.start.get(neuron.voltage)
+        rest = neuron.start.get(str(neuron.voltage))
     if rest is None or len(reversals) != 1 or not have_same_dimensions(reversals[0], rest):
         return link.synapse.name if link.synapse.name in ("inhibitory", "excitatory") else "other"
     return "inhibitory" if reversals[0] < rest else "excitatory"

@@ -57,6 +57,10 @@ def axis_label(column: str) -> str:
     return _typeset(column)
 
 
+def without_unit(column: str) -> str:
+    return next((column.removesuffix(f"_{x}") for x in _UNITS if column.endswith(f"_{x}")), column)
+
+
 def _typeset(name: str) -> str:
     """perturbation_g_max becomes Perturbation, and g with a subscript."""
     match = re.fullmatch(r"(\w+_)?(tau|[A-Za-z])_([A-Za-z0-9]+)", name, flags=re.ASCII)
@@ -72,9 +76,11 @@ def _typeset(name: str) -> str:
     return rf"{owner}${symbol}_\mathrm{{{match[3]}}}$"
 
 
-def legend_beside(ax: Axes, title: str | None = None) -> None:
+def legend_beside(ax: Axes, title: str | None = None, room: float = 0.0) -> None:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, borderaxespad=0)
+        ax.legend(
+            title=title, loc="upper left", bbox_to_anchor=(1.01 + room, 1), frameon=False, borderaxespad=0
+        )
 
 
 def plain(text: Any) -> str:

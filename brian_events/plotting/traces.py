@@ -1,14 +1,20 @@
 """The events and traces behind a result."""
 
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
-import seaborn as sns
 from brian2 import Quantity
 from matplotlib.axes import Axes
 
 from ..base import checks
-from .style import BLUE, GREEN, PALETTE, PURPLE, RED, axes, axis_label, legend_beside, plain
+from ..models.circuit import Circuit, Model
+from ..models.neuron import form_of
+from .style import BLUE, GREEN, PALETTE, PURPLE, RED, axes, axis_label, legend_beside, plain, without_unit
 from .views import Traced, expect
 
+_FOR_A_SECOND_AXIS = 0.14  # of the axes' width
 _MARKS = {"input": ("v", RED), "perturbation": ("d", PURPLE), "output": ("|", GREEN)}
 
 
@@ -27,6 +33,75 @@ def _within(table: pd.DataFrame | None, window: Quantity | None, node: int | str
     return table[table["time_ms"].between(*ends)]
 
 
+def _columns_of(table: pd.DataFrame, name: str) -> list[str]:
+    """A variable has one for each unit that it comes in."""
+    stem = name.replace(".", "_")
+    return [x for x in table if without_unit(x) == stem and table[x].notna().any()]
+
+
+def _voltages_name(result: Traced, table: pd.DataFrame) -> str | None:
+    """What these rows' neurons call the variable in the column v, if they agree."""
+    recipe = getattr(getattr(result, "provenance", None), "recipe", None)
+    model = next((x for x in (recipe.arguments.values() if recipe else ()) if isinstance(x, Model)), None)
+    if model is None:
+        return None
+    circuit = Circuit.of(model)
+    key = table.columns[0]
+    cells = table[key].unique().tolist() if key in ("neuron", "node") else [0]
+    neurons = list(circuit.neurons.values())
+    names = {form_of(neurons[circuit.index(cell)]).voltage for cell in cells}
+    return names.pop() if len(names) == 1 else None
+
+
+def _found(result: Traced, table: pd.DataFrame, name: str, argument: str) -> dict[str, str]:
+    """The columns that hold this variable, each with its axis label."""
+    checks.instance(argument, name, str, "a variable's name")
+    if name != "v" and (columns := _columns_of(table, name)):
+        return {column: _label(column) for column in columns}
+    labels = {}
+    for column in _columns_of(table, "v"):
+        own = _voltages_name(result, table.dropna(subset=column))
+        if name in ("v", own):
+            is_a_voltage = column == "v_mV" or own in ("v", None)
+            labels[column] = (
+                axis_label(column).replace("v (", "Voltage (")
+                if is_a_voltage
+                else _label(f"{own}{column[1:]}")
+            )
+    if not labels:
+        known = ", ".join(dict.fromkeys(without_unit(x) for x in table.columns[2:] if table[x].notna().any()))
+        raise ValueError(
+            f"{argument} is {name!r}, but these traces hold {known or 'nothing in this window'}. Keep another "
+            f"variable with run(traces=[{name!r}])."
+        )
+    return labels
+
+
+def _label(column: str) -> str:
+    """A user's name stands as it was written, unless it has a subscript."""
+    name = without_unit(column)
+    label = axis_label(column)
+    return label if "$" in label else plain(name) + label[len(plain(name)) :]
+
+
+def _lines(table: pd.DataFrame, color: Any) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
+    """The rows of each node, period or offset, with their style."""
+    key = table.columns[0]
+    parts = list(table.groupby(key, sort=key != "neuron"))
+    if len(parts) == 1:
+        return [(parts[0][1], {"color": color})]
+    lines = []
+    for k, (value, part) in enumerate(parts):
+        label = plain(value) if key == "neuron" else f"{value:g}"
+        lines.append(
+            (
+                part,
+                {"color": PALETTE[k % len(PALETTE)], "label": label if len(parts) <= len(PALETTE) else None},
+            )
+        )
+    return lines
+
+
 def plot_traces(
     result: Traced,
     ax: Axes | None = None,
@@ -34,7 +109,7 @@ def plot_traces(
     window: Quantity | None = None,
     node: int | str | None = None,
 ) -> Axes:
-    """Draw the voltage or the synaptic current, with a line for each node, period or offset.
+    """Draw a variable against the time, with a line for each node, period or offset.
 
     Parameters
     ----------
@@ -43,7 +118,8 @@ def plot_traces(
     ax
         The Matplotlib axes to draw on. By default a new figure is made.
     y
-        "v" or "I_syn".
+        "v", "I_syn", or a name that was given to ``run(traces=[...])``. Where the neurons have it in two units,
+        the second gets an axis on the right.
     window
         The (start, end) to show.
     node
@@ -56,29 +132,90 @@ def plot_traces(
 
     Examples
     --------
-    >>> ax = plot_traces(StimulusProtocol(Node(Synapse.inhibitory()), times=[0] * ms).run(traces=True))
+    >>> run = StimulusProtocol(Node(Synapse.inhibitory()), times=[0] * ms).run(traces=["n"])
+    >>> plot_traces(run, y="n").get_ylabel()
+    'n'
     """
     expect("result", result, "traces", "the result of one protocol")
-    checks.one_of("y", y, ("v", "I_syn"))
-    table = _within(result.traces, window, node).dropna(axis="columns", how="all")
-    columns = [name for name in table if name == y or name.startswith(f"{y}_")]
-    if len(columns) != 1:
-        raise ValueError(
-            "Choose a window within the run, and one node if the currents differ in their units."
-        )
+    table = _within(result.traces, window, node)
+    labels = _found(result, table, y, "y")
+    if len(labels) > 2:
+        raise ValueError(f"The neurons have {y!r} in {len(labels)} units; choose one neuron with node=.")
     ax = axes(ax)
-    key = table.columns[0]
-    lines = list(table.groupby(key, sort=key != "neuron"))
-    for k, (value, part) in enumerate(lines):
-        color = PALETTE[k % len(PALETTE)] if len(lines) > 1 else "black" if y == "v" else BLUE
-        label = (
-            (plain(value) if key == "neuron" else f"{value:g}") if 1 < len(lines) <= len(PALETTE) else None
-        )
-        sns.lineplot(part, x="time_ms", y=columns[0], estimator=None, ax=ax, color=color, label=label, lw=0.9)
-    name = axis_label(columns[0]).replace("v (", "Voltage (")
-    ax.set(xlabel="Time (ms)", ylabel=name)
-    legend_beside(ax, axis_label(key))
+    lines = _lines(table.dropna(subset=list(labels), how="all"), "black" if y == "v" else BLUE)
+    for k, (column, label) in enumerate(labels.items()):
+        side = ax.twinx() if k else ax
+        side.set_ylabel(label)
+        for part, style in lines:
+            if part[column].notna().any():
+                side.plot(part["time_ms"], part[column], lw=0.9, ls="--" if k else "-", **style)
+                if k:  # The legend is that of the first axes.
+                    side.spines["right"].set_visible(True)
+                    ax.plot([], [], lw=0.9, ls="--", **style)
+    ax.set(xlabel="Time (ms)")
+    legend_beside(ax, axis_label(table.columns[0]), room=_FOR_A_SECOND_AXIS if len(labels) > 1 else 0)
     return ax
+
+
+def plot_phase_plane(
+    result: Traced,
+    x: str,
+    y: str,
+    ax: Axes | None = None,
+    window: Quantity | None = None,
+    node: int | str | None = None,
+) -> Axes:
+    """Draw one variable against another. A dot marks where each line begins, and an arrow where it heads.
+
+    Parameters
+    ----------
+    result
+        One that has ``traces``.
+    x, y
+        Names as for `plot_traces`. There is a line for each neuron that has both.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+    window
+        The (start, end) to show.
+    node
+        Only this node of a ring, or neuron of a circuit.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> run = StimulusProtocol(Node(Synapse.inhibitory()), times=[0] * ms).run(traces=["n"])
+    >>> ax = plot_phase_plane(run, "v", "n")
+    """
+    expect("result", result, "traces", "the result of one protocol")
+    table = _within(result.traces, window, node)
+    for name, argument in ((y, "y"), (x, "x")):
+        table = table.dropna(subset=list(_found(result, table, name, argument)), how="all")
+    across = _found(result, table, x, "x")
+    up = _found(result, table, y, "y")
+    if len(across) > 1 or len(up) > 1:
+        raise ValueError("The neurons have these variables in different units; choose one neuron with node=.")
+    ax = plt.subplots(figsize=(4.8, 4), layout="constrained")[1] if ax is None else ax
+    for part, style in _lines(table, "black"):
+        path = part[[*across, *up]].to_numpy()
+        ax.plot(*path.T, lw=0.9, **style)
+        ax.plot(*path[0], "o", markersize=4, color=style["color"])
+        _draw_heading(ax, path, style["color"])
+    ax.set(xlabel=next(iter(across.values())), ylabel=next(iter(up.values())))
+    legend_beside(ax, axis_label(table.columns[0]))
+    return ax
+
+
+def _draw_heading(ax: Axes, path: np.ndarray, color: Any) -> None:
+    """A third of the way along it, as the eye measures that."""
+    steps = np.hypot(*(np.diff(path, axis=0) / np.maximum(np.ptp(path, axis=0), np.finfo(float).tiny)).T)
+    if steps.any():
+        k = int(steps.cumsum().searchsorted(steps.sum() / 3))
+        head = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}
+        ax.annotate("", tuple(path[k + 1]), tuple(path[k]), arrowprops=head)
 
 
 def plot_events(result: Traced, ax: Axes | None = None, window: Quantity | None = None) -> Axes:

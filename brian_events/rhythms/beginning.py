@@ -11,11 +11,11 @@ from ..analysis.known_rhythm import NEAR_ESTIMATE, KnownRhythm, OffersRhythm, rh
 from ..base import checks
 from ..base.errors import warn
 from ..experiment import Rounds, State, Trial
-from ..models.circuit import Circuit, Model, check_model
+from ..models.circuit import Circuit, Model, check_model, with_own_stimuli
 from ..models.drives import Pulse
 from ..models.neuron import Neuron
 from ..models.node import Ring
-from ..models.stimuli import Current, Stimulus, as_stimuli, is_endless
+from ..models.stimuli import Current, Stimulus, as_stimuli, is_endless, last_stimulus
 from ..orbits.search.patterns import pulse_into
 from ..orbits.search.starts import orbit_from, state_beside
 from ..orbits.single.cycles import System, attempt, forcing_period
@@ -117,12 +117,17 @@ class Beginning:
     @property
     def forcing(self) -> list[Stimulus]:
         """The stimuli that repeat without end."""
-        return [x for x in self.stimuli if isinstance(x, Stimulus) and is_endless(x) and len(x.times)]
+        stimuli = with_own_stimuli(self.circuit, self.stimuli)
+        return [x for x in stimuli if isinstance(x, Stimulus) and is_endless(x) and len(x.times)]
 
     @property
     def kicks(self) -> list[Stimulus | Current]:
         """The stimuli that only start the circuit."""
         return [x for x in self.stimuli if not is_endless(x)]
+
+    def last_stimulus(self, is_under_way: bool = False) -> float:
+        """When those that end are over, in ms. The circuit's own count too, unless it is under way."""
+        return last_stimulus(with_own_stimuli(self.circuit, self.stimuli, is_under_way))
 
     def going_on(self) -> "Beginning":
         """For a run from a state that this one has led to. Kicks are over, but their synapses stay."""

@@ -14,7 +14,6 @@ from ..base import checks
 from ..base.units import in_seconds, to_ms
 from ..experiment import Outcome, Rounds, Size, State, Trials
 from ..models.node import Ring
-from ..models.stimuli import last_stimulus
 from ..simulation.outcome import look_again_at
 from .beginning import Beginning
 from .settling import Settled, settled
@@ -122,7 +121,7 @@ class FreeRun:
     def trials(self, more: Iterable[Any] = (), since: float = 0.0, **flags: Any) -> Trials:
         """With `more` stimuli, judged by its events from `since` on, and with these options of a `Trial`."""
         beginning = self.beginning
-        since = max(since, last_stimulus(beginning.stimuli))
+        since = max(since, beginning.last_stimulus(is_under_way=flags.get("state") is not None))
         first, limit = self._first_look_and_limit(since)
         if self.duration is not None:
             since = min(since, limit / 2)
@@ -150,7 +149,7 @@ class FreeRun:
 
     def checked(self, run: Outcome, **flags: Any) -> Rounds[Settled]:
         """How a run of `trials` that has kept its state ended. `flags` are for the trial that goes on."""
-        is_still_driven = self.model.is_timed or last_stimulus(self.beginning.stimuli) > run.duration_ms
+        is_still_driven = self.model.is_timed or self.beginning.last_stimulus() > run.duration_ms
         if is_still_driven or self.model.is_random:
             return Settled(run, is_noisy=self.model.is_random and not run.diverged)
         may_go_on = self.duration is None

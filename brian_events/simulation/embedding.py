@@ -5,20 +5,33 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from brian2 import NeuronGroup, Quantity, SpikeMonitor, TimedArray, defaultclock, linked_var, ms, second
+from brian2 import (
+    Function,
+    NeuronGroup,
+    Quantity,
+    SpikeMonitor,
+    TimedArray,
+    defaultclock,
+    linked_var,
+    ms,
+    second,
+)
 from brian2.core.namespace import DEFAULT_UNITS
 
 from ..analysis.recorded.recording import event_times
 from ..base import checks
-from ..models.circuit import Circuit, Model
+from ..models.circuit import Circuit, Model, with_own_stimuli
 from ..models.drives import Pulse
-from ..models.equations import UNITS
-from ..models.neuron import form_of, numbers_of
+from ..models.equations import SELECT, UNITS
+from ..models.names import check_fits_a_plain_group
+from ..models.neuron import LAST_SPIKE, form_of, numbers_of
+from ..models.neuron_form import NeuronForm
 from ..models.node import Node, Ring
 from ..models.stimuli import Stimulus
 from .code.plain_groups import PlainGroup, Slot, plain_group, slot_prefixes
 from .members import Input
 from .model_warnings import warn_of_likely_mistakes
+from .refusals import check_needs_no_order
 from .wiring import Wiring, wire
 
 _NEVER = 1e6  # seconds
@@ -118,7 +131,7 @@ class _Builder:
         if x.source is not None:
             group, member = self.places[x.source]
             source = self.wiring.cells[x.source]
-            first = source.start[source.neuron.voltage] if graded else -_NEVER
+            first = source.start[form_of(source.neuron).voltage] if graded else -_NEVER
             values |= {
                 f"from_{group}": member,
                 f"weight_{group}": 1,
@@ -180,12 +193,36 @@ def _all_stimuli(
     return given
 
 
+def _check_names(form: NeuronForm) -> None:
+    for name in (*(e.name for e in form.equations), *dict(form.parameters)):
+        check_fits_a_plain_group(name)
+
+
+def _selection() -> Function:
+    """For the formulas of a user's functions."""
+    function = Function(np.where, arg_units=[1, 1, 1], return_unit=1)
+    cpp = f"static inline double {SELECT}(bool holds, double yes, double no) {{ return holds ? yes : no; }}"
+    cython = f"cdef double {SELECT}(bint holds, double yes, double no):\n    return yes if holds else no"
+    for target, code in (("numpy", np.where), ("cpp", cpp), ("cython", cython)):
+        function.implementations.add_implementation(target, code, name=SELECT)
+    return function
+
+
 def _check_is_plain(wiring: Wiring) -> None:
     if any(x.neuron.timed for x in wiring.cells) or any(x.synapse.timed for x in wiring.inputs):
         raise ValueError(
             "to_brian takes no TimedArray; make it a parameter, and set that with run_regularly."
         )
+    check_needs_no_order([x.neuron for x in wiring.cells], wiring.inputs)
+    for cell in wiring.cells:
+        _check_names(form_of(cell.neuron))
+        if form_of(cell.neuron).recalls_its_spike or LAST_SPIKE in cell.neuron.start:
+            raise ValueError(
+                "to_brian takes lastspike only in refractory; write this neuron as a NeuronGroup."
+            )
     for form in (x.form for x in wiring.inputs):
+        if any("ev_" in slot for slot in form.slots):
+            raise ValueError("to_brian takes no synapse that reads lastspike or not_refractory.")
         if form.sums or form.needs_source or len(form.pathways) > (0 if form.is_graded else 1):
             raise ValueError(
                 "to_brian takes synapses with one input, one current and no on_post, which read only the "
@@ -233,13 +270,14 @@ def to_brian(
     [1.5]
     """
     circuit = Circuit.of(model)
-    given = _all_stimuli(model, stimuli, inputs, pulse)
+    given = list(with_own_stimuli(circuit, _all_stimuli(model, stimuli, inputs, pulse)))
     wiring = wire(circuit, given, initial, not isinstance(model, Node | Ring))
     _check_is_plain(wiring)
     warn_of_likely_mistakes(wiring)
     builder = _Builder(wiring, given, float(options.get("dt") or options.get("clock", defaultclock).dt))
     rows = [[builder.values(k) for k in members] for members in builder.kinds.values()]
     namespace = {name: unit for name, unit in UNITS.items() if name not in DEFAULT_UNITS}
+    namespace[SELECT] = _selection()
     namespace["ev_input_times"] = TimedArray(builder.table * second, dt=1 * ms)
     options = (
         {"method": "heun" if wiring.structure.is_noisy else "rk4"}

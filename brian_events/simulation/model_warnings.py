@@ -49,6 +49,8 @@ def _excites(synapse: Synapse, rest: float) -> bool:
 def _mistakes_at(cell: Cell, synapse: Synapse | None) -> Iterator[str]:
     """Without a synapse, the input is an injected current."""
     neuron = cell.neuron
+    if neuron.voltage is None:
+        return
     rest = cell.start[neuron.voltage]
     if (synapse is None or is_preset(synapse)) and _takes_outward_current(cell):
         yield (

@@ -11,6 +11,7 @@ from ..analysis.events import opens_burst
 from ..base.units import Floats, column_name, column_scale
 from ..models.circuit import Circuit
 from ..models.neuron import form_of
+from ..models.neuron_form import IDLE
 from ..models.stimuli import is_endless
 from .code.random_numbers import normal, stream_of
 from .state import State
@@ -84,6 +85,8 @@ class Outcome:
     state: State | None = None
     step_tolerance: float = 0.0
     _next_look: float = np.nan
+    _named: tuple[Any, ...] = ()  # each further variable that was traced, with its samples
+    _stiffness: Any = None  # why it diverged, if only for that
 
     def events(self, neuron: str | int = 0) -> Quantity:
         """A neuron's output events."""
@@ -119,7 +122,7 @@ class Outcome:
         return times[times < self.duration_ms - 1e-9] * ms
 
     def trace(self, neuron: str | int = 0) -> pd.DataFrame | None:
-        """``time_ms``, the voltage and the input current on a regular grid; None without ``traces=True``."""
+        """``time_ms``, the voltage, the input and any named variables, on a grid; None without ``traces``."""
         if self._samples is None:
             return None
         index = self.circuit.index(neuron)
@@ -128,6 +131,16 @@ class Outcome:
         for k, (name, dim) in enumerate((("v", form.voltage_dim), ("I_syn", form.current))):
             if dim is not None:
                 columns[column_name(name, dim)] = self._samples[:, index, k] / column_scale(dim)
+        if form.voltage == IDLE:
+            columns["v"] = np.nan * columns["v"]
+        for traced, values in self._named:
+            name = column_name(traced.label.replace(".", "_"), traced.dim)
+            if traced.cell == index:
+                # The released columns keep their meaning, whatever a variable is called.
+                is_taken = name in columns and not np.array_equal(
+                    columns[name], values / column_scale(traced.dim)
+                )
+                columns[f"own_{name}" if is_taken else name] = values / column_scale(traced.dim)
         return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
@@ -138,6 +151,10 @@ class Outcome:
 def look_again_at(outcome: Outcome, time_ms: float) -> None:
     """For an ``until`` that goes on. The engine takes this time if it is near its own choice."""
     outcome._next_look = time_ms
+
+
+def stiffness_of(outcome: Outcome) -> Any:
+    return outcome._stiffness
 
 
 def longest_ms(outcome: Outcome) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ..models import equations as eq
 from ..models.circuit import Circuit
-from ..models.neuron import form_of
+from ..models.neuron import Neuron, form_of
 from ..models.neuron_form import NeuronForm
 from ..models.synapse_form import POST, SOURCE, Pathway, as_written, slot_of
 from .members import Input
@@ -20,7 +20,7 @@ def _only_adds_to(name: str, statements: Iterable[eq.Statement]) -> bool:
 
 
 def _check_order(pathway: Pathway, spiking: NeuronForm, prefixes: list[str]) -> None:
-    """Brian2 runs a pathway without delay before the reset, and we do so after it."""
+    """Brian2 runs a pathway without delay before the reset, and a plain group of ours after it."""
     for name in spiking.states:
         for own in (prefix + slot_of(spiking, name) for prefix in prefixes):
             in_reset = any(name in eq.names_in(f"{changed} {value}") for changed, value in spiking.reset)
@@ -51,7 +51,6 @@ def _check_source(x: Input, label: str) -> None:
 
 def check_inputs(circuit: Circuit, inputs: Sequence[Input]) -> None:
     names = list(circuit.neurons)
-    neurons = list(circuit.neurons.values())
     summed = {
         (x.source if one.onto_source else x.target, f"p_{one.parameter}")
         for x in inputs
@@ -66,6 +65,11 @@ def check_inputs(circuit: Circuit, inputs: Sequence[Input]) -> None:
                     f"{label} reads {read[0]}, into which synapses sum at that very moment. Let it read a "
                     "state variable."
                 )
+
+
+def check_needs_no_order(neurons: Sequence[Neuron], inputs: Sequence[Input]) -> None:
+    """For `to_brian`, whose groups hear a spike only after its reset."""
+    for x in inputs:
         for pathway, (cell, delay) in zip(x.form.pathways, x.arrivals, strict=True):
             if cell is not None and not delay and neurons[cell].reset:
                 prefixes = [prefix for prefix, own in ((SOURCE, x.source), (POST, x.target)) if own == cell]

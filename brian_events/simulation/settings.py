@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections import Counter
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,6 +37,7 @@ class Settings:
     checkpoint: Path | None = None
     progress: bool = True
     seed: int = 0
+    labels: tuple[str, ...] = ()  # of the variables to trace, beside the voltage and the input
     drawn: Counter[str] = field(default_factory=Counter)  # the random trials of this run so far, by kind
 
     def recorded(self) -> dict[str, Any]:
@@ -43,7 +45,11 @@ class Settings:
         recorded = {"dt": from_ms(self.dt), "method": None if self.dt is None else self.method}
         if self.drawn:
             recorded["seed"] = self.seed
-        return recorded | {"target": self.target, "traces": self.traces, "accuracy": from_ms(self.accuracy)}
+        return recorded | {
+            "target": self.target,
+            "traces": self.labels or self.traces,
+            "accuracy": from_ms(self.accuracy),
+        }
 
 
 def resolve_target(target: str) -> str:
@@ -76,12 +82,20 @@ def _seed(given: int | None, checkpoint: Path | None) -> int:
     return seed
 
 
+def _labels(traces: Any) -> tuple[str, ...]:
+    if isinstance(traces, bool):
+        return ()
+    checks.instance("traces", traces, Iterable, "True, False or a list of names such as ['n', 'I_Na']")
+    listed = [traces] if isinstance(traces, str) else traces
+    return tuple(dict.fromkeys(checks.sequence("traces", listed, str, "['n', 'I_Na']")))
+
+
 def make_settings(
     accuracy: Quantity = DEFAULT_ACCURACY * ms,
     dt: Quantity | None = None,
     method: str | None = None,
     target: str = "auto",
-    traces: bool = False,
+    traces: bool | Iterable[str] = False,
     limits: Limits | None = None,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -99,7 +113,7 @@ def make_settings(
         scheme = method or "rk4"
         checks.one_of("method", scheme, FIXED_METHODS)
     checks.one_of("target", target, TARGETS)
-    checks.instance("traces", traces, bool, "True or False")
+    labels = _labels(traces)
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     checks.instance(
@@ -113,5 +127,15 @@ def make_settings(
     # An executor's hosts each see for themselves whether they have a compiler.
     chosen = target if executor is not None else resolve_target(target)
     return Settings(
-        allowed, step, scheme, chosen, traces, bounds, executor, folder, bool(progress), _seed(seed, folder)
+        allowed,
+        step,
+        scheme,
+        chosen,
+        traces is not False,
+        bounds,
+        executor,
+        folder,
+        bool(progress),
+        _seed(seed, folder),
+        labels,
     )

@@ -8,11 +8,13 @@ import numpy as np
 from ..base.units import Floats
 from ..models.circuit import Circuit, Model
 from ..models.equations import TIME
+from ..models.evaluation import evaluator
 from ..models.neuron import Neuron, form_of
 from ..models.parameters import Place, find_parameter, position_of, with_values
 from ..models.stimuli import AnyStimulus, Current, Modulation
 from ..models.synapse import Synapse
 from ..models.synapse_form import check_current
+from ..models.timed_arrays import following_the_time
 from .wiring import Wiring
 
 _WEIGHT = "weight"
@@ -40,8 +42,10 @@ def _lines(times: Floats, values: Floats, last: float) -> tuple[Floats, Floats, 
 def _own_signals(part: Neuron | Synapse, uses_time: bool, in_neuron: bool, index: int) -> Iterator[Signal]:
     if uses_time:
         yield Signal((in_neuron, index, TIME), 0.0, np.zeros(1), np.zeros(1), np.ones(1))
-    for name, samples in part.timed.items():
+    for name, samples in following_the_time(part.timed).items():
         values = np.asarray(samples.values)
+        if samples.index is not None:
+            values = samples.column(evaluator((), part.parameters.si, [samples.index])(np.empty(0)).item())
         changes = np.flatnonzero(np.diff(values, prepend=np.nan))
         times = changes.astype(np.float64) * float(samples.dt)
         yield Signal((in_neuron, index, name), values[0], times, values[changes], np.zeros(len(times)))

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import get_dimensions
+from brian2 import Quantity, get_dimensions
 from brian2.units.fundamentalunits import Dimension
 
 from ..base import checks
@@ -18,9 +18,11 @@ from ..models import equations as eq
 from ..models.circuit import Circuit, Connection
 from ..models.detectors import Detector, is_downward, level_of
 from ..models.drives import Pulse
-from ..models.neuron import Neuron, form_of
+from ..models.neuron import Neuron, form_of, numbers_of
+from ..models.neuron_form import REFRACTORY_TIME
 from ..models.stimuli import Stimulus, is_endless
-from ..models.synapse import GAP, Synapse, form_on
+from ..models.synapse import Synapse, form_on
+from ..models.timed_arrays import TABLE, Samples, following_the_time
 from ..models.value import structure_of
 from .members import PULSE, Cell, Input, Trigger
 from .refusals import check_inputs
@@ -79,7 +81,10 @@ class Structure:
     def voltages(self) -> list[int]:
         """Where each cell's stands among the `variables`."""
         places = {name: k for k, name in enumerate(self.variables)}
-        return [places[f"{name}.{x.neuron.voltage}"] for name, x in zip(self.names, self.cells, strict=True)]
+        return [
+            places[f"{name}.{form_of(x.neuron).voltage}"]
+            for name, x in zip(self.names, self.cells, strict=True)
+        ]
 
     @cached_property
     def flights(self) -> list[float]:
@@ -143,16 +148,53 @@ class Structure:
         return bool(re.search(r"[<>%]|[=!]=|//|\b(int|floor|ceil|sign|clip|abs)\b", text))
 
     @cached_property
+    def _timed(self) -> list[tuple[tuple[bool, int], Mapping[str, Samples]]]:
+        """For each cell and input that has TimedArrays: whether it is a cell, its index, and those."""
+        found = [((True, k), x.neuron.timed) for k, x in enumerate(self.cells)]
+        found += [((False, k), x.synapse.timed) for k, x in enumerate(self.inputs)]
+        return [(place, timed) for place, timed in found if timed]
+
+    @cached_property
+    def tables(self) -> list[tuple[tuple[bool, int], str, Samples]]:
+        """The TimedArrays that are looked up, each with its place and its parameter."""
+        return [
+            (place, name, x)
+            for place, timed in self._timed
+            for name, x in timed.items()
+            if name.startswith(TABLE)
+        ]
+
+    @cached_property
+    def refractory_ms(self) -> list[float]:
+        """For each cell, where that is a plain time; else zero."""
+        return [1e3 * numbers_of(x.neuron).get(REFRACTORY_TIME, 0.0) for x in self.cells]
+
+    @cached_property
+    def has_timed_events(self) -> bool:
+        """Whether time alone can bring on an event, other than by ending a plain refractory time."""
+        for cell in self.cells:
+            form = form_of(cell.neuron)
+            lasts = "" if isinstance(cell.neuron.refractory, Quantity) else cell.trigger.refractory
+            conditions = eq.spelled_out(f"{cell.trigger.margin} {lasts}", form.equations)
+            if eq.names_in(conditions) & {eq.TIME, eq.SINCE_SPIKE}:
+                return True
+        return any(self.recalling)
+
+    @cached_property
+    def recalling(self) -> list[bool]:
+        """For each cell, whether anything depends on the time of its last spike."""
+        slot = f"p_{eq.SINCE_SPIKE}"
+        read = {x.target for x in self.inputs if slot in x.form.slots}
+        read_too = {x.source for x in self.inputs if slot in x.form.source_slots}
+        return [form_of(x.neuron).recalls_its_spike or k in read | read_too for k, x in enumerate(self.cells)]
+
+    @cached_property
     def uses_time(self) -> bool:
         return any(eq.TIME in parameters for _, _, parameters in self._forms)
 
     @cached_property
     def is_timed(self) -> bool:
-        return (
-            self.uses_time
-            or any(x.neuron.timed for x in self.cells)
-            or any(x.synapse.timed for x in self.inputs)
-        )
+        return self.uses_time or any(following_the_time(timed) for _, timed in self._timed)
 
 
 class _Socket(NamedTuple):
@@ -183,7 +225,8 @@ def _plugged(circuit: Circuit, inputs: list[Input], socket: _Socket) -> int:
     if socket.connection is not None:
         own = [checks.integer("connection", socket.connection, 0, count - 1)]
     else:
-        own = [k for k, x in enumerate(inputs[:count]) if x.target == socket.target and x.synapse.name != GAP]
+        is_open = [isinstance(link, Connection) and link.stimulus is None for link in circuit.connections]
+        own = [k for k, x in enumerate(inputs[:count]) if x.target == socket.target and is_open[k]]
     if len(own) != 1 or inputs[own[0]].stimulus is not None:
         if not own:
             raise ValueError(

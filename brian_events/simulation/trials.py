@@ -11,7 +11,7 @@ from brian2 import Quantity, second
 
 from ..base import checks
 from ..base.units import Floats
-from ..models.circuit import Circuit, Model
+from ..models.circuit import Circuit, Model, with_own_stimuli
 from ..models.drives import Pulse
 from ..models.neuron import Neuron
 from ..models.stimuli import AnyStimulus, Stimulus
@@ -213,10 +213,10 @@ class Trials:
         tighter: int | None = None,
     ) -> None:
         self.circuit = Circuit.of(model)
-        self.stimuli = _as_stimuli(stimuli)
         if until is not None and not callable(until):
             raise TypeError("until must be a function of the outcome so far; for a time, pass duration.")
         states = _as_states(state)
+        self.stimuli = with_own_stimuli(self.circuit, _as_stimuli(stimuli), is_under_way=bool(states))
         wiring = _wiring_for(model, self.stimuli, initial, states, must_rest, recall)
         if initial and states:
             states = _with_initial(self.circuit, states, initial)

@@ -19,6 +19,7 @@ from ..models.stimuli import Stimulus
 from ..models.synapse import GAP, Synapse, is_preset
 from ..models.synapse_form import SynapseForm, slots_of
 from ..models.time_constants import Moving, time_constants
+from ..models.timed_arrays import LOOK_UP
 from ..models.value import Parameters, kept_with, unchecked
 from .members import Cell, Input
 from .structure import Structure, directed_links, structure_with
@@ -37,7 +38,14 @@ def _left_alone(form: SynapseForm) -> tuple[tuple[eq.Equation, ...], dict[str, f
     """A synapse's equations, and values as if its source and its target were far below their thresholds."""
     equations = form.driven_by("ev_unknown", "0")
     outside = {name for e in equations for name in eq.names_in(e.expression) if name.startswith("ev_")}
+    outside -= {eq.SELECT, LOOK_UP}
     return tuple(equations), dict.fromkeys(outside - {e.name for e in equations}, _FAR_BELOW)
+
+
+def synapse_alone(synapse: Synapse, form: SynapseForm) -> tuple[tuple[eq.Equation, ...], dict[str, float]]:
+    """Its equations and all their values."""
+    equations, outside = _left_alone(form)
+    return equations, outside | synapse.parameters.si
 
 
 def _moving(part: _Part) -> Moving:
@@ -45,8 +53,7 @@ def _moving(part: _Part) -> Moving:
     if isinstance(model, Neuron):
         return Moving(form_of(model).equations, numbers_of(model) | {INPUT: 0.0}, dict(start))
     assert form is not None
-    equations, outside = _left_alone(form)
-    return Moving(equations, model.parameters.si | outside, dict(start))
+    return Moving(*synapse_alone(model, form), dict(start))
 
 
 _time_constants = Remembered[_Part, list[float]](lambda parts: time_constants([_moving(x) for x in parts]))
@@ -131,13 +138,13 @@ class _Filling:
     def _afferent(self, x: Input) -> Afferent:
         if x.source is not None and x.form.source_slots:
             source = self.neurons[x.source]
-            values = numbers_of(source) | self._alone(x.source).rest(may_fire=True)[0]
+            values = eq.NEVER_SPIKED | numbers_of(source) | self._alone(x.source).rest(may_fire=True)[0]
             of_source = {slot: values.get(name, 0.0) for name, slot in slots_of(form_of(source)).items()}
             return Afferent(x.synapse, x.form, x.weight, of_source["v"], tuple(of_source.items()))
         voltage = float(x.pulse.low)
         if x.source is not None and x.form.is_graded and not x.form.has_release:
             with suppress(NoRestingStateError):
-                voltage = neuron_rest(self.neurons[x.source])[self.neurons[x.source].voltage]
+                voltage = neuron_rest(self.neurons[x.source])[form_of(self.neurons[x.source]).voltage]
         return Afferent(x.synapse, x.form, x.weight, voltage)
 
     def sources(self) -> list[Waiting]:

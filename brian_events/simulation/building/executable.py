@@ -15,6 +15,7 @@ from pathlib import Path
 from uuid import uuid4
 
 import brian2
+import numpy as np
 import sympy
 from filelock import FileLock
 
@@ -36,7 +37,16 @@ _unusable: set[Cache] = set()
 def engine_digest() -> str:
     """Of all that goes into a binary besides its groups' code and the compiler."""
     here = Path(__file__).parent
-    modules = ("generate", "schedule", "compiler", "worker", "../code/objects", "../code/program")
+    modules = (
+        "generate",
+        "schedule",
+        "compiler",
+        "worker",
+        "../code/objects",
+        "../code/program",
+        "../code/functions",
+        "../code/random_numbers",
+    )
     files = [*(here / f"{name}.py" for name in modules), *sorted((here / "templates").glob("*.*"))]
     sources = b"".join(path.read_bytes() for path in files)
     return hashlib.sha256(sources + trial_code().digest.encode()).hexdigest()
@@ -45,6 +55,13 @@ def engine_digest() -> str:
 def cache_key(digest: str, compiler: Compiler) -> str:
     versions = (brian2.__version__, sympy.__version__, platform.libc_ver(), engine_digest())
     return hashlib.sha256(repr((digest, compiler, processor(), versions)).encode()).hexdigest()[:32]
+
+
+def maker_of(program: Program, compiler: Compiler | None) -> str:
+    """Stands for all that gives a block its output. Without a compiler, that is NumPy."""
+    if compiler is None:
+        return repr((program.digest, brian2.__version__, np.__version__, processor(), engine_digest()))
+    return cache_key(program.digest, compiler)
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """The few lines of C++ that join groups into a program, by calling their code objects in order."""
 
-from ..code.program import CLOCK, SAMPLE, GroupCode, Phase, Program
+from ..code.program import CLOCK, GroupCode, Phase, Program
 
 
 def _all_are(group: GroupCode, variable: str, value: int) -> str:
@@ -20,7 +20,7 @@ def _calls(group: GroupCode, phase: Phase) -> str:
     if phase.name == CLOCK:
         return f"stage[0] = {phase.code};"
     calls = " ".join(f"{group.name}::step_{step}::run();" for step in phase.steps)
-    if phase.name == SAMPLE:
+    if phase.is_a_sample:
         return f"if (traced) {{ {calls} }}"
     if phase.needless:
         return f"if (needs_{phase.name}) {{ {calls} }}"

@@ -53,7 +53,7 @@ def _one_attempt(block: Block, groups: list[Objects], stage: Floats) -> list[Cal
     for index, phase in block.program.schedule:
         if phase.name == CLOCK:
             calls.append(partial(stage.fill, float(phase.code)))
-        elif block.values[index].size and (block.traced or phase.name != SAMPLE):
+        elif block.values[index].size and (block.traced or not phase.is_a_sample):
             calls += [groups[index].runners[step].codeobj for step in phase.steps]
     return calls
 
@@ -64,7 +64,7 @@ def _records(groups: list[Objects], kind: str) -> Floats:
             [monitor.variables[name].get_value() for name in phase.recorded]
             for objects in groups
             for phase, monitor in objects.monitors.items()
-            if phase.name == kind
+            if phase.name.startswith(kind)
         ]
     )
 

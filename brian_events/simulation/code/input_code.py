@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 
 from ...models.synapse_form import CURRENT, POST, PRE, RELEASE, SOURCE, Pathway, SynapseForm
-from .program import BEFORE_RESET, INPUTS, NEVER, SUMMED, GroupCode, Phase
+from .program import INPUTS, NEVER, SUMMED, GroupCode, Phase
 from .stepping import FAILED, IS_DUE, START, Stepper, of_trial
 from .writer import Code, Model, own
 
@@ -44,7 +44,6 @@ class InputKind:
             *(*form.slots, *form.source_slots),
             *(name for name in wanted if wanted[name]),
             *(SUMMED + x.parameter for x in form.sums if x.parameter),
-            *(BEFORE_RESET + _place_of(name)[0] for x in form.pathways for name in x.before_reset),
         }
 
 
@@ -80,7 +79,7 @@ def _hermite(code: Code, ends: list[str], x: str, spacing: str) -> str:
 
 
 class _SynapseWriter:
-    def __init__(self, kind: InputKind, method: str) -> None:
+    def __init__(self, kind: InputKind, method: str, traced: tuple[str, ...]) -> None:
         self.form = form = kind.form
         self.kind = kind
         release = next((e.expression for e in form.equations if e.name == RELEASE), "")
@@ -91,7 +90,7 @@ class _SynapseWriter:
         self.model = Model(
             equations if form.is_graded else form.equations, [*dict(form.parameters), *dict(form.statements)]
         )
-        self.stepper = Stepper(self.model, method)
+        self.stepper = Stepper(self.model, method, traced)
 
     def neuron_values(self, code: Code) -> dict[str, str]:
         names = [*(POST + x for x in self.form.slots), *(SOURCE + x for x in self.form.source_slots)]
@@ -185,11 +184,6 @@ class _SynapseWriter:
             arrives = code.let(f"{arrival} <= {due_by}" + (f" and not {begins}" if begins else ""))
             acts = code.let(f"{begins} or ({arrives} and {arrival} > ev_deaf{suffix})") if begins else arrives
             code.set(**{f"ev_heard{suffix}": f"ev_heard{suffix} + ev_if({arrives}, 1, 0)"})
-            for name in pathway.before_reset:  # as in Brian2, where a reset comes after the synapses
-                earlier = "ev_get_cell_{}{}({})".format(BEFORE_RESET, *_place_of(name))
-                before[name] = code.let(
-                    f"ev_if({arrives} and ev_delay{suffix} == 0, {earlier}, {before[name]})"
-                )
         changed = code.after(((own(name), self.model.text(x)) for name, x in pathway.statements), before)
         for name in (name for name in self.stepper.names if name in changed):
             code.set(**{name: f"ev_if({acts}, {changed[name]}, {name})", START + name: name})
@@ -245,11 +239,12 @@ def _variables(kind: InputKind) -> tuple[list[str], list[str]]:
 
 
 @lru_cache(maxsize=256)
-def input_code(kind: InputKind, method: str) -> GroupCode:
-    writer = _SynapseWriter(kind, method)
+def input_code(kind: InputKind, method: str, traced: tuple[str, ...] = ()) -> GroupCode:
+    writer = _SynapseWriter(kind, method, traced)
     constants, state = _variables(kind)
     stepper = writer.stepper
     phases = [
+        *stepper.samples(),
         *map(writer.stage, range(len(stepper.scheme.rows))),
         *(*stepper.shake(), writer.drive(), writer.check()),
         *([writer.listen()] if kind.listening else []),
@@ -257,8 +252,8 @@ def input_code(kind: InputKind, method: str) -> GroupCode:
     ]
     return GroupCode(
         INPUTS,
-        (*_CONSTANTS, *constants, *(own(name) for name, _ in kind.form.parameters)),
+        (*_CONSTANTS, *constants, *stepper.constants, *(own(name) for name, _ in kind.form.parameters)),
         ("ev_due", *state, *stepper.state),
         (*stepper.scratch, "ev_now"),
-        tuple(phase for phase in phases if phase.code),
+        tuple(phase for phase in phases if phase.code or phase.recorded),
     )

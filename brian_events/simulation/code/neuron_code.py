@@ -8,20 +8,24 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ...models import equations as eq
-from ...models.conditions import SINCE_SPIKE
+from ...models.equations import FREE, SINCE_SPIKE
 from ...models.neuron_form import INPUT, NeuronForm
 from ...models.synapse_form import slot_of
 from ..members import Trigger
-from .program import BEFORE_RESET, NEURONS, NEVER, SAMPLE, SUMMED, GroupCode, Phase
+from .program import NEURONS, NEVER, SAMPLE, SUMMED, GroupCode, Phase
 from .stepping import PEAK, START, Stepper, nudge, of_trial
 from .writer import Code, Model, own
 
 _NUDGE = 1e-9  # seconds, for the guard's rate
 _AFTER_ITS_CAUSE = 1e-12  # seconds; an input that fires the neuron at once still comes first
+# The guard heads the same way at both ends of a step, but so steeply that its cubic may pass zero between.
+_BULGES = "(ev_rise0*ev_rise >= 0 and ev_max(ev_guard0 + ev_rise0*ev_h/3, ev_guard - ev_rise*ev_h/3) > 0)"
 
 
 class _NeuronWriter:
-    def __init__(self, form: NeuronForm, trigger: Trigger, method: str, shared: frozenset[str]) -> None:
+    def __init__(
+        self, form: NeuronForm, trigger: Trigger, method: str, shared: frozenset[str], traced: tuple[str, ...]
+    ) -> None:
         self.form = form
         self.trigger = trigger
         self.shared = shared
@@ -32,17 +36,17 @@ class _NeuronWriter:
             for e in form.equations
         ]
         equations = [replace(e, expression=eq.renamed(e.expression, totals)) for e in equations]
-        self.model = Model(equations, [*dict(form.parameters), *dict(form.reset)])
+        margins = [eq.renamed(x, totals) for x in (trigger.margin, trigger.refractory) if x is not None]
+        self.model = Model(equations, [*dict(form.parameters), *dict(form.reset)], margins)
         self.reset = [(own(name), self.model.text(eq.renamed(value, totals))) for name, value in form.reset]
-        self.stepper = Stepper(self.model, method)
+        self.stepper = Stepper(self.model, method, [eq.renamed(name, totals) for name in traced])
         self.voltage = own(form.voltage)
         self.cell = "ev_cell_of()"
         self.slots = {own(n): slot for n in form.states if (slot := slot_of(form, n)) in {"v", *shared}}
-        self.margin = self.model.text(eq.renamed(trigger.margin, totals))
+        self.margin = self.model.text(margins[0])
         self.guard = self.margin
         if trigger.refractory is not None:
-            lasts = self.model.text(eq.renamed(trigger.refractory, totals))
-            self.guard = f"ev_if(ev_free > 0, {self.margin}, -({lasts}))"
+            self.guard = f"ev_if(ev_free > 0, {self.margin}, -({self.model.text(margins[1])}))"
 
     def publish(self, code: Code) -> None:
         for name, slot in self.slots.items():
@@ -55,20 +59,42 @@ class _NeuronWriter:
             code.let(f"ev_put_cell_{total}({self.cell}, 0.0)")
         return Phase(f"stage{index}", str(code))
 
+    def _since_at_this_stage(self, code: Code) -> str:
+        return code.let(f"{of_trial('now')} - ev_last + ev_get_stage(0)*ev_h")
+
+    def _tell_of_refractoriness(self, code: Code, since: str) -> None:
+        for name, value in ((SINCE_SPIKE, since), (FREE, FREE)):
+            if (slot := slot_of(self.form, name)) in self.shared:
+                code.let(f"ev_put_cell_{slot}({self.cell}, {value})")
+
+    @property
+    def _is_asked_of_refractoriness(self) -> bool:
+        return any(slot_of(self.form, name) in self.shared for name in (SINCE_SPIKE, FREE))
+
     def share(self) -> list[Phase]:
         """The parameters that synapses read. They come after the signals, which may change them."""
         code = Code()
         for name, _ in self.form.parameters:
             if (slot := slot_of(self.form, name)) in self.shared:
                 code.let(f"ev_put_cell_{slot}({self.cell}, {own(name)})")
+        if self._is_asked_of_refractoriness:
+            self._tell_of_refractoriness(code, self._since_at_this_stage(code))
         return [Phase("share", str(code))] if code.lines else []
+
+    def tell(self) -> list[Phase]:
+        """Pathways must see a spike of this very moment."""
+        code = Code()
+        self._tell_of_refractoriness(code, f"{of_trial('now')} - ev_last")
+        return [Phase("tell", str(code))] if code.lines else []
 
     def rates(self) -> Phase:
         code = Code(self.model)
         code.set(**{INPUT: f"ev_get_cell_input({self.cell})"})
         code.set(**{f"ev_{x}": f"ev_get_cell_{x}({self.cell})" for x in self.sums})
         with_voltage = {INPUT: f"({INPUT} + {nudge(self.voltage)}*ev_get_cell_slope({self.cell}))"}
-        self.stepper.add_rates(code, {}, {self.voltage: with_voltage})
+        used = [*(e.expression for e in self.form.equations), *self.stepper.extras.values()]
+        given = {SINCE_SPIKE: self._since_at_this_stage(code)} if SINCE_SPIKE in " ".join(used) else {}
+        self.stepper.add_rates(code, given, {self.voltage: with_voltage})
         return Phase("rates", str(code))
 
     def check(self) -> Phase:
@@ -76,11 +102,13 @@ class _NeuronWriter:
         code.let(f"ev_most_trial_error(ev_trial, {error})")
         since = code.let(f"{of_trial('target')} - ev_last")
         ahead = {name: f"({name} + {_NUDGE}*ev_k_{name})" for name in self.stepper.names}
+        if eq.TIME in dict(self.form.parameters):
+            ahead[own(eq.TIME)] = f"({own(eq.TIME)} + {_NUDGE})"
         (guard,) = code.values([self.guard], {SINCE_SPIKE: since})
         (later,) = code.values([self.guard], ahead | {SINCE_SPIKE: f"({since} + {_NUDGE})"})
         code.set(ev_guard=guard, ev_rise=f"({later} - {guard})*{1 / _NUDGE}", ev_fires=0.0)
         turns = "(ev_rise0 > 0 and ev_rise < 0 and ev_guard0 + ev_rise0*ev_h > 0)"
-        near = f"ev_guard0 <= 0 and (ev_guard > 0 or {turns} or {self.blows_up()})"
+        near = f"ev_guard0 <= 0 and (ev_guard > 0 or {turns} or {_BULGES} or {self.blows_up()})"
         code.set(ev_near=f"ev_if({near} and {error} <= 1, 1, 0)")
         if self.model.noises and self.form.reset:
             code.set(ev_near=f"ev_if(ev_near == 0 and {self.touches(code, guard, since)}, 2, ev_near)")
@@ -123,11 +151,15 @@ class _NeuronWriter:
         apex = code.let(
             "clip((ev_guard - ev_guard0 - ev_rise*ev_h)/ev_max(ev_rise0 - ev_rise, 1e-300), 0, ev_h)"
         )
-        grazes = f"ev_rise < 0 and ev_guard0 + ev_rise0*{apex} > 0 and ev_h > 100*{slack}"
+        grazes = f"ev_rise0 > 0 and ev_rise < 0 and ev_guard0 + ev_rise0*{apex} > 0 and ev_h > 100*{slack}"
         landing = f"ev_if({close}, {NEVER}, ev_max({root} + {slack}/2, {least}))"
         peak = f"ev_if({grazes}, clip({apex}, 0.1*ev_h, 0.9*ev_h), {NEVER})"
+        if self.stepper.scheme.error:
+            peak = f"ev_if({_BULGES} and ev_h > 100*{slack}, ev_h/2, {peak})"
         code.let(f"ev_least_trial_cut(ev_trial, ev_if({crossed}, {landing}, {peak}))")
         code.set(ev_fires=f"ev_if({crossed} or {self.blows_up()} or ev_near > 1, 1, 0)")
+        if "queue" in self.shared:
+            code.let("ev_most_trial_spikes(ev_trial, ev_fires*ev_free*ev_lands)")
         code.set(event_time=f"{now} + ev_if({crossed}, {root}, ev_h) + {_AFTER_ITS_CAUSE}")
         return Phase("near", str(code), "ev_near > 0")
 
@@ -145,29 +177,30 @@ class _NeuronWriter:
         code.let("ev_most_trial_fresh(ev_trial, ev_lands)")
         if "queue" in self.shared:
             count = code.let("ev_get_memory(ev_queue)")
-            code.let(
-                f"ev_put_memory(ev_queue + 1 + ev_wrap({count}, {of_trial('queue_length')}), ev_last + "
-                f"{2 * _AFTER_ITS_CAUSE})"
-            )
+            code.let(f"ev_put_memory(ev_queue + 1 + ev_wrap({count}, {of_trial('queue_length')}), ev_last)")
             code.let(f"ev_put_memory(ev_queue, {count} + 1)")
-        if self.form.reset:
-            for name, slot in self.slots.items():
-                if BEFORE_RESET + slot in self.shared:
-                    code.let(f"ev_put_cell_{BEFORE_RESET}{slot}({self.cell}, {name})")
-            changed = code.after(self.reset)
-            for name in (name for name in self.stepper.names if name in changed):
-                code.set(**{name: changed[name], START + name: name})
-            self.publish(code)
-            # A reset that lowers the margin, but not enough, is repeated, as it is in Brian2.
-            (margin,) = code.values([self.margin])
-            code.set(ev_guard0=f"ev_if({margin} > 0 and {margin} < ev_guard*(1 - 1e-3) - 1e-9, -1, {margin})")
         if self.trigger.refractory is not None:
             code.set(ev_free=0.0, ev_guard0=-1.0)
         return Phase("spike", str(code), "ev_fires > 0", ("ev_cell", "event_time"))
 
+    def run_reset(self) -> list[Phase]:
+        if not self.form.reset:
+            return []
+        code = Code(self.model)
+        now = {SINCE_SPIKE: "0.0"}
+        (before,) = code.values([self.margin], now)
+        changed = code.after(self.reset, now)
+        for name in (name for name in self.stepper.names if name in changed):
+            code.set(**{name: changed[name], START + name: name})
+        if self.trigger.refractory is None:
+            # A reset that lowers the margin, but not enough, is repeated, as it is in Brian2.
+            (after,) = code.values([self.margin], now)
+            code.set(ev_guard0=f"ev_if({after} > 0 and {after} < {before}*(1 - 1e-3) - 1e-9, -1, {after})")
+        return [Phase("reset", str(code), "ev_fires > 0")]
+
     def wake(self) -> Phase:
         code = Code(self.model)
-        (margin,) = code.values([self.margin])
+        (margin,) = code.values([self.margin], {SINCE_SPIKE: code.let(f"{of_trial('now')} - ev_last")})
         lasted = f"{of_trial('now')} - ev_last > 100*{of_trial('slack')}" if self.trigger.repeats else "False"
         code.set(ev_free=1.0, ev_guard0=f"ev_if({lasted}, -1, {margin})")
         code.let("ev_most_trial_fresh(ev_trial, 1.0)")
@@ -179,9 +212,9 @@ class _NeuronWriter:
         held = {own(e.name) for e in self.form.equations if e.held_when_refractory}
         for name, slot in self.slots.items():
             value = f"ev_get_cell_{slot}({self.cell})"
-            code.set(
-                **{START + name: f"ev_if(ev_free > 0, {value}, {START}{name})" if name in held else value}
-            )
+            if name in held:
+                value = f"ev_if(ev_free > 0, {value}, {START}{name})"
+            code.set(**{name: value, START + name: name})
         return Phase("absorb", str(code))
 
     def remember(self) -> Phase:
@@ -194,17 +227,22 @@ class _NeuronWriter:
 
 
 @lru_cache(maxsize=256)
-def neuron_code(form: NeuronForm, trigger: Trigger, method: str, shared: frozenset[str]) -> GroupCode:
+def neuron_code(
+    form: NeuronForm, trigger: Trigger, method: str, shared: frozenset[str], traced: tuple[str, ...] = ()
+) -> GroupCode:
     """`shared` holds the slots and sums that inputs use, and "jumps", "queue" or "history" if needed."""
-    writer = _NeuronWriter(form, trigger, method, shared)
+    writer = _NeuronWriter(form, trigger, method, shared, traced)
     phases = [
         Phase(SAMPLE, "", f"{of_trial('sample')} > 0", ("ev_cell", START + writer.voltage, f"{INPUT}0")),
+        *writer.stepper.samples(),
         *writer.stepper.shake(),
         *map(writer.stage, range(len(writer.stepper.scheme.rows))),
         *writer.share(),
         *(writer.rates(), writer.check(), writer.near(), writer.commit(), writer.spike()),
         *([writer.wake()] if trigger.refractory is not None else []),
+        *writer.tell(),
         *([writer.absorb()] if "jumps" in shared else []),
+        *writer.run_reset(),
         *([writer.remember()] if "history" in shared else []),
     ]
     places: tuple[str, ...] = ("ev_trial", "ev_cell", "ev_level", "ev_lands", "ev_stream")
@@ -214,7 +252,7 @@ def neuron_code(form: NeuronForm, trigger: Trigger, method: str, shared: frozens
         places += ("ev_history", "ev_remembers")
     return GroupCode(
         NEURONS,
-        (*places, *(own(name) for name, _ in form.parameters)),
+        (*places, *writer.stepper.constants, *(own(name) for name, _ in form.parameters)),
         (*writer.stepper.state, "ev_guard0", "ev_rise0", f"{INPUT}0", "ev_last", "ev_free"),
         (
             *writer.stepper.scratch,

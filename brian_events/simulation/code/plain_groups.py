@@ -11,7 +11,7 @@ from brian2 import volt
 
 from ...base.units import declaration
 from ...models import equations as eq
-from ...models.conditions import SINCE_SPIKE
+from ...models.equations import SINCE_SPIKE
 from ...models.joint_rest import prefixed
 from ...models.neuron_form import INPUT, REFRACTORY_TIME, NeuronForm
 from ...models.synapse_form import CURRENT, POST, RELEASE, Given, SynapseForm

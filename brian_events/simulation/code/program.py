@@ -17,9 +17,7 @@ SIGNALS = "signals"
 SPIKE = "spike"
 SAMPLE = "sample"
 CLOCK = "clock"
-# The prefixes of the boards that neurons share with inputs.
-SUMMED = "sum_"
-BEFORE_RESET = "was_"
+SUMMED = "sum_"  # begins the name of a board into which inputs sum
 NEVER = 1e9  # seconds
 
 
@@ -32,6 +30,10 @@ class Phase:
     condition: str | None = None
     recorded: tuple[str, ...] = ()  # by a monitor, before the code runs
     needless: str | None = None  # a variable; it may be left out while that is set in all members
+
+    @property
+    def is_a_sample(self) -> bool:
+        return self.name.startswith(SAMPLE)
 
     @property
     def steps(self) -> list[str]:
@@ -103,7 +105,8 @@ class Program:
         order: list[str | float] = ["plan", SAMPLE, "remember", "shake"]
         for k, row in enumerate(SCHEMES[self.method].rows):
             order += [float(sum(row)), f"stage{k}", "signal", "share", "drive", "rates"]
-        order += ["check", "near", "decide", "commit", "spike", "wake", "listen", "edge", "absorb"]
+        order += ["check", "near", "decide", "commit", "spike", "wake", "tell"]
+        order += ["listen", "edge", "absorb", "reset"]  # As in Brian2, the synapses come before the resets.
         found = []
         for name in order:
             if isinstance(name, float):
@@ -112,6 +115,6 @@ class Program:
                 (k, phase)
                 for k, group in enumerate(self.groups)
                 for phase in group.phases
-                if phase.name == name
+                if phase.name == name or (name == SAMPLE and phase.is_a_sample)
             ]
         return found

@@ -14,7 +14,10 @@ _CONSTANTS = """
     noisy earliest
 """
 _STATE = "now proposal previous fresh edge retry ticks attempts failed"
-_SCRATCH = "step target active tick sample error cut taken window due_by"
+_SCRATCH = "step target active tick sample error cut taken window due_by spikes"
+# A spike that synapses hear moves the clock on by so many seconds. That plays the part of Brian2's time step:
+# a spike comes one moment after the input that causes it, and together with the inputs due at that moment.
+_MOMENT = 2e-12
 _TINY_ERROR = -9.21  # as a logarithm, like the previous error
 # A trial fails once it has used more attempts than these three allow together, since it would never end.
 _FREE_ATTEMPTS = 1e5  # for a stiff start, or a burst of events
@@ -43,7 +46,14 @@ def _plan() -> Code:
     lands = code.let(f"{moves} and ev_now + {reach} >= {limit}")
     code.set(ev_step=f"ev_if({lands}, ev_max({limit} - ev_now, 0), ev_if({moves}, {reach}, 0))")
     code.set(ev_target=f"ev_if({lands}, ev_max({limit}, ev_now), ev_now + ev_step)")
-    code.set(ev_due_by=f"ev_target + {tiny}", ev_error=0.0, ev_cut=NEVER, ev_edge=NEVER, ev_fresh=0.0)
+    code.set(
+        ev_due_by=f"ev_target + {tiny}",
+        ev_error=0.0,
+        ev_cut=NEVER,
+        ev_edge=NEVER,
+        ev_fresh=0.0,
+        ev_spikes=0.0,
+    )
     return code
 
 
@@ -68,7 +78,8 @@ def _decide() -> Code:
     stuck = f"(ev_error > 1 and ev_step < ev_shortest) or ev_attempts > {_MOST_ATTEMPTS}"
     code.set(ev_failed=f"ev_if({active} and ({stuck}), 1, ev_failed)")
     code.set(ev_now=f"ev_if({taken}, ev_target, ev_now)", ev_taken=f"ev_if({taken}, 1, 0)")
-    code.set(ev_due_by=f"ev_if({taken}, ev_due_by, -1)")
+    moment = code.let(f"ev_if({taken} and ev_spikes > 0, {_MOMENT}, 0)")
+    code.set(ev_now=f"ev_now + {moment}", ev_due_by=f"ev_if({taken}, ev_due_by + {moment}, -1)")
     code.set(ev_window="ev_if(ev_now > ev_late, 1, ev_if(ev_now > ev_early, 0, -1))")
     return code
 

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ...models import equations as eq
+from ...models.timed_arrays import LOOK_UP
 from .shared_exp import share_exponentials
-from .switches import switches_in
+from .switches import sigmoids_in, switches_in, watched_in
 
 _OWN = "m_"
+_MOVING = ("ev_post_", "ev_pre_", "ev_input", "ev_sum_", "ev_played", eq.SINCE_SPIKE)  # besides its own state
 
 
 def own(name: str) -> str:
@@ -19,20 +21,37 @@ def own(name: str) -> str:
 class Model:
     """Equations under their generated names, with numbers for units."""
 
-    def __init__(self, equations: Sequence[eq.Equation], other_names: Iterable[str]) -> None:
+    def __init__(
+        self, equations: Sequence[eq.Equation], other_names: Iterable[str], margins: Iterable[str] = ()
+    ) -> None:
+        """`margins` are those of the conditions of its events."""
         noises = eq.noises_in(equations)
         self.names = {name: own(name) for name in (*(e.name for e in equations), *other_names, *noises)}
         self.noises = tuple(map(own, noises))
         plain = [replace(e, name=own(e.name), expression=self.text(e.expression)) for e in equations]
+        self.watched = self._watched(plain, list(map(self.text, margins)))
+
         expressions = [e.expression for e in plain]
-        shared = share_exponentials([*expressions, *switches_in(expressions)])
-        self.switches = shared[len(plain) :]
+        switches = switches_in(expressions)
+        shared = share_exponentials([*expressions, *switches, *sigmoids_in(expressions)])
+        self.switches = shared[len(plain) :][: len(switches)]
+        self.sigmoids = shared[len(plain) + len(switches) :]
         plain = [replace(e, expression=text) for e, text in zip(plain, shared, strict=False)]
         self.states = [e for e in plain if e.differential]
         self.definitions = eq.definitions_in_order(plain)
 
+    @staticmethod
+    def _watched(equations: list[eq.Equation], margins: list[str]) -> list[str]:
+        rates = [eq.spelled_out(e.expression, equations) for e in equations if switches_in([e.expression])]
+        margins = [eq.spelled_out(margin, equations) for margin in margins]
+        from_outside = {x for x in eq.names_in(" ".join([*rates, *margins])) if x.startswith(_MOVING)}
+        moving = {own(eq.TIME), *from_outside, *(e.name for e in equations if e.differential)}
+        return watched_in(rates, margins, moving)
+
     def text(self, expression: str) -> str:
         units = {name: repr(float(eq.UNITS[name])) for name in eq.names_in(expression) if name in eq.UNITS}
+        # A table's parameter holds its address in the trial's memory.
+        expression = re.sub(rf"{LOOK_UP}\((\w+),", r"ev_get_memory(\1 +", expression)
         return eq.renamed(expression, units | self.names)
 
 

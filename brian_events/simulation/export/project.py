@@ -19,7 +19,7 @@ from ..code.block import Output
 from ..code.stepping import START
 from ..code.writer import own
 from ..run.accuracy import distinct, first_jobs
-from ..run.batch import by_cell, is_at_rest
+from ..run.batch import by_cell, is_at_rest, samples_by_cell
 from ..run.cohort import Cohort
 from ..run.engine import block_width, check_traces, make_batches, run_jobs
 from ..run.job import Job
@@ -179,13 +179,13 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
         moved = np.maximum(moved, movement(rows, state, counts))
     edges = np.cumsum([0, *(contents["jobs"][job]["cells"] for job, _, _ in block["trials"])])
     spikes = by_cell(output.spikes * [[1], [1e3]], edges[-1])
-    samples = by_cell(output.samples, edges[-1])
+    samples = samples_by_cell(output.samples, edges[-1])
     for k, (job_number, index, late) in enumerate(block["trials"]):
         if job := jobs.get(job_number):
             cells = slice(edges[k], edges[k + 1])
             failed = output.state[0][names[0].index("ev_failed"), k] > 0
             until = float(_limits_in(job, np.array(contents["jobs"][job_number]["timing"]))[index])
-            at_rest = is_at_rest(job, index, moved[0, k], late, until)
+            at_rest = is_at_rest(job, index, moved[0, k], late, until, spikes[cells])
             Finished(spikes[cells], samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(
                 job, index, until
             )
@@ -234,6 +234,7 @@ def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:
             x.seeds,
             x.outcomes,
             x.is_twin,
+            x.labels,
         )
         for x in jobs
     ]

@@ -92,7 +92,13 @@ def _finished(circuit: list[_OldNeuron], until: float) -> Finished:
         not (np.isfinite(list(x.final.values())).all() and x.final["ev_peak_of_v"] < 1) for x in circuit
     )
     at_rest = until - still_since >= max(20.0, until / 4)
-    return Finished([x.spikes for x in circuit], [x.samples for x in circuit], at_rest, 0.0, diverged)
+    return Finished(
+        [x.spikes for x in circuit],
+        [np.pad(x.samples, [(0, 0), (0, 1)]) for x in circuit],
+        at_rest,
+        0.0,
+        diverged,
+    )
 
 
 def read_version_one(folder: Path, jobs: list[Job]) -> None:

@@ -89,7 +89,7 @@ def first_jobs(requests: list[Trials], settings: Settings) -> list[list[Job]]:
     check_size(list(zip(map(plan_of, requests), traced, strict=True)), settings)
     jobs = []
     for x, kept in zip(requests, traced, strict=True):
-        job = Job(plan_of(x), np.arange(len(x)), _first_precision(x, settings), kept)
+        job = Job(plan_of(x), np.arange(len(x)), _first_precision(x, settings), kept, labels=settings.labels)
         if x.is_random:  # no one run of it is the answer, so there is nothing to compare
             job.seeds = _seeds(job.plan, settings)
         has_a_twin = job.precision.dt is None and job.precision.level and x.checked and not x.is_random
@@ -116,7 +116,13 @@ def _refine(pairs: list[list[Job]], settings: Settings) -> None:
             if doubtful:
                 precision = at_level(fine.precision, +1)
                 finer.append(
-                    (reported, Job(fine.plan, np.array(sorted(doubtful)), precision, fine.traced), fine)
+                    (
+                        reported,
+                        Job(
+                            fine.plan, np.array(sorted(doubtful)), precision, fine.traced, labels=fine.labels
+                        ),
+                        fine,
+                    )
                 )
         pending = finer
         run_jobs([fine for _, fine, _ in pending], settings)

@@ -14,7 +14,7 @@ from .cohort import Cohort
 from .job import Indices, Job
 from .ranges import empty_windows, movement, open_window
 from .starting_values import starting_values
-from .whole_state import hand_back
+from .whole_state import explain_failures, hand_back
 
 _STILL = 1e-5  # of its peak, within which a variable at rest stays
 _STILL_FOR = 20.0  # ms
@@ -52,10 +52,29 @@ def by_cell(records: Floats, cells: int) -> list[Floats]:
     return [rest[a:b] for a, b in pairwise(edges)]
 
 
-def is_at_rest(job: Job, index: int, width: float, since: float, until: float) -> bool:
+def samples_by_cell(records: Floats, cells: int) -> list[Floats]:
+    """For each, rows of [value, input, channel]. Channel zero is the voltage, and only that has an input."""
+    cell, value, third = records
+    is_named = cell < 0
+    cell = np.where(is_named, -1 - cell, cell)
+    return by_cell(np.array([cell, value, np.where(is_named, 0, third), np.where(is_named, third, 0)]), cells)
+
+
+def _may_yet_fire(job: Job, index: int, since: float, until: float, spikes: list[Floats]) -> bool:
+    """Events can come while all variables stand still: from a timer, or when a refractory time ends."""
+    structure = job.plan.wiring.structure
+    if structure.has_timed_events and until < job.plan.longest[index] * (1 - 1e-9):
+        return True
+    holds = structure.refractory_ms
+    return any(len(own) and own[-1] + hold > since for own, hold in zip(spikes, holds, strict=True))
+
+
+def is_at_rest(job: Job, index: int, width: float, since: float, until: float, spikes: list[Floats]) -> bool:
     """Whether nothing has moved in the later window, and nothing is on its way."""
     noise = 0.0 if job.precision.dt else _NOISE * job.precision.tolerance
     if width > max(_STILL, noise) or since < job.plan.quiet_from[index] - 1e-9:
+        return False
+    if _may_yet_fire(job, index, since, until, spikes):
         return False
     window = until - since
     slowest = job.plan.wiring.slowest_ms
@@ -185,6 +204,8 @@ class Batch:
             if code.kind == NEURONS:
                 matrix[code.rows["ev_cell"]] += own_cells[owner]
                 address[matrix[code.rows["ev_cell"]].astype(int)] = first + np.arange(len(owner))
+            if "ev_listed" in code.rows:
+                matrix[code.rows["ev_listed"]] -= own_cells[owner]
             for row in _rows_named(code, _CELL_ROWS):
                 matrix[row] = address[matrix[row].astype(int) + own_cells[owner]]
             for row in _rows_named(code, _MEMORY_ROWS):
@@ -214,7 +235,9 @@ class Batch:
         there = trials[arrived]
         self._judge(there, list(compress(records, arrived)), moved[:, arrived], failed[arrived] > 0)
         if self.keeps_states:
-            self._hand_back(trials, output)
+            hand_back(self._ended(trials), output, [x[trials] for x in self.counts], self.room[trials])
+        if failed.any():
+            explain_failures(self._ended(trials), output, [x[trials] for x in self.counts])
         if (going_on := self.open[trials]).any():
             self.spikes.update(compress(zip(trials.tolist(), records, strict=True), going_on))
             self._keep(trials, output, going_on)
@@ -224,7 +247,7 @@ class Batch:
         """Each trial's spikes so far, by neuron. Its samples are put by."""
         edges = [0, *np.cumsum(self.size[trials]).tolist()]
         if output.samples.size:
-            samples = by_cell(output.samples, edges[-1])
+            samples = samples_by_cell(output.samples, edges[-1])
             for trial, (a, b) in compress(
                 zip(trials.tolist(), pairwise(edges), strict=True), self.traced[trials]
             ):
@@ -247,7 +270,7 @@ class Batch:
             at_rest = (
                 width < _PLAINLY_MOVING
                 and not diverged
-                and is_at_rest(job, index, width, self.late[trial], horizon)
+                and is_at_rest(job, index, width, self.late[trial], horizon, spikes)
             )
             outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged)
             if index not in job.outcomes:
@@ -255,19 +278,17 @@ class Batch:
                 continue
             over.append(trial)
             if job.traced:
-                pieces = self.samples.pop(trial, [[np.empty((0, 2))] * len(spikes)])
+                pieces = self.samples.pop(trial, [[np.empty((0, 3))] * len(spikes)])
                 job.add_samples(outcome, [np.concatenate(x) for x in zip(*pieces, strict=True)])
         self.open[over] = False
 
-    def _hand_back(self, trials: Indices, output: Output) -> None:
-        """Give each trial that has just ended its state, if it asked for that."""
-        ended = [
+    def _ended(self, trials: Indices) -> list[tuple[Cohort, Job, int] | None]:
+        """For each that is over, its cohort, its job and its index in that."""
+        columns = (x[trials].tolist() for x in (self.open, self.job_of, self.index))
+        return [
             None if is_open else (self.cohorts[number], self.jobs[number], index)
-            for is_open, number, index in zip(
-                *(x[trials].tolist() for x in (self.open, self.job_of, self.index)), strict=True
-            )
+            for is_open, number, index in zip(*columns, strict=True)
         ]
-        hand_back(ended, output, [counts[trials] for counts in self.counts], self.room[trials])
 
     def _keep(self, trials: Indices, output: Output, chosen: np.ndarray) -> None:
         """The state of the chosen trials, from which they will go on."""

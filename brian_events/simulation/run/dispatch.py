@@ -8,11 +8,9 @@ from pathlib import Path
 from typing import TypeVar
 from uuid import uuid4
 
-import brian2
-
 from ...base.files import atomic_write
 from ..building.compiler import find_compiler, usable_cores
-from ..building.executable import executable
+from ..building.executable import executable, maker_of
 from ..building.processes import PATIENCE, abandon, call, tidy_on_termination, uninterrupted
 from ..building.workers import run_with_numpy
 from ..code.block import Block, Output
@@ -74,8 +72,10 @@ class _Workers:
 class _Checkpoint:
     """A finished block's output, filed under a hash of all that went in, behind a hash of itself."""
 
-    def __init__(self, folder: Path, block: Block) -> None:
-        inputs = (block.program.digest + brian2.__version__).encode() + block.encode()
+    def __init__(self, folder: Path, block: Block, target: str) -> None:
+        inputs = (
+            maker_of(block.program, None if target == "numpy" else find_compiler()).encode() + block.encode()
+        )
         self.path = folder / f"{hashlib.sha256(inputs).hexdigest()[:32]}.block"
 
     def read(self) -> bytes | None:
@@ -118,7 +118,7 @@ def run_blocks(
         return outputs
 
     for tag, block in work:
-        checkpoint = _Checkpoint(settings.checkpoint, block) if settings.checkpoint else None
+        checkpoint = _Checkpoint(settings.checkpoint, block, settings.target) if settings.checkpoint else None
         if checkpoint is not None and (stored := checkpoint.read()) is not None:
             yield tag, Output.decode(block.shapes, stored)
             continue

@@ -28,6 +28,7 @@ class Job:
     seeds: np.ndarray = field(default_factory=lambda: _NO_SEEDS)  # of all the plan's trials, if random
     outcomes: dict[int, Outcome] = field(default_factory=dict)  # by index, once they are known
     is_twin: bool = False  # It is run only to be compared, and is never reported.
+    labels: tuple[str, ...] = ()  # of the further variables that it traces
     layout: Layout = field(init=False)
     gaps: list[float | None] | None = field(init=False)  # None if no neuron has bursts
     interval: Floats = field(init=False)  # of the grid, in ms, for all the plan's trials
@@ -36,7 +37,7 @@ class Job:
     def __post_init__(self) -> None:
         plan = self.plan
         structure = plan.wiring.structure
-        self.layout = lay_out(structure, self.precision.method)
+        self.layout = lay_out(structure, self.precision.method, self.labels if self.traced else ())
         gaps = burst_gaps(plan.circuit)
         self.gaps = gaps if any(gaps) else None
 
@@ -84,12 +85,16 @@ class Job:
         return outcome
 
     def add_samples(self, outcome: Outcome, samples: list[Floats]) -> None:
-        """For each neuron, (time, [voltage, input])."""
+        """For each neuron, its rows from `samples_by_cell`."""
         interval = self.interval.item(outcome.index)
         skipped = int(np.ceil(self.plan.traced_from / interval))
         count = (
             0 if outcome.diverged else max(int(np.ceil(outcome.duration_ms / interval - 1e-6)) - skipped, 0)
         )
-        outcome._samples = np.stack([x[:count] for x in samples], axis=1)
+        outcome._samples = np.stack([own[own[:, 2] == 0, :2][:count] for own in samples], axis=1)
+        outcome._named = tuple(
+            (x, samples[x.cell][samples[x.cell][:, 2] == channel, 0][:count])
+            for channel, x in enumerate(self.layout.traced, start=1)
+        )
         outcome._interval = interval
         outcome._skipped = skipped

@@ -12,18 +12,20 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 from ...base.memory import by_kind
 from ...base.units import Floats
 from ...models import equations as eq
-from ...models.neuron import form_of, numbers_of
+from ...models.neuron import LAST_SPIKE, NOT_REFRACTORY, form_of, numbers_of
 from ...models.neuron_form import INPUT, NeuronForm
 from ...models.synapse_form import SynapseForm
 from ..code.input_code import InputKind, by_suffix, driven_suffixes, input_code
 from ..code.neuron_code import neuron_code
 from ..code.program import NEURONS, NEVER, SUMMED, GroupCode, Program
 from ..code.signal_code import signal_code
-from ..code.stepping import PEAK, START
+from ..code.stepping import PEAK, START, TRACED
+from ..code.switches import switches_in
 from ..code.trial_code import trial_code
 from ..code.writer import own
 from ..members import Cell, Input
 from ..structure import Structure
+from ..traced import Traced, traced_in
 from ..wiring import Wiring
 
 _SMALLEST_PEAK = {volt.dim: 1e-3, DIMENSIONLESS: 1e-3}  # the scale of a variable that has not moved yet
@@ -92,6 +94,7 @@ class Layout:
     remembered: list[int]  # the neurons whose past is kept
     delays: tuple[float, float]  # in ms: the shortest of a graded connection, and the longest of any
     queue_length: int  # or zero, without spike-triggered connections
+    traced: tuple[Traced, ...]  # by channel
     _groups: list[_Group]  # of the neurons and the inputs
 
     def values(self, wirings: Sequence[Wiring]) -> list[Floats]:
@@ -100,11 +103,39 @@ class Layout:
         return [trials, *(group.values(wirings) for group in self._groups)]
 
 
+def _lands(cell: Cell, heard: bool, summed: set[str]) -> bool:
+    """Whether a step must end on its spikes. Otherwise their times are interpolated."""
+    form = form_of(cell.neuron)
+    changes_something = (
+        heard or bool(form.reset) or cell.trigger.refractory is not None or form.recalls_its_spike
+    )
+    margin = eq.spelled_out(cell.trigger.margin, form.equations)
+    can_jump = bool({INPUT, *summed, *cell.neuron.timed} & eq.names_in(margin)) or bool(switches_in([margin]))
+    return changes_something or can_jump
+
+
 def _cell_values(cell: Cell, heard: bool, summed: set[str]) -> dict[str, float]:
     form = form_of(cell.neuron)
-    uses_input = bool({INPUT, *summed} & eq.names_in(eq.spelled_out(cell.trigger.margin, form.equations)))
-    lands = heard or uses_input or bool(form.reset) or cell.trigger.refractory is not None
-    return {"ev_lands": lands, "ev_free": 1, "ev_guard0": -1 if form.reset else 1, "ev_last": -NEVER}
+    start = cell.neuron.start.si
+    is_refractory = LAST_SPIKE in start if form.is_refractory_for_a_time else not start.get(NOT_REFRACTORY, 1)
+    # A neuron that begins above its threshold fires at once, unless only a crossing counts for it.
+    fires_at_once = bool(form.reset) or (cell.trigger.repeats and cell.trigger.refractory is not None)
+    return {
+        "ev_lands": _lands(cell, heard, summed),
+        "ev_free": 0 if is_refractory and cell.trigger.refractory is not None else 1,
+        "ev_guard0": -1 if fires_at_once or is_refractory else 1,
+        "ev_last": start.get(LAST_SPIKE, -NEVER),
+    }
+
+
+def _channels(traced: tuple[Traced, ...], cell: int, index: int | None) -> dict[str, int]:
+    """By variable, the numbers from 1 under which a neuron's or an input's samples are recorded."""
+    return {x.variable: k for k, x in enumerate(traced, start=1) if (x.cell, x.input) == (cell, index)}
+
+
+def _traced_values(channels: dict[str, int], cell: int) -> dict[str, float]:
+    values: dict[str, float] = {f"{TRACED}{k}_channel": number for k, number in enumerate(channels.values())}
+    return values | {"ev_listed": -1 - cell}
 
 
 def _input_values(x: Input, queue_length: int) -> dict[str, float]:
@@ -175,16 +206,23 @@ def _spikes_heard(structure: Structure) -> tuple[set[int], float]:
     return {cell for cell, _ in arrivals}, max([*delays, structure.recall])
 
 
-def _neuron_groups(structure: Structure, method: str, memory: _Memory) -> list[_Group]:
+def _neuron_groups(
+    structure: Structure, method: str, memory: _Memory, traced: tuple[Traced, ...]
+) -> list[_Group]:
     cells = structure.cells
     summed = {need.removeprefix(SUMMED) for need in memory.shared if need.startswith(SUMMED)}
+    is_asked = bool({f"p_{eq.SINCE_SPIKE}", f"p_{eq.FREE}"} & memory.shared)
+    channels = [_channels(traced, k, None) for k in range(len(cells))]
+    codes = [
+        neuron_code(form_of(x.neuron), x.trigger, method, memory.shared, tuple(own))
+        for x, own in zip(cells, channels, strict=True)
+    ]
     groups = []
-    for code, members in by_kind(
-        neuron_code(form_of(x.neuron), x.trigger, method, memory.shared) for x in cells
-    ).items():
+    for code, members in by_kind(codes).items():
         fixed = [
-            _cell_values(cells[k], k in memory.heard, summed)
+            _cell_values(cells[k], is_asked or k in memory.heard, summed)
             | memory.values(k)
+            | _traced_values(channels[k], k)
             | {"ev_cell": k, "ev_stream": k}
             for k in members
         ]
@@ -192,13 +230,18 @@ def _neuron_groups(structure: Structure, method: str, memory: _Memory) -> list[_
     return groups
 
 
-def _input_groups(structure: Structure, method: str, memory: _Memory) -> list[_Group]:
+def _input_groups(
+    structure: Structure, method: str, memory: _Memory, traced: tuple[Traced, ...]
+) -> list[_Group]:
     inputs = structure.inputs
+    channels = [_channels(traced, x.target, k) for k, x in enumerate(inputs)]
+    codes = [input_code(_kind(x), method, tuple(own)) for x, own in zip(inputs, channels, strict=True)]
     groups = []
-    for code, members in by_kind(input_code(_kind(x), method) for x in inputs).items():
+    for code, members in by_kind(codes).items():
         fixed = [
             memory.values(inputs[k].source)
             | _input_values(inputs[k], memory.queue_length)
+            | _traced_values(channels[k], inputs[k].target)
             | {"ev_stream": len(structure.cells) + k}
             for k in members
         ]
@@ -206,15 +249,22 @@ def _input_groups(structure: Structure, method: str, memory: _Memory) -> list[_G
     return groups
 
 
+def _order(group: _Group) -> tuple[int, str]:
+    """A rotated ring is the same program. But pathways that are due together run in the circuit's order."""
+    has_pathways = isinstance(group.form, SynapseForm) and bool(group.form.pathways)
+    return group.members[0] if has_pathways else -1, group.code.digest
+
+
 @lru_cache(maxsize=1024)
-def lay_out(structure: Structure, method: str) -> Layout:
+def lay_out(structure: Structure, method: str, labels: tuple[str, ...] = ()) -> Layout:
+    """`labels` name the variables to trace."""
     memory = _Memory.of(structure, by_kind(map(_kind, structure.inputs)))
-    groups: list[_Group] = []
-    for some in (_neuron_groups(structure, method, memory), _input_groups(structure, method, memory)):
-        groups += sorted(some, key=lambda group: group.code.digest)  # So a rotated ring is the same program.
+    traced = traced_in(structure, labels)
+    groups = sorted(_neuron_groups(structure, method, memory, traced), key=_order)
+    groups += sorted(_input_groups(structure, method, memory, traced), key=_order)
     places = {}
     for number, group in enumerate(groups, start=1):
         for member, position in enumerate(group.members):
             places[group.code.kind == NEURONS, position] = number, member
     program = Program((trial_code(), *(group.code for group in groups), signal_code()), method)
-    return Layout(program, places, list(memory.ranks), memory.delays, memory.queue_length, groups)
+    return Layout(program, places, list(memory.ranks), memory.delays, memory.queue_length, traced, groups)

@@ -100,6 +100,17 @@ def _signal_rows(cohort: Cohort, memory: list[Floats]) -> Floats:
     return matrix
 
 
+def _put_tables(cohort: Cohort, values: list[Floats], memory: list[Floats]) -> None:
+    """Of the TimedArrays that are looked up. Their parameters get their addresses."""
+    addresses: dict[float, int] = {}
+    for (in_neuron, index), name, samples in cohort.structure.tables:
+        if samples.handle not in addresses:
+            addresses[samples.handle] = sum(map(len, memory))
+            memory.append(np.asarray(samples.values).ravel())
+        group, member = cohort.layout.places[in_neuron, index]
+        values[group][cohort.layout.program.groups[group].rows[name], :, member] = addresses[samples.handle]
+
+
 def _first_tick(cohort: Cohort, first_sample: Floats | float) -> Floats | float:
     """The point of the grid at which steps begin to land on it. Before that they are free."""
     structure = cohort.structure
@@ -146,7 +157,9 @@ def _with_histories(cohort: Cohort, values: list[Floats], tables: Floats) -> Flo
     memory[:, : len(tables)] = tables
     for rank, cell in enumerate(layout.remembered):
         group, member = layout.places[True, cell]
-        row = layout.program.groups[group].rows[START + own(cohort.structure.cells[cell].neuron.voltage)]
+        row = layout.program.groups[group].rows[
+            START + own(form_of(cohort.structure.cells[cell].neuron).voltage)
+        ]
         histories_in(cohort, memory)[:, rank, :, 0] = values[group][row, :, member, None]
     return memory
 
@@ -159,6 +172,7 @@ def starting_values(cohort: Cohort) -> tuple[list[Floats], Floats]:
     by_job = layout.values([job.plan.wiring for job in cohort.jobs])
     values = [np.repeat(matrix, cohort.lengths, axis=1) for matrix in by_job]
     values.append(_signal_rows(cohort, tables))
+    _put_tables(cohort, values, tables)
     if structure.is_random:
         _put_seeds(cohort, values)
     for index, x in enumerate(structure.inputs):

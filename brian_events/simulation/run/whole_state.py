@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.memory import by_kind
 from ...base.units import Floats
-from ...models.neuron import form_of
+from ...models.neuron import LAST_SPIKE, form_of
 from ..code.block import Output
 from ..code.input_code import by_suffix
 from ..code.program import NEVER
@@ -21,6 +21,7 @@ from ..structure import Structure
 from .cohort import SPARE_SAMPLES, Cohort
 from .job import Indices, Job
 from .layout import Layout
+from .stiffness import stiffness_at
 
 
 @lru_cache(maxsize=1024)
@@ -75,6 +76,8 @@ def _put_refractoriness(
 ) -> None:
     rows, own_values = _rows_of(cohort, True, cell, values)
     form = form_of(cohort.structure.cells[cell].neuron)
+    own_values[rows["ev_free"]] = 1
+    own_values[rows["ev_last"]] = [own[-1] / 1e3 if len(own) else -NEVER for own in spikes]
     if cohort.structure.cells[cell].trigger.refractory is None:
         if form.voltage not in dict(form.reset):  # It may be in the middle of a spike that has been counted.
             own_values[rows["ev_guard0"]] = 1
@@ -82,7 +85,6 @@ def _put_refractoriness(
     for trial in np.flatnonzero(refractory):
         own_values[rows["ev_free"], trial] = 0
         own_values[rows["ev_guard0"], trial] = -1
-        own_values[rows["ev_last"], trial] = spikes[trial][-1] / 1e3
 
 
 def _put_spikes_in_flight(
@@ -150,7 +152,7 @@ def _put_past(cohort: Cohort, memory: Floats) -> None:
         if (name := cohort.structure.names[cell]) not in first.neurons:
             continue
         if not first.past.size:
-            column = first.names.index(f"{name}.{cohort.structure.cells[cell].neuron.voltage}")
+            column = first.names.index(f"{name}.{form_of(cohort.structure.cells[cell].neuron).voltage}")
             histories[:, rank, :, 0] = [[x.values[column]] for x in states]
             continue
         for step in np.unique(steps):
@@ -219,6 +221,18 @@ def hand_back(
         _set_states(_Ends(cohort, output, firsts[:, list(places)]), jobs, outcomes, memories)
 
 
+def explain_failures(
+    ended: Sequence[tuple[Cohort, Job, int] | None], output: Output, counts: Sequence[Indices]
+) -> None:
+    """Mark those that diverged only because they are stiff. The arguments are as for `hand_back`."""
+    firsts = np.cumsum(counts, axis=1) - counts
+    for place, one in enumerate(ended):
+        if one is not None and (outcome := one[1].outcomes[one[2]]).diverged and outcome.dt_ms is None:
+            ends = _Ends(one[0], output, firsts[:, [place]])
+            step = ends.named("ev_proposal", 0, 0).item()
+            outcome._stiffness = stiffness_at(one[1].plan.wiring, ends.variables()[0][0], step)
+
+
 def _set_states(
     ends: _Ends, jobs: Sequence[Job], outcomes: Sequence[Outcome], memories: list[Floats]
 ) -> None:
@@ -226,7 +240,7 @@ def _set_states(
     structure = cohort.structure
     names = tuple(structure.variables)
     is_forced = any(x.endless for x in structure.driven)
-    has_flights = any(structure.flights)
+    has_flights = any(structure.flights) or any(structure.recalling)
     no_spikes = (np.empty(0),) * len(structure.cells)
     no_past = np.empty((len(structure.cells), 0))
     columns = (jobs, outcomes, *ends.variables(), ends.refractory(), memories, ends.named("ev_ticks", 0, 0))
@@ -251,15 +265,19 @@ def _set_states(
 def _spikes_that_matter(job: Job, outcome: Outcome, cell: int, refractory: bool) -> Floats:
     structure = job.plan.wiring.structure
     flight = 1e3 * structure.flights[cell]
-    if not (flight or refractory):
+    needs_the_last = refractory or structure.recalling[cell]
+    if not (flight or needs_the_last):
         return np.empty(0)
     times = outcome.spikes_ms[cell].tolist()
     name = structure.names[cell]
     if job.plan.states and name in (start := job.plan.states[outcome.index]).neurons:
         times = start.spikes_ms[start.neurons.index(name)].tolist() + times
+    elif needs_the_last and not times:
+        given = structure.cells[cell].neuron.start.si.get(LAST_SPIKE)
+        times = [1e3 * given] if given is not None else [0.0] if refractory else []
     end = outcome.duration_ms
     flying = [time - end for time in times if time - end > -flight]
-    return np.array(flying or [time - end for time in times[-1:] if refractory])
+    return np.array(flying or [time - end for time in times[-1:] if needs_the_last])
 
 
 def _past_of(cohort: Cohort, end: float, step: float, written: int, memory: Floats, now: Floats) -> Floats:
