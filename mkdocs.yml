@@ -45,6 +45,7 @@ nav:
       - orbits.md
       - pyloric.md
       - gaits.md
+      - limb.md
       - noise.md
       - sweeps.md
       - recordings.md

@@ -6,7 +6,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from brian2 import ms
+from brian2 import BrianLogger, ms
 
 from brian_events import Spike
 from protocols import EDFProtocol, EPRCProtocol
@@ -18,6 +18,7 @@ def pytest_configure(config):
     """Start from an empty cache, which xdist's workers and all child processes inherit."""
     os.environ["MPLBACKEND"] = "agg"
     plt.switch_backend("agg")
+    BrianLogger.suppress_name("unused_brian_object")  # Many networks are only imported, and never run.
     for name in ("BRIAN_EVENTS_CACHE", "BRIAN_EVENTS_TEST_SAMPLES"):
         if name not in os.environ:
             os.environ[name] = folder = tempfile.mkdtemp(prefix="brian_events-tests-")

@@ -12,6 +12,7 @@ from ..results.deferred import changed
 from ..results.result import Recipe, Result, verdicts_of
 from ..simulation.outcome import Outcome, stiffness_of
 from ..simulation.settings import Settings
+from ..simulation.traced import STIMULUS_OWNERS
 
 _ADAPT = "Leave out dt and method, and the step will be chosen for you"
 _STATUS_COLUMNS = ("status", "locking", "primed_locking")
@@ -136,3 +137,17 @@ def with_stiffness(result: Result, failures: Sequence[Outcome]) -> Result:
 def warnings_on_trials(verdicts: Sequence[tuple[str, float]], settings: Settings) -> list[str]:
     """For a user's own kind of result, which declares nothing."""
     return _warnings(verdicts, "trials", settings)
+
+
+def warnings_on_traces(result: Result, settings: Settings) -> list[str]:
+    """A stimulus's own synapse is in only some of a protocol's runs, so only the result shows it missing."""
+    traces = getattr(result, "traces", None) if settings.labels else None
+    if traces is None:
+        return []
+    of_stimuli = [label for label in settings.labels if label.partition(".")[0] in STIMULUS_OWNERS]
+    return [
+        f"traces names {label!r}, but no stimulus here has a synapse of its own; write "
+        f"'synapse.{label.partition('.')[2]}' for the model's."
+        for label in of_stimuli
+        if not traces.columns.str.startswith(label.replace(".", "_")).any()
+    ]

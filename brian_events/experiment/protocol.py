@@ -34,6 +34,7 @@ from .accuracy_warnings import (
     tells_of_divergence,
     verdict_on,
     warnings_on_result,
+    warnings_on_traces,
     warnings_on_trials,
     with_stiffness,
 )
@@ -355,6 +356,7 @@ def carry_out(
     finally:
         _running.reset(token)
     result_warnings = [] if is_own_kind(result) else warnings_on_result(result, settings)
+    result_warnings += warnings_on_traces(result, settings)
     for message in dict.fromkeys([*trial_warnings[:_MOST_WARNINGS], *result_warnings]):
         warn(message)
     return result

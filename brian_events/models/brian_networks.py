@@ -77,9 +77,13 @@ class _Reader:
     def links_of(self, synapses: Synapses) -> list[Link]:
         check_synapses(synapses)
         source = whole(synapses.source)[0]
-        is_generated = any(source.id == x.id for x in self.parts.generators)
-        ends = {"post": self._known(synapses.target, synapses)}
-        ends["pre"] = source if is_generated else self._known(source, synapses)
+        target = whole(synapses.target)[0]
+        generators = {x.id for x in self.parts.generators}
+        is_generated = source.id in generators
+        ends = {
+            side: group if group.id in generators else self._known(group, synapses)
+            for side, group in (("post", target), ("pre", source))
+        }
         text = SynapsesText(synapses, self.scope)
         for name in text.written:
             plain, _, side = name.rpartition("_")
@@ -89,8 +93,13 @@ class _Reader:
             self._note_sum(synapses.source if side == "pre" else synapses.target, plain)
         if not (text.written or synapses.summed_updaters):
             return []  # It acts on no neuron.
+        if target.id in generators:
+            raise ValueError(
+                f"{synapses.name!r} ends on the generator {target.name!r}, but a connection needs a neuron. "
+                "Swap its source and its target, with _pre and _post."
+            )
 
-        targets = self.names[ends["post"].id]
+        targets = self.names[target.id]
         if is_generated:
             stimuli = generator_stimuli(source)
             return [Link(None, targets[x.post], x.synapse, stimuli[x.pre]) for x in text.members()]

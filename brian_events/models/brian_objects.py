@@ -71,6 +71,8 @@ def _why_not(x: Any) -> str:
 
 def sorted_out(network: Any) -> Parts:
     objects = _objects_in(network)
+    # Synapses with a run_regularly are filed in their source, and run whenever that does.
+    objects += [x for owner in objects for x in owner.contained_objects if isinstance(x, Synapses)]
     contained = {id(x) for owner in objects for x in _inside(owner)}
     own = {x.id: x for x in (whole(x)[0] for x in objects if id(x) not in contained) if x.active}
     parts = Parts()
@@ -94,7 +96,8 @@ def sorted_out(network: Any) -> Parts:
 
 
 def _inside(owner: Any) -> list[Any]:
-    return [x for part in owner.contained_objects for x in (part, *_inside(part))]
+    own = [part for part in owner.contained_objects if not isinstance(part, Synapses)]
+    return [x for part in own for x in (part, *_inside(part))]
 
 
 def regular_runners(owner: Any) -> list[CodeRunner]:

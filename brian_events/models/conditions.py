@@ -15,6 +15,12 @@ _JUST_BEFORE = 1e-12
 ROUNDING = 1e-13  # of a border; a jump exactly onto it counts
 
 
+def _moves(node: ast.expr, equations: Sequence[eq.Equation]) -> bool:
+    """Whether it changes between events. Then it equals a number only for an instant, which a step misses."""
+    moving = {e.name for e in equations if e.differential and not e.expression.startswith(("0*", "0/"))}
+    return bool(moving & eq.names_in(eq.spelled_out(ast.unparse(node), equations)))
+
+
 def margin(
     condition: str, equations: Sequence[eq.Equation], dims: Mapping[str, Dimension], where: str
 ) -> str:
@@ -34,10 +40,9 @@ def margin(
                 if isinstance(test, ast.GtE | ast.LtE):
                     return f"({excess} + {ROUNDING}*abs({ast.unparse(low)}))/({unit}) + 1e-300"
                 return f"({excess})/({unit})"
-            case ast.Compare(left=left, ops=[ast.Eq()], comparators=[right]):
-                return of(
-                    ast.BoolOp(ast.And(), [ast.Compare(left, [x], [right]) for x in (ast.GtE(), ast.LtE())])
-                )
+            case ast.Compare(left=left, ops=[ast.Eq()], comparators=[right]) if not _moves(node, equations):
+                from_both_sides = [ast.Compare(left, [test], [right]) for test in (ast.GtE(), ast.LtE())]
+                return of(ast.BoolOp(ast.And(), list[ast.expr](from_both_sides)))
             case ast.Compare(left=left, ops=[ast.NotEq()], comparators=[right]):
                 return f"-({of(ast.Compare(left, [ast.Eq()], [right]))})"
             case ast.Constant(value=bool() as holds):

@@ -71,8 +71,8 @@ def _found(result: Traced, table: pd.DataFrame, name: str, argument: str) -> dic
     if not labels:
         known = ", ".join(dict.fromkeys(without_unit(x) for x in table.columns[2:] if table[x].notna().any()))
         raise ValueError(
-            f"{argument} is {name!r}, but these traces hold {known or 'nothing in this window'}. Keep another "
-            f"variable with run(traces=[{name!r}])."
+            f"{argument} is {name!r}, but these traces hold {known or 'nothing in this window'}. Keep "
+            f"another variable with run(traces=[{name!r}])."
         )
     return labels
 
@@ -118,8 +118,8 @@ def plot_traces(
     ax
         The Matplotlib axes to draw on. By default a new figure is made.
     y
-        "v", "I_syn", or a name that was given to ``run(traces=[...])``. Where the neurons have it in two units,
-        the second gets an axis on the right.
+        "v", "I_syn", or a name that was given to ``run(traces=[...])``. Where the neurons have it in two
+        units, the second gets an axis on the right.
     window
         The (start, end) to show.
     node

@@ -8,6 +8,7 @@ from typing import Any
 from brian2 import Quantity, ms
 
 from ..analysis.events import Verdict
+from ..analysis.status import Status
 from ..analysis.steady.circuit import circuit_verdict, when_it_has_enough_cycles
 from ..analysis.steady.ring import ring_verdict
 from ..base import checks
@@ -114,6 +115,9 @@ class FreeRun:
             verdict = verdict_on(run, self.tolerance, since=since)
             if verdict is None:
                 look_again_at(run, when_it_has_enough_cycles(run, since))
+            elif verdict.status == Status.IRREGULAR and self.max_duration is not None and not run.final:
+                # A drift can end in a long pattern at any time, and the user has said how long to wait.
+                return None
             return verdict
 
         return judge

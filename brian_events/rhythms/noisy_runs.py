@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from brian2 import ms
 
-from ..analysis.recorded.rhythm import lifetime
+from ..analysis.recorded.rhythm import PAUSE, lifetime
 from ..analysis.status import Status
 from ..base.units import Floats, ms_or_nan
 from ..experiment import Outcome
@@ -18,6 +18,7 @@ from ..results.runs import RingRun
 
 _SETTLING = 5  # cycles that are left out
 _FEWEST = _SETTLING + 4  # events, from which a rhythm is read
+_FEWEST_TO_GO_ON = 3  # events after a break; fewer are strays
 
 
 def bursts_in(run: Outcome, neuron: int) -> tuple[Floats, Floats]:
@@ -58,10 +59,15 @@ def _as_recorded(run: Outcome, neuron: int, tonic_spikes: np.ndarray | None, unt
     return starts[kept] * ms
 
 
+def _goes_on(train: Floats, until: float) -> bool:
+    """Whether its silence at the end is like its earlier pauses, as in a Poisson train."""
+    return len(train) >= _FEWEST_TO_GO_ON and bool(until - train[-1] <= PAUSE * np.diff(train).max())
+
+
 def _fate(trains: list[np.ndarray], ended: float | None, duration: float) -> Status:
     if ended is None:
         return Status.OSCILLATING
-    resumes = any(lifetime(train[train > ended], duration) is None for train in trains)
+    resumes = any(_goes_on(train[train > ended], duration) for train in trains)
     return Status.INTERMITTENT if resumes else Status.DIED
 
 

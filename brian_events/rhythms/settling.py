@@ -113,6 +113,9 @@ def settled(
     )
     if _end_alike(run, second):
         return Settled(run)
+    if not may_go_on and (run.verdict.status, second.verdict.status) == (Status.SUBTHRESHOLD, Status.DIED):
+        # It was coming to rest, and ended too soon to show that.
+        return Settled(replace(run, verdict=second.verdict))
     what = f"rhythm of {run.verdict.times_ms[0]:.6g} ms" if run.verdict.times_ms else "state without events"
     if second.verdict.status == Status.UNSETTLED:
         note = f"The run ended in a {what}. After a small nudge it did not settle, so that may be unstable."

@@ -126,13 +126,17 @@ class Outcome:
         if self._samples is None:
             return None
         index = self.circuit.index(neuron)
-        form = form_of(list(self.circuit.neurons.values())[index])
+        neurons = list(self.circuit.neurons.values())
+        own = neurons[index]
+        form = form_of(own)
         columns = {"time_ms": (self._skipped + np.arange(len(self._samples))) * self._interval}
         for k, (name, dim) in enumerate((("v", form.voltage_dim), ("I_syn", form.current))):
             if dim is not None:
                 columns[column_name(name, dim)] = self._samples[:, index, k] / column_scale(dim)
-        if form.voltage == IDLE:
-            columns["v"] = np.nan * columns["v"]
+        if form.voltage == IDLE or (own.voltage is None and any(x.voltage for x in neurons)):
+            # Among neurons, a limb's first variable would pass for a voltage.
+            stand_in = column_name("v", form.voltage_dim)
+            columns[stand_in] = np.nan * columns[stand_in]
         for traced, values in self._named:
             name = column_name(traced.label.replace(".", "_"), traced.dim)
             if traced.cell == index:

@@ -14,7 +14,7 @@ from .structure import Structure
 
 _SYNAPSE = "synapse"
 _NEURON = "neuron"
-_STIMULUS = ("stimulus", "perturbation")
+STIMULUS_OWNERS = ("stimulus", "perturbation")
 
 
 class Traced(NamedTuple):
@@ -46,7 +46,7 @@ def _offers(structure: Structure) -> Iterator[_Offer]:
     for k, x in enumerate(structure.inputs):
         dims = dict(x.form.parameters) | _dims(x.form.equations)
         if x.connection is None:
-            yield _Offer(_STIMULUS, x.target, k, dims)
+            yield _Offer(STIMULUS_OWNERS, x.target, k, dims)
             continue
         pair = f"{'' if x.source is None else structure.names[x.source]}->{structure.names[x.target]}"
         seen[pair] = seen.get(pair, 0) + 1
@@ -56,7 +56,7 @@ def _offers(structure: Structure) -> Iterator[_Offer]:
 def _having(offers: list[_Offer], label: str) -> list[_Offer]:
     """A plain name is the neurons' if any has it, else the connections', and else the stimuli's."""
     owner, _, variable = label.rpartition(".")
-    for one in [owner] if owner else [_NEURON, _SYNAPSE, _STIMULUS[0]]:
+    for one in [owner] if owner else [_NEURON, _SYNAPSE, STIMULUS_OWNERS[0]]:
         if found := [x for x in offers if one in x.owners and variable in x.dims]:
             return found
     return []
@@ -80,7 +80,7 @@ def traced_in(structure: Structure, labels: tuple[str, ...]) -> tuple[Traced, ..
     for label in labels:
         found = _having(offers, label)
         owner, _, variable = label.rpartition(".")
-        if not found and owner in _STIMULUS and all(x.owners != _STIMULUS for x in offers):
+        if not found and owner in STIMULUS_OWNERS and all(x.owners != STIMULUS_OWNERS for x in offers):
             continue  # A protocol's unperturbed runs have no such synapse.
         if not found:
             known = list(dict.fromkeys(name for x in offers for name in x.dims))

@@ -3,7 +3,7 @@
 import brian2 as b
 import numpy as np
 import pytest
-from brian2 import Hz, NeuronGroup, Synapses, check_units, linked_var, ms, mV, nS, pF
+from brian2 import NeuronGroup, Synapses, check_units, linked_var, ms, mV, nS, pF
 
 from brian_events import Circuit, ResultWarning, Threshold
 from protocols import CircuitProtocol
@@ -189,7 +189,6 @@ def test_names_constants_and_detectors():
     cells.v = [1, -1]
     circuit = Circuit.from_brian(cells, names=["left", "right"], detectors=Threshold(0.5))
     assert circuit.neurons["right"].start["v"] == -1 and circuit.neurons["left"].parameters["tau"] == tau
-    refused(lambda: Circuit.from_brian(cells, namespace={"tau": tau}), "No group has a threshold")
     refused(lambda: Circuit.from_brian(cells, names=["one"]), "names must be 2")
     refused(lambda: Circuit.from_brian(cells, namespace={}), f"In '{cells.name}'.*'tau', which has no value")
 
@@ -213,18 +212,30 @@ def test_a_network_that_has_run_says_what_is_left_out():
 
 def test_what_changes_the_dynamics_is_refused_by_name():
     cells = NeuronGroup(2, LEAKY, **FIRES)
-    source = b.SpikeGeneratorGroup(1, [0], [1] * ms, name="clicks")
-    extras = {
-        "'clicks', a SpikeGeneratorGroup": source,
-        "a PoissonInput": b.PoissonInput(cells, "v", 1, 10 * Hz, 0.1),
-        "a PoissonGroup": b.PoissonGroup(1, 10 * Hz),
-        "a NetworkOperation": b.NetworkOperation(lambda: None),
-        "joins 'clicks'": Synapses(source, cells, on_pre="v += 1"),
-    }
-    for message, extra in extras.items():
-        refused(lambda extra=extra: Circuit.from_brian(cells, extra), message)
+    main = Synapses(cells, cells, "w : 1", on_pre="v += w", name="main")
+    main.connect(i=0, j=1)
+    onto_main = Synapses(cells, main, on_pre="w_post += 0.4")
+    refused(lambda: Circuit.from_brian(cells, main, onto_main), "joins the Synapses 'main'")
+    refused(lambda: Circuit.from_brian(cells, b.NetworkOperation(lambda: None)), "a NetworkOperation")
     steady = NeuronGroup(2, LEAKY, threshold="v > 1")
     refused(lambda: Circuit.from_brian(steady, Synapses(steady, steady, on_pre="v += 1")), "every time step")
-    cells.run_regularly("drive += 0.1", name="ramp")
-    refused(lambda: Circuit.from_brian(cells), "runs ramp")
+    main.run_regularly("w += 0.1", name="ramp")
+    refused(lambda: Circuit.from_brian(cells, main), "runs ramp")
     refused(lambda: Circuit.from_brian("cells"), "network must be")
+
+
+def test_a_linked_variable_that_is_written_is_refused_for_that():
+    pool = NeuronGroup(1, "dk/dt = -k/(30*ms) : 1", name="pool")
+    equations = "dv/dt = (2 - k - v)/(10*ms) : 1\nk : 1 (linked)"
+    cell = NeuronGroup(1, equations, threshold="v > 1", reset="v = 0; k += 0.2")
+    cell.k = linked_var(pool, "k", index=[0])
+    refused(lambda: Circuit.from_brian(pool, cell), "is linked, and a statement changes it.*onto 'pool'")
+
+
+def test_a_schedule_that_we_do_not_follow_is_refused():
+    cells = NeuronGroup(2, LEAKY, **FIRES)
+    network = b.Network(cells)
+    network.schedule = ["start", "groups", "thresholds", "resets", "synapses", "end"]
+    refused(lambda: Circuit.from_brian(network), "The network's schedule is")
+    cells.resetter["spike"].when = "before_synapses"
+    refused(lambda: Circuit.from_brian(cells), "when='before_synapses'")

@@ -196,7 +196,6 @@ def run_of(synapse, cell=PACEMAKER, **link):
         (lambda: run_of(Synapse("v_post = v_pre : 1 (summed)")), "'v' is no parameter"),
         (lambda: run_of(Synapse("I_syn_post = I_syn_pre : 1 (summed)")), "reads 'I_syn_pre'"),
         (lambda: run_of(Synapse(on_pre="v += w_pre")), "uses 'w_pre'"),
-        (lambda: run_of(Synapse(on_pre="v += 0.1; v_pre += 0.1")), "changes v_pre at the moment"),
         (lambda: run_of(Synapse(on_pre="E_L_post += mV"), CELL), "changes 'E_L_post'"),
         (lambda: run_of(FROM_GATE, WITH_GATE, delay=1 * ms), "uses s_pre and has a delay"),
         (lambda: EDFProtocol(Node(FROM_GATE, WITH_GATE), [40] * ms), "uses s_pre, so a stimulus cannot"),

@@ -23,7 +23,7 @@ def group(monkeypatch):
 
 
 def test_a_group_tells_its_refractory_time(group):
-    """models/brian_groups.py and brian_networks.py read `_refractory`."""
+    """models/brian_groups.py and brian_objects.py read `_refractory`."""
     assert group._refractory == 2 * ms
     assert NeuronGroup(1, "v : 1")._refractory is False
 
@@ -36,7 +36,7 @@ def test_a_group_tells_whether_it_has_been_run(group):
 
 
 def test_synapses_tell_their_pathways_and_their_ends(group):
-    """models/brian_networks.py reads `_pathways`, `_synaptic_pre` and `_synaptic_post`."""
+    """models/brian_synapses.py reads `_pathways`, `_synaptic_pre` and `_synaptic_post`."""
     synapses = Synapses(group[1:], group, on_pre="v += 1")
     synapses.connect(i=1, j=0)
     (pathway,) = synapses._pathways
@@ -48,6 +48,11 @@ def test_synapses_tell_their_pathways_and_their_ends(group):
     )
     ends = [synapses.variables[f"_synaptic_{side}"].get_value().tolist() for side in ("pre", "post")]
     assert ends == [[2], [0]]
+
+
+def test_a_poisson_input_tells_its_target(group):
+    """models/brian_inputs.py and brian_networks.py read `_group`."""
+    assert brian2.PoissonInput(group, "v", 1, 1 / second, 1)._group.id == group.id
 
 
 def test_a_function_tells_its_units_and_its_body():

@@ -189,11 +189,11 @@ class Rebound(Protocol):
 
 def test_a_sweep_keeps_the_notes_on_a_users_trials(tmp_path):
     with pytest.warns(ResultWarning):
-        (note,) = Rebound(80 * UA_CM2).run().notes
+        notes = Rebound(80 * UA_CM2).run().notes
         Sweep(Rebound(30 * UA_CM2), amplitude=[30, 80] * UA_CM2).run().save(tmp_path / "sweep.zip")
     sweep = load(tmp_path / "sweep.zip")
-    assert sweep.notes == (f"At amplitude_uA_per_cm2 = 80: {note}",)
-    assert sweep.table["notes"].tolist() == sweep.summary["notes"].tolist() == ["", note]
+    assert notes and sweep.notes == tuple(f"At amplitude_uA_per_cm2 = 80: {note}" for note in notes)
+    assert sweep.table["notes"].tolist() == sweep.summary["notes"].tolist() == ["", " ".join(notes)]
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from brian_events import (
     Synapse,
     Threshold,
 )
-from brian_events.analysis import circuit_verdict
+from brian_events.analysis import circuit_verdict, locking_verdict
 from brian_events.analysis.statistics import correlated_error
 from brian_events.experiment import Protocol, Trial, together
 from protocols import (
@@ -265,12 +265,29 @@ def test_slips_in_ones_own_protocol():
     refused(Count(node, slip=True).run, "write 'yield from together")
 
 
+def run_with(events):
+    flags = dict.fromkeys(["at_rest", "drift", "diverged", "final", "is_coarse", "step_tolerance"], 0)
+    times = {"duration_ms": events[-1] + 1, "dt_ms": None, "accuracy_ms": 0.001}
+    return SimpleNamespace(spikes_ms=[events], events_ms=[events], **times, **flags)
+
+
 @pytest.mark.parametrize("length", [4, 6, 9])
 def test_equal_intervals_at_the_end_of_a_longer_cycle_are_not_its_period(length):
     intervals = np.array([3.0] + [7.0] * (length - 1))
     for extra in range(length):
-        events = [np.cumsum(np.resize(intervals, 14 * length + extra))]
-        flags = dict.fromkeys(["at_rest", "drift", "diverged", "final", "is_coarse", "step_tolerance"], 0)
-        run = SimpleNamespace(spikes_ms=events, events_ms=events, duration_ms=events[0][-1] + 1, **flags)
-        run.dt_ms, run.accuracy_ms = None, 0.001
-        assert circuit_verdict(run, 0.001).times_ms[0] == pytest.approx(intervals.sum())
+        events = np.cumsum(np.resize(intervals, 14 * length + extra))
+        assert circuit_verdict(run_with(events), 0.001).times_ms[0] == pytest.approx(intervals.sum())
+
+
+@pytest.mark.parametrize("multiplier", [-0.9, -0.985, 0.97 * np.exp(2j * np.pi / 3)])
+def test_intervals_that_alternate_less_and_less_are_no_longer_pattern(multiplier):
+    counts = np.arange(1, 1500)
+    spikes = 9.0 * counts + (multiplier**counts).real
+    free, driven = set(), set()
+    for count in range(30, len(spikes), 7):
+        run = run_with(spikes[:count])
+        if verdict := circuit_verdict(run, 0.001):
+            free.add(round(verdict.times_ms[0], 2))
+        if verdict := locking_verdict(run, 0, 9.0, 0.001):
+            driven.add(verdict.status)
+    assert (free, driven) == ({9.0}, {"1:1"})

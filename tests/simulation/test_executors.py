@@ -8,6 +8,7 @@ import pytest
 from brian2 import ms
 from distributed import Client, Nanny, Scheduler, SpecCluster
 
+from brian_events.simulation.building import executable
 from protocols import EDFProtocol
 
 from ..common import INH, assert_same
@@ -75,3 +76,15 @@ def test_an_interrupted_sweep_resumes(local, tmp_path):
         assert_same(SWEEP.run(executor=rest, checkpoint=tmp_path, progress=False).table, local)
     assert len(kept) >= 19
     assert rest.blocks == whole.blocks - len(kept)
+
+
+@pytest.mark.slow
+def test_a_checkpoint_does_not_outlive_the_engine(tmp_path, monkeypatch):
+    protocol = EDFProtocol(INH, [40] * ms)
+    protocol.run(checkpoint=tmp_path)
+    kept = len(list(tmp_path.glob("*.block")))
+    protocol.run(checkpoint=tmp_path)
+    assert len(list(tmp_path.glob("*.block"))) == kept > 0
+    monkeypatch.setattr(executable, "engine_digest", lambda: "as after a change to a template")
+    protocol.run(checkpoint=tmp_path)
+    assert len(list(tmp_path.glob("*.block"))) == 2 * kept

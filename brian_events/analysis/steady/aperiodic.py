@@ -14,7 +14,7 @@ _SLIPPED = 1.5  # cycles; further than a lag can wander while two neurons keep p
 _LARGEST_DENOMINATOR = 4  # of a ratio that two neurons are taken to keep
 _ROUNDING = 1e-6  # of a cycle
 _SLIPS_IN_A_THIRD = 4  # cycles; well above _SLIPPED, so that a neuron which changes its pace stands out
-_NEARLY = 10  # tolerances, within which a long pattern looks as if it might come to repeat
+_NEARLY = 0.05  # of a neuron's interval, within which a long pattern looks as if it might come to repeat
 
 
 def _small_ratios_near(pace: float) -> list[float]:
@@ -65,18 +65,19 @@ def _cycles_slipped(own: float, of_the_first: float) -> float:
     return min(abs(own - ratio * of_the_first) / max(ratio, 1) for ratio in ratios)
 
 
-def _may_come_to_repeat(events: list[Floats], near: float) -> bool:
+def _may_come_to_repeat(events: list[Floats]) -> bool:
     """Whether there is a time, up to half the run, after which every neuron's last event came back."""
     first = events[0]
     periods = first[-1] - first[len(first) // 2 : -1]
     for train in events[1:]:
+        near = _NEARLY * (train[-1] - train[0]) / (len(train) - 1)
         earlier = train[-1] - periods
         has_a_match = train.searchsorted(earlier + near) > train.searchsorted(earlier - near)
         periods = periods[has_a_match]
     return bool(len(periods))
 
 
-def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:
+def drifts_for_good(events: list[Floats], run: Run) -> bool:
     """Whether two neurons have slipped so often and so steadily that a longer run would show only more of it.
 
     In a long chain the ends also part by many cycles while a new pace spreads along it. But then some neuron
@@ -91,4 +92,4 @@ def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:
     of_the_first, *others = cycles.mean(axis=1).tolist()
     if max(_cycles_slipped(own, of_the_first) for own in others) < _SLIPS_IN_A_THIRD:
         return False
-    return not _may_come_to_repeat(events, with_scatter(_NEARLY * tolerance, run, run.duration_ms / 2))
+    return not _may_come_to_repeat(events)

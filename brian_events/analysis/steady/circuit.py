@@ -6,6 +6,7 @@ A run is judged many times, mostly by a dozen cycles. At that size lists are sev
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
+from math import gcd
 from operator import sub
 from typing import NamedTuple
 
@@ -119,6 +120,21 @@ def _lags_after(starts: Train, train: Train, count: int, in_step: float) -> Trai
     return list(map(sub, train[last % count : last + 1 : count][-len(starts) :], starts))
 
 
+def _parts_of_cycles(first: Train, counts: list[int]) -> list[Train]:
+    """If a cycle may be a repeat of a shorter one: the longest that this shorter one lasted, in each cycle.
+
+    Intervals that alternate less and less add up to a steady period long before they are equal.
+    """
+    count = counts[0]
+    common = gcd(*counts)
+    parts = []
+    for repeats in (k for k in range(2, common + 1) if common % k == 0):
+        lengths = list(map(sub, first[count // repeats :], first))
+        starts = range(len(lengths) % count, len(lengths), count)
+        parts.append([max(lengths[start : start + count]) for start in starts])
+    return parts
+
+
 def _is_still_changing(run: Run, period: float) -> bool:
     """Going by its slowest variable."""
     return run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT) and run.duration_ms >= _WINDOWS * period
@@ -146,7 +162,8 @@ def _steady(trains: list[Train], run: Run, tolerance: float) -> tuple[Train, flo
     ends = first[(len(first) - 1) % counts[0] :: counts[0]]
     periods = list(map(sub, ends[1:], ends))
     lags = [_lags_after(starts, train, count, in_step) for train, count in zip(trains, counts, strict=True)]
-    remaining = max(rest_of_the_way(series[len(series) // 4 :]) for series in (periods, *lags))
+    parts = _parts_of_cycles(first, counts)
+    remaining = max(rest_of_the_way(series[len(series) // 4 :]) for series in (periods, *lags, *parts))
     if remaining > _allowed_rest(tolerance, run, period):
         return None
 
@@ -226,7 +243,7 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: floa
         return verdict
     if run.final:
         return verdict_at_the_limit(events, run, tolerance)
-    if drifts_for_good(events, run, tolerance):
+    if drifts_for_good(events, run):
         return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
     return None
 

@@ -1,5 +1,7 @@
 """Name the steady response of a simulated neuron to periodic input. Times are in ms."""
 
+from math import gcd
+
 import numpy as np
 
 from ...base.units import Floats
@@ -14,6 +16,7 @@ _REPEATS = 3  # of a pattern, before it counts as one
 _STEADY_WHEN_FINE, _STEADY_WHEN_COARSE = 100, 10
 _EXACT_WHEN_FINE = 10  # the same, for a repeat to count as one at all
 _NEAR_WHEN_COARSE = 30  # tolerances; a coarse run that ends too soon only makes the error estimate larger
+_LASTING = 1000  # repeats, over which the difference between the halves of a 2:2 pattern must hold
 
 # Cycles for which a silent neuron is watched: the fewest, and the most while its variables still move.
 _SHORTEST_WATCH, _LONGEST_WATCH = 7.9, 48
@@ -53,11 +56,27 @@ def _recent_pattern(run: Run, outputs: Floats, period: float, tolerance: float) 
     return _pattern(outputs[-_REPEATS * LONGEST_PATTERN :].tolist(), period, run.duration_ms, exact, near)
 
 
+def _may_become_shorter(outputs: Floats, period: float, pattern: tuple[int, int]) -> bool:
+    """Whether a pattern such as 2:2 differs less and less from a repeat of a shorter one, such as 1:1."""
+    n, m = pattern
+    common = gcd(n, m)
+    for repeats in (k for k in range(2, common + 1) if common % k == 0):
+        shorter = m // repeats
+        misfits = np.abs(outputs[shorter:] - outputs[:-shorter] - n * period / repeats)
+        last = misfits[-m:].max()
+        before = misfits[-2 * m : -m].max()
+        if _LASTING * (before - last) > last:
+            return True
+    return False
+
+
 def _settled(
     run: Run, outputs: Floats, period: float, tolerance: float, pattern: tuple[int, int]
 ) -> Verdict | None:
     """The pattern's verdict, if its events have stopped moving from one repeat to the next."""
     n, m = pattern
+    if not run.final and _may_become_shorter(outputs, period, pattern):
+        return None
     word = Status.LOCKED if pattern == (1, 1) else f"{n}:{m}"
     last = outputs.item(-1 - 2 * m) + 2 * n * period, outputs.item(-1 - m) + n * period, outputs.item(-1)
     if abs(last[2] - last[1]) <= tolerance / (_STEADY_WHEN_COARSE if run.is_coarse else _STEADY_WHEN_FINE):

@@ -15,7 +15,7 @@ _NUDGE = 1e-7  # of a variable
 
 
 class Stiffness(NamedTuple):
-    variable: str  # as in a `State`
+    variable: str  # as in a `State`, but a lone neuron's goes by its name alone
     time_constant: float
     voltage: str  # of its neuron at that moment, as text
 
@@ -57,6 +57,7 @@ def stiffness_at(wiring: Wiring, values: Floats, step: float) -> Stiffness | Non
     voltage = f"{wiring.structure.names[cell_index]}.{form.voltage}"
     if -slope * step < _HOLDS_THE_STEP or slopes[voltage][0] > 0:
         return None
-    return Stiffness(
-        fastest, -1 / slope, f"{form.voltage} = {shown(with_unit(state[voltage], form.voltage_dim))}"
-    )
+    if len(wiring.cells) == 1:
+        fastest = fastest.removeprefix(f"{wiring.structure.names[0]}.")
+    level = shown(with_unit(state[voltage], form.voltage_dim))
+    return Stiffness(fastest, -1 / slope, f"{form.voltage} = {level}")
