@@ -127,7 +127,7 @@ def test_the_spikes_are_those_of_brian2_at_a_fine_step(seeds):
     assert sum(len(train) for trains in ours for train in trains) > 10 * len(seeds)
     # Where two events nearly coincide, Brian2's grid can swap them. Such a network gets a finer step.
     open_cases = dict(zip(seeds, ours, strict=True))
-    for dt_ms in GRID_MS / np.array([2, 8, 32]):
+    for dt_ms in GRID_MS / np.array([2, 8, 32, 128]):
         if open_cases:
             theirs = dict(zip(open_cases, brians_trains(list(open_cases), dt_ms), strict=True))
             open_cases = {

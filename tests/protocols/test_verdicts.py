@@ -291,3 +291,21 @@ def test_intervals_that_alternate_less_and_less_are_no_longer_pattern(multiplier
         if verdict := locking_verdict(run, 0, 9.0, 0.001):
             driven.add(verdict.status)
     assert (free, driven) == ({9.0}, {"1:1"})
+
+
+@pytest.mark.slow
+def test_a_long_pattern_that_is_still_forming_is_not_called_a_drift():
+    equations = "dv/dt = (I - v - a + I_syn)/(10*ms) : 1\nda/dt = -a/(100*ms) : 1"
+    cells = {
+        name: Neuron(
+            equations, {"I": bias}, threshold="v > 1", reset="v = 0; a += 0.02", start={"v": v, "a": 0}
+        )
+        for name, bias, v in zip(
+            "abcd", 1.5 + 0.012 * np.arange(4), np.random.default_rng(3).random(4), strict=True
+        )
+    }
+    synapse = Synapse("dg/dt = -g/(3*ms) : 1\nI_syn = g : 1", on_pre="g -= 0.717", delay=7.95 * ms)
+    links = [Connection(*pair, synapse) for pair in ("ab", "ba", "bc", "cb", "cd", "dc")]
+    run = CircuitProtocol(Circuit(cells, links)).run()
+    # The closed form between events gives this period.
+    assert (run.pattern, run.period / ms) == ("14:12:12:15", pytest.approx(227.01878, abs=1e-3))

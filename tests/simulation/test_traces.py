@@ -107,3 +107,10 @@ def test_an_export_keeps_them(tmp_path):
     )
     traces = load_export(tmp_path / "out").traces.query("time_ms > 1.01")
     np.testing.assert_allclose(traces["synapse_x"], np.exp(-(traces["time_ms"] - 1) / 2), atol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_switch_that_holds_its_variable_is_not_called_stiff():
+    held = Neuron("dv/dt = (I_syn + t/(10*ms) - sign(v))/ms : 1", threshold="v > 1", start={"v": 0})
+    with pytest.warns(ResultWarning, match="Where a switch"):
+        assert CircuitProtocol(held, duration=5 * ms).run().status == "diverged"

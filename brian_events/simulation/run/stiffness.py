@@ -12,6 +12,7 @@ from ..wiring import Wiring, synapse_alone
 
 _HOLDS_THE_STEP = 0.5  # rate times step; Dormand and Prince's scheme is stable up to 3.3
 _NUDGE = 1e-7  # of a variable
+_WIDER = 10
 
 
 class Stiffness(NamedTuple):
@@ -21,11 +22,19 @@ class Stiffness(NamedTuple):
 
 
 def _own_slopes(equations: tuple, values: dict[str, float], state: Floats) -> Floats:
-    """Of each variable's rate against that variable."""
+    """Of each variable's rate against that variable. It is NaN at a jump, which no scheme would pass."""
     field = evaluator(equations, values, [e.expression for e in equations if e.differential])
+
+    def across(nudges: Floats) -> Floats:
+        return np.diag(field(state + np.diag(nudges)) - field(state - np.diag(nudges))) / (2 * nudges)
+
     nudges = np.maximum(_NUDGE * np.abs(state), 1e-30)
     with np.errstate(all="ignore"):
-        return np.diag(field(state + np.diag(nudges)) - field(state - np.diag(nudges))) / (2 * nudges)
+        narrow = across(nudges)
+        wide = across(_WIDER * nudges)
+    # Across a jump the rate changes by as much, however wide the nudge.
+    is_a_jump = np.isclose(narrow, _WIDER * wide, rtol=0.1, atol=0) & (narrow < 0)
+    return np.where(is_a_jump, np.nan, narrow)
 
 
 def stiffness_at(wiring: Wiring, values: Floats, step: float) -> Stiffness | None:
