@@ -86,15 +86,13 @@ class Constants(NamedTuple):
     new_names: dict[str, str]
 
     @classmethod
-    def among(
-        cls, names: Iterable[str], owner: Any, scope: Mapping[str, Any], clock: Any = None
-    ) -> "Constants":
+    def among(cls, names: Iterable[str], owner: Any, scope: Mapping[str, Any]) -> "Constants":
         found = {}
         namespace = {**scope, **(owner.namespace or {})}
         for name in sorted(set(names) - {*DEFAULT_UNITS, *DEFAULT_FUNCTIONS, *DEFAULT_CONSTANTS}):
             value = namespace.get(name)
             if name == "dt":
-                found[name] = (clock or owner.clock).dt * 1
+                found[name] = owner.clock.dt * 1
             elif name in owner.variables or value is eq.UNITS.get(name):
                 continue
             elif isinstance(value, Real | np.bool_ | np.ndarray | TimedArray) or is_function(value):

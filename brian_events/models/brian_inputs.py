@@ -7,7 +7,7 @@ an exact Poisson process, also while the rate changes.
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from brian2 import Hz, PoissonInput, Quantity, SpikeGeneratorGroup, second
 
 from . import equations as eq
 from .brian_groups import PREFIX, Constants, all_values, lines_of, names_used
-from .brian_objects import regular_runners, whole
+from .brian_objects import BETWEEN_STEPS, regular_runners, whole
 from .brian_synapses import Link, names_of_neurons
 from .neuron import Neuron
 from .stimuli import Stimulus
@@ -23,14 +23,16 @@ from .synapse import Synapse
 
 WAITING = f"{PREFIX}waiting"  # It is negative until the next random spike.
 _DRAW = f"{WAITING} = log(rand())"
+_TURN = 1e-12 * second  # What Brian2 runs in one time step keeps its order by coming so much later.
+_TURNS_OF_A_SPIKE = 4  # in which a generator's spike has caused a neuron's, and that one its reset
 
 
-def generator_stimuli(generator: SpikeGeneratorGroup) -> list[Stimulus | None]:
+def generator_stimuli(generator: SpikeGeneratorGroup, turn: int) -> list[Stimulus | None]:
     """For each of its neurons; None for one that never fires."""
     neurons = np.asarray(all_values(generator, "neuron_index"), dtype=int)
     times = np.asarray(all_values(generator, "spike_time"))
     period = float(all_values(generator, "period")[0]) * second
-    own = [times[neurons == k] * second for k in range(len(generator))]
+    own = [times[neurons == k] * second + turn * _TURN for k in range(len(generator))]
     return [Stimulus(times=x, period=period if period else None) if len(x) else None for x in own]
 
 
@@ -75,15 +77,14 @@ class Statements(NamedTuple):
     name: str
     part: Any  # the group or its subgroup
     code: str
-    clock: Any
     values: dict[str, Any]
 
     @classmethod
     def of_input(cls, given: PoissonInput) -> "Statements":
         if isinstance(given.weight, str):
-            return cls(given.name, given._group, f"{given.target_var} += {given.weight}", given.clock, {})
+            return cls(given.name, given._group, f"{given.target_var} += {given.weight}", {})
         values = {f"{PREFIX}weight": given.weight}
-        return cls(given.name, given._group, f"{given.target_var} += {PREFIX}weight", given.clock, values)
+        return cls(given.name, given._group, f"{given.target_var} += {PREFIX}weight", values)
 
     def synapses(self, scope: Mapping[str, Any]) -> dict[int, Synapse]:
         """By each neuron's place in its whole group."""
@@ -91,9 +92,7 @@ class Statements(NamedTuple):
         self._check_draws_are_not_shared(group)
         used = names_used("", [self.code])
         names = names_of_neurons(group, group) | {name: PREFIX + name for name in ("i", "N")}
-        constants = Constants.among(
-            used - {*names, *self.values, *eq.assigned_in(self.code)}, group, scope, self.clock
-        )
+        constants = Constants.among(used - {*names, *self.values, *eq.assigned_in(self.code)}, group, scope)
         code = eq.renamed(self.code, names | constants.new_names)
         found = {}
         for k in range(len(self.part)):
@@ -123,10 +122,31 @@ def is_drawn_each_step(line: Any) -> bool:
     return "constant over dt" in line.flags and bool(re.search(r"\brandn?\b", line.expr.code))
 
 
-def regular_statements(group: Any) -> list[Statements]:
-    """What runs at each tick of a clock: its ``run_regularly``, and random subexpressions."""
-    found = [Statements(x.name, x.group, x.abstract_code, x.clock, {}) for x in regular_runners(group)]
-    for name, line in lines_of(group).items():
-        if is_drawn_each_step(line):
-            found.append(Statements(name, group, f"{name} = {line.expr.code}", group.clock, {}))
-    return found
+def _in_each_step(group: Any) -> tuple[list[tuple[Statements, Any]], list[tuple[Statements, Any]]]:
+    """What runs before a time step's spikes and what after them, each in order and with its clock."""
+    before = [
+        (Statements(name, group, f"{name} = {line.expr.code}", {}), group.clock)
+        for name, line in lines_of(group).items()
+        if is_drawn_each_step(line)
+    ]
+    after: list[tuple[Statements, Any]] = []
+    for x in sorted(regular_runners(group), key=lambda x: (BETWEEN_STEPS.index(x.when), x.order, x.name)):
+        is_late = BETWEEN_STEPS.index(x.when) > BETWEEN_STEPS.index("before_groups")
+        (after if is_late else before).append((Statements(x.name, x.group, x.abstract_code, {}), x.clock))
+    return before, after
+
+
+def generators_turn(groups: Iterable[Any]) -> int:
+    """Their spikes act after all that runs at the start of the same time step."""
+    return max(len(_in_each_step(group)[0]) for group in groups)
+
+
+def regular_statements(group: Any, of_generators: int) -> list[tuple[Statements, Stimulus]]:
+    """A group's ``run_regularly`` and its random subexpressions, each with the ticks at which it runs."""
+    before, after = _in_each_step(group)
+    turns = [*enumerate(before), *enumerate(after, start=of_generators + _TURNS_OF_A_SPIKE)]
+    return [
+        (statements, Stimulus(times=[turn] * _TURN, period=clock.dt * 1))
+        for turn, (statements, clock) in turns
+        if statements.written
+    ]

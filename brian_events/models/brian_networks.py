@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,6 +34,7 @@ from .brian_inputs import (
     firing_at_random,
     first_draw,
     generator_stimuli,
+    generators_turn,
     is_drawn_each_step,
     poisson_source,
     regular_statements,
@@ -42,7 +43,6 @@ from .brian_objects import Parts, check_group, check_synapses, sorted_out, whole
 from .brian_synapses import Link, SynapsesText
 from .detectors import SILENT, Burst, Detector, Threshold
 from .neuron import Neuron, form_of
-from .stimuli import Stimulus
 from .synapse import Synapse
 from .synapse_form import CURRENT
 
@@ -58,6 +58,10 @@ class _Reader:
     names: dict[Any, list[str]]  # of the neurons of each group and each PoissonInput, by its id
     summed: dict[tuple[Any, str], np.ndarray] = field(default_factory=dict)  # which neurons, by id and name
     written: set[tuple[Any, str]] = field(default_factory=set)  # by statements, under our names
+
+    @cached_property
+    def _generators_turn(self) -> int:
+        return generators_turn(self.parts.groups)
 
     def _known(self, part: Any, user: Any) -> Any:
         """The whole group of a part that this object needs."""
@@ -101,7 +105,7 @@ class _Reader:
 
         targets = self.names[target.id]
         if is_generated:
-            stimuli = generator_stimuli(source)
+            stimuli = generator_stimuli(source, self._generators_turn)
             return [Link(None, targets[x.post], x.synapse, stimuli[x.pre]) for x in text.members()]
         return [Link(self.names[source.id][x.pre], targets[x.post], x.synapse) for x in text.members()]
 
@@ -121,10 +125,8 @@ class _Reader:
         """What a group does to itself, beside its equations."""
         check_group(group)
         links = []
-        for statements in regular_statements(group):
-            if statements.written:
-                ticks = Stimulus(period=statements.clock.dt * 1)
-                links += [Link(None, *onto, ticks) for onto in self._synapses_for(statements).items()]
+        for statements, ticks in regular_statements(group, self._generators_turn):
+            links += [Link(None, *onto, ticks) for onto in self._synapses_for(statements).items()]
         if chance_in(rules_of(group)["threshold"]):
             links += map(first_draw, self.names[group.id])
         for name, line in lines_of(group).items():

@@ -12,9 +12,10 @@ from ..base import checks
 
 _MONITORS = (brian2.EventMonitor, brian2.StateMonitor, brian2.PopulationRateMonitor)
 _ORDER = ["groups", "thresholds", "synapses", "resets"]  # of a time step, which we follow
-_BETWEEN_STEPS = {"before_groups", "after_resets"} | {
-    f"{x}{y}" for x in ("", "before_", "after_") for y in ("start", "end")
-}
+BETWEEN_STEPS = [
+    *("before_start", "start", "after_start", "before_groups"),
+    *("after_resets", "before_end", "end", "after_end"),
+]
 
 
 @dataclass
@@ -104,7 +105,7 @@ def regular_runners(owner: Any) -> list[CodeRunner]:
     """From the ``run_regularly`` of this group or these Synapses, or of a subgroup."""
     runners = [x for x in _inside(owner) if type(x) is CodeRunner and x.active]
     for runner in runners:
-        if runner.when not in _BETWEEN_STEPS:
+        if runner.when not in BETWEEN_STEPS:
             raise ValueError(
                 f"{runner.name!r} has when={runner.when!r}, but we run it between two time steps; write "
                 "when='start'."

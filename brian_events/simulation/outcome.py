@@ -133,10 +133,11 @@ class Outcome:
         for k, (name, dim) in enumerate((("v", form.voltage_dim), ("I_syn", form.current))):
             if dim is not None:
                 columns[column_name(name, dim)] = self._samples[:, index, k] / column_scale(dim)
-        if form.voltage == IDLE or (own.voltage is None and any(x.voltage for x in neurons)):
+        if own.voltage is None and any(x.voltage for x in neurons):
             # Among neurons, a limb's first variable would pass for a voltage.
-            stand_in = column_name("v", form.voltage_dim)
-            columns[stand_in] = np.nan * columns[stand_in]
+            del columns[column_name("v", form.voltage_dim)]
+        elif form.voltage == IDLE:
+            columns["v"] = np.nan * columns["v"]
         for traced, values in self._named:
             name = column_name(traced.label.replace(".", "_"), traced.dim)
             if traced.cell == index:

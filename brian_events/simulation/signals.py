@@ -17,6 +17,7 @@ from ..models.synapse_form import check_current
 from ..models.timed_arrays import following_the_time
 from .wiring import Wiring
 
+_HEAD_START = 1e-10  # seconds; a statement that runs at a sample's border must read the new sample
 _WEIGHT = "weight"
 _OWN_SYNAPSES = "perturbation."
 _Place = tuple[bool, int, str]  # in a neuron or an input, its index, and the parameter
@@ -47,7 +48,7 @@ def _own_signals(part: Neuron | Synapse, uses_time: bool, in_neuron: bool, index
         if samples.index is not None:
             values = samples.column(evaluator((), part.parameters.si, [samples.index])(np.empty(0)).item())
         changes = np.flatnonzero(np.diff(values, prepend=np.nan))
-        times = changes.astype(np.float64) * float(samples.dt)
+        times = np.maximum(changes * float(samples.dt) - _HEAD_START, 0.0)
         yield Signal((in_neuron, index, name), values[0], times, values[changes], np.zeros(len(times)))
 
 

@@ -56,6 +56,19 @@ def switches_in(expressions: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(filter(None, map(_switch, _nodes(expressions)))))
 
 
+def stairs_in(margins: Iterable[str]) -> list[str]:
+    """As `switches_in`, for where a margin jumps. It is flat in between, so nothing warns of that."""
+    stairs = []
+    for node in _nodes(margins):
+        match node:
+            case (
+                ast.BinOp(op=ast.Mod() | ast.FloorDiv())
+                | ast.Call(func=ast.Name(id="floor" | "ceil" | "int"))
+            ):
+                stairs.append(_switch(node))
+    return list(dict.fromkeys(filter(None, stairs)))
+
+
 def sigmoids_in(expressions: Iterable[str]) -> list[str]:
     """Expressions that change by more than 1 in a step across a steep one."""
     return list(dict.fromkeys(filter(None, map(_steep_sigmoid, _nodes(expressions)))))

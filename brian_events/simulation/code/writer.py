@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...models import equations as eq
 from ...models.timed_arrays import LOOK_UP
 from .shared_exp import share_exponentials
-from .switches import sigmoids_in, switches_in, watched_in
+from .switches import sigmoids_in, stairs_in, switches_in, watched_in
 
 _OWN = "m_"
 _MOVING = ("ev_post_", "ev_pre_", "ev_input", "ev_sum_", "ev_played", eq.SINCE_SPIKE)  # besides its own state
@@ -32,7 +32,7 @@ class Model:
         self.watched = self._watched(plain, list(map(self.text, margins)))
 
         expressions = [e.expression for e in plain]
-        switches = switches_in(expressions)
+        switches = list(dict.fromkeys([*switches_in(expressions), *stairs_in(map(self.text, margins))]))
         shared = share_exponentials([*expressions, *switches, *sigmoids_in(expressions)])
         self.switches = shared[len(plain) :][: len(switches)]
         self.sigmoids = shared[len(plain) + len(switches) :]

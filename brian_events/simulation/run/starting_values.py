@@ -29,7 +29,7 @@ def _shape_table(waveform: Waveform) -> Floats:
 def _going_on(times: Floats, start: Floats, period: Floats, clocks: Floats, is_graded: bool) -> _Rows:
     """For an endless stimulus that stands at these clocks. It is taken to have begun two periods ago."""
     start = (start + times[0] - clocks / 1e3) % period - times[0] - 2 * period
-    onsets = np.hstack([(start + turn * period)[:, None] + times for turn in range(3)])
+    onsets = np.hstack([(start + turn * period)[:, None] + times for turn in range(4)])
     count = (onsets <= 0).sum(axis=1)
     if is_graded:  # It begins with the last event that came, since that may not be over.
         count -= 1

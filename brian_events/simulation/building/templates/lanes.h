@@ -93,8 +93,15 @@ EV_INLINE Lanes _brian_abs(Lanes a) { return (Doubles)((Bits)a.x & INT64_MAX); }
 EV_INLINE Lanes _sign(Lanes a) { return (a > 0) - (a < 0); }
 EV_INLINE Lanes _clip(Lanes a, Lanes low, Lanes high) { return ev_if(a < low, low, ev_min(high, a)); }
 EV_INLINE Lanes _exprel(Lanes a) { return ev_if(a == 0, 1, expm1(a)/a); }
-EV_INLINE Lanes _brian_floordiv(Lanes a, Lanes b) { return floor(a/b); }
-EV_INLINE Lanes _brian_mod(Lanes a, Lanes b) { return a - b*floor(a/b); }
+// The compiler may multiply by 1/b, and then a whole multiple of b can fall just short of its quotient.
+EV_INLINE Lanes _brian_floordiv(Lanes a, Lanes b) {
+    const Lanes whole = floor(a/b);
+    return ev_if((a - b*whole)*_sign(b) >= _brian_abs(b), whole + 1, whole);
+}
+EV_INLINE Lanes _brian_mod(Lanes a, Lanes b) {
+    const Lanes rest = a - b*floor(a/b);
+    return ev_if(rest*_sign(b) >= _brian_abs(b), rest - b, rest);
+}
 EV_INLINE Lanes _timestep(Lanes t, Lanes dt) { return trunc((t + 1e-3*dt)/dt); }
 
 EV_INLINE Lanes ev_power(Lanes a, int k) {
