@@ -61,7 +61,9 @@ def two_pacemakers(ratio):
 
 
 def test_a_steady_drift_is_told_long_before_the_limit():
-    run = CircuitProtocol(two_pacemakers(1 + 1 / (10 + GOLDEN)), max_duration=30_000 * ms).run()
+    circuit = two_pacemakers(1 + 1 / (10 + GOLDEN))
+    assert CircuitProtocol(circuit, max_duration=9000 * ms).run().events["time_ms"].max() > 8990
+    run = CircuitProtocol(circuit).run()
     assert run.status == "drifting"
     assert run.events["time_ms"].max() < 3000
     assert run.table["mean_period_ms"][0] == pytest.approx(10 * np.log(2), abs=1e-4)

@@ -15,6 +15,8 @@ _LARGEST_DENOMINATOR = 4  # of a ratio that two neurons are taken to keep
 _ROUNDING = 1e-6  # of a cycle
 _SLIPS_IN_A_THIRD = 4  # cycles; well above _SLIPPED, so that a neuron which changes its pace stands out
 _NEARLY = 0.05  # of a neuron's interval, within which a long pattern looks as if it might come to repeat
+_CLOSER = 0.95  # of the miss a cycle before
+_AS_GOOD_AS_EXACT = 10  # tolerances
 
 
 def _small_ratios_near(pace: float) -> list[float]:
@@ -65,8 +67,19 @@ def _cycles_slipped(own: float, of_the_first: float) -> float:
     return min(abs(own - ratio * of_the_first) / max(ratio, 1) for ratio in ratios)
 
 
-def _may_come_to_repeat(events: list[Floats]) -> bool:
-    """Whether there is a time, up to half the run, after which every neuron's last event came back."""
+def _misses(events: list[Floats], counts: list[int], cycle: int) -> Floats:
+    """How much longer than the first neuron each one took for its count of events, so many cycles ago."""
+    lengths = [
+        x[-1 - cycle * count] - x[-1 - (cycle + 1) * count] for x, count in zip(events, counts, strict=True)
+    ]
+    return np.abs(np.subtract(lengths, lengths[0]))
+
+
+def _may_come_to_repeat(events: list[Floats], exact: float) -> bool:
+    """Whether there is a time, up to half the run, after which the events come back more and more closely.
+
+    Two paces that never meet also come close to repeating, but each time by just as much.
+    """
     first = events[0]
     periods = first[-1] - first[len(first) // 2 : -1]
     for train in events[1:]:
@@ -74,10 +87,16 @@ def _may_come_to_repeat(events: list[Floats]) -> bool:
         earlier = train[-1] - periods
         has_a_match = train.searchsorted(earlier + near) > train.searchsorted(earlier - near)
         periods = periods[has_a_match]
-    return bool(len(periods))
+    for period in periods:
+        counts = [len(x) - 1 - int(np.abs(x - (x[-1] - period)).argmin()) for x in events]
+        if any(2 * count >= len(x) for x, count in zip(events, counts, strict=True)):
+            return True  # It is too soon to tell.
+        if _misses(events, counts, 0).max() < max(exact, _CLOSER * _misses(events, counts, 1).max()):
+            return True
+    return False
 
 
-def drifts_for_good(events: list[Floats], run: Run) -> bool:
+def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:
     """Whether two neurons have slipped so often and so steadily that a longer run would show only more of it.
 
     In a long chain the ends also part by many cycles while a new pace spreads along it. But then some neuron
@@ -92,4 +111,6 @@ def drifts_for_good(events: list[Floats], run: Run) -> bool:
     of_the_first, *others = cycles.mean(axis=1).tolist()
     if max(_cycles_slipped(own, of_the_first) for own in others) < _SLIPS_IN_A_THIRD:
         return False
-    return not _may_come_to_repeat(events)
+    return not _may_come_to_repeat(
+        events, with_scatter(_AS_GOOD_AS_EXACT * tolerance, run, run.duration_ms / 2)
+    )

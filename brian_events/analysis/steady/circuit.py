@@ -243,7 +243,7 @@ def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: floa
         return verdict
     if run.final:
         return verdict_at_the_limit(events, run, tolerance)
-    if drifts_for_good(events, run):
+    if drifts_for_good(events, run, tolerance):
         return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
     return None
 
