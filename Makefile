@@ -36,6 +36,7 @@ study: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.gaits
 	$(BIN)/python -m benchmarks.random_rings
 	$(BIN)/python -m benchmarks.burster_settings
+	$(BIN)/python -m benchmarks.diagrams
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/python -W error::UserWarning -m figures --output docs/figures

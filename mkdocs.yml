@@ -37,6 +37,7 @@ nav:
       - tutorial.md
       - tutorial-ring.md
       - tutorial-circuit.md
+      - tutorial-excitable.md
       - tutorial-recording.md
   - How to:
       - own-models.md

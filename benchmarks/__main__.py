@@ -8,7 +8,7 @@ import warnings
 
 from brian_events import ResultWarning
 
-from . import circuits, first_result, maps, orbits, recordings, scaling, warm_call
+from . import circuits, diagrams, first_result, maps, orbits, recordings, scaling, warm_call
 from .measure import COMMAND
 
 
@@ -25,6 +25,7 @@ PARTS = {
     "peers": warm_call.report,
     "others": warm_call.report_others,
     "branches": orbits.report_branches,
+    "diagram": diagrams.report,
     "rounds": orbits.report_rounds,
     "scaling": scaling.report,
     "circuits": circuits.report,

@@ -48,9 +48,9 @@ def _samples(ring: Ring, orbit: Orbit) -> np.ndarray:
 
 
 def _landmarks(rows: np.ndarray) -> np.ndarray | None:
-    """The fold's g_max and the period at the upper bound, if the branch has just one of each."""
+    """The fold's g_max and the stable period at the upper bound, if the branch has both."""
     folds, ends = rows[rows[:, 2] == 1], rows[np.isclose(rows[:, 0], 6, atol=1e-3)]
-    return np.array([folds[0, 0], ends[0, 1]]) if len(folds) == len(ends) == 1 else None
+    return np.array([folds[0, 0], ends[:, 1].min()]) if len(folds) == 1 and len(ends) else None
 
 
 def _rows(branch: Branch) -> np.ndarray:

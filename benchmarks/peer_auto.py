@@ -1,22 +1,32 @@
-"""The branch of a ring of inhibitory nodes in AUTO-07p: collocation, with an exact Jacobian in Fortran."""
+"""Branches and diagrams in AUTO-07p: collocation, with an exact Jacobian in Fortran."""
 
 import os
 import shutil
 import subprocess
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import sympy
 
 OBJECTS = Path(os.environ.get("AUTO_DIR", "/usr/lib/auto-07p")) / "lib"
 _FOLD = 5  # AUTO's code for a fold of periodic orbits
-_UNUSED = ("STPNT", "BCND", "ICND", "FOPT", "PVLS")
+_HOPF = 3
+_KINDS = {2: "fold", 3: "Hopf", 5: "fold", 7: "period doubling", 8: "torus"}
+_UNUSED = ("BCND", "ICND", "FOPT", "PVLS")
 _CONSTANTS = """dat='orbit', NDIM={size}, IPS=2, IRS=0, ILP=1, ICP=[1,11], NTST={intervals}, NCOL={degree}
-IAD=1, ISP=2, ISW=1, NMX=60, NPR=1000, IID=0, ITMX=8, ITNW=5, NWTN=3, JAC=1
+IAD=1, ISP=2, ISW=1, NMX=200, NPR=1000, IID=0, ITMX=8, ITNW=5, NWTN=3, JAC=1
 EPSL={tolerance}, EPSU={tolerance}, EPSS={of_folds}
 DS={first}, DSMIN=1e-4, DSMAX={step}, IADS=1, NPAR=1, THL={{11: 1.0}}
 PAR={{1: 5.0}}, UZSTOP={{1: 6.0, 11: {longest}}}
+"""
+_OF_A_CELL = """NDIM={size}, IPS={kind}, IRS={label}, ILP=1, ICP=[{free}], NTST={intervals}, NCOL={degree}
+IAD=1, ISP=2, ISW=1, NMX={points}, NPR=10000, IID=0, ITMX=8, ITNW=5, NWTN=3, JAC=1
+EPSL={tolerance}, EPSU={tolerance}, EPSS={tolerance}
+DS=0.005, DSMIN=1e-6, DSMAX={step}, IADS=1, NPAR=1, THL={{11: 0.02}}
+UZSTOP={{1: [-1e-9, 1.0], 11: {longest}}}
 """
 
 
@@ -48,16 +58,18 @@ def _assignments(wanted: dict[str, sympy.Expr], prefix: str) -> list[str]:
     return [f"{name} = {sympy.fcode(value, source_format='free', standard=95)}" for name, value in pairs]
 
 
-def _equation_file(nodes: int) -> str:
-    state, g_max = list(sympy.symbols(f"y1:{5 * nodes + 1}")), sympy.Symbol("g")
-    rates = _rates(state, g_max)
+def _compile(
+    folder: Path, state: list[sympy.Symbol], rates: list[sympy.Expr], start: Sequence[str] = ()
+) -> None:
+    """The parameter is named g. `start` holds the statements that set a first equilibrium."""
+    parameter = sympy.Symbol("g")
     slopes = {
         f"DFDU({i},{j})": rate.diff(variable)
         for i, rate in enumerate(rates, 1)
         for j, variable in enumerate(state, 1)
         if rate.has(variable)
     }
-    slopes |= {f"DFDP({i},1)": rate.diff(g_max) for i, rate in enumerate(rates, 1)}
+    of_the_parameter = {f"DFDP({i},1)": rate.diff(parameter) for i, rate in enumerate(rates, 1)}
     lines = [
         "SUBROUTINE FUNC(NDIM,U,ICP,PAR,IJAC,F,DFDU,DFDP)",
         "IMPLICIT DOUBLE PRECISION (A-H,O-Z)",
@@ -68,10 +80,75 @@ def _equation_file(nodes: int) -> str:
         "IF (IJAC == 0) RETURN",
         "DFDU = 0",
         *_assignments(slopes, "b"),
+        "IF (IJAC == 1) RETURN",
+        *_assignments(of_the_parameter, "c"),
         "END",
+        *("SUBROUTINE STPNT(NDIM,U,PAR,T)", "DOUBLE PRECISION U(NDIM), PAR(*), T", *start, "END"),
         *(f"SUBROUTINE {name}\nEND" for name in _UNUSED),
     ]
-    return "\n".join(lines) + "\n"
+    (folder / "model.f90").write_text("\n".join(lines) + "\n")
+    flags = ["-O2", "-march=native", "-fopenmp", "-ffree-line-length-none"]
+    subprocess.run(["gfortran", *flags, "model.f90", *OBJECTS.glob("*.o")], cwd=folder, check=True)
+
+
+def _started(program: Path, folder: Path, constants: str) -> subprocess.Popen[bytes]:
+    (folder / "fort.2").write_text(constants)
+    # It reports every underflow.
+    quiet = subprocess.DEVNULL
+    return subprocess.Popen(
+        [program], cwd=folder, env=os.environ | {"OMP_NUM_THREADS": "1"}, stdout=quiet, stderr=quiet
+    )
+
+
+def _points_in(folder: Path) -> list[list[str]]:
+    return [x for x in map(str.split, (folder / "fort.7").read_text().splitlines()) if x[0] != "0"]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A model's rest states, and the orbits from a Hopf point. It is told where to begin."""
+
+    folder: Path
+    rates: Mapping[str, str]  # per ms, in the variables and the parameter I
+    scales: Sequence[float]  # of the variables, so that all weigh alike
+    bounds: tuple[float, float]
+
+    def build(self, rest: Sequence[float]) -> None:
+        """Given an equilibrium at the lower bound."""
+        low, high = self.bounds
+        state = list(sympy.symbols(f"y1:{len(rest) + 1}"))
+        names = {name: scale * y for name, scale, y in zip(self.rates, self.scales, state, strict=True)}
+        names["I"] = low + (high - low) * sympy.Symbol("g")
+        rates = [
+            sympy.sympify(text, names) / scale
+            for text, scale in zip(self.rates.values(), self.scales, strict=True)
+        ]
+        start = [f"U({k}) = {x:.17f}d0" for k, x in enumerate(np.divide(rest, self.scales), 1)]
+        _compile(self.folder, state, rates, [*start, "PAR(1) = 0"])
+
+    def diagram(self, intervals: int, degree: int, step: float, hopf: int = 0, **more: float) -> pd.DataFrame:
+        """The kind, the parameter and the period of each point. The orbits begin at this Hopf point."""
+        settings = {"size": len(self.rates), "intervals": intervals, "degree": degree, "step": step}
+        settings |= {"tolerance": 1e-6, "points": 2000, "longest": 1e4} | more
+        rows = []
+        label = 0
+        for kind in (1, 2):
+            constants = _OF_A_CELL.format(
+                kind=kind, label=label, free="1, 11" if kind == 2 else "1", **settings
+            )
+            _started(self.folder / "a.out", self.folder, constants).wait()
+            points = _points_in(self.folder)
+            rows += [
+                (_KINDS.get(abs(int(x[2])) % 10, ""), float(x[4]), float(x[-1]) if kind == 2 else np.nan)
+                for x in points
+            ]
+            labels = [int(x[3]) for x in points if int(x[2]) == _HOPF]
+            if kind == 2 or not labels:
+                break
+            label = labels[hopf]
+            (self.folder / "fort.8").replace(self.folder / "fort.3")
+        table = pd.DataFrame(rows, columns=["kind", "I", "period_ms"])
+        return table.assign(I=self.bounds[0] + np.ptp(self.bounds) * table["I"])
 
 
 @dataclass(frozen=True)
@@ -82,9 +159,8 @@ class Ring:
 
     def build(self, orbit: np.ndarray) -> None:
         """`orbit` has a row of the time and all variables for each sample of one cycle."""
-        (self.folder / "ring.f90").write_text(_equation_file(self.nodes))
-        flags = ["-O2", "-march=native", "-fopenmp", "-ffree-line-length-none"]
-        subprocess.run(["gfortran", *flags, "ring.f90", *OBJECTS.glob("*.o")], cwd=self.folder, check=True)
+        state = list(sympy.symbols(f"y1:{5 * self.nodes + 1}"))
+        _compile(self.folder, state, _rates(state, sympy.Symbol("g")))
         for way in ("up", "down"):
             (self.folder / way).mkdir()
             np.savetxt(self.folder / way / "orbit.dat", orbit)
@@ -96,21 +172,8 @@ class Ring:
             settings = {"intervals": intervals, "degree": degree, "step": step, "first": sign * step / 4}
             settings |= {"tolerance": tolerance, "of_folds": 100 * tolerance}
             constants = _CONSTANTS.format(size=5 * self.nodes, longest=self.longest, **settings)
-            (self.folder / way / "fort.2").write_text(constants)
-            running.append(
-                subprocess.Popen(
-                    [self.folder / "a.out"],
-                    cwd=self.folder / way,
-                    env=os.environ | {"OMP_NUM_THREADS": "1"},
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,  # it reports every underflow
-                )
-            )
+            running.append(_started(self.folder / "a.out", self.folder / way, constants))
         for process in running:
             process.wait()
-        lines = [
-            line.split()
-            for way in ("up", "down")
-            for line in (self.folder / way / "fort.7").read_text().splitlines()
-        ]
-        return np.array([(float(x[4]), float(x[-1]), int(x[2]) == _FOLD) for x in lines if x[0] != "0"])
+        lines = [x for way in ("up", "down") for x in _points_in(self.folder / way)]
+        return np.array([(float(x[4]), float(x[-1]), int(x[2]) == _FOLD) for x in lines])

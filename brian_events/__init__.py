@@ -22,6 +22,7 @@ from .models.node import Node, Ring
 from .models.stimuli import Current, Modulation, Stimulus
 from .models.synapse import Synapse
 from .results.circuits import Basins, CircuitPrediction, CircuitRhythm, CircuitRun, LockingRange, Stability
+from .results.diagrams import Diagram, RestState
 from .results.edf import EDF
 from .results.eprc import EPRC
 from .results.gaits import Gait, Switching
@@ -51,6 +52,7 @@ __all__ = [
     "Connection",
     "Current",
     "Design",
+    "Diagram",
     "Entrainment",
     "Equilibrium",
     "Gait",
@@ -70,6 +72,7 @@ __all__ = [
     "Pulse",
     "ReboundBurster",
     "Recording",
+    "RestState",
     "Result",
     "ResultWarning",
     "Rhythm",

@@ -17,6 +17,7 @@ from .basins import BasinProtocol
 from .circuit import CircuitProtocol
 from .continuation import ContinuationProtocol
 from .design import DesignProtocol
+from .diagram import DiagramProtocol
 from .edf import EDFProtocol
 from .entrainment import EntrainmentProtocol
 from .eprc import EPRCProtocol
@@ -41,6 +42,7 @@ __all__ = [
     "CircuitProtocol",
     "ContinuationProtocol",
     "DesignProtocol",
+    "DiagramProtocol",
     "EDFProtocol",
     "EPRCProtocol",
     "EntrainmentProtocol",

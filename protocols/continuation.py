@@ -6,11 +6,11 @@ from dataclasses import KW_ONLY, dataclass, field
 import pandas as pd
 from brian2 import Quantity
 
-from brian_events import Branch, CircuitRhythm
+from brian_events import Branch, CircuitRhythm, RestState, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks
 from brian_events.orbits.single import Family, NoOrbit, attempt, names_in
 from brian_events.rhythms import (
-    FORKS,
+    STARTS_A_BRANCH,
     Beginning,
     Followed,
     Initial,
@@ -37,11 +37,11 @@ class ContinuationProtocol(Protocol[Branch]):
     bounds
         The lowest and the highest value. The branch begins at the circuit's own value, or the nearest bound.
     stimuli, start, initial
-        As for `OrbitProtocol`. A start from a `Branch` brings its own value. If it is a period doubling or a
-        symmetry breaking, the new branch that begins there is followed.
+        As for `OrbitProtocol`. A start from a `Branch` or a `Diagram` brings its own value. If it is a Hopf
+        point, a period doubling or a symmetry breaking, the new branch that begins there is followed.
     step
-        The longest step, as a share of the bounds' span or of the cycle. Two bifurcations that undo each
-        other within one step are missed.
+        The longest step, as a share of the bounds' span. It also limits how much the orbit changes. Two
+        bifurcations that undo each other within a small part of one step can be missed.
     max_points
         In each direction.
 
@@ -67,9 +67,9 @@ class ContinuationProtocol(Protocol[Branch]):
     _family: Family = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial)
+        beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial).needing_no_threshold()
         beginning.check_has_orbits()
-        family = Family.along(self.circuit, beginning.forcing, self.parameter, self.bounds)
+        family = Family.along(beginning.model, beginning.forcing, self.parameter, self.bounds)
         checks.positive("step", checks.number("step", self.step))
         checks.integer("max_points", self.max_points, 1)
         self._set(stimuli=beginning.stimuli, bounds=family.bounds[0], _beginning=beginning, _family=family)
@@ -80,10 +80,15 @@ class ContinuationProtocol(Protocol[Branch]):
     def _followed(self) -> Rounds[Followed]:
         family = self._family.starting_at(self._family.given)
         start = self.start
-        if isinstance(start, CircuitRhythm) and (name := names_in(family.keys[0])[0]) in start.values:
+        if (
+            isinstance(start, CircuitRhythm | RestState)
+            and (name := names_in(family.keys[0])[0]) in start.values
+        ):
             family = family.starting_at([float(start.values[name])])
-            if start.bifurcation in FORKS:
-                return (yield from branch_from_fork(family, start, self.step, self.max_points))
+            is_of_its_kind = isinstance(start, CircuitRhythm) or start.bifurcation == Status.HOPF
+            if start.bifurcation in STARTS_A_BRANCH and is_of_its_kind and (fork := self._beginning.start):
+                kind = Status(start.bifurcation)
+                return (yield from branch_from_fork(family, fork, kind, self.step, self.max_points))
         first = yield from self._beginning.orbit(family)
         return (yield from branch_through(family, first, self.step, self.max_points))
 

@@ -64,7 +64,9 @@ class LockingProtocol(Protocol[Locking]):
         beginning = Beginning.of(self.ring, start=self.start).kicked(self.kick)
         check_perturbation(self.perturbation)
         node = checks.integer("node", self.node, 0, len(self.ring) - 1)
-        beginning.check_has_orbits([perturbing(self.perturbation, node)])
+        beginning.check_is_free(
+            "the perturbation is to set its period", [perturbing(self.perturbation, node)]
+        )
         FreeRun.of(beginning, by_delays=True)  # This refuses nodes that fire by themselves.
         checks.positive("step", checks.number("step", self.step))
         if self.lags is not None:

@@ -59,9 +59,9 @@ class LockingRangeProtocol(Protocol[LockingRange]):
     _family: Family = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        beginning = Beginning.on(self.circuit, self.rhythm)
+        beginning = Beginning.on(self.circuit, self.rhythm).needing_no_threshold()
         beginning.check_has_orbits()
-        family = Family.along(self.circuit, (), self.parameter, self.bounds)
+        family = Family.along(beginning.model, beginning.forcing, self.parameter, self.bounds)
         if not family.lows <= family.given <= family.highs:
             (own,) = family.quantities(family.given).values()
             raise ValueError(f"bounds must be two values, on either side of the parameter's own ({own!s}).")

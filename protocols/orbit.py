@@ -45,7 +45,7 @@ class OrbitProtocol(Protocol[Orbit]):
     keeps_traces = True
 
     def __post_init__(self) -> None:
-        beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial)
+        beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial).needing_no_threshold()
         beginning.check_has_orbits()
         self._set(stimuli=beginning.stimuli, _beginning=beginning)
 

@@ -66,7 +66,7 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
         if periods.min() == periods.max():
             raise ValueError("periods must span a range, such as [20, 60]*ms.")
         checks.integer("starts", self.starts, 1)
-        beginning.check_has_orbits()
+        beginning.check_is_free("OrbitProtocol is for that")
         self._set(periods=periods, _beginning=beginning)
 
     def size(self) -> Size:
@@ -114,7 +114,8 @@ def _notes(search: Search, estimates: int) -> list[str]:
     low, high = search.periods
     from_curves = f", and {estimates} estimates from the nodes' curves" if estimates else ""
     notes = [
-        f"Searched: {search.starts} runs that began in patterns with periods from {low:g} to {high:g} ms"
+        f"Searched: {search.starts} runs that began from a voltage clamp or in patterns with periods from "
+        f"{low:g} to {high:g} ms"
         f"{from_curves}. Of these {sum(search.arrivals)} reached an orbit, {search.silent} fell silent, and "
         f"{search.undecided} did neither in time. Other rhythms may exist, unstable ones above all."
     ]

@@ -44,7 +44,7 @@ class StabilityProtocol(Protocol[Stability]):
 
     def __post_init__(self) -> None:
         beginning = Beginning.on(self.circuit, self.rhythm)
-        beginning.check_has_orbits()
+        beginning.check_is_free("OrbitProtocol is for that")
         self._set(_run=FreeRun.of(beginning, max_duration=self.max_duration))
 
     def size(self) -> Size:

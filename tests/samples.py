@@ -6,12 +6,13 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from brian2 import cm, ms, uA
+from brian2 import cm, ms, mV, uA
 from filelock import FileLock
 
 from brian_events import (
     HodgkinHuxley,
     Modulation,
+    Neuron,
     Perturbation,
     Pulse,
     Recording,
@@ -26,6 +27,7 @@ from protocols import (
     CircuitProtocol,
     ContinuationProtocol,
     DesignProtocol,
+    DiagramProtocol,
     EDFProtocol,
     EntrainmentProtocol,
     EPRCProtocol,
@@ -47,12 +49,15 @@ from protocols import (
 )
 
 from .circuits import CIRCUITS
-from .common import BURSTER, EXC, INH, MS_CM2, PROBE, QUICK, periodic_trial, ring_of
+from .common import BURSTER, EXC, INH, LEAKY, MS_CM2, PROBE, QUICK, periodic_trial, ring_of
 from .experiment.own_protocols import PairedPulse
 
 _RING, _INPUTS = ring_of("IIII"), 100 * np.arange(6) * ms
 _PAIR = CIRCUITS["ring I-I, delays 1.3 and 2.71"]
 _HALVES = CIRCUITS["half-centres, inhibitory link 0.2"]
+LEAKY_WITH_A_BIAS = Neuron(
+    LEAKY.equations, {**LEAKY.parameters, "I_syn": 5 * mV}, threshold="v > v_t", reset="v = 0*mV"
+)
 MAKERS = {
     "edf": lambda: EDFProtocol(INH, [20, 28, 40, 51] * ms).run(),
     "edf_traces": lambda: EDFProtocol(EXC, [15.5] * ms, Spike([EXC] * 2)).run(traces=True),
@@ -82,6 +87,7 @@ MAKERS = {
     "stability": lambda: StabilityProtocol(_PAIR[0], sample("circuit_prediction")[0]).run(),
     "orbit": lambda: OrbitProtocol(*_PAIR).run(),
     "branch": lambda: ContinuationProtocol(ring_of("II"), "g_max", [2.5, 3.5] * MS_CM2, step=0.2).run(),
+    "diagram": lambda: DiagramProtocol(LEAKY_WITH_A_BIAS, "I_syn", [5, 20] * mV, step=0.2).run(),
     "locking_range": lambda: LockingRangeProtocol(
         _PAIR[0], sample("circuit_prediction")[0], "tau_decay", [0.99, 1.01] * ms, resolution=0.2
     ).run(),

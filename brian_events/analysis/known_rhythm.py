@@ -26,6 +26,8 @@ class KnownRhythm:
     neurons: tuple[str, ...] | None = None  # None where they are known only by their places in a ring
     inputs: int = 0  # the periods of a forcing in one cycle, if the events count from that
     clock: float = 0.0  # where that forcing stands at time zero
+    path: Floats | None = None  # as in a `CircuitRhythm`
+    is_at_rest: bool = False  # Then its period is only a time scale.
 
     @classmethod
     def of_lags(cls, period: float, lags: Iterable[float], counts: Any = None, **more: Any) -> "KnownRhythm":

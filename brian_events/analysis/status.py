@@ -205,7 +205,7 @@ class Status(StrEnum):
     )
 
     # Special points of a branch
-    FOLD = "fold", "The branch turns back, and a multiplier passes through +1."
+    FOLD = "fold", "The branch turns back, and a multiplier passes through +1 or an eigenvalue through 0."
     PERIOD_DOUBLING = "period doubling", "A multiplier passes through -1.", "Start a new branch from it."
     TORUS = (
         "torus",
@@ -226,6 +226,17 @@ class Status(StrEnum):
         "border collision",
         "A multiplier jumps across the unit circle, as where two events swap their order.",
     )
+    HOPF = (
+        "Hopf",
+        "Two complex eigenvalues of a rest state cross the imaginary axis, and a small orbit is born.",
+    )
+    HOMOCLINIC = "homoclinic", "The period grows without bound, as the orbit runs into one saddle."
+    SNIC = "SNIC", "The period grows without bound, as a fold of rest states appears on the orbit."
+    NOT_IDENTIFIED = (
+        "not identified",
+        "The stability changes here, but the test of no known bifurcation holds.",
+        "Follow this stretch with narrower bounds.",
+    )
     EVENT_GAINED = "event gained", "Beyond this point a neuron has a further spike in each cycle."
     EVENT_LOST = "event lost", "Beyond this point a neuron has one spike less in each cycle."
 
@@ -238,8 +249,10 @@ class Status(StrEnum):
     TOO_UNSTABLE = "too unstable", "A multiplier grew beyond what differences between trials can resolve."
     PERIOD_TOO_LONG = (
         "period too long",
-        "The period grew twentyfold, as it does where a rhythm runs into an equilibrium.",
+        "The orbit lingers and its period grows while the parameter stands still. The end was not "
+        "identified: the tests of a homoclinic orbit and of a SNIC both failed.",
     )
+    REACHES_THRESHOLD = "threshold reached", "Beyond this point a neuron would spike, and so could not rest."
     TOO_MANY_POINTS = (
         "too many points",
         "The branch has used up max_points.",

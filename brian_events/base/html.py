@@ -40,7 +40,7 @@ class ShownAsPairs:
         return {
             name: x
             for name, x in found.items()
-            if name != "state" and x is not None and not (isinstance(x, dict) and not x)
+            if name not in ("state", "path") and x is not None and not (isinstance(x, dict) and not x)
         }
 
     def _repr_html_(self) -> str:

@@ -57,6 +57,10 @@ class Chain:
         nodes = (*(self.lap * depth)[-depth:], self.nodes[-1])
         return replace(self, nodes=nodes, target=depth, gain=1.0, source=None, shape=None)
 
+    def node_alone(self) -> "Chain":
+        """The measured node, driven so hard by the pulse that it gives whatever spike it can."""
+        return Chain(self.nodes[-1:], 0, self.pulse, None, _STRONGEST)
+
     def driven_by(self, shape: Shape) -> "Chain":
         """One lap, whose input is the measured node's own output."""
         nodes = (*self.lap[1:], self.nodes[-1])

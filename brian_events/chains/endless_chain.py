@@ -109,14 +109,25 @@ def _simulated(
     return (yield from locked_points(lap, periods, rules, primed=point.primed, **flags))[0]
 
 
-def begun_with_shape_of(near: Point, period: float, rules: Periodic) -> Rounds[Point]:
-    """The response at this period, of a chain whose first input is another point's output."""
-    point = replace(near, period=period, locking=Status.LOST, onset=np.nan, primed=False)
-    if (shape := (yield from output_shape(near))) is not None:
+def _begun_with(shape: Shape | None, point: Point, rules: Periodic) -> Rounds[Point]:
+    point = replace(point, locking=Status.LOST, onset=np.nan)
+    if shape is not None:
         point = yield from _simulated(rules, {}, point, shape, False)
     if point.locking != Status.LOCKED:
         return point
     return (yield from self_consistent(point, [], partial(_simulated, rules, {}), rules.tolerance))
+
+
+def begun_with_shape_of(near: Point, period: float, rules: Periodic) -> Rounds[Point]:
+    """The response at this period, of a chain whose first input is another point's output."""
+    shape = yield from output_shape(near)
+    return (yield from _begun_with(shape, replace(near, period=period, primed=False), rules))
+
+
+def begun_with_own_shape(chain: Chain, alone: Point, rules: Periodic) -> Rounds[Point]:
+    """The primed response of a chain whose first input is what its node gave `alone`."""
+    shape = yield from output_shape(alone)
+    return (yield from _begun_with(shape, replace(alone, chain=chain, primed=True), rules))
 
 
 def steady_responses(

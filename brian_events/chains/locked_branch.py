@@ -10,14 +10,16 @@ from brian2 import ms
 from ..analysis import wrapped
 from ..analysis.status import Status
 from ..experiment import Rounds
-from ..orbits.branch.continuation import BranchRules, far_from_stable, follow, stability_lost
-from ..orbits.branch.steps import first_point
+from ..orbits.branch.naming import far_from_stable, stability_lost
+from ..orbits.branch.orbit_points import OrbitPoint
+from ..orbits.branch.walker import BranchRules, follow
 from ..orbits.search.guesses import cycle_from
+from ..orbits.single.conditions import Held
 from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt, distance, stretches
 from ..orbits.single.newton import Solution, approach, close, refine
 from ..orbits.single.sections import from_a_quiet_moment
 from ..orbits.single.timing import events_of
-from .chain import Chain, Floats
+from .chain import Chain
 from .endless_chain import output_shape, self_consistent
 from .responses import Periodic, Point, locked_points, periodic_stimuli
 from .shapes import Shape
@@ -83,7 +85,7 @@ class _Corrector:
         self.chains = {self.first.orbit.cycle.system: self.first.chain}
 
     def __call__(
-        self, guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, steps: int
+        self, guess: Cycle, unknowns: tuple[int, ...], held: Held | None, steps: int
     ) -> Rounds[Solution]:
         chain = self.chains[guess.system]
         if chain.lap:
@@ -96,7 +98,7 @@ class _Corrector:
         return point.orbit
 
     def _with_its_own_shape(
-        self, guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, steps: int
+        self, guess: Cycle, unknowns: tuple[int, ...], held: Held | None, steps: int
     ) -> Rounds[Point]:
         """Only the last laps need a fine orbit. The first ones just give a better shape."""
         laps = count(1)
@@ -149,7 +151,7 @@ def _with_the_chains_fold(points: list[Point], correct: _Corrector) -> Rounds[li
     lags = wrapped(lags % [x.period for x in points[near]] - lags[1] % cycle.period, cycle.period)
     (lowest,) = np.polynomial.Polynomial.fit(lags, [x.period for x in points[near]], 2).deriv().roots()
     guess = cycle.with_number(CLOCK, cycle.numbers[CLOCK] + lowest)
-    fold = yield from correct(guess, (CLOCK, PERIOD), np.eye(len(guess.timing))[CLOCK], _NEWTON_STEPS)
+    fold = yield from correct(guess, (CLOCK, PERIOD), Held.number(guess, CLOCK), _NEWTON_STEPS)
     lies_after_the_turn = lowest * lags[2] > 0
     before = turn + 1 if lies_after_the_turn else turn
     return [*points[:before], correct.point_of(replace(fold, bifurcation=Status.FOLD)), *points[stable + 1 :]]
@@ -173,10 +175,18 @@ def followed(
         goes_round = downwards and (whole or orbit.bifurcation in (None, Status.FOLD))
         return limit(orbit) if goes_round else stability_lost(orbit)
 
-    walk = BranchRules(bounds, _LONGEST_STEP, _MOST_POINTS, stops, until, correct, _SHARPEST_BEND)
-    point = yield from first_point(first.orbit, PERIOD)
+    walk = BranchRules(
+        bounds,
+        _LONGEST_STEP,
+        _MOST_POINTS,
+        stops,
+        until,
+        _SHARPEST_BEND,
+        has_exact_tangents=not first.chain.lap,
+    )
+    point = yield from OrbitPoint.first(first.orbit, PERIOD, correct)
     arm = yield from follow(point.reversed() if downwards else point, walk)
-    points = [first, *map(correct.point_of, arm.orbits)]
+    points = [first, *map(correct.point_of, arm.solutions)]
     if downwards and first.chain.lap:
         points = yield from _with_the_chains_fold(points, correct)
     return points, f"{arm.end}. {arm.reason or arm.end.meaning}"

@@ -9,10 +9,10 @@ from ..analysis import runs_of, wrapped
 from ..analysis.status import Status
 from ..experiment import Rounds, together
 from ..models.detectors import Burst
-from ..orbits.branch.continuation import stability_lost
+from ..orbits.branch.naming import stability_lost
 from ..orbits.single.cycles import NoOrbit, attempt
 from .chain import Chain
-from .endless_chain import begun_with_shape_of, steady_responses
+from .endless_chain import begun_with_own_shape, begun_with_shape_of, steady_responses
 from .locked_branch import as_orbit, followed
 from .responses import Periodic, Point, has_lost_step, last_delay, locked_points, with_causes
 
@@ -45,6 +45,8 @@ class LockedResponses:
         if periods := sorted({x.period for x in self.from_rest if x.locking not in _NEED_NO_PRIMING}):
             primed = yield from steady_responses(self.chain, np.array(periods), self.rules, primed=True)
             self.primed = {x.period: x for x in (yield from with_causes(primed))}
+        if self.chain.lap and all(x.locking not in _NEED_NO_PRIMING for x in self._either()):
+            yield from self._play_its_own_spike()
         # A burst's shape can alternate along a chain although each node is stable, and no orbit tells that.
         if self.chain.lap and isinstance(self.chain.nodes[-1].detector, Burst):
             yield from self._pass_bursts_on()
@@ -55,6 +57,16 @@ class LockedResponses:
             if self._source_fails_first:  # so the end of the branch is not the node's own
                 self.branch = []
                 self.end = ""
+
+    def _play_its_own_spike(self) -> Rounds[None]:
+        """A node may be held by its own spike where no chain that begins with a pulse gets it going."""
+        periods = np.array([x.period for x in self._either()])
+        forced = yield from locked_points(self.chain.node_alone(), periods, self.rules, checked=False)
+        courses = [
+            begun_with_own_shape(self.chain, x, self.rules) for x in forced if x.locking == Status.LOCKED
+        ]
+        found = [x for x in (yield from together(courses)) if x.locking == Status.LOCKED]
+        self.primed |= {x.period: x for x in (yield from with_causes(found))}
 
     def _pass_bursts_on(self) -> Rounds[None]:
         """Bursts of different lengths coexist, so a period that failed begins again with its neighbour's."""

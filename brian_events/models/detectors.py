@@ -111,3 +111,8 @@ def level_of(detector: Detector, neuron: Neuron, synapses: Iterable[Synapse]) ->
         "give its Node or Circuit a detector such as Threshold(0*mV), with a level that suits the neuron. If "
         "it has no events at all, pass voltage=None to the Neuron."
     )
+
+
+def has_a_level(neuron: Neuron) -> bool:
+    """Whether it is known, without a detector or a synapse, at which voltage its spikes count."""
+    return neuron.threshold is not None or neuron.voltage is None or neuron.equations in USUAL_LEVELS

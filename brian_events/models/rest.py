@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 from brian2 import volt
+from brian2.units.fundamentalunits import Dimension
 
 from ..base.errors import NoRestingStateError
 from ..base.memory import by_kind
 from ..base.units import Floats
+from .conserved import sums_conserved_by
 from .equations import Equation
 from .evaluation import Field, as_columns, evaluator, names_behind
 
@@ -30,6 +32,8 @@ _NEWTON_STEPS = 40
 _HALVINGS = 12
 _AT_ONCE = 64  # problems; with more, their scans no longer fit into the processor's cache
 _BELOW = 10  # places of the scan, by which a neuron that fires by itself starts below its slowest point
+_SMALL_VOLTAGE = 0.01  # a size at which a voltage's rates are sampled, with or without a unit
+_SAME_SUM = 1e-3  # of a conserved sum
 _ALIKE = 1e-3  # between the eigenvalues of two copies of one rest
 
 
@@ -53,6 +57,12 @@ class Rest(NamedTuple):
             raise self.fault(self.complaint)
         assert self.values is not None
         return self.values
+
+
+def voltages_to_scan(dim: Dimension) -> Floats:
+    if dim is volt.dim:
+        return _VOLTS
+    return _PLAIN if dim.is_dimensionless else _ANY
 
 
 def _linearised(field: Field, state: Floats, free: list[int]) -> tuple[Floats, Floats]:
@@ -88,7 +98,7 @@ def _stepped(field: Field, state: Floats, change: Floats) -> Floats:
     return moved
 
 
-def _newton(field: Field, state: Floats, free: list[int]) -> Floats:
+def made_steady(field: Field, state: Floats, free: list[int]) -> Floats:
     """Solve for the `free` variables of every state; one that fails becomes NaN."""
     # A state is left alone once it is solved, so that it does not depend on how long the others take.
     is_solved = np.full(state.shape[:-1], not free)
@@ -130,9 +140,7 @@ class _Problems:
 
     @property
     def scan(self) -> Floats:
-        if self.in_volt:
-            return _VOLTS
-        return _PLAIN if self.states[self.v].dim.is_dimensionless else _ANY
+        return voltages_to_scan(self.states[self.v].dim)
 
     def field(self, problems: np.ndarray, outputs: Sequence[str] | None = None) -> Field:
         """`problems` tells to which problem each state belongs. By default it gives all rates."""
@@ -160,7 +168,7 @@ class _Problems:
         is_defined = np.asarray(np.isfinite(field(states)).all(axis=-1).any(axis=-1))
         # A variable such as a concentration, whose logarithm is taken, cannot start at zero.
         states[~is_defined[:, None, None] & (states == 0)] = 1e-9
-        return _newton(field, states, others)[like.ravel()]
+        return made_steady(field, states, others)[like.ravel()]
 
     def is_below_threshold(self, problems: np.ndarray, states: Floats) -> np.ndarray:
         is_finite = np.asarray(np.isfinite(states).all(axis=-1))
@@ -168,13 +176,21 @@ class _Problems:
             return is_finite
         return is_finite & (self.field(problems, [self.like.margin])(states)[..., 0] <= 0)
 
+    def _keeps_its_sums(self, problems: np.ndarray, states: Floats) -> np.ndarray:
+        """Far out in a scan, rates are so large that rounding changes what they conserve."""
+        scales = np.where(self.starts[0] == 0, 1, np.abs(self.starts[0]))
+        scales[self.v] = np.abs(self.starts[0, self.v]) or _SMALL_VOLTAGE
+        sums = sums_conserved_by(self.field(np.array(0)), self.starts[0], scales)
+        sums = sums[:, np.abs(sums[self.v]) < _SAME_SUM]
+        return np.asarray((np.abs((states - self.starts[problems]) / scales @ sums) < _SAME_SUM).all(axis=1))
+
     def solve(self) -> list[Rest]:
         clamped = self.clamped()
         drifts = self.field(np.arange(self.count)[:, None], [self.states[self.v].expression])(clamped)[..., 0]
         owners, places = np.nonzero(drifts[:, :-1] * drifts[:, 1:] <= 0)
         everything = list(range(len(self.names)))
-        found = _newton(self.field(owners), clamped[owners, places], everything)
-        kept = self.is_below_threshold(owners, found)
+        found = made_steady(self.field(owners), clamped[owners, places], everything)
+        kept = self.is_below_threshold(owners, found) & self._keeps_its_sums(owners, found)
         owners = owners[kept]
         found = found[kept]
         growths = np.sort(np.linalg.eigvals(_linearised(self.field(owners), found, everything)[1]).real)

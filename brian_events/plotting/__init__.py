@@ -2,6 +2,7 @@
 
 from .circuits import plot_basins, plot_circuit, plot_gait
 from .curves import plot_edf, plot_eprc, plot_iprc, plot_locking, plot_prc
+from .diagrams import plot_diagram
 from .gaits import plot_designed_gait, plot_switching
 from .orbits import plot_branch, plot_multipliers, plot_orbit
 from .recordings import plot_detection
@@ -20,6 +21,7 @@ __all__ = [
     "plot_circuit",
     "plot_designed_gait",
     "plot_detection",
+    "plot_diagram",
     "plot_edf",
     "plot_eprc",
     "plot_events",

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from .circuits import plot_basins, plot_circuit_run, plot_modulated, plot_rhythms
 from .curves import plot_edf, plot_eprc, plot_iprc, plot_locking, plot_prc
+from .diagrams import plot_diagram
 from .gaits import plot_designed_gait, plot_switching
 from .orbits import plot_branch, plot_orbit
 from .rings import plot_design, plot_lags, plot_prediction, plot_robustness, plot_tongue
@@ -33,6 +34,7 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
     "CircuitRun": plot_circuit_run,
     "CircuitPrediction": plot_rhythms,
     "Orbit": plot_orbit,
+    "Diagram": plot_diagram,
     "Branch": plot_branch,
     "Basins": plot_basins,
     "ModulatedRun": plot_modulated,

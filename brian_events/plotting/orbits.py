@@ -23,6 +23,10 @@ _MARKERS = {
     Status.SYMMETRY_BREAKING: "^",
     Status.BRANCH_POINT: "v",
     Status.BORDER_COLLISION: "P",
+    Status.HOPF: "*",
+    Status.HOMOCLINIC: "<",
+    Status.SNIC: "d",
+    Status.NOT_IDENTIFIED: "$?$",
     Status.EVENT_GAINED: "+",
     Status.EVENT_LOST: "x",
 }
@@ -99,10 +103,11 @@ def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
     return ax
 
 
-def draw_branch(ax: Axes, table: pd.DataFrame, x: str, y: str, stability: str, **line: Any) -> None:
+def draw_branch(
+    ax: Axes, table: pd.DataFrame, x: str, y: str, stability: str, named: bool = True, **line: Any
+) -> None:
     """Rows in their own order: solid where stable and dashed where not, with special points marked."""
     own_label = line.pop("label", None)
-    kinds = table.get("bifurcation", pd.Series("", table.index))
     states = table[stability].to_numpy()
     # A line between two rows is as the row says that does not lie on the unit circle.
     decided = np.where(states[:-1] == Status.UNDETERMINED, states[1:], states[:-1])
@@ -111,14 +116,21 @@ def draw_branch(ax: Axes, table: pd.DataFrame, x: str, y: str, stability: str, *
             rows = table.iloc[run.start : run.stop + 1]
             label = own_label if own_label and state == Status.STABLE else state
             ax.plot(
-                rows[x], rows[y], **{"color": BLUE, "linestyle": dashes, "label": _once(ax, label)} | line
+                rows[x],
+                rows[y],
+                **{"color": BLUE, "linestyle": dashes, "label": _once(ax, label) if named else None} | line,
             )
+    mark_special_points(ax, table, x, y)
+
+
+def mark_special_points(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
+    kinds = table.get("bifurcation", pd.Series("", table.index))
     for kind, marker in _MARKERS.items():
         if len(rows := table[kinds == kind]):
             style: dict[str, Any] = {
                 "marker": marker,
                 "color": RED,
-                "markersize": 5,
+                "markersize": 9 if kind == Status.HOPF else 5,
                 "label": _once(ax, kind),
             }
             ax.plot(rows[x], rows[y], linestyle="", zorder=4, **style)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from ..base import checks
 from ..models.circuit import Circuit, Model
 from ..models.neuron import form_of
+from .nullclines import draw_nullclines
 from .style import BLUE, GREEN, PALETTE, PURPLE, RED, axes, axis_label, legend_beside, plain, without_unit
 from .views import Traced, expect
 
@@ -39,13 +40,16 @@ def _columns_of(table: pd.DataFrame, name: str) -> list[str]:
     return [x for x in table if without_unit(x) == stem and table[x].notna().any()]
 
 
-def _voltages_name(result: Traced, table: pd.DataFrame) -> str | None:
-    """What these rows' neurons call the variable in the column v, if they agree."""
+def _circuit_of(result: Traced) -> Circuit | None:
     recipe = getattr(getattr(result, "provenance", None), "recipe", None)
     model = next((x for x in (recipe.arguments.values() if recipe else ()) if isinstance(x, Model)), None)
-    if model is None:
+    return None if model is None else Circuit.of(model)
+
+
+def _voltages_name(result: Traced, table: pd.DataFrame) -> str | None:
+    """What these rows' neurons call the variable in the column v, if they agree."""
+    if (circuit := _circuit_of(result)) is None:
         return None
-    circuit = Circuit.of(model)
     key = table.columns[0]
     cells = table[key].unique().tolist() if key in ("neuron", "node") else [0]
     neurons = list(circuit.neurons.values())
@@ -165,7 +169,9 @@ def plot_phase_plane(
     window: Quantity | None = None,
     node: int | str | None = None,
 ) -> Axes:
-    """Draw one variable against another. A dot marks where each line begins, and an arrow where it heads.
+    """Draw one variable against another. A square marks where each line begins, and an arrow where it heads.
+
+    A lone neuron of two variables also gets its nullclines and its rest states, as they are without input.
 
     Parameters
     ----------
@@ -198,14 +204,16 @@ def plot_phase_plane(
     up = _found(result, table, y, "y")
     if len(across) > 1 or len(up) > 1:
         raise ValueError("The neurons have these variables in different units; choose one neuron with node=.")
-    ax = plt.subplots(figsize=(4.8, 4), layout="constrained")[1] if ax is None else ax
+    ax = plt.subplots(figsize=(5.6, 4), layout="constrained")[1] if ax is None else ax
     for part, style in _lines(table, "black"):
         path = part[[*across, *up]].to_numpy()
         ax.plot(*path.T, lw=0.9, **style)
-        ax.plot(*path[0], "o", markersize=4, color=style["color"])
+        ax.plot(*path[0], "s", markersize=3.5, color=style["color"])
         _draw_heading(ax, path, style["color"])
+    if (circuit := _circuit_of(result)) is not None:
+        draw_nullclines(ax, circuit, x, y)
     ax.set(xlabel=next(iter(across.values())), ylabel=next(iter(up.values())))
-    legend_beside(ax, axis_label(table.columns[0]))
+    legend_beside(ax, axis_label(table.columns[0]) if table.iloc[:, 0].nunique() > 1 else None)
     return ax
 
 

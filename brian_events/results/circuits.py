@@ -136,6 +136,9 @@ class CircuitRhythm(ShownAsPairs, OffersRhythm):
         For a ring, the period that its nodes' eDFs under pulses give for this rhythm, or None.
     values, bifurcation
         On a `Branch`, the parameter's value by name; and the kind of special point, or None.
+    path
+        On a branch, rows of a share of the period and the values of `state` by then; else None. An unstable
+        orbit is found again from these, where a run from its state would leave it.
 
     Examples
     --------
@@ -156,6 +159,7 @@ class CircuitRhythm(ShownAsPairs, OffersRhythm):
     estimate: Quantity | None = None
     values: dict[str, Quantity] = field(default_factory=dict)
     bifurcation: str | None = None
+    path: np.ndarray | None = field(default=None, compare=False)
 
     def _rhythm(self) -> KnownRhythm:
         lags = [ms_or_nan(lag) for lag in self.lags.values()]
@@ -169,6 +173,7 @@ class CircuitRhythm(ShownAsPairs, OffersRhythm):
             error=to_ms(self.uncertainty),
             is_stable=self.stable,
             neurons=tuple(self.lags),
+            path=self.path,
         )
 
     @property

@@ -137,9 +137,9 @@ class Branch(Result):
     Examples
     --------
     >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
-    >>> branch = ContinuationProtocol(ring, "g_max", [2, 6] * msiemens / cm**2).run()
+    >>> branch = ContinuationProtocol(ring, "g_max", [4, 6] * msiemens / cm**2).run()
     >>> branch.ends
-    ('too unstable', 'bound reached')
+    ('bound reached', 'bound reached')
     """
 
     status: str
@@ -158,8 +158,8 @@ class Branch(Result):
     def bifurcation(self, index: int = 0) -> CircuitRhythm:
         """The orbit at a row of `bifurcations`.
 
-        As the ``start`` of a `ContinuationProtocol`, a period doubling or a symmetry breaking begins the new
-        branch.
+        As the ``start`` of a `ContinuationProtocol`, a period doubling, a symmetry breaking or a Hopf point
+        begins the new branch.
         """
         rows = self.bifurcations["row"]
         if rows.empty:

@@ -5,7 +5,8 @@ from ..analysis.steady.circuit import rhythm_of_run
 from ..models.circuit import Model
 from ..models.stimuli import as_stimuli, check_perturbation, perturbing
 from .beginning import Beginning, Initial, Start, Stimuli
-from .branches import FORKS, Followed, branch_from_fork, branch_result, branch_through, while_stable
+from .branches import STARTS_A_BRANCH, Followed, branch_from_fork, branch_result, branch_through, while_stable
+from .diagrams import diagram_result
 from .estimates import estimates_for
 from .forced_run import ForcedRun, lag_reference, nothing_to_entrain, ring_to_entrain, unforced
 from .free_run import FreeRun, limit_ms
@@ -25,9 +26,9 @@ from .run_tables import (
 
 __all__ = [
     "FORCING_PERIOD",
-    "FORKS",
     "HAS_NO_PHASE",
     "NEAR_ESTIMATE",
+    "STARTS_A_BRANCH",
     "Beginning",
     "Followed",
     "ForcedRun",
@@ -47,6 +48,7 @@ __all__ = [
     "circuit_result",
     "cycles_to_predict",
     "detuning",
+    "diagram_result",
     "estimates_for",
     "events_and_traces",
     "for_every_cycle",

@@ -5,20 +5,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from brian2 import ms
+from brian2 import Quantity, ms
 
 from ..analysis.known_rhythm import NEAR_ESTIMATE, KnownRhythm, OffersRhythm, rhythm_in
 from ..base import checks
 from ..base.errors import warn
 from ..experiment import Rounds, State, Trial
 from ..models.circuit import Circuit, Model, check_model, with_own_stimuli
+from ..models.detectors import SILENT, Threshold, has_a_level
 from ..models.drives import Pulse
-from ..models.neuron import Neuron
+from ..models.neuron import Neuron, form_of
 from ..models.node import Ring
 from ..models.stimuli import Current, Stimulus, as_stimuli, is_endless, last_stimulus
 from ..orbits.search.patterns import pulse_into
 from ..orbits.search.starts import orbit_from, state_beside
-from ..orbits.single.cycles import System, attempt, forcing_period
+from ..orbits.single.cycles import System, attempt, forcing_by_time, forcing_period, real_stimuli
 from ..orbits.single.families import Family
 from ..orbits.single.newton import Solution
 from ..orbits.single.timing import rhythm_of_cycle
@@ -88,6 +89,25 @@ class Beginning:
         check_model("circuit", model)
         return cls(model, (), known_rhythm(model, rhythm, "rhythm"))
 
+    def needing_no_threshold(self) -> "Beginning":
+        """A neuron gets one that it never reaches, if it has none and no synapse needs its spikes."""
+        if not isinstance(self.model, Neuron | Circuit):
+            return self
+        circuit = self.circuit
+        links = [circuit.directed(link)[0] for link in circuit.connections]
+        told = {x.source for x in links if x.synapse.on_pre} | {x.target for x in links if x.synapse.on_post}
+        told |= {end for x in links if "v_th" in x.synapse.parameters for end in (x.source, x.target)}
+        silent = {
+            name: Threshold(Quantity(SILENT, dim=form_of(neuron).voltage_dim))
+            for name, neuron in circuit.neurons.items()
+            if name not in told and not has_a_level(neuron) and circuit.detectors[name] == Threshold()
+        }
+        return (
+            replace(self, model=replace(circuit, detectors={**circuit.detectors, **silent}))
+            if silent
+            else self
+        )
+
     def kicked(self, kick: Pulse, waves: int = 1) -> "Beginning":
         """With a protocol's `kick` into evenly spaced neurons, unless stimuli or a start take its place.
 
@@ -116,9 +136,10 @@ class Beginning:
 
     @property
     def forcing(self) -> list[Stimulus]:
-        """The stimuli that repeat without end."""
+        """The stimuli that repeat without end, and then the periods of equations that use the time."""
         stimuli = with_own_stimuli(self.circuit, self.stimuli)
-        return [x for x in stimuli if isinstance(x, Stimulus) and is_endless(x) and len(x.times)]
+        endless = [x for x in stimuli if isinstance(x, Stimulus) and is_endless(x) and len(x.times)]
+        return [*endless, *(forcing_by_time(self.circuit) or ())]
 
     @property
     def kicks(self) -> list[Stimulus | Current]:
@@ -141,13 +162,14 @@ class Beginning:
 
     def check_has_orbits(self, more: Sequence[Stimulus] = ()) -> None:
         """With `more` stimuli that the protocol will add."""
-        for stimuli, initial in (([*self.stimuli, *more], self.initial), (self.forcing, None)):
+        for stimuli, initial in (([*self.stimuli, *more], self.initial), (real_stimuli(self.forcing), None)):
             trial = Trial(self.circuit, stimuli, 1 * ms, initial=initial)
-            if trial.is_random or trial.is_timed:
+            if trial.is_random or (trial.is_timed and not forcing_by_time(self.circuit)):
                 raise ValueError(
-                    "This needs a model without noise, jitter, t or a TimedArray, since only that has "
-                    "periodic orbits. Take those terms out; or simulate it with CircuitProtocol or "
-                    "RingProtocol, which give a noisy rhythm's mean period and jitter."
+                    "This needs a model without noise, jitter or a TimedArray, in which t stands only in "
+                    "sin, cos or a remainder, since only that has periodic orbits. Take those terms out; or "
+                    "simulate it with CircuitProtocol or RingProtocol, which give a noisy rhythm's mean "
+                    "period and jitter."
                 )
             trial.check()
         if self.forcing:
@@ -155,6 +177,10 @@ class Beginning:
 
     def check_is_free(self, why: str, more: Sequence[Stimulus] = ()) -> None:
         self.check_has_orbits(more)
+        if self.forcing and not any(map(is_endless, self.stimuli)):
+            raise ValueError(
+                f"The model may not force itself by t or by a periodic input, since {why}; take that out."
+            )
         if self.forcing:
             raise ValueError(f"stimuli may only start the rhythm, since {why}; give repeats.")
 

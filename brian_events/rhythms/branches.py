@@ -6,19 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..analysis.known_rhythm import KnownRhythm
 from ..analysis.status import Status
-from ..experiment import Rounds, to_ms
-from ..orbits.branch.continuation import Arm, BranchRules, follow, follow_both_ways, stability_lost
-from ..orbits.branch.steps import first_point, first_point_across
-from ..orbits.search.guesses import cycle_from
+from ..experiment import Rounds
+from ..orbits.branch.ends import hopf_point_near
+from ..orbits.branch.forks import FORKS, from_a_fork, from_a_hopf_point
+from ..orbits.branch.naming import stability_lost
+from ..orbits.branch.orbit_points import OrbitPoint
+from ..orbits.branch.walker import Arm, BranchRules, follow, follow_both_ways
+from ..orbits.search.guesses import cycle_of
+from ..orbits.single.cycles import NoOrbit
 from ..orbits.single.families import Family, names_in
-from ..orbits.single.newton import Solution
+from ..orbits.single.newton import ON_THE_CIRCLE, Solution, sharply_linearised
 from ..orbits.single.timing import first_event, since_forcing
 from ..results.circuits import CircuitRhythm
 from ..results.orbits import Branch
 from .orbit_tables import notes_on, rhythm_in_brief, timing_columns
 
-FORKS = (Status.PERIOD_DOUBLING, Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)
+STARTS_A_BRANCH = (*FORKS, Status.HOPF)
 
 
 class Followed(NamedTuple):
@@ -31,7 +36,7 @@ class Followed(NamedTuple):
 
     @property
     def orbits(self) -> list[Solution]:
-        return [*reversed(self.down.orbits), self.first, *self.up.orbits]
+        return [*reversed(self.down.solutions), self.first, *self.up.solutions]
 
     def note_on_end(self, arm: Arm, last: Solution) -> str:
         ((name, value),) = self.family.column_of(last.cycle).items()
@@ -44,7 +49,7 @@ def _rules(family: Family, first: Solution, step: float, most_points: int) -> Br
 
 
 def _both_ways(family: Family, first: Solution, rules: BranchRules) -> Rounds[Followed]:
-    point = yield from first_point(first, family.place)
+    point = yield from OrbitPoint.first(first, family.place)
     down, up = yield from follow_both_ways(point, rules)
     return Followed(family, down, first, up)
 
@@ -57,17 +62,34 @@ def while_stable(family: Family, first: Solution, step: float) -> Rounds[Followe
     return _both_ways(family, first, BranchRules(family.bounds_of(first.cycle), step, until=stability_lost))
 
 
-def branch_from_fork(family: Family, fork: CircuitRhythm, step: float, most_points: int) -> Rounds[Followed]:
-    """The new branch that begins at one of the `FORKS`."""
-    assert fork.state is not None
-    cycle = yield from cycle_from(family.system, family.parameters, fork.state, to_ms(fork.period))
-    point = yield from first_point_across(cycle, family.place, Status(str(fork.bifurcation)))
-    first = replace(point.solution, error=to_ms(fork.uncertainty))
-    rules = _rules(family, first, step, most_points)
-    if fork.bifurcation == Status.PERIOD_DOUBLING:  # The other side is the same orbit, half a cycle on.
-        return Followed(family, Arm([], Status.MEETS_BRANCH), first, (yield from follow(point, rules)))
+def _first_point_at(family: Family, fork: KnownRhythm, kind: Status) -> Rounds[OrbitPoint]:
+    if kind == Status.HOPF:
+        rest = hopf_point_near(family.system, family.parameters[0], fork.state, fork.period)
+        if rest is None:
+            raise NoOrbit(Status.NONE_FOUND, "These equations have no Hopf point at that start.")
+        return (yield from from_a_hopf_point(rest))
+    cycle = yield from cycle_of(family.system, family.parameters, fork)
+    local = yield from sharply_linearised(cycle, cycle.own_unknown)
+    orbit = replace(Solution.of(local.cycle, local, fork.error), bifurcation=kind)
+    if kind == Status.PERIOD_DOUBLING and np.abs(orbit.multipliers.values + 1).min() > ON_THE_CIRCLE:
+        raise ValueError(
+            "start is no period doubling of these equations. The first row of a doubled branch is where that "
+            "was born; start at one of its later bifurcations."
+        )
+    return (yield from from_a_fork(orbit, family.place))
+
+
+def branch_from_fork(
+    family: Family, fork: KnownRhythm, kind: Status, step: float, most_points: int
+) -> Rounds[Followed]:
+    """The new branch that begins at a bifurcation which `STARTS_A_BRANCH`."""
+    point = yield from _first_point_at(family, fork, kind)
+    rules = _rules(family, point.solution, step, most_points)
+    if kind in (Status.PERIOD_DOUBLING, Status.HOPF):  # The other side is the same orbit, half a cycle on.
+        origin = Arm([], Status.HOPF if kind == Status.HOPF else Status.MEETS_BRANCH)
+        return Followed(family, origin, point.solution, (yield from follow(point, rules)))
     down, up = yield from follow_both_ways(point, rules)
-    return Followed(family, down, first, up)
+    return Followed(family, down, point.solution, up)
 
 
 def _row(family: Family, orbit: Solution, rhythm: CircuitRhythm) -> dict[str, Any]:

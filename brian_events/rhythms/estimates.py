@@ -42,9 +42,11 @@ def _onset(run: Outcome, neuron: int, period: float, travel: float) -> float:
     return float((phases[-1] - travel) % period + travel)
 
 
-def estimates_for(circuit: Circuit, opened: Opened, low: float, high: float) -> Rounds[list[KnownRhythm]]:
+def estimates_for(
+    circuit: Circuit, opened: Opened | None, low: float, high: float
+) -> Rounds[list[KnownRhythm]]:
     """Empty unless the circuit is a ring of neurons that rest."""
-    if (order := _ring_order(circuit)) is None or opened.own_cycles:
+    if opened is None or (order := _ring_order(circuit)) is None or opened.own_cycles:
         return []
     periods = np.exp(np.arange(np.log(low / _MARGIN), np.log(high * _MARGIN), np.log(_PERIOD_RATIO)))
     stimuli = opened.stimuli(periods, np.zeros((1, len(order))), to_ms(Pulse().width), _CYCLES)

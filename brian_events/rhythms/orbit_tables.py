@@ -11,7 +11,7 @@ from ..base.units import Floats
 from ..experiment import Rounds, event_table, from_ms, to_ms, trace_table
 from ..models.circuit import Circuit
 from ..models.detectors import Burst
-from ..orbits.single.cycles import Cycle, NoOrbit
+from ..orbits.single.cycles import Cycle, NoOrbit, real_stimuli
 from ..orbits.single.newton import Solution
 from ..orbits.single.timing import duty_cycle_of, events_of, first_event, lags_of, since_forcing
 from ..results.circuits import CircuitRhythm
@@ -61,6 +61,7 @@ def rhythm_in_brief(solution: Solution, **more: Any) -> CircuitRhythm:
         pattern=":".join(map(str, [cycle.inputs, *counts] if cycle.inputs else counts)),
         state=cycle.start,
         bifurcation=solution.bifurcation,
+        path=np.column_stack([cycle.cuts, cycle.values[1:]]) if cycle.later else None,
         **more,
     )
 
@@ -83,12 +84,16 @@ def row_of(rhythm: CircuitRhythm) -> dict[str, Any]:
 
 def notes_on(orbit: Solution) -> tuple[str, ...]:
     notes = []
-    if not len(orbit.cycle.times):
+    if orbit.cycle.inputs and not len(orbit.cycle.times):
         notes.append("No neuron fires in this orbit: the forcing did not start the circuit, or stopped it.")
     if orbit.stability == Status.UNDETERMINED and orbit.bifurcation is None:
         notes.append(
             "A multiplier cannot be told from the unit circle. The orbit may lie at a bifurcation or on a "
-            "kink, or be one of a family, as where a quantity is conserved or two parts do not interact."
+            "kink, or be one of a family, as where an energy is conserved or two parts do not interact."
+        )
+    if orbit.conserved is not None:
+        notes.append(
+            "The equations conserve a sum of variables. It is held, and its multiplier of 1 is left out."
         )
     return tuple(notes)
 
@@ -110,28 +115,46 @@ def no_orbit(circuit: Circuit, failure: NoOrbit, estimate: Quantity | None) -> O
     )
 
 
+def _pieces(cycle: Cycle, zero: float) -> list[tuple[int, float, float]]:
+    """The segments that cover one period from this time on, each with the times of its start and its end."""
+    begins = (
+        cycle.period * np.append(cycle.borders[:-1], 1 + cycle.borders[:-1]) if cycle.later else np.zeros(1)
+    )
+    ends = np.minimum(np.append(begins[1:], np.inf), zero + cycle.period)
+    pairs = enumerate(zip(begins, ends, strict=True))
+    return [(k % len(cycle.states), begin, end) for k, (begin, end) in pairs if end > max(begin, zero)]
+
+
 def _one_cycle(solution: Solution) -> Rounds[dict[str, Any]]:
-    """The events and traces from the first neuron's event on."""
+    """The events and traces from the first neuron's event on. An unstable orbit is run segment by segment."""
     cycle = solution.cycle
     zero = first_event(cycle)
     names = cycle.state.neurons
     traced = None if cycle.period * len(names) <= _LONGEST_TRACE else False
-    (run,) = yield cycle.trials(
-        [cycle.state],
-        cycle.numbers[None],
-        np.array([zero + cycle.period]),
-        keep_state=False,
-        traced=traced,
-        traced_from=zero * ms,
-    )
+    pieces = _pieces(cycle, zero)
+    trials = []
+    for segment, begin, end in pieces:
+        share = np.array([end - begin]) / cycle.period
+        skipped = max(zero - begin, 0) * ms
+        trials.append(
+            cycle.trials_from([segment], share, keep_state=False, traced=traced, traced_from=skipped)
+        )
+    runs = yield trials
+
     rows = [
         ({"neuron": name}, "output", np.sort((x - zero) % cycle.period))
         for name, x in zip(names, events_of(cycle), strict=True)
     ]
-    for k, stimulus in enumerate(cycle.equations[1]):
-        times = run.stimulus_times(k) / ms - zero
-        rows.append(({"neuron": names[run.circuit.index(stimulus.target)]}, "input", times[times >= 0]))
-    traces = trace_table((({"neuron": name}, run, k) for k, name in enumerate(names)), zero)
+    tables = []
+    for run, (_, begin, _) in zip(runs, pieces, strict=True):
+        for k, stimulus in enumerate(real_stimuli(cycle.equations[1])):
+            times = run.stimulus_times(k) / ms + begin - zero
+            rows.append(({"neuron": names[run.circuit.index(stimulus.target)]}, "input", times[times >= 0]))
+        tables.append(trace_table((({"neuron": name}, run, k) for k, name in enumerate(names)), zero - begin))
+    traces = tables[0]
+    if traces is not None and len(tables) > 1:
+        by_neuron = {"key": lambda column: column.map(names.index), "kind": "stable", "ignore_index": True}
+        traces = pd.concat(tables).sort_values("neuron", **by_neuron)
     return {"events": event_table(rows), "traces": traces}
 
 

@@ -87,6 +87,7 @@ class Outcome:
     _next_look: float = np.nan
     _named: tuple[Any, ...] = ()  # each further variable that was traced, with its samples
     _stiffness: Any = None  # why it diverged, if only for that
+    _extremes: Any = None  # ([least, greatest], variable) at its steps' ends, if its plan keeps them
 
     def events(self, neuron: str | int = 0) -> Quantity:
         """A neuron's output events."""
@@ -169,3 +170,7 @@ def longest_ms(outcome: Outcome) -> float:
 
 def events_among(spikes: list[Floats], gaps: list[float | None]) -> list[Floats]:
     return [x if gap is None else x[opens_burst(x, gap)] for x, gap in zip(spikes, gaps, strict=True)]
+
+
+def extremes_in(outcome: Outcome) -> Floats:
+    return outcome._extremes

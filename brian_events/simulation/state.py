@@ -33,7 +33,7 @@ class State:
         For delayed graded synapses, each neuron's voltage in SI units at even steps that end now.
     clock_ms
         Where the stimuli that repeat without end stand. They go on from there, as if they had always run.
-        None if there were none.
+        So does the time of equations that are periodic in it. None if there is neither.
 
     Examples
     --------

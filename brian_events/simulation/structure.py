@@ -22,9 +22,11 @@ from ..models.neuron import Neuron, form_of, numbers_of
 from ..models.neuron_form import REFRACTORY_TIME
 from ..models.stimuli import Stimulus, is_endless
 from ..models.synapse import Synapse, form_on
+from ..models.synapse_form import CURRENT
 from ..models.timed_arrays import TABLE, Samples, following_the_time
 from ..models.value import structure_of
 from .members import PULSE, Cell, Input, Trigger
+from .periodic_time import turns_in
 from .refusals import check_inputs
 
 _NO_DELAY = 1e-12  # seconds; it stands for zero in a sparse graph, where zero means no connection
@@ -181,12 +183,46 @@ class Structure:
         return any(self.recalling)
 
     @cached_property
+    def spikes_act(self) -> list[bool]:
+        """For each cell, whether its spikes change any variable. If not, they are only detected."""
+        slot = f"p_{eq.FREE}"
+        heard = {cell for x in self.inputs for cell, _ in x.arrivals}
+        heard |= {x.target for x in self.inputs if slot in x.form.slots}
+        heard |= {x.source for x in self.inputs if slot in x.form.source_slots}
+        found = []
+        for k, cell in enumerate(self.cells):
+            form = form_of(cell.neuron)
+            is_held = any(e.held_when_refractory or eq.FREE in e.expression for e in form.equations)
+            found.append(bool(form.reset) or is_held or self.recalling[k] or k in heard)
+        return found
+
+    @cached_property
+    def dimensions(self) -> list[Dimension]:
+        """Of the `variables`."""
+        parts = [*(form_of(x.neuron).equations for x in self.cells), *(x.form.equations for x in self.inputs)]
+        return [e.dim for equations in parts for e in equations if e.differential]
+
+    @cached_property
     def recalling(self) -> list[bool]:
         """For each cell, whether anything depends on the time of its last spike."""
         slot = f"p_{eq.SINCE_SPIKE}"
         read = {x.target for x in self.inputs if slot in x.form.slots}
         read_too = {x.source for x in self.inputs if slot in x.form.source_slots}
         return [form_of(x.neuron).recalls_its_spike or k in read | read_too for k, x in enumerate(self.cells)]
+
+    @cached_property
+    def is_periodic_in_time(self) -> bool:
+        """Whether it uses the time, and only in sines, cosines and remainders. That is a forcing, too."""
+        if not self.uses_time or any(following_the_time(timed) for _, timed in self._timed):
+            return False
+        texts = [f"({x.trigger.margin}, {x.trigger.refractory})" for x in self.cells]
+        for equations, statements, _ in self._forms:
+            own = [
+                *(e.expression for e in equations if e.differential or e.summed or e.name == CURRENT),
+                *dict(statements).values(),
+            ]
+            texts += [eq.spelled_out(text, equations) for text in own]
+        return turns_in(texts) is not None
 
     @cached_property
     def uses_time(self) -> bool:

@@ -176,6 +176,7 @@ class Plan:
     clocks: Floats | None  # theirs
     keeps_state: bool
     tighter: int | None
+    keeps_extremes: bool = False  # Its outcomes tell each variable's range, and not whether it rests.
 
 
 class Trials:

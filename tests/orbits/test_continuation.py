@@ -107,7 +107,7 @@ def test_the_edfs_multipliers():
 
 def test_along_the_forcing_period():
     branch = ContinuationProtocol(INH, "period", [20, 40] * ms, stimuli=[Stimulus(period=30 * ms)]).run()
-    fold = branch.bifurcations.iloc[0]
+    fold = branch.bifurcations.iloc[-1]
     assert (fold["kind"], fold["forcing_period_ms"]) == (
         "fold",
         pytest.approx(EDF["fold"]["period"], abs=0.001),

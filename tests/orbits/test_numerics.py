@@ -2,7 +2,7 @@
 
 The solver only ever asks for trials, so these tests answer them by a formula. The first neuron has a radius
 and an angle. The angle turns once in a period, and the neuron spikes as it passes zero. In each turn the
-radius moves by a `rule`, and the other neurons' variables are multiplied by their `factors`.
+radius moves once by a `rule`, and the other neurons' variables are multiplied by their `factors`.
 """
 
 import numpy as np
@@ -13,8 +13,8 @@ from brian2 import ms
 from brian_events import Circuit, Neuron
 from brian_events.experiment import Outcome, Protocol, State
 from brian_events.experiment.protocol import carry_out
-from brian_events.orbits.branch.continuation import BranchRules, follow
-from brian_events.orbits.branch.steps import first_point
+from brian_events.orbits.branch.orbit_points import OrbitPoint
+from brian_events.orbits.branch.walker import BranchRules, follow
 from brian_events.orbits.single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, System
 from brian_events.orbits.single.newton import close
 from brian_events.simulation.settings import make_settings
@@ -56,7 +56,9 @@ def solved(course, rule, factors=()):
         period = period_at(abs(point))
         turns = duration / period
         mu = float(plan.circuit.neurons["turning"].parameters["mu"])
-        radius = abs(point) + turns * rule(abs(point), mu)
+        # The rule acts at the spike, so that it does not matter where a cycle is cut.
+        passes = turns > -np.angle(point) / (2 * np.pi) % 1
+        radius = abs(point) + passes * rule(abs(point), mu)
         end = radius * np.exp(1j * (np.angle(point) + 2 * np.pi * turns))
         others = state.values[2:]
         if len(others):  # Each also follows the radius, or a subspace could leave it out unseen.
@@ -65,6 +67,7 @@ def solved(course, rule, factors=()):
         spikes = [np.arange(first_spike, duration, period), *[np.empty(0)] * (len(state.neurons) - 1)]
         found = Outcome(plan.circuit, index, spikes, spikes, duration, False, 0.0, False, True, 0.001, None)
         found.state = altered(state, values=np.append([end.real, end.imag], others))
+        found._extremes = np.multiply.outer([-1, 1], np.append([radius, radius], np.abs(others)))
         outcomes.append(found)
         return found
 
@@ -117,14 +120,14 @@ def test_the_walker_turns_round_a_fold_and_names_a_doubling(step):
     def walked(radius, downwards):
         def course():
             orbit = yield from close(guess(radius, mu=0.25), (PERIOD,))
-            first = yield from first_point(orbit, PARAMETER)
+            first = yield from OrbitPoint.first(orbit, PARAMETER)
             return (yield from follow(first.reversed() if downwards else first, BranchRules((-1, 1.5), step)))
 
         arm, _ = solved(course(), lambda radius, mu: mu - (radius - 2) ** 2)
-        mus = np.array([x.cycle.numbers[PARAMETER] for x in arm.orbits])
-        np.testing.assert_allclose((np.array(list(map(radius_of, arm.orbits))) - 2) ** 2, mus, atol=1e-7)
+        mus = np.array([x.cycle.numbers[PARAMETER] for x in arm.solutions])
+        np.testing.assert_allclose((np.array(list(map(radius_of, arm.solutions))) - 2) ** 2, mus, atol=1e-7)
         assert (arm.end, mus[-1]) == ("bound reached", pytest.approx(1.5))
-        return {x.bifurcation: mu for x, mu in zip(arm.orbits, mus, strict=True) if x.bifurcation}
+        return {x.bifurcation: mu for x, mu in zip(arm.solutions, mus, strict=True) if x.bifurcation}
 
     assert walked(2.5, downwards=True) == pytest.approx({"fold": 0}, abs=1e-6)
     assert walked(2.5, downwards=False) == pytest.approx({"period doubling": 1}, abs=1e-3)

@@ -69,6 +69,7 @@ VALUES = {
     "max_duration": [130 * ms],
     "max_cycles": [17],
     "max_points": [1],
+    "depth": [0],
     "period": [26 * ms, 26.2 * ms],
     "periods": [[25.2, 40] * ms, [26, 41] * ms],
     "offsets": [[7] * ms, [8] * ms],
@@ -111,7 +112,7 @@ COMPANIONS = {
     "max_cycles": [{"period": 30 * ms}],
     "tolerance": [{"duration": 130 * ms}, {"period": 26 * ms}],
 }
-SLOW = ("Tongue", "Prediction", "Locking", "Design", "Gait", "Modulation")
+SLOW = ("Tongue", "Prediction", "Locking", "Design", "Gait", "Modulation", "Diagram")
 
 KINDS = [getattr(protocols, name) for name in protocols.__all__ if re.fullmatch(r"\w+Protocol", name)]
 each_protocol = pytest.mark.parametrize(

@@ -130,6 +130,14 @@ def test_a_ring_of_relay_cells_fires_doublets():
     assert (run.status, in_ms(run.period)) == ("oscillating", pytest.approx(162.44 + 26.25, abs=0.01))
 
 
+@pytest.mark.slow
+def test_the_search_finds_the_firing_of_a_cell_that_also_rests():
+    cell = Circuit({"a": relay_cell(2)})
+    rebound = CircuitProtocol(cell, [Current.step(-1.5 * uA / cm**2, 0 * ms, 300 * ms)]).run()
+    (found,) = (x for x in PredictionProtocol(cell, [20, 60] * ms).run() if x.stable)
+    assert in_ms(found.period) == pytest.approx(in_ms(rebound.period), abs=0.01)
+
+
 def rivals():
     """Whichever cell is kicked first keeps itself going, and silences the other."""
     links = [Connection("a", "a", FIRE, delay=7 * ms), Connection("b", "b", FIRE, delay=11 * ms)]

@@ -65,7 +65,7 @@ def test_it_is_drawn_anew_while_python_works(shown):
 @pytest.mark.parametrize(
     ("protocol", "best"),
     [
-        (ContinuationProtocol(ring_of("II"), "g_max", [4.8, 6] * MS_CM2), r"a branch of \d+ orbits"),
+        (ContinuationProtocol(ring_of("II"), "g_max", [4.8, 6] * MS_CM2), r"a branch of \d+ points"),
         (PredictionProtocol(ring_of("II"), [20, 40] * ms), r"\d+ orbits from \d+ starts"),
         (GaitProtocol(ring_of("II"), {"g_max": [3, 8] * MS_CM2}, 26 * ms), "closest miss"),
     ],

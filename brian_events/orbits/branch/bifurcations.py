@@ -1,125 +1,135 @@
-"""Locate and name the places on a branch where a multiplier crosses the unit circle."""
+"""Locate the places on a step where the stability changes, or where a spike appears at a detector."""
 
-from dataclasses import replace
-from itertools import combinations
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...analysis.events import wrapped
-from ...analysis.status import Status
 from ...experiment import Rounds, together
 from ...experiment.protocol import accuracy_asked
-from ..single.cycles import Cycle, NoOrbit, attempt
-from ..single.newton import ON_THE_CIRCLE, Solution
-from ..single.return_map import Coordinates
-from .steps import Corrector, Point
+from ..single.cycles import NoOrbit, attempt
+from .points import Point, Step
 
-_RESOLUTION = 1e-3  # of the step in which a bifurcation lies
-_MOST_TRIES = 24
+_MOST_TRIES = 40
+_NEARLY_CROSSES = 1e-3
+_JUMP_WITHIN = 1e-7  # of the branch's length; the nudges of a difference reach about so far
 _BESIDE = 0.03  # of the step
-_REAL = 0.02  # the largest imaginary part that noise can give to a double real multiplier
-_ALIKE = 1e-3  # of the cycle, between the intervals of neurons that fire alike
+_EVENT_WITHIN = 1e-4  # of the branch's length
+_DIP = 0.3  # of its size at a step's ends; what comes nearer to zero in between may have passed it
+_STANDS_STILL = 1e-6  # of the span, in a step; the slope of a parameter that moves less is noise
 
 
 def crossing(before: Point, after: Point) -> int:
-    """Where the multiplier that crossed stands among all."""
-    return min(x.solution.multipliers.outside for x in (before, after))
-
-
-def _excess(point: Point, index: int) -> float:
-    """Positive outside the unit circle. The logarithm is nearly linear where a multiplier grows steeply."""
-    values = point.solution.multipliers.values
-    return float(np.log(max(abs(values[index]) if index < len(values) else 0, 0.01)))
+    """Where the multiplier or eigenvalue that crossed stands among all."""
+    return min(before.spectrum.outside, after.spectrum.outside)
 
 
 def is_one_crossing(before: Point, after: Point) -> bool:
-    """Whether one real multiplier or one complex pair explains the change between two points."""
-    more = max((x.solution.multipliers for x in (before, after)), key=lambda x: x.outside)
+    """Whether one real value or one complex pair explains the change between two points."""
+    more = max(before.spectrum, after.spectrum, key=lambda x: x.outside)
     change = more.outside - crossing(before, after)
-    return change <= 1 or (change == 2 and abs(more.values[more.outside - 1].imag) > _REAL)
+    if change == 1:
+        return not more.is_of_a_pair(more.outside - 1)
+    return not passes_one(before, after) and (
+        change == 0 or (change == 2 and more.is_of_a_pair(more.outside - 1))
+    )
 
 
-def turns_unexplained(before: Point, after: Point) -> bool:
-    """A branch that turns must change how many multipliers lie beyond +1, unless it meets another there."""
-    beyond = [
-        int(((values.real > 1) & (values.imag == 0)).sum())
-        for values in (x.solution.multipliers.values for x in (before, after))
-    ]
-    return before.rises != after.rises and (beyond[0] - beyond[1]) % 2 == 0
+def explains(point: Point, step: Step) -> bool:
+    """Whether the crossing at this point is all that a step holds. A Hopf point and a fold count as one."""
+    before, after, _ = step
+    change = abs(after.spectrum.outside - before.spectrum.outside)
+    return point.spectrum.is_of_a_pair(crossing(before, after)) == (change == 2)
 
 
-def _has_like_neurons(cycle: Cycle) -> bool:
-    """Whether two equal neurons fire the same pattern, in step or a simple share of the cycle apart."""
-    neurons = list(cycle.equations[0].neurons.values())
-    for a, b in combinations(np.flatnonzero(cycle.counts).tolist(), 2):
-        first, second = (cycle.times[cycle.cells == cell] / cycle.period for cell in (a, b))
-        if neurons[a] == neurons[b] and len(first) == len(second):
-            for shift in second - first[0]:
-                same = (
-                    np.abs(wrapped(np.subtract.outer(first + shift, second), 1.0)).min(axis=1).max() < _ALIKE
-                )
-                if same and np.abs(wrapped(shift * np.arange(1, len(neurons) + 1), 1.0)).min() < _ALIKE:
-                    return True
-    return False
+def passes_one(before: Point, after: Point) -> bool:
+    """Whether a real multiplier has passed +1, or a real eigenvalue 0."""
+    return (before.spectrum.beyond_one - after.spectrum.beyond_one) % 2 == 1
 
 
-def named(solution: Solution, before: Point, after: Point) -> Solution:
-    """The orbit at a crossing between two points, with the kind of its bifurcation."""
-    values = solution.multipliers.values
-    critical = values[min(crossing(before, after), len(values) - 1)]
-    if abs(abs(critical) - 1) > ON_THE_CIRCLE:
-        kind = Status.BORDER_COLLISION
-    elif abs(critical.imag) > _REAL:
-        kind = Status.TORUS
-    elif critical.real < 0:
-        kind = Status.PERIOD_DOUBLING
-    elif before.rises != after.rises:
-        kind = Status.FOLD
-    else:
-        kind = Status.SYMMETRY_BREAKING if _has_like_neurons(before.cycle) else Status.BRANCH_POINT
-    return replace(solution, bifurcation=kind)
+def is_a_fold(before: Point, after: Point) -> bool:
+    """In a canard the parameter stands still and the sign of its slope is noise, so that is not asked."""
+    return passes_one(before, after) and before.orientation == after.orientation
 
 
-def _interpolated(before: Point, place: float, reach: float, index: int, correct: Corrector) -> Rounds[Point]:
+def meets_a_branch(before: Point, after: Point) -> bool:
+    """It turns without a change of stability, as where an uneven rhythm joins the even one."""
+    return before.orientation != after.orientation and not passes_one(before, after)
+
+
+def _dips(places: Sequence[float], heights: Sequence[float]) -> bool:
+    """Whether the parabola through three points comes close to zero between the last two."""
+    square, linear, _ = parabola = np.polyfit(places, heights, 2)
+    if not square or not places[1] < (vertex := -linear / (2 * square)) < places[2]:
+        return False
+    return bool(np.polyval(parabola, vertex) / min(heights[1:], key=abs) < _DIP)
+
+
+def may_hide_a_pair(step: Step, last: Step | None) -> bool:
+    """Whether two bifurcations that undo each other may lie within it."""
+    before, after, length = step
+    outside = before.spectrum.outside
+    if after.spectrum.outside != outside:
+        return False
+    slowest = min(before.slope, after.slope, key=abs)
+    if abs(slowest) * length > _STANDS_STILL * before.span:
+        halfway = 1.5 * (after.value - before.value) / length - (before.slope + after.slope) / 4
+        if halfway / slowest < _DIP:  # That is the slope of Hermite's cubic.
+            return True
+    if last is None or last.before.spectrum.outside != outside:
+        return False
+    return any(
+        _dips([-last.length, 0, length], [x.spectrum.excess(index) for x in (last.before, before, after)])
+        for index in range(max(outside - 1, 0), outside + 1)
+    )
+
+
+def _interpolated(before: Point, place: float, reach: float, index: int) -> Rounds[Point]:
     """Where two branches cross, Newton's method is singular. So the point is taken between two beside it."""
-    a, b = yield from together([before.stepped(place + side * reach, correct) for side in (-1, 1)])
-    share = np.clip(_excess(a, index) / ((_excess(a, index) - _excess(b, index)) or 1), 0, 1)
-    coordinates = Coordinates(a.cycle)
-    state, timing = (
-        (1 - share) * x + share * y
-        for x, y in (
-            (coordinates.vector(a.cycle.state), coordinates.vector(b.cycle.state)),
-            (a.cycle.timing, b.cycle.timing),
-        )
-    )
-    count, nearer = len(a.cycle.numbers), a if share < 0.5 else b
-    cycle = replace(a.cycle, state=coordinates.state(state), numbers=timing[:count], times=timing[count:])
-    return replace(
-        nearer, solution=replace(nearer.solution, cycle=cycle, error=max(a.solution.error, b.solution.error))
-    )
+    near, far = yield from together([before.stepped(place + side * reach) for side in (-1, 1)])
+    change = near.spectrum.excess(index) - far.spectrum.excess(index)
+    return near.towards(far, float(np.clip(near.spectrum.excess(index) / (change or 1), 0, 1)))
 
 
-def located(before: Point, after: Point, length: float, correct: Corrector) -> Rounds[tuple[float, Point]]:
-    """How far along a step the multiplier crosses, and the point there, by the Illinois method.
+def located(step: Step) -> Rounds[tuple[float, Point]]:
+    """How far along a step the crossing lies, and the point there.
 
-    SciPy's root finders cannot wait for a round of trials.
+    This is the secant method within a bracket, after Anderson and Björck (BIT 13, 1973). SciPy's root finders
+    cannot wait for a round of trials.
     """
-    index = crossing(before, after)
-    (near, near_excess), (far, far_excess) = (0.0, _excess(before, index)), (length, _excess(after, index))
-    enough = _RESOLUTION * min(abs(far_excess - near_excess), 1)
-    point = after
+    before, point, length = step
+    index = crossing(before, point)
+    near, near_excess = 0.0, before.spectrum.excess(index)
+    far, far_excess = length, point.spectrum.excess(index)
+    enough = before.resolution * min(abs(far_excess - near_excess), 1)
     for _ in range(_MOST_TRIES):
         place = far - far_excess * (far - near) / (far_excess - near_excess)
-        found = yield from attempt(before.stepped(place, correct))
+        found = yield from attempt(before.stepped(place))
         if isinstance(found, NoOrbit) or found.solution.error > accuracy_asked():
-            found = yield from attempt(_interpolated(before, place, _BESIDE * length, index, correct))
+            found = yield from attempt(_interpolated(before, place, _BESIDE * length, index))
             return (far, point) if isinstance(found, NoOrbit) else (place, found)
-        point, excess = found, _excess(found, index)
+        point = found
+        excess = found.spectrum.excess(index)
         if excess * far_excess < 0:
             near, near_excess = far, far_excess
         else:
-            near_excess /= 2
+            near_excess *= 1 - excess / far_excess if abs(excess) < 0.9 * abs(far_excess) else 0.5
         far, far_excess = place, excess
-        if abs(excess) < enough or abs(far - near) < _RESOLUTION * length:
+        # Only a very narrow bracket tells a steep change from a jump.
+        narrow = before.resolution * length if abs(excess) < _NEARLY_CROSSES else _JUMP_WITHIN
+        if abs(excess) < enough or abs(far - near) < narrow:
             break
     return far, point
+
+
+def last_with_its_spikes(step: Step) -> Rounds[tuple[float, Point]]:
+    """How far along a step the spikes stay as they are at its start, and the point there, by bisection."""
+    near, point = 0.0, step.before
+    far = step.length
+    while far - near > _EVENT_WITHIN:
+        middle = (near + far) / 2
+        found = yield from attempt(step.before.stepped(middle))
+        if isinstance(found, NoOrbit) or step.before.events_until(found):
+            far = middle
+        else:
+            near, point = middle, found
+    return near, point

@@ -8,17 +8,18 @@ from brian2 import ms
 
 from ...analysis.events import wrapped
 from ...analysis.status import Status
-from ...base.units import Floats
 from ...experiment import Rounds, together
 from ...models.circuit import Circuit, Connection
 from ...models.drives import Perturbation
 from ...models.stimuli import Stimulus
-from ..single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt
+from ..single.conditions import Held
+from ..single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt, distance
 from ..single.newton import SMALL_STEP, Solution, approach, refine
 from ..single.sections import from_a_quiet_moment
 from ..single.timing import events_of
-from .continuation import Arm, BranchRules, far_from_stable, follow_both_ways, lies_between
-from .steps import first_point
+from .naming import far_from_stable
+from .orbit_points import OrbitPoint
+from .walker import Arm, BranchRules, follow_both_ways
 
 _SEEDS = 40  # lags from which branches are sought; a branch over fewer than one of these can be missed
 _PERIOD_RANGE = (0.5, 2.0)  # times the free one
@@ -27,6 +28,8 @@ _NEWTON_STEPS = 10
 _NEAR_ON_THE_WAY = 0.03  # of the peaks; an orbit at part of the strength is only a guess at the next
 _FIRST_OF = 8  # one in so many lags is tried before the others
 _UNKNOWNS = (CLOCK, PERIOD)
+_DETOUR = 1.15  # the way by a point between two others is at most so much longer than the straight one
+_BEND_PER_LENGTH = 800  # degrees; short steps must also bend little, since lags are read between the rows
 _LARGEST_MULTIPLIER = 20  # what lies beyond so unstable a stretch is found from other lags
 
 
@@ -69,12 +72,9 @@ class ForcedRhythm:
     def _with_lag(self, cycle: Cycle, lag: float) -> Cycle:
         return cycle.with_number(CLOCK, -self._input(cycle) - lag)
 
-    def _holding_the_lag(self, cycle: Cycle) -> Floats:
-        """The weights on the timing whose sum is the lag."""
-        held = np.zeros(len(cycle.timing))
+    def _holding_the_lag(self, cycle: Cycle) -> Held:
         is_input = (cycle.cells == self.reference) & (cycle.times == self._input(cycle))
-        held[CLOCK], held[len(cycle.numbers) :] = 1, is_input
-        return held
+        return Held.number(cycle, CLOCK)._replace(times=is_input.astype(float))
 
     def _seed_at(self, lag: float) -> Rounds[Cycle | None]:
         """Nearly an orbit: from the free rhythm, by raising the strength in as few steps as will do."""
@@ -116,24 +116,26 @@ class ForcedRhythm:
             passed = [(a, b) for piece in self.pieces(found) for (a, _), (b, _) in pairwise(piece)]
             wanted = [lag for lag in chosen if not any((lag - a) * (lag - b) <= 0 for a, b in passed)]
             for seed in filter(None, (yield from together([self._seed_at(lag) for lag in wanted]))):
-                if any(lies_between(seed, a.cycle, b.cycle) for x in found for a, b in pairwise(x)):
+                if any(_lies_between(seed, a.cycle, b.cycle) for x in found for a, b in pairwise(x)):
                     continue
                 branch = yield from attempt(self._branch_through(seed, step))
                 if not isinstance(branch, NoOrbit):
                     down, first, up = branch
-                    found.append([*reversed(down.orbits), first, *up.orbits])
+                    found.append([*reversed(down.solutions), first, *up.solutions])
                     notes += [self._note(arm) for arm in (down, up) if _ends_while_stable(arm)]
         return found, notes
 
     def _branch_through(self, seed: Cycle, step: float) -> Rounds[tuple[Arm, Solution, Arm]]:
         first = yield from self._refined(seed)
         low, high = (factor * self.free.period for factor in _PERIOD_RANGE)
-        walk = BranchRules((low, high), step, until=far_from_stable(_LARGEST_MULTIPLIER))
-        down, up = yield from follow_both_ways((yield from first_point(first, PERIOD)), walk)
+        limit = far_from_stable(_LARGEST_MULTIPLIER)
+        bend = min(_BEND_PER_LENGTH * step, BranchRules.sharpest_bend)
+        walk = BranchRules((low, high), step, until=limit, sharpest_bend=bend)
+        down, up = yield from follow_both_ways((yield from OrbitPoint.first(first, PERIOD)), walk)
         return down, first, up
 
     def _note(self, arm: Arm) -> str:
-        mismatch = arm.orbits[-1].cycle.period - self.free.period
+        mismatch = arm.solutions[-1].cycle.period - self.free.period
         reason = arm.reason or arm.end.meaning
         return f"A stable branch ends at a mismatch of {mismatch:.4g} ms: {arm.end}. {reason}"
 
@@ -154,4 +156,12 @@ class ForcedRhythm:
 
 
 def _ends_while_stable(arm: Arm) -> bool:
-    return arm.end != Status.CLOSED_LOOP and bool(arm.orbits) and arm.orbits[-1].stability == Status.STABLE
+    return (
+        arm.end != Status.CLOSED_LOOP and bool(arm.solutions) and arm.solutions[-1].stability == Status.STABLE
+    )
+
+
+def _lies_between(cycle: Cycle, a: Cycle, b: Cycle) -> bool:
+    """Whether a cycle lies on the branch between two neighbouring points of it."""
+    step = distance(a, b)
+    return bool(np.isfinite(step) and distance(a, cycle) + distance(cycle, b) <= _DETOUR * step)

@@ -11,10 +11,13 @@ from ...base.units import Floats
 from ...experiment import Rounds, together
 from ...simulation.progress import report_closest
 from ..search.guesses import going_on, orbit_ahead
+from ..single.conditions import Conditions, Held
+from ..single.coordinates import Change, weighted_sum
 from ..single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, attempt
+from ..single.differences import ROUGH
 from ..single.families import Family
-from ..single.newton import Solution, conditions_on, orbit_near
-from ..single.return_map import ROUGH, Change, Linearisation, linearise, weighted_sum
+from ..single.newton import Solution, orbit_near
+from ..single.return_map import Linearisation, linearise
 from ..single.timing import duty_cycle_of, events_of
 from .optimiser import least_squares
 
@@ -96,12 +99,13 @@ class Slopes:
     def of(cls, cycle: Cycle, free: Family) -> Rounds["Slopes"]:
         places = range(PARAMETER, len(cycle.numbers))
         local = yield from linearise(cycle, (PERIOD, *places), ROUGH)
-        conditions = conditions_on(local.cycle, np.eye(len(cycle.timing))[places])
+        held = [Held.number(cycle, place) for place in places]
+        conditions = Conditions(local.cycle, local.unknowns, *held).rows(local)
         steps = np.diag(np.append(0, free.highs - free.lows))[1:]
         return cls(local, [local.solve(0 * local.residual, conditions, -step) for step in steps])
 
     def predicted(self, step: Floats) -> Cycle:
-        return self.local.changed(weighted_sum(step.tolist(), self.changes))
+        return self.local.cycle.changed(weighted_sum(step.tolist(), self.changes))
 
     def of_misses(self, targets: Targets) -> Floats:
         """(target, parameter)."""

@@ -1,15 +1,34 @@
 """Read a guess off a run that nearly repeats, and run on until one leads to an orbit."""
 
+import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import ms
+from brian2 import Quantity, ms
 
+from ...analysis.known_rhythm import KnownRhythm
 from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Outcome, Rounds, State, Trials
-from ..single.cycles import Cycle, NoOrbit, System, attempt, distance, forcing_period, spikes_of, stretches
+from ...models.circuit import Circuit
+from ...models.detectors import Threshold
+from ...simulation.outcome import extremes_in
+from ...simulation.state import with_variables
+from ...simulation.structure import Structure, structure_with
+from ..single.cycles import (
+    Cycle,
+    NoOrbit,
+    System,
+    attempt,
+    distance,
+    forcing_period,
+    real_stimuli,
+    spikes_of,
+    stretches,
+    with_extremes,
+)
 from ..single.newton import MOST_STEPS, Solution, orbit_near
 from ..single.sections import moved_on
 
@@ -20,6 +39,11 @@ _CANDIDATES = 3  # periods that one neuron suggests, and on which all are then t
 _JITTER = 1e-4  # a smaller miss counts as none, so that the shortest of several exact periods wins
 ARRIVED = 0.01  # of the cycle: a run this close to a stable orbit is taken to be on its way there
 _MOST_DOUBLINGS = 8  # of a run's length
+_FEW_SPIKES = 3  # in a run, from which no cycle can be told
+_LONGEST_WAIT = 1e5  # ms, for more of them
+_WAVES_FROM = 2  # doublings; most runs without spikes have come to rest by then
+_LASTS = 0.8  # of its height, that a wave keeps from one run to the next
+_SMALLEST_WAVE = 1e-4  # of the voltage
 
 
 class Return(NamedTuple):
@@ -39,9 +63,25 @@ def _miss(times: Floats, period: float, duration: float) -> float:
     return float(np.minimum(np.abs(known[after] - expected), np.abs(expected - known[after - 1])).max())
 
 
+def _score(misses: Floats, periods: Floats, places: np.ndarray) -> Floats:
+    """Of the periods at these places. A longer cycle must repeat much better than a shorter one."""
+    multiples = places + 1
+    return (misses * multiples / periods[places] + _JITTER) * multiples
+
+
+def _likely_places(times: Floats, periods: Floats) -> np.ndarray:
+    """The last interval must be like the one a period before, which is cheap to test."""
+    intervals = np.diff(times)[::-1]
+    places = np.arange(len(periods))[: max(len(intervals) - 1, 1)]
+    unlike = np.abs(np.append(intervals[1:], intervals[0])[places] - intervals[0])
+    best = places[np.argsort(_score(unlike, periods, places))[: 4 * _CANDIDATES]]
+    return np.union1d(best, np.arange(len(periods))[:_CANDIDATES])
+
+
 def near_return(system: System, parameters: Sequence[float], run: Outcome) -> Return | None:
     """The time after which the run's last spikes come closest to repeating; None if there are too few."""
-    duration, forcing = run.duration_ms, system.at(*parameters)[1]
+    duration = run.duration_ms
+    forcing = system.at(*parameters)[1]
     active = [times for times in run.spikes_ms if len(times) and times[-1] > duration / 2]
     if run.state is None or not (active or forcing):
         return None
@@ -53,34 +93,54 @@ def near_return(system: System, parameters: Sequence[float], run: Outcome) -> Re
     periods = periods[periods <= duration / 2]
     if not len(periods):
         return None
-    multiples = np.arange(1, len(periods) + 1)
 
-    def score(misses: Floats, chosen: np.ndarray) -> Floats:
-        """A longer cycle must repeat much better than a shorter one."""
-        return (misses * multiples[chosen] / periods[chosen] + _JITTER) * multiples[chosen]
+    places = np.arange(len(periods)) if forcing else _likely_places(rarest, periods)
+    misses = np.array([max((_miss(x, periods.item(k), duration) for x in active), default=0) for k in places])
+    best = int(_score(misses, periods, places).argmin())
+    period = periods[places[best]]
+    multiple = int(places[best]) + 1
 
-    chosen = np.arange(len(periods))
-    if not forcing:  # the last interval must be like the one a period before, which is cheap to test
-        intervals = np.diff(rarest)[::-1]
-        chosen = chosen[: len(intervals) - 1] if len(intervals) > 1 else chosen
-        unlike = np.abs(np.append(intervals[1:], intervals[0])[chosen] - intervals[0])
-        chosen = np.union1d(
-            chosen[np.argsort(score(unlike, chosen))[: 4 * _CANDIDATES]], multiples[:_CANDIDATES] - 1
-        )
-    misses = np.array(
-        [max((_miss(times, periods.item(k), duration) for times in active), default=0) for k in chosen]
-    )
-    best = int(score(misses, chosen).argmin())
-    period, multiple = periods[chosen[best]], int(multiples[chosen[best]])
     cells, times = spikes_of(run)
     last = times > duration - period
     if not (forcing or last.any()):
         return None
     numbers = np.array([period, run.state.clock_ms or 0.0, *parameters])
-    guess = Cycle(
-        system, run.state, numbers, multiple if forcing else 0, cells[last], times[last] - duration + period
-    )
+    inputs = multiple if forcing else 0
+    guess = Cycle(system, run.state, numbers, inputs, cells[last], times[last] - duration + period)
     return Return(guess, float(misses[best] * multiple / period))
+
+
+def _with_waves_marked(circuit: Circuit, structure: Structure, extremes: Floats) -> Circuit:
+    """With a detector halfway up the wave of each cell that has one, and whose spikes change nothing."""
+    detectors = dict(circuit.detectors)
+    for name, place, acts in zip(structure.names, structure.voltages, structure.spikes_act, strict=True):
+        low, high = extremes[:, place]
+        if not acts and high - low > _SMALLEST_WAVE * max(abs(low), abs(high)):
+            detectors[name] = Threshold(Quantity((low + high) / 2, dim=structure.dimensions[place]))
+    return replace(circuit, detectors=detectors)
+
+
+def wave_return(system: System, parameters: Sequence[float], run: Outcome) -> Rounds[Return | None]:
+    """As `near_return`, for a run without spikes. It goes on with detectors that mark its waves instead."""
+    if run.state is None or any(map(len, run.spikes_ms)):
+        return None
+    circuit, forcing = system.at(*parameters)
+    half = np.array([run.duration_ms / 2])
+    (first,) = yield with_extremes(going_on(system, parameters, [run.state], half))
+    if first.state is None or any(map(len, first.spikes_ms)):
+        return None
+    marked = _with_waves_marked(circuit, structure_with(circuit, real_stimuli(forcing)), extremes_in(first))
+    if marked == circuit:
+        return None
+    (second,) = yield with_extremes(
+        going_on(replace(system, at=lambda: (marked, forcing)), (), [first.state], 2 * half)
+    )
+    if second.state is None or (found := near_return(system, parameters, second)) is None:
+        return None
+    heights = [(np.ptp(extremes_in(x), axis=0) / second.state.peaks).max() for x in (first, second)]
+    if heights[1] < _LASTS * heights[0]:
+        return None
+    return found._replace(guess=found.guess.with_spikes(np.empty(0, dtype=int), np.empty(0)))
 
 
 def going_on(
@@ -101,6 +161,39 @@ def cycle_from(system: System, parameters: Sequence[float], state: State, period
     return moved_on(Cycle(system, state, numbers, inputs, np.empty(0, dtype=int), np.empty(0)), period)
 
 
+def cycle_along(
+    system: System, parameters: Sequence[float], state: State, period: float, path: Floats
+) -> Rounds[Cycle]:
+    """The cycle whose segments begin with the values on this path. The rest of each state is run for."""
+    forcing = system.at(*parameters)[1]
+    inputs = max(round(period / forcing_period(forcing)), 1) if forcing else 0
+    period = inputs * forcing_period(forcing) if forcing else period
+    numbers = np.array([period, state.clock_ms or 0.0, *parameters])
+    cycle = Cycle(system, state, numbers, inputs, np.empty(0, dtype=int), np.empty(0))
+    for end, *values in [*path, (1.0,)]:
+        begin = cycle.borders[-2]
+        (run,) = yield cycle.trials_from([len(cycle.later)], np.array([end - begin]), tighter=1)
+        if run.state is None:
+            raise NoOrbit(Status.DIVERGED, "The integration failed from the guess.")
+        cells, times = spikes_of(run)
+        cycle = cycle.with_spikes(
+            np.append(cycle.cells, cells), np.append(cycle.times, times + begin * period)
+        )
+        if values:
+            following = with_variables(run.state, dict(zip(state.names, values, strict=True)))
+            cycle = replace(cycle, later=(*cycle.later, following), cuts=(*cycle.cuts, float(end)))
+    return cycle
+
+
+def cycle_of(system: System, parameters: Sequence[float], known: KnownRhythm) -> Rounds[Cycle]:
+    """For a rhythm that has a state. Its path counts only if the equations have the same variables."""
+    if known.path is not None and not known.is_stable:
+        cycle = yield from cycle_along(system, parameters, known.state, known.period, known.path)
+        if cycle.later[0].names == known.state.names and cycle.later[0].past.shape == known.state.past.shape:
+            return cycle
+    return (yield from cycle_from(system, parameters, known.state, known.period))
+
+
 def nearness(guess: Cycle, orbit: Cycle) -> float:
     """As `distance` from the orbit, which the guess may go round several times; in cycles of the orbit."""
     turns = max(round(guess.period / orbit.period), 1)
@@ -113,6 +206,11 @@ def _is_reached(guess: Cycle, orbit: Solution) -> bool:
     return orbit.stability != Status.UNSTABLE and nearness(guess, orbit.cycle) < ARRIVED
 
 
+def _is_creeping(run: Outcome) -> bool:
+    """Such a run gets as long as it needs to show a cycle at all."""
+    return max(map(len, run.spikes_ms)) < _FEW_SPIKES and run.duration_ms < _LONGEST_WAIT
+
+
 def orbit_ahead(
     system: System,
     parameters: Sequence[float],
@@ -123,14 +221,17 @@ def orbit_ahead(
 ) -> Rounds[Solution]:
     """The orbit that a run is heading for. Failing that, one that it passes, which may be unstable."""
     passed: Solution | None = None
-    failure = NoOrbit(Status.NONE_FOUND, "The run's spikes did not come close to repeating.")
-    for left in reversed(range(doublings)):
+    failure = NoOrbit(Status.NONE_FOUND, "The run did not come close to repeating.")
+    for count in itertools.count():
         if run.state is None:
             raise NoOrbit(Status.DIVERGED, "The integration failed on the way from the start.")
         if run.at_rest:
             failure = NoOrbit(Status.NONE_FOUND, "The run came to rest.")
             break
-        if (found := near_return(system, parameters, run)) is not None and found.miss < NEARLY_REPEATS:
+        found = near_return(system, parameters, run)
+        if found is None and count >= _WAVES_FROM:
+            found = yield from wave_return(system, parameters, run)
+        if found is not None and found.miss < NEARLY_REPEATS:
             orbit = yield from attempt(orbit_near(found.guess, newton_steps))
             if isinstance(orbit, NoOrbit):
                 failure = orbit
@@ -138,12 +239,10 @@ def orbit_ahead(
                 return orbit
             elif passed is None or orbit.stability == Status.STABLE:
                 passed = orbit
-        elif not any(map(len, run.spikes_ms)):
-            failure = NoOrbit(
-                Status.NONE_FOUND, "The run had no spikes; a Threshold can mark a smaller wave."
-            )
-        if left:
-            (run,) = yield going_on(system, parameters, [run.state], np.array([2 * run.duration_ms]))
+        doublings -= found is not None or not _is_creeping(run)
+        if not doublings:
+            break
+        (run,) = yield going_on(system, parameters, [run.state], np.array([2 * run.duration_ms]))
     if passed is None:
         raise failure
     return passed

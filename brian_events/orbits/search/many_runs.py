@@ -2,22 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+from brian2 import ms
 
 from ...analysis.known_rhythm import KnownRhythm
 from ...analysis.status import Status
+from ...base.memory import by_kind
 from ...base.units import Floats
-from ...experiment import Outcome, Rounds, State, together
+from ...experiment import Outcome, Rounds, State, Trial, together
 from ...models.circuit import Circuit
 from ...simulation.progress import report_best
-from ..single.cycles import Cycle, System, attempt, distance
+from ..rest.clamp import Clamp, sizes_among
+from ..rest.field import RestField
+from ..single.cycles import Cycle, System, attempt, distance, stretches
 from ..single.newton import Solution, orbit_near
-from .guesses import ARRIVED, Return, going_on, near_return, nearness
-from .patterns import LEAD_IN_CYCLES, Opened, drives_at, opened, phases_to_play
+from .guesses import ARRIVED, Return, going_on, near_return, nearness, wave_return
+from .patterns import LEAD_IN_CYCLES, Opened, drives_at, opened, phases_to_play, priming
 
 _BARREN_BATCHES, _MOST_BATCHES = 4, 32  # it ends after so many in a row without a new stable orbit
 _STARTS_AT_ONE_PERIOD = 8
+_ANY_PERIOD = (0.3, 50.0)  # times the slowest time constant
+_PATTERNS_FOR_EACH_RELEASE = 4  # among the random starts of a circuit
+_SLOW_FADING = 2  # of a priming, since a rhythm near its fold is lost by a quick one
+_WAVES_AT_ONCE = 2  # runs without spikes that are searched for a wave
 FIRST_CYCLES = 3.3  # enough to see a repeat, and few enough to be still near an unstable orbit
 _FEWEST_SPIKES, _MOST_SPIKES = 40, 1500  # of a neuron: what every run may last, and what the first one may
 _GUESSES_AT_ONCE = 6
@@ -36,13 +45,14 @@ class Search:
     """What has been found so far. Orbits of any period are kept, since runs that reach them can stop."""
 
     circuit: Circuit
-    opened: Opened
+    opened: Opened | None  # None if no synapse could be played to
     periods: tuple[float, float]  # of the patterns that start the runs
     orbits: list[Solution] = field(default_factory=list)
     arrivals: list[int] = field(default_factory=list)  # the runs that reached each
     starts: int = 0
     silent: int = 0
     undecided: int = 0  # runs that were given up
+    diverged: int = 0  # among those
     is_exhausted: bool = False  # whether the last batches brought nothing new
     _failures: int = 0
     _tried: list[Return] = field(default_factory=list)
@@ -50,7 +60,15 @@ class Search:
 
     @classmethod
     def of(cls, circuit: Circuit, periods: tuple[float, float]) -> Rounds["Search"]:
+        if not circuit.connections:
+            return cls(circuit, None, periods)
         return cls(circuit, (yield from opened(circuit, periods[1])), periods)
+
+    @classmethod
+    def at_any_period(cls, circuit: Circuit) -> Rounds["Search"]:
+        """Going by the model's slowest time constant."""
+        slowest = Trial(circuit, (), 1 * ms).slowest_ms
+        return cls.of(circuit, (_ANY_PERIOD[0] * slowest, _ANY_PERIOD[1] * slowest))
 
     def run(self, batch: int, rhythms: Sequence[KnownRhythm] = ()) -> Rounds[None]:
         """From rhythms that are known roughly, and then from batches of random ones."""
@@ -59,10 +77,39 @@ class Search:
         yield from self._explore(courses, own_states)
         for _ in range(_MOST_BATCHES // _BARREN_BATCHES):
             known = self._stable_count()
-            yield from self._explore(self._random_starts(_BARREN_BATCHES * batch))
+            yield from self.from_random_starts(_BARREN_BATCHES * batch)
             self.is_exhausted = self._stable_count() <= max(known, 1) and not self._has_rare()
             if self.is_exhausted:
                 break
+
+    def from_random_starts(self, count: int) -> Rounds[None]:
+        """So many patterns of events, and some cells that are let go from a voltage clamp; or those alone."""
+        if self.opened is None:
+            return self._explore([], self._released(count))
+        released = self._released(count // _PATTERNS_FOR_EACH_RELEASE)
+        return self._explore([*self._random_starts(count), self._primed(released[::2])], released[1::2])
+
+    def _primed(self, starts: list[_Start]) -> Rounds[list[_Start]]:
+        """Synapses that are stronger at first lead to a rhythm that only its own spikes can hold."""
+        if not starts:
+            return []
+        period = float(np.sqrt(np.prod(self.periods)))
+        duration = np.array([LEAD_IN_CYCLES * _SLOW_FADING * period])
+        runs = yield stretches(
+            self.circuit, [priming(period, _SLOW_FADING)], duration, state=[x for x, _ in starts]
+        )
+        return [(run.state, FIRST_CYCLES * period) for run in runs if run.state is not None]
+
+    @cached_property
+    def _clamp(self) -> Clamp:
+        return Clamp(RestField.of(System.fixed(self.circuit)))
+
+    def _released(self, count: int) -> list[_Start]:
+        values = self._clamp.released(count, self._random) if count else np.empty((0, 0))
+        field = self._clamp.field
+        duration = FIRST_CYCLES * float(np.sqrt(np.prod(self.periods)))
+        states = [field.state(own, sizes_among(field, own[None])) for own in values if np.isfinite(own).all()]
+        return [(state, duration) for state in states]
 
     def _stable_count(self) -> int:
         return sum(x.stability == Status.STABLE for x in self.orbits)
@@ -74,6 +121,8 @@ class Search:
         )
 
     def _played(self, period: float, phases: Floats, drive: int) -> Rounds[list[_Start]]:
+        if self.opened is None:
+            return []
         drives = drives_at(period)
         states = yield from self.opened.played(period, phases, drives[drive % len(drives)])
         return [(state, FIRST_CYCLES * period) for state in states]
@@ -101,29 +150,43 @@ class Search:
         """Double the runs again and again. Few may go on for long, and most only for a while."""
         started = [pair for pairs in (yield from together(courses)) for pair in pairs] + list(ready)
         self.starts += len(started)
-        states, durations = [state for state, _ in started], np.array([time for _, time in started])
+        states = [state for state, _ in started]
+        durations = np.array([time for _, time in started])
         allowances = np.maximum(_MOST_SPIKES / (1 + self._random.permutation(len(states))), _FEWEST_SPIKES)
         system = System.fixed(self.circuit)
         while states:
-            runs = yield going_on(system, (), states, durations, tighter=-1)
-            returns = [None if run.at_rest else near_return(system, (), run) for run in runs]
-            unexplained = [not (x and self._count_arrival(x.guess)) for x in returns]
-            known = len(self.orbits)
-            yield from self._close([x for x, new in zip(returns, unexplained, strict=True) if x and new])
+            runs = yield from _run_on(system, states, durations)
+            unexplained = yield from self._unexplained((yield from self._returns_of(system, runs)))
             report_best(f"{len(self.orbits)} orbits from {self.starts} starts, {self._stable_count()} stable")
-            going = [
-                k
-                for k, (run, x) in enumerate(zip(runs, returns, strict=True))
-                if unexplained[k]
-                and not (x and self._count_arrival(x.guess, known))
-                and self._goes_on(run, allowances[k])
-            ]
+            going = [k for k in unexplained if self._goes_on(runs[k], allowances[k])]
             states = [state for k in going if (state := runs[k].state) is not None]
-            durations, allowances = 2 * durations[going], allowances[going]
+            durations = 2 * durations[going]
+            allowances = allowances[going]
+
+    def _unexplained(self, returns: list[Return | None]) -> Rounds[list[int]]:
+        """The runs that have reached neither a known orbit, nor one that their returns now lead to."""
+        left = {k: x for k, x in enumerate(returns) if not (x and self._count_arrival(x.guess))}
+        known = len(self.orbits)
+        yield from self._close([x for x in left.values() if x])
+        return [k for k, x in left.items() if not (x and self._count_arrival(x.guess, known))]
+
+    def _is_silent(self, run: Outcome) -> bool:
+        return not any(map(len, run.events_ms)) and run.duration_ms > 2 * self.periods[1] and not run.diverged
+
+    def _returns_of(self, system: System, runs: list[Outcome]) -> Rounds[list[Return | None]]:
+        """A run that is about to be given up for its silence may be a wave below threshold."""
+        returns = [None if run.at_rest else near_return(system, (), run) for run in runs]
+        moving = [k for k, run in enumerate(runs) if self._is_silent(run) and not run.at_rest]
+        chosen = sorted(moving, key=lambda k: runs[k].drift)[:_WAVES_AT_ONCE]
+        for k, found in zip(
+            chosen, (yield from together([wave_return(system, (), runs[k]) for k in chosen])), strict=True
+        ):
+            returns[k] = found
+        return returns
 
     def _goes_on(self, run: Outcome, allowance: float) -> bool:
         counts = [len(times) for times in run.events_ms if len(times)]
-        if run.at_rest or (not counts and run.duration_ms > 2 * self.periods[1] and not run.diverged):
+        if run.at_rest or self._is_silent(run):
             self.silent += 1
             return False
         if (
@@ -132,6 +195,7 @@ class Search:
             or run.duration_ms > allowance * self.periods[1]
         ):
             self.undecided += 1
+            self.diverged += run.diverged
             return False
         return True
 
@@ -153,7 +217,11 @@ class Search:
     def _close(self, candidates: list[Return]) -> Rounds[None]:
         chosen: list[Return] = []
         for x in sorted(candidates, key=lambda x: x.miss):
-            limit = _WORTH_CLOSING if min(x.guess.counts[x.guess.cells]) == 1 else _WORTH_CLOSING_A_LONG_CYCLE
+            limit = (
+                _WORTH_CLOSING
+                if min(x.guess.counts[x.guess.cells], default=1) == 1
+                else _WORTH_CLOSING_A_LONG_CYCLE
+            )
             if (
                 len(chosen) < _GUESSES_AT_ONCE
                 and x.miss < limit / (1 + self._failures / _PATIENCE)
@@ -167,6 +235,13 @@ class Search:
             elif not any(_are_one(found, x) for x in self.orbits):
                 self.orbits.append(found.without_linearisation())
                 self.arrivals.append(0)
+
+
+def _run_on(system: System, states: list[State], durations: Floats) -> Rounds[list[Outcome]]:
+    """A cell that is let go from a clamp has no past yet, and so its state is of another kind."""
+    kinds = list(by_kind((x.names, x.past.shape, x.spacing_ms) for x in states).values())
+    runs = yield [going_on(system, (), [states[k] for k in own], durations[own], tighter=-1) for own in kinds]
+    return [runs[k] for k in np.argsort(np.concatenate(kinds))]
 
 
 def _are_one(a: Solution, b: Solution) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from ...models.drives import Pulse
 from ...models.neuron import form_of
 from ...models.stimuli import Modulation, Stimulus
 from ...simulation.wiring import Wiring, wire
-from ..single.cycles import NoOrbit, stretches
+from ..rest.clamp import Clamp
+from ..rest.field import RestField
+from ..single.cycles import NoOrbit, System, stretches
 
 _BOOST = 3.0  # of the synapses, at the start of a priming
 _HELD_CYCLES, _FADING_CYCLES = 3, 5
@@ -35,9 +38,17 @@ def priming(period: float, slowness: float = 1.0) -> Modulation:
 
 def pulse_into(circuit: Circuit, connection: int, width: float = _SPIKE_WIDTH) -> Pulse:
     """In the unit of the voltage that this connection listens to."""
-    if wire(circuit, (), None, True).inputs[connection].form.pre_dim is volt.dim:
+    one = wire(circuit, (), None, True).inputs[connection]
+    if one.form.pre_dim is volt.dim:
         return Pulse(width * ms)
-    return Pulse(width * ms, high=1, low=-1)
+    low, high = (-1.0, 1.0) if one.source is None else _swing_of(circuit, one.source)
+    return Pulse(width * ms, *(Quantity(x, dim=one.form.pre_dim) for x in (high, low)))
+
+
+@lru_cache(maxsize=64)
+def _swing_of(circuit: Circuit, cell: int) -> tuple[float, float]:
+    """A voltage that stands for its rest, and one for its spike."""
+    return Clamp(RestField.of(System.fixed(circuit))).swing_of(cell)
 
 
 def phases_to_play(rhythm: KnownRhythm) -> Floats:
@@ -62,6 +73,7 @@ class Opened:
     """A circuit whose synapses hear pulses in place of their sources. Those that cannot, stay as they are."""
 
     circuit: Circuit
+    closed: Circuit
     wiring: Wiring  # of the closed one
     recall: Quantity | None
     rest: State  # after a while without input
@@ -76,7 +88,7 @@ class Opened:
             link = self.circuit.connections[x.connection]
             if isinstance(link, Connection) and link.source is None:
                 timing = {"period": periods * ms, "start": firsts[:, x.source] * ms, "repeats": cycles}
-                pulse = pulse_into(self.circuit, x.connection, width)
+                pulse = pulse_into(self.closed, x.connection, width)
                 found.append(Stimulus(connection=x.connection, pulse=pulse, **timing))
         return found
 
@@ -152,4 +164,4 @@ def opened(
         waits = (next_event - period * np.arange(_OWN_PHASES) / _OWN_PHASES) % period + period
         samples = yield stretches(alone, (), waits, state=run.state)
         own_cycles[cell] = [sample.state or run.state for sample in samples]
-    return Opened(alone, wiring, 1e3 * delay * ms if delay else None, run.state, own_cycles)
+    return Opened(alone, circuit, wiring, 1e3 * delay * ms if delay else None, run.state, own_cycles)

@@ -12,16 +12,15 @@ from ...analysis.status import Status
 from ...experiment import Rounds, State, Trial, together
 from ...models.circuit import Circuit
 from ...models.stimuli import Current, Stimulus, last_stimulus
-from ..single.cycles import Cycle, NoOrbit, System, attempt, forcing_period, stretches
+from ..single.cycles import Cycle, NoOrbit, System, attempt, forcing_period, real_stimuli, stretches
 from ..single.newton import Solution, orbit_near
 from ..single.timing import rhythm_of_cycle
-from .guesses import cycle_from, going_on, orbit_ahead
+from .guesses import cycle_of, going_on, orbit_ahead
 from .many_runs import FIRST_CYCLES, Search
 from .patterns import drives_at, opened, phases_to_play
 
 _FIRST_LOOK = 20  # times the model's slowest time constant
-# The search where nothing says how to start a circuit. Its periods are multiples of that time constant.
-_ANY_PERIOD, _BATCH = (0.3, 50.0), 16
+_BATCH = 16  # of the search, where nothing says how to start a circuit
 # Of each variable. Without a nudge, a run could sit on an unstable orbit; a stable one's basin can be small.
 _NUDGE, _GENTLE_NUDGE = 1e-4, 1e-6
 
@@ -58,17 +57,47 @@ def _orbit_like(
 
 
 def _any_orbit(system: System, parameters: Sequence[float]) -> Rounds[Solution]:
-    circuit = system.at(*parameters)[0]
-    slowest = Trial(circuit, (), 1 * ms).slowest_ms
-    search = yield from Search.of(circuit, (_ANY_PERIOD[0] * slowest, _ANY_PERIOD[1] * slowest))
+    search = yield from Search.at_any_period(system.at(*parameters)[0])
     yield from search.run(_BATCH)
     if not search.orbits:
         raise NoOrbit(
             Status.NONE_FOUND, f"None of {search.starts} starts led to a rhythm; give stimuli or a start."
         )
-    best = search.orbits[int(np.argmax(search.arrivals))]
-    cycle = replace(best.cycle, system=system, numbers=np.append(best.cycle.numbers, parameters))
-    return replace(best, cycle=cycle)
+    return in_system(search.orbits[int(np.argmax(search.arrivals))], system, parameters)
+
+
+def in_system(orbit: Solution, system: System, parameters: Sequence[float]) -> Solution:
+    """An orbit that a search has found at these values of the parameters."""
+    return replace(
+        orbit, cycle=replace(orbit.cycle, system=system, numbers=np.append(orbit.cycle.numbers, parameters))
+    )
+
+
+def _first_look(system: System, parameters: Sequence[float], time_scale: float) -> float:
+    forcing = system.at(*parameters)[1]
+    return max(time_scale, FIRST_CYCLES * forcing_period(forcing) if forcing else 0)
+
+
+def _orbit_after(
+    system: System,
+    parameters: Sequence[float],
+    start: KnownRhythm | None,
+    kicks: Sequence[Stimulus | Current],
+    initial: Mapping[Any, Mapping[str, Any]] | None,
+) -> Rounds[Solution]:
+    """Of a run from rest, or from a start that has a state."""
+    circuit, forcing = system.at(*parameters)
+    if start is None:
+        state = None
+        time_scale = (
+            _FIRST_LOOK * Trial(circuit, [*real_stimuli(forcing), *kicks], 1 * ms, initial=initial).slowest_ms
+        )
+    else:
+        state = nudged(start.state, _NUDGE, of_peaks=True) if start.is_at_rest else start.state
+        time_scale = FIRST_CYCLES * start.period
+    duration = last_stimulus(kicks) + _first_look(system, parameters, time_scale)
+    (run,) = yield stretches(circuit, [*forcing, *kicks], np.array([duration]), state=state, initial=initial)
+    return (yield from orbit_ahead(system, parameters, run))
 
 
 def orbit_from(
@@ -80,37 +109,30 @@ def orbit_from(
 ) -> Rounds[Solution]:
     """The orbit of a start if it has one nearby, and else the one that a run from there leads to."""
     circuit, forcing = system.at(*parameters)
-    state = None if start is None else start.state
     is_plain = not (kicks or initial)
-    if start is not None and state is None:
+    if start is None and is_plain and not forcing:
+        from_rest = yield from attempt(_orbit_after(system, parameters, None, (), None))
+        if isinstance(from_rest, Solution) and from_rest.stability != Status.UNSTABLE:
+            return from_rest
+        return (yield from _any_orbit(system, parameters))
+    if start is not None and start.state is None:
         free = replace(system, at=lambda *values: (system.at(*values)[0], ()))
-        states = yield from _states_like(circuit, start)
-        found = yield from _orbit_like(free, parameters, start, states)
+        found = yield from _orbit_like(free, parameters, start, (yield from _states_like(circuit, start)))
         if is_plain and not forcing:
             return found
-        state = found.cycle.start
-    elif start is not None and state is not None and is_plain and (state.clock_ms is None) == (not forcing):
-        nearby = yield from attempt(_orbit_at(system, parameters, state, start.period))
+        start = replace(start, state=found.cycle.start)
+    elif start is not None and is_plain:
+        nearby = yield from attempt(_orbit_at(system, parameters, start))
         if isinstance(nearby, Solution):
             return nearby
-    first_look = FIRST_CYCLES * start.period if start is not None else 0.0
-    first_look = (
-        first_look or _FIRST_LOOK * Trial(circuit, [*forcing, *kicks], 1 * ms, initial=initial).slowest_ms
-    )
-    duration = last_stimulus(kicks) + max(
-        first_look, FIRST_CYCLES * forcing_period(forcing) if forcing else 0
-    )
-    (run,) = yield stretches(circuit, [*forcing, *kicks], np.array([duration]), state=state, initial=initial)
-    if start is not None or forcing or not is_plain:
-        return (yield from orbit_ahead(system, parameters, run))
-    from_rest = yield from attempt(orbit_ahead(system, parameters, run))
-    if isinstance(from_rest, Solution) and from_rest.stability != Status.UNSTABLE:
-        return from_rest
-    return (yield from _any_orbit(system, parameters))
+    return (yield from _orbit_after(system, parameters, start, kicks, initial))
 
 
-def _orbit_at(system: System, parameters: Sequence[float], state: State, period: float) -> Rounds[Solution]:
-    return (yield from orbit_near((yield from cycle_from(system, parameters, state, period))))
+def _orbit_at(system: System, parameters: Sequence[float], start: KnownRhythm) -> Rounds[Solution]:
+    is_forced = bool(system.at(*parameters)[1])
+    if start.is_at_rest or is_forced == (start.state.clock_ms is None):
+        raise NoOrbit(Status.NONE_FOUND, "")
+    return (yield from orbit_near((yield from cycle_of(system, parameters, start))))
 
 
 def nudged(state: State, size: float, of_peaks: bool = False) -> State:
@@ -138,4 +160,4 @@ def state_beside(circuit: Circuit, start: KnownRhythm) -> Rounds[State]:
             orbit = yield from attempt(_orbit_like(System.fixed(circuit), (), start, states))
             if isinstance(orbit, Solution):
                 state, is_stable = orbit.cycle.start, orbit.stability == Status.STABLE
-    return nudged(state, _GENTLE_NUDGE if is_stable else _NUDGE)
+    return nudged(state, _GENTLE_NUDGE if is_stable else _NUDGE, of_peaks=start.is_at_rest)

@@ -1,4 +1,7 @@
-"""A cycle is a guess at a periodic orbit: a state, the time after which it should return, and its spikes."""
+"""A cycle is a guess at a periodic orbit: a state, the time after which it should return, and its spikes.
+
+It may be cut into segments, each of which begins in a state of its own.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +11,7 @@ from math import lcm
 from typing import Any, TypeVar
 
 import numpy as np
-from brian2 import ms
+from brian2 import ms, second
 
 from ...analysis.known_rhythm import KnownRhythm
 from ...analysis.status import Status
@@ -16,15 +19,23 @@ from ...base.units import Floats, in_seconds
 from ...experiment import Outcome, Rounds, State, Trials
 from ...models.circuit import Circuit
 from ...models.stimuli import AnyStimulus, Stimulus, with_period
+from ...simulation.rates import periods_in_time
 from ...simulation.state import altered
+from ...simulation.structure import structure_with
+from ...simulation.trials import plan_of
 from ...simulation.wiring import Wiring, wire
+from .coordinates import Change, Coordinates
 
 T = TypeVar("T")
+S = TypeVar("S", bound=AnyStimulus)
 Forced = tuple[Circuit, tuple[Stimulus, ...]]  # a circuit, and the stimuli that repeat without end
 
 # Places in a cycle's `numbers`. Any further parameters follow the first.
 PERIOD, CLOCK, PARAMETER = 0, 1, 2
 
+_THE_TIME = "ev_time"  # as the target of a stimulus that only tells a period
+_SMALL = 1e-7  # of a parameter's span, in a difference
+_LATEST_CUT = 0.99  # of the period; a later one would leave a segment of no length
 _LARGEST_RATIO = 16  # between the periods of two stimuli that still count as having a common one
 
 
@@ -64,10 +75,29 @@ class System:
         return cls(lambda: (circuit, tuple(forcing)))
 
 
+def forcing_by_time(circuit: Circuit) -> tuple[Stimulus, ...] | None:
+    """Stand-ins for the periods of equations that use the time; None if they have none. They come last."""
+    structure = structure_with(circuit, ())
+    if not structure.is_periodic_in_time:
+        return None if structure.is_timed else ()
+    periods = periods_in_time(wire(circuit, (), None, True, tuple(structure.variables)))
+    return tuple(Stimulus(_THE_TIME, period=period * second) for period in periods) if periods else None
+
+
+def real_stimuli(stimuli: Sequence[S]) -> list[S]:
+    return [x for x in stimuli if not (isinstance(x, Stimulus) and x.target == _THE_TIME)]
+
+
 def stretches(circuit: Circuit, stimuli: Sequence[AnyStimulus], durations: Floats, **options: Any) -> Trials:
     """Trials that are run for their states. What they lead to is checked, and so they need not be."""
     usual: dict[str, Any] = {"keep_state": True, "checked": False, "traced": False}
-    return Trials(circuit, stimuli, in_seconds(durations), **usual | options)
+    return Trials(circuit, real_stimuli(stimuli), in_seconds(durations), **usual | options)
+
+
+def with_extremes(trials: Trials) -> Trials:
+    """Their outcomes then tell each variable's range, and not whether they rest."""
+    plan_of(trials).keeps_extremes = True
+    return trials
 
 
 def forcing_period(forcing: Sequence[Stimulus]) -> float:
@@ -93,10 +123,35 @@ class Cycle:
     cells: np.ndarray  # of each spike, in rising order
     times: Floats  # of each spike, rising within each cell
     nudge_width: int = 0  # which of the return map's nudges gives it the sharpest derivatives
+    later: tuple[State, ...] = ()  # in which its further segments begin
+    cuts: tuple[float, ...] = ()  # when they do, as shares of the period
 
     @property
     def period(self) -> float:
         return float(self.numbers[PERIOD])
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        return self.state, *self.later
+
+    @cached_property
+    def borders(self) -> Floats:
+        """Of its segments, from 0 to 1."""
+        return np.array([0, *self.cuts, 1.0])
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.states, self.wiring.structure.spikes_act, self.period)
+
+    @property
+    def values(self) -> Floats:
+        """(segment, variable)."""
+        return self.coordinates.vector[self.coordinates.variables]
+
+    @property
+    def scales(self) -> Floats:
+        """Of its numbers."""
+        return np.array([self.period, self.period, *(high - low for low, high in self.system.bounds)])
 
     @cached_property
     def equations(self) -> Forced:
@@ -105,7 +160,7 @@ class Cycle:
     @cached_property
     def wiring(self) -> Wiring:
         circuit, forcing = self.system.at(*self.numbers[PARAMETER:].tolist())
-        return wire(circuit, forcing, None, True, self.state.names, self.system.recall / 1e3)
+        return wire(circuit, real_stimuli(forcing), None, True, self.state.names, self.system.recall / 1e3)
 
     @property
     def counts(self) -> np.ndarray:
@@ -147,26 +202,73 @@ class Cycle:
         """One trial from each state, with its row of numbers."""
         clocks = numbers[:, CLOCK].tolist() if self.inputs else [None] * len(states)
         circuit, forcing = self.forced_at(numbers)
-        starts = [altered(state, clock_ms=clock) for state, clock in zip(states, clocks, strict=True)]
+        starts = [
+            x if x.clock_ms == clock else altered(x, clock_ms=clock)
+            for x, clock in zip(states, clocks, strict=True)
+        ]
         recall = self.system.recall * ms if self.system.recall else None
-        return stretches(
-            circuit, forcing, durations, **dict[str, Any](state=starts, recall=recall, tighter=0) | options
-        )
+        usual: dict[str, Any] = {"state": starts, "recall": recall, "tighter": 0}
+        return with_extremes(stretches(circuit, forcing, durations, **usual | options))
+
+    def trials_from(self, segments: Sequence[int], shares: Floats, **options: Any) -> Trials:
+        """From the starts of these segments, for these shares of the period."""
+        numbers = np.tile(self.numbers, (len(segments), 1))
+        numbers[:, CLOCK] += self.borders[segments] * self.period
+        return self.trials([self.states[k] for k in segments], numbers, shares * self.period, **options)
+
+    def changed(self, change: Change) -> "Cycle":
+        """Its parameters stay within their bounds."""
+        state, *later = self.coordinates.states(self.coordinates.vector + change.state)
+        numbers, times = np.split(self.timing + change.timing, [len(self.numbers)])
+        for k, (low, high) in enumerate(self.system.bounds, start=PARAMETER):
+            numbers[k] = min(max(numbers[k], low), high)
+        return replace(self, state=state, later=tuple(later), numbers=self.in_step(numbers), times=times)
+
+    def in_step(self, numbers: Floats) -> Floats:
+        """These numbers with the right period, where a parameter sets that of the equations' forcing."""
+        if self.inputs and self.system.bounds and self.wiring.structure.is_periodic_in_time:
+            numbers[PERIOD] = self.inputs * forcing_period(self.system.at(*numbers[PARAMETER:].tolist())[1])
+        return numbers
+
+    def period_slope(self, parameter: int) -> float:
+        """How a forced period follows a parameter by itself, for a change by its whole span."""
+        if not self.wiring.structure.is_periodic_in_time:
+            return 0.0
+        low, high = self.system.bounds[parameter - PARAMETER]
+        share = _SMALL if self.numbers[parameter] < (low + high) / 2 else -_SMALL
+        return (
+            self.with_number(parameter, self.numbers[parameter] + share * (high - low)).period - self.period
+        ) / share
+
+    def change_to(self, other: "Cycle") -> Change:
+        """It must have the same cuts and as many spikes."""
+        return Change(other.coordinates.vector - self.coordinates.vector, other.timing - self.timing)
 
     def with_number(self, place: int, value: float) -> "Cycle":
         numbers = self.numbers.copy()
         numbers[place] = value
-        return replace(self, numbers=numbers)
+        return replace(self, numbers=self.in_step(numbers) if place >= PARAMETER else numbers)
 
     def with_spikes(self, cells: np.ndarray, times: Floats) -> "Cycle":
         order = np.lexsort((times, cells))
         return replace(self, cells=cells[order], times=times[order])
 
     def repeated(self, count: int) -> "Cycle":
-        """The same orbit, taken round so many times."""
+        """The same orbit, taken round so many times. A cycle of one segment stays so."""
         times = np.add.outer(self.period * np.arange(count), self.times).ravel()
         longer = replace(self.with_number(PERIOD, count * self.period), inputs=count * self.inputs)
+        if self.later:
+            begins = np.add.outer(np.arange(count), self.borders[:-1]).ravel() / count
+            longer = replace(longer, later=(count * self.states)[1:], cuts=tuple(begins[1:].tolist()))
         return longer.with_spikes(np.tile(self.cells, count), times)
+
+    def first_of(self, turns: int) -> "Cycle":
+        """The first of so many like turns that it makes."""
+        cuts = tuple(turns * cut for cut in self.cuts if turns * cut < _LATEST_CUT)
+        once = replace(self.with_number(PERIOD, self.period / turns), inputs=self.inputs // turns)
+        kept = self.times < once.period
+        once = replace(once, later=self.later[: len(cuts)], cuts=cuts)
+        return once.with_spikes(self.cells[kept], self.times[kept])
 
 
 def spikes_of(run: Outcome) -> tuple[np.ndarray, Floats]:
@@ -183,7 +285,7 @@ def distance(a: Cycle, b: Cycle) -> float:
 def own_repeats(cycle: Cycle, within: float) -> int:
     """How often the cycle goes round a shorter one, to within this share of its period."""
     common = int(np.gcd.reduce([*cycle.counts, cycle.inputs]))
-    for count in range(common, 1, -1):
+    for count in range(common, 1, -1) if len(cycle.times) else ():
         if common % count == 0:
             rows = [cycle.times[cycle.cells == cell].reshape(count, -1) for cell in set(cycle.cells.tolist())]
             if all(np.abs(np.diff(x, axis=0) / cycle.period - 1 / count).max() < within for x in rows):

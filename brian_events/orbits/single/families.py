@@ -15,7 +15,7 @@ from ...models.circuit import Circuit, Model
 from ...models.input_parameters import find_in_inputs, inputs_with_values
 from ...models.parameters import find_parameter, has_parameter, with_values
 from ...models.stimuli import Stimulus
-from .cycles import PARAMETER, PERIOD, Cycle, Forced, NoOrbit, System
+from .cycles import PARAMETER, PERIOD, Cycle, Forced, NoOrbit, System, forcing_by_time, real_stimuli
 
 Key = str | tuple[str, ...]  # a name, or several that are tied to one value
 _FORCING_PERIOD = "period"
@@ -26,6 +26,11 @@ def names_in(key: Key) -> Sequence[str]:
     return [key] if isinstance(key, str) else key
 
 
+def _is_the_period(forcing: tuple[Stimulus, ...], name: str) -> bool:
+    """Equations that are periodic in the time have parameters of their own for that."""
+    return name == _FORCING_PERIOD and 0 < len(real_stimuli(forcing)) == len(forcing)
+
+
 def _in_the_forcing(model: Model, name: str) -> str | None:
     """The parameter of the forcing's own synapses that this name stands for, if it does."""
     owner, _, parameter = name.partition(".")
@@ -34,7 +39,7 @@ def _in_the_forcing(model: Model, name: str) -> str | None:
 
 def _present_values(model: Model, forcing: tuple[Stimulus, ...], name: str) -> dict[str, Quantity]:
     """By a name for each place."""
-    if forcing and name == _FORCING_PERIOD:
+    if _is_the_period(forcing, name):
         return {f"period of stimuli[{k}]": x.period[0] for k, x in enumerate(forcing) if x.period is not None}
     if (parameter := _in_the_forcing(model, name)) is None:
         return {place.name: place.value for place in find_parameter(model, name)}
@@ -140,7 +145,7 @@ class Family:
         changes = {}
         for key, value in self.quantities(values).items():
             for name in names_in(key):
-                if forcing and name == _FORCING_PERIOD:
+                if _is_the_period(forcing, name):
                     forcing = tuple(replace(x, period=value) for x in forcing)
                 elif forcing and (parameter := _in_the_forcing(self.model, name)):
                     forcing = inputs_with_values(forcing, {parameter: value})
@@ -153,7 +158,12 @@ class Family:
             model, forcing = self.at(values)
         except ValueError as error:  # Two values can be allowed alone, and not together.
             raise NoOrbit(Status.NONE_FOUND, str(error)) from None
-        return Circuit.of(model), forcing
+        circuit = Circuit.of(model)
+        stimuli = real_stimuli(forcing)
+        by_time = forcing_by_time(circuit) if len(stimuli) < len(forcing) else ()
+        if by_time is None:
+            raise NoOrbit(Status.NONE_FOUND, "At this value the equations have no period in time.")
+        return circuit, (*stimuli, *by_time)
 
     @cached_property
     def system(self) -> System:
@@ -182,7 +192,7 @@ class Family:
     @property
     def place(self) -> int:
         """Among a cycle's numbers."""
-        return PERIOD if self.forcing and _FORCING_PERIOD in names_in(self.keys[0]) else PARAMETER
+        return PERIOD if any(_is_the_period(self.forcing, x) for x in names_in(self.keys[0])) else PARAMETER
 
     def bounds_of(self, cycle: Cycle) -> tuple[float, float]:
         """In the terms of this cycle's numbers."""

@@ -8,9 +8,12 @@ from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Rounds
 from ...experiment.protocol import accuracy_asked
-from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit, attempt, own_repeats
+from .conditions import Conditions, Held
+from .coordinates import Change
+from .cycles import PARAMETER, Cycle, NoOrbit, attempt, own_repeats
+from .differences import FINE, NUDGES, ROUGH, Care
 from .floquet import Multipliers, multipliers_of
-from .return_map import FINE, NUDGES, ROUGH, Care, Change, Linearisation, linearise
+from .return_map import Linearisation, linearise
 from .sections import begins_quietly, from_a_quiet_moment
 
 # Sizes are shares of the variables' peaks, or of the period.
@@ -21,7 +24,12 @@ _SHORTEST_SHARE = 1 / 64  # of the longest step, at which to give up
 MOST_STEPS, _MOST_REFINEMENTS = 40, 3
 _SHARP = 3e-4  # the blur below which three decimals of a multiplier can be trusted
 _SAME_CYCLE = 1e-5  # two turns of a cycle that agree to this are one
+_AT_REST = 1e-5  # a free cycle that swings by less is a rest state, which closes with any period
 ON_THE_CIRCLE = 0.02  # the furthest from 1 that the multiplier of a located bifurcation can be
+ON_THE_CIRCLE_KINDS = (
+    *(Status.FOLD, Status.PERIOD_DOUBLING, Status.TORUS, Status.HOPF),
+    *(Status.SYMMETRY_BREAKING, Status.BRANCH_POINT, Status.BORDER_COLLISION, Status.NOT_IDENTIFIED),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,26 +39,30 @@ class Solution:
     cycle: Cycle
     multipliers: Multipliers
     error: float  # of the period and the spike times
+    extremes: Floats  # ([least, greatest], variable)
     local: Linearisation | None  # large, and so not kept along a branch
     bifurcation: Status | None = None
+    conserved: Floats | None = None  # as in a `Linearisation`
+
+    @classmethod
+    def of(cls, cycle: Cycle, local: Linearisation, error: float) -> "Solution":
+        conserved = local.conserved if local.conserved.size else None
+        return cls(cycle, multipliers_of(local), error, local.extremes, local, None, conserved)
+
+    @property
+    def swing(self) -> float:
+        """The widest range of a variable, as a share of its peak."""
+        return float((np.ptp(self.extremes, axis=0) / self.cycle.state.peaks).max())
 
     def without_linearisation(self) -> "Solution":
         return replace(self, local=None)
 
     @property
     def stability(self) -> Status:
-        on_the_circle = self.bifurcation not in (None, Status.EVENT_GAINED, Status.EVENT_LOST)
+        on_the_circle = self.bifurcation in ON_THE_CIRCLE_KINDS
         if on_the_circle and self.multipliers.largest < 1 + ON_THE_CIRCLE:
             return Status.UNDETERMINED
         return self.multipliers.stability
-
-
-def conditions_on(cycle: Cycle, held: Floats | None) -> Floats:
-    """Rows of weights on the timing. The first spike is held, or else a cycle could begin at any moment."""
-    rows = np.zeros((min(len(cycle.times), 1), len(cycle.timing)))
-    if len(cycle.times):
-        rows[0, len(cycle.numbers) + cycle.times.argmin()] = 1
-    return rows if held is None else np.vstack([rows, held])
 
 
 def _shift_in_time(cycle: Cycle, change: Change) -> float:
@@ -58,70 +70,75 @@ def _shift_in_time(cycle: Cycle, change: Change) -> float:
     return float(np.abs(np.append(change.timing[:PARAMETER], change.timing[len(cycle.numbers) :])).max())
 
 
-def _size(cycle: Cycle, change: Change) -> float:
-    return max(float(np.linalg.norm(change.state)), _shift_in_time(cycle, change) / cycle.period)
+def _shift_in_state(local: Linearisation, change: Change) -> float:
+    return float(np.linalg.norm(change.state / local.scale) / np.sqrt(len(local.columns)))
 
 
-def _safe_share(cycle: Cycle, step: Change) -> float:
-    in_state = np.linalg.norm(step.state) / _LONGEST_STEP_IN_STATE
-    return 1 / max(1.0, in_state, _shift_in_time(cycle, step) / cycle.period / _LONGEST_STEP_IN_TIME)
+def _size(local: Linearisation, change: Change) -> float:
+    return max(_shift_in_state(local, change), _shift_in_time(local.cycle, change) / local.cycle.period)
+
+
+def _safe_share(local: Linearisation, step: Change) -> float:
+    in_state = _shift_in_state(local, step) / _LONGEST_STEP_IN_STATE
+    in_time = _shift_in_time(local.cycle, step) / local.cycle.period / _LONGEST_STEP_IN_TIME
+    return 1 / max(1.0, in_state, in_time)
 
 
 def _failure(local: Linearisation) -> NoOrbit:
-    names = local.cycle.state.names
-    worst = int(np.abs(local.residual[: len(names)]).argmax())
+    gaps = np.abs(local.residual[local.cycle.coordinates.variables]).max(axis=0)
     return NoOrbit(
         Status.NOT_CONVERGED,
-        f"Newton's method stalled at a period of {local.cycle.period:.6g} ms, where {names[worst]} "
-        f"still missed its start by {abs(local.residual[worst]):.2g} of its peak.",
+        f"Newton's method stalled at a period of {local.cycle.period:.6g} ms, where "
+        f"{local.cycle.state.names[gaps.argmax()]} still missed its start by {gaps.max():.2g} of its peak.",
     )
 
 
 def close(
-    guess: Cycle,
-    unknowns: tuple[int, ...],
-    held: Floats | None = None,
-    most_steps: int = MOST_STEPS,
+    guess: Cycle, unknowns: tuple[int, ...], held: Held | None = None, most_steps: int = MOST_STEPS
 ) -> Rounds[Solution]:
-    """Solve for the state and these numbers. `held` weighs the timing into a sum that stays the guess's."""
+    """Solve for the states and these numbers."""
     cycle = yield from approach(guess, unknowns, held, most_steps)
     return (yield from refine(cycle, unknowns, held))
 
 
 def approach(
-    guess: Cycle, unknowns: tuple[int, ...], held: Floats | None, most_steps: int, near: float = SMALL_STEP
+    guess: Cycle, unknowns: tuple[int, ...], held: Held | None, most_steps: int, near: float = SMALL_STEP
 ) -> Rounds[Cycle]:
     """Take rough steps until one is shorter than `near`.
 
-    A step that changes the spikes or leads further off is taken back, and tried shorter.
+    A step that changes the spikes or leads further off is taken back, and tried shorter. That is judged by
+    Deuflhard's natural monotonicity test (Newton Methods for Nonlinear Problems, 2004).
     """
-    conditions, target = conditions_on(guess, held), guess.timing
+    conditions = Conditions(guess, unknowns, held)
     local = yield from linearise(guess, unknowns, ROUGH)
     caution = 1.0
     for _ in range(most_steps):
-        step = local.solve(local.residual, conditions, conditions @ (local.cycle.timing - target))
-        size = _size(local.cycle, step)
+        rows = conditions.rows(local)
+        step = local.solve(local.residual, rows, conditions.misses(local.cycle))
+        size = _size(local, step)
         if size < near:
-            return local.changed(step)
+            return local.cycle.changed(step)
         if np.linalg.norm(local.residual) < _CLOSED:
             return local.cycle
-        tried = local.changed(step.times(caution * _safe_share(local.cycle, step)))
+        tried = local.cycle.changed(step.times(caution * _safe_share(local, step)))
         try:
-            if held is None and not begins_quietly(tried):  # a spike has wandered towards the start
+            if held is None and not begins_quietly(tried):  # A spike has wandered towards the start.
                 tried = yield from from_a_quiet_moment(tried)
                 local = yield from linearise(tried, unknowns, ROUGH)
-                conditions, target = conditions_on(tried, None), tried.timing
+                conditions = Conditions(tried, unknowns)
                 continue
             there = yield from linearise(tried, unknowns, ROUGH)
+            misses = conditions.misses(there.cycle)
         except NoOrbit:
             if caution <= _SHORTEST_SHARE:
                 raise
             caution /= 4
             continue
         # The old Jacobian judges the new residual, which keeps the test free of the variables' scales.
-        remaining = local.solve(there.residual, conditions, conditions @ (there.cycle.timing - target))
-        if _size(local.cycle, remaining) < size:
-            local, caution = there, min(2 * caution, 1.0)
+        remaining = local.solve(there.residual * there.scale / local.scale, rows, misses)
+        if _size(local, remaining) < size:
+            local = there
+            caution = min(2 * caution, 1.0)
         elif (caution := caution / 4) < _SHORTEST_SHARE:
             break
     raise _failure(local)
@@ -141,31 +158,31 @@ def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FIN
     return local
 
 
-def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Floats | None) -> Rounds[Solution]:
+def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Held | None) -> Rounds[Solution]:
     """Take a last, finer step. Its size is the error, and its Jacobian has the multipliers."""
-    conditions, target, care = conditions_on(cycle, held), cycle.timing, FINE
+    conditions = Conditions(cycle, unknowns, held)
+    care = FINE
     for _ in range(_MOST_REFINEMENTS):
         local = yield from sharply_linearised(cycle, unknowns, care)
-        step = local.solve(local.residual, conditions, conditions @ (local.cycle.timing - target))
-        multipliers, error = multipliers_of(local), _shift_in_time(cycle, step)
-        if _size(cycle, step) > 10 * SMALL_STEP:
+        step = local.solve(local.residual, conditions.rows(local), conditions.misses(local.cycle))
+        found = Solution.of(local.cycle, local, _shift_in_time(cycle, step))
+        if not cycle.inputs and not len(local.cycle.times) and found.swing < _AT_REST:
+            raise NoOrbit(Status.NONE_FOUND, "Newton's method came to a rest state.")
+        if _size(local, step) > 10 * SMALL_STEP:
             if np.linalg.norm(local.residual) > 10 * _CLOSED:
                 raise _failure(local)
-            return Solution(local.cycle, multipliers, error, local)  # one of a family, with a multiplier of 1
-        cycle = local.changed(step)
-        if error <= accuracy_asked() / 2:
+            return found  # It is one of a family, with a multiplier of 1.
+        cycle = local.cycle.changed(step)
+        if found.error <= accuracy_asked() / 2:
             break
         care = care._replace(tighter=care.tighter + 1)
-    return Solution(cycle, multipliers, error, local)
+    return replace(found, cycle=cycle)
 
 
 def orbit_near(guess: Cycle, most_steps: int = MOST_STEPS) -> Rounds[Solution]:
     """With nothing else unknown than what the orbit chooses itself, and with its shortest period."""
     guess = yield from from_a_quiet_moment(guess)
     found = yield from close(guess, guess.own_unknown, None, most_steps)
-    cycle = found.cycle
-    if (repeats := own_repeats(cycle, _SAME_CYCLE)) == 1:
+    if (turns := own_repeats(found.cycle, _SAME_CYCLE)) == 1:
         return found
-    first = cycle.times < cycle.period / repeats
-    once = replace(cycle.with_number(PERIOD, cycle.period / repeats), inputs=cycle.inputs // repeats)
-    return (yield from orbit_near(once.with_spikes(cycle.cells[first], cycle.times[first])))
+    return (yield from orbit_near(found.cycle.first_of(turns)))

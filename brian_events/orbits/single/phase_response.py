@@ -4,6 +4,7 @@ A brief, tiny current moves the state. What is left of that two cycles later wou
 change the period by the lasting shift; and Newton's method knows that change. So no run has to settle.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from ...models.evaluation import evaluator
 from ...models.neuron import Neuron, form_of, numbers_of
 from ...models.neuron_form import INPUT
 from ...models.stimuli import Current
+from .conditions import Conditions
 from .cycles import PERIOD, Cycle
-from .newton import Solution, conditions_on, sharply_linearised
+from .newton import Solution, sharply_linearised
 
 _WIDTH = 1e-5  # of the period; even a spike hardly moves in so short a time
 _JUMP = 1e-5  # of the peak of the variable that the charge moves most
@@ -48,7 +50,11 @@ def phase_responses(orbit: Solution, cell: int, times: Floats) -> Rounds[tuple[F
     The error is the difference between what is read after one further cycle and after two.
     """
     cycle, circuit = orbit.cycle, orbit.cycle.equations[0]
-    local = orbit.local or (yield from sharply_linearised(cycle, cycle.own_unknown))
+    local = orbit.local
+    if local is None or cycle.later:
+        cycle = replace(cycle, later=(), cuts=())
+        local = yield from sharply_linearised(cycle, cycle.own_unknown)
+    (segment,) = cycle.coordinates.segments
     charge, width = _small_charge(cycle, cell), _WIDTH * cycle.period
     current = Quantity(charge / (width / 1e3), dim=form_of(list(circuit.neurons.values())[cell]).current)
     starts = np.maximum(times % cycle.period - width / 2, 0)
@@ -70,18 +76,12 @@ def phase_responses(orbit: Solution, cell: int, times: Floats) -> Rounds[tuple[F
         for sign in (1, -1)
         for start in starts
     ]
-    fits = [run.state is not None and local.coordinates.fits(run.state) for run in runs]
-    ends = [
-        local.coordinates.vector(run.state if run.state and fit else cycle.state)
-        for run, fit in zip(runs, fits, strict=True)
-    ]
-    pushed, pulled = np.reshape(ends, (2, 2, len(starts), -1)).swapaxes(0, 1)
-    conditions = conditions_on(cycle, None)
+    fits = [run.state is not None and segment.fits(run.state) for run in runs]
+    states = [run.state if run.state and fit else cycle.state for run, fit in zip(runs, fits, strict=True)]
+    pushed, pulled = (segment.vectors(states) / local.scale).reshape(2, 2, len(starts), -1).swapaxes(0, 1)
+    rows = Conditions(local.cycle, local.unknowns).rows(local)
     shifts = np.array(
-        [
-            [local.solve(x, conditions, np.zeros(1)).timing[PERIOD] for x in moved]
-            for moved in (pushed - pulled) / 2
-        ]
+        [[local.solve(x, rows, np.zeros(1)).timing[PERIOD] for x in moved] for moved in (pushed - pulled) / 2]
     )
     shifts[:, ~np.reshape(fits, (4, -1)).all(axis=0)] = np.nan
     return shifts[1] / charge, np.abs(shifts[1] - shifts[0]) / charge

@@ -1,226 +1,93 @@
-"""The map from a cycle's state to the state one period later, and its derivatives by differences.
+"""The map from each segment's first state to the next one's, and its Jacobian.
 
-Each derivative is a trial, so a whole Jacobian is one round. A large state, as with graded delays, gets its
-Jacobian only on a subspace that the map does not leave. That is found by block Arnoldi, a round to a block,
-and is small because most errors die out within a cycle.
+This is multiple shooting (Stoer and Bulirsch, Introduction to Numerical Analysis, 7.3.5). An error grows only
+for the length of a segment, so even a very unstable orbit can be solved for. Collocation, as in AUTO, would
+need the Jacobian of the equations, and special care for every reset and delay; trials need neither.
+
+A large state, as with graded delays, has one segment, and gets its Jacobian only on a subspace that the map
+does not leave (Lust and Roose's Newton-Picard method, SIAM J. Sci. Comput. 19, 1998). That is found by block
+Arnoldi, a round to a block, and is small because most errors die out within a cycle.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cache, cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from ...analysis.status import Status
 from ...base.units import Floats
-from ...experiment import Outcome, Rounds, State
-from ...simulation.state import altered
-from .cycles import PARAMETER, PERIOD, Cycle, NoOrbit
+from ...experiment import Rounds
+from ...simulation.rates import conserved_sums
+from .coordinates import Change
+from .cycles import PARAMETER, PERIOD, Cycle
+from .differences import FINE, Care, Image, images
 from .threads import on_one_thread
 
-# A nudge is a share of a variable's peak. The smallest mostly leaves the choice of steps as it was, and so
-# the integration's error cancels in the difference. Where it does not, a wider nudge must stand out from an
-# integration that is a level finer. A kink in the rates always needs the widest.
-NUDGES = (2e-8, 2e-7, 1e-6)
-_SMALL_STATE = 96  # up to so many numbers, the whole Jacobian is cheaper than several rounds
+SMALL_STATE = 96  # up to so many numbers, the whole Jacobian is cheaper than several rounds
 _RANDOM_DIRECTIONS = 8  # with which a subspace begins; as many as the widest vector has lanes
 _LARGEST_SUBSPACE = 512
-_SMALLEST_VOLTAGE = 1e-3  # as the scale of a past that is flat at zero
-
-
-class Care(NamedTuple):
-    """How closely derivatives are taken."""
-
-    tighter: int  # as for a Trial
-    two_sided: bool
-    negligible: float  # a direction that the map enters by less than this is left out of a subspace
-
-
-ROUGH, FINE = Care(0, False, 1e-3), Care(1, True, 1e-5)
-
-
-class EventsChanged(NoOrbit):
-    """A trial had other spikes than its cycle should have."""
-
-    def __init__(self, cycle: Cycle, run: Outcome) -> None:
-        change = np.array([len(times) for times in run.spikes_ms]) - cycle.counts
-        cell = int(np.abs(change).argmax())
-        self.kind = Status.EVENT_GAINED if change[cell] > 0 else Status.EVENT_LOST
-        what = "gained" if change[cell] > 0 else "lost"
-        super().__init__(Status.NOT_CONVERGED, f"The neuron {cycle.state.neurons[cell]!r} {what} a spike.")
-
-
-class StartCrossed(NoOrbit):
-    """An arrival or the end of a refractory time has moved across the moment at which the cycle begins."""
-
-    def __init__(self) -> None:
-        reason = "Other spikes were in flight at the cycle's end than at its start."
-        super().__init__(Status.NOT_CONVERGED, reason)
-
-
-class Coordinates:
-    """A state as one vector of plain numbers: variables, times of spikes in flight, and past voltages."""
-
-    def __init__(self, cycle: Cycle) -> None:
-        self.like = state = cycle.state
-        self.flying = [len(times) for times in state.spikes_ms]
-        samples = state.past.shape[1]
-        # A whole past weighs as much as one variable, however many samples it has.
-        voltages = np.abs(state.past).max(axis=1, initial=_SMALLEST_VOLTAGE) * np.sqrt(samples)
-        self.scale = np.concatenate(
-            [state.peaks, np.full(sum(self.flying), cycle.period), np.repeat(voltages, samples)]
-        )
-        self.cuts = np.cumsum([0, len(state.values), *self.flying]).tolist()
-
-    def vector(self, state: State) -> Floats:
-        return self.vectors([state])[0]
-
-    def vectors(self, states: Sequence[State]) -> Floats:
-        """A row for each."""
-        parts = [np.array([x.values for x in states])]
-        if any(self.flying):
-            parts.append(np.array([np.concatenate(x.spikes_ms) for x in states]))
-        if self.like.past.size:
-            parts.append(np.array([x.past.ravel() for x in states]))
-        return np.hstack(parts) / self.scale
-
-    def state(self, vector: Floats) -> State:
-        return self.states(vector[None])[0]
-
-    def states(self, vectors: Floats) -> list[State]:
-        plain, like = vectors * self.scale, self.like
-        values, *spikes = (plain[:, start:stop] for start, stop in pairwise(self.cuts))
-        flights = zip(*spikes, strict=True) if any(self.flying) else [like.spikes_ms] * len(plain)
-        pasts = plain[:, self.cuts[-1] :].reshape(len(plain), *like.past.shape)
-        return [
-            altered(like, values=own, spikes_ms=flight, past=past)
-            for own, flight, past in zip(values, flights, pasts, strict=True)
-        ]
-
-    def fits(self, state: State) -> bool:
-        """Whether as many spikes are in flight, and the same neurons are refractory."""
-        return state.refractory == self.like.refractory and list(map(len, state.spikes_ms)) == self.flying
-
-
-class Change(NamedTuple):
-    """Of a cycle."""
-
-    state: Floats  # in its coordinates
-    timing: Floats
-
-    def times(self, factor: float) -> "Change":
-        return Change(factor * self.state, factor * self.timing)
-
-
-def weighted_sum(weights: Sequence[float], changes: Sequence[Change]) -> Change:
-    states, timings = zip(*changes, strict=True)
-    return Change(np.dot(weights, states), np.dot(weights, timings))
+_SINGULAR = 1e-13  # the inverse of a condition number
+_UNCHANGED = 1e-5  # what rounding leaves of the slopes of a sum that is conserved
 
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """The return map near a cycle. Its columns are the directions of `basis`, and then the `unknowns`."""
+    """The map near a cycle, in scaled coordinates. Its columns are those of `basis`, and then the `unknowns`.
+
+    Each segment's end stands in the rows of the segment that follows it.
+    """
 
     cycle: Cycle  # with its spikes as they were measured
-    coordinates: Coordinates
+    scale: Floats
     unknowns: tuple[int, ...]
-    residual: Floats  # the state at the end minus that at the start
+    residual: Floats  # the ends minus the starts
     basis: Floats  # orthonormal
-    ends: Floats  # how the state at the end follows each column
+    columns: list[slice]  # of each segment's own directions
+    ends: Floats  # how the ends follow each column
     timings: Floats  # how the cycle's timing does
-    bends: Floats  # half the difference between the two one-sided `ends`; zero if only one was taken
+    bends: Floats  # as in an `Image`
+    velocity: Floats  # at the ends, for each period
+    extremes: Floats  # ([least, greatest], variable), at the integration's steps
+    conserved: Floats  # (variable, sum): the weights of the sums that are held, and so left out of the basis
     is_complete: bool  # whether the map keeps to the basis
 
-    def changed(self, change: Change) -> Cycle:
-        cycle, count = self.cycle, len(self.cycle.numbers)
-        state = self.coordinates.state(self.coordinates.vector(cycle.state) + change.state)
-        timing = cycle.timing + change.timing
-        for k, (low, high) in enumerate(cycle.system.bounds):
-            timing[PARAMETER + k] = np.clip(timing[PARAMETER + k], low, high)
-        return replace(cycle, state=state, numbers=timing[:count], times=timing[count:])
+    @cached_property
+    def _closure(self) -> Floats:
+        is_whole = self.basis.shape[1] == len(self.basis)
+        return np.eye(self.basis.shape[1], self.ends.shape[1]) - (
+            self.ends if is_whole else self.basis.T @ self.ends
+        )
 
     def matrix(self, conditions: Floats) -> tuple[Floats, Floats]:
-        """The derivatives of the closure and of these rows of weights on the timing; and the rows' scales."""
-        size, rows = self.basis.shape[1], conditions @ self.timings
-        scales = np.maximum(np.linalg.norm(rows, axis=1), np.finfo(float).tiny)
-        closure = self.basis.T @ self.ends - np.eye(size, self.ends.shape[1])
-        return np.vstack([closure, rows / scales[:, None]]), scales
+        """The derivatives of the closure, and these further rows at a length of one; and their lengths."""
+        lengths = np.maximum(np.linalg.norm(conditions, axis=1), np.finfo(float).tiny)
+        return np.vstack([self._closure, conditions / lengths[:, None]]), lengths
 
     def change(self, weights: Floats, residual: Floats) -> Change:
         """Given the columns' weights. Outside the basis the map contracts, so its result is taken as is."""
-        inside, image = self.basis @ weights[: self.basis.shape[1]], residual + self.ends @ weights
-        return Change(inside + image - self.basis @ (self.basis.T @ image), self.timings @ weights)
+        inside = self.basis @ weights[: self.basis.shape[1]]
+        image = residual + self.ends @ weights
+        outside = 0 if self.conserved.size else image - self.basis @ (self.basis.T @ image)
+        return Change((inside + outside) * self.scale, self.timings @ weights)
 
     @on_one_thread
     def solve(self, residual: Floats, conditions: Floats, misses: Floats) -> Change:
         """The change that undoes a residual, and the misses of some conditions."""
-        from scipy.linalg import lstsq
-
-        matrix, scales = self.matrix(conditions)
-        wanted = -np.concatenate([self.basis.T @ residual, misses / scales])
-        return self.change(lstsq(matrix, wanted, lapack_driver="gelsy")[0], residual)
+        matrix, lengths = self.matrix(conditions)
+        wanted = np.concatenate([self.basis.T @ residual, -misses / lengths])
+        return self.change(_solved(matrix, wanted), residual)
 
 
-def number_scales(cycle: Cycle) -> Floats:
-    return np.array([cycle.period, cycle.period, *(high - low for low, high in cycle.system.bounds)])
+def _solved(matrix: Floats, wanted: Floats) -> Floats:
+    """By elimination; or, where the orbit is one of a family, with the least change."""
+    from scipy.linalg import lapack, lstsq
 
-
-def _images(
-    cycle: Cycle, coordinates: Coordinates, nudges: Floats, number_nudges: Floats, tighter: int
-) -> Rounds[tuple[Floats, State]]:
-    """For each row of nudges, the state at the end followed by the spike times; and the first row's state."""
-    states = coordinates.states(coordinates.vector(cycle.state) + nudges)
-    numbers = cycle.numbers + number_nudges
-    other_circuit = np.flatnonzero(np.diff(numbers[:, PARAMETER:], axis=0).any(axis=1)) + 1
-    runs = yield [
-        cycle.trials([states[k] for k in rows], numbers[rows], numbers[rows, PERIOD], tighter=tighter)
-        for rows in np.split(np.arange(len(states)), other_circuit)
-    ]
-    ends, counts = [], cycle.counts.tolist()
-    for run in runs:
-        if run.state is None:
-            raise NoOrbit(Status.DIVERGED, "The integration failed near the guess.")
-        if list(map(len, run.spikes_ms)) != counts:
-            raise EventsChanged(cycle, run)
-        if not coordinates.fits(run.state):
-            raise StartCrossed
-        ends.append(run.state)
-    spikes = np.concatenate([times for run in runs for times in run.spikes_ms]).reshape(
-        len(runs), sum(counts)
-    )
-    return np.hstack([coordinates.vectors(ends), spikes]), ends[0]
-
-
-def _number_nudges(cycle: Cycle, unknowns: Sequence[int]) -> Floats:
-    """A row for each unknown, in units of its scale. A parameter is nudged away from its nearer bound."""
-    signs = np.ones(len(cycle.numbers))
-    for k, (low, high) in enumerate(cycle.system.bounds):
-        signs[PARAMETER + k] = 1 if cycle.numbers[PARAMETER + k] < (low + high) / 2 else -1
-    return np.diag(signs)[list(unknowns)]
-
-
-def _differences(
-    cycle: Cycle, coordinates: Coordinates, directions: Floats, unknowns: Sequence[int], care: Care
-) -> Rounds[tuple[Floats, Floats, Floats, State]]:
-    """The plain image, its slopes and bends along the directions and then the unknowns, and its state."""
-    size, count = directions.shape
-    numbers = np.vstack([np.zeros((count, len(cycle.numbers))), _number_nudges(cycle, unknowns)])
-    nudges = np.hstack([np.vstack([directions.T, np.zeros((len(unknowns), size))]), numbers])
-    # A parameter may be at its bound, so it has one side only.
-    both = np.flatnonzero(~numbers[:, PARAMETER:].any(axis=1) & care.two_sided)
-    width = len(NUDGES) - 1 if cycle.wiring.structure.has_kinks else cycle.nudge_width
-    nudge, tighter = NUDGES[width], care.tighter + width
-    rows = nudge * np.vstack([np.zeros(nudges.shape[1]), -nudges[both], nudges])
-    images, end = yield from _images(
-        cycle, coordinates, rows[:, :size], rows[:, size:] * number_scales(cycle), tighter
-    )
-    plain, backward, forward = images[0], images[1 : 1 + len(both)], images[1 + len(both) :]
-    slopes, bends = (forward - plain) / nudge, np.zeros_like(forward)
-    bends[both] = (forward[both] - 2 * plain + backward) / (2 * nudge)
-    slopes -= bends
-    slopes[count:] *= numbers[count:].sum(axis=1, keepdims=True)
-    return plain, slopes.T, bends.T, end
+    if len(matrix) == matrix.shape[1] and matrix.size:
+        factors, _, solution, is_singular = lapack.dgesv(matrix, wanted)
+        if not is_singular and lapack.dgecon(factors, np.abs(matrix).sum(axis=0).max())[0] > _SINGULAR:
+            return solution
+    return lstsq(matrix, wanted, lapack_driver="gelsy", check_finite=False)[0]
 
 
 @on_one_thread
@@ -235,42 +102,112 @@ def _new_directions(candidates: Floats, basis: Floats, negligible: float) -> tup
     return orthonormal[:, weights > negligible], weights[weights > negligible]
 
 
-def _first_basis(coordinates: Coordinates) -> Floats:
-    size, variables = len(coordinates.scale), coordinates.cuts[-1]
-    if size <= _SMALL_STATE:
-        return np.eye(size)
+def _on_a_subspace(cycle: Cycle, unknowns: tuple[int, ...], care: Care) -> Rounds[tuple[Floats, Image]]:
+    """Its basis, and the image of the cycle's one segment."""
+    coordinates = cycle.coordinates
+    size = len(coordinates.scale)
+    moving = len(cycle.state.values) + sum(coordinates.segments[0].flying)
     candidates = np.zeros((size, _RANDOM_DIRECTIONS))
-    candidates[:variables] = np.random.default_rng(0).normal(size=(variables, _RANDOM_DIRECTIONS))
-    return _new_directions(candidates, np.empty((size, 0)), FINE.negligible)[0]
-
-
-def linearise(cycle: Cycle, unknowns: tuple[int, ...], care: Care) -> Rounds[Linearisation]:
-    """With respect to the state and to these numbers."""
-    coordinates = Coordinates(cycle)
-    basis, size = _first_basis(coordinates), len(coordinates.scale)
-    plain, slopes, bends, end = yield from _differences(cycle, coordinates, basis, unknowns, care)
-    residual = plain[:size] - coordinates.vector(cycle.state)
-    candidates = np.column_stack([slopes[:size], residual / (np.linalg.norm(residual) or 1)])
+    candidates[:moving] = np.random.default_rng(0).normal(size=(moving, _RANDOM_DIRECTIONS))
+    basis = _new_directions(candidates, np.empty((size, 0)), FINE.negligible)[0]
+    (image,) = yield from images(cycle, [basis], unknowns, care)
+    residual = image.plain[:size] - coordinates.vector / coordinates.scale
+    candidates = np.column_stack([image.slopes[:size], residual / (np.linalg.norm(residual) or 1)])
     while basis.shape[1] < min(size, _LARGEST_SUBSPACE):
         more, weights = _new_directions(candidates, basis, care.negligible)
         if not len(weights):
             break
-        _, more_slopes, more_bends, _ = yield from _differences(cycle, coordinates, more, (), care)
+        (further,) = yield from images(cycle, [more], (), care)
         at = [basis.shape[1]]
-        slopes, bends = np.insert(slopes, at, more_slopes, axis=1), np.insert(bends, at, more_bends, axis=1)
-        basis, candidates = np.hstack([basis, more]), more_slopes[:size] * weights
-    numbers = np.hstack(
-        [np.zeros((len(cycle.numbers), basis.shape[1])), np.diag(number_scales(cycle))[:, list(unknowns)]]
-    )
-    coordinates.like = replace(cycle.state, peaks=end.peaks)  # the next cycle's scales
+        slopes = np.insert(image.slopes, at, further.slopes[:, :-1], axis=1)
+        image = image._replace(slopes=slopes, bends=np.insert(image.bends, at, further.bends[:, :-1], axis=1))
+        basis = np.hstack([basis, more])
+        candidates = further.slopes[:size, :-1] * weights
+    return basis, image
+
+
+def _conserved(cycle: Cycle, found: Sequence[Image]) -> Floats:
+    """(variable, sum), for the sums that neither the equations nor the spikes change."""
+    count = len(cycle.state.values)
+    changes = np.hstack([x.slopes[:count] - np.eye(count, x.slopes.shape[1]) for x in found])
+    if np.linalg.svd(changes, compute_uv=False)[-1] > _UNCHANGED:
+        return np.empty((count, 0))
+    sums = conserved_sums(cycle.wiring, cycle.state.values, cycle.state.peaks)
+    kept, strengths, _ = np.linalg.svd(sums.T @ changes, full_matrices=False)
+    return sums @ kept[:, strengths <= _UNCHANGED]
+
+
+def _holding(sums: Floats, image: Image, size: int) -> tuple[Floats, Image]:
+    """The directions of a segment's state that leave these sums alone, and its image along those."""
+    from scipy.linalg import block_diag, null_space
+
+    basis = block_diag(null_space(sums.T), np.eye(size - len(sums)))
+    columns = block_diag(basis, np.eye(image.slopes.shape[1] - size))
+    return basis, image._replace(slopes=image.slopes @ columns, bends=image.bends @ columns)
+
+
+def _as_measured(cycle: Cycle, found: Sequence[Image], cells: np.ndarray, times: Floats) -> Cycle:
+    peaks = np.max([x.end.peaks for x in found], axis=0)
+    segments = cycle.coordinates.segments
+    state, *later = (segment.following(found[k - 1].end, peaks) for k, segment in enumerate(segments))
+    return replace(cycle, state=state, later=tuple(later), cells=cells, times=times)
+
+
+def _assembled(
+    cycle: Cycle, unknowns: tuple[int, ...], bases: Sequence[Floats], found: Sequence[Image], sums: Floats
+) -> Linearisation:
+    coordinates = cycle.coordinates
+    size = len(coordinates.scale)
+    edges = list(accumulate((x.shape[1] for x in bases), initial=0))
+    columns = list(map(slice, edges, edges[1:]))
+    cells = np.concatenate([x.cells for x in found])
+    spike_rows = np.split(size + np.arange(len(cells)), np.cumsum([len(x.cells) for x in found])[:-1])
+
+    basis = np.zeros((size, edges[-1]))
+    plain = np.empty(size + len(cells))
+    slopes, bends = np.zeros((2, len(plain), edges[-1] + len(unknowns) + 1))
+    shared = np.arange(edges[-1], slopes.shape[1])
+    for k, image in enumerate(found):
+        basis[coordinates.parts[k], columns[k]] = bases[k]
+        following = coordinates.parts[(k + 1) % len(found)]
+        rows = np.concatenate([np.arange(following.start, following.stop), spike_rows[k]])
+        places = rows[:, None], np.concatenate([np.arange(edges[k], edges[k + 1]), shared])
+        plain[rows] = image.plain
+        slopes[places] = image.slopes
+        bends[places] = image.bends
+
+    order = np.lexsort((plain[size:], cells))
+    of_numbers = np.zeros((len(cycle.numbers), slopes.shape[1] - 1))
+    of_numbers[unknowns, shared[:-1]] = cycle.scales[list(unknowns)]
+    for place in (k for k in unknowns if k >= PARAMETER and cycle.inputs):
+        of_numbers[PERIOD, shared[unknowns.index(place)]] = cycle.period_slope(place)
+    extremes = np.array([x.extremes for x in found])
     return Linearisation(
-        replace(cycle, times=plain[size:]),
-        coordinates,
-        unknowns,
-        residual,
-        basis,
-        slopes[:size],
-        np.vstack([numbers, slopes[size:]]),
-        bends[:size],
-        basis.shape[1] < _LARGEST_SUBSPACE,
+        cycle=_as_measured(cycle, found, cells[order], plain[size:][order]),
+        scale=coordinates.scale,
+        unknowns=unknowns,
+        residual=plain[:size] - coordinates.vector / coordinates.scale,
+        basis=basis,
+        columns=columns,
+        ends=slopes[:size, :-1],
+        timings=np.vstack([of_numbers, slopes[size:, :-1][order]]),
+        bends=bends[:size, :-1],
+        velocity=slopes[:size, -1],
+        extremes=np.array([extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)]),
+        conserved=sums / cycle.state.peaks[:, None],
+        is_complete=bool(cycle.later) or edges[-1] < _LARGEST_SUBSPACE,
     )
+
+
+def linearise(cycle: Cycle, unknowns: tuple[int, ...], care: Care) -> Rounds[Linearisation]:
+    """With respect to the states and to these numbers."""
+    if not cycle.later and len(cycle.coordinates.scale) > SMALL_STATE:
+        basis, image = yield from _on_a_subspace(cycle, unknowns, care)
+        return _assembled(cycle, unknowns, [basis], [image], np.empty((len(cycle.state.values), 0)))
+    identity = cache(np.eye)
+    bases: list[Floats] = [identity(len(x.scale)) for x in cycle.coordinates.segments]
+    found = yield from images(cycle, bases, unknowns, care)
+    sums = _conserved(cycle, found)
+    for k in range(len(found)) if sums.size else ():
+        bases[k], found[k] = _holding(sums, found[k], len(bases[k]))
+    return _assembled(cycle, unknowns, bases, found, sums)

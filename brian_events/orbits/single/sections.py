@@ -1,7 +1,7 @@
-"""Choose the moment at which a cycle begins.
+"""Choose the moments at which a cycle and its segments begin.
 
 In the middle of a spike a small shift in time is a large change of state, and at a reset or an arrival it is
-a jump. So a cycle begins in its longest pause between such moments.
+a jump. So a cycle begins in its longest pause between such moments, and is cut only within pauses.
 """
 
 from collections.abc import Sequence
@@ -13,14 +13,22 @@ from brian2 import Quantity
 from ...analysis.events import wrapped
 from ...analysis.status import Status
 from ...base.units import Floats
-from ...experiment import Rounds
+from ...experiment import Rounds, State
 from ...models.drives import Pulse
+from ...simulation.state import altered
 from ...simulation.wiring import Wiring
 from .cycles import CLOCK, Cycle, NoOrbit, spikes_of
 
 _INTO_THE_PAUSE = 0.55  # a spike takes longer to end than to begin
 _ELSEWHERE = (0.3, 0.75)  # of that pause
 _CLEARANCE = 0.2  # of the longest pause, that must lie between the start and the nearest abrupt moment
+# These are shares of a segment's usual length, or of the longest pause where that is shorter.
+_SHORTEST_PAUSE = 0.5  # that is cut
+_ROOM = 0.6  # that a new cut has on either side, where its pause allows
+_LEAST_ROOM = 0.12  # below which the cycle is cut anew
+_MOST_ROOM_IN_A_PAUSE = 0.3  # of its length
+_ABOUT_TO_MEET = 1e-4  # of the period
+_INSTANT = 1e-12  # of the period; a trial must have some length
 
 
 def _delays_after_a_spike(wiring: Wiring, cell: int) -> set[float]:
@@ -53,16 +61,48 @@ def _abrupt_moments(cycle: Cycle) -> Floats:
 def _pauses(cycle: Cycle) -> tuple[Floats, Floats]:
     """When each begins, and its length."""
     moments = _abrupt_moments(cycle)
-    return moments, np.diff(moments, append=moments[0] + cycle.period)
+    return moments, np.diff(moments, append=moments[:1] + cycle.period)
 
 
 def begins_quietly(cycle: Cycle) -> bool:
     begins, lengths = _pauses(cycle)
-    return bool(min(begins[0], cycle.period - begins[-1]) > _CLEARANCE * lengths.max())
+    return not len(begins) or bool(min(begins[0], cycle.period - begins[-1]) > _CLEARANCE * lengths.max())
+
+
+def has_moments_that_meet(cycle: Cycle) -> bool:
+    """Whether two are about to swap their order. Those that are always one do not count."""
+    lengths = _pauses(cycle)[1] / cycle.period
+    return bool(((lengths > 0) & (lengths < _ABOUT_TO_MEET)).any())
+
+
+def is_cut_quietly(cycle: Cycle) -> bool:
+    begins, lengths = _pauses(cycle)
+    if not (len(begins) and cycle.cuts):
+        return True
+    usual = min(lengths.max(), cycle.period / len(cycle.states))
+    return bool(np.abs(np.subtract.outer(cycle.period * cycle.borders, begins)).min() > _LEAST_ROOM * usual)
+
+
+def quiet_cuts(cycle: Cycle, wished: Floats) -> Floats:
+    """The nearest to these that lie well within a pause. All are shares of the period; the first stays."""
+    begins, lengths = (x / cycle.period for x in _pauses(cycle))
+    if not len(begins):
+        return np.append(wished[0], wished[0] + np.setdiff1d((wished - wished[0]) % 1, 0))
+    usual = min(lengths.max(), 1 / len(wished))
+    is_long = lengths >= _SHORTEST_PAUSE * usual
+    free = lengths / 2 - np.minimum(_MOST_ROOM_IN_A_PAUSE * lengths, _ROOM * usual)  # around each middle
+    offsets = wrapped(np.subtract.outer(wished[1:], begins + lengths / 2), 1.0)[:, is_long]
+    moves = np.clip(offsets, -free[is_long], free[is_long]) - offsets
+    moved = wished[1:] + moves[np.arange(len(moves)), np.abs(moves).argmin(axis=1)]
+    since = np.sort((moved - wished[0]) % 1)
+    is_apart = (np.diff(since, prepend=0) > _LEAST_ROOM * usual) & (since < 1 - _LEAST_ROOM * usual)
+    return wished[0] + np.append(0, since[is_apart])
 
 
 def _within_the_longest_pause(cycle: Cycle, shares: Sequence[float]) -> Floats:
     begins, lengths = _pauses(cycle)
+    if not len(begins):
+        return np.zeros(len(shares))
     longest = lengths.argmax()
     return (begins[longest] + np.array(shares) * lengths[longest]) % cycle.period
 
@@ -78,19 +118,45 @@ def another_quiet_moment(cycle: Cycle) -> float:
 
 
 def moved_on(cycle: Cycle, wait: float) -> Rounds[Cycle]:
-    """The cycle that begins so much later, with the spikes that it then has."""
+    """The cycle of one segment that begins so much later, with the spikes that it then has."""
     durations = wait + np.array([0, cycle.period])
     short, long = yield cycle.trials([cycle.state] * 2, np.tile(cycle.numbers, (2, 1)), durations)
     if short.state is None or long.state is None:
         raise NoOrbit(Status.DIVERGED, "The integration failed from the guess.")
     cells, times = spikes_of(long)
-    if not (cycle.inputs or (times > wait).any()):
+    if len(cycle.times) and not (cycle.inputs or (times > wait).any()):
         raise NoOrbit(Status.NOT_CONVERGED, "The guess has no spike in its first cycle.")
     if cycle.inputs:
         cycle = cycle.with_number(CLOCK, (cycle.numbers[CLOCK] + wait) % (cycle.period / cycle.inputs))
-    moved = replace(cycle, state=replace(short.state, peaks=long.state.peaks))
+    moved = replace(cycle, state=replace(short.state, peaks=long.state.peaks), later=(), cuts=())
     return moved.with_spikes(cells[times > wait], times[times > wait] - wait)
 
 
+def states_at(cycle: Cycle, shares: Floats) -> Rounds[list[State]]:
+    """At these shares of the period, each from the start of its own segment."""
+    shares = shares % 1
+    segments = np.searchsorted(cycle.cuts, shares, side="right")
+    lengths = np.maximum(shares - cycle.borders[segments], _INSTANT)
+    runs = yield cycle.trials_from(segments.tolist(), lengths, tighter=1)
+    states = [altered(run.state, peaks=cycle.state.peaks) for run in runs if run.state is not None]
+    if len(states) < len(runs):
+        raise NoOrbit(Status.DIVERGED, "The integration failed from the guess.")
+    return states
+
+
+def cut_at(cycle: Cycle, shares: Floats) -> Rounds[Cycle]:
+    """The same orbit, with segments that begin at these rising shares of the period."""
+    state, *later = yield from states_at(cycle, shares)
+    wait = shares[0] * cycle.period
+    if cycle.inputs:
+        cycle = cycle.with_number(CLOCK, cycle.numbers[CLOCK] + wait)
+    cycle = replace(cycle, state=state, later=tuple(later), cuts=tuple((shares[1:] - shares[0]).tolist()))
+    return cycle.with_spikes(cycle.cells, (cycle.times - wait) % cycle.period)
+
+
 def from_a_quiet_moment(cycle: Cycle) -> Rounds[Cycle]:
-    return moved_on(cycle, quiet_moment(cycle))
+    """A cycle of several segments is known along its length, and is not run further than one of them."""
+    if not cycle.later:
+        return moved_on(cycle, quiet_moment(cycle))
+    start = quiet_moment(cycle) / cycle.period % 1
+    return cut_at(cycle, quiet_cuts(cycle, np.append(start, cycle.borders[:-1])))

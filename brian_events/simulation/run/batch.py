@@ -143,7 +143,8 @@ class Batch:
         whole = np.isinf(quiet) & (third >= cycle * (1 - 1e-9))
         third[whole] = np.floor(third[whole] / cycle[whole] + 1e-9) * cycle[whole]
         self.late = self.horizon - third
-        self.early = self.horizon - 2 * third
+        is_whole = np.array([job.plan.keeps_extremes for job in self.jobs])[self.job_of]
+        self.early = np.where(is_whole, 0, self.horizon - 2 * third)
         for code, values in zip(self.program.groups, self.values, strict=True):
             empty_windows(tuple(code.rows), values)
 

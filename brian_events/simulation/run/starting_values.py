@@ -4,6 +4,7 @@ import numpy as np
 
 from ...base.units import Floats
 from ...models.drives import Waveform
+from ...models.equations import TIME
 from ...models.neuron import form_of
 from ...models.stimuli import Stimulus
 from ..code.input_code import driven_suffixes
@@ -96,6 +97,10 @@ def _signal_rows(cohort: Cohort, memory: list[Floats]) -> Floats:
             values["ev_onto"] = index
         for name, value in values.items():
             matrix[groups[-1].rows[name], :, k] = value
+        if parameter == TIME and cohort.structure.is_periodic_in_time and cohort.clocks is not None:
+            matrix[groups[-1].rows["ev_due"], :, k] = NEVER
+            matrix[groups[-1].rows["ev_level"], :, k] = cohort.clocks / 1e3
+            matrix[groups[-1].rows["ev_ramp"], :, k] = 1
         memory += [signal.times, signal.levels, signal.slopes]
     return matrix
 

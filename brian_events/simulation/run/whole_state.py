@@ -13,7 +13,7 @@ from ...models.neuron import LAST_SPIKE, form_of
 from ..code.block import Output
 from ..code.input_code import by_suffix
 from ..code.program import NEVER
-from ..code.stepping import PEAK, START
+from ..code.stepping import PEAK, RANGES, START
 from ..code.writer import own
 from ..outcome import Outcome
 from ..state import State
@@ -26,12 +26,12 @@ from .stiffness import stiffness_at
 
 @lru_cache(maxsize=1024)
 def _addresses(structure: Structure, layout: Layout) -> np.ndarray:
-    """([group, member, row of the value, row of the peak], variable)."""
+    """([group, member, row of the value, row of the peak, rows of the ranges], variable)."""
     found = []
     for in_neuron, index, name in structure.variables.values():
         group, member = layout.places[in_neuron, index]
         rows = layout.program.groups[group].rows
-        found.append((group, member, rows[START + own(name)], rows[PEAK + own(name)]))
+        found.append((group, member, *(rows[prefix + own(name)] for prefix in (START, PEAK, *RANGES))))
     return np.array(found).T
 
 
@@ -64,7 +64,7 @@ def _put_variables(cohort: Cohort, values: list[Floats]) -> None:
     sources = np.array([columns.get(name, -1) for name in cohort.structure.variables])
     given = np.array([x.values for x in cohort.states]).T
     peaks = np.array([x.peaks for x in cohort.states]).T
-    groups, members, rows, peak_rows = _addresses(cohort.structure, cohort.layout)
+    groups, members, rows, peak_rows, *_ = _addresses(cohort.structure, cohort.layout)
     for group in set(groups.tolist()):
         chosen = (groups == group) & (sources >= 0)
         values[group][rows[chosen], :, members[chosen]] = given[sources[chosen]]
@@ -180,15 +180,24 @@ class _Ends:
         row = self.cohort.layout.program.groups[group].rows[name]
         return self.read(group, np.array([row]), np.array([member]))[:, 0]
 
-    def variables(self) -> tuple[Floats, Floats]:
-        """Their values and their peaks, as (trial, variable)."""
-        groups, members, rows, peak_rows = _addresses(self.cohort.structure, self.cohort.layout)
-        values, peaks = np.empty((2, self.firsts.shape[1], len(groups)))
+    def _of_variables(self, kinds: slice) -> Floats:
+        """(kind of row, trial, variable)."""
+        groups, members, *rows = _addresses(self.cohort.structure, self.cohort.layout)
+        found = np.empty((len(rows[kinds]), self.firsts.shape[1], len(groups)))
         for group in set(groups.tolist()):
             own = groups == group
-            values[:, own] = self.read(group, rows[own], members[own])
-            peaks[:, own] = self.read(group, peak_rows[own], members[own])
-        return values, peaks
+            for values, kind in zip(found, rows[kinds], strict=True):
+                values[:, own] = self.read(group, kind[own], members[own])
+        return found
+
+    def variables(self) -> Floats:
+        """([value, peak], trial, variable)."""
+        return self._of_variables(slice(2))
+
+    def extremes(self) -> Floats:
+        """(trial, [least, greatest], variable)."""
+        low, high, later_low, later_high = self._of_variables(slice(2, None))
+        return np.stack([np.minimum(low, later_low), np.maximum(high, later_high)], axis=1)
 
     def refractory(self) -> list[list[bool]]:
         """(trial, cell)."""
@@ -239,10 +248,13 @@ def _set_states(
     cohort = ends.cohort
     structure = cohort.structure
     names = tuple(structure.variables)
-    is_forced = any(x.endless for x in structure.driven)
+    is_forced = any(x.endless for x in structure.driven) or structure.is_periodic_in_time
     has_flights = any(structure.flights) or any(structure.recalling)
     no_spikes = (np.empty(0),) * len(structure.cells)
     no_past = np.empty((len(structure.cells), 0))
+    if any(job.plan.keeps_extremes for job in set(jobs)):
+        for outcome, extremes in zip(outcomes, ends.extremes(), strict=True):
+            outcome._extremes = extremes
     columns = (jobs, outcomes, *ends.variables(), ends.refractory(), memories, ends.named("ev_ticks", 0, 0))
     for job, outcome, values, peaks, refractory, memory, ticks in zip(*columns, strict=True):
         spikes = no_spikes

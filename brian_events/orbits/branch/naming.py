@@ -1,0 +1,70 @@
+"""Name the bifurcation of an orbit. Each name has its own test, and without one that holds there is none."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from ...analysis.events import wrapped
+from ...analysis.status import Status
+from ..single.cycles import Cycle
+from ..single.newton import ON_THE_CIRCLE, ON_THE_CIRCLE_KINDS, Solution
+from ..single.sections import has_moments_that_meet
+from .bifurcations import crossing, is_a_fold, passes_one
+from .points import Point
+
+_ALIKE = 1e-3  # of the cycle, between the intervals of neurons that fire alike
+
+
+def _fire_alike(first: np.ndarray, second: np.ndarray, neurons: int) -> bool:
+    """Whether two trains of phases are the same, in step or a simple share of the cycle apart."""
+    for shift in second - first[0] if len(first) == len(second) else ():
+        misses = np.abs(wrapped(np.subtract.outer(first + shift, second), 1.0)).min(axis=1)
+        is_simple = np.abs(wrapped(shift * np.arange(1, neurons + 1), 1.0)).min() < _ALIKE
+        if misses.max() < _ALIKE and is_simple:
+            return True
+    return False
+
+
+def _has_like_neurons(cycle: Cycle) -> bool:
+    neurons = list(cycle.equations[0].neurons.values())
+    phases = [train / cycle.period for train in cycle.spiking.trains]
+    return any(
+        neurons[a] == neurons[b] and _fire_alike(phases[a], phases[b], len(neurons))
+        for a, b in combinations(np.flatnonzero(cycle.counts).tolist(), 2)
+    )
+
+
+def kind_of_crossing(orbit: Solution, before: Point, after: Point) -> Status:
+    """For the orbit that has been located between two points."""
+    multipliers = orbit.multipliers
+    index = min(crossing(before, after), len(multipliers.values) - 1)
+    # Differences that reach across a jump blend its two sides, and their error shows that.
+    is_on_the_circle = max(abs(multipliers.excess(index)), multipliers.errors[index]) <= ON_THE_CIRCLE
+    can_jump = orbit.cycle.wiring.structure.has_kinks or has_moments_that_meet(orbit.cycle)
+    if can_jump and not is_on_the_circle:
+        return Status.BORDER_COLLISION
+    # In smooth equations, the counts on the two sides tell of a crossing however steep it is.
+    is_one_more = abs(after.spectrum.outside - before.spectrum.outside) == 1
+    if not (is_on_the_circle or is_one_more):
+        return Status.NOT_IDENTIFIED
+    if is_on_the_circle and multipliers.is_of_a_pair(index):
+        return Status.TORUS
+    if is_a_fold(before, after):
+        return Status.FOLD
+    if multipliers.values[index].real < 0 and not passes_one(before, after):
+        return Status.PERIOD_DOUBLING
+    if not is_on_the_circle:
+        return Status.NOT_IDENTIFIED
+    return Status.SYMMETRY_BREAKING if _has_like_neurons(orbit.cycle) else Status.BRANCH_POINT
+
+
+def far_from_stable(multiplier: float) -> Callable[[Solution], Status | None]:
+    """For `BranchRules.until`: beyond this multiplier."""
+    return lambda orbit: Status.TOO_UNSTABLE if orbit.multipliers.largest > multiplier else None
+
+
+def stability_lost(orbit: Solution) -> Status | None:
+    """For `BranchRules.until`."""
+    crosses = orbit.bifurcation in ON_THE_CIRCLE_KINDS
+    return Status.STABILITY_LOST if crosses or orbit.stability == Status.UNSTABLE else None

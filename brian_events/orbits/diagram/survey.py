@@ -1,0 +1,248 @@
+"""Find the branches of a bifurcation diagram, each one once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...analysis.status import Status
+from ...experiment import Rounds, together
+from ..branch.forks import FORKS, from_a_fork, from_a_hopf_point
+from ..branch.orbit_points import OrbitPoint
+from ..branch.points import Point
+from ..branch.rest_points import RestPoint
+from ..branch.walker import Arm, BranchRules, follow, follow_all, follow_both_ways
+from ..rest.clamp import Clamp, sizes_among
+from ..rest.field import RestField
+from ..rest.states import Frame, Rest, rest_near
+from ..search.many_runs import Search
+from ..search.starts import in_system
+from ..single.cycles import PARAMETER, NoOrbit, System, attempt
+from ..single.newton import Solution
+
+# Shares of the bounds' span. The inner ones avoid round values, at which a model is often degenerate.
+_SEEDS_OF_RESTS = (0.0, 0.2513, 0.5017, 0.7489, 1.0)
+_SEARCHED = (0.0, 0.1709, 0.3343, 0.5017, 0.6679, 0.8327, 1.0)
+_SEARCHES_OF_GAPS = 3  # each of which may leave narrower ones
+_NARROWEST_GAP = 5e-3
+_SAME_VALUE = 1e-4  # between two views of one bifurcation
+_SAME_PERIOD = 1e-2  # as a share, likewise
+_MOST_BRANCHES = 24  # of each kind; a variable that is an angle has a rest state in each of its turns
+
+
+class Curve(NamedTuple):
+    """A branch by its two arms from a first solution."""
+
+    down: Arm
+    first: Any
+    up: Arm
+    depth: int = 0  # how many doublings or other forks lie between it and a branch that began without one
+
+    @property
+    def solutions(self) -> list[Any]:
+        return [*reversed(self.down.solutions), self.first, *self.up.solutions]
+
+    def holds(self, solution: Any, value: float) -> Rounds[bool]:
+        return (yield from self.down.holds(solution, value)) or (yield from self.up.holds(solution, value))
+
+
+def stable_near(curves: Sequence[Curve], value: float) -> list[Any]:
+    """For each stable stretch of a branch that passes this value, a point beside it."""
+    found = []
+    for pair in (pair for curve in curves for pair in pairwise(curve.solutions)):
+        stable = [x for x in pair if x.stability == Status.STABLE]
+        is_stable = stable and all(x.stability != Status.UNSTABLE for x in pair)
+        if is_stable and min(map(value_of, pair)) <= value < max(map(value_of, pair)):
+            # A point at which a spike is gained or lost has the spikes of only one of its sides.
+            found.append(min(stable, key=lambda x: (x.bifurcation is not None, abs(value_of(x) - value))))
+    return found
+
+
+def value_of(solution: Rest | Solution) -> float:
+    return solution.value if isinstance(solution, Rest) else float(solution.cycle.numbers[PARAMETER])
+
+
+@dataclass
+class Survey:
+    system: System
+    step: float
+    most_points: int
+    depth: int  # to which forks are followed
+    starts: int  # of the search at each value
+    rests: list[Curve] = field(default_factory=list)
+    orbits: list[Curve] = field(default_factory=list)
+    searched: list[float] = field(default_factory=list)  # the values of the parameter
+    undecided: list[float] = field(
+        default_factory=list
+    )  # those at which most runs neither rested nor repeated
+    failures: list[tuple[float, str]] = field(
+        default_factory=list
+    )  # where a branch could not be begun, and why
+    is_cut_short: bool = False
+
+    @cached_property
+    def rest_field(self) -> RestField:
+        return RestField.of(self.system)
+
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.system.bounds[0]))
+
+    @property
+    def _rules(self) -> BranchRules:
+        longest = self.step * self.span
+        bounds = self.system.bounds[0]
+        return BranchRules(
+            bounds, self.step, self.most_points, largest_change=longest, marks_all_events=False
+        )
+
+    def run(self, given: Sequence[Solution] = ()) -> Rounds[None]:
+        yield from self._follow_rests()
+        _, found = yield from together(
+            [self._follow_from_hopf_points(), self._search(self._values_to_search())]
+        )
+        yield from self._follow_forks(0)
+        yield from self._add_orbits([*given, *(found or ())])
+        for _ in range(_SEARCHES_OF_GAPS):
+            yield from self._add_orbits((yield from self._search(self._gaps())))
+
+    def _add_orbits(self, orbits: Sequence[Solution]) -> Rounds[None]:
+        for orbit in orbits:
+            known = len(self.orbits)
+            yield from self._add(self.orbits, orbit)
+            yield from self._follow_forks(known)
+
+    def _gaps(self) -> list[float]:
+        """The middle of each stretch in which nothing stable is known, and no search was made."""
+        curves = [*self.rests, *self.orbits]
+        edges = [value_of(x) for curve in curves for x in curve.solutions if x.stability == Status.STABLE]
+        pieces = pairwise(sorted({*self.system.bounds[0], *edges}))
+        wide = [(low, high) for low, high in pieces if high - low > _NARROWEST_GAP * self.span]
+        unsearched = [
+            (low + high) / 2 for low, high in wide if not any(low < x < high for x in self.searched)
+        ]
+        return [value for value in unsearched if not stable_near(curves, value)]
+
+    def _add(self, curves: list[Curve], solution: Rest | Solution) -> Rounds[None]:
+        """The branch through a solution, unless that is known."""
+        value = value_of(solution)
+        for curve in curves:
+            if (yield from curve.holds(solution, value)):
+                return
+        if len(curves) >= _MOST_BRANCHES:
+            self.is_cut_short = True
+            return
+        first: Point | NoOrbit
+        if isinstance(solution, Rest):
+            first = RestPoint.heading_like(solution)
+        elif isinstance(first := (yield from attempt(OrbitPoint.first(solution, PARAMETER))), NoOrbit):
+            self.failures.append((value, first.reason))
+            return
+        down, up = yield from follow_both_ways(first, self._rules)
+        curves.append(Curve(down, first.solution, up, self._depth_of(down, up)))
+
+    def _depth_of(self, *arms: Arm) -> int:
+        """A branch that the search has found, and that ends at a doubling, counts as the deepest."""
+        is_doubled = any(
+            arm.end == Status.MEETS_BRANCH and arm.solutions and arm.solutions[-1].bifurcation for arm in arms
+        )
+        return self.depth if is_doubled else 0
+
+    def _follow_rests(self) -> Rounds[None]:
+        field = self.rest_field
+        clamps = [Clamp(field, share) for share in _SEEDS_OF_RESTS]
+        seeds = [(values, clamp.share) for clamp in clamps for values in clamp.rests]
+        if not seeds:
+            return
+        frame = Frame.around(
+            field, seeds[0][0], sizes_among(field, np.array([values for values, _ in seeds]))
+        )
+        for values, share in seeds:
+            try:
+                rest = rest_near(frame, frame.position(clamps[0].usual_sums_in(values, *frame[1:]), share))
+            except NoOrbit:
+                continue
+            yield from self._add(self.rests, rest)
+
+    def _ends_at(self, kind: Status, value: float, period: float) -> bool:
+        """Whether a known branch of orbits does."""
+        return any(
+            x.bifurcation == kind
+            and abs(value_of(x) - value) < _SAME_VALUE * self.span
+            and abs(x.cycle.period / period - 1) < _SAME_PERIOD
+            for curve in self.orbits
+            for x in (curve.solutions[0], curve.solutions[-1])
+        )
+
+    def _follow_from_hopf_points(self) -> Rounds[None]:
+        """All at once. Two that lie on one branch meet in its middle."""
+        rests = [x for curve in self.rests for x in curve.solutions if x.bifurcation == Status.HOPF]
+        begun = yield from together([attempt(from_a_hopf_point(rest)) for rest in rests])
+        self.failures += [
+            (x.value, one.reason) for x, one in zip(rests, begun, strict=True) if isinstance(one, NoOrbit)
+        ]
+        firsts = [x for x in begun if isinstance(x, OrbitPoint)]
+        for first, arm in zip(firsts, (yield from follow_all(firsts, self._rules)), strict=True):
+            is_known = arm is None or (
+                arm.end == Status.HOPF and self._ends_at(Status.HOPF, first.value, first.cycle.period)
+            )
+            if arm is not None and not is_known:
+                self.orbits.append(Curve(Arm([], Status.HOPF), first.solution, arm))
+
+    def _follow_forks(self, first: int) -> Rounds[None]:
+        """Of the branches from this one on, and of those that this adds."""
+        while first < len(self.orbits):
+            curve = self.orbits[first]
+            first += 1
+            solutions = curve.solutions if curve.depth < self.depth else []
+            for before, orbit, after in zip(solutions, solutions[1:], solutions[2:], strict=False):
+                # What forks from an unstable orbit is unstable too, at least at first.
+                is_stable = Status.STABLE in (before.stability, after.stability)
+                if orbit.bifurcation in FORKS and is_stable and len(self.orbits) < _MOST_BRANCHES:
+                    yield from self._follow_fork(orbit, curve.depth + 1)
+
+    def _follow_fork(self, orbit: Solution, depth: int) -> Rounds[None]:
+        is_a_doubling = orbit.bifurcation == Status.PERIOD_DOUBLING
+        if is_a_doubling and self._ends_at(Status.PERIOD_DOUBLING, value_of(orbit), 2 * orbit.cycle.period):
+            return
+        first = yield from attempt(from_a_fork(orbit, PARAMETER))
+        if isinstance(first, NoOrbit):
+            self.failures.append((value_of(orbit), first.reason))
+            return
+        beside = yield from attempt(first.stepped(self.step / 4))
+        for curve in self.orbits if isinstance(beside, OrbitPoint) else ():
+            if (yield from curve.holds(beside.solution, beside.value)):  # type: ignore[union-attr]
+                return
+        if is_a_doubling:  # The other side is the same orbit, half a cycle on.
+            down, up = Arm([], Status.MEETS_BRANCH), (yield from follow(first, self._rules))
+        else:
+            down, up = yield from follow_both_ways(first, self._rules)
+        self.orbits.append(Curve(down, first.solution, up, depth))
+
+    def _values_to_search(self) -> list[float]:
+        """Evenly spread, and between any two places at which the rest states change."""
+        special = [x.share for curve in self.rests for x in curve.solutions if x.bifurcation]
+        special += [x.share for curve in self.rests for x in (curve.solutions[0], curve.solutions[-1])]
+        edges = np.unique(np.clip([0, *special, 1], 0, 1))
+        shares = list(_SEARCHED)
+        for low, high in pairwise(edges):
+            if high - low > _SAME_VALUE and not any(low < x < high for x in shares):
+                shares.append(float(low + high) / 2)
+        return [self.rest_field.value_at(share) for share in shares]
+
+    def _search(self, values: Sequence[float]) -> Rounds[list[Solution]]:
+        """For orbits that no Hopf point leads to. The shortest come first, as others may fork from them."""
+        self.searched = sorted([*self.searched, *values])
+        found = yield from together([attempt(self._search_at(value)) for value in values])
+        orbits = [orbit for own in found if not isinstance(own, NoOrbit) for orbit in own]
+        return sorted(orbits, key=lambda x: len(x.cycle.times))
+
+    def _search_at(self, value: float) -> Rounds[list[Solution]]:
+        search = yield from Search.at_any_period(self.system.at(value)[0])
+        yield from search.from_random_starts(self.starts)
+        if 2 * (search.undecided - search.diverged) > search.starts - search.diverged:
+            self.undecided.append(value)
+        return [in_system(orbit, self.system, [value]) for orbit in search.orbits]
