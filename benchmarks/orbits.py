@@ -19,6 +19,7 @@ from .measure import medians, seconds, verdict
 _NODE, _PROBE, _MS_CM2 = Node(Synapse.inhibitory()), Perturbation.excitatory(), msiemens / cm**2
 _ACCURACY = 0.001  # of the period in ms, and of the fold's g_max in mS/cm²
 _FEWEST_POINTS = 20  # that draw the branch; ours has more
+_PEERS_MULTIPLIER = 100  # AUTO may stop here. We go further, where it would need much finer meshes.
 _MESHES = [(10, 6), (10, 5), (15, 4), (15, 5), (15, 6), (20, 4), (20, 5), (25, 4), (30, 4)]  # for each node
 _STEPS = (2.0, 1.0, 0.5)
 
@@ -64,7 +65,7 @@ def _error(rows: np.ndarray, exact: np.ndarray | None) -> float:
 
 
 def _cheapest(peer: peer_auto.Ring, exact: np.ndarray | None) -> tuple[int, int, float]:
-    """The fastest mesh and step that are accurate enough, and reach as far as we do."""
+    """The fastest mesh and step that are accurate enough, and reach far enough."""
     times: dict[tuple[int, int, float], float] = {}
     for (each, degree), step in product(_MESHES, _STEPS):
         intervals = each * peer.nodes
@@ -81,8 +82,10 @@ def _compare(nodes: int, target: float, folder: Path) -> None:
     ring = Ring([_NODE] * nodes)
     orbit = OrbitProtocol(ring).run(progress=False)
     ours = partial(ContinuationProtocol(ring, "g_max", [2, 6] * _MS_CM2, start=orbit).run, progress=False)
-    own_rows = _rows(ours())
-    peer = peer_auto.Ring(folder, nodes, own_rows[:, 1].max())
+    branch = ours()
+    own_rows = _rows(branch)
+    longest = branch.table.query(f"multiplier < {_PEERS_MULTIPLIER}")["period_ms"].max()
+    peer = peer_auto.Ring(folder, nodes, longest)
     peer.build(_samples(ring, orbit))
     exact = _landmarks(peer.branch(30 * nodes, 6, 1.0, 1e-6))
     chosen = _cheapest(peer, exact)
