@@ -61,10 +61,7 @@ def output_shape(point: Point) -> Rounds[Shape | None]:
     until = point.run.duration_ms
     if point.orbit is not None:
         cycle = point.orbit.cycle
-        duration = np.array([TRACED_CYCLES * period])
-        (run,) = yield cycle.trials(
-            [cycle.state], cycle.numbers[None], duration, keep_state=False, traced=True
-        )
+        (run,) = yield cycle.trials_from([0], np.array([TRACED_CYCLES]), keep_state=False, traced=True)
     else:
         stimuli = periodic_stimuli(chain, period, point.primed)
         last_part = max(until - TRACED_CYCLES * period, 0)

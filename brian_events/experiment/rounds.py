@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from ..base import checks
 from ..simulation.outcome import Outcome
-from ..simulation.trials import Trials
+from ..simulation.trials import Trials, answers_to
 
 T = TypeVar("T")
 Rounds = Generator[Trials | Iterable[Trials], list[Outcome], T]
@@ -77,7 +77,8 @@ def together(courses: Sequence[Rounds[T]]) -> Rounds[list[T]]:
         due = {i: requests for i, requests in waiting.items() if is_pilot(requests)} or dict(waiting)
         outcomes = iter((yield [trials for requests in due.values() for trials in requests]))
         replies = {
-            index: [next(outcomes) for _ in range(sum(map(len, asked)))] for index, asked in due.items()
+            index: [next(outcomes) for _ in range(sum(map(answers_to, asked)))]
+            for index, asked in due.items()
         }
 
 

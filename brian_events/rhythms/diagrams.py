@@ -14,11 +14,11 @@ from ..experiment import Rounds, together
 from ..orbits.branch.forks import FORKS
 from ..orbits.diagram.survey import Survey, value_of
 from ..orbits.rest.states import Rest
+from ..orbits.single.cycles import NoOrbit, attempt, ends_of
 from ..orbits.single.families import Family, names_in
 from ..orbits.single.newton import Solution
 from ..results.circuits import CircuitRhythm
 from ..results.diagrams import Diagram, RestState
-from ..simulation.outcome import extremes_in
 from ..simulation.structure import Structure
 from .orbit_tables import rhythm_in_brief
 from .regimes import regimes_of
@@ -55,13 +55,13 @@ def _with_sharp_extremes(solution: Rest | Solution) -> Rounds[Rest | Solution]:
     if isinstance(solution, Rest) or solution.bifurcation == Status.HOPF:
         return solution
     cycle = solution.cycle
-    runs = yield cycle.trials_from(
-        list(range(len(cycle.states))), np.diff(cycle.borders), tighter=_FOR_EXTREMES
-    )
-    if any(run.diverged for run in runs):
+    trials = cycle.trials_from(np.arange(len(cycle.states)), np.diff(cycle.borders), tighter=_FOR_EXTREMES)
+    ends = yield from attempt(ends_of([trials]))
+    if isinstance(ends, NoOrbit):
         return solution
-    ranges = np.vstack([extremes_in(run) for run in runs])
-    return replace(solution, extremes=np.array([ranges.min(axis=0), ranges.max(axis=0)]))
+    return replace(
+        solution, extremes=np.array([ends.extremes.min(axis=(0, 1)), ends.extremes.max(axis=(0, 1))])
+    )
 
 
 def _neuron_columns(structure: Structure, solution: Rest | Solution) -> list[dict[str, float]]:

@@ -61,7 +61,7 @@ def rhythm_in_brief(solution: Solution, **more: Any) -> CircuitRhythm:
         pattern=":".join(map(str, [cycle.inputs, *counts] if cycle.inputs else counts)),
         state=cycle.start,
         bifurcation=solution.bifurcation,
-        path=np.column_stack([cycle.cuts, cycle.values[1:]]) if cycle.later else None,
+        path=np.column_stack([cycle.cuts, cycle.values[1:]]) if cycle.cuts else None,
         **more,
     )
 
@@ -118,7 +118,7 @@ def no_orbit(circuit: Circuit, failure: NoOrbit, estimate: Quantity | None) -> O
 def _pieces(cycle: Cycle, zero: float) -> list[tuple[int, float, float]]:
     """The segments that cover one period from this time on, each with the times of its start and its end."""
     begins = (
-        cycle.period * np.append(cycle.borders[:-1], 1 + cycle.borders[:-1]) if cycle.later else np.zeros(1)
+        cycle.period * np.append(cycle.borders[:-1], 1 + cycle.borders[:-1]) if cycle.cuts else np.zeros(1)
     )
     ends = np.minimum(np.append(begins[1:], np.inf), zero + cycle.period)
     pairs = enumerate(zip(begins, ends, strict=True))

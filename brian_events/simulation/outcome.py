@@ -15,6 +15,7 @@ from ..models.neuron_form import IDLE
 from ..models.stimuli import is_endless
 from .code.random_numbers import normal, stream_of
 from .state import State
+from .state_tables import Ends
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -87,7 +88,7 @@ class Outcome:
     _next_look: float = np.nan
     _named: tuple[Any, ...] = ()  # each further variable that was traced, with its samples
     _stiffness: Any = None  # why it diverged, if only for that
-    _extremes: Any = None  # ([least, greatest], variable) at its steps' ends, if its plan keeps them
+    _ends: Any = None  # of all its trials, if they were bundled
 
     def events(self, neuron: str | int = 0) -> Quantity:
         """A neuron's output events."""
@@ -172,5 +173,6 @@ def events_among(spikes: list[Floats], gaps: list[float | None]) -> list[Floats]
     return [x if gap is None else x[opens_burst(x, gap)] for x, gap in zip(spikes, gaps, strict=True)]
 
 
-def extremes_in(outcome: Outcome) -> Floats:
-    return outcome._extremes
+def ends_in(outcome: Outcome) -> Ends:
+    """Of trials that were `bundled`."""
+    return outcome._ends

@@ -1,8 +1,7 @@
 """All that a circuit's future depends on, so that one trial can go on where another ended."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,14 +55,7 @@ class State:
         return f"<State of {len(self.neurons)} neurons and {len(self.names)} variables>"
 
 
-def altered(state: State, **changes: Any) -> State:
-    """As ``dataclasses.replace``, which takes as long as a short trial does to simulate."""
-    copy = object.__new__(State)
-    vars(copy).update(vars(state), **changes)
-    return copy
-
-
 def with_variables(state: State, values: Mapping[str, float]) -> State:
     """A copy in which the named variables have these values, in SI."""
     changed = np.array([values.get(name, x) for name, x in zip(state.names, state.values, strict=True)])
-    return altered(state, values=changed)
+    return replace(state, values=changed)

@@ -19,8 +19,10 @@ from .model_warnings import warn_of_likely_mistakes
 from .outcome import Outcome
 from .signals import Signal, signals_of
 from .state import State, with_variables
+from .state_tables import States
 from .wiring import Wiring, wire
 
+Starts = tuple[State, ...] | States
 _KINDS = get_args(AnyStimulus)
 _FIRST_WAIT = 100.0  # ms after the last stimulus, until a run is first looked at
 _LONGEST_WAIT = 5000.0  # ms
@@ -103,7 +105,7 @@ def _given_times(duration: Quantity | None, max_duration: Quantity | None) -> di
 
 
 def _count_and_cycle(
-    stimuli: tuple[AnyStimulus, ...], times: dict[str, Floats], states: tuple[State, ...], single: bool
+    stimuli: tuple[AnyStimulus, ...], times: dict[str, Floats], states: Starts, single: bool
 ) -> tuple[int, Floats | None]:
     """How many trials the arguments stand for; and each one's first period, if a stimulus has any."""
     trains = [x for x in stimuli if isinstance(x, Stimulus)]
@@ -118,13 +120,17 @@ def _count_and_cycle(
     return size, _for_each(periods[0], size) if periods else None
 
 
-def _clocks_of(states: tuple[State, ...]) -> Floats | None:
+def _clocks_of(states: Starts) -> Floats | None:
+    if isinstance(states, States):
+        return states.clocks_ms
     if not states or states[0].clock_ms is None:
         return None
     return np.array([state.clock_ms for state in states])
 
 
-def _as_states(given: State | Sequence[State] | None) -> tuple[State, ...]:
+def _as_states(given: State | Sequence[State] | States | None) -> Starts:
+    if isinstance(given, States):
+        return given
     if given is None:
         return ()
     listed = [given] if isinstance(given, State) else given
@@ -135,7 +141,7 @@ def _as_states(given: State | Sequence[State] | None) -> tuple[State, ...]:
 
 
 def _with_initial(
-    circuit: Circuit, states: tuple[State, ...], initial: Mapping[Any, Mapping[str, Any]]
+    circuit: Circuit, states: Starts, initial: Mapping[Any, Mapping[str, Any]]
 ) -> tuple[State, ...]:
     names = list(circuit.neurons)
     values = {
@@ -148,7 +154,7 @@ def _wiring_for(
     model: Model,
     stimuli: tuple[AnyStimulus, ...],
     initial: Mapping[Any, Mapping[str, Any]] | None,
-    states: tuple[State, ...],
+    states: Starts,
     must_rest: bool,
     recall: Quantity | None,
 ) -> Wiring:
@@ -172,11 +178,11 @@ class Plan:
     quiet_from: Floats
     traced_from: float
     cycle: Floats | None  # runs grow by whole cycles, and a fixed step divides one
-    states: Sequence[State]  # one for each trial, or none
+    states: Starts  # one for each trial, or none
     clocks: Floats | None  # theirs
     keeps_state: bool
     tighter: int | None
-    keeps_extremes: bool = False  # Its outcomes tell each variable's range, and not whether it rests.
+    is_bundle: bool = False  # as by `bundled`
 
 
 class Trials:
@@ -235,7 +241,8 @@ class Trials:
         first, longest = _lengths(given, until is not None, quiet_from, cycle, wiring)
         until = _came_to_rest if duration is None and until is None else until
         skipped = 0.0 if traced_from is None else checks.delay_ms("traced_from", traced_from)
-        states = states * size if len(states) == 1 else states
+        if len(states) == 1 < size:
+            states = (states[0],) * size
         self._plan = Plan(
             self.circuit,
             self.stimuli,
@@ -336,6 +343,20 @@ class Trial(Trials):
 
 def plan_of(trials: Trials) -> Plan:
     return trials._plan
+
+
+def bundled(trials: Trials) -> Trials:
+    """They are then answered by one outcome, the first one's, from which `ends_in` gives a table of all.
+
+    They must keep their states, and be neither judged nor checked. No outcome tells whether they rest.
+    """
+    trials._plan.is_bundle = True
+    return trials
+
+
+def answers_to(trials: Trials) -> int:
+    """How many outcomes."""
+    return 1 if trials._plan.is_bundle else len(trials)
 
 
 def digest_of(plan: Plan) -> str:

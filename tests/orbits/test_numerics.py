@@ -5,6 +5,8 @@ and an angle. The angle turns once in a period, and the neuron spikes as it pass
 radius moves once by a `rule`, and the other neurons' variables are multiplied by their `factors`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,8 +20,8 @@ from brian_events.orbits.branch.walker import BranchRules, follow
 from brian_events.orbits.single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, System
 from brian_events.orbits.single.newton import close
 from brian_events.simulation.settings import make_settings
-from brian_events.simulation.state import altered
-from brian_events.simulation.trials import plan_of
+from brian_events.simulation.state_tables import Ends, States, spike_table
+from brian_events.simulation.trials import answers_to, plan_of
 
 CELL = Neuron(
     "dx/dt = -mu*x/ms : 1\ndy/dt = -y/ms : 1", {"mu": 1}, voltage="y", current=None, threshold="y > 9"
@@ -43,7 +45,9 @@ def guess(radius, mu=0.0, others=0):
     system = System(
         lambda mu: (Circuit(dict.fromkeys(neurons, CELL.with_parameters(mu=mu)), []), ()), ((-1, 2),)
     )
-    return Cycle(system, state, np.array([period, 0.0, mu]), 0, np.array([0]), np.array([period / 2]))
+    return Cycle(
+        system, States.of([state]), np.array([period, 0.0, mu]), 0, np.array([0]), np.array([period / 2])
+    )
 
 
 def solved(course, rule, factors=()):
@@ -66,13 +70,20 @@ def solved(course, rule, factors=()):
         first_spike = -np.angle(point) / (2 * np.pi) % 1 * period
         spikes = [np.arange(first_spike, duration, period), *[np.empty(0)] * (len(state.neurons) - 1)]
         found = Outcome(plan.circuit, index, spikes, spikes, duration, False, 0.0, False, True, 0.001, None)
-        found.state = altered(state, values=np.append([end.real, end.imag], others))
-        found._extremes = np.multiply.outer([-1, 1], np.append([radius, radius], np.abs(others)))
+        found.state = replace(state, values=np.append([end.real, end.imag], others))
+        extremes = np.multiply.outer([-1, 1], np.append([radius, radius], np.abs(others)))
+        trains = spike_table(spikes[0], np.array([list(map(len, spikes))]))
+        found._ends = Ends(States.of([found.state]), trains, extremes[None], np.array([False]))
         outcomes.append(found)
         return found
 
+    def answers(trials):
+        own = [outcome(plan_of(trials), k) for k in range(len(trials))]
+        own[0]._ends = Ends.joined([x._ends for x in own])
+        return own[: answers_to(trials)]
+
     def answer(requests):
-        return [outcome(plan_of(trials), k) for trials in requests for k in range(len(trials))]
+        return [x for trials in requests for x in answers(trials)]
 
     class Solving(Protocol):
         def rounds(self):

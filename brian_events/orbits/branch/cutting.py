@@ -19,7 +19,7 @@ _LARGEST_GAIN = 300  # before the cycle is cut anew
 
 
 def _segments_within(cycle: Cycle, numbers: int, most: int) -> int:
-    size = len(cycle.coordinates.segments[0].scale)
+    size = cycle.coordinates.width
     return 1 if size > SMALL_STATE else max(min(most, numbers // size), 1)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Rounds, State
+from ...simulation.state_tables import States
 from ..rest.field import RestField
 from ..rest.states import Frame, Rest, rest_near
 from ..single.coordinates import telling_sizes
@@ -53,7 +54,7 @@ def orbit_of_no_size(rest: Rest, like: Cycle) -> Solution:
     voltages = rest.values[rest.frame.field.structure.voltages]
     state = replace(like.state, values=rest.values, past=0 * like.state.past + voltages[:, None])
     numbers = np.array([1e3 * period, 0, rest.value])
-    cycle = replace(like, state=state, later=(state,) * len(like.later), numbers=numbers)
+    cycle = replace(like, states=States.of([state] * len(like.states)), numbers=numbers)
     rates = rest.eigenvalues.values
     values = np.exp(period * np.delete(rates, np.abs(rates - 1j * frequency).argmin()))
     multipliers = Multipliers(values, np.full(len(values), ON_THE_CIRCLE), np.ones(len(cycle.states)))

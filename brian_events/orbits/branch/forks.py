@@ -6,6 +6,7 @@ import numpy as np
 
 from ...analysis.status import Status
 from ...experiment import Rounds
+from ...simulation.state_tables import States
 from ..rest.states import Rest
 from ..single.coordinates import Change
 from ..single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit
@@ -21,7 +22,7 @@ _FIRST_STEP = 2e-3  # from a Hopf point; a fold can lie close by
 def from_a_fork(orbit: Solution, parameter: int) -> Rounds[OrbitPoint]:
     """At one of the `FORKS`. The new branch leaves it across the parameter's axis."""
     if orbit.bifurcation == Status.PERIOD_DOUBLING:
-        gains = np.tile(orbit.multipliers.gains, 2 if orbit.cycle.later else 1)
+        gains = np.tile(orbit.multipliers.gains, 2 if orbit.cycle.cuts else 1)
         orbit = replace(
             orbit, cycle=orbit.cycle.repeated(2), multipliers=replace(orbit.multipliers, gains=gains)
         )
@@ -33,13 +34,13 @@ def _standing(rest: Rest) -> Rounds[Cycle]:
     field = rest.frame.field
     period = 2e3 * np.pi / rest.wave.frequency
     state = field.state(rest.values, rest.frame.sizes)
-    cycle = Cycle(field.system, state, np.array([period, 0, rest.value]), 0, np.empty(0, int), np.empty(0))
+    cycle = Cycle.beginning_in(field.system, state, np.array([period, 0, rest.value]), 0)
     (run,) = yield cycle.trials_from([0], np.ones(1))
     if run.state is None:
         raise NoOrbit(Status.DIVERGED, "The integration failed at the Hopf point.")
-    cycle = replace(cycle, state=replace(run.state, peaks=np.maximum(run.state.peaks, rest.frame.sizes)))
-    count = usual_segments(cycle)
-    return replace(cycle, later=(cycle.state,) * (count - 1), cuts=tuple(np.arange(1, count) / count))
+    standing = States.of([run.state]).with_peaks(np.maximum(run.state.peaks, rest.frame.sizes))
+    count = usual_segments(replace(cycle, states=standing))
+    return replace(cycle, states=States.joined([standing] * count), cuts=tuple(np.arange(1, count) / count))
 
 
 def from_a_hopf_point(rest: Rest) -> Rounds[OrbitPoint]:
@@ -50,7 +51,7 @@ def from_a_hopf_point(rest: Rest) -> Rounds[OrbitPoint]:
     past = cycle.state.past
     ages = cycle.state.spacing_ms * np.arange(past.shape[1])[::-1] / cycle.period
     voltages = np.outer(shape[rest.frame.field.structure.voltages], np.exp(-2j * np.pi * ages))
-    in_flight = np.zeros(sum(cycle.coordinates.segments[0].flying))
+    in_flight = np.zeros(len(cycle.coordinates.flights[0]))
     at_the_start = np.concatenate([shape, in_flight, voltages.ravel()])
     tangent = Change(
         np.outer(np.exp(2j * np.pi * cycle.borders[:-1]), at_the_start).real.ravel(), 0 * cycle.timing

@@ -5,7 +5,7 @@ digits (Breda, Maset and Vermiglio, SIAM J. Sci. Comput. 27, 2005).
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Eigenvalues:
     values: np.ndarray  # complex, with the largest real part first
     size: float  # of the Jacobian with the parameter's column, which does not vanish at a fold
 
-    @property
+    @cached_property
     def outside(self) -> int:
         """How many grow."""
         return int((self.values.real > 0).sum())
@@ -42,11 +42,11 @@ class Eigenvalues:
     def is_of_a_pair(self, index: int) -> bool:
         return bool(abs(self.values[index].imag) > _REAL * self.size)
 
-    @property
+    @cached_property
     def are_decided(self) -> bool:
         return bool((np.abs(self.values.real) > _RELATIVE_ERROR * self.size).all())
 
-    @property
+    @cached_property
     def stability(self) -> Status:
         if (self.values.real > _RELATIVE_ERROR * self.size).any():
             return Status.UNSTABLE

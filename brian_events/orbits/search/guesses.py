@@ -14,9 +14,11 @@ from ...base.units import Floats
 from ...experiment import Outcome, Rounds, State, Trials
 from ...models.circuit import Circuit
 from ...models.detectors import Threshold
-from ...simulation.outcome import extremes_in
+from ...simulation.outcome import ends_in
 from ...simulation.state import with_variables
+from ...simulation.state_tables import States
 from ...simulation.structure import Structure, structure_with
+from ...simulation.trials import bundled
 from ..single.cycles import (
     Cycle,
     NoOrbit,
@@ -27,7 +29,6 @@ from ..single.cycles import (
     real_stimuli,
     spikes_of,
     stretches,
-    with_extremes,
 )
 from ..single.newton import MOST_STEPS, Solution, orbit_near
 from ..single.sections import moved_on
@@ -106,7 +107,9 @@ def near_return(system: System, parameters: Sequence[float], run: Outcome) -> Re
         return None
     numbers = np.array([period, run.state.clock_ms or 0.0, *parameters])
     inputs = multiple if forcing else 0
-    guess = Cycle(system, run.state, numbers, inputs, cells[last], times[last] - duration + period)
+    guess = Cycle(
+        system, States.of([run.state]), numbers, inputs, cells[last], times[last] - duration + period
+    )
     return Return(guess, float(misses[best] * multiple / period))
 
 
@@ -126,18 +129,20 @@ def wave_return(system: System, parameters: Sequence[float], run: Outcome) -> Ro
         return None
     circuit, forcing = system.at(*parameters)
     half = np.array([run.duration_ms / 2])
-    (first,) = yield with_extremes(going_on(system, parameters, [run.state], half))
+    (first,) = yield bundled(going_on(system, parameters, [run.state], half))
     if first.state is None or any(map(len, first.spikes_ms)):
         return None
-    marked = _with_waves_marked(circuit, structure_with(circuit, real_stimuli(forcing)), extremes_in(first))
+    marked = _with_waves_marked(
+        circuit, structure_with(circuit, real_stimuli(forcing)), ends_in(first).extremes[0]
+    )
     if marked == circuit:
         return None
-    (second,) = yield with_extremes(
+    (second,) = yield bundled(
         going_on(replace(system, at=lambda: (marked, forcing)), (), [first.state], 2 * half)
     )
     if second.state is None or (found := near_return(system, parameters, second)) is None:
         return None
-    heights = [(np.ptp(extremes_in(x), axis=0) / second.state.peaks).max() for x in (first, second)]
+    heights = [(np.ptp(ends_in(x).extremes[0], axis=0) / second.state.peaks).max() for x in (first, second)]
     if heights[1] < _LASTS * heights[0]:
         return None
     return found._replace(guess=found.guess.with_spikes(np.empty(0, dtype=int), np.empty(0)))
@@ -158,38 +163,45 @@ def cycle_from(system: System, parameters: Sequence[float], state: State, period
         inputs = max(round(period / forcing_period(forcing)), 1)
         period = inputs * forcing_period(forcing)
     numbers = np.array([period, state.clock_ms or 0.0, *parameters])
-    return moved_on(Cycle(system, state, numbers, inputs, np.empty(0, dtype=int), np.empty(0)), period)
+    return moved_on(Cycle.beginning_in(system, state, numbers, inputs), period)
 
 
 def cycle_along(
     system: System, parameters: Sequence[float], state: State, period: float, path: Floats
-) -> Rounds[Cycle]:
-    """The cycle whose segments begin with the values on this path. The rest of each state is run for."""
+) -> Rounds[Cycle | None]:
+    """The cycle whose segments begin with the values on this path. The rest of each state is run for.
+
+    It is None if the equations have other variables than the state.
+    """
     forcing = system.at(*parameters)[1]
     inputs = max(round(period / forcing_period(forcing)), 1) if forcing else 0
     period = inputs * forcing_period(forcing) if forcing else period
     numbers = np.array([period, state.clock_ms or 0.0, *parameters])
-    cycle = Cycle(system, state, numbers, inputs, np.empty(0, dtype=int), np.empty(0))
+    cycle = Cycle.beginning_in(system, state, numbers, inputs)
     for end, *values in [*path, (1.0,)]:
         begin = cycle.borders[-2]
-        (run,) = yield cycle.trials_from([len(cycle.later)], np.array([end - begin]), tighter=1)
+        (run,) = yield cycle.trials_from([len(cycle.cuts)], np.array([end - begin]), tighter=1)
         if run.state is None:
             raise NoOrbit(Status.DIVERGED, "The integration failed from the guess.")
         cells, times = spikes_of(run)
         cycle = cycle.with_spikes(
             np.append(cycle.cells, cells), np.append(cycle.times, times + begin * period)
         )
+        if run.state.names != state.names or run.state.past.shape != state.past.shape:
+            return None
         if values:
             following = with_variables(run.state, dict(zip(state.names, values, strict=True)))
-            cycle = replace(cycle, later=(*cycle.later, following), cuts=(*cycle.cuts, float(end)))
+            cycle = replace(
+                cycle, states=States.of([*cycle.states, following]), cuts=(*cycle.cuts, float(end))
+            )
     return cycle
 
 
 def cycle_of(system: System, parameters: Sequence[float], known: KnownRhythm) -> Rounds[Cycle]:
-    """For a rhythm that has a state. Its path counts only if the equations have the same variables."""
+    """For a rhythm that has a state."""
     if known.path is not None and not known.is_stable:
         cycle = yield from cycle_along(system, parameters, known.state, known.period, known.path)
-        if cycle.later[0].names == known.state.names and cycle.later[0].past.shape == known.state.past.shape:
+        if cycle is not None:
             return cycle
     return (yield from cycle_from(system, parameters, known.state, known.period))
 

@@ -52,7 +52,7 @@ class Conditions:
         self.guess = guess
         self.sums = [x for x in held if x is not None]
         self.averages = CLOCK in unknowns or not guess.inputs  # Else the forcing holds the phase.
-        is_on_a_branch = bool(guess.later) or any(x.values is not None for x in self.sums)
+        is_on_a_branch = bool(guess.cuts) or any(x.values is not None for x in self.sums)
         if self.averages and len(guess.times) and not is_on_a_branch:
             first = np.eye(len(guess.times))[guess.times.argmin()]
             self.sums.insert(0, Held(0 * guess.numbers, first))

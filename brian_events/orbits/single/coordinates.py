@@ -1,15 +1,13 @@
 """A cycle's states as one vector of numbers: variables, times of spikes in flight, and past voltages."""
 
 from collections.abc import Sequence
-from itertools import accumulate, compress
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.memory import by_kind
 from ...base.units import Floats
-from ...experiment import State
-from ...simulation.state import altered
+from ...simulation.state_tables import States, counts_in, widened
 from ...simulation.structure import Structure
 
 _SMALLEST_VOLTAGE = 1e-3  # as the scale of a past that is flat at zero
@@ -40,68 +38,72 @@ def telling_sizes(structure: Structure, peaks: Floats) -> Floats:
     return sizes
 
 
-class Segment:
-    """The coordinates of states like this one. Spikes that are only detected are no part of them."""
-
-    def __init__(self, like: State, spikes_act: Sequence[bool], period: float) -> None:
-        self.like = like
-        self.spikes_act = spikes_act
-        self.flying = [len(times) * acts for times, acts in zip(like.spikes_ms, spikes_act, strict=True)]
-        self.scale = like.peaks
-        if any(self.flying) or like.past.size:
-            samples = like.past.shape[1]
-            # A whole past weighs as much as one variable, however many samples it has.
-            voltages = np.abs(like.past).max(axis=1, initial=_SMALLEST_VOLTAGE) * np.sqrt(samples)
-            flights = np.full(sum(self.flying), period)
-            self.scale = np.concatenate([like.peaks, flights, np.repeat(voltages, samples)])
-
-    def vectors(self, states: Sequence[State]) -> Floats:
-        """A row for each."""
-        parts = [np.array([x.values for x in states])]
-        if any(self.flying):
-            parts.append(np.array([np.concatenate(list(compress(x.spikes_ms, self.flying))) for x in states]))
-        if self.like.past.size:
-            parts.append(np.array([x.past.ravel() for x in states]))
-        return np.hstack(parts) if len(parts) > 1 else parts[0]
-
-    def states(self, vectors: Floats) -> list[State]:
-        like = self.like
-        if len(self.scale) == len(like.values):
-            return [altered(like, values=values) for values in vectors]
-        edges = list(accumulate(self.flying, initial=len(like.values)))
-        found = []
-        for vector in vectors:
-            flights = zip(edges, self.flying, like.spikes_ms, strict=False)
-            spikes = tuple(vector[start : start + count] if count else own for start, count, own in flights)
-            past = vector[edges[-1] :].reshape(like.past.shape)
-            found.append(altered(like, values=vector[: edges[0]], spikes_ms=spikes, past=past))
-        return found
-
-    def fits(self, state: State) -> bool:
-        """Whether as many spikes are in flight, and the same neurons are refractory."""
-        return all(
-            len(state.spikes_ms[k]) == self.flying[k] and state.refractory[k] == self.like.refractory[k]
-            for k in compress(range(len(self.flying)), self.spikes_act)
-        )
-
-    def following(self, end: State, peaks: Floats) -> State:
-        """The own state, with the detectors as the segment before has left them."""
-        like = self.like
-        holders = [like if acts else end for acts in self.spikes_act]
-        spikes = tuple(holder.spikes_ms[k] for k, holder in enumerate(holders))
-        refractory = tuple(holder.refractory[k] for k, holder in enumerate(holders))
-        return altered(like, spikes_ms=spikes, refractory=refractory, peaks=peaks)
-
-
 class Coordinates:
-    def __init__(self, states: Sequence[State], spikes_act: Sequence[bool], period: float) -> None:
-        self.segments = [Segment(state, spikes_act, period) for state in states]
-        edges = list(accumulate((len(x.scale) for x in self.segments), initial=0))
-        self.parts = list(map(slice, edges, edges[1:]))
-        self.scale = np.concatenate([x.scale for x in self.segments])
-        self.vector = np.concatenate([x.vectors([x.like])[0] for x in self.segments])
-        # Where each segment's variables stand in the vector.
-        self.variables = np.add.outer(edges[:-1], np.arange(len(states[0].values)))
+    """Of the states in which a cycle's segments begin. Spikes that are only detected are no part of them.
 
-    def states(self, vector: Floats) -> list[State]:
-        return [x.states(vector[None, part])[0] for x, part in zip(self.segments, self.parts, strict=True)]
+    A *table* has a row for each state. Where a state has fewer spikes in flight than others, some of its
+    places are unused. The *vector* holds the used places, row after row.
+    """
+
+    def __init__(self, like: States, spikes_act: Sequence[bool], period: float) -> None:
+        self.like = like
+        self.spikes_act = np.array(spikes_act)
+        self.flights = np.nonzero(~np.isnan(like.spikes_ms).all(axis=0) & self.spikes_act[:, None])
+        table = self.table_of(like)
+        self.is_used = ~np.isnan(table)
+        self.scales = like.peaks
+        if table.shape != like.peaks.shape:
+            samples = like.past.shape[-1]
+            # A whole past weighs as much as one variable, however many samples it has.
+            voltages = np.abs(like.past).max(axis=-1, initial=_SMALLEST_VOLTAGE) * np.sqrt(samples)
+            flights = np.full((len(like), len(self.flights[0])), period)
+            self.scales = np.hstack([like.peaks, flights, np.repeat(voltages, samples, axis=1)])
+        self.table = table
+        self.vector = table[self.is_used]
+        self.scale = self.scales[self.is_used]
+        self.places = self.is_used.cumsum().reshape(table.shape) - 1  # in the vector
+        self.variables = self.places[:, : len(like.names)]
+
+    @property
+    def width(self) -> int:
+        """Of a table."""
+        return self.table.shape[1]
+
+    def table_of(self, states: States) -> Floats:
+        if not (len(self.flights[0]) or self.like.past.size):
+            return states.values
+        spikes = widened(states.spikes_ms, self.like.spikes_ms.shape[-1])
+        cells, places = self.flights
+        return np.hstack([states.values, spikes[:, cells, places], states.past.reshape(len(states), -1)])
+
+    def _put_into(self, states: States, table: Floats) -> States:
+        count = len(states.names)
+        if self.width == count:
+            return states.changed(values=table)
+        values, flights, past = np.split(table, [count, count + len(self.flights[0])], axis=1)
+        spikes = states.spikes_ms.copy()
+        cells, places = self.flights
+        spikes[:, cells, places] = flights
+        return states.changed(values=values, spikes_ms=spikes, past=past.reshape(states.past.shape))
+
+    def states(self, vector: Floats) -> States:
+        return self._put_into(self.like, np.where(self.is_used, vector[self.places], np.nan))
+
+    def nudged(self, segments: np.ndarray, nudges: Floats) -> States:
+        """The states of these segments, each changed by a row of nudges that are shares of the scales."""
+        return self._put_into(self.like.take(segments), self.table[segments] + nudges * self.scales[segments])
+
+    def fit(self, states: States, segments: np.ndarray) -> np.ndarray:
+        """For each, whether the spikes in flight and the refractory neurons are as at that segment's start."""
+        is_alike = counts_in(states.spikes_ms) == counts_in(self.like.spikes_ms)[segments]
+        is_alike &= states.refractory == self.like.refractory[segments]
+        return (is_alike | ~self.spikes_act).all(axis=1)
+
+    def following(self, ends: States) -> States:
+        """The own states, with the detectors as these ends of the segments before them have left them."""
+        like = self.like
+        width = max(like.spikes_ms.shape[-1], ends.spikes_ms.shape[-1])
+        own, left = (widened(x.spikes_ms, width) for x in (like, ends))
+        spikes = np.where(self.spikes_act[:, None], own, left)
+        refractory = np.where(self.spikes_act, like.refractory, ends.refractory)
+        return like.changed(spikes_ms=spikes, refractory=refractory).with_peaks(ends.peaks.max(axis=0))

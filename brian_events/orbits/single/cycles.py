@@ -19,10 +19,11 @@ from ...base.units import Floats, in_seconds
 from ...experiment import Outcome, Rounds, State, Trials
 from ...models.circuit import Circuit
 from ...models.stimuli import AnyStimulus, Stimulus, with_period
+from ...simulation.outcome import ends_in
 from ...simulation.rates import periods_in_time
-from ...simulation.state import altered
+from ...simulation.state_tables import Ends, States
 from ...simulation.structure import structure_with
-from ...simulation.trials import plan_of
+from ...simulation.trials import bundled
 from ...simulation.wiring import Wiring, wire
 from .coordinates import Change, Coordinates
 
@@ -94,10 +95,12 @@ def stretches(circuit: Circuit, stimuli: Sequence[AnyStimulus], durations: Float
     return Trials(circuit, real_stimuli(stimuli), in_seconds(durations), **usual | options)
 
 
-def with_extremes(trials: Trials) -> Trials:
-    """Their outcomes then tell each variable's range, and not whether they rest."""
-    plan_of(trials).keeps_extremes = True
-    return trials
+def ends_of(requests: Sequence[Trials]) -> Rounds[Ends]:
+    """Run trials that keep their states, and give one table of how they ended."""
+    ends = Ends.joined(list(map(ends_in, (yield list(map(bundled, requests))))))
+    if ends.diverged.any():
+        raise NoOrbit(Status.DIVERGED, "The integration failed near the guess.")
+    return ends
 
 
 def forcing_period(forcing: Sequence[Stimulus]) -> float:
@@ -117,22 +120,26 @@ def forcing_period(forcing: Sequence[Stimulus]) -> float:
 @dataclass(frozen=True, eq=False)
 class Cycle:
     system: System
-    state: State
+    states: States  # in which its segments begin
     numbers: Floats  # the period, where the forcing stands at the start, and the parameters
     inputs: int  # periods of the forcing in one cycle; zero for a free rhythm
     cells: np.ndarray  # of each spike, in rising order
     times: Floats  # of each spike, rising within each cell
     nudge_width: int = 0  # which of the return map's nudges gives it the sharpest derivatives
-    later: tuple[State, ...] = ()  # in which its further segments begin
-    cuts: tuple[float, ...] = ()  # when they do, as shares of the period
+    cuts: tuple[float, ...] = ()  # when its further segments begin, as shares of the period
+
+    @classmethod
+    def beginning_in(cls, system: System, state: State, numbers: Floats, inputs: int) -> "Cycle":
+        """Of one segment, and as yet without spikes."""
+        return cls(system, States.of([state]), numbers, inputs, np.empty(0, dtype=int), np.empty(0))
 
     @property
     def period(self) -> float:
         return float(self.numbers[PERIOD])
 
-    @property
-    def states(self) -> tuple[State, ...]:
-        return self.state, *self.later
+    @cached_property
+    def state(self) -> State:
+        return self.states[0]
 
     @cached_property
     def borders(self) -> Floats:
@@ -146,7 +153,7 @@ class Cycle:
     @property
     def values(self) -> Floats:
         """(segment, variable)."""
-        return self.coordinates.vector[self.coordinates.variables]
+        return self.states.values
 
     @property
     def scales(self) -> Floats:
@@ -160,12 +167,12 @@ class Cycle:
     @cached_property
     def wiring(self) -> Wiring:
         circuit, forcing = self.system.at(*self.numbers[PARAMETER:].tolist())
-        return wire(circuit, real_stimuli(forcing), None, True, self.state.names, self.system.recall / 1e3)
+        return wire(circuit, real_stimuli(forcing), None, True, self.states.names, self.system.recall / 1e3)
 
     @property
     def counts(self) -> np.ndarray:
         """Each cell's spikes in a cycle."""
-        return np.bincount(self.cells, minlength=len(self.state.neurons))
+        return np.bincount(self.cells, minlength=len(self.states.neurons))
 
     @cached_property
     def spiking(self) -> KnownRhythm:
@@ -198,31 +205,28 @@ class Cycle:
         stretch = numbers[:, PERIOD] / self.inputs / forcing_period(forcing)
         return circuit, tuple(with_period(x, stretch * np.asarray(x.period)) for x in forcing)
 
-    def trials(self, states: Sequence[State], numbers: Floats, durations: Floats, **options: Any) -> Trials:
+    def trials(self, states: States, numbers: Floats, durations: Floats, **options: Any) -> Trials:
         """One trial from each state, with its row of numbers."""
-        clocks = numbers[:, CLOCK].tolist() if self.inputs else [None] * len(states)
         circuit, forcing = self.forced_at(numbers)
-        starts = [
-            x if x.clock_ms == clock else altered(x, clock_ms=clock)
-            for x, clock in zip(states, clocks, strict=True)
-        ]
+        starts = states.changed(clocks_ms=numbers[:, CLOCK] if self.inputs else None)
         recall = self.system.recall * ms if self.system.recall else None
         usual: dict[str, Any] = {"state": starts, "recall": recall, "tighter": 0}
-        return with_extremes(stretches(circuit, forcing, durations, **usual | options))
+        return stretches(circuit, forcing, durations, **usual | options)
 
-    def trials_from(self, segments: Sequence[int], shares: Floats, **options: Any) -> Trials:
+    def trials_from(self, segments: Sequence[int] | np.ndarray, shares: Floats, **options: Any) -> Trials:
         """From the starts of these segments, for these shares of the period."""
         numbers = np.tile(self.numbers, (len(segments), 1))
         numbers[:, CLOCK] += self.borders[segments] * self.period
-        return self.trials([self.states[k] for k in segments], numbers, shares * self.period, **options)
+        return self.trials(self.states.take(segments), numbers, shares * self.period, **options)
 
     def changed(self, change: Change) -> "Cycle":
         """Its parameters stay within their bounds."""
-        state, *later = self.coordinates.states(self.coordinates.vector + change.state)
-        numbers, times = np.split(self.timing + change.timing, [len(self.numbers)])
+        states = self.coordinates.states(self.coordinates.vector + change.state)
+        timing = self.timing + change.timing
+        numbers = timing[: len(self.numbers)]
         for k, (low, high) in enumerate(self.system.bounds, start=PARAMETER):
             numbers[k] = min(max(numbers[k], low), high)
-        return replace(self, state=state, later=tuple(later), numbers=self.in_step(numbers), times=times)
+        return replace(self, states=states, numbers=self.in_step(numbers), times=timing[len(numbers) :])
 
     def in_step(self, numbers: Floats) -> Floats:
         """These numbers with the right period, where a parameter sets that of the equations' forcing."""
@@ -257,9 +261,11 @@ class Cycle:
         """The same orbit, taken round so many times. A cycle of one segment stays so."""
         times = np.add.outer(self.period * np.arange(count), self.times).ravel()
         longer = replace(self.with_number(PERIOD, count * self.period), inputs=count * self.inputs)
-        if self.later:
+        if self.cuts:
             begins = np.add.outer(np.arange(count), self.borders[:-1]).ravel() / count
-            longer = replace(longer, later=(count * self.states)[1:], cuts=tuple(begins[1:].tolist()))
+            longer = replace(
+                longer, states=States.joined([self.states] * count), cuts=tuple(begins[1:].tolist())
+            )
         return longer.with_spikes(np.tile(self.cells, count), times)
 
     def first_of(self, turns: int) -> "Cycle":
@@ -267,7 +273,7 @@ class Cycle:
         cuts = tuple(turns * cut for cut in self.cuts if turns * cut < _LATEST_CUT)
         once = replace(self.with_number(PERIOD, self.period / turns), inputs=self.inputs // turns)
         kept = self.times < once.period
-        once = replace(once, later=self.later[: len(cuts)], cuts=cuts)
+        once = replace(once, states=self.states.take(np.arange(len(cuts) + 1)), cuts=cuts)
         return once.with_spikes(self.cells[kept], self.times[kept])
 
 

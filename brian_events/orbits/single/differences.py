@@ -8,10 +8,9 @@ import numpy as np
 from ...analysis.status import Status
 from ...base.memory import by_kind
 from ...base.units import Floats
-from ...experiment import Outcome, Rounds, State
-from ...simulation.outcome import extremes_in
-from .coordinates import Segment
-from .cycles import CLOCK, PARAMETER, PERIOD, Cycle, NoOrbit, spikes_of
+from ...experiment import Rounds
+from ...simulation.state_tables import Ends, States, counts_in
+from .cycles import CLOCK, PARAMETER, PERIOD, Cycle, NoOrbit, ends_of
 
 # A nudge is a share of a variable's peak. The smallest mostly leaves the choice of steps as it was, and so
 # the integration's error cancels in the difference. Where it does not, a wider nudge must stand out from an
@@ -50,82 +49,72 @@ class CutCrossed(NoOrbit):
         super().__init__(Status.NOT_CONVERGED, reason)
 
 
-class Image(NamedTuple):
-    """Where one segment leads. The rows are the next segment's scaled coordinates, and then the spike times.
+class Images(NamedTuple):
+    """Where each segment leads, in the scaled coordinates of the next one.
 
     The columns are the directions that were asked for, the unknown numbers, and the time.
     """
 
-    plain: Floats
-    slopes: Floats
+    plain: Floats  # (segment, coordinate)
+    slopes: Floats  # (segment, coordinate, column)
     bends: Floats  # half the difference between the two one-sided slopes; zero if only one was taken
-    cells: np.ndarray  # of its spikes
-    end: State
-    extremes: Floats
+    segments: np.ndarray  # of each spike
+    cells: np.ndarray
+    times: Floats
+    time_slopes: Floats  # (spike, column)
+    ends: States
+    extremes: Floats  # ([least, greatest], variable), over the whole cycle
 
 
-def _run(cycle: Cycle, nudges: Sequence[Floats], tighter: int) -> Rounds[list[list[Outcome]]]:
+def _run(cycle: Cycle, nudges: Floats, tighter: int) -> Rounds[Ends]:
     """For each segment, a trial for each row of nudges: of its state, of the numbers, and of its length."""
     if not cycle.period > 0:
         raise NoOrbit(Status.NOT_CONVERGED, "Newton's method came to a period that is not positive.")
-    coordinates = cycle.coordinates
-    states: list[State] = []
-    for segment, part, rows in zip(coordinates.segments, coordinates.parts, nudges, strict=True):
-        states += segment.states(coordinates.vector[part] + rows[:, : len(segment.scale)] * segment.scale)
-    owners = np.repeat(np.arange(len(nudges)), list(map(len, nudges)))
-    in_time = np.vstack([rows[:, -1 - len(cycle.numbers) :] for rows in nudges])
-    numbers = cycle.numbers + in_time[:, :-1] * cycle.scales
-    for row in np.flatnonzero(in_time[:, PARAMETER:-1].any(axis=1)):
-        cycle.in_step(numbers[row])
-    numbers[:, CLOCK] += cycle.borders[owners] * numbers[:, PERIOD]
-    durations = np.diff(cycle.borders)[owners] * numbers[:, PERIOD] + in_time[:, -1] * cycle.period
-
-    circuits = list(by_kind(map(tuple, numbers[:, PARAMETER:].tolist())).values())
-    runs = yield [
-        cycle.trials([states[k] for k in rows], numbers[rows], durations[rows], tighter=tighter)
-        for rows in circuits
-    ]
-    found: list[list[Outcome]] = [[] for _ in nudges]
-    for place, owner in zip(np.argsort(np.concatenate(circuits)).tolist(), owners.tolist(), strict=True):
-        found[owner].append(runs[place])
-    return found
+    width = cycle.coordinates.width
+    nudged_numbers = cycle.numbers + nudges[:, width:-1] * cycle.scales
+    for row in np.flatnonzero(nudges[:, width + PARAMETER : -1].any(axis=1)):
+        cycle.in_step(nudged_numbers[row])
+    all_segments = np.arange(len(cycle.states))
+    requests = []
+    places = []
+    # Rows with other parameters are other circuits.
+    for own in by_kind(map(tuple, nudged_numbers[:, PARAMETER:].tolist())).values():
+        segments = all_segments.repeat(len(own))
+        rows = np.tile(own, len(all_segments))
+        numbers = nudged_numbers[rows]
+        numbers[:, CLOCK] += cycle.borders[segments] * numbers[:, PERIOD]
+        shares = cycle.borders[segments + 1] - cycle.borders[segments]
+        durations = shares * numbers[:, PERIOD] + nudges[rows, -1] * cycle.period
+        states = cycle.coordinates.nudged(segments, nudges[rows, :width])
+        requests.append(cycle.trials(states, numbers, durations, tighter=tighter))
+        places.append(segments * len(nudges) + rows)
+    return (yield from ends_of(requests)).take(np.concatenate(places).argsort())
 
 
-def _ends(runs: Sequence[Outcome], following: Segment) -> Floats:
-    ends = [run.state for run in runs if run.state is not None]
-    if len(ends) < len(runs):
-        raise NoOrbit(Status.DIVERGED, "The integration failed near the guess.")
-    if any(following.spikes_act) and not all(map(following.fits, ends)):
-        raise CutCrossed
-    return following.vectors(ends) / following.scale
-
-
-def _spike_times(cycle: Cycle, runs: Sequence[Outcome]) -> Floats:
-    """A row for each run. Where a nudge hides a spike that is only detected, they are taken not to move."""
-    plain = runs[0].spikes_ms
-    counts = list(map(len, plain))
-    acts = cycle.wiring.structure.spikes_act
-    trains = []
-    for run in runs:
-        own = list(map(len, run.spikes_ms))
-        if own != counts and (change := np.subtract(own, counts) * acts).any():
-            raise EventsChanged(cycle, change)
-        trains += run.spikes_ms if own == counts else plain
-    return np.concatenate(trains).reshape(len(runs), -1) if any(counts) else np.empty((len(runs), 0))
-
-
-def _check_acting_spikes(cycle: Cycle, plain: Sequence[Outcome]) -> None:
-    """Newton's method cannot gain or lose those, or move one across a cut."""
-    acts = np.array(cycle.wiring.structure.spikes_act)
-    if not acts.any() or any(run.diverged for run in plain):
-        return
-    counts = np.array([list(map(len, run.spikes_ms)) for run in plain]) * acts
-    if (change := counts.sum(axis=0) - cycle.counts * acts).any():
+def _check_acting_spikes(cycle: Cycle, counts: np.ndarray) -> None:
+    """Newton's method cannot gain or lose those, or move one across a cut. Given (segment, trial, cell)."""
+    counts = counts * cycle.coordinates.spikes_act
+    plain = counts[:, 0]
+    if (change := plain.sum(axis=0) - cycle.counts * cycle.coordinates.spikes_act).any():
         raise EventsChanged(cycle, change)
-    expected = np.zeros_like(counts)
+    expected = np.zeros_like(plain)
     np.add.at(expected, (np.searchsorted(cycle.cuts, cycle.times / cycle.period), cycle.cells), 1)
-    if (expected * acts != counts).any():
+    if (expected * cycle.coordinates.spikes_act != plain).any():
         raise CutCrossed
+    changes = counts - plain[:, None]
+    if changes.any():
+        raise EventsChanged(cycle, changes[changes.any(axis=-1)][0])
+
+
+def _spike_times(spikes: Floats, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """For each spike of a plain trial: its segment, its cell, and its time in each trial of that segment.
+
+    Where a nudge hides a spike that is only detected, they are taken not to move.
+    """
+    segments, cells, places = np.nonzero(~np.isnan(spikes[:, 0]))
+    times = spikes[segments, :, cells, places]
+    is_alike = (counts == counts[:, :1]).all(axis=-1)
+    return segments, cells, np.where(is_alike[segments], times, times[:, :1])
 
 
 def _nudges_in_time(cycle: Cycle, unknowns: Sequence[int], nudge: float) -> Floats:
@@ -137,7 +126,7 @@ def _nudges_in_time(cycle: Cycle, unknowns: Sequence[int], nudge: float) -> Floa
 
 
 class _Nudges(NamedTuple):
-    """For one segment. Its rows are the plain trial, those forward, and those that also go backward."""
+    """The same for each segment. Its rows are the plain trial, those forward, and any that go backward."""
 
     rows: Floats
     sizes: Floats  # of each forward one
@@ -154,36 +143,49 @@ class _Nudges(NamedTuple):
         sizes = np.append(np.full(count, nudge), in_time.sum(axis=1))
         return cls(np.vstack([0 * forward[0], forward, -forward[both]]), sizes, both)
 
-
-def _image(cycle: Cycle, index: int, nudges: _Nudges, runs: Sequence[Outcome]) -> Image:
-    segments = cycle.coordinates.segments
-    ends = _ends(runs, segments[(index + 1) % len(segments)])
-    periods = cycle.period * (1 + nudges.rows[:, len(segments[index].scale) + PERIOD, None])
-    measured = np.hstack([ends, _spike_times(cycle, runs) + cycle.borders[index] * periods])
-
-    changes = measured[1:] - measured[0]
-    forward = changes[: len(nudges.sizes)]
-    bends = np.zeros_like(forward)
-    bends[nudges.has_two_sides] = (forward[nudges.has_two_sides] + changes[len(forward) :]) / 2
-    slopes = (forward - bends).T / nudges.sizes
-
-    plain = runs[0]
-    assert plain.state is not None
-    return Image(
-        measured[0], slopes, bends.T / nudges.sizes, spikes_of(plain)[0], plain.state, extremes_in(plain)
-    )
+    def slopes_and_bends(self, measured: Floats) -> tuple[Floats, Floats]:
+        """Given what the rows have led to, along the last axis."""
+        changes = measured[..., 1:] - measured[..., :1]
+        forward = changes[..., : len(self.sizes)]
+        bends = np.zeros_like(forward)
+        bends[..., self.has_two_sides] = (
+            forward[..., self.has_two_sides] + changes[..., len(self.sizes) :]
+        ) / 2
+        return (forward - bends) / self.sizes, bends / self.sizes
 
 
-def images(
-    cycle: Cycle, directions: Sequence[Floats], unknowns: Sequence[int], care: Care
-) -> Rounds[list[Image]]:
-    """Of each segment, with slopes along its own `directions`, which are columns."""
+def images(cycle: Cycle, directions: Floats, unknowns: Sequence[int], care: Care) -> Rounds[Images]:
+    """With slopes along these `directions`, which are columns."""
     width = len(NUDGES) - 1 if cycle.wiring.structure.has_kinks else cycle.nudge_width
     in_time = _nudges_in_time(cycle, unknowns, NUDGES[width])
-    # Most segments are nudged alike.
-    distinct = {id(x): x for x in directions}
-    made = {key: _Nudges.along(x, NUDGES[width], in_time, care.two_sided) for key, x in distinct.items()}
-    nudges = [made[id(x)] for x in directions]
-    runs = yield from _run(cycle, [x.rows for x in nudges], care.tighter + width)
-    _check_acting_spikes(cycle, [own[0] for own in runs])
-    return [_image(cycle, index, *pair) for index, pair in enumerate(zip(nudges, runs, strict=True))]
+    nudges = _Nudges.along(directions, NUDGES[width], in_time, care.two_sided)
+    ends = yield from _run(cycle, nudges.rows, care.tighter + width)
+
+    coordinates = cycle.coordinates
+    shape = len(cycle.states), len(nudges.rows)
+    following = np.arange(1, shape[0] + 1) % shape[0]
+    spikes = ends.spikes_ms.reshape(*shape, *ends.spikes_ms.shape[1:])
+    counts = counts_in(spikes)
+    if coordinates.spikes_act.any():
+        _check_acting_spikes(cycle, counts)
+        if not coordinates.fit(ends.states, following.repeat(shape[1])).all():
+            raise CutCrossed
+
+    reached = coordinates.table_of(ends.states).reshape(*shape, -1).swapaxes(1, 2)
+    reached = (
+        np.where(coordinates.is_used[following, :, None], reached, 0) / coordinates.scales[following, :, None]
+    )
+    segments, cells, times = _spike_times(spikes, counts)
+    periods = cycle.period * (1 + nudges.rows[:, coordinates.width + PERIOD])
+    times += np.outer(cycle.borders[segments], periods)
+    plain = np.arange(shape[0]) * shape[1]
+    return Images(
+        reached[..., 0],
+        *nudges.slopes_and_bends(reached),
+        segments,
+        cells,
+        times[:, 0],
+        nudges.slopes_and_bends(times)[0],
+        ends.states.take(plain),
+        np.array([ends.extremes[plain, 0].min(axis=0), ends.extremes[plain, 1].max(axis=0)]),
+    )

@@ -1,7 +1,7 @@
 """Floquet multipliers: the factors by which small errors grow in one cycle."""
 
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -23,16 +23,16 @@ class Multipliers:
     errors: Floats
     gains: Floats  # for each segment, about the most that an error grows in it
 
-    @property
+    @cached_property
     def largest(self) -> float:
         return float(np.abs(self.values).max(initial=0))
 
-    @property
+    @cached_property
     def outside(self) -> int:
         """How many lie outside the unit circle."""
         return int((np.abs(self.values) > 1).sum())
 
-    @property
+    @cached_property
     def beyond_one(self) -> int:
         """How many are real and above +1."""
         return int(((self.values.real > 1) & (self.values.imag == 0)).sum())
@@ -45,7 +45,7 @@ class Multipliers:
     def is_of_a_pair(self, index: int) -> bool:
         return index < len(self.values) and bool(abs(self.values[index].imag) > _REAL)
 
-    @property
+    @cached_property
     def are_decided(self) -> bool:
         """Whether each is known to lie on its side of the unit circle."""
         return bool((np.abs(np.abs(self.values) - 1) > self.errors).all())
@@ -60,7 +60,7 @@ class Multipliers:
         matter = (sizes > _FAR_INSIDE) | (sizes == self.largest)
         return float((self.errors / np.maximum(sizes, 1) ** 2)[matter].max(initial=0))
 
-    @property
+    @cached_property
     def stability(self) -> Status:
         if (np.abs(self.values) - self.errors > 1).any():
             return Status.UNSTABLE
@@ -68,56 +68,55 @@ class Multipliers:
 
 
 def _across(along: Floats) -> Floats:
-    """An orthonormal basis of the plane across a direction, by Householder's reflection."""
-    normal = along / (np.linalg.norm(along) or 1)
-    normal[0] += np.copysign(1, normal[0])
-    return (np.eye(len(along)) - 2 * np.outer(normal, normal) / (normal @ normal))[:, 1:]
+    """For each row, an orthonormal basis of the plane across it, by Householder's reflection."""
+    normals = along / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), np.finfo(float).tiny)
+    normals[:, 0] += np.copysign(1, normals[:, 0])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return (np.eye(along.shape[1]) - 2 * normals[:, :, None] * normals[:, None])[..., 1:]
 
 
-def _segment_maps(local: Linearisation) -> list[tuple[Floats, Floats, Floats]]:
+def _segment_maps(local: Linearisation) -> tuple[Floats, Floats, Floats]:
     """For each segment: its Jacobian, its bend, and its slopes in the whole state.
 
     A free rhythm that is shifted in time stays so. Leaving out that direction leaves out its multiplier of 1,
     and doing so in each segment keeps the others exact, however large their product is.
     """
-    parts = local.cycle.coordinates.parts
-    bases = [local.basis[part, own] for part, own in zip(parts, local.columns, strict=True)]
-    planes = [
-        np.eye(basis.shape[1]) if local.cycle.inputs else _across(local.velocity[part] @ basis)
-        for part, basis in zip(parts, bases, strict=True)
-    ]
-    maps = []
-    for k, own in enumerate(local.columns):
-        following = (k + 1) % len(parts)
-        onto = (bases[following] @ planes[following]).T
-        slopes = local.ends[parts[following], own] @ planes[k]
-        maps.append((onto @ slopes, onto @ local.bends[parts[following], own] @ planes[k], slopes))
-    return maps
+    images = local.images
+    count = local.directions.shape[1]
+    segments = np.arange(len(images.slopes))
+    planes = np.broadcast_to(np.eye(count), (len(segments), count, count))  # at the segments' ends
+    if not local.cycle.inputs:
+        planes = _across(images.slopes[..., -1] @ local.directions)
+    onto = (local.directions @ planes).swapaxes(1, 2)
+    slopes = images.slopes[..., :count] @ planes[segments - 1]
+    return onto @ slopes, onto @ images.bends[..., :count] @ planes[segments - 1], slopes
 
 
-def _product(matrices: list[Floats]) -> Floats:
-    return reduce(np.matmul, reversed(matrices))
+def _product(matrices: Floats, local: Linearisation) -> Floats:
+    """Over the whole cycle, without the places of spikes that are not in flight at its start."""
+    is_used = local.cycle.coordinates.is_used[0] @ (local.directions != 0)
+    is_used = is_used[len(is_used) - matrices.shape[-1] :]
+    return reduce(np.matmul, matrices[::-1])[is_used][:, is_used]
 
 
 @lru_cache(maxsize=1)  # they are judged first, and then reported
 @on_one_thread
 def multipliers_of(local: Linearisation) -> Multipliers:
     """From a two-sided linearisation. Each error is how far the one-sided ones differ, as at a kink."""
-    maps = _segment_maps(local)
-    gains = np.array([np.linalg.norm(matrix) for matrix, _, _ in maps])
-    whole = _product([matrix for matrix, _, _ in maps])
+    maps, bends, slopes = _segment_maps(local)
+    gains = np.linalg.norm(maps, axis=(1, 2))
+    whole = _product(maps, local)
     if not whole.size:
         return Multipliers(np.empty(0, dtype=complex), np.empty(0), gains)
     values, vectors = np.linalg.eig(whole)
     values = values.astype(complex)
     least_error = _SMALLEST_ERROR + _ROUNDING * np.abs(values).max()
     errors = np.full(len(values), least_error if local.is_complete else np.inf)
-    sides = [_product([matrix + sign * bend for matrix, bend, _ in maps]) for sign in (1, -1)]
+    sides = [_product(maps + sign * bends, local) for sign in (1, -1)]
     for one_sided in np.linalg.eigvals(sides):
         errors = np.maximum(errors, np.abs(np.subtract.outer(values, one_sided)).min(axis=1))
     order = np.lexsort((-values.imag, -np.abs(values).round(12)))
     if local.basis.shape[1] < len(local.basis) and not local.conserved.size:
-        slopes = maps[0][2]
-        errors += np.linalg.norm((slopes - local.basis @ (local.basis.T @ slopes)) @ vectors, axis=0)
+        errors += np.linalg.norm((slopes[0] - local.basis @ (local.basis.T @ slopes[0])) @ vectors, axis=0)
         order = order[: max(1, int((np.abs(values) > _SMALLEST_IN_A_SUBSPACE).sum()))]
     return Multipliers(values[order], errors[order], gains)

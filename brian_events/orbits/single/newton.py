@@ -47,7 +47,7 @@ class Solution:
     @classmethod
     def of(cls, cycle: Cycle, local: Linearisation, error: float) -> "Solution":
         conserved = local.conserved if local.conserved.size else None
-        return cls(cycle, multipliers_of(local), error, local.extremes, local, None, conserved)
+        return cls(cycle, multipliers_of(local), error, local.images.extremes, local, None, conserved)
 
     @property
     def swing(self) -> float:
@@ -71,7 +71,7 @@ def _shift_in_time(cycle: Cycle, change: Change) -> float:
 
 
 def _shift_in_state(local: Linearisation, change: Change) -> float:
-    return float(np.linalg.norm(change.state / local.scale) / np.sqrt(len(local.columns)))
+    return float(np.linalg.norm(change.state / local.scale) / np.sqrt(len(local.cycle.states)))
 
 
 def _size(local: Linearisation, change: Change) -> float:

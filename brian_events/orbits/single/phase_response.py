@@ -16,6 +16,7 @@ from ...models.evaluation import evaluator
 from ...models.neuron import Neuron, form_of, numbers_of
 from ...models.neuron_form import INPUT
 from ...models.stimuli import Current
+from ...simulation.state_tables import States
 from .conditions import Conditions
 from .cycles import PERIOD, Cycle
 from .newton import Solution, sharply_linearised
@@ -51,10 +52,9 @@ def phase_responses(orbit: Solution, cell: int, times: Floats) -> Rounds[tuple[F
     """
     cycle, circuit = orbit.cycle, orbit.cycle.equations[0]
     local = orbit.local
-    if local is None or cycle.later:
-        cycle = replace(cycle, later=(), cuts=())
+    if local is None or cycle.cuts:
+        cycle = replace(cycle, states=cycle.states.take([0]), cuts=())
         local = yield from sharply_linearised(cycle, cycle.own_unknown)
-    (segment,) = cycle.coordinates.segments
     charge, width = _small_charge(cycle, cell), _WIDTH * cycle.period
     current = Quantity(charge / (width / 1e3), dim=form_of(list(circuit.neurons.values())[cell]).current)
     starts = np.maximum(times % cycle.period - width / 2, 0)
@@ -76,9 +76,10 @@ def phase_responses(orbit: Solution, cell: int, times: Floats) -> Rounds[tuple[F
         for sign in (1, -1)
         for start in starts
     ]
-    fits = [run.state is not None and segment.fits(run.state) for run in runs]
-    states = [run.state if run.state and fit else cycle.state for run, fit in zip(runs, fits, strict=True)]
-    pushed, pulled = (segment.vectors(states) / local.scale).reshape(2, 2, len(starts), -1).swapaxes(0, 1)
+    ends = States.of([run.state or cycle.state for run in runs])
+    fits = cycle.coordinates.fit(ends, np.zeros(len(runs), dtype=int)) & [not run.diverged for run in runs]
+    reached = np.where(fits[:, None], cycle.coordinates.table_of(ends), cycle.coordinates.table) / local.scale
+    pushed, pulled = reached.reshape(2, 2, len(starts), -1).swapaxes(0, 1)
     rows = Conditions(local.cycle, local.unknowns).rows(local)
     shifts = np.array(
         [[local.solve(x, rows, np.zeros(1)).timing[PERIOD] for x in moved] for moved in (pushed - pulled) / 2]

@@ -9,10 +9,8 @@ does not leave (Lust and Roose's Newton-Picard method, SIAM J. Sci. Comput. 19, 
 Arnoldi, a round to a block, and is small because most errors die out within a cycle.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from itertools import accumulate
+from functools import cached_property
 
 import numpy as np
 
@@ -21,13 +19,14 @@ from ...experiment import Rounds
 from ...simulation.rates import conserved_sums
 from .coordinates import Change
 from .cycles import PARAMETER, PERIOD, Cycle
-from .differences import FINE, Care, Image, images
+from .differences import FINE, Care, Images, images
 from .threads import on_one_thread
 
 SMALL_STATE = 96  # up to so many numbers, the whole Jacobian is cheaper than several rounds
 _RANDOM_DIRECTIONS = 8  # with which a subspace begins; as many as the widest vector has lanes
 _LARGEST_SUBSPACE = 512
 _SINGULAR = 1e-13  # the inverse of a condition number
+_ROUNDING = 1e-14  # of a matrix's size, in its eigenvalues
 _UNCHANGED = 1e-5  # what rounding leaves of the slopes of a sum that is conserved
 
 
@@ -43,12 +42,11 @@ class Linearisation:
     unknowns: tuple[int, ...]
     residual: Floats  # the ends minus the starts
     basis: Floats  # orthonormal
-    columns: list[slice]  # of each segment's own directions
     ends: Floats  # how the ends follow each column
     timings: Floats  # how the cycle's timing does
-    bends: Floats  # as in an `Image`
     velocity: Floats  # at the ends, for each period
-    extremes: Floats  # ([least, greatest], variable), at the integration's steps
+    directions: Floats  # (coordinate, direction): the basis of one segment
+    images: Images  # along those
     conserved: Floats  # (variable, sum): the weights of the sums that are held, and so left out of the basis
     is_complete: bool  # whether the map keeps to the basis
 
@@ -102,112 +100,111 @@ def _new_directions(candidates: Floats, basis: Floats, negligible: float) -> tup
     return orthonormal[:, weights > negligible], weights[weights > negligible]
 
 
-def _on_a_subspace(cycle: Cycle, unknowns: tuple[int, ...], care: Care) -> Rounds[tuple[Floats, Image]]:
+def _on_a_subspace(cycle: Cycle, unknowns: tuple[int, ...], care: Care) -> Rounds[tuple[Floats, Images]]:
     """Its basis, and the image of the cycle's one segment."""
     coordinates = cycle.coordinates
-    size = len(coordinates.scale)
-    moving = len(cycle.state.values) + sum(coordinates.segments[0].flying)
+    size = coordinates.width
+    moving = size - cycle.state.past.size
     candidates = np.zeros((size, _RANDOM_DIRECTIONS))
     candidates[:moving] = np.random.default_rng(0).normal(size=(moving, _RANDOM_DIRECTIONS))
     basis = _new_directions(candidates, np.empty((size, 0)), FINE.negligible)[0]
-    (image,) = yield from images(cycle, [basis], unknowns, care)
-    residual = image.plain[:size] - coordinates.vector / coordinates.scale
-    candidates = np.column_stack([image.slopes[:size], residual / (np.linalg.norm(residual) or 1)])
+    found = yield from images(cycle, basis, unknowns, care)
+    residual = found.plain[0] - coordinates.vector / coordinates.scale
+    candidates = np.column_stack([found.slopes[0], residual / (np.linalg.norm(residual) or 1)])
     while basis.shape[1] < min(size, _LARGEST_SUBSPACE):
         more, weights = _new_directions(candidates, basis, care.negligible)
         if not len(weights):
             break
-        (further,) = yield from images(cycle, [more], (), care)
+        further = yield from images(cycle, more, (), care)
         at = [basis.shape[1]]
-        slopes = np.insert(image.slopes, at, further.slopes[:, :-1], axis=1)
-        image = image._replace(slopes=slopes, bends=np.insert(image.bends, at, further.bends[:, :-1], axis=1))
+        found = found._replace(
+            slopes=np.insert(found.slopes, at, further.slopes[..., :-1], axis=-1),
+            bends=np.insert(found.bends, at, further.bends[..., :-1], axis=-1),
+            time_slopes=np.insert(found.time_slopes, at, further.time_slopes[:, :-1], axis=-1),
+        )
         basis = np.hstack([basis, more])
-        candidates = further.slopes[:size, :-1] * weights
-    return basis, image
+        candidates = further.slopes[0, :, :-1] * weights
+    return basis, found
 
 
-def _conserved(cycle: Cycle, found: Sequence[Image]) -> Floats:
+@on_one_thread
+def _conserved(cycle: Cycle, found: Images) -> Floats:
     """(variable, sum), for the sums that neither the equations nor the spikes change."""
-    count = len(cycle.state.values)
-    changes = np.hstack([x.slopes[:count] - np.eye(count, x.slopes.shape[1]) for x in found])
-    if np.linalg.svd(changes, compute_uv=False)[-1] > _UNCHANGED:
+    count = len(cycle.states.names)
+    changes = found.slopes[:, :count] - np.eye(count, found.slopes.shape[-1])
+    changes = changes.swapaxes(0, 1).reshape(count, -1)
+    if np.linalg.eigvalsh(changes @ changes.T)[0] > _UNCHANGED**2 + _ROUNDING * np.vdot(changes, changes):
         return np.empty((count, 0))
     sums = conserved_sums(cycle.wiring, cycle.state.values, cycle.state.peaks)
     kept, strengths, _ = np.linalg.svd(sums.T @ changes, full_matrices=False)
     return sums @ kept[:, strengths <= _UNCHANGED]
 
 
-def _holding(sums: Floats, image: Image, size: int) -> tuple[Floats, Image]:
-    """The directions of a segment's state that leave these sums alone, and its image along those."""
+def _holding(sums: Floats, found: Images) -> tuple[Floats, Images]:
+    """The directions of a segment's state that leave these sums alone, and the images along those."""
     from scipy.linalg import block_diag, null_space
 
+    _, size, count = found.slopes.shape
     basis = block_diag(null_space(sums.T), np.eye(size - len(sums)))
-    columns = block_diag(basis, np.eye(image.slopes.shape[1] - size))
-    return basis, image._replace(slopes=image.slopes @ columns, bends=image.bends @ columns)
+    columns = block_diag(basis, np.eye(count - size))
+    slopes, bends, of_times = (x @ columns for x in (found.slopes, found.bends, found.time_slopes))
+    return basis, found._replace(slopes=slopes, bends=bends, time_slopes=of_times)
 
 
-def _as_measured(cycle: Cycle, found: Sequence[Image], cells: np.ndarray, times: Floats) -> Cycle:
-    peaks = np.max([x.end.peaks for x in found], axis=0)
-    segments = cycle.coordinates.segments
-    state, *later = (segment.following(found[k - 1].end, peaks) for k, segment in enumerate(segments))
-    return replace(cycle, state=state, later=tuple(later), cells=cells, times=times)
+def _side_by_side(blocks: Floats, owners: np.ndarray, is_column: np.ndarray) -> Floats:
+    """Rows of slopes, each moved to the columns of the segment that owns it."""
+    rows = np.zeros((len(blocks), *is_column.shape))
+    rows[np.arange(len(blocks)), owners] = blocks
+    rows = rows.reshape(len(blocks), is_column.size)
+    return rows if is_column.all() else rows[:, is_column.ravel()]
 
 
 def _assembled(
-    cycle: Cycle, unknowns: tuple[int, ...], bases: Sequence[Floats], found: Sequence[Image], sums: Floats
+    cycle: Cycle, unknowns: tuple[int, ...], directions: Floats, found: Images, sums: Floats
 ) -> Linearisation:
     coordinates = cycle.coordinates
-    size = len(coordinates.scale)
-    edges = list(accumulate((x.shape[1] for x in bases), initial=0))
-    columns = list(map(slice, edges, edges[1:]))
-    cells = np.concatenate([x.cells for x in found])
-    spike_rows = np.split(size + np.arange(len(cells)), np.cumsum([len(x.cells) for x in found])[:-1])
+    count = directions.shape[1]
+    is_column = coordinates.is_used @ (directions != 0)
+    segments, places = np.nonzero(coordinates.is_used)
+    before = (segments - 1) % len(cycle.states)
+    slopes = found.slopes[before, places]
 
-    basis = np.zeros((size, edges[-1]))
-    plain = np.empty(size + len(cells))
-    slopes, bends = np.zeros((2, len(plain), edges[-1] + len(unknowns) + 1))
-    shared = np.arange(edges[-1], slopes.shape[1])
-    for k, image in enumerate(found):
-        basis[coordinates.parts[k], columns[k]] = bases[k]
-        following = coordinates.parts[(k + 1) % len(found)]
-        rows = np.concatenate([np.arange(following.start, following.stop), spike_rows[k]])
-        places = rows[:, None], np.concatenate([np.arange(edges[k], edges[k + 1]), shared])
-        plain[rows] = image.plain
-        slopes[places] = image.slopes
-        bends[places] = image.bends
+    order = np.lexsort((found.times, found.cells))
+    of_spikes = found.time_slopes[order]
+    of_spikes = np.hstack(
+        [_side_by_side(of_spikes[:, :count], found.segments[order], is_column), of_spikes[:, count:-1]]
+    )
+    of_numbers = np.zeros((len(cycle.numbers), of_spikes.shape[1]))
+    for column, place in enumerate(unknowns, start=-len(unknowns)):
+        of_numbers[place, column] = cycle.scales[place]
+        if place >= PARAMETER and cycle.inputs:
+            of_numbers[PERIOD, column] = cycle.period_slope(place)
 
-    order = np.lexsort((plain[size:], cells))
-    of_numbers = np.zeros((len(cycle.numbers), slopes.shape[1] - 1))
-    of_numbers[unknowns, shared[:-1]] = cycle.scales[list(unknowns)]
-    for place in (k for k in unknowns if k >= PARAMETER and cycle.inputs):
-        of_numbers[PERIOD, shared[unknowns.index(place)]] = cycle.period_slope(place)
-    extremes = np.array([x.extremes for x in found])
+    states = coordinates.following(found.ends.take(np.arange(len(cycle.states)) - 1))
     return Linearisation(
-        cycle=_as_measured(cycle, found, cells[order], plain[size:][order]),
+        cycle=replace(cycle, states=states, cells=found.cells[order], times=found.times[order]),
         scale=coordinates.scale,
         unknowns=unknowns,
-        residual=plain[:size] - coordinates.vector / coordinates.scale,
-        basis=basis,
-        columns=columns,
-        ends=slopes[:size, :-1],
-        timings=np.vstack([of_numbers, slopes[size:, :-1][order]]),
-        bends=bends[:size, :-1],
-        velocity=slopes[:size, -1],
-        extremes=np.array([extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)]),
-        conserved=sums / cycle.state.peaks[:, None],
-        is_complete=bool(cycle.later) or edges[-1] < _LARGEST_SUBSPACE,
+        residual=found.plain[before, places] - coordinates.vector / coordinates.scale,
+        basis=_side_by_side(directions[places], segments, is_column),
+        ends=np.hstack([_side_by_side(slopes[:, :count], before, is_column), slopes[:, count:-1]]),
+        timings=np.vstack([of_numbers, of_spikes]),
+        velocity=slopes[:, -1],
+        directions=directions,
+        images=found,
+        conserved=sums / cycle.states.peaks[0, :, None],
+        is_complete=bool(cycle.cuts) or count < _LARGEST_SUBSPACE,
     )
 
 
 def linearise(cycle: Cycle, unknowns: tuple[int, ...], care: Care) -> Rounds[Linearisation]:
     """With respect to the states and to these numbers."""
-    if not cycle.later and len(cycle.coordinates.scale) > SMALL_STATE:
-        basis, image = yield from _on_a_subspace(cycle, unknowns, care)
-        return _assembled(cycle, unknowns, [basis], [image], np.empty((len(cycle.state.values), 0)))
-    identity = cache(np.eye)
-    bases: list[Floats] = [identity(len(x.scale)) for x in cycle.coordinates.segments]
-    found = yield from images(cycle, bases, unknowns, care)
+    if not cycle.cuts and cycle.coordinates.width > SMALL_STATE:
+        directions, found = yield from _on_a_subspace(cycle, unknowns, care)
+        return _assembled(cycle, unknowns, directions, found, np.empty((len(cycle.states.names), 0)))
+    directions = np.eye(cycle.coordinates.width)
+    found = yield from images(cycle, directions, unknowns, care)
     sums = _conserved(cycle, found)
-    for k in range(len(found)) if sums.size else ():
-        bases[k], found[k] = _holding(sums, found[k], len(bases[k]))
-    return _assembled(cycle, unknowns, bases, found, sums)
+    if sums.size:
+        directions, found = _holding(sums, found)
+    return _assembled(cycle, unknowns, directions, found, sums)

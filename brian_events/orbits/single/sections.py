@@ -13,11 +13,11 @@ from brian2 import Quantity
 from ...analysis.events import wrapped
 from ...analysis.status import Status
 from ...base.units import Floats
-from ...experiment import Rounds, State
+from ...experiment import Rounds
 from ...models.drives import Pulse
-from ...simulation.state import altered
+from ...simulation.state_tables import States
 from ...simulation.wiring import Wiring
-from .cycles import CLOCK, Cycle, NoOrbit, spikes_of
+from .cycles import CLOCK, Cycle, NoOrbit, ends_of, spikes_of
 
 _INTO_THE_PAUSE = 0.55  # a spike takes longer to end than to begin
 _ELSEWHERE = (0.3, 0.75)  # of that pause
@@ -120,7 +120,7 @@ def another_quiet_moment(cycle: Cycle) -> float:
 def moved_on(cycle: Cycle, wait: float) -> Rounds[Cycle]:
     """The cycle of one segment that begins so much later, with the spikes that it then has."""
     durations = wait + np.array([0, cycle.period])
-    short, long = yield cycle.trials([cycle.state] * 2, np.tile(cycle.numbers, (2, 1)), durations)
+    short, long = yield cycle.trials(cycle.states.take([0, 0]), np.tile(cycle.numbers, (2, 1)), durations)
     if short.state is None or long.state is None:
         raise NoOrbit(Status.DIVERGED, "The integration failed from the guess.")
     cells, times = spikes_of(long)
@@ -128,35 +128,32 @@ def moved_on(cycle: Cycle, wait: float) -> Rounds[Cycle]:
         raise NoOrbit(Status.NOT_CONVERGED, "The guess has no spike in its first cycle.")
     if cycle.inputs:
         cycle = cycle.with_number(CLOCK, (cycle.numbers[CLOCK] + wait) % (cycle.period / cycle.inputs))
-    moved = replace(cycle, state=replace(short.state, peaks=long.state.peaks), later=(), cuts=())
+    moved = replace(cycle, states=States.of([short.state]).with_peaks(long.state.peaks), cuts=())
     return moved.with_spikes(cells[times > wait], times[times > wait] - wait)
 
 
-def states_at(cycle: Cycle, shares: Floats) -> Rounds[list[State]]:
+def states_at(cycle: Cycle, shares: Floats) -> Rounds[States]:
     """At these shares of the period, each from the start of its own segment."""
     shares = shares % 1
     segments = np.searchsorted(cycle.cuts, shares, side="right")
     lengths = np.maximum(shares - cycle.borders[segments], _INSTANT)
-    runs = yield cycle.trials_from(segments.tolist(), lengths, tighter=1)
-    states = [altered(run.state, peaks=cycle.state.peaks) for run in runs if run.state is not None]
-    if len(states) < len(runs):
-        raise NoOrbit(Status.DIVERGED, "The integration failed from the guess.")
-    return states
+    ends = yield from ends_of([cycle.trials_from(segments, lengths, tighter=1)])
+    return ends.states.with_peaks(cycle.state.peaks)
 
 
 def cut_at(cycle: Cycle, shares: Floats) -> Rounds[Cycle]:
     """The same orbit, with segments that begin at these rising shares of the period."""
-    state, *later = yield from states_at(cycle, shares)
+    states = yield from states_at(cycle, shares)
     wait = shares[0] * cycle.period
     if cycle.inputs:
         cycle = cycle.with_number(CLOCK, cycle.numbers[CLOCK] + wait)
-    cycle = replace(cycle, state=state, later=tuple(later), cuts=tuple((shares[1:] - shares[0]).tolist()))
+    cycle = replace(cycle, states=states, cuts=tuple((shares[1:] - shares[0]).tolist()))
     return cycle.with_spikes(cycle.cells, (cycle.times - wait) % cycle.period)
 
 
 def from_a_quiet_moment(cycle: Cycle) -> Rounds[Cycle]:
     """A cycle of several segments is known along its length, and is not run further than one of them."""
-    if not cycle.later:
+    if not cycle.cuts:
         return moved_on(cycle, quiet_moment(cycle))
     start = quiet_moment(cycle) / cycle.period % 1
     return cut_at(cycle, quiet_cuts(cycle, np.append(start, cycle.borders[:-1])))

@@ -17,15 +17,24 @@ _lock = RLock()  # the limit holds for the whole process, so two threads must no
 
 
 @cache
-def _controller() -> Any:
+def _libraries() -> list[Any]:
     import_module("scipy.linalg")  # it may bring a BLAS of its own
-    return import_module("threadpoolctl").ThreadpoolController()
+    return import_module("threadpoolctl").ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 def on_one_thread(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """The package's own context manager would take longer than a small solve."""
+
     @wraps(function)
     def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
-        with _lock, _controller().limit(limits=1, user_api="blas"):
-            return function(*arguments, **options)
+        with _lock:
+            before = {library: library.get_num_threads() for library in _libraries()}
+            try:
+                for library in before:
+                    library.set_num_threads(1)
+                return function(*arguments, **options)
+            finally:
+                for library, threads in before.items():
+                    library.set_num_threads(threads)
 
     return limited

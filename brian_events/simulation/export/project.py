@@ -19,12 +19,13 @@ from ..code.block import Output
 from ..code.stepping import START
 from ..code.writer import own
 from ..run.accuracy import distinct, first_jobs
-from ..run.batch import by_cell, is_at_rest, samples_by_cell
+from ..run.batch import is_at_rest, samples_by_cell
 from ..run.cohort import Cohort
+from ..run.end_states import Ended, Returned
 from ..run.engine import block_width, check_traces, make_batches, run_jobs
 from ..run.job import Job
 from ..run.ranges import movement
-from ..run.whole_state import hand_back
+from ..run.trains import Trains
 from ..settings import Settings
 from ..trials import Trials, digest_of
 from .finished import Finished, read_output, timings
@@ -178,25 +179,25 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
     for rows, state, counts in zip(names, output.state, block["members"], strict=True):
         moved = np.maximum(moved, movement(rows, state, counts))
     edges = np.cumsum([0, *(contents["jobs"][job]["cells"] for job, _, _ in block["trials"])])
-    spikes = by_cell(output.spikes * [[1], [1e3]], edges[-1])
+    trains = Trains(output.spikes * [[1], [1e3]], np.diff(edges))
     samples = samples_by_cell(output.samples, edges[-1])
     for k, (job_number, index, late) in enumerate(block["trials"]):
         if job := jobs.get(job_number):
             cells = slice(edges[k], edges[k + 1])
             failed = output.state[0][names[0].index("ev_failed"), k] > 0
             until = float(_limits_in(job, np.array(contents["jobs"][job_number]["timing"]))[index])
-            at_rest = is_at_rest(job, index, moved[0, k], late, until, spikes[cells])
-            Finished(spikes[cells], samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(
+            at_rest = is_at_rest(job, index, moved[0, k], late, until, trains.of(k))
+            Finished(trains.of(k), samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(
                 job, index, until
             )
     if "memory" in block:  # the first projects of this version did not list it, and give no states
         for number in {trial[0] for trial in block["trials"]} & set(jobs):
             if jobs[number].plan.keeps_state:
-                _read_states(jobs[number], number, contents, block, output)
+                _read_states(jobs[number], number, contents, block, output, trains)
 
 
 def _read_states(
-    job: Job, number: int, contents: dict[str, Any], block: dict[str, Any], output: Output
+    job: Job, number: int, contents: dict[str, Any], block: dict[str, Any], output: Output, trains: Trains
 ) -> None:
     """An earlier release may have had its groups and their rows in another order."""
     order = _groups_for(job, contents, number)
@@ -208,13 +209,13 @@ def _read_states(
         rows = dict(zip(names, output.state[place], strict=True))
         unknown = np.full(output.state[place].shape[1], np.nan)
         state.append(np.array([rows.get(name, unknown) for name in code.state]))
-    cohort = Cohort([job])
-    ended = [
-        (cohort, job, index) if own_number == number and index in job.outcomes else None
-        for own_number, index, _ in block["trials"]
-    ]
-    members = list(np.array(block["members"])[order])
-    hand_back(ended, replace(output, state=state), members, np.array(block["memory"]))
+    members = np.array(block["members"])[order]
+    returned = Returned(replace(output, state=state), trains, members, np.array(block["memory"]))
+    own = {k: index for k, (owner, index, _) in enumerate(block["trials"]) if owner == number}
+    if over := {place: index for place, index in own.items() if index in job.outcomes}:
+        durations = np.array([job.outcomes[index].duration_ms for index in over.values()])
+        places, rows = np.transpose(list(over.items()))
+        Ended(returned, places, Cohort([job]), rows, durations).hand_back()
 
 
 def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:
@@ -225,19 +226,7 @@ def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:
             _read_block(folder, contents, block, matched)
     else:
         read_version_one(folder, jobs)
-    rest = [
-        Job(
-            x.plan,
-            np.setdiff1d(x.indices, list(x.outcomes)),
-            x.precision,
-            x.traced,
-            x.seeds,
-            x.outcomes,
-            x.is_twin,
-            x.labels,
-        )
-        for x in jobs
-    ]
+    rest = [replace(x, indices=np.setdiff1d(x.indices, list(x.outcomes))) for x in jobs]
     if missing := sum(len(job.indices) for job in rest):
         warn(
             f"{missing} runs that the protocol now asks for are not in the project, so they are simulated "

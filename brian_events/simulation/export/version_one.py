@@ -13,8 +13,8 @@ import numpy as np
 from ...base.errors import SimulationError
 from ...base.units import Floats
 from ..code.block import Stream
-from ..run.batch import by_cell
 from ..run.job import Job
+from ..run.trains import Trains
 from .finished import Finished, read_output, timings
 
 _NEVER = 1e8  # seconds
@@ -42,7 +42,7 @@ def _decode(names: list[list[str]], written: bytes, data: bytes) -> list[_OldNeu
     for own, size in zip(names, sizes, strict=True):
         before = given.take(len(own), size).T.tolist()
         after = output.take(len(own), size).T.tolist()
-        spikes = by_cell(output.take(3, *output.counts(1))[:2] * [[1], [1e3]], size)
+        spikes = Trains(output.take(3, *output.counts(1))[:2] * [[1], [1e3]], np.array([size])).of(0)
         samples = output.take(steps if traced else 0, size, 2)
         named = [[dict(zip(own, row, strict=True)) for row in rows] for rows in (before, after)]
         groups.append([_OldNeuron(named[0][k], named[1][k], spikes[k], samples[:, k]) for k in range(size)])

@@ -181,9 +181,8 @@ def simulate(requests: list[Trials], settings: Settings, first_runner: Runner = 
     _refine([pair for pair in jobs if len(pair) == 2], settings)
     if settings.dt is not None:
         _spot_check(_with_a_fixed_step(unique.values(), jobs), settings)
-    reported = {key: group[0].outcomes for key, group in zip(unique, jobs, strict=True)}
+    reported = {key: group[0].answers() for key, group in zip(unique, jobs, strict=True)}
     for outcomes in reported.values():
-        for outcome in outcomes.values():
+        for outcome in outcomes:
             _finish(outcome)
-    found = [reported[x if x.key is None else x.key] for x in requests]
-    return [outcomes[index] for outcomes in found for index in range(len(outcomes))]
+    return [outcome for x in requests for outcome in reported[x if x.key is None else x.key]]

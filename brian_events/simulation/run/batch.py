@@ -11,10 +11,11 @@ from ...base.units import Floats
 from ..code.block import VECTOR_WIDTH, Block, Output, first_cells
 from ..code.program import NEURONS, GroupCode
 from .cohort import Cohort
+from .end_states import Ended, Returned
 from .job import Indices, Job
 from .ranges import empty_windows, movement, open_window
 from .starting_values import starting_values
-from .whole_state import explain_failures, hand_back
+from .trains import Trains, ranges, starts_of
 
 _STILL = 1e-5  # of its peak, within which a variable at rest stays
 _STILL_FOR = 20.0  # ms
@@ -25,18 +26,9 @@ _ALIKE_IN_COST = 3  # A block's trials differ by at most this factor, since its 
 # Of a run from one look to the next. The windows from which drift is told must stay of like length.
 _LEAST_GROWTH = 1.25
 _MOST_GROWTH = 2
+_NO_RECORDS = np.empty((2, 0))
 _CELL_ROWS = ("ev_onto", "ev_from")
 _MEMORY_ROWS = ("ev_table", "ev_shape", "ev_queue", "ev_history")
-
-
-def _ranges(starts: Indices, counts: Indices) -> Indices:
-    if counts.size and counts.min() == counts.max():
-        return np.add.outer(starts, np.arange(counts[0])).ravel()
-    return np.arange(counts.sum()) + np.repeat(starts - _starts(counts), counts)
-
-
-def _starts(counts: Indices) -> Indices:
-    return counts.cumsum() - counts
 
 
 @lru_cache(maxsize=1024)
@@ -44,20 +36,15 @@ def _rows_named(code: GroupCode, prefixes: tuple[str, ...]) -> list[int]:
     return [row for name, row in code.rows.items() if name.startswith(prefixes)]
 
 
-def by_cell(records: Floats, cells: int) -> list[Floats]:
-    """Split rows of records by the cell in their first row, keeping their order."""
-    ordered = records[:, np.argsort(records[0], kind="stable")]
-    edges = np.searchsorted(ordered[0], np.arange(cells + 1)).tolist()
-    rest = ordered[1] if len(ordered) == 2 else ordered[1:].T
-    return [rest[a:b] for a, b in pairwise(edges)]
-
-
 def samples_by_cell(records: Floats, cells: int) -> list[Floats]:
     """For each, rows of [value, input, channel]. Channel zero is the voltage, and only that has an input."""
     cell, value, third = records
     is_named = cell < 0
     cell = np.where(is_named, -1 - cell, cell)
-    return by_cell(np.array([cell, value, np.where(is_named, 0, third), np.where(is_named, third, 0)]), cells)
+    order = np.argsort(cell, kind="stable")
+    rows = np.array([value, np.where(is_named, 0, third), np.where(is_named, third, 0)])[:, order].T
+    edges = np.searchsorted(cell[order], np.arange(cells + 1)).tolist()
+    return [rows[a:b] for a, b in pairwise(edges)]
 
 
 def _may_yet_fire(job: Job, index: int, since: float, until: float, spikes: list[Floats]) -> bool:
@@ -88,16 +75,18 @@ class Batch:
 
     def __init__(self, cohorts: list[Cohort]) -> None:
         def for_each_trial(of_a_cohort: Callable[[Cohort], Any]) -> Any:
-            return np.repeat([of_a_cohort(x) for x in cohorts], [x.size for x in cohorts])
+            return np.array([of_a_cohort(x) for x in cohorts])[self.cohort_of]
 
         def of_plans(name: str) -> Floats:
             return np.concatenate([x.each(lambda job: getattr(job.plan, name)) for x in cohorts])
 
         self.program = cohorts[0].layout.program
         self.jobs = [job for cohort in cohorts for job in cohort.jobs]
-        self.cohorts = [cohort for cohort in cohorts for _ in cohort.jobs]  # of each job
+        self.cohorts = cohorts
+        self.cohort_of = np.repeat(np.arange(len(cohorts)), [x.size for x in cohorts])
         self.job_of = np.repeat(np.arange(len(self.jobs)), [len(job.indices) for job in self.jobs])
-        self.index = np.concatenate([job.indices for job in self.jobs])  # within its job
+        self.index = np.concatenate([x.indices for x in cohorts])  # within its job
+        self.is_bundled = for_each_trial(lambda x: x.is_bundle)
         self.level = for_each_trial(lambda x: x.precision.level)
         self.size = for_each_trial(lambda x: len(x.structure.cells))
         self.traced = for_each_trial(lambda x: x.traced)
@@ -105,9 +94,8 @@ class Batch:
         self.interval = np.concatenate([x.interval for x in cohorts])
         self._load(cohorts)
         self.weight = np.maximum(self.size, sum(self.counts[1:-1]) // 2)
-        self.keeps_states = any(job.plan.keeps_state for job in self.jobs)
         self.open = np.ones(len(self.size), dtype=bool)
-        self.spikes: dict[int, list[Floats]] = {}
+        self.spikes: dict[int, Floats] = {}  # of the open trials, as from `Trains.records_of`
         self.samples: dict[int, list[list[Floats]]] = {}
 
         self.horizon = np.concatenate([x.first for x in cohorts])
@@ -129,11 +117,11 @@ class Batch:
         sizes = [cohort.size for cohort in cohorts]
         by_group = list(zip(*values, strict=True))
         self.counts = [np.repeat([x.shape[2] for x in matrices], sizes) for matrices in by_group]
-        self.firsts = [_starts(counts) for counts in self.counts]
+        self.firsts = [starts_of(counts) for counts in self.counts]
         self.values = [np.hstack([x.reshape(len(x), x[0].size) for x in matrices]) for matrices in by_group]
         self.memory = np.concatenate([x.ravel() for x in memories])
         self.room = np.repeat([x.shape[1] for x in memories], sizes)
-        self.first_room = _starts(self.room)
+        self.first_room = starts_of(self.room)
 
     def set_windows(self) -> None:
         """The two last thirds of the run, or of its part after the last stimulus, in whole cycles."""
@@ -143,8 +131,8 @@ class Batch:
         whole = np.isinf(quiet) & (third >= cycle * (1 - 1e-9))
         third[whole] = np.floor(third[whole] / cycle[whole] + 1e-9) * cycle[whole]
         self.late = self.horizon - third
-        is_whole = np.array([job.plan.keeps_extremes for job in self.jobs])[self.job_of]
-        self.early = np.where(is_whole, 0, self.horizon - 2 * third)
+        # The windows of a bundle cover the whole run, since they tell its extremes.
+        self.early = np.where(self.is_bundled, 0, self.horizon - 2 * third)
         for code, values in zip(self.program.groups, self.values, strict=True):
             empty_windows(tuple(code.rows), values)
 
@@ -179,7 +167,7 @@ class Batch:
     def _block(self, trials: Indices, attempts: int) -> Block:
         counts = [x[trials] for x in self.counts]
         matrices = [
-            values.take(_ranges(firsts[trials], count), axis=1)
+            values.take(ranges(firsts[trials], count), axis=1)
             for values, firsts, count in zip(self.values, self.firsts, counts, strict=True)
         ]
         rows = self.program.groups[0].rows
@@ -189,14 +177,14 @@ class Batch:
         matrices[0][rows["ev_late"]] = self.late[trials] * (1e-3 + 1e-15)
         self._address_members(matrices, counts, trials)
         self._address_signals(matrices[-1], counts)
-        memory = self.memory[_ranges(self.first_room[trials], self.room[trials])]
+        memory = self.memory[ranges(self.first_room[trials], self.room[trials])]
         return Block(self.program, attempts, bool(self.traced[trials].any()), memory, matrices)
 
     def _address_members(self, matrices: list[Floats], counts: list[Indices], trials: Indices) -> None:
         """They count cells and memory within their trial, and must now do so within the block."""
         boards = first_cells(self.program, [matrix.shape[1] for matrix in matrices])
-        own_cells = _starts(self.size[trials])
-        own_memory = _starts(self.room[trials])
+        own_cells = starts_of(self.size[trials])
+        own_memory = starts_of(self.room[trials])
         address = np.empty(self.size[trials].sum())  # on the boards, of each cell in the block's order
         groups = list(zip(self.program.groups, matrices, counts, boards, strict=False))
         for code, matrix, count, first in groups[1:]:
@@ -217,49 +205,62 @@ class Batch:
         if signals.size:
             rows = self.program.groups[-1].rows
             group, trial = signals[[rows["ev_group"], rows["ev_trial"]]].astype(int)
-            signals[rows["ev_member"]] += np.array([_starts(count) for count in counts])[group, trial]
+            signals[rows["ev_member"]] += np.array([starts_of(count) for count in counts])[group, trial]
 
     def absorb(self, trials: Indices, output: Output) -> None:
         """Take in a block's output, and judge the trials that have reached their horizon."""
-        groups = self.program.groups
-        moved = np.zeros((2, len(trials)))
-        for code, state, counts in zip(groups, output.state, self.counts, strict=True):
-            moved = np.maximum(moved, movement(code.state, state, counts[trials]))
-        now, fresh, failed = (
-            output.state[0][groups[0].state.index(f"ev_{x}")] for x in ("now", "fresh", "failed")
-        )
+        names = self.program.groups[0].state
+        now, fresh, failed = (output.state[0][names.index(f"ev_{x}")] for x in ("now", "fresh", "failed"))
         self.now[trials] = now * 1e3
         rounding = 2e-15 * self.horizon[trials] + 2e-10  # twice what the trials' own code allows
         is_at_its_horizon = (fresh == 0) & (self.now[trials] >= self.horizon[trials] - rounding)
         arrived = is_at_its_horizon | (failed > 0)
-        records = self._records(trials, output)
-        there = trials[arrived]
-        self._judge(there, list(compress(records, arrived)), moved[:, arrived], failed[arrived] > 0)
-        if self.keeps_states:
-            hand_back(self._ended(trials), output, [x[trials] for x in self.counts], self.room[trials])
-        if failed.any():
-            explain_failures(self._ended(trials), output, [x[trials] for x in self.counts])
-        if (going_on := self.open[trials]).any():
-            self.spikes.update(compress(zip(trials.tolist(), records, strict=True), going_on))
-            self._keep(trials, output, going_on)
-            self._look_further(there[self.open[there]])
+        members = np.array([counts[trials] for counts in self.counts])
+        block = Returned(output, self._trains(trials, output), members, self.room[trials])
+        self._put_samples_by(trials, output)
 
-    def _records(self, trials: Indices, output: Output) -> list[list[Floats]]:
-        """Each trial's spikes so far, by neuron. Its samples are put by."""
-        edges = [0, *np.cumsum(self.size[trials]).tolist()]
-        if output.samples.size:
-            samples = samples_by_cell(output.samples, edges[-1])
-            for trial, (a, b) in compress(
-                zip(trials.tolist(), pairwise(edges), strict=True), self.traced[trials]
+        is_unjudged = self.is_bundled[trials] & (self.index[trials] > 0)
+        self.open[trials[arrived & is_unjudged]] = False
+        judged = np.flatnonzero(arrived & ~is_unjudged)
+        spikes = list(map(block.trains.of, judged.tolist()))
+        self._judge(trials[judged], spikes, self._movement(trials, block)[:, judged], failed[judged] > 0)
+        self._hand_back(trials, block)
+        if (going_on := self.open[trials]).any():
+            for place in np.flatnonzero(going_on).tolist():
+                self.spikes[trials.item(place)] = block.trains.records_of(place)
+            self._keep(trials, output, going_on)
+            self._look_further(trials[arrived & going_on])
+
+    def _movement(self, trials: Indices, block: Returned) -> Floats:
+        moved = np.zeros((2, len(trials)))
+        moved[0, self.is_bundled[trials]] = np.inf  # Nobody asks whether those rest.
+        if not self.is_bundled[trials].all():
+            for code, state, counts in zip(
+                self.program.groups, block.output.state, block.members, strict=True
             ):
-                self.samples.setdefault(trial, []).append(samples[a:b])
-        spikes = by_cell(output.spikes * [[1], [1e3]], edges[-1])
-        return [
-            spikes[a:b]
-            if (seen := self.spikes.pop(trial, None)) is None
-            else [np.concatenate(x) for x in zip(seen, spikes[a:b], strict=True)]
-            for trial, (a, b) in zip(trials.tolist(), pairwise(edges), strict=True)
-        ]
+                moved = np.maximum(moved, movement(code.state, state, counts))
+        return moved
+
+    def _trains(self, trials: Indices, output: Output) -> Trains:
+        """All their spikes so far."""
+        sizes = self.size[trials]
+        records = output.spikes * [[1], [1e3]]
+        if self.spikes:
+            earlier = [self.spikes.pop(trial, _NO_RECORDS) for trial in trials.tolist()]
+            counts = [own.shape[1] for own in earlier]
+            records = np.concatenate([*earlier, records], axis=1)
+            records[0, : sum(counts)] += np.repeat(starts_of(sizes), counts)
+        return Trains(records, sizes)
+
+    def _put_samples_by(self, trials: Indices, output: Output) -> None:
+        if not output.samples.size:
+            return
+        edges = [0, *np.cumsum(self.size[trials]).tolist()]
+        samples = samples_by_cell(output.samples, edges[-1])
+        for trial, (a, b) in compress(
+            zip(trials.tolist(), pairwise(edges), strict=True), self.traced[trials]
+        ):
+            self.samples.setdefault(trial, []).append(samples[a:b])
 
     def _judge(self, trials: Indices, records: list[list[Floats]], moved: Floats, failed: np.ndarray) -> None:
         columns = (trials, self.job_of[trials], self.index[trials], self.horizon[trials], *moved, failed)
@@ -283,21 +284,20 @@ class Batch:
                 job.add_samples(outcome, [np.concatenate(x) for x in zip(*pieces, strict=True)])
         self.open[over] = False
 
-    def _ended(self, trials: Indices) -> list[tuple[Cohort, Job, int] | None]:
-        """For each that is over, its cohort, its job and its index in that."""
-        columns = (x[trials].tolist() for x in (self.open, self.job_of, self.index))
-        return [
-            None if is_open else (self.cohorts[number], self.jobs[number], index)
-            for is_open, number, index in zip(*columns, strict=True)
-        ]
+    def _hand_back(self, trials: Indices, block: Returned) -> None:
+        is_over = ~self.open[trials]
+        for number in set(self.cohort_of[trials[is_over]].tolist()):
+            places = np.flatnonzero(is_over & (self.cohort_of[trials] == number))
+            rows = trials[places] - self.cohort_of.searchsorted(number)
+            Ended(block, places, self.cohorts[number], rows, self.horizon[trials[places]]).hand_back()
 
     def _keep(self, trials: Indices, output: Output, chosen: np.ndarray) -> None:
         """The state of the chosen trials, from which they will go on."""
-        self.memory[_ranges(self.first_room[trials], self.room[trials])] = output.memory
+        self.memory[ranges(self.first_room[trials], self.room[trials])] = output.memory
         for code, values, state, firsts, counts in zip(
             self.program.groups, self.values, output.state, self.firsts, self.counts, strict=True
         ):
-            members = _ranges(firsts[trials[chosen]], counts[trials[chosen]])
+            members = ranges(firsts[trials[chosen]], counts[trials[chosen]])
             values[len(code.constants) :, members] = state.compress(np.repeat(chosen, counts[trials]), axis=1)
 
     def _look_further(self, trials: Indices) -> None:
@@ -315,4 +315,4 @@ class Batch:
         for code, values, firsts, counts in zip(
             self.program.groups, self.values, self.firsts, self.counts, strict=True
         ):
-            open_window(tuple(code.rows), values, _ranges(firsts[trials], counts[trials]))
+            open_window(tuple(code.rows), values, ranges(firsts[trials], counts[trials]))

@@ -9,8 +9,8 @@ import numpy as np
 from ...base.memory import by_kind
 from ...base.units import Floats
 from ...models.stimuli import Stimulus, without_timing
-from ..state import State
-from .job import Job
+from ..state_tables import States
+from .job import Indices, Job
 
 _SPACING = 0.0125  # ms between a state's past voltages; a spline through them is right to about 0.001 mV
 _SAMPLES_PER_TIME_CONSTANT = 8  # at the least, for a faster model
@@ -22,8 +22,8 @@ def _spacing(job: Job) -> float:
     """Trials that go on from a state keep its spacing, so that they can be compared with it."""
     if not job.layout.remembered:
         return _SPACING
-    if job.plan.states and job.plan.states[0].past.size:
-        return job.plan.states[0].spacing_ms
+    if job.plan.states and (first := job.plan.states[0]).past.size:
+        return first.spacing_ms
     return float(np.clip(job.plan.wiring.fastest_ms / _SAMPLES_PER_TIME_CONSTANT, _FINEST_SPACING, _SPACING))
 
 
@@ -35,15 +35,23 @@ def _history_length(job: Job) -> int:
     return int(np.ceil(reach * job.cuts / job.interval.min())) + SPARE_SAMPLES
 
 
+def _kind_of_start(job: Job) -> Hashable:
+    states = job.plan.states
+    if not states:
+        return None
+    first = states[0]
+    return isinstance(states, States), first.names, first.past.shape, first.spacing_ms, first.clock_ms is None
+
+
 def _kind(job: Job) -> Hashable:
     plan = job.plan
     stimuli = [without_timing(x) for x in plan.stimuli if isinstance(x, Stimulus)]
     signals = [
         (x.place, x.before, x.times.tobytes(), x.levels.tobytes(), x.slopes.tobytes()) for x in plan.signals
     ]
-    states = [(x.names, x.past.shape, x.spacing_ms, x.clock_ms is None) for x in plan.states[:1]]
     grid = (job.cuts, _spacing(job), _history_length(job))
-    return job.layout, job.precision, job.traced, plan.traced_from, grid, *stimuli, *signals, *states
+    wishes = (job.traced, plan.traced_from, plan.is_bundle, plan.keeps_state and not job.is_twin)
+    return job.layout, job.precision, wishes, grid, _kind_of_start(job), *stimuli, *signals
 
 
 class Cohort:
@@ -59,6 +67,8 @@ class Cohort:
         self.precision = first.precision
         self.traced = first.traced
         self.traced_from = first.plan.traced_from
+        self.is_bundle = first.plan.is_bundle
+        self.keeps_states = first.plan.keeps_state and not first.is_twin
         self.stimuli = first.plan.stimuli
         self.signals = first.plan.signals
         self.cuts = first.cuts
@@ -83,9 +93,21 @@ class Cohort:
         return None if self.jobs[0].plan.clocks is None else self.each(lambda job: job.plan.clocks)
 
     @cached_property
-    def states(self) -> list[State]:
-        """Empty if they start at rest."""
-        return [job.plan.states[k] for job in self.jobs if job.plan.states for k in job.indices.tolist()]
+    def states(self) -> States | None:
+        """None if they start at rest."""
+        if tables := [x.plan.states.take(x.indices) for x in self.jobs if isinstance(x.plan.states, States)]:
+            return States.joined(tables)
+        states = [job.plan.states[k] for job in self.jobs if job.plan.states for k in job.indices.tolist()]
+        return States.of(states) if states else None
+
+    @cached_property
+    def job_of(self) -> Indices:
+        return np.repeat(np.arange(len(self.jobs)), self.lengths)
+
+    @cached_property
+    def indices(self) -> Indices:
+        """Of each trial within its job."""
+        return np.concatenate([job.indices for job in self.jobs])
 
     def timing_of(self, stimulus: int, name: str) -> Floats:
         """Its "start" or its "period", in seconds."""

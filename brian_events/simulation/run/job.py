@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ...base.units import Floats
 from ...models.circuit import burst_gaps
 from ..outcome import Outcome, events_among
+from ..state_tables import Ends
 from ..trials import Plan
 from .layout import Layout, lay_out
 from .precision import Precision
@@ -29,6 +30,7 @@ class Job:
     outcomes: dict[int, Outcome] = field(default_factory=dict)  # by index, once they are known
     is_twin: bool = False  # It is run only to be compared, and is never reported.
     labels: tuple[str, ...] = ()  # of the further variables that it traces
+    ends: list[tuple[Indices, Ends]] = field(default_factory=list)  # of a bundle, as its blocks come back
     layout: Layout = field(init=False)
     gaps: list[float | None] | None = field(init=False)  # None if no neuron has bursts
     interval: Floats = field(init=False)  # of the grid, in ms, for all the plan's trials
@@ -83,6 +85,14 @@ class Job:
         if final or not goes_on:
             self.outcomes[index] = outcome
         return outcome
+
+    def answers(self) -> list[Outcome]:
+        """Once all its trials are over."""
+        if not self.plan.is_bundle:
+            return [self.outcomes[index] for index in range(len(self.outcomes))]
+        indices, tables = zip(*self.ends, strict=True)
+        self.outcomes[0]._ends = Ends.joined(tables).take(np.concatenate(indices).argsort())
+        return [self.outcomes[0]]
 
     def add_samples(self, outcome: Outcome, samples: list[Floats]) -> None:
         """For each neuron, its rows from `samples_by_cell`."""

@@ -14,7 +14,8 @@ from ..code.stepping import START
 from ..code.writer import own
 from ..members import Input
 from .cohort import Cohort
-from .whole_state import histories_in, put_states, rises_of
+from .pasts import histories_in, rises_of
+from .whole_state import put_states
 
 _ENDLESS = 1e15
 _SHORTEST_STEP = 1e-18  # seconds, to which a fixed step may be cut to land on a threshold
@@ -187,5 +188,5 @@ def starting_values(cohort: Cohort) -> tuple[list[Floats], Floats]:
         values[0][layout.program.groups[0].rows[name], :, 0] = value
     memory = _with_histories(cohort, values, np.concatenate(tables))
     if cohort.states:
-        put_states(cohort, values, memory)
+        put_states(cohort, cohort.states, values, memory)
     return values, memory
