@@ -21,6 +21,7 @@ from .models.neuron import Neuron
 from .models.node import Node, Ring
 from .models.stimuli import Current, Modulation, Stimulus
 from .models.synapse import Synapse
+from .results.borders import Border
 from .results.circuits import Basins, CircuitPrediction, CircuitRhythm, CircuitRun, LockingRange, Stability
 from .results.diagrams import Diagram, RestState
 from .results.edf import EDF
@@ -43,6 +44,7 @@ __all__ = [
     "PRC",
     "ArnoldTongue",
     "Basins",
+    "Border",
     "Branch",
     "Burst",
     "Circuit",

@@ -14,6 +14,7 @@ if __name__ == "protocols":  # both names must lead to the same modules, and so 
 from brian_events.experiment import Protocol, load_export, protocol_of, repeat
 
 from .basins import BasinProtocol
+from .border import BorderProtocol
 from .circuit import CircuitProtocol
 from .continuation import ContinuationProtocol
 from .design import DesignProtocol
@@ -39,6 +40,7 @@ from .tongue import TongueProtocol
 
 __all__ = [
     "BasinProtocol",
+    "BorderProtocol",
     "CircuitProtocol",
     "ContinuationProtocol",
     "DesignProtocol",

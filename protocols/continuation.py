@@ -8,11 +8,11 @@ from brian2 import Quantity
 
 from brian_events import Branch, CircuitRhythm, RestState, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks
+from brian_events.orbits.branch import Curve
 from brian_events.orbits.single import Family, NoOrbit, attempt, names_in
 from brian_events.rhythms import (
     STARTS_A_BRANCH,
     Beginning,
-    Followed,
     Initial,
     Model,
     Start,
@@ -69,7 +69,9 @@ class ContinuationProtocol(Protocol[Branch]):
     def __post_init__(self) -> None:
         beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial).needing_no_threshold()
         beginning.check_has_orbits()
-        family = Family.along(beginning.model, beginning.forcing, self.parameter, self.bounds)
+        family = Family.along(
+            beginning.model, beginning.forcing, [(self.parameter, self.bounds)], beginning.stimuli
+        )
         checks.positive("step", checks.number("step", self.step))
         checks.integer("max_points", self.max_points, 1)
         self._set(stimuli=beginning.stimuli, bounds=family.bounds[0], _beginning=beginning, _family=family)
@@ -77,7 +79,7 @@ class ContinuationProtocol(Protocol[Branch]):
     def size(self) -> Size:
         return Size(1, 0.0)  # Its runs last as long as the rhythm needs.
 
-    def _followed(self) -> Rounds[Followed]:
+    def _followed(self) -> Rounds[Curve]:
         family = self._family.starting_at(self._family.given)
         start = self.start
         if (
@@ -99,4 +101,4 @@ class ContinuationProtocol(Protocol[Branch]):
                 {x: [] for x in (*self._family.columns, "period_ms", "stability", "bifurcation")}
             )
             return Branch(table=table, status=found.status, rhythms=(), ends=(), notes=(found.reason,))
-        return branch_result(found)
+        return branch_result(self._family, found)

@@ -60,7 +60,7 @@ class DiagramProtocol(Protocol[Diagram]):
     def __post_init__(self) -> None:
         beginning = Beginning.of(self.circuit, start=self.start).needing_no_threshold()
         beginning.check_is_free("it then has no rest state, and ContinuationProtocol is for that")
-        family = Family.along(beginning.model, (), self.parameter, self.bounds)
+        family = Family.along(beginning.model, (), [(self.parameter, self.bounds)])
         checks.integer("depth", self.depth, 0)
         checks.integer("starts", self.starts, 1)
         checks.positive("step", checks.number("step", self.step))

@@ -8,13 +8,15 @@ from brian2 import Quantity, ms
 
 from brian_events import LockingRange, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks, together
+from brian_events.orbits.branch import Curve
 from brian_events.orbits.single import Family, NoOrbit, attempt
 from brian_events.rhythms import (
     Beginning,
-    Followed,
     Model,
     Start,
     detuning,
+    note_on_end,
+    parameter_columns,
     rhythm_in_brief,
     row_of,
     while_stable,
@@ -61,7 +63,7 @@ class LockingRangeProtocol(Protocol[LockingRange]):
     def __post_init__(self) -> None:
         beginning = Beginning.on(self.circuit, self.rhythm).needing_no_threshold()
         beginning.check_has_orbits()
-        family = Family.along(beginning.model, beginning.forcing, self.parameter, self.bounds)
+        family = Family.along(beginning.model, beginning.forcing, [(self.parameter, self.bounds)])
         if not family.lows <= family.given <= family.highs:
             (own,) = family.quantities(family.given).values()
             raise ValueError(f"bounds must be two values, on either side of the parameter's own ({own!s}).")
@@ -71,7 +73,7 @@ class LockingRangeProtocol(Protocol[LockingRange]):
     def size(self) -> Size:
         return Size(1, 0.0)  # Its runs last as long as the rhythm needs.
 
-    def _followed(self) -> Rounds[Followed]:
+    def _followed(self) -> Rounds[Curve]:
         first = yield from self._beginning.orbit(self._family)
         if first.stability != Status.STABLE or not self._beginning.stands_for(first):
             raise NoOrbit(Status.NONE_FOUND, "")
@@ -84,7 +86,7 @@ class LockingRangeProtocol(Protocol[LockingRange]):
             note = f"The rhythm is not a stable one of this circuit. {found.reason}".strip()
             table = pd.DataFrame({family.columns[0]: []})
             return LockingRange(table=table, limits=None, detuning=None, notes=(note,))
-        orbits = [x for x in found.orbits if x.bifurcation or x.stability != Status.UNSTABLE]
+        orbits = [x for x in found.solutions if x.bifurcation or x.stability != Status.UNSTABLE]
         kinds = []
         notes = []
         for side, arm, last in (("lower", found.down, orbits[0]), ("upper", found.up, orbits[-1])):
@@ -92,11 +94,11 @@ class LockingRangeProtocol(Protocol[LockingRange]):
             if arm.end == Status.AT_BOUND:
                 notes.append(f"The rhythm is still stable at the {side} bound.")
             elif last.bifurcation is None:
-                notes.append(f"The {side} limit is no located bifurcation. {found.note_on_end(arm, last)}")
+                notes.append(f"The {side} limit is no located bifurcation. {note_on_end(family, arm, last)}")
         low, high = yield from together([detuning(orbits[0].cycle), detuning(orbits[-1].cycle)])
         return LockingRange(
-            table=pd.DataFrame(family.column_of(x.cycle) | row_of(rhythm_in_brief(x)) for x in orbits),
-            limits=(family.value_in(orbits[0].cycle), family.value_in(orbits[-1].cycle)),
+            table=pd.DataFrame(parameter_columns(family, x) | row_of(rhythm_in_brief(x)) for x in orbits),
+            limits=(family.values_in(orbits[0].cycle)[0], family.values_in(orbits[-1].cycle)[0]),
             detuning=(low * ms, high * ms) if np.isfinite(low + high) else None,
             bifurcations=tuple(kinds),
             notes=tuple(notes),

@@ -253,6 +253,12 @@ class Status(StrEnum):
         "identified: the tests of a homoclinic orbit and of a SNIC both failed.",
     )
     REACHES_THRESHOLD = "threshold reached", "Beyond this point a neuron would spike, and so could not rest."
+    CORNER = "corner", "The curve of one bifurcation ends on that of another."
+    OPEN = (
+        "open",
+        "The border goes on here, but it could not be followed.",
+        "The notes say why. Begin elsewhere, or map that part with a Sweep.",
+    )
     TOO_MANY_POINTS = (
         "too many points",
         "The branch has used up max_points.",

@@ -10,9 +10,10 @@ from brian2 import ms
 from ..analysis import wrapped
 from ..analysis.status import Status
 from ..experiment import Rounds
+from ..orbits.branch.arms import BranchRules
 from ..orbits.branch.naming import far_from_stable, stability_lost
 from ..orbits.branch.orbit_points import OrbitPoint
-from ..orbits.branch.walker import BranchRules, follow
+from ..orbits.branch.walker import follow
 from ..orbits.search.guesses import cycle_from
 from ..orbits.single.conditions import Held
 from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt, distance, stretches
@@ -85,7 +86,7 @@ class _Corrector:
         self.chains = {self.first.orbit.cycle.system: self.first.chain}
 
     def __call__(
-        self, guess: Cycle, unknowns: tuple[int, ...], held: Held | None, steps: int
+        self, guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held], steps: int
     ) -> Rounds[Solution]:
         chain = self.chains[guess.system]
         if chain.lap:
@@ -98,7 +99,7 @@ class _Corrector:
         return point.orbit
 
     def _with_its_own_shape(
-        self, guess: Cycle, unknowns: tuple[int, ...], held: Held | None, steps: int
+        self, guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held], steps: int
     ) -> Rounds[Point]:
         """Only the last laps need a fine orbit. The first ones just give a better shape."""
         laps = count(1)
@@ -151,7 +152,7 @@ def _with_the_chains_fold(points: list[Point], correct: _Corrector) -> Rounds[li
     lags = wrapped(lags % [x.period for x in points[near]] - lags[1] % cycle.period, cycle.period)
     (lowest,) = np.polynomial.Polynomial.fit(lags, [x.period for x in points[near]], 2).deriv().roots()
     guess = cycle.with_number(CLOCK, cycle.numbers[CLOCK] + lowest)
-    fold = yield from correct(guess, (CLOCK, PERIOD), Held.number(guess, CLOCK), _NEWTON_STEPS)
+    fold = yield from correct(guess, (CLOCK, PERIOD), [Held.number(guess, CLOCK)], _NEWTON_STEPS)
     lies_after_the_turn = lowest * lags[2] > 0
     before = turn + 1 if lies_after_the_turn else turn
     return [*points[:before], correct.point_of(replace(fold, bifurcation=Status.FOLD)), *points[stable + 1 :]]
@@ -176,7 +177,7 @@ def followed(
         return limit(orbit) if goes_round else stability_lost(orbit)
 
     walk = BranchRules(
-        bounds,
+        [bounds],
         _LONGEST_STEP,
         _MOST_POINTS,
         stops,
@@ -189,4 +190,4 @@ def followed(
     points = [first, *map(correct.point_of, arm.solutions)]
     if downwards and first.chain.lap:
         points = yield from _with_the_chains_fold(points, correct)
-    return points, f"{arm.end}. {arm.reason or arm.end.meaning}"
+    return points, arm.why_it_ends

@@ -9,11 +9,11 @@ from brian2 import Quantity
 
 from ..analysis.known_rhythm import KnownRhythm, OffersRhythm
 from ..analysis.status import Status
-from ..base import checks
 from ..base.html import ShownAsPairs
 from ..io.codec import register
 from ..simulation.state import State
 from .circuits import CircuitRhythm
+from .orbits import row_of_bifurcation
 from .result import Columns, Result
 
 
@@ -113,10 +113,7 @@ class Diagram(Result):
 
     def bifurcation(self, index: int = 0) -> RestState | CircuitRhythm:
         """The point at a row of `bifurcations`."""
-        rows = self.bifurcations["row"]
-        if rows.empty:
-            raise ValueError("This diagram has no bifurcation; widen its bounds.")
-        return self.points[rows.iloc[checks.integer("index", index, -len(rows), len(rows) - 1)]]
+        return self.points[row_of_bifurcation(self, index)]
 
     @property
     def findings(self) -> dict[str, Any]:

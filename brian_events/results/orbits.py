@@ -117,6 +117,14 @@ class Orbit(TracedResult, OffersRhythm):
         return row | lag_columns(self.lags)
 
 
+def row_of_bifurcation(result: Any, index: int) -> int:
+    """In the table of a branch or a diagram."""
+    rows = result.bifurcations["row"]
+    if rows.empty:
+        raise ValueError(f"This {type(result).__name__.lower()} has no bifurcation; widen its bounds.")
+    return int(rows.iloc[checks.integer("index", index, -len(rows), len(rows) - 1)])
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Branch(Result):
     """An orbit followed along a parameter.
@@ -161,10 +169,7 @@ class Branch(Result):
         As the ``start`` of a `ContinuationProtocol`, a period doubling, a symmetry breaking or a Hopf point
         begins the new branch.
         """
-        rows = self.bifurcations["row"]
-        if rows.empty:
-            raise ValueError("This branch has no bifurcation; widen its bounds.")
-        return self.rhythms[rows.iloc[checks.integer("index", index, -len(rows), len(rows) - 1)]]
+        return self.rhythms[row_of_bifurcation(self, index)]
 
     @property
     def findings(self) -> dict[str, Any]:

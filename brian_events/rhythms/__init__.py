@@ -5,14 +5,22 @@ from ..analysis.steady.circuit import rhythm_of_run
 from ..models.circuit import Model
 from ..models.stimuli import as_stimuli, check_perturbation, perturbing
 from .beginning import Beginning, Initial, Start, Stimuli
-from .branches import STARTS_A_BRANCH, Followed, branch_from_fork, branch_result, branch_through, while_stable
+from .borders import HAS_A_CURVE, border_around, curve_through, no_border, rest_in
+from .branches import (
+    STARTS_A_BRANCH,
+    branch_from_fork,
+    branch_result,
+    branch_through,
+    note_on_end,
+    while_stable,
+)
 from .diagrams import diagram_result
 from .estimates import estimates_for
 from .forced_run import ForcedRun, lag_reference, nothing_to_entrain, ring_to_entrain, unforced
 from .free_run import FreeRun, limit_ms
 from .gait_tables import notes_on_gait, parameter_table, sensitivity_table, target_table
 from .modulated_run import FORCING_PERIOD, Timetable, cycles_to_predict, for_every_cycle, modulated_status
-from .orbit_tables import no_orbit, orbit_result, rhythm_in_brief, row_of, timing_columns
+from .orbit_tables import no_orbit, orbit_result, parameter_columns, rhythm_in_brief, row_of, timing_columns
 from .phase_shifts import HAS_NO_PHASE, as_phases, shifts_of, stable_orbit
 from .rings_apart import detuning
 from .run_tables import (
@@ -26,11 +34,11 @@ from .run_tables import (
 
 __all__ = [
     "FORCING_PERIOD",
+    "HAS_A_CURVE",
     "HAS_NO_PHASE",
     "NEAR_ESTIMATE",
     "STARTS_A_BRANCH",
     "Beginning",
-    "Followed",
     "ForcedRun",
     "FreeRun",
     "Initial",
@@ -41,11 +49,13 @@ __all__ = [
     "Timetable",
     "as_phases",
     "as_stimuli",
+    "border_around",
     "branch_from_fork",
     "branch_result",
     "branch_through",
     "check_perturbation",
     "circuit_result",
+    "curve_through",
     "cycles_to_predict",
     "detuning",
     "diagram_result",
@@ -57,13 +67,17 @@ __all__ = [
     "lags_and_counts",
     "limit_ms",
     "modulated_status",
+    "no_border",
     "no_orbit",
+    "note_on_end",
     "notes_on_gait",
     "nothing_to_entrain",
     "orbit_result",
+    "parameter_columns",
     "parameter_table",
     "period_and_error",
     "perturbing",
+    "rest_in",
     "rhythm_in",
     "rhythm_in_brief",
     "rhythm_of_run",

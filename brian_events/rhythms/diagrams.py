@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from brian2 import Quantity
 
 from ..analysis.status import Status
-from ..base.units import column_name, column_scale, column_values
+from ..base.units import column_name, column_scale
 from ..experiment import Rounds, together
 from ..orbits.branch.forks import FORKS
 from ..orbits.diagram.survey import Survey, value_of
@@ -20,7 +19,7 @@ from ..orbits.single.newton import Solution
 from ..results.circuits import CircuitRhythm
 from ..results.diagrams import Diagram, RestState
 from ..simulation.structure import Structure
-from .orbit_tables import rhythm_in_brief
+from .orbit_tables import parameter_columns, point_of
 from .regimes import regimes_of
 
 _USUAL_ENDS = (Status.AT_BOUND, Status.HOPF, Status.CLOSED_LOOP, Status.HOMOCLINIC, Status.SNIC)
@@ -29,26 +28,6 @@ _SAME_VALUE = 1e-4  # of the span, between two views of one bifurcation
 _SAME_REST = 1e-3  # of the variables' sizes
 _FOR_EXTREMES = 3  # levels tighter, whose steps are short enough to catch the tip of a spike
 _SPECIAL = ("kind", "of", "period_ms", "criticality", "branch", "row")
-
-
-def _values(family: Family, solution: Rest | Solution) -> dict[str, Quantity]:
-    (value,) = family.quantities([value_of(solution)]).values()
-    return dict.fromkeys(names_in(family.keys[0]), value)
-
-
-def _point(family: Family, solution: Rest | Solution) -> RestState | CircuitRhythm:
-    if isinstance(solution, Solution):
-        return rhythm_in_brief(solution, values=_values(family, solution))
-    field = solution.frame.field
-    rows = zip(field.structure.variables, solution.values.tolist(), field.structure.dimensions, strict=True)
-    return RestState(
-        values=_values(family, solution),
-        variables={name: Quantity(value, dim=dim, force_quantity=True) for name, value, dim in rows},
-        stability=solution.stability,
-        eigenvalues=solution.eigenvalues.values / 1e3,
-        state=field.state(solution.values, solution.frame.sizes),
-        bifurcation=solution.bifurcation,
-    )
 
 
 def _with_sharp_extremes(solution: Rest | Solution) -> Rounds[Rest | Solution]:
@@ -89,7 +68,7 @@ def _row(
     first, *others = _neuron_columns(structure, solution)
     row: dict[str, Any] = {
         "of": "rest" if isinstance(solution, Rest) else "orbit",
-        family.columns[0]: float(column_values(next(iter(point.values.values())))),
+        **parameter_columns(family, solution),
         "stability": str(point.stability),
         "period_ms": np.nan,
         **first,
@@ -172,10 +151,9 @@ def _notes(family: Family, survey: Survey) -> list[str]:
         f"were followed to a depth of {survey.depth}. Other branches may exist, unstable ones above all."
     ]
     for number, curve in enumerate([*survey.rests, *survey.orbits]):
-        for arm, last in ((curve.down, curve.solutions[0]), (curve.up, curve.solutions[-1])):
+        for arm, last in curve.ends:
             if arm.end not in _USUAL_ENDS and not (arm.end == Status.MEETS_BRANCH and last.bifurcation):
-                why = arm.reason or arm.end.meaning
-                notes.append(f"Branch {number} ends at {at(value_of(last))}: {arm.end}. {why}")
+                notes.append(f"Branch {number} ends at {at(value_of(last))}: {arm.why_it_ends}")
     notes += [f"A branch at {at(value)} could not be begun. {why}" for value, why in survey.failures]
     if survey.undecided:
         notes.append(
@@ -200,7 +178,7 @@ def diagram_result(family: Family, survey: Survey) -> Rounds[Diagram]:
     curves = [*survey.rests, *survey.orbits]
     solutions = [x for curve in curves for x in curve.solutions]
     numbers = [k for k, curve in enumerate(curves) for _ in curve.solutions]
-    points = [_point(family, x) for x in solutions]
+    points = [point_of(family, x) for x in solutions]
     sharp = yield from together([_with_sharp_extremes(x) for x in solutions])
 
     structure = survey.rest_field.structure

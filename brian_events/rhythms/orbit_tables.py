@@ -7,14 +7,17 @@ import pandas as pd
 from brian2 import Quantity, ms
 
 from ..analysis.status import Status
-from ..base.units import Floats
+from ..base.units import Floats, column_values
 from ..experiment import Rounds, event_table, from_ms, to_ms, trace_table
 from ..models.circuit import Circuit
 from ..models.detectors import Burst
+from ..orbits.rest.states import Rest
 from ..orbits.single.cycles import Cycle, NoOrbit, real_stimuli
+from ..orbits.single.families import Family, names_in
 from ..orbits.single.newton import Solution
 from ..orbits.single.timing import duty_cycle_of, events_of, first_event, lags_of, since_forcing
 from ..results.circuits import CircuitRhythm
+from ..results.diagrams import RestState
 from ..results.orbits import Orbit
 
 _LONGEST_TRACE = 1e5  # summed over the neurons; a longer one would take over 250 MB
@@ -63,6 +66,41 @@ def rhythm_in_brief(solution: Solution, **more: Any) -> CircuitRhythm:
         bifurcation=solution.bifurcation,
         path=np.column_stack([cycle.cuts, cycle.values[1:]]) if cycle.cuts else None,
         **more,
+    )
+
+
+def values_of(family: Family, solution: Rest | Solution) -> list[Quantity]:
+    """For each of the family's keys."""
+    if isinstance(solution, Rest):
+        return list(family.quantities(solution.parameters).values())
+    return family.values_in(solution.cycle)
+
+
+def parameter_columns(family: Family, solution: Rest | Solution) -> dict[str, float]:
+    pairs = zip(family.columns, values_of(family, solution), strict=True)
+    return {name: float(column_values(value)) for name, value in pairs}
+
+
+def place_of(family: Family, solution: Rest | Solution) -> str:
+    """For a note."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in parameter_columns(family, solution).items())
+
+
+def point_of(family: Family, solution: Rest | Solution) -> Any:
+    """As the `RestState` or the `CircuitRhythm` that can start another protocol."""
+    pairs = zip(family.keys, values_of(family, solution), strict=True)
+    values = {name: value for key, value in pairs for name in names_in(key)}
+    if isinstance(solution, Solution):
+        return rhythm_in_brief(solution, values=values)
+    field = solution.frame.field
+    rows = zip(field.structure.variables, solution.values.tolist(), field.structure.dimensions, strict=True)
+    return RestState(
+        values=values,
+        variables={name: Quantity(value, dim=dim, force_quantity=True) for name, value, dim in rows},
+        stability=solution.stability,
+        eigenvalues=solution.eigenvalues.values / 1e3,
+        state=field.state(solution.values, solution.frame.sizes),
+        bifurcation=solution.bifurcation,
     )
 
 

@@ -52,7 +52,7 @@ def _is_excitable(rest: Rest) -> Rounds[bool]:
     if not states:
         return False
     watch = min(_WATCHED * 1e3 / abs(rest.eigenvalues.values[0].real), _LONGEST_WATCH)
-    runs = yield stretches(field.system.at(rest.value)[0], (), np.array([watch]), state=states)
+    runs = yield stretches(field.system.at(value_of(rest))[0], (), np.array([watch]), state=states)
     return any(len(times) for run in runs for times in run.spikes_ms)
 
 

@@ -15,8 +15,9 @@ from brian2 import ms
 from brian_events import Circuit, Neuron
 from brian_events.experiment import Outcome, Protocol, State
 from brian_events.experiment.protocol import carry_out
+from brian_events.orbits.branch.arms import BranchRules
 from brian_events.orbits.branch.orbit_points import OrbitPoint
-from brian_events.orbits.branch.walker import BranchRules, follow
+from brian_events.orbits.branch.walker import follow
 from brian_events.orbits.single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, System
 from brian_events.orbits.single.newton import close
 from brian_events.simulation.settings import make_settings
@@ -132,7 +133,9 @@ def test_the_walker_turns_round_a_fold_and_names_a_doubling(step):
         def course():
             orbit = yield from close(guess(radius, mu=0.25), (PERIOD,))
             first = yield from OrbitPoint.first(orbit, PARAMETER)
-            return (yield from follow(first.reversed() if downwards else first, BranchRules((-1, 1.5), step)))
+            return (
+                yield from follow(first.reversed() if downwards else first, BranchRules([(-1, 1.5)], step))
+            )
 
         arm, _ = solved(course(), lambda radius, mu: mu - (radius - 2) ** 2)
         mus = np.array([x.cycle.numbers[PARAMETER] for x in arm.solutions])

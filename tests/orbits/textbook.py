@@ -38,7 +38,7 @@ def fitzhugh_nagumo(level=0):
 
 
 def roessler(c):
-    return cell_of({"v": "-y - z", "y": "v + 0.2*y", "z": "0.2 + z*(v - c)"}, {"c": c}, v=1, y=1, z=0)
+    return cell_of({"v": "-y - z", "y": "v + a*y", "z": "0.2 + z*(v - c)"}, {"c": c, "a": 0.2}, v=1, y=1, z=0)
 
 
 def van_der_pol(mu):

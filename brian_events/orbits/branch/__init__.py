@@ -1,5 +1,6 @@
 """An orbit followed along a parameter, with its bifurcations."""
 
+from .arms import Curve
 from .locking import ForcedRhythm
 
-__all__ = ["ForcedRhythm"]
+__all__ = ["Curve", "ForcedRhythm"]

@@ -3,6 +3,7 @@
 Each is named only if its own test holds.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +19,10 @@ from ..single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, System, attempt, 
 from ..single.floquet import Multipliers
 from ..single.newton import ON_THE_CIRCLE, Solution, close
 from ..single.sections import states_at
+from .arms import BranchRules
 from .points import Ending
 from .rest_points import RestPoint
-from .walker import BranchRules, follow_both_ways
+from .walker import follow_both_ways
 
 _NEAR_IN_THE_PARAMETER = 0.01  # of its span, between the last orbit and its Hopf point
 _LIKE_PERIOD = 0.1  # between the last orbit's and that of the eigenvalues there
@@ -35,16 +37,17 @@ _AT_THE_FOLD = 1e-3  # of the parameter's span
 _SMALLEST_RANGE = 1e-3  # of a variable's size
 
 
-def _frame_at(system: System, value: float, state: State) -> tuple[Frame, float]:
-    """And the parameter's share."""
+def frame_at(
+    system: System, parameters: Sequence[float] | Floats, which: int, state: State
+) -> tuple[Frame, Floats]:
+    """In which that one of the parameters moves; and all their shares."""
     field = RestField.of(system)
-    return Frame.around(field, state.values, telling_sizes(field.structure, state.peaks)), field.share_of(
-        value
-    )
+    frame = Frame.around(field, state.values, telling_sizes(field.structure, state.peaks))
+    return frame._replace(moving=(which,)), np.array([field.share_of(x, k) for k, x in enumerate(parameters)])
 
 
-def _frame_of(cycle: Cycle) -> tuple[Frame, float]:
-    return _frame_at(cycle.system, cycle.numbers[PARAMETER], cycle.state)
+def _frame_of(cycle: Cycle, place: int) -> tuple[Frame, Floats]:
+    return frame_at(cycle.system, cycle.numbers[PARAMETER:], place - PARAMETER, cycle.state)
 
 
 def orbit_of_no_size(rest: Rest, like: Cycle) -> Solution:
@@ -53,7 +56,7 @@ def orbit_of_no_size(rest: Rest, like: Cycle) -> Solution:
     period = 2 * np.pi / frequency
     voltages = rest.values[rest.frame.field.structure.voltages]
     state = replace(like.state, values=rest.values, past=0 * like.state.past + voltages[:, None])
-    numbers = np.array([1e3 * period, 0, rest.value])
+    numbers = np.array([1e3 * period, 0, *rest.parameters])
     cycle = replace(like, states=States.of([state] * len(like.states)), numbers=numbers)
     rates = rest.eigenvalues.values
     values = np.exp(period * np.delete(rates, np.abs(rates - 1j * frequency).argmin()))
@@ -62,13 +65,16 @@ def orbit_of_no_size(rest: Rest, like: Cycle) -> Solution:
     return Solution(no_spikes, multipliers, 0.0, np.array([rest.values] * 2), None, Status.HOPF)
 
 
-def hopf_point_near(system: System, value: float, state: State, period: float) -> Rest | None:
+def hopf_point_near(frame: Frame, shares: Floats, state: State, period: float) -> Rest | None:
     """By the secant method, on the real part of the eigenvalue that turns with this period."""
-    frame, share = _frame_at(system, value, state)
+    (which,) = frame.moving
+    share = shares[which]
     turning = 2j * np.pi / (period / 1e3)
 
     def solved(values: Floats, share: float) -> tuple[Rest, complex]:
-        rest = rest_near(frame, frame.position(values, share))
+        position = frame.position(values, shares)
+        position[frame.places] = share
+        rest = rest_near(frame, position)
         return rest, rest.eigenvalues.values[np.abs(rest.eigenvalues.values - turning).argmin()]
 
     last, last_rate = solved(state.values, share)
@@ -84,15 +90,19 @@ def hopf_point_near(system: System, value: float, state: State, period: float) -
     return None
 
 
-def at_a_hopf_point(orbit: Solution) -> Ending | None:
-    """For an orbit that has nearly shrunk to a point."""
+def hopf_point_of(orbit: Solution, place: int) -> Rest | None:
+    """For an orbit that has nearly shrunk to a point, along the parameter at this place."""
     cycle = orbit.cycle
     if cycle.inputs:
         return None
     try:
-        rest = hopf_point_near(cycle.system, cycle.numbers[PARAMETER], cycle.state, cycle.period)
+        return hopf_point_near(*_frame_of(cycle, place), cycle.state, cycle.period)
     except NoOrbit:
         return None
+
+
+def at_a_hopf_point(orbit: Solution, place: int) -> Ending | None:
+    rest = hopf_point_of(orbit, place)
     return None if rest is None else Ending(Status.HOPF, last=orbit_of_no_size(rest, orbit.cycle))
 
 
@@ -141,41 +151,42 @@ def at_its_doubling(
     return Ending(Status.MEETS_BRANCH, reason, replace(twice, bifurcation=Status.PERIOD_DOUBLING))
 
 
-def _saddles_on(orbit: Solution, slow: Floats, ranges: Floats) -> list[Rest]:
+def _saddles_on(orbit: Solution, place: int, slow: Floats, ranges: Floats) -> list[Rest]:
     """The different ones that lie at these values of the variables."""
-    frame, share = _frame_of(orbit.cycle)
+    frame, shares = _frame_of(orbit.cycle, place)
     can_jump = any(frame.field.structure.spikes_act)  # onto a rest state that nothing else leads to
     found: list[Rest] = []
     for values in slow:
         try:
-            rest = rest_near(frame, frame.position(values, share))
+            rest = rest_near(frame, frame.position(values, shares))
         except NoOrbit:
             continue
         rates = rest.eigenvalues
         is_a_saddle = rates.are_decided and 0 < rates.outside < len(rates.values) + can_jump
         is_new = all((np.abs(x.values - rest.values) > _ON_THE_ORBIT * ranges).any() for x in found)
         is_on_it = (np.abs(rest.values - values) < _ON_THE_ORBIT * ranges).all()
-        if is_a_saddle and is_new and is_on_it and frame.field.excess_of(rest.values, share) < 0:
+        if is_a_saddle and is_new and is_on_it and frame.field.excess_of(rest.values, shares) < 0:
             found.append(rest)
     return found
 
 
-def _has_a_fold_at(orbit: Solution, values: Floats, velocity: Floats, ranges: Floats) -> Rounds[bool]:
+def _has_a_fold_at(
+    orbit: Solution, place: int, values: Floats, velocity: Floats, ranges: Floats
+) -> Rounds[bool]:
     """Whether rest states are born on the orbit at these values, once the parameter goes a little further."""
-    frame, share = _frame_of(orbit.cycle)
-    nearest = rest_near(frame, frame.position(values, share), frame.position(velocity, 0))
-    rules = BranchRules((-np.inf, np.inf), _ON_THE_ORBIT, most_points=6)
-    arms = yield from follow_both_ways(RestPoint.heading_like(nearest), rules)
+    frame, shares = _frame_of(orbit.cycle, place)
+    nearest = rest_near(frame, frame.position(values, shares), frame.position(velocity, 0))
+    rules = BranchRules([(-np.inf, np.inf)], _ON_THE_ORBIT, most_points=6)
+    curve = yield from follow_both_ways(RestPoint.heading_like(nearest), rules)
     return any(
         rest.bifurcation == Status.FOLD
-        and abs(rest.share - share) < _AT_THE_FOLD
+        and np.abs(rest.shares - shares).max() < _AT_THE_FOLD
         and (np.abs(rest.values - values) < _ON_THE_ORBIT * ranges).all()
-        for arm in arms
-        for rest in arm.solutions
+        for rest in curve.solutions
     )
 
 
-def lingering_end(orbit: Solution, speeds: Floats) -> Rounds[Ending | None]:
+def lingering_end(orbit: Solution, place: int, speeds: Floats) -> Rounds[Ending | None]:
     """For a free orbit whose period grows while the parameter stands still. A canard does not linger."""
     cycle = orbit.cycle
     sizes = telling_sizes(cycle.wiring.structure, cycle.state.peaks)
@@ -183,12 +194,12 @@ def lingering_end(orbit: Solution, speeds: Floats) -> Rounds[Ending | None]:
     paces = np.abs(speeds / ranges).max(axis=1)
     if paces.min() > _LINGERS:
         return None
-    if len(saddles := _saddles_on(orbit, cycle.values[paces < 1], ranges)) == 1:
+    if len(saddles := _saddles_on(orbit, place, cycle.values[paces < 1], ranges)) == 1:
         return Ending(Status.HOMOCLINIC, bifurcation=Status.HOMOCLINIC)
     slowest = paces.argmin()
     if (
         not saddles
-        and (yield from attempt(_has_a_fold_at(orbit, cycle.values[slowest], speeds[slowest], ranges)))
+        and (yield from attempt(_has_a_fold_at(orbit, place, cycle.values[slowest], speeds[slowest], ranges)))
         is True
     ):
         return Ending(Status.SNIC, bifurcation=Status.SNIC)

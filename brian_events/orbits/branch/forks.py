@@ -1,4 +1,4 @@
-"""The first point of the branch of orbits that begins at a bifurcation."""
+"""The branch of orbits that begins at a bifurcation."""
 
 from dataclasses import replace
 
@@ -11,9 +11,11 @@ from ..rest.states import Rest
 from ..single.coordinates import Change
 from ..single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit
 from ..single.newton import Solution
+from .arms import Arm, BranchRules, Curve
 from .cutting import usual_segments
 from .ends import orbit_of_no_size
 from .orbit_points import OrbitPoint, measure
+from .walker import follow, follow_both_ways
 
 FORKS = (Status.PERIOD_DOUBLING, Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)
 _FIRST_STEP = 2e-3  # from a Hopf point; a fold can lie close by
@@ -34,7 +36,7 @@ def _standing(rest: Rest) -> Rounds[Cycle]:
     field = rest.frame.field
     period = 2e3 * np.pi / rest.wave.frequency
     state = field.state(rest.values, rest.frame.sizes)
-    cycle = Cycle.beginning_in(field.system, state, np.array([period, 0, rest.value]), 0)
+    cycle = Cycle.beginning_in(field.system, state, np.array([period, 0, *rest.parameters]), 0)
     (run,) = yield cycle.trials_from([0], np.ones(1))
     if run.state is None:
         raise NoOrbit(Status.DIVERGED, "The integration failed at the Hopf point.")
@@ -64,3 +66,14 @@ def from_a_hopf_point(rest: Rest) -> Rounds[OrbitPoint]:
         orientation=0,
         room=_FIRST_STEP,
     )
+
+
+def follow_from_a_fork(first: OrbitPoint, rules: BranchRules) -> Rounds[Curve]:
+    """At a doubling or a Hopf point, the other side is the same orbit half a cycle on, and is left out."""
+    origins: dict[Status | None, Status] = {
+        Status.PERIOD_DOUBLING: Status.MEETS_BRANCH,
+        Status.HOPF: Status.HOPF,
+    }
+    if (origin := origins.get(first.solution.bifurcation)) is None:
+        return (yield from follow_both_ways(first, rules))
+    return Curve(Arm([], origin), first.solution, (yield from follow(first, rules)))

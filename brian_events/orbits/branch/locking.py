@@ -17,9 +17,10 @@ from ..single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt, dist
 from ..single.newton import SMALL_STEP, Solution, approach, refine
 from ..single.sections import from_a_quiet_moment
 from ..single.timing import events_of
+from .arms import Arm, BranchRules, Curve
 from .naming import far_from_stable
 from .orbit_points import OrbitPoint
-from .walker import Arm, BranchRules, follow_both_ways
+from .walker import follow_both_ways
 
 _SEEDS = 40  # lags from which branches are sought; a branch over fewer than one of these can be missed
 _PERIOD_RANGE = (0.5, 2.0)  # times the free one
@@ -86,7 +87,7 @@ class ForcedRhythm:
             guess = self._with_lag(replace(cycle, system=self._system(tried)), lag)
             near = SMALL_STEP if tried == 1 else _NEAR_ON_THE_WAY
             found = yield from attempt(
-                approach(guess, _UNKNOWNS, self._holding_the_lag(guess), _NEWTON_STEPS, near)
+                approach(guess, _UNKNOWNS, [self._holding_the_lag(guess)], _NEWTON_STEPS, near)
             )
             if isinstance(found, NoOrbit):
                 rise /= 4
@@ -97,7 +98,7 @@ class ForcedRhythm:
         return None
 
     def _refined(self, seed: Cycle) -> Rounds[Solution]:
-        return refine(seed, _UNKNOWNS, self._holding_the_lag(seed))
+        return refine(seed, _UNKNOWNS, [self._holding_the_lag(seed)])
 
     def locked_at(self, lag: float) -> Rounds[Solution | None]:
         """The orbit with this lag, at whatever forcing period that takes."""
@@ -120,24 +121,21 @@ class ForcedRhythm:
                     continue
                 branch = yield from attempt(self._branch_through(seed, step))
                 if not isinstance(branch, NoOrbit):
-                    down, first, up = branch
-                    found.append([*reversed(down.solutions), first, *up.solutions])
-                    notes += [self._note(arm) for arm in (down, up) if _ends_while_stable(arm)]
+                    found.append(branch.solutions)
+                    notes += [self._note(arm) for arm in (branch.down, branch.up) if _ends_while_stable(arm)]
         return found, notes
 
-    def _branch_through(self, seed: Cycle, step: float) -> Rounds[tuple[Arm, Solution, Arm]]:
+    def _branch_through(self, seed: Cycle, step: float) -> Rounds[Curve]:
         first = yield from self._refined(seed)
         low, high = (factor * self.free.period for factor in _PERIOD_RANGE)
         limit = far_from_stable(_LARGEST_MULTIPLIER)
         bend = min(_BEND_PER_LENGTH * step, BranchRules.sharpest_bend)
-        walk = BranchRules((low, high), step, until=limit, sharpest_bend=bend)
-        down, up = yield from follow_both_ways((yield from OrbitPoint.first(first, PERIOD)), walk)
-        return down, first, up
+        walk = BranchRules([(low, high)], step, until=limit, sharpest_bend=bend)
+        return (yield from follow_both_ways((yield from OrbitPoint.first(first, PERIOD)), walk))
 
     def _note(self, arm: Arm) -> str:
         mismatch = arm.solutions[-1].cycle.period - self.free.period
-        reason = arm.reason or arm.end.meaning
-        return f"A stable branch ends at a mismatch of {mismatch:.4g} ms: {arm.end}. {reason}"
+        return f"A stable branch ends at a mismatch of {mismatch:.4g} ms: {arm.why_it_ends}"
 
     def pieces(self, branches: list[list[Solution]]) -> list[list[tuple[float, Solution | None]]]:
         """With their lags, and cut where those wrap round. Both pieces get the rows beside a cut."""

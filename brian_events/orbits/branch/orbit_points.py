@@ -4,7 +4,7 @@ Length is measured over the whole orbit: in each variable at each segment's star
 period, and in the parameter. So it needs no spike, and tells apart two orbits whose spikes are alike.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
@@ -27,7 +27,7 @@ from .ends import at_a_hopf_point, at_its_doubling, lingering_end, unevenness
 from .naming import kind_of_crossing
 from .points import NEARLY_THERE, Ending, Point, room_left
 
-_CORRECTIONS = 6  # a good prediction needs two or three; with more, a shorter step is cheaper
+CORRECTIONS = 6  # a good prediction needs two or three; with more, a shorter step is cheaper
 _LEAP_STEPS = 12  # of Newton's method
 _SMOOTH = 0.8  # the cosine between two tangents below which a corner lies between them
 _SHORTEST_BASE = 2e-4  # over a shorter length, the tangents' noise would pass for curvature
@@ -44,7 +44,7 @@ _LARGEST_GAIN = 100  # in a segment, on average; beyond this the map is linear o
 _LARGEST_MULTIPLIER = 1e11  # Within a step beyond this, its rounding error could pass for other multipliers.
 
 # As `close`: a guess, its unknowns, what is held, and the most steps.
-Corrector = Callable[[Cycle, tuple[int, ...], Held | None, int], Rounds[Solution]]
+Corrector = Callable[[Cycle, tuple[int, ...], Sequence[Held], int], Rounds[Solution]]
 
 
 class Measure(NamedTuple):
@@ -75,6 +75,18 @@ def measure(cycle: Cycle) -> Measure:
     return Measure(of_numbers, _WEIGHT / np.sqrt(samples) / sizes, cycle.coordinates.variables)
 
 
+def way_between(start: Cycle, end: Cycle) -> Floats:
+    """In the plain numbers whose length counts. The two must have the same cuts."""
+    return measure(start).of(
+        Change(end.coordinates.vector - start.coordinates.vector, end.numbers - start.numbers)
+    )
+
+
+def holding(cycle: Cycle, place: int) -> Held:
+    """One of its numbers. Weights on the variables, even if they are zero, say that it lies on a branch."""
+    return Held.number(cycle, place)._replace(values=0 * cycle.values)
+
+
 @on_one_thread
 def _tangent(local: Linearisation, heading: Floats) -> tuple[Change, int]:
     """The one that is nearest to this heading, and the orientation with it."""
@@ -94,13 +106,13 @@ def _room_left(size: float, before: float, length: float) -> float:
     return room_left(size**2, before**2, length)
 
 
-def _linearised(orbit: Solution, cycle: Cycle, unknowns: tuple[int, ...]) -> Rounds[Solution]:
+def linearised_as(orbit: Solution, cycle: Cycle, unknowns: tuple[int, ...]) -> Rounds[Solution]:
     """The same orbit, as this cycle."""
     local = yield from sharply_linearised(cycle, unknowns)
     return replace(Solution.of(local.cycle, local, orbit.error), bifurcation=orbit.bifurcation)
 
 
-def _slide(local: Linearisation) -> Change:
+def slide_of(local: Linearisation) -> Change:
     cycle = local.cycle
     timing = np.append(0 * cycle.numbers, np.full(len(cycle.times), -cycle.period))
     timing[CLOCK] = cycle.period if cycle.inputs else 0
@@ -129,7 +141,7 @@ class OrbitPoint(Point):
             solution=solution.without_linearisation(),
             unknowns=local.unknowns,
             tangent=tangent,
-            slide=_slide(local),
+            slide=slide_of(local),
             orientation=flip * sign,
             flip=flip,
             correct=correct,
@@ -140,16 +152,21 @@ class OrbitPoint(Point):
         return self.solution.cycle
 
     @property
-    def value(self) -> float:
-        return float(self.cycle.numbers[self.unknowns[-1]])
+    def places(self) -> list[int]:
+        """Of the parameters that move, among the cycle's numbers."""
+        return [self.unknowns[-1]]
 
-    @property
-    def slope(self) -> float:
-        return float(self.tangent.timing[self.unknowns[-1]])
+    @cached_property
+    def values(self) -> Floats:
+        return self.cycle.numbers[self.places]
 
-    @property
-    def span(self) -> float:
-        return float(self.cycle.scales[self.unknowns[-1]])
+    @cached_property
+    def slopes(self) -> Floats:
+        return self.tangent.timing[self.places]
+
+    @cached_property
+    def spans(self) -> Floats:
+        return self.cycle.scales[self.places]
 
     @cached_property
     def heading(self) -> Floats:
@@ -193,21 +210,23 @@ class OrbitPoint(Point):
         cube = weighted_sum((-2, 1, 1), slopes).times(1 / length**2)
         return replace(self, curvature=(square, cube))
 
-    def _predicted(self, length: float) -> Cycle:
+    def _way_along(self, length: float) -> Change:
         terms = (self.tangent, *self.curvature)
-        return self.cycle.changed(weighted_sum([length**power for power in range(1, len(terms) + 1)], terms))
+        return weighted_sum([length**power for power in range(1, len(terms) + 1)], terms)
+
+    def _predicted(self, length: float) -> Cycle:
+        return self.cycle.changed(self._way_along(length))
 
     def _solved(self, guess: Cycle, held: Held, most_steps: int) -> Rounds[Self]:
-        found = yield from self.correct(guess, self.unknowns, held, most_steps)
+        found = yield from self.correct(guess, self.unknowns, [held], most_steps)
         return self.of(found, self.heading, self.flip, self.correct)
 
     def stepped(self, length: float) -> Rounds[Self]:
-        return self._solved(self._predicted(length), measure(self.cycle).across(self.heading), _CORRECTIONS)
+        return self._solved(self._predicted(length), measure(self.cycle).across(self.heading), CORRECTIONS)
 
-    def landed(self, length: float, value: float) -> Rounds[Self]:
-        guess = self._predicted(length).with_number(self.unknowns[-1], value)
-        held = Held.number(guess, self.unknowns[-1])._replace(values=0 * guess.values)
-        return self._solved(guess, held, 2 * _CORRECTIONS)
+    def landed(self, length: float, value: float, which: int = -1) -> Rounds[Self]:
+        guess = self._predicted(length).with_number(self.places[which], value)
+        return self._solved(guess, holding(guess, self.places[which]), 2 * CORRECTIONS)
 
     def towards(self, other: Self, share: float) -> Self:
         nearer = self if share < 0.5 else other
@@ -218,13 +237,8 @@ class OrbitPoint(Point):
         return replace(nearer, solution=replace(nearer.solution, cycle=cycle, error=error))
 
     def following(self, before: Self, length: float) -> Rounds[Self]:
-        ruler = measure(before.cycle)
-        guess = before._predicted(length)
-        gap = Change(
-            self.cycle.coordinates.vector - guess.coordinates.vector, self.cycle.numbers - guess.numbers
-        )
         furthest = max(length, NEARLY_THERE) * (1 if self.correct is close else _WITH_OTHER_EQUATIONS)
-        if np.linalg.norm(ruler.of(gap)) > furthest:
+        if np.linalg.norm(way_between(before._predicted(length), self.cycle)) > furthest:
             raise NoOrbit(Status.NOT_CONVERGED, "Newton's method went off to another orbit.")
         uneven = yield from unevenness(self.cycle)
         to_its_half = _room_left(uneven, before.unevenness, length)
@@ -247,6 +261,9 @@ class OrbitPoint(Point):
         in_shape = np.sqrt(np.mean(((own.extremes - solution.extremes) / sizes) ** 2))
         return float(np.linalg.norm([*parameters, in_time, in_shape]))
 
+    def parameters_apart(self, solution: Solution) -> float:
+        return float(np.abs((solution.cycle.numbers[self.places] - self.values) / self.spans).max())
+
     def kind_of_crossing(self, before: Self, after: Self) -> Status:
         return kind_of_crossing(self.solution, before, after)
 
@@ -264,16 +281,22 @@ class OrbitPoint(Point):
             return point
         return (yield from point._cut_at(better_cuts(self.solution, elsewhere=is_stuck)))
 
-    def _cut_at(self, cuts: Floats) -> Rounds[Self]:
-        """The same point with other segments. An orbit just beside it tells the heading in those."""
-        low, high = self.cycle.system.bounds[0] if self.cycle.system.bounds else (-np.inf, np.inf)
-        along = _ALONG if low < self._predicted(_ALONG).numbers[-1] < high else -_ALONG
-        cycle, beside = yield from together([cut_at(x, cuts) for x in (self.cycle, self._predicted(along))])
+    def _carried_over(self, cuts: Floats, change: Change) -> Rounds[tuple[Cycle, Floats]]:
+        """Its cycle with other segments; and a change's heading in those, from an orbit just beside it."""
+        sides = {side: self.cycle.changed(change.times(side)) for side in (_ALONG, -_ALONG)}
+        # A bound may have stopped one of the two short.
+        side = max(
+            sides, key=lambda x: np.abs((sides[x].numbers - self.cycle.numbers) / self.cycle.scales).sum()
+        )
+        cycle, beside = yield from together([cut_at(x, cuts) for x in (self.cycle, sides[side])])
         gap = Change(np.zeros(len(cycle.coordinates.vector)), beside.numbers - cycle.numbers)
         gap.state[cycle.coordinates.variables] = beside.values - cycle.values
-        fresh = self.of(
-            (yield from _linearised(self.solution, cycle, self.unknowns)), measure(cycle).of(gap) / along
-        )
+        return cycle, measure(cycle).of(gap) / side
+
+    def _cut_at(self, cuts: Floats) -> Rounds[Self]:
+        """The same point with other segments."""
+        cycle, heading = yield from self._carried_over(cuts, self.tangent)
+        fresh = self.of((yield from linearised_as(self.solution, cycle, self.unknowns)), heading)
         flip = self.orientation * fresh.orientation or 1
         return replace(
             self, solution=fresh.solution, tangent=fresh.tangent, slide=fresh.slide, curvature=(), flip=flip
@@ -283,7 +306,7 @@ class OrbitPoint(Point):
         old = self.cycle
         value = np.clip(self.value + np.copysign(leap * self.span, self.slope), *bounds)
         guess = yield from moved_on(old.with_number(self.unknowns[-1], value), old.period)
-        found = yield from self.correct(guess, guess.own_unknown, None, _LEAP_STEPS)
+        found = yield from self.correct(guess, guess.own_unknown, (), _LEAP_STEPS)
         moved = np.abs(found.cycle.state.values - old.state.values) / old.state.peaks
         if np.array_equal(found.cycle.counts, old.counts) or moved.max() > _SAME_BRANCH:
             return None
@@ -294,7 +317,9 @@ class OrbitPoint(Point):
         change = abs(self.slope) / self.span
         if self.cycle.inputs or change >= (_NEARLY_STANDS_STILL if crawls else _STANDS_STILL) * growth:
             return None
-        ending = yield from lingering_end(self.solution, self.slide.state[self.cycle.coordinates.variables])
+        ending = yield from lingering_end(
+            self.solution, self.unknowns[-1], self.slide.state[self.cycle.coordinates.variables]
+        )
         # A few more steps bring a homoclinic orbit's parameter much closer. A SNIC has that of its fold.
         goes_on = (
             ending and ending.status == Status.HOMOCLINIC and not crawls and change > _AT_ITS_END * growth
@@ -306,13 +331,17 @@ class OrbitPoint(Point):
         if self.room < NEARLY_THERE:
             if self.halving:
                 return (yield from at_its_doubling(orbit, self.unknowns[-1], self.unevenness, self.halving))
-            return at_a_hopf_point(orbit)
+            return at_a_hopf_point(orbit, self.unknowns[-1])
         if ending := (yield from self._endless_period(crawls)):
             return ending
-        largest = orbit.multipliers.largest
-        hides_the_others = largest > _LARGEST_MULTIPLIER and len(orbit.multipliers.values) > 1
-        is_too_steep = largest ** (1 / len(self.cycle.states)) > _LARGEST_GAIN and is_well_cut(orbit)
-        return Ending(Status.TOO_UNSTABLE) if hides_the_others or is_too_steep else None
+        return Ending(Status.TOO_UNSTABLE) if self.is_too_unstable else None
+
+    @property
+    def is_too_unstable(self) -> bool:
+        largest = self.spectrum.largest
+        hides_the_others = largest > _LARGEST_MULTIPLIER and len(self.spectrum.values) > 1
+        is_too_steep = largest ** (1 / len(self.cycle.states)) > _LARGEST_GAIN and is_well_cut(self.solution)
+        return hides_the_others or is_too_steep
 
     @classmethod
     def first(
@@ -322,12 +351,13 @@ class OrbitPoint(Point):
         cycle = orbit.cycle
         if not is_well_cut(orbit):
             cycle = yield from cut_at(cycle, better_cuts(orbit))
-        solution = yield from _linearised(orbit, cycle, (*cycle.own_unknown, parameter))
+        solution = yield from linearised_as(orbit, cycle, (*cycle.own_unknown, parameter))
         local = solution.local
         assert local is not None
         ruler = measure(local.cycle)
-        # Weights on the variables, even if they are zero, say that the cycle lies on a branch.
-        held = Held(np.eye(len(cycle.numbers))[parameter] * across, values=0 * cycle.values)
+        held = holding(cycle, parameter)
+        if not across:
+            held = held._replace(numbers=0 * held.numbers)
         change = _free_direction(local, Conditions(local.cycle, local.unknowns, held).rows(local))
         change = change.times(np.copysign(1 / np.linalg.norm(ruler.of(change)), change.timing[parameter]))
         point = cls.of(solution, ruler.of(change), correct=correct)

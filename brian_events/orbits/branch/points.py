@@ -63,18 +63,18 @@ class Point(ABC):
 
     @property
     @abstractmethod
-    def value(self) -> float:
-        """Of the parameter."""
+    def values(self) -> Floats:
+        """Of the parameters that move: one on a branch, and two on a border."""
 
     @property
     @abstractmethod
-    def slope(self) -> float:
-        """Of the parameter along the branch."""
+    def slopes(self) -> Floats:
+        """Of those along the branch."""
 
     @property
     @abstractmethod
-    def span(self) -> float:
-        """The change of the parameter that has a length of one."""
+    def spans(self) -> Floats:
+        """For each, the change that has a length of one."""
 
     @property
     @abstractmethod
@@ -93,8 +93,8 @@ class Point(ABC):
         """The solution on the plane across the tangent, so far along it."""
 
     @abstractmethod
-    def landed(self, length: float, value: float) -> Rounds[Self]:
-        """The solution with this value of the parameter, which lies about so far along the tangent."""
+    def landed(self, length: float, value: float, which: int = -1) -> Rounds[Self]:
+        """The solution with this value of a parameter, which lies about so far along the tangent."""
 
     @abstractmethod
     def towards(self, other: Self, share: float) -> Self:
@@ -107,6 +107,10 @@ class Point(ABC):
     @abstractmethod
     def apart(self, solution: Any) -> float:
         """From any solution of its kind, wherever their cycles begin."""
+
+    @abstractmethod
+    def parameters_apart(self, solution: Any) -> float:
+        """The part of that which lies in the parameters. It is quicker to tell."""
 
     @abstractmethod
     def kind_of_crossing(self, before: Self, after: Self) -> Status:
@@ -133,8 +137,25 @@ class Point(ABC):
         return at_once(None)
 
     @property
+    def value(self) -> float:
+        """Of the last parameter, and likewise the next two."""
+        return float(self.values[-1])
+
+    @property
+    def slope(self) -> float:
+        return float(self.slopes[-1])
+
+    @property
+    def span(self) -> float:
+        return float(self.spans[-1])
+
+    @property
     def rises(self) -> bool:
         return self.slope > 0
+
+    def runs_like(self, other: "Point") -> bool:
+        """Whether the two head the same way in the parameters."""
+        return bool((self.slopes / self.spans) @ (other.slopes / other.spans) > 0)
 
     def marked(self, kind: Status) -> Self:
         return replace(self, solution=replace(self.solution, bifurcation=kind))

@@ -1,6 +1,7 @@
 """A rest state on a branch. Length is measured in the parameter, and in each variable by its size."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -29,22 +30,22 @@ class RestPoint(Point):
         """By default towards higher values."""
         along = np.linalg.svd(rest.slopes)[2][-1]
         tangent = rest.frame.directions @ along
-        sign = np.copysign(1, tangent[-1] if heading is None else tangent @ heading)
+        sign = np.copysign(1, tangent[rest.frame.places[-1]] if heading is None else tangent @ heading)
         orientation = np.linalg.slogdet(np.vstack([rest.slopes, sign * along]))[0]
         return cls(solution=rest, tangent=sign * tangent, orientation=int(orientation))
 
     @property
-    def value(self) -> float:
-        return self.solution.value
+    def values(self) -> Floats:
+        return self.solution.parameters[list(self.solution.frame.moving)]
+
+    @cached_property
+    def spans(self) -> Floats:
+        frame = self.solution.frame
+        return np.ptp(frame.field.system.bounds, axis=1)[list(frame.moving)]
 
     @property
-    def span(self) -> float:
-        low, high = self.solution.frame.field.system.bounds[0]
-        return high - low
-
-    @property
-    def slope(self) -> float:
-        return float(self.tangent[-1]) * self.span
+    def slopes(self) -> Floats:
+        return self.tangent[self.solution.frame.places] * self.spans
 
     @property
     def heading(self) -> Floats:
@@ -55,9 +56,9 @@ class RestPoint(Point):
         return self.solution.eigenvalues
 
     @property
-    def _below_threshold(self) -> float:
+    def below_threshold(self) -> float:
         rest = self.solution
-        return -float(rest.frame.field.excess_of(rest.values, rest.share))
+        return -float(rest.frame.field.excess_of(rest.values, rest.shares))
 
     def reversed(self) -> Self:
         return replace(self, tangent=-self.tangent, orientation=-self.orientation)
@@ -67,10 +68,10 @@ class RestPoint(Point):
         rest = rest_near(self.solution.frame, guess, self.tangent)
         return (yield from at_once(self.heading_like(rest, self.tangent)))
 
-    def landed(self, length: float, value: float) -> Rounds[Self]:
+    def landed(self, length: float, value: float, which: int = -1) -> Rounds[Self]:
         frame = self.solution.frame
         guess = self.solution.position + length * self.tangent
-        guess[-1] = frame.field.share_of(value)
+        guess[frame.places[which]] = frame.field.share_of(value, frame.moving[which])
         return (yield from at_once(self.heading_like(rest_near(frame, guess), self.tangent)))
 
     def towards(self, other: Self, share: float) -> Self:
@@ -79,17 +80,20 @@ class RestPoint(Point):
         return replace(nearer, solution=rest_at(self.solution.frame, position))
 
     def following(self, before: Self, length: float) -> Rounds[Self]:
-        if self._below_threshold < 0:
+        if self.below_threshold < 0:
             raise NoOrbit(Status.REACHES_THRESHOLD, "")
         if before.apart(self.solution) > 2 * length + NEARLY_THERE:
             raise NoOrbit(Status.NOT_CONVERGED, "Newton's method went off to another rest state.")
         if self.tangent @ before.tangent < _SAME_WAY and not self.solution.frame.field.structure.has_kinks:
             raise NoOrbit(Status.MEETS_BRANCH, "")
-        room = room_left(self._below_threshold, before._below_threshold, length)
+        room = room_left(self.below_threshold, before.below_threshold, length)
         return (yield from at_once(replace(self, room=room)))
 
     def apart(self, solution: Rest) -> float:
         return float(np.linalg.norm(self.solution.position - solution.position))
+
+    def parameters_apart(self, solution: Rest) -> float:
+        return float(np.abs(self.solution.shares - solution.shares).max())
 
     def kind_of_crossing(self, before: Self, after: Self) -> Status:
         index = crossing(before, after)

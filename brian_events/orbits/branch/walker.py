@@ -4,10 +4,10 @@ This is Keller's pseudo-arclength continuation: step along the tangent, and solv
 Steps in the parameter alone could not turn round a fold.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...experiment.protocol import accuracy_asked
 from ...simulation.progress import report_best
 from ..single.cycles import NoOrbit, attempt
 from ..single.differences import CutCrossed, EventsChanged
+from .arms import Arm, BranchRules, Curve
 from .bifurcations import (
     explains,
     is_one_crossing,
@@ -27,7 +28,6 @@ from .bifurcations import (
 )
 from .points import Point, Step
 
-_SHORTEST_STEP = 5e-5
 _CLEAR_STEP = 1e-4  # what happens within so short a step is taken to happen at one place
 _STUCK = 2e-3  # a step that still fails at this length may do so for where the cycle is cut
 _GROWTH = 1.6  # of the step, where the branch is straight
@@ -35,39 +35,8 @@ _OF_THE_ROOM = 0.9  # that a step takes; beyond an orbit of no size lies the sam
 _LEAPS = (1e-3, 1e-2)  # of the parameter's span, over the place where a spike is gained or lost
 _SHORTEST_LOOP = 4  # steps; with fewer, the first point is still near
 _AWAY = 0.02  # from the first point; well beyond the blur within which two solutions look alike
+_AT_THE_BOUND = 1e-9  # of the span
 _MOST_UNDECIDED = 2  # points in a row, among which one can still be called the bifurcation
-
-
-class Arm(NamedTuple):
-    """A branch from its first point on, which is not listed."""
-
-    solutions: list[Any]
-    end: Status
-    reason: str = ""
-    steps: Sequence[Step] = ()
-
-    def holds(self, solution: Any, value: float) -> Rounds[bool]:
-        """Whether a solution with this value of the parameter lies on it."""
-        for step in self.steps:
-            reach = step.length * step.before.span
-            if abs(step.before.value - value) <= 2 * reach and (yield from step.passes(solution)):
-                return True
-        return False
-
-
-@dataclass(frozen=True)
-class BranchRules:
-    """How a branch is followed."""
-
-    bounds: tuple[float, float]  # of the parameter; of the cycle's whole period, if that is the parameter
-    longest_step: float = 0.04
-    most_points: int = 300
-    stops: Sequence[float] = ()  # values at which the branch gets a point whenever it passes
-    until: Callable[[Any], Status | None] = lambda _: None  # ends it after this solution
-    sharpest_bend: float = 25.0  # in degrees, between the tangents at the two ends of a step
-    largest_change: float = np.inf  # of the parameter in a step
-    has_exact_tangents: bool = True  # Only those can tell of bifurcations that hide within a step.
-    marks_all_events: bool = True  # that are gained or lost at a detector; else only those of stable orbits
 
 
 @dataclass(eq=False)
@@ -88,7 +57,7 @@ class _Walk:
 
     def _arm(self, end: Status, reason: str = "", more: Sequence[Any] = ()) -> Arm:
         self.is_over = True
-        return Arm([*(x.solution for x in self.points), *more], end, reason, self.steps)
+        return Arm([*(x.solution for x in self.points), *more], end, reason, self.steps, self.points)
 
     def run(self) -> Rounds[Arm]:
         self._note_stability()
@@ -100,7 +69,11 @@ class _Walk:
                 if not (yield from self._advance()):
                     return self._arm(Status.MEETS_BRANCH)
             except NoOrbit as failure:
-                if not (isinstance(failure, EventsChanged) and (yield from self._leap(failure))):
+                if not (
+                    isinstance(failure, EventsChanged)
+                    and self.rules.leaps
+                    and (yield from self._leap(failure))
+                ):
                     kind = failure.kind if isinstance(failure, EventsChanged) else failure.status
                     return self._arm(kind, failure.reason)
             self._report()
@@ -113,10 +86,14 @@ class _Walk:
         special = sum(x.solution.bifurcation is not None for x in points)
         report_best(f"a branch of {len(points)} points with {special} bifurcations")
 
+    def _bounds_ahead(self) -> list[float]:
+        pairs = zip(self.rules.bounds, self.point.slopes, strict=True)
+        return [high if slope > 0 else low for (low, high), slope in pairs]
+
     def _is_leaving(self) -> bool:
-        low, high = self.rules.bounds
-        room = high - self.point.value if self.point.rises else self.point.value - low
-        return bool(room <= 1e-9 * self.point.span)
+        point = self.point
+        room = (self._bounds_ahead() - point.values) * np.where(point.slopes > 0, 1, -1)
+        return bool((room <= _AT_THE_BOUND * point.spans).any())
 
     def _end_after(self, known: int) -> Rounds[Arm | None]:
         """Given how many points there were before the last step."""
@@ -137,7 +114,7 @@ class _Walk:
                 return arm
         may_be_home = not self.was_met and self.first.solution.bifurcation != Status.HOPF
         is_home = may_be_home and (yield from self.steps[-1].passes(self.first.solution))
-        return self._arm(Status.CLOSED_LOOP) if is_home and self.first.rises == self.point.rises else None
+        return self._arm(Status.CLOSED_LOOP) if is_home and self.first.runs_like(self.point) else None
 
     def _met(self, other: "_Walk") -> Rounds[Arm | None]:
         """If the last step passed the other walk's last point, that walk's points lead to the end."""
@@ -146,7 +123,7 @@ class _Walk:
         if not rest or other.is_over or other.was_met or self.was_met:
             return None
         is_a_loop = other.first.solution is self.first.solution
-        if is_a_loop and rest[-1].rises == step.before.rises == step.after.rises:
+        if is_a_loop and rest[-1].runs_like(step.before) and rest[-1].runs_like(step.after):
             return None  # The two run side by side, as they do after a hairpin.
         if not (yield from step.passes(rest[-1].solution)) or self.was_met:
             return None
@@ -190,25 +167,28 @@ class _Walk:
                 step := Step(self.point, after, length)
             ):
                 return step
-            if isinstance(after, NoOrbit) and length <= _SHORTEST_STEP:
+            if isinstance(after, NoOrbit) and length <= self.rules.shortest_step:
                 raise after
             self.length = length / 2
 
     def _next_step(self) -> tuple[float, Rounds[Point]]:
         """A step that would pass a bound lands on it."""
         point = self.point
-        bound = self.rules.bounds[point.rises]
-        if abs(point.slope) * self.length >= abs(bound - point.value):
-            length = (bound - point.value) / point.slope
-            return length, point.landed(length, bound)
+        bounds = self._bounds_ahead()
+        lengths = np.abs(bounds - point.values) / np.maximum(np.abs(point.slopes), 1e-30 * point.spans)
+        nearest = int(lengths.argmin())
+        if (length := float(lengths[nearest])) <= self.length:
+            return length, point.landed(length, bounds[nearest], nearest)
         return self.length, point.stepped(self.length)
 
     def _is_acceptable(self, step: Step) -> bool:
         before, after, length = step
-        if length <= _SHORTEST_STEP:
+        if length <= self.rules.shortest_step:
             return True  # It is a corner.
-        low, high = self.rules.bounds
-        is_inside = low - 1e-12 * before.span <= after.value <= high + 1e-12 * before.span
+        lows, highs = np.transpose(self.rules.bounds)
+        is_inside = (
+            np.maximum(lows - after.values, after.values - highs) <= _AT_THE_BOUND * before.spans
+        ).all()
         if _bend(step) > self.rules.sharpest_bend or not is_inside:
             return False
         if length <= _CLEAR_STEP:
@@ -272,7 +252,7 @@ class _Walk:
         """Mark the place where a spike that acts is gained or lost, and go on beyond it if the orbit does."""
         self._mark_the_last(failure.kind)
         for leap in _LEAPS:
-            beyond = yield from attempt(self.point.beyond(leap, self.rules.bounds))
+            beyond = yield from attempt(self.point.beyond(leap, self.rules.bounds[0]))
             if isinstance(beyond, Point):
                 self.point = beyond if beyond.rises == self.point.rises else beyond.reversed()
                 self.length = leap
@@ -312,12 +292,12 @@ def follow(first: Point, rules: BranchRules) -> Rounds[Arm]:
     return arm
 
 
-def follow_both_ways(first: Point, rules: BranchRules) -> Rounds[tuple[Arm, Arm]]:
-    """The arms against the tangent and along it. A closed loop is the second alone."""
+def follow_both_ways(first: Point, rules: BranchRules) -> Rounds[Curve]:
+    """Against the tangent and along it. A closed loop is the second arm alone."""
     down, up = yield from follow_all([first.reversed(), first], rules)
     if up is None:
         assert down is not None
         up = down._replace(solutions=[*down.solutions[-2::-1], down.solutions[-1]])
     if down is None or up.end == Status.CLOSED_LOOP:
         down = Arm([], Status.CLOSED_LOOP)
-    return down, up
+    return Curve(down, first.solution, up)

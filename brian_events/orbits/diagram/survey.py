@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...analysis.status import Status
 from ...experiment import Rounds, together
-from ..branch.forks import FORKS, from_a_fork, from_a_hopf_point
+from ..branch.arms import Arm, BranchRules, Curve
+from ..branch.forks import FORKS, follow_from_a_fork, from_a_fork, from_a_hopf_point
 from ..branch.orbit_points import OrbitPoint
 from ..branch.points import Point
 from ..branch.rest_points import RestPoint
-from ..branch.walker import Arm, BranchRules, follow, follow_all, follow_both_ways
+from ..branch.walker import follow_all, follow_both_ways
 from ..rest.clamp import Clamp, sizes_among
 from ..rest.field import RestField
 from ..rest.states import Frame, Rest, rest_near
@@ -33,22 +34,6 @@ _SAME_PERIOD = 1e-2  # as a share, likewise
 _MOST_BRANCHES = 24  # of each kind; a variable that is an angle has a rest state in each of its turns
 
 
-class Curve(NamedTuple):
-    """A branch by its two arms from a first solution."""
-
-    down: Arm
-    first: Any
-    up: Arm
-    depth: int = 0  # how many doublings or other forks lie between it and a branch that began without one
-
-    @property
-    def solutions(self) -> list[Any]:
-        return [*reversed(self.down.solutions), self.first, *self.up.solutions]
-
-    def holds(self, solution: Any, value: float) -> Rounds[bool]:
-        return (yield from self.down.holds(solution, value)) or (yield from self.up.holds(solution, value))
-
-
 def stable_near(curves: Sequence[Curve], value: float) -> list[Any]:
     """For each stable stretch of a branch that passes this value, a point beside it."""
     found = []
@@ -62,7 +47,7 @@ def stable_near(curves: Sequence[Curve], value: float) -> list[Any]:
 
 
 def value_of(solution: Rest | Solution) -> float:
-    return solution.value if isinstance(solution, Rest) else float(solution.cycle.numbers[PARAMETER])
+    return float(solution.parameters[0] if isinstance(solution, Rest) else solution.cycle.numbers[PARAMETER])
 
 
 @dataclass
@@ -75,12 +60,12 @@ class Survey:
     rests: list[Curve] = field(default_factory=list)
     orbits: list[Curve] = field(default_factory=list)
     searched: list[float] = field(default_factory=list)  # the values of the parameter
-    undecided: list[float] = field(
-        default_factory=list
-    )  # those at which most runs neither rested nor repeated
-    failures: list[tuple[float, str]] = field(
-        default_factory=list
-    )  # where a branch could not be begun, and why
+    # The values at which most runs neither rested nor repeated.
+    undecided: list[float] = field(default_factory=list)
+    # Where a branch could not be begun, and why.
+    failures: list[tuple[float, str]] = field(default_factory=list)
+    # By a branch's first orbit, how many forks lie between it and a branch that began without one.
+    depths: dict[Solution, int] = field(default_factory=dict)
     is_cut_short: bool = False
 
     @cached_property
@@ -94,7 +79,7 @@ class Survey:
     @property
     def _rules(self) -> BranchRules:
         longest = self.step * self.span
-        bounds = self.system.bounds[0]
+        bounds = self.system.bounds
         return BranchRules(
             bounds, self.step, self.most_points, largest_change=longest, marks_all_events=False
         )
@@ -130,7 +115,7 @@ class Survey:
         """The branch through a solution, unless that is known."""
         value = value_of(solution)
         for curve in curves:
-            if (yield from curve.holds(solution, value)):
+            if (yield from curve.holds(solution)):
                 return
         if len(curves) >= _MOST_BRANCHES:
             self.is_cut_short = True
@@ -141,15 +126,11 @@ class Survey:
         elif isinstance(first := (yield from attempt(OrbitPoint.first(solution, PARAMETER))), NoOrbit):
             self.failures.append((value, first.reason))
             return
-        down, up = yield from follow_both_ways(first, self._rules)
-        curves.append(Curve(down, first.solution, up, self._depth_of(down, up)))
-
-    def _depth_of(self, *arms: Arm) -> int:
-        """A branch that the search has found, and that ends at a doubling, counts as the deepest."""
-        is_doubled = any(
-            arm.end == Status.MEETS_BRANCH and arm.solutions and arm.solutions[-1].bifurcation for arm in arms
-        )
-        return self.depth if is_doubled else 0
+        curve = yield from follow_both_ways(first, self._rules)
+        curves.append(curve)
+        # A branch that the search has found, and that ends at a doubling, counts as the deepest.
+        if any(arm.end == Status.MEETS_BRANCH and last.bifurcation for arm, last in curve.ends):
+            self.depths[curve.first] = self.depth
 
     def _follow_rests(self) -> Rounds[None]:
         field = self.rest_field
@@ -162,7 +143,9 @@ class Survey:
         )
         for values, share in seeds:
             try:
-                rest = rest_near(frame, frame.position(clamps[0].usual_sums_in(values, *frame[1:]), share))
+                rest = rest_near(
+                    frame, frame.position(clamps[0].usual_sums_in(values, frame.sizes, frame.free), share)
+                )
             except NoOrbit:
                 continue
             yield from self._add(self.rests, rest)
@@ -174,7 +157,7 @@ class Survey:
             and abs(value_of(x) - value) < _SAME_VALUE * self.span
             and abs(x.cycle.period / period - 1) < _SAME_PERIOD
             for curve in self.orbits
-            for x in (curve.solutions[0], curve.solutions[-1])
+            for _, x in curve.ends
         )
 
     def _follow_from_hopf_points(self) -> Rounds[None]:
@@ -182,7 +165,7 @@ class Survey:
         rests = [x for curve in self.rests for x in curve.solutions if x.bifurcation == Status.HOPF]
         begun = yield from together([attempt(from_a_hopf_point(rest)) for rest in rests])
         self.failures += [
-            (x.value, one.reason) for x, one in zip(rests, begun, strict=True) if isinstance(one, NoOrbit)
+            (value_of(x), one.reason) for x, one in zip(rests, begun, strict=True) if isinstance(one, NoOrbit)
         ]
         firsts = [x for x in begun if isinstance(x, OrbitPoint)]
         for first, arm in zip(firsts, (yield from follow_all(firsts, self._rules)), strict=True):
@@ -197,12 +180,13 @@ class Survey:
         while first < len(self.orbits):
             curve = self.orbits[first]
             first += 1
-            solutions = curve.solutions if curve.depth < self.depth else []
+            depth = self.depths.get(curve.first, 0)
+            solutions = curve.solutions if depth < self.depth else []
             for before, orbit, after in zip(solutions, solutions[1:], solutions[2:], strict=False):
                 # What forks from an unstable orbit is unstable too, at least at first.
                 is_stable = Status.STABLE in (before.stability, after.stability)
                 if orbit.bifurcation in FORKS and is_stable and len(self.orbits) < _MOST_BRANCHES:
-                    yield from self._follow_fork(orbit, curve.depth + 1)
+                    yield from self._follow_fork(orbit, depth + 1)
 
     def _follow_fork(self, orbit: Solution, depth: int) -> Rounds[None]:
         is_a_doubling = orbit.bifurcation == Status.PERIOD_DOUBLING
@@ -213,19 +197,17 @@ class Survey:
             self.failures.append((value_of(orbit), first.reason))
             return
         beside = yield from attempt(first.stepped(self.step / 4))
-        for curve in self.orbits if isinstance(beside, OrbitPoint) else ():
-            if (yield from curve.holds(beside.solution, beside.value)):  # type: ignore[union-attr]
-                return
-        if is_a_doubling:  # The other side is the same orbit, half a cycle on.
-            down, up = Arm([], Status.MEETS_BRANCH), (yield from follow(first, self._rules))
-        else:
-            down, up = yield from follow_both_ways(first, self._rules)
-        self.orbits.append(Curve(down, first.solution, up, depth))
+        if isinstance(beside, OrbitPoint):
+            for curve in self.orbits:
+                if (yield from curve.holds(beside.solution)):
+                    return
+        self.orbits.append((yield from follow_from_a_fork(first, self._rules)))
+        self.depths[first.solution] = depth
 
     def _values_to_search(self) -> list[float]:
         """Evenly spread, and between any two places at which the rest states change."""
         special = [x.share for curve in self.rests for x in curve.solutions if x.bifurcation]
-        special += [x.share for curve in self.rests for x in (curve.solutions[0], curve.solutions[-1])]
+        special += [x.share for curve in self.rests for _, x in curve.ends]
         edges = np.unique(np.clip([0, *special, 1], 0, 1))
         shares = list(_SEARCHED)
         for low, high in pairwise(edges):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...analysis.status import Status
 from ...base.units import Floats
-from .field import RestField
+from .field import RestField, Shares
 
 _POINTS = 24  # along a delay; they resolve an eigenvalue that turns about three times within it
 _RELATIVE_ERROR = 1e-9  # of the Jacobian's size
@@ -82,11 +82,11 @@ def _with_pasts(field: RestField, slopes: Floats, delays: Floats, free: Floats) 
     return matrix
 
 
-def eigenvalues_of(field: RestField, slopes: Floats, share: float, free: Floats) -> Eigenvalues:
+def eigenvalues_of(field: RestField, slopes: Floats, shares: Shares, free: Floats) -> Eigenvalues:
     """Given the slopes from `RestField.linearised`."""
-    matrix = free.T @ field.without_delays(slopes)[:, :-1] @ free
+    matrix = free.T @ field.without_delays(slopes)[:, : field.size] @ free
     size = float(np.linalg.norm(slopes)) or 1.0
-    delays = field.delays_at(share)
+    delays = field.delays_at(shares)
     if delays.max(initial=0) * size > _REAL:
         matrix = _with_pasts(field, slopes, delays, free)
     values = np.linalg.eigvals(matrix).astype(complex)
@@ -101,18 +101,18 @@ class Wave:
 
     field: RestField
     values: Floats
-    share: float
+    shares: Shares
     sizes: Floats
     frequency: float  # in radians per second
 
     def _lifted(self, rate: complex) -> np.ndarray:
         """From a change of the variables that goes as exp(rate t), to that of a place without its share."""
-        lags = np.exp(-rate * self.field.delays_at(self.share))
+        lags = np.exp(-rate * self.field.delays_at(self.shares))
         identity = np.eye(self.field.size)
         return np.vstack([identity, lags[:, None] * identity[self.field.heard]])
 
     def _characteristic(self, rate: complex) -> np.ndarray:
-        slopes = self.field.linearised(self.values, self.share, self.sizes)[1][:, :-1]
+        slopes = self.field.linearised(self.values, self.shares, self.sizes)[1][:, : -len(self.field.highs)]
         return np.asarray(rate * np.eye(self.field.size) - slopes @ self._lifted(rate))
 
     @property
@@ -129,8 +129,8 @@ class Wave:
             for k, own in enumerate(amplitudes)
         ]
         changes = np.sum(terms, axis=0) * np.append(self.sizes, self.sizes[field.heard])
-        rest = field.places(self.values, self.share)
-        rates = field.rates(rest + np.pad(changes, ((0, 0), (0, 1)))) - field.rates(rest)
+        rest = field.places(self.values, self.shares)
+        rates = field.rates(rest + np.pad(changes, ((0, 0), (0, len(field.highs))))) - field.rates(rest)
         return np.fft.fft(rates / self.sizes, axis=0) / _ANGLES
 
     def _lyapunov(self, radius: float) -> float:

@@ -48,9 +48,9 @@ class Held(NamedTuple):
 class Conditions:
     """The phase, and further sums, as they are in a guess."""
 
-    def __init__(self, guess: Cycle, unknowns: tuple[int, ...], *held: Held | None) -> None:
+    def __init__(self, guess: Cycle, unknowns: tuple[int, ...], *held: Held) -> None:
         self.guess = guess
-        self.sums = [x for x in held if x is not None]
+        self.sums = list(held)
         self.averages = CLOCK in unknowns or not guess.inputs  # Else the forcing holds the phase.
         is_on_a_branch = bool(guess.cuts) or any(x.values is not None for x in self.sums)
         if self.averages and len(guess.times) and not is_on_a_branch:

@@ -94,7 +94,7 @@ class Coordinates:
         return self._put_into(self.like.take(segments), self.table[segments] + nudges * self.scales[segments])
 
     def fit(self, states: States, segments: np.ndarray) -> np.ndarray:
-        """For each, whether the spikes in flight and the refractory neurons are as at that segment's start."""
+        """For each, whether its flying spikes and refractory neurons are as at that segment's start."""
         is_alike = counts_in(states.spikes_ms) == counts_in(self.like.spikes_ms)[segments]
         is_alike &= states.refractory == self.like.refractory[segments]
         return (is_alike | ~self.spikes_act).all(axis=1)

@@ -1,8 +1,10 @@
 """A circuit and its forcing as a function of some named parameters, each within its bounds."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,16 +12,16 @@ from brian2 import Quantity, get_dimensions, ms
 
 from ...analysis.status import Status
 from ...base import checks
-from ...base.units import Floats, column_name, column_values, to_ms
+from ...base.units import Floats, column_name, to_ms
 from ...models.circuit import Circuit, Model
-from ...models.input_parameters import find_in_inputs, inputs_with_values
+from ...models.input_parameters import find_in_inputs, has_input_parameter, inputs_with_values
 from ...models.parameters import find_parameter, has_parameter, with_values
 from ...models.stimuli import Stimulus
 from .cycles import PARAMETER, PERIOD, Cycle, Forced, NoOrbit, System, forcing_by_time, real_stimuli
 
 Key = str | tuple[str, ...]  # a name, or several that are tied to one value
 _FORCING_PERIOD = "period"
-_OF_THE_FORCING = ("stimuli", "perturbation")
+_OF_THE_FORCING = re.compile(r"(?:stimuli|perturbation)(?:\[(\d+)\])?\.(.+)", flags=re.DOTALL)
 
 
 def names_in(key: Key) -> Sequence[str]:
@@ -31,23 +33,35 @@ def _is_the_period(forcing: tuple[Stimulus, ...], name: str) -> bool:
     return name == _FORCING_PERIOD and 0 < len(real_stimuli(forcing)) == len(forcing)
 
 
-def _in_the_forcing(model: Model, name: str) -> str | None:
-    """The parameter of the forcing's own synapses that this name stands for, if it does."""
-    owner, _, parameter = name.partition(".")
-    return parameter if owner in _OF_THE_FORCING and not has_parameter(model, name) else None
+def _in_the_forcing(model: Model, name: str, positions: Sequence[int]) -> tuple[str, list[int]] | None:
+    """The parameter of the forcing's own synapses that this name stands for, if it does; and in which ones.
+
+    The positions are those of the forcing among the stimuli that were given.
+    """
+    match = _OF_THE_FORCING.fullmatch(name)
+    if match is None or has_parameter(model, name):
+        return None
+    index, parameter = match.groups()
+    return parameter, [k for k, position in enumerate(positions) if index is None or position == int(index)]
 
 
-def _present_values(model: Model, forcing: tuple[Stimulus, ...], name: str) -> dict[str, Quantity]:
+def _present_values(
+    model: Model, forcing: tuple[Stimulus, ...], positions: Sequence[int], name: str
+) -> dict[str, Quantity]:
     """By a name for each place."""
     if _is_the_period(forcing, name):
         return {f"period of stimuli[{k}]": x.period[0] for k, x in enumerate(forcing) if x.period is not None}
-    if (parameter := _in_the_forcing(model, name)) is None:
+    if (found := _in_the_forcing(model, name, positions)) is None:
         return {place.name: place.value for place in find_parameter(model, name)}
-    if not any(x.synapse is not None for x in forcing):
+    parameter, chosen = found
+    if not any(forcing[k].synapse is not None for k in chosen):
         raise ValueError(
-            f"parameter is {name!r}, but no stimulus has both a period and a synapse of its own."
+            f"The parameter is {name!r}, but no such stimulus has both a period and a synapse of its own. "
+            "Only those are part of an orbit."
         )
-    return {f"stimuli[{k}].{parameter}": x for k, x in enumerate(find_in_inputs(forcing, parameter))}
+    values = find_in_inputs([forcing[k] for k in chosen], parameter)
+    having = [k for k in chosen if has_input_parameter(forcing[k], parameter)]
+    return {f"stimuli[{positions[k]}].{parameter}": x for k, x in zip(having, values, strict=True)}
 
 
 def _checked_bounds(argument: str, bounds: Any, like: Quantity) -> Quantity:
@@ -66,6 +80,7 @@ class Family:
     keys: tuple[Key, ...]
     bounds: tuple[Quantity, ...]
     given: Floats  # the values from which a branch or a design begins
+    positions: tuple[int, ...] = ()  # of the forcing among the stimuli that were given; -1 if it is not there
 
     @classmethod
     def of(cls, model: Model, free: Mapping[Key, Any]) -> "Family":
@@ -92,20 +107,43 @@ class Family:
         return cls(model, (), tuple(free), tuple(all_bounds), np.array(given))._checked()
 
     @classmethod
-    def along(cls, model: Model, forcing: Sequence[Stimulus], parameter: Any, bounds: Quantity) -> "Family":
-        """From a protocol's arguments `parameter` and `bounds`."""
-        names = checks.sequence("parameter", names_in(parameter), str, "['a.g_K']")
-        values = [x for name in names for x in _present_values(model, tuple(forcing), name).values()]
-        if not values or not np.allclose([float(x) for x in values], float(values[0]), rtol=1e-12, atol=0):
-            raise ValueError(
-                "parameter must name places that have one value; name fewer, as in 'node0.tau_decay', or "
-                "make them equal first."
-            )
-        pair = _checked_bounds("bounds", bounds, values[0])
-        family = cls(model, tuple(forcing), (names,), (pair,), np.array([float(values[0])]))
-        if family.place == PERIOD and len(names) > 1:
-            raise ValueError("The forcing period moves alone; leave the other names out of parameter.")
-        return family._checked()
+    def along(
+        cls,
+        model: Model,
+        forcing: Sequence[Stimulus],
+        parameters: Sequence[tuple[Any, Any]],
+        stimuli: Sequence[Any] = (),
+    ) -> "Family":
+        """From a name, or several that move together, and their bounds. A border has two such pairs."""
+        positions = tuple(next((k for k, x in enumerate(stimuli) if x is own), -1) for own in forcing)
+        keys = []
+        all_bounds = []
+        given = []
+        taken: set[str] = set()
+        for parameter, bounds in parameters:
+            argument = "parameter" if len(parameters) == 1 else "A key of bounds"
+            names = checks.sequence(argument, names_in(parameter), str, "('a.g_K', 'b.g_K')")
+            present: dict[str, Quantity] = {}
+            for name in names:
+                present |= _present_values(model, tuple(forcing), positions, name)
+            values = [float(x) for x in present.values()]
+            if not values or not np.allclose(values, values[0], rtol=1e-12, atol=0):
+                raise ValueError(
+                    f"{argument} must name places that have one value; name fewer, as in 'node0.tau_decay', "
+                    "or make them equal first."
+                )
+            if len(names) > 1 and any(_is_the_period(tuple(forcing), name) for name in names):
+                raise ValueError("The forcing period moves alone; leave the other names out of parameter.")
+            if twice := sorted(taken & set(present)):
+                raise ValueError(f"bounds names {twice[0]!r} twice; name two different parameters.")
+            taken |= set(present)
+            label = "bounds" if len(parameters) == 1 else f"bounds[{parameter!r}]"
+            keys.append(names)
+            all_bounds.append(_checked_bounds(label, bounds, next(iter(present.values()))))
+            given.append(values[0])
+        return cls(
+            model, tuple(forcing), tuple(keys), tuple(all_bounds), np.array(given), positions
+        )._checked()
 
     def _checked(self) -> "Family":
         """A bound that no model can have is refused here."""
@@ -147,13 +185,15 @@ class Family:
             for name in names_in(key):
                 if _is_the_period(forcing, name):
                     forcing = tuple(replace(x, period=value) for x in forcing)
-                elif forcing and (parameter := _in_the_forcing(self.model, name)):
-                    forcing = inputs_with_values(forcing, {parameter: value})
+                elif forcing and (found := _in_the_forcing(self.model, name, self.positions)):
+                    forcing = _with_value(forcing, *found, value)
                 else:
                     changes[name] = _with_some_delay(name, value)
         return with_values(self.model, changes) if changes else self.model, forcing
 
-    def _equations_at(self, *values: float) -> Forced:
+    def _equations_at(self, *parameters: float) -> Forced:
+        values = self.given.copy()
+        values[self._in_the_equations] = parameters
         try:
             model, forcing = self.at(values)
         except ValueError as error:  # Two values can be allowed alone, and not together.
@@ -166,46 +206,56 @@ class Family:
         return circuit, (*stimuli, *by_time)
 
     @cached_property
+    def places(self) -> list[int]:
+        """Of each key among a cycle's numbers. A cycle has the forcing's period as its own."""
+        others = count(PARAMETER)
+        are_periods = [_is_the_period(self.forcing, names_in(key)[0]) for key in self.keys]
+        return [PERIOD if is_the_period else next(others) for is_the_period in are_periods]
+
+    @cached_property
+    def _in_the_equations(self) -> np.ndarray:
+        return np.not_equal(self.places, PERIOD)
+
+    @cached_property
     def system(self) -> System:
-        if self.place == PERIOD:
-            return System.fixed(*self._equations_at(*self.given))
         moves_a_delay = any(name.endswith("delay") for key in self.keys for name in names_in(key))
         recall = _longest_delay(Circuit.of(self.at(self.highs)[0])) if moves_a_delay else 0.0
-        bounds = tuple(zip(self.lows.tolist(), self.highs.tolist(), strict=True))
-        return System(lru_cache(256)(self._equations_at), bounds, recall)
+        pairs = np.column_stack([self.lows, self.highs])[self._in_the_equations]
+        return System(lru_cache(256)(self._equations_at), tuple(map(tuple, pairs.tolist())), recall)
 
     @property
     def parameters(self) -> tuple[float, ...]:
-        """For the system, at the start. A cycle has the forcing's period as its own."""
-        return () if self.place == PERIOD else tuple(self.given.tolist())
+        """For the system, at the start."""
+        return tuple(self.given[self._in_the_equations].tolist())
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         """Each key's name in a table."""
-        names = ["forcing_period"] if self.place == PERIOD else [names_in(key)[0] for key in self.keys]
+        rows = zip(self.keys, self.places, self.bounds, strict=True)
         return [
-            column_name(x.replace(".", "_"), pair.dim) for x, pair in zip(names, self.bounds, strict=True)
+            column_name("forcing_period" if place == PERIOD else names_in(key)[0].replace(".", "_"), pair.dim)
+            for key, place, pair in rows
         ]
 
-    # The rest is about the first key, along which a branch is followed.
+    def _scales(self, inputs: int) -> Floats:
+        """From each key's value to its number in a cycle of so many periods of the forcing."""
+        return np.where(self._in_the_equations, 1, 1e3 * inputs)
 
-    @property
-    def place(self) -> int:
-        """Among a cycle's numbers."""
-        return PERIOD if any(_is_the_period(self.forcing, x) for x in names_in(self.keys[0])) else PARAMETER
+    def bounds_of(self, inputs: int) -> list[tuple[float, float]]:
+        """In the terms of such a cycle's numbers."""
+        scales = self._scales(inputs)
+        return list(zip((self.lows * scales).tolist(), (self.highs * scales).tolist(), strict=True))
 
-    def bounds_of(self, cycle: Cycle) -> tuple[float, float]:
-        """In the terms of this cycle's numbers."""
-        scale = 1e3 * cycle.inputs if self.place == PERIOD else 1
-        return float(self.lows[0] * scale), float(self.highs[0] * scale)
+    def values_in(self, cycle: Cycle) -> list[Quantity]:
+        return list(self.quantities(cycle.numbers[self.places] / self._scales(cycle.inputs)).values())
 
-    def value_in(self, cycle: Cycle) -> Quantity:
-        if self.place == PERIOD:
-            return cycle.period / cycle.inputs * ms
-        return Quantity(cycle.numbers[PARAMETER], dim=self.bounds[0].dim, force_quantity=True)
 
-    def column_of(self, cycle: Cycle) -> dict[str, float]:
-        return {self.columns[0]: float(column_values(self.value_in(cycle)))}
+def _with_value(
+    forcing: tuple[Stimulus, ...], parameter: str, chosen: list[int], value: Quantity
+) -> tuple[Stimulus, ...]:
+    changed = inputs_with_values([forcing[k] for k in chosen], {parameter: value})
+    by_place = dict(zip(chosen, changed, strict=True))
+    return tuple(by_place.get(k, x) for k, x in enumerate(forcing))
 
 
 def _with_some_delay(name: str, value: Quantity) -> Quantity:

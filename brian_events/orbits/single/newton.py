@@ -1,5 +1,6 @@
 """Newton's method on the return map: change a guess until its state comes back after one period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -94,7 +95,7 @@ def _failure(local: Linearisation) -> NoOrbit:
 
 
 def close(
-    guess: Cycle, unknowns: tuple[int, ...], held: Held | None = None, most_steps: int = MOST_STEPS
+    guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held] = (), most_steps: int = MOST_STEPS
 ) -> Rounds[Solution]:
     """Solve for the states and these numbers."""
     cycle = yield from approach(guess, unknowns, held, most_steps)
@@ -102,14 +103,14 @@ def close(
 
 
 def approach(
-    guess: Cycle, unknowns: tuple[int, ...], held: Held | None, most_steps: int, near: float = SMALL_STEP
+    guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held], most_steps: int, near: float = SMALL_STEP
 ) -> Rounds[Cycle]:
     """Take rough steps until one is shorter than `near`.
 
     A step that changes the spikes or leads further off is taken back, and tried shorter. That is judged by
     Deuflhard's natural monotonicity test (Newton Methods for Nonlinear Problems, 2004).
     """
-    conditions = Conditions(guess, unknowns, held)
+    conditions = Conditions(guess, unknowns, *held)
     local = yield from linearise(guess, unknowns, ROUGH)
     caution = 1.0
     for _ in range(most_steps):
@@ -122,7 +123,7 @@ def approach(
             return local.cycle
         tried = local.cycle.changed(step.times(caution * _safe_share(local, step)))
         try:
-            if held is None and not begins_quietly(tried):  # A spike has wandered towards the start.
+            if not held and not begins_quietly(tried):  # A spike has wandered towards the start.
                 tried = yield from from_a_quiet_moment(tried)
                 local = yield from linearise(tried, unknowns, ROUGH)
                 conditions = Conditions(tried, unknowns)
@@ -158,9 +159,9 @@ def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FIN
     return local
 
 
-def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Held | None) -> Rounds[Solution]:
+def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Sequence[Held]) -> Rounds[Solution]:
     """Take a last, finer step. Its size is the error, and its Jacobian has the multipliers."""
-    conditions = Conditions(cycle, unknowns, held)
+    conditions = Conditions(cycle, unknowns, *held)
     care = FINE
     for _ in range(_MOST_REFINEMENTS):
         local = yield from sharply_linearised(cycle, unknowns, care)
@@ -182,7 +183,7 @@ def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Held | None) -> Rounds
 def orbit_near(guess: Cycle, most_steps: int = MOST_STEPS) -> Rounds[Solution]:
     """With nothing else unknown than what the orbit chooses itself, and with its shortest period."""
     guess = yield from from_a_quiet_moment(guess)
-    found = yield from close(guess, guess.own_unknown, None, most_steps)
+    found = yield from close(guess, guess.own_unknown, (), most_steps)
     if (turns := own_repeats(found.cycle, _SAME_CYCLE)) == 1:
         return found
     return (yield from orbit_near(found.cycle.first_of(turns)))
