@@ -16,7 +16,7 @@ from ..base.errors import SimulationError, warn
 from ..base.files import as_path, atomic_write
 from ..base.limits import Limits, limits_or_default
 from ..base.units import from_ms
-from .building.compiler import HOW_TO_INSTALL, find_compiler
+from .building.compiler import find_compiler, how_to_get_a_compiler
 from .code.schemes import ADAPTIVE, FIXED_METHODS
 
 TARGETS = ("auto", "cpp_standalone", "numpy")
@@ -59,11 +59,11 @@ def resolve_target(target: str) -> str:
         return "cpp_standalone"
     if target != "auto":
         raise SimulationError(
-            f"target='cpp_standalone' needs a C++ compiler, and none was found. {HOW_TO_INSTALL}"
+            f"target='cpp_standalone' needs a C++ compiler, and none was found. {how_to_get_a_compiler()}"
         )
     warn(
         "No C++ compiler was found, so Brian2's NumPy runtime is used, and a run of a second will take "
-        f"minutes. {HOW_TO_INSTALL}"
+        f"minutes. {how_to_get_a_compiler()}"
     )
     return "numpy"
 

@@ -6,14 +6,13 @@ from ..base.versions import library_versions
 from ..io.csv_output import csv_text
 from ..io.lab_files import detect_cells
 from ..simulation.building.cache import PROGRAM, size_bound, user_cache
-from ..simulation.building.compiler import HOW_TO_INSTALL, find_compiler, processor, usable_cores
+from ..simulation.building.compiler import find_compiler, how_to_get_a_compiler, processor, usable_cores
 from ..simulation.code.schemes import FIXED_METHODS
 from ..simulation.settings import TARGETS
 from .doctor import trial_build
 
 __all__ = [
     "FIXED_METHODS",
-    "HOW_TO_INSTALL",
     "PROGRAM",
     "TARGETS",
     "atomic_write",
@@ -21,6 +20,7 @@ __all__ = [
     "csv_text",
     "detect_cells",
     "find_compiler",
+    "how_to_get_a_compiler",
     "library_versions",
     "ms_or_nan",
     "processor",

@@ -6,9 +6,9 @@ from datetime import datetime
 from typing import Any
 
 from brian_events.tools import (
-    HOW_TO_INSTALL,
     PROGRAM,
     find_compiler,
+    how_to_get_a_compiler,
     library_versions,
     processor,
     size_bound,
@@ -43,7 +43,7 @@ def _doctor(_: argparse.Namespace) -> int:
     print("processor:  ", f"{processor().get('model name', processor()['machine'])}, {usable_cores()} cores")
     print("cache:      ", user_cache().folder)
     if (compiler := find_compiler()) is None:
-        print("compiler:    none, so runs use the slow NumPy runtime.", HOW_TO_INSTALL)
+        print("compiler:    none, so runs use the slow NumPy runtime.", how_to_get_a_compiler())
         return 1
     print("compiler:   ", f"{compiler.version} ({shlex.join(compiler.command)})", flush=True)
     built = trial_build(compiler)

@@ -1,4 +1,5 @@
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from scipy.special import exprel
 
 from brian_events import Circuit, Neuron, ResultWarning, SimulationError
 from brian_events.experiment import Protocol, Trial
+from brian_events.simulation.building import compiler
+from brian_events.simulation.settings import resolve_target
 from protocols import EDFProtocol
 
 from ..common import INH, REFERENCE
@@ -24,6 +27,8 @@ def hodgkin_huxley_is_right():
 def test_without_a_compiler_numpy_takes_over(empty_cache, tmp_path, monkeypatch, capsys):
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
+    for name in ("selectors.PollSelector", "os.killpg"):  # Windows takes this path, and lacks these.
+        monkeypatch.delattr(name)
     with pytest.warns(ResultWarning, match=r"No C\+\+ compiler.*apt install"):
         assert quick_delay(dt=0.1 * ms) == DELAY
     with pytest.raises(SimulationError, match="none was found"):
@@ -105,3 +110,24 @@ def test_every_function_of_brian2_on_vectors_of_any_width(command, monkeypatch):
 
     expected = [list(FORMULAS.values())[k](x) for k, x in cases]
     assert (1000 / FirstSpikes().run().table["time_ms"] - 500).tolist() == pytest.approx(expected, abs=1e-5)
+
+
+def test_windows_gets_numpy_and_a_note_on_wsl(monkeypatch):
+    monkeypatch.setattr(compiler, "sys", SimpleNamespace(platform="win32"))
+    with pytest.warns(ResultWarning, match="NumPy.*WSL"):
+        assert resolve_target("auto") == "numpy"
+    with pytest.raises(SimulationError, match="not supported on Windows"):
+        quick_delay(target="cpp_standalone")
+
+
+@pytest.mark.parametrize(
+    "words", ["xcode-select: note: No developer tools were found", "xcrun: error: invalid developer path"]
+)
+def test_the_stub_of_a_mac_is_no_compiler(words, tmp_path, monkeypatch):
+    compiler_script(tmp_path, f'echo "{words}" >&2; exit 1').rename(tmp_path / "g++")
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.warns(ResultWarning, match="xcode-select --install"):
+        assert resolve_target("auto") == "numpy"
+    compiler_script(tmp_path, "echo clang 17").rename(tmp_path / "clang++")
+    assert compiler.find_compiler().version == "clang 17"

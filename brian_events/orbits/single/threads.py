@@ -4,6 +4,7 @@ Its matrices are small. After each call a BLAS's idle threads spin for a while, 
 next round of trials needs.
 """
 
+import os
 from collections.abc import Callable
 from functools import cache, wraps
 from importlib import import_module
@@ -14,6 +15,16 @@ Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
 _lock = RLock()  # the limit holds for the whole process, so two threads must not restore it in turn
+
+
+def _renew_lock() -> None:
+    """A fork inherits the lock as it is, but not the thread that would release it."""
+    global _lock
+    _lock = RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @cache

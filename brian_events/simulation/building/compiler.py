@@ -5,6 +5,7 @@ import platform
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,10 +14,16 @@ from pathlib import Path
 from ...base.errors import SimulationError
 from .processes import call, complaint
 
-HOW_TO_INSTALL = (
+_HOW_TO_INSTALL = (
     "Install one with 'sudo apt install g++' (Debian, Ubuntu, WSL), 'sudo dnf install gcc-c++' (Fedora) or "
     "'xcode-select --install' (macOS), or point the CXX environment variable at g++ or clang++."
 )
+_ON_WINDOWS = (
+    "Compiled runs are not supported on Windows itself, whatever compiler it has. Install WSL with "
+    "'wsl --install', and run Python there."
+)
+# Without Apple's developer tools, g++ is a stub that fails with a message from one of these.
+_STUB_SIGNS = (b"xcode-select", b"xcrun: error")
 BASE_FLAGS = ("-std=c++17", "-w", "-I.")
 # A step that overflows must be seen as NaN. glibc offers its vector functions only under __FAST_MATH__.
 FAST_FLAGS = (
@@ -80,21 +87,39 @@ def copy_templates(folder: Path) -> None:
         shutil.copyfile(path, folder / path.name)
 
 
+def _is_windows() -> bool:
+    return sys.platform == "win32"
+
+
+def how_to_get_a_compiler() -> str:
+    return _ON_WINDOWS if _is_windows() else _HOW_TO_INSTALL
+
+
 def find_compiler() -> Compiler | None:
+    """None on Windows, where the pipes to compiled programs cannot be polled."""
+    if _is_windows():
+        return None
     chosen = os.environ.get("CXX", "").strip()
     whole = [[chosen]] if shutil.which(chosen) else [shlex.split(chosen)]
     for name, *arguments in whole if chosen else [["g++"], ["clang++"], ["c++"]]:
-        if path := shutil.which(name):
-            return _identified((str(Path(path).absolute()), *arguments), Path(path).stat().st_mtime_ns)
+        if (path := shutil.which(name)) is None:
+            continue
+        command = (str(Path(path).absolute()), *arguments)
+        if compiler := _identified(command, Path(path).stat().st_mtime_ns):
+            return compiler
     return None
 
 
 @cache
-def _identified(command: tuple[str, ...], modified: int) -> Compiler:
+def _identified(command: tuple[str, ...], modified: int) -> Compiler | None:
+    """None for a stub."""
     try:
-        version = call([*command, "--version"]).stdout.decode(errors="replace")
+        answer = call([*command, "--version"])
     except OSError as error:
         raise SimulationError(f"The C++ compiler {command[0]} cannot be started: {error}.") from None
+    if answer.returncode and any(sign in answer.stderr + answer.stdout for sign in _STUB_SIGNS):
+        return None
+    version = answer.stdout.decode(errors="replace")
     return Compiler(command, version.strip().partition("\n")[0])
 
 

@@ -11,12 +11,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from weakref import WeakSet
 
 from brian2.utils.logger import clean_up_logging
 
 PATIENCE = 0.25  # seconds in one wait, which keeps Ctrl-C prompt in whichever thread the signal lands
 _TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-_lock = threading.Lock()
+_lock = threading.RLock()
+_started: WeakSet[subprocess.Popen[bytes]] = WeakSet()
 _children: dict[subprocess.Popen[bytes], str] = {}
 _abandoned: set[str] = set()
 # A signal skips atexit, and so Brian2's own tidying.
@@ -99,8 +101,33 @@ def _kill(child: subprocess.Popen[bytes]) -> None:
 def start(command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
     """With pipes to all three streams. The caller must `end` it."""
     pipes: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    # A session of its own lets one signal reach a compiler's own children too.
-    return subprocess.Popen(command, start_new_session=True, **pipes | options)
+    with _lock:  # A fork waits for this, so that it inherits no pipe that is not listed.
+        # A session of its own lets one signal reach a compiler's own children too.
+        child = subprocess.Popen(command, start_new_session=True, **pipes | options)
+        _started.add(child)
+    return child
+
+
+def _disown_children() -> None:
+    """In a fork. Its copy of a pipe would keep the parent's child waiting for the end of its input."""
+    with Path(os.devnull).open("wb") as nothing:
+        for child in _started:
+            if child.stdin is not None and not child.stdin.closed:
+                os.dup2(nothing.fileno(), child.stdin.fileno(), inheritable=False)
+    _started.clear()
+    _children.clear()
+
+
+def _after_fork() -> None:
+    global _lock
+    _lock = threading.RLock()
+    _disown_children()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=lambda: _lock.acquire(), after_in_parent=lambda: _lock.release(), after_in_child=_after_fork
+    )
 
 
 def end(child: subprocess.Popen[bytes]) -> None:

@@ -11,6 +11,7 @@ from uuid import uuid4
 from ...base.files import atomic_write
 from ..building.compiler import find_compiler, usable_cores
 from ..building.executable import executable, maker_of
+from ..building.lifeline import Lifeline, holding, new_lifeline
 from ..building.processes import PATIENCE, abandon, call, tidy_on_termination, uninterrupted
 from ..building.workers import run_with_numpy
 from ..code.block import Block, Output
@@ -24,8 +25,13 @@ _SPARE = 1  # a block that keeps the cores busy while another is handed over
 
 
 @tidy_on_termination()
-def run_block(block: Block, target: str, run: str) -> bytes:
+def run_block(block: Block, target: str, run: str, lifeline: Lifeline | None) -> bytes:
     """Run one block on a worker's host, which compiles for its own processor if it has to."""
+    with holding(lifeline, run):
+        return _output_of(block, target, run)
+
+
+def _output_of(block: Block, target: str, run: str) -> bytes:
     if resolve_target(target) == "numpy" or (compiler := find_compiler()) is None:
         return run_with_numpy(block, run)
     binary = executable(block.program, compiler, run).path
@@ -34,7 +40,7 @@ def run_block(block: Block, target: str, run: str) -> bytes:
     except FileNotFoundError:
         if binary.exists():
             raise
-        return run_block(block, target, run)  # the cache was cleared meanwhile
+        return _output_of(block, target, run)  # the cache was cleared meanwhile
     if finished.returncode:
         raise stopped_early(finished)
     return finished.stdout
@@ -48,10 +54,13 @@ class _Workers:
         self.run = uuid4().hex
         self.pool = settings.executor or ThreadPoolExecutor(usable_cores() + _SPARE)
         self.busy: set[Future[bytes]] = set()
+        self.lifeline: Lifeline | None = None
 
     def submit(self, block: Block) -> Future[bytes]:
         with uninterrupted():  # a pool waits only for the threads that it has finished starting
-            future = self.pool.submit(run_block, block, self.settings.target, self.run)
+            if self.lifeline is None and self.settings.executor is not None:
+                self.lifeline = new_lifeline()
+            future = self.pool.submit(run_block, block, self.settings.target, self.run, self.lifeline)
             self.busy.add(future)
         return future
 
@@ -65,6 +74,8 @@ class _Workers:
             abandon(self.run)
         for future in self.busy:
             future.cancel()
+        if self.lifeline is not None:
+            self.lifeline.cut()
         if self.settings.executor is None:
             self.pool.shutdown(cancel_futures=True)
 
