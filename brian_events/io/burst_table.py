@@ -1,7 +1,7 @@
 """The bursts or spikes of several cells, from a table with a row for each burst, each cycle or each cell."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +31,7 @@ _WANTED = (
     "Use 'cell, start_s, end_s', a pair such as 'PD start (s), PD end (s)' for each cell, or for spikes "
     "'cell, time_s'; or name yours with columns=."
 )
+_LETTERED = re.compile(r"(?P<stem>.*[\W_])(?P<letters>[A-Za-z]{1,2})\s*")
 _FEWEST = 3  # bursts, which make two cycles
 Cells = dict[str, Quantity | tuple[Quantity, Quantity]]
 
@@ -38,6 +39,10 @@ Cells = dict[str, Quantity | tuple[Quantity, Quantity]]
 class _Layout(NamedTuple):
     labels: list[int]  # the columns that name the cell
     times: dict[str, dict[str, int]]  # by the name in their titles, the columns of starts and ends
+
+    @property
+    def timed(self) -> list[int]:
+        return [k for own in self.times.values() for k in own.values()]
 
 
 def _name_in(title: str) -> str:
@@ -78,23 +83,37 @@ def _spike_column(header: list[str], has_labels: bool) -> int | None:
     return spikes[0] if len(spikes) == 1 and is_plain else None
 
 
+def _with_letters_kept(header: list[str]) -> list[str]:
+    """Beside "start R", the title "start S" names a burst and no unit. A filler after it keeps it so."""
+    lettered = [match for title in header if (match := _LETTERED.fullmatch(title))]
+    series = {(x["stem"], len(x["letters"])) for x in lettered if not without_unit(x.string)[1]}
+    labels = {x.string for x in lettered if (x["stem"], len(x["letters"])) in series}
+    return [f"{title} burst" if title in labels and without_unit(title)[1] else title for title in header]
+
+
+def _edge_columns(
+    titles: list[str], taken: Collection[int], named: dict[str, int]
+) -> dict[str, dict[str, int]]:
+    """By the name in their titles, the columns of starts and ends, with those that the user has named."""
+    times = {"": dict(named)}
+    for k, title in enumerate(titles):
+        edges = [_EDGES[word] for word in without_unit(title)[0] if word in _EDGES]
+        if len(edges) != 1 or "start" in named or k in taken:
+            continue
+        name = _name_in(title)
+        if times.setdefault(name, {}).setdefault(edges[0], k) != k:
+            raise ValueError(f"two columns hold the {edges[0]}s of {name or 'the bursts'}. Keep one.")
+    return {name: own for name, own in times.items() if "start" in own}
+
+
 def _layout(header: list[str], named: Mapping[str, Any]) -> _Layout | None:
     """None if this row is no header."""
     if (given := _as_named(header, named)) is None:
         return None
     labels, edges = given
-    times = {"": dict(edges)}
-    taken = {*labels, *edges.values()}
-    for k, title in enumerate(header):
-        words = without_unit(title)[0]
-        found = [_EDGES[word] for word in words if word in _EDGES]
-        if not labels and _is_cell_title(words):
-            labels = [k]
-        elif len(found) == 1 and "start" not in edges and k not in taken:
-            name = _name_in(title)
-            if times.setdefault(name, {}).setdefault(found[0], k) != k:
-                raise ValueError(f"two columns hold the {found[0]}s of {name or 'the bursts'}. Keep one.")
-    if times := {name: own for name, own in times.items() if "start" in own}:
+    if not labels:
+        labels = [k for k, title in enumerate(header) if _is_cell_title(without_unit(title)[0])][:1]
+    if times := _edge_columns(_with_letters_kept(header), {*labels, *edges.values()}, edges):
         return _Layout(labels, times)
     spikes = _spike_column(header, bool(labels))
     return None if spikes is None else _Layout(labels, {"": {"start": spikes}})
@@ -128,20 +147,25 @@ def _joined_labels(table: Table, rows: pd.DataFrame, columns: list[int]) -> pd.S
     return labels[0].str.cat(labels[1:], sep=" ") if len(labels) > 1 else labels[0]
 
 
-def _by_cell(table: Table, layout: _Layout, rows: pd.DataFrame, options: TableOptions) -> pd.DataFrame:
-    """A row for each cell becomes a row for each burst."""
-    timed = [k for own in layout.times.values() for k in own.values()]
-    rows = rows.dropna(subset=timed, how="all")
-    others = [k for k in rows if k not in timed]
-    distinct = [k for k in others if rows[k].nunique() == len(rows)]
-    columns = layout.labels or distinct[:1]
+def _names_of_rows(table: Table, rows: pd.DataFrame, columns: list[int]) -> pd.Series:
     names = _joined_labels(table, rows, columns) if columns else "line " + rows.index.to_series().astype(str)
     if names.duplicated().any():
         raise ValueError(
             f"it has a row for each cell, but {names[names.duplicated()].iloc[0]!r} stands in several. Name "
-            "all "
-            "columns that tell them apart, as in columns={'cell': ['prep', 'muscle']} (or --column twice)."
+            "all columns that tell them apart, as in columns={'cell': ['prep', 'muscle']} (or --column "
+            "twice)."
         )
+    return names
+
+
+def _by_cell(table: Table, layout: _Layout, rows: pd.DataFrame, options: TableOptions) -> pd.DataFrame:
+    """A row for each cell becomes a row for each burst."""
+    timed = layout.timed
+    rows = rows.dropna(subset=timed, how="all")
+    others = [k for k in rows if k not in timed]
+    distinct = [k for k in others if rows[k].nunique() == len(rows)]
+    columns = layout.labels or distinct[:1]
+    names = _names_of_rows(table, rows, columns)
     table.notes.append("Each row was read as one cell's bursts.")
     for k in (k for k in others if k not in columns and rows[k].nunique() > 1):
         if table.header[k] not in options.ignore:
@@ -156,7 +180,7 @@ def _by_cell(table: Table, layout: _Layout, rows: pd.DataFrame, options: TableOp
 
 
 def _by_burst(table: Table, layout: _Layout, rows: pd.DataFrame, options: TableOptions) -> pd.DataFrame:
-    timed = [k for own in layout.times.values() for k in own.values()]
+    timed = layout.timed
     if (layout.labels and len(layout.times) > 1) or rows[timed].notna().sum().max() < _FEWEST:
         raise ValueError(f"its rows do not look like successive bursts. {_WANTED}")
     names = _joined_labels(table, rows, layout.labels) if layout.labels else None
@@ -211,9 +235,8 @@ def _cells(bursts: pd.DataFrame, notes: list[str]) -> Cells:
 def read_burst_table(path: Path, options: TableOptions) -> tuple[Cells, list[str]]:
     table = find_table(path, options, lambda header: _layout(header, options.named) is not None, _WANTED)
     layout = _layout(table.header, options.named) or _Layout([], {})
-    scales = {
-        k: scale_of(table.header[k], options.unit) for own in layout.times.values() for k in own.values()
-    }
+    titles = _with_letters_kept(table.header)
+    scales = {k: scale_of(titles[k], options.unit) for k in layout.timed}
     rows = table.read(list(scales))
     for k, scale in scales.items():
         rows[k] *= scale

@@ -117,27 +117,35 @@ def _recording(times: Mapping[str, np.ndarray], inputs: Quantity | None, notes: 
     return Recording(own.get("input", given), own["output"], own.get("perturbation", ()), notes=notes)
 
 
-def read_event_table(path: Path, options: TableOptions, inputs: Quantity | None) -> list[Recording]:
-    named = options.named
-    ignore = options.ignore
-    unit = options.unit
-    table = find_table(path, options, lambda header: _roles(header, named, ignore) is not None, _WANTED)
-    roles = _roles(table.header, named, ignore) or {}
-    _check_has_inputs_once(roles, inputs)
-    timed = {role: k for role, k in roles.items() if role in (*KINDS, "time")}
-    scales = {
-        role: scale_of(table.header[k], unit, "".join(_OTHER_UNITS & set(without_unit(table.header[k])[0])))
-        for role, k in timed.items()
-    }
-    rows, measured = _clampfit(table, table.read(list(timed.values())), roles)
-    times = _by_kind(rows, roles, {role: rows[k] * scales[role] for role, k in timed.items()})
+def _scale(title: str, unit: float | None) -> float:
+    unknown = "".join(_OTHER_UNITS & set(without_unit(title)[0]))
+    return scale_of(title, unit, unknown)
+
+
+def _trials(
+    rows: pd.DataFrame, roles: dict[str, int], times: dict[str, pd.Series]
+) -> tuple[np.ndarray, pd.Index]:
+    """For each row the position of its trial, or -1 if it has no times; and the trials' labels."""
     present = pd.DataFrame(times).notna().any(axis=1)
     if not present.any():
         raise ValueError("it has a header but no event times.")
     labels = rows[roles["trial"]] if "trial" in roles else pd.Series(0, index=rows.index)
     if (blank := present & labels.isna()).any():
         raise ValueError(f"line {blank.idxmax()} has no trial. Fill that column in every row.")
-    trials, distinct = pd.factorize(labels.where(present))
+    return pd.factorize(labels.where(present))
+
+
+def read_event_table(path: Path, options: TableOptions, inputs: Quantity | None) -> list[Recording]:
+    named = options.named
+    ignore = options.ignore
+    table = find_table(path, options, lambda header: _roles(header, named, ignore) is not None, _WANTED)
+    roles = _roles(table.header, named, ignore) or {}
+    _check_has_inputs_once(roles, inputs)
+    timed = {role: k for role, k in roles.items() if role in (*KINDS, "time")}
+    scales = {role: _scale(table.header[k], options.unit) for role, k in timed.items()}
+    rows, measured = _clampfit(table, table.read(list(timed.values())), roles)
+    times = _by_kind(rows, roles, {role: rows[k] * scales[role] for role, k in timed.items()})
+    trials, distinct = _trials(rows, roles, times)
     account_for_unused(
         table,
         rows,
@@ -153,7 +161,7 @@ def read_event_table(path: Path, options: TableOptions, inputs: Quantity | None)
     order = np.argsort(trials, kind="stable")
     edges = np.searchsorted(trials[order], np.arange(len(names) + 1))
     columns = {k: x.to_numpy()[order] for k, x in times.items()}
-    del rows, times, labels, present, trials, order  # a large file would be held three times over
+    del rows, times, trials, order  # a large file would be held three times over
     recordings = []
     for k in sorted(range(len(names)), key=lambda k: (len(names[k]), names[k])):
         own = {kind: column[edges[k] : edges[k + 1]] for kind, column in columns.items()}

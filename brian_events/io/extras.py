@@ -8,7 +8,8 @@ def optional(module: str, extra: str, what: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
+        package = module.partition(".")[0]
         raise ValueError(
-            f"reading {what} needs {module}. Install it with pip install {module}, or as this package's "
+            f"reading {what} needs {package}. Install it with pip install {package}, or as this package's "
             f"extra [{extra}]."
         ) from None

@@ -18,12 +18,13 @@ from ..base.files import as_path
 from ..base.limits import Limits, enforce, limits_or_default
 from ..models.detectors import Burst, Detector, Threshold
 from . import burst_table, event_table
-from .abf_epochs import add_abf_pulses
+from .abf_files import read_abf
 from .axon_text import read_axon_text
 from .columns import TableOptions
 from .neo_files import neo_claims, read_with_neo
 from .nwb import open_nwb
-from .signal_events import Choices, Detected, cells_of, chosen_sweeps, recordings_of
+from .outputs import Detected
+from .signal_events import Choices, cells_of, chosen_sweeps, recordings_of
 from .sweeps import Sweep
 
 _TABLES = ("", ".csv", ".tsv", ".txt", ".tab", ".text", ".atf", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -87,7 +88,7 @@ def _sweep_numbers(sweeps: Any) -> list[int] | None:
 
 
 @contextmanager
-def _sweeps(file: Path, encoding: str | None, wants_epochs: bool) -> Iterator[list[Sweep] | None]:
+def _sweeps(file: Path, encoding: str | None, wants_protocol: bool) -> Iterator[list[Sweep] | None]:
     """None for a table of events."""
     suffix = file.suffix.lower()
     if suffix == ".nwb":
@@ -95,11 +96,10 @@ def _sweeps(file: Path, encoding: str | None, wants_epochs: bool) -> Iterator[li
             yield sweeps
     elif _is_table(file):
         yield read_axon_text(file, encoding) if suffix == ".atf" else None
+    elif suffix == ".abf":
+        yield read_abf(file, wants_protocol)
     else:
-        sweeps = read_with_neo(file)
-        if suffix == ".abf" and wants_epochs:
-            add_abf_pulses(file, sweeps)
-        yield sweeps
+        yield read_with_neo(file)
 
 
 def _refuse_idle(what: str, arguments: dict[str, Any]) -> None:
@@ -149,7 +149,7 @@ def read_events(
         events or of sorted spikes.
     stimulus, perturbation
         The channel whose pulses or marks are these events. The default inputs are an NWB response's own
-        stimulus, or an ABF file's epoch table.
+        stimulus, or an ABF file's protocol, whose outputs have names such as "command 0" and "digital 4".
     detector, hysteresis
         As for `detect_events`.
     sweeps
@@ -182,7 +182,7 @@ def read_events(
     }
     options = _table_options(file, limits, event_table.ROLES, for_tables)
     numbers = _sweep_numbers(sweeps)
-    with _reading(file), _sweeps(file, encoding, given is None and stimulus is None) as found:
+    with _reading(file), _sweeps(file, encoding, given is None or perturbation is not None) as found:
         if found is not None:
             _refuse_idle("traces", for_tables)
             return recordings_of(chosen_sweeps(found, numbers), choices)

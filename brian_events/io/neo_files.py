@@ -1,7 +1,6 @@
-"""Spike2, ABF and the other formats that Neo reads."""
+"""Spike2 and the other formats that Neo reads."""
 
 from collections import Counter
-from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,7 +12,6 @@ from ..base.units import Floats
 from .extras import optional
 from .sweeps import Channel, Marks, Sweep
 
-_EPISODIC = 5  # an ABF file's mode of operation
 _SPIKE2_LEVEL = 4  # the kind of channel that marks both edges of each pulse
 _MOST_CODES = 20  # More distinct labels than this on an event channel are comments, and no codes.
 # These would run a file's code, or make up a sampling rate for any bytes or text. We read NWB by pynwb.
@@ -60,7 +58,7 @@ def _pulse_starts(edges: Floats) -> Marks:
     return Marks(edges[first::2], note="Of a level channel, the edge that opens the shorter state counts.")
 
 
-def _by_code(name: str, times: Floats, labels: Any) -> dict[str, Marks]:
+def by_code(name: str, times: Floats, labels: Any) -> dict[str, Marks]:
     """A channel of markers, and each of its codes as a channel such as "Keyboard#1"."""
     codes = np.unique(labels := np.asarray(labels, dtype=str))
     if not 0 < len(codes) <= _MOST_CODES or not "".join(codes):
@@ -83,7 +81,7 @@ def _marks(raw: Any, block: int, segment: int, zero: float) -> dict[str, Marks]:
         if is_spike2 and raw._channel_infos[int(events[k]["id"])]["kind"] == _SPIKE2_LEVEL:
             marks[name] = _pulse_starts(times)
         else:
-            marks |= _by_code(name, times, labels)
+            marks |= by_code(name, times, labels)
     for k, name in enumerate(_distinct_names(raw.header["spike_channels"])):
         stamps = raw.get_spike_timestamps(block, segment, k, None, None)
         times = 1e3 * (raw.rescale_spike_timestamp(stamps, "float64") - zero)
@@ -91,19 +89,14 @@ def _marks(raw: Any, block: int, segment: int, zero: float) -> dict[str, Marks]:
     return marks
 
 
-def _shifted(read: Any, offset: int, first: int, last: int) -> Floats:
-    return read(first + offset, last + offset)
-
-
-def _split(sweep: Sweep, count: int) -> list[Sweep]:
-    """Neo joins the sweeps of an ABF file that lacks their start times."""
+def sweeps_in(raw: Any) -> list[Sweep]:
+    """Of one of Neo's raw readers."""
+    raw.parse_header()
     sweeps = []
-    for k in range(count):
-        channels = [
-            replace(x, length=x.length // count, read=partial(_shifted, x.read, k * (x.length // count)))
-            for x in sweep.channels
-        ]
-        sweeps.append(Sweep(channels, sweep.marks))
+    for block in range(raw.block_count()):
+        for segment in range(raw.segment_count(block)):
+            zero = raw.segment_t_start(block, segment)
+            sweeps.append(Sweep(_traces(raw, block, segment, zero), _marks(raw, block, segment, zero)))
     return sweeps
 
 
@@ -115,16 +108,7 @@ def _read_in_pieces(reader: Any, path: Path) -> list[Sweep]:
         raw = reader(filename=str(path), try_signal_grouping=False)
     else:
         raw = reader(filename=str(path))
-    raw.parse_header()
-    sweeps = []
-    for block in range(raw.block_count()):
-        for segment in range(raw.segment_count(block)):
-            zero = raw.segment_t_start(block, segment)
-            sweeps.append(Sweep(_traces(raw, block, segment, zero), _marks(raw, block, segment, zero)))
-    header = getattr(raw, "_axon_info", {})
-    if len(sweeps) == 1 and header.get("nOperationMode") == _EPISODIC:
-        return _split(sweeps[0], max(int(header["lActualEpisodes"]), 1))
-    return sweeps
+    return sweeps_in(raw)
 
 
 def _in_ms(times: Any) -> Floats:
@@ -147,7 +131,7 @@ def _sweep_of(segment: Any) -> Sweep:
             sweep.channels.append(Channel(name, unit, start, spacing, len(signal), read))
     for k, x in enumerate([*segment.events, *segment.epochs]):
         name = str(x.name) if x.name and x.name not in sweep.marks else f"{x.name or 'events'}#{k}"
-        sweep.marks |= _by_code(name, _in_ms(x.times), x.labels)
+        sweep.marks |= by_code(name, _in_ms(x.times), x.labels)
     for k, x in enumerate(segment.spiketrains):
         name = str(x.name) if x.name and x.name not in sweep.marks else f"{x.name or 'unit'}#{k}"
         sweep.marks[name] = Marks(_in_ms(x.times), are_spikes=True)
@@ -177,13 +161,37 @@ def neo_claims(path: Path) -> bool:
     return find_spec("neo") is not None and bool(_readers(path))
 
 
+def _missing_package(error: BaseException | None) -> str | None:
+    """Neo may wrap the failed import in an error of its own."""
+    while error is not None:
+        if isinstance(error, ModuleNotFoundError) and error.name:
+            return error.name.partition(".")[0]
+        error = error.__cause__ or error.__context__
+    return None
+
+
+def faults_of_neo(faults: dict[str, Exception]) -> ValueError:
+    """From the errors of the readers that were tried, by their names."""
+    missing = {name: package for name, error in faults.items() if (package := _missing_package(error))}
+    others = [f"{name}: {type(x).__name__}: {x}" for name, x in faults.items() if name not in missing]
+    if not missing:
+        return ValueError(
+            f"Neo could not open it ({'; '.join(others)}). Check that it is whole. If its own program opens "
+            "it, export it from there as ATF or CSV."
+        )
+    needs = [f"Neo's {name} needs {x}. Install it with pip install {x}." for name, x in missing.items()]
+    if others:
+        needs.append(f"Neo's other readers could not open it ({'; '.join(others)}).")
+    return ValueError(" ".join(needs))
+
+
 def read_with_neo(path: Path) -> list[Sweep]:
-    faults = []
+    faults = {}
     for reader in _readers(path):
         try:
             return _read_in_pieces(reader, path) if hasattr(reader, "rawmode") else _read_whole(reader, path)
         except Exception as error:  # Each format fails in its own way.
-            faults.append(f"{reader.__name__}: {type(error).__name__}: {error}")
+            faults[reader.__name__] = error
     if faults:
-        raise ValueError(f"Neo could not open it ({'; '.join(faults)}). Check that it is whole.")
+        raise faults_of_neo(faults)
     raise ValueError("neither this package nor Neo knows its format. Export it as ABF, NWB, ATF or CSV.")

@@ -1,8 +1,9 @@
 """NWB files, through pynwb. All times are on the file's clock."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,8 +14,10 @@ import numpy as np
 from ..base.units import Floats
 from .extras import optional
 from .sweeps import CURRENT_CLAMP, NO_CURRENT, VOLTAGE_CLAMP, Channel, Marks, Sweep
+from .timestamps import Timestamps
 
-_STAMPS_CHECKED = 10_000
+_FIRST_STAMPS = 10_000  # They tell a trace from a series of events, and give its usual spacing.
+_EVEN_SHARE = 0.9  # of a trace's steps, which lie within half of the usual one
 
 
 class _Stretch(NamedTuple):
@@ -43,25 +46,37 @@ def _read(stretch: _Stretch, column: int | None, first: int, last: int) -> Float
     return raw * series.conversion * (1 if own is None else own[column or 0]) + series.offset
 
 
+def _read_stamps(stretch: _Stretch, first: int, last: int) -> Floats:
+    rows = slice(stretch.first + first, stretch.first + last)
+    return 1e3 * np.asarray(stretch.series.timestamps[rows], dtype=float)
+
+
+def _clock(stretch: _Stretch) -> tuple[float, float, Timestamps | None] | None:
+    """The start and the spacing in ms, and any stamps. None for a series of events."""
+    series = stretch.series
+    if series.rate is not None:
+        return 1e3 * (series.starting_time + stretch.first / series.rate), 1e3 / series.rate, None
+    stamps = _read_stamps(stretch, 0, min(_FIRST_STAMPS, stretch.length))
+    steps = np.diff(stamps)
+    spacing = float(np.median(steps))
+    if np.mean(np.abs(steps - spacing) < spacing / 2) < _EVEN_SHARE:
+        return None
+    return stamps[0], spacing, Timestamps(partial(_read_stamps, stretch), stretch.length, spacing)
+
+
 def _channels(stretch: _Stretch, name: str, **about: Any) -> list[Channel]:
     series = stretch.series
     if series.data.dtype.kind not in "fiu" or stretch.length < 2 or series.data.ndim > 2:
         return []
-    if series.rate is not None:
-        start = series.starting_time + stretch.first / series.rate
-        spacing = 1 / series.rate
-    else:
-        stamps = np.asarray(series.timestamps[stretch.first :][: min(_STAMPS_CHECKED, stretch.length)])
-        start = stamps[0]
-        spacing = (series.timestamps[stretch.first + stretch.length - 1] - start) / (stretch.length - 1)
-        if np.abs(np.diff(stamps) - spacing).max() > spacing / 100:
-            return []  # It is no trace.
+    if (clock := _clock(stretch)) is None:
+        return []
+    start, spacing, stamps = clock
     channels = []
     for column in [None] if series.data.ndim == 1 else range(series.data.shape[1]):
         label = name if column is None else f"{name}[{column}]"
         read = partial(_read, stretch, column)
         channels.append(
-            Channel(label, series.unit, 1e3 * start, 1e3 * spacing, stretch.length, read, **about)
+            Channel(label, series.unit, start, spacing, stretch.length, read, stamps=stamps, **about)
         )
     return channels
 
@@ -126,9 +141,8 @@ def _pair_channels(pair: _Pair, suffix: str, file: Any, icephys: Any) -> list[Ch
         and pair.stimulus
         and file.stimulus_template.get(pair.stimulus.series.name) is pair.stimulus.series
     ):
-        commands = [
-            replace(x, start=responses[0].start) for x in commands
-        ]  # A template has no time of its own.
+        # A template has no time of its own.
+        commands = [replace(x, start=responses[0].start, stamps=None) for x in commands]
     return responses + commands
 
 
@@ -169,14 +183,40 @@ def _continuous_sweep(file: Any, pynwb: Any) -> Sweep:
     return sweep
 
 
+def _why_it_does_not_open(path: Path, error: Exception) -> str:
+    h5py = optional("h5py", "nwb", "an NWB file")
+    version = ""
+    with suppress(OSError), h5py.File(path, "r") as file:
+        # Version 1 keeps its number in a dataset, and later ones in an attribute.
+        version = str(file["nwb_version"][()] if "nwb_version" in file else file.attrs.get("nwb_version"))
+    if re.match(r"(b')?(NWB-)?1\.", version):
+        return (
+            "it is of NWB version 1, and only version 2 is read. Read its samples with h5py, and pass them "
+            "to detect_events."
+        )
+    return f"pynwb could not open it ({error}). Check that it is whole."
+
+
+def _check_has_a_trace(file: Any, sweeps: list[Sweep], pynwb: Any) -> None:
+    """Uneven series are passed over as events, which misleads if nothing else was measured."""
+    if any(not x.is_command for sweep in sweeps for x in sweep.channels) or file.units is not None:
+        return
+    for name, series in file.acquisition.items():
+        if isinstance(series, pynwb.TimeSeries) and len(series.data) > 1 and _clock(_whole(series)) is None:
+            raise ValueError(
+                f"the timestamps of {name!r} are too uneven for a trace. Resample it at one rate, and pass "
+                "it to detect_events."
+            )
+
+
 @contextmanager
 def open_nwb(path: Path) -> Iterator[list[Sweep]]:
     pynwb = optional("pynwb", "nwb", "an NWB file")
-    try:
-        opened = pynwb.NWBHDF5IO(str(path), "r", load_namespaces=True)
-        file = opened.read()
-    except Exception as error:  # HDF5 and the schema fail in many ways.
-        raise ValueError(f"pynwb could not open it ({error}). Check that it is whole.") from None
-    with opened:
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(pynwb.NWBHDF5IO(str(path), "r", load_namespaces=True)).read()
+        except Exception as error:  # HDF5 and the schema fail in many ways.
+            raise ValueError(_why_it_does_not_open(path, error)) from None
         sweeps = [*_patch_sweeps(file, pynwb.icephys), _continuous_sweep(file, pynwb)]
+        _check_has_a_trace(file, sweeps, pynwb)
         yield [sweep for sweep in sweeps if sweep.channels or sweep.marks]

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from brian2 import Quantity, ms, volt
+from brian2 import Quantity, ms
 
-from ..analysis.recorded.crossings import Spikes, dropped_notes, find_pulses, find_spikes
-from ..analysis.recorded.detection import HYSTERESIS_VOLTS, events_among
+from ..analysis.recorded.detection import events_among
 from ..analysis.recorded.recording import Recording
-from ..base import checks
 from ..base.units import Floats
-from ..models.detectors import Detector, is_downward
+from ..models.detectors import Detector
+from .inputs import Inputs, comparison_notes, pulses_on
+from .outputs import OTHER_SIGNALS, Detected, detected_in, detection_notes
 from .sweeps import CURRENT_CLAMP, NO_CURRENT, Channel, Sweep
 
 _MOST_LISTED = 30
@@ -29,17 +28,13 @@ class Choices:
     perturbation: str | int | None = None
     inputs: Quantity | None = None
 
-    @property
-    def level(self) -> float:
-        """In volt."""
-        return 0.0 if self.detector.level is None else float(self.detector.level)
 
-
-class Detected(NamedTuple):
-    spikes: Floats  # ms
-    note: str
-    trace: pd.DataFrame | None = None
-    counts: Spikes | None = None
+class _Trial(NamedTuple):
+    sweep: Sweep
+    cell: Detected
+    source: str | None  # the channel of its inputs; None if they were given
+    inputs: Inputs
+    perturbations: Inputs
 
 
 def chosen_sweeps(sweeps: list[Sweep], numbers: Sequence[int] | None) -> list[Sweep]:
@@ -47,14 +42,15 @@ def chosen_sweeps(sweeps: list[Sweep], numbers: Sequence[int] | None) -> list[Sw
     sweeps = [sweep for sweep in sweeps if sweep.channels or sweep.marks]
     if not sweeps:
         raise ValueError("it holds neither traces nor events.")
+    if all(sweep.number is None for sweep in sweeps):
+        for position, sweep in enumerate(sweeps):
+            sweep.number = position
     if numbers is None:
         return sweeps
-    own = [sweep.number for sweep in sweeps]
-    known = own if any(x is not None for x in own) else list(range(len(sweeps)))
-    if missing := set(numbers) - set(known):
-        present = sorted(x for x in known if x is not None)
+    present = sorted(sweep.number for sweep in sweeps if sweep.number is not None)
+    if missing := set(numbers) - set(present):
         raise ValueError(f"it has no sweep {min(missing)}. Its sweeps go from {present[0]} to {present[-1]}.")
-    return [sweep for number, sweep in zip(known, sweeps, strict=True) if number in numbers]
+    return [sweep for sweep in sweeps if sweep.number in numbers]
 
 
 def _channels_of(sweeps: list[Sweep]) -> dict[str, Channel]:
@@ -94,31 +90,36 @@ def _name_of(sweeps: list[Sweep], argument: str, given: str | int) -> str:
     raise ValueError(f"{argument} is {given!r}, but its channels are {_listing(sweeps)}.")
 
 
-def _cells_in(sweeps: list[Sweep], others: Sequence[str | None] = ()) -> list[str]:
-    """The channels that could be a cell's: the voltages, or without any the sorted units."""
-    found = [
-        x for x in _channels_of(sweeps).values() if x.volts and not x.is_command and x.name not in others
-    ]
+def _voltages_in(sweeps: list[Sweep], others: Sequence[str | None]) -> list[str]:
+    measured = [x for x in _channels_of(sweeps).values() if not x.is_command and x.name not in others]
+    found = [x for x in measured if x.volts]
     found = [x for x in found if x.clamp] or found
     found = [x for x in found if x.volts == 1e-3] or found  # A command or a trigger is mostly kept in V.
-    units = [
-        name for sweep in sweeps for name, x in sweep.marks.items() if x.are_spikes and name not in others
-    ]
-    return [x.name for x in found] or list(dict.fromkeys(units))
+    return [x.name for x in found]
 
 
-def _channel(sweep: Sweep, name: str | None) -> Channel | None:
-    return next((x for x in sweep.channels if x.name == name and x.length), None)
+def _cells_in(sweeps: list[Sweep], others: Sequence[str | None] = ()) -> list[str]:
+    """The channels that could be a cell's: the voltages, or without any the sorted units."""
+    units = [name for sweep in sweeps for name, marks in sweep.marks.items() if marks.are_spikes]
+    return _voltages_in(sweeps, others) or [name for name in dict.fromkeys(units) if name not in others]
+
+
+def _no_voltage(sweeps: list[Sweep], argument: str) -> ValueError:
+    events = [name for name in _marks_of(sweeps) if name not in sweeps[0].commands]
+    choice = f" If a channel of events holds the spikes, name it with {argument}=." if events else ""
+    return ValueError(
+        f"it holds no voltage of a cell; its channels are {_listing(sweeps)}. {OTHER_SIGNALS}{choice}"
+    )
 
 
 def _usable(sweeps: list[Sweep], name: str) -> tuple[list[Sweep], list[str]]:
     """The sweeps that have this channel, in one clamp mode; and notes on the others."""
-    modes = {channel.clamp for sweep in sweeps if (channel := _channel(sweep, name))}
+    modes = {channel.clamp for sweep in sweeps if (channel := sweep.channel(name))}
     wanted = next((mode for mode in (CURRENT_CLAMP, NO_CURRENT) if mode in modes), None)
     kept = []
     left_out = Counter[str]()
     for sweep in sweeps:
-        channel = _channel(sweep, name)
+        channel = sweep.channel(name)
         if channel is None and name not in sweep.marks:
             left_out[f"without the channel {name!r}"] += 1
         elif channel is not None and wanted and channel.clamp != wanted:
@@ -128,80 +129,98 @@ def _usable(sweeps: list[Sweep], name: str) -> tuple[list[Sweep], list[str]]:
     return kept, [f"{count} sweeps {why} were left out." for why, count in left_out.items()]
 
 
-def _detected(sweep: Sweep, name: str, choices: Choices) -> Detected:
-    if (channel := _channel(sweep, name)) is None:
-        marks = sweep.marks[name]
-        return Detected(
-            np.sort(marks.times), f"Outputs are the events on channel {name!r}. {marks.note}".strip()
-        )
-    if not (scale := channel.volts):
-        raise ValueError(
-            f"the channel {name!r} is in {channel.unit!r}, not in volts. Use detect_events on its samples."
-        )
-    hysteresis = None
-    if choices.hysteresis is not None:
-        hysteresis = abs(float(checks.scalar("hysteresis", choices.hysteresis, volt.dim))) / scale
-    found = find_spikes(
-        channel.pieces(),
-        channel.glimpse(),
-        channel.length,
-        choices.level / scale,
-        hysteresis,
-        HYSTERESIS_VOLTS / scale,
-        is_downward(choices.detector),
-    )
-    times = channel.start + channel.spacing * found.trace_places
-    trace = pd.DataFrame({"time_ms": times, "v_mV": 1e3 * scale * found.trace_values})
-    note = f"Outputs are crossings of {1e3 * choices.level:g} mV on channel {name!r}."
-    return Detected(channel.start + channel.spacing * found.places, note, trace, found)
-
-
-def _detection_notes(detected: list[Detected]) -> list[str]:
-    counts = [x.counts for x in detected if x.counts is not None]
-    kept = sum(len(x.places) for x in counts)
-    if counts and not kept:
-        peak = max(x.trace["v_mV"].max() for x in detected if x.trace is not None)
-        return [f"The signal never crosses the level; it peaks at {peak:.3g} mV."]
-    return dropped_notes(kept, sum(x.unarmed for x in counts), sum(x.too_low for x in counts))
-
-
-def _pulses_on(sweep: Sweep, name: str | None) -> tuple[Floats, list[str]]:
-    if name is not None and name in sweep.marks:
-        marks = sweep.marks[name]
-        return marks.times, [marks.note] if marks.note else []
-    if (channel := _channel(sweep, name)) is None:
-        return np.empty(0), []
-    samples, notes = find_pulses(channel.pieces, channel.glimpse())
-    return channel.start + channel.spacing * samples, notes
-
-
-def _inputs(
-    sweep: Sweep, output: str, stimulus: str | None, choices: Choices
-) -> tuple[Floats, list[str]] | None:
-    """None if the sweep does not say when they came."""
-    channel = _channel(sweep, output)
-    if choices.inputs is not None:
-        start = 0.0 if channel is None else channel.start
-        return start + np.asarray(choices.inputs / ms), ["Inputs are the given times."]
-    if stimulus is None and channel is not None and channel.stimulus:
-        stimulus = channel.stimulus
-    elif stimulus is None and _channel(sweep, "stimulus"):
-        stimulus = "stimulus"
-    if stimulus is not None:
-        times, notes = _pulses_on(sweep, stimulus)
-        return times, [f"Inputs are the pulses on channel {stimulus!r}.", *notes]
-    return None if sweep.pulses is None else (sweep.pulses, ["Inputs are from the file's epoch table."])
-
-
 def _output_channel(sweeps: list[Sweep], given: str | int | None, others: Sequence[str | None]) -> str:
     if given is not None:
         return _name_of(sweeps, "channel", given)
-    if len(cells := _cells_in(sweeps, others)) != 1:
+    if not (cells := _cells_in(sweeps, others)):
+        raise _no_voltage(sweeps, "channel")
+    if len(cells) > 1:
         raise ValueError(
             f"it has {len(cells)} voltage channels ({_listing(sweeps)}). Pick one with channel= (or "
             "--channel)."
         )
     return cells[0]
+
+
+def _own_stimulus(sweep: Sweep, cell: Detected) -> str:
+    if cell.channel is not None and cell.channel.stimulus:
+        return cell.channel.stimulus
+    if sweep.channel("stimulus"):
+        return "stimulus"
+    if sweep.default_stimulus is not None:
+        return sweep.default_stimulus
+    raise ValueError(
+        sweep.why_no_default
+        or "it does not say when the inputs came. Pass inputs=, or stimulus= with one of "
+        f"{_listing([sweep])} (or --inputs, --stimulus)."
+    )
+
+
+def _trial(sweep: Sweep, output: str, stimulus: str | None, second: str | None, choices: Choices) -> _Trial:
+    cell = detected_in(sweep, output, choices.detector, choices.hysteresis)
+    if choices.inputs is not None:
+        start = 0.0 if cell.channel is None else cell.channel.start
+        inputs = Inputs(start + np.asarray(choices.inputs / ms), ["Inputs are the given times."])
+    else:
+        stimulus = _own_stimulus(sweep, cell) if stimulus is None else stimulus
+        times, notes = pulses_on(sweep, stimulus, cell)
+        origin = "from the protocol's output" if stimulus in sweep.commands else "the pulses on channel"
+        inputs = Inputs(times, [f"Inputs are {origin} {stimulus!r}.", *notes])
+    return _Trial(sweep, cell, stimulus, inputs, pulses_on(sweep, second, cell))
+
+
+def _notes_on_gaps(sweep: Sweep, channel: Channel | None) -> list[str]:
+    notes = []
+    if channel is not None and channel.was_stopped:
+        notes.append(
+            f"In {sweep.title}, {channel.name!r} was stopped after {channel.end - channel.start:.6g} ms, and "
+            "is used as far as it goes."
+        )
+    if channel is not None and len(channel.pauses):
+        notes.append(
+            f"In {sweep.title}, the timestamps of {channel.name!r} have {len(channel.pauses)} pauses, the "
+            f"first at {channel.pauses[0, 0]:.6g} ms."
+        )
+    return notes
+
+
+def _while_recorded(trial: _Trial) -> _Trial:
+    """An input that came while the voltage was not recorded would pass for one that the cell missed."""
+    voltage = trial.cell.channel
+    stimulus = trial.sweep.channel(trial.source)
+    notes = [*_notes_on_gaps(trial.sweep, voltage), *_notes_on_gaps(trial.sweep, stimulus)]
+    if stimulus is not None and stimulus.was_stopped:
+        spikes = trial.cell.spikes
+        trial = trial._replace(cell=trial.cell._replace(spikes=spikes[spikes <= stimulus.end]))
+
+    def covered(times: Floats) -> Floats:
+        return times if voltage is None else times[voltage.covers(times)]
+
+    inputs = covered(trial.inputs.times)
+    if len(inputs) < len(trial.inputs.times):
+        notes.append("Inputs that came while the voltage was not recorded were left out.")
+    perturbations = trial.perturbations._replace(times=covered(trial.perturbations.times))
+    return trial._replace(inputs=Inputs(inputs, [*trial.inputs.notes, *notes]), perturbations=perturbations)
+
+
+def _notes_of(trials: list[_Trial]) -> list[str]:
+    notes = [note for x in trials for note in (x.cell.note, *x.inputs.notes, *x.perturbations.notes)]
+    if (source := trials[0].source) is not None:
+        sweeps = [x.sweep for x in trials]
+        cells = [x.cell for x in trials]
+        notes += comparison_notes(sweeps, cells, source, [x.inputs.times for x in trials])
+    return list(dict.fromkeys(notes))
+
+
+def _recording(trial: _Trial, detector: Detector, notes: list[str]) -> Recording:
+    outputs = events_among(trial.cell.spikes, detector)
+    return Recording(
+        trial.inputs.times * ms,
+        outputs * ms,
+        trial.perturbations.times * ms,
+        notes=notes,
+        trace=trial.cell.trace,
+    )
 
 
 def recordings_of(sweeps: list[Sweep], choices: Choices) -> list[Recording]:
@@ -210,35 +229,20 @@ def recordings_of(sweeps: list[Sweep], choices: Choices) -> list[Recording]:
         for argument, given in (("stimulus", choices.stimulus), ("perturbation", choices.perturbation))
     )
     output = _output_channel(sweeps, choices.channel, (stimulus, perturbation))
-    usable, notes = _usable(sweeps, output)
-    trials = []
-    sources = []
-    for sweep in usable:
-        detected = _detected(sweep, output, choices)
-        if (told := _inputs(sweep, output, stimulus, choices)) is None:
-            raise ValueError(
-                "it does not say when the inputs came. Pass inputs=, or stimulus= with one of "
-                f"{_listing(sweeps)} (or --inputs, --stimulus)."
-            )
-        second, more = _pulses_on(sweep, perturbation)
-        if len(told[0]):
-            trials.append((told[0], detected, second))
-            sources += [detected.note, *told[1], *more]
-    if not trials:
-        raise ValueError("no sweep has any input. Check the stimulus channel, or pass inputs=.")
-    if len(trials) < len(usable):
-        notes.append(f"{len(usable) - len(trials)} sweeps without inputs were left out.")
-    notes = [*dict.fromkeys(sources), *notes, *_detection_notes([trial[1] for trial in trials])]
-    return [
-        Recording(
-            inputs * ms,
-            events_among(x.spikes, choices.detector) * ms,
-            second * ms,
-            notes=notes,
-            trace=x.trace,
+    usable, left_out = _usable(sweeps, output)
+    if not usable:
+        raise ValueError(f"the channel {output!r} holds no samples in these sweeps. Choose others.")
+    trials = [_while_recorded(_trial(sweep, output, stimulus, perturbation, choices)) for sweep in usable]
+    notes = [*_notes_of(trials), *left_out]
+    kept = [trial for trial in trials if len(trial.inputs.times)]
+    if not kept:
+        raise ValueError(
+            f"no sweep has any input. {' '.join(notes)} Name another stimulus=, or pass the times as inputs=."
         )
-        for inputs, x, second in trials
-    ]
+    if len(kept) < len(trials):
+        notes.append(f"{len(trials) - len(kept)} sweeps without inputs were left out.")
+    notes += detection_notes([trial.cell for trial in kept])
+    return [_recording(trial, choices.detector, notes) for trial in kept]
 
 
 def cells_of(
@@ -249,8 +253,10 @@ def cells_of(
         raise ValueError(
             f"it holds {len(sweeps)} sweeps, and a rhythm is one. Choose with sweeps= (or --sweeps)."
         )
+    (sweep,) = sweeps
     names = _cells_in(sweeps) if cells is None else [_name_of(sweeps, "cells", given) for given in cells]
     if not names:
-        raise ValueError(f"it has no voltage and no unit. Choose with cells= among {_listing(sweeps)}.")
-    found = {name: _detected(sweeps[0], name, choices) for name in names}
-    return found, [f"{name}: {note}" for name, x in found.items() for note in _detection_notes([x])]
+        raise _no_voltage(sweeps, "cells")
+    found = {name: detected_in(sweep, name, choices.detector, choices.hysteresis) for name in names}
+    notes = [f"{name}: {note}" for name, cell in found.items() for note in detection_notes([cell])]
+    return found, notes + [note for cell in found.values() for note in _notes_on_gaps(sweep, cell.channel)]

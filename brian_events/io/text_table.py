@@ -18,6 +18,7 @@ from .table_files import Source
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "not found"}
 _ERROR_CELL = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!|nv|wert!|valeur!|spill!|calc!)")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
+_GROUP = 3  # digits between thousands separators
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _TOTALS = {"total", "totals", "subtotal", "sum", "summe", "gesamt", "mean", "average", "avg"}
 _STATISTICS = {"n", "count", "sd", "std", "stdev", "sem", "min", "max", "median"}  # A cell can be called so.
@@ -78,6 +79,22 @@ def _holds_data(line: str) -> bool:
     return any(_NUMBER.fullmatch(tidy(cell)) for cell in re.split(r"[\t;|,]", line))
 
 
+def _most_digits(cells: pd.Series) -> int:
+    """Of the whole numbers among them."""
+    return int(np.max(cells.str.extract(r"^\W*(\d+)\W*$")[0].dropna().str.len().to_numpy(), initial=0))
+
+
+def _numbers_among(cells: pd.Series) -> Iterator[tuple[int, str]]:
+    """Each with its line."""
+    for line, cell in cells.items():
+        if _NUMBER.fullmatch(tidy(cell)):
+            yield line, tidy(cell)
+
+
+def _mark_in(number: str) -> str:
+    return "," if "," in number else "."
+
+
 @dataclass
 class Table:
     source: Source
@@ -134,30 +151,29 @@ class Table:
     def _decimal_mark(self, numeric: list[int]) -> str:
         """It reads on only until a cell shows that its mark is no thousands separator."""
         doubtful = None
-        has_plain = False
-        has_thousands = False
-        for chunk in self._chunks(dtype=str, chunksize=_ROWS // 10):
-            for k in numeric:
-                cells = chunk[k].dropna().astype(str)
-                marked = cells.str.contains(r"[.,]")
-                whole = cells[~marked].str.extract(r"^\W*(\d+)\W*$")[0].dropna().str.len()
-                has_plain = has_plain or bool(len(whole))
-                has_thousands = has_thousands or (whole > 3).any()
-                for line, cell in ((n, tidy(x)) for n, x in cells[marked].items()):
-                    if _NUMBER.fullmatch(cell) and (has_thousands or not _LIKE_THOUSANDS.fullmatch(cell)):
-                        return "," if "," in cell else "."
-                    if doubtful is None and _NUMBER.fullmatch(cell):
-                        doubtful = line, cell
+        most_digits = 0  # of a number without a mark
+        for cells in self._columns_as_text(numeric):
+            marked = cells.str.contains(r"[.,]")
+            most_digits = max(most_digits, _most_digits(cells[~marked]))
+            for line, cell in _numbers_among(cells[marked]):
+                if most_digits > _GROUP or not _LIKE_THOUSANDS.fullmatch(cell):
+                    return _mark_in(cell)
+                doubtful = doubtful or (line, cell)
         if doubtful is None:
             return "."
         line, cell = doubtful
         could_group = self.delimiter != "," or "," in cell or self._only_large_ones_marked(numeric)
-        if has_plain and could_group and not has_thousands:
+        if could_group and 0 < most_digits <= _GROUP:
             raise ValueError(
                 f"in line {line}, {cell!r} could hold a decimal mark or a thousands separator. "
                 "Save it without separators, or with the same decimals in every cell."
             )
-        return "," if "," in cell else "."
+        return _mark_in(cell)
+
+    def _columns_as_text(self, columns: list[int]) -> Iterator[pd.Series]:
+        for chunk in self._chunks(dtype=str, chunksize=_ROWS // 10):
+            for k in columns:
+                yield chunk[k].dropna().astype(str)
 
     def _only_large_ones_marked(self, numeric: list[int]) -> bool:
         """Whether the times would rise if the points were thousands separators, and do not as they stand."""

@@ -146,3 +146,17 @@ def test_a_burst_without_an_end_is_told(tmp_path):
     (path := tmp_path / "bursts.csv").write_text(CLEAN + "PD,8,\n")
     with pytest.warns(ResultWarning, match="line 18"):
         read_bursts(path)
+
+
+@pytest.mark.parametrize("title", ["Burst {} {}", "{}_{}", "{} {} (ms)"])
+@pytest.mark.parametrize("unit", [ms, second])
+def test_a_burst_named_s_is_no_unit(tmp_path, title, unit):
+    unit = ms if "(ms)" in title else unit
+    titles = [title.format(edge, letter) for letter in "ABCDEFGHIJKLMNOPQRST" for edge in ("start", "end")]
+    firsts = {"left": 3, "right": 8, "tail": 5}
+    times = np.add.outer(10 * np.arange(20), [0, 4])
+    rows = [",".join([name, *map(str, (first + times).ravel())]) for name, first in firsts.items()]
+    with pytest.warns(ResultWarning, match="one cell's bursts"):
+        cells = read_bursts(write_text(tmp_path / "bursts.csv", ",".join(["cell", *titles]), rows), unit)
+    for name, first in firsts.items():
+        np.testing.assert_allclose(np.transpose([x / unit for x in cells[name]]), first + times)

@@ -74,8 +74,11 @@ def write_nwb(path, sweeps, tabled=True):
     return path
 
 
-def write_abf1(path, digital=False, holding=0.0):
-    """One sweep of 6,400 samples, with a wait and then 12 pulses from 30 ms on. Offsets follow ABFHEADR.H."""
+def write_abf1(path, digital=False, holding=0.0, more=(), tags=()):
+    """One sweep of 6,400 samples, with a wait and then 12 pulses from 30 ms on. Offsets follow ABFHEADR.H.
+
+    `more` has further fields of the header. The `tags` are in ticks.
+    """
     from pyabf.abfWriter import writeABF1
 
     writeABF1(np.array([spikes(INPUTS + 5, 6400)]), str(path), 10_000, units="mV")
@@ -93,8 +96,106 @@ def write_abf1(path, digital=False, holding=0.0):
         ("2f", 2348, [holding, holding if digital else 100]),
         ("2i", 2508, [200, 6000]),  # The first 64th of a sweep comes before these.
         ("2h", 2668, [0, 4 * digital]),
+        ("2i", 44, [12 + 25, len(tags)]),  # the block at which the tags begin, and their number
+        *more,
     ]
     for form, offset, values in fields:
         struct.pack_into("<" + form, header, offset, *values)
-    path.write_bytes(header + short[2048:])
+    samples = short[2048:][: 25 * 512]
+    path.write_bytes(header + samples + b"".join(struct.pack("<i60x", tag) for tag in tags))
+    return path
+
+
+def write_abf2(
+    path, sweeps, epochs=(), *, digital=(), tags=(), user_list=None, pause=0, dac=None, **settings
+):
+    """Each sweep is a voltage in mV, or a pair of that and a current in pA. Without epochs it is gap-free.
+
+    An epoch is a kind, a level in pA, a duration, and perhaps a period and a width. `digital` has the bits of
+    each epoch's steps and trains. `user_list` is a parameter's number and its values. Sweeps lie `pause`
+    apart.
+    """
+    from neo.rawio import axonrawio as axon
+
+    def record(layout, **values):
+        fields = (("<" + form, values.get(name)) for name, form in layout)
+        return b"".join(bytes(struct.calcsize(f)) if x is None else struct.pack(f, x) for f, x in fields)
+
+    def epoch(number, kind, level, *times):
+        names = ["lEpochInitDuration", "lEpochPulsePeriod", "lEpochPulseWidth"]
+        samples = {name: round(10 * time) for name, time in zip(names, times, strict=False)}
+        layout = axon.EpochInfoPerDACDescription
+        return record(layout, nEpochNum=number, nEpochType=kind, fEpochInitLevel=level, **samples)
+
+    blocks = [np.atleast_2d(x).T for x in sweeps]
+    length, channels = blocks[0].shape
+    settings = {
+        "nOperationMode": 5 if epochs else 3,
+        "fADCSequenceInterval": 100,
+        "fSynchTimeUnit": 12.5,
+        "lNumSamplesPerEpisode": length * channels,
+        "fADCRange": 10,
+        "lADCResolution": 32768,
+    } | settings
+    ticks = 1e3 / (settings["fSynchTimeUnit"] or 100 / channels)  # in a ms
+    words = ["Clampex", "made.pro", "Vm", "mV", "Im", "pA", "Cmd 0"]
+    words += [",".join(map(str, user_list[1]))] if user_list else []
+    gains = {"fADCProgrammableGain": 1, "fInstrumentScaleFactor": 0.01, "fSignalGain": 1}
+    output = {
+        "lDACChannelNameIndex": 7,
+        "lDACChannelUnitsIndex": 6,
+        "nWaveformEnable": 1,
+        "nWaveformSource": 1,
+    }
+    lines = [*digital, *[(0, 0)] * (len(epochs) - len(digital))]
+    samples = np.round(np.concatenate(blocks) * 32.768).astype("<i2")
+    sections = {
+        "ProtocolSection": [record(axon.protocolInfoDescription, **settings).ljust(512, b"\0")],
+        "ADCSection": [
+            record(axon.ADCInfoDescription, lADCChannelNameIndex=k, lADCUnitsIndex=k + 1, **gains)
+            for k in (3, 5)[:channels]
+        ],
+        "DACSection": [record(axon.DACInfoDescription, **output | (dac or {}))],
+        "EpochSection": [struct.pack("<3h26x", k, *bits) for k, bits in enumerate(lines)],
+        "EpochPerDACSection": [epoch(k, *x) for k, x in enumerate(epochs)],
+        "UserListSection": [struct.pack("<4hi52x", 0, 0, user_list[0], 0, 8)] if user_list else [],
+        "StringsSection": [bytes(44) + "\0".join(words).encode() + b"\0"],
+        "TagSection": [record(axon.TagInfoDescription, lTagTime=round(x * ticks), nTagType=2) for x in tags],
+        "SynchArraySection": [
+            struct.pack("<2i", round(k * (length / 10 + pause) * ticks), x.size)
+            for k, x in enumerate(blocks if epochs else [])
+        ],
+        "DataSection": [samples.tobytes()],
+    }
+    header = bytearray(512)
+    struct.pack_into("<4s4b3I", header, 0, b"ABF2", 0, 0, 0, 2, 512, len(sweeps), 20200101)
+    struct.pack_into("<I8xI", header, 60, 1, 2)  # which words name the program and the protocol
+    body = b""
+    for name, records in sections.items():
+        if records:
+            sizes = (2, samples.size) if name == "DataSection" else (len(records[0]), len(records))
+            place = 76 + 16 * axon.sectionNames.index(name)
+            struct.pack_into("<IIq", header, place, 1 + len(body) // 512, *sizes)
+            body += b"".join(records)
+            body += bytes(-len(body) % 512)
+    path.write_bytes(header + body)
+    return path
+
+
+def write_nwb_series(path, *, sweeps=(), series=None, trials=()):
+    """Each sweep is a voltage in mV and a current in pA. `series` has the arguments of a plain one."""
+    from pynwb import NWBHDF5IO, NWBFile, TimeSeries, icephys
+
+    file = NWBFile("made up", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    electrode = file.create_icephys_electrode(name="e", description="", device=file.create_device("amp"))
+    for k, (voltage, current) in enumerate(sweeps):
+        shared = {"electrode": electrode, "gain": 1.0, "rate": 1e4, "sweep_number": np.uint32(k)}
+        file.add_acquisition(icephys.CurrentClampSeries(name=f"v{k}", data=voltage / 1e3, **shared))
+        file.add_stimulus(icephys.CurrentClampStimulusSeries(name=f"i{k}", data=current / 1e12, **shared))
+    if series:
+        file.add_acquisition(TimeSeries(name="Vm", unit="mV", **series))
+    for start in trials:
+        file.add_trial(start_time=start / 1e3, stop_time=start / 1e3 + 0.01)
+    with NWBHDF5IO(path, "w") as opened:
+        opened.write(file)
     return path

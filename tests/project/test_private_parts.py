@@ -13,7 +13,7 @@ from brian2.codegen import cpp_prefs, translation
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.utils import logger
 
-from ..io.writers import write_abf1, write_smr
+from ..io.writers import write_abf1, write_abf2, write_smr
 
 
 @pytest.fixture
@@ -101,13 +101,15 @@ def test_the_log_file_can_be_removed_early():
 
 
 def test_neo_tells_an_abf_files_header(tmp_path):
-    """io/neo_files.py reads `_axon_info`, and abf_epochs.py calls `parse_axon_soup`."""
-    from neo.rawio.axonrawio import AxonRawIO, parse_axon_soup
+    """io/abf_files.py and abf_header.py read `_axon_info`."""
+    from neo.rawio.axonrawio import AxonRawIO
 
     raw = AxonRawIO(str(write_abf1(tmp_path / "cell.abf")))
     raw.parse_header()
-    assert {"nOperationMode", "lActualEpisodes", "fFileVersionNumber"} <= set(raw._axon_info)
-    assert parse_axon_soup(raw.filename).keys() == raw._axon_info.keys()
+    assert {"nOperationMode", "lActualEpisodes", "fFileVersionNumber", "listTag"} <= set(raw._axon_info)
+    raw = AxonRawIO(str(write_abf2(tmp_path / "newer.abf", [np.zeros(64)])))
+    raw.parse_header()
+    assert {"protocol", "sections", "listDACInfo", "dictEpochInfoPerDAC", "EpochInfo"} <= set(raw._axon_info)
 
 
 def test_neo_tells_the_kind_of_a_spike2_channel(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.units import Floats
 from ..statistics import robust_sd
+from .levels import pulses_on_carriers
 
 _THINNED = 4000  # pairs of points that are kept for a plot
 _BASELINE_QUANTILE = 0.1  # Spikes' troughs and stimulus artefacts seldom fill a tenth of a trace.
@@ -14,9 +15,11 @@ _NEAR_MISS = 0.25  # A peak this share of the way from the level down to the bas
 _MANY = 0.1  # of the events that were kept; more dropped candidates than this get a note
 _PULSE_LEVELS = (1 / 2, 1 / 4, 1 / 8, 1 / 16)  # of the tallest pulse
 _CLEARLY = 4 / 3  # A pulse must pass a level by this factor, or noise on its top could decide its time.
+_SMALLEST_JUMP = _CLEARLY * _PULSE_LEVELS[-1]
 _DROPPED_PULSE = 1 / 64  # Excursions between this and the lowest level are counted for a note.
 _ABOVE_NOISE = 7  # standard deviations, which white noise does not reach in a day of samples
 _OTHER_LEVEL = 1 / 3  # of the range; a first sample so far from the median lies on another level
+_FLICKERING = 0.1  # of the samples; a signal whose smallest step comes so often flickers in its last digit
 _REARMED = 2 / 3  # of a level, by which a pulse must fall before the next one counts
 
 
@@ -156,17 +159,26 @@ def _baseline_and_pulse(pieces: Iterable[Floats], glimpse: Floats) -> tuple[floa
     return baseline, -1.0, baseline - lowest
 
 
-def find_pulses(pieces: Callable[[], Iterable[Floats]], glimpse: Floats) -> tuple[Floats, list[str]]:
-    """The first sample of each pulse, whatever its height, and notes. The tallest one sets the direction."""
-    baseline, sign, height = _baseline_and_pulse(pieces(), glimpse)
-    if height <= 2 * _ABOVE_NOISE * robust_sd(np.diff(glimpse)) / np.sqrt(2):
-        return np.empty(0), []
-    noise = _ABOVE_NOISE * robust_sd(glimpse)  # This takes in hum and a wandering baseline too.
+def _rounding_noise(glimpse: Floats) -> float:
+    """Noise of under one step of the digitiser leaves most samples equal, so a robust spread misses it."""
+    changes = np.abs(np.diff(glimpse))
+    step = changes[changes > 0].min(initial=np.inf)
+    has_larger_steps = np.ptp(glimpse) > 1.5 * step  # Otherwise the step is the pulse itself.
+    if has_larger_steps and np.mean((changes > 0) & (changes < 1.5 * step)) > _FLICKERING:
+        return float(step / 2)
+    return 0.0
+
+
+def _pulses_from_baseline(
+    pieces: Iterable[Floats], glimpse: Floats, baseline: float, sign: float, height: float
+) -> tuple[Floats, list[str]]:
+    # This takes in hum and a wandering baseline too.
+    noise = _ABOVE_NOISE * max(robust_sd(glimpse), _rounding_noise(glimpse))
     shares = [x for x in (*_PULSE_LEVELS, _DROPPED_PULSE) if x == _PULSE_LEVELS[0] or x * height > noise]
     scans = [
         (Crossings(x * height, 0), Crossings(_CLEARLY * x * height, x * height * _REARMED)) for x in shares
     ]
-    for piece in pieces():
+    for piece in pieces:
         upright = sign * (piece - baseline)
         for timing, counting in scans:
             timing.add(upright)
@@ -183,3 +195,19 @@ def find_pulses(pieces: Callable[[], Iterable[Floats]], glimpse: Floats) -> tupl
     if len(edges) > len(tallest):
         notes.append("The pulses differ in height by more than a third, and all count alike.")
     return np.ceil(edges), notes
+
+
+def find_pulses(pieces: Callable[[], Iterable[Floats]], glimpse: Floats) -> tuple[Floats, list[str]]:
+    """The first sample of each pulse, whatever its height, and notes.
+
+    The tallest one sets the direction, unless pulses ride on a steady level.
+    """
+    baseline, sign, height = _baseline_and_pulse(pieces(), glimpse)
+    noise_of_a_change = _ABOVE_NOISE * max(robust_sd(np.diff(glimpse)), _rounding_noise(glimpse))
+    if height <= np.sqrt(2) * noise_of_a_change:
+        return np.empty(0), []
+    edges, notes = _pulses_from_baseline(pieces(), glimpse, baseline, sign, height)
+    carried, level_notes = pulses_on_carriers(pieces(), max(_SMALLEST_JUMP * height, noise_of_a_change))
+    if carried is None:
+        return edges, [*notes, *level_notes]
+    return carried, level_notes
