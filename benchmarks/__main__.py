@@ -30,6 +30,7 @@ PARTS = {
     "scaling": scaling.report,
     "circuits": circuits.report,
     "recordings": recordings.report,
+    "locking": recordings.report_locking,
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Large files, each read in a process of its own."""
+"""Large files, each read in a process of its own; and how often a cell's locking is told wrongly."""
 
 import subprocess
 import sys
@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -103,3 +103,83 @@ def report() -> None:
         print(
             "A ring of 1e9:", subprocess.run(command, capture_output=True, text=True).stderr.splitlines()[-1]
         )
+
+
+_PERIOD = 100.0  # ms
+_STEPS = 100  # in each cycle of the input
+_SETTLING = 10  # cycles before the recording begins
+_RATIOS = [(2, 1), (3, 1), (3, 2), (4, 3), (2, 3), (1, 2), (1, 3)]
+_CELLS = 700  # of each kind and length
+
+
+class _Cell(NamedTuple):
+    ratio: str
+    spikes: np.ndarray
+    strayed: float  # the range of its phase against that of the ratio, in slips
+
+
+def _oscillators(rng: np.random.Generator, cycles: int, pull: float, depth: float) -> list[_Cell]:
+    """Noisy phase oscillators that spike at each whole turn, and whose own rate is near a ratio n:m.
+
+    Their phase is drawn to that ratio by a sine of strength `pull`, as in Adler's equation. A sine of
+    relative size `depth` modulates their rate, whatever their phase, so it cannot lock them.
+    """
+    n, m = np.resize(_RATIOS, (_CELLS, 2)).T
+    mismatch = rng.uniform(-0.1, 0.1, _CELLS)
+    noise = rng.uniform(0.005, 0.08, _CELLS)  # about the coefficient of variation of the intervals
+    rate = m / n / _STEPS  # turns in each step
+    phases = [rng.random(_CELLS)]
+    lags = []
+    for step in range((_SETTLING + cycles) * _STEPS):
+        lags.append(n * (phases[-1] - rate * step))
+        forcing = depth * np.sin(2 * np.pi * step / _STEPS) - pull * np.sin(2 * np.pi * lags[-1])
+        kick = noise * np.sqrt(rate) * rng.standard_normal(_CELLS)
+        phases.append(phases[-1] + rate * (1 + mismatch + forcing) + kick)
+    recorded = np.maximum.accumulate(phases)[_SETTLING * _STEPS :].T
+    # The first two cycles are skipped by measure_edf. Once a cycle, the modulation does not show.
+    strayed = np.ptp(lags[(_SETTLING + 2) * _STEPS :: _STEPS], axis=0)
+    times = np.arange(recorded.shape[1]) * _PERIOD / _STEPS
+    return [
+        _Cell(f"{n[k]}:{m[k]}", np.interp(np.arange(np.ceil(own[0]), own[-1]), own, times), strayed[k])
+        for k, own in enumerate(recorded)
+    ]
+
+
+def _label(spikes: np.ndarray, cycles: int) -> str:
+    return str(measure_edf(Recording(_PERIOD * np.arange(cycles) * ms, spikes * ms)).table["locking"][0])
+
+
+def _share(what: str, wrong: list[bool]) -> None:
+    print(f"  {what}: {sum(wrong)} of {len(wrong)}, {100 * sum(wrong) / max(len(wrong), 1):.1f} %")
+
+
+def _report_false_claims(rng: np.random.Generator, cycles: int) -> None:
+    for kind, pull, depth in (("weakly pulled", 0.04, 0.0), ("modulated", 0.0, 0.6), ("free", 0.0, 0.0)):
+        cells = _oscillators(rng, cycles, pull, depth)
+        slipping = [x for x in cells if x.strayed >= 1]
+        _share(f"called N:M, {kind}, slipped", [":" in _label(x.spikes, cycles) for x in slipping])
+        if not pull:
+            lucky = [x for x in cells if x.strayed < 1]
+            _share(
+                f"called N:M, {kind}, kept pace by chance", [":" in _label(x.spikes, cycles) for x in lucky]
+            )
+
+
+def _report_missed_claims(rng: np.random.Generator, cycles: int) -> None:
+    locked = [x for x in _oscillators(rng, cycles, 0.3, 0.0) if x.strayed < 0.5]
+    flaws: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+        "all spikes seen": lambda x: x,
+        "2 ms of jitter": lambda x: x + rng.normal(0, 2, len(x)),
+        "3 % of spikes overlooked": lambda x: x[rng.random(len(x)) > 0.03],
+        "3 % stray spikes": lambda x: np.append(x, rng.uniform(0, x[-1], rng.binomial(len(x), 0.03))),
+    }
+    for flaw, spoil in flaws.items():
+        _share(f"missed, locked, {flaw}", [_label(spoil(x.spikes), cycles) != x.ratio for x in locked])
+
+
+def report_locking(seed: int = 0) -> None:
+    """False and missed claims of N:M, on cells whose hidden phase tells whether they were locked."""
+    for cycles in (30, 100):
+        print(f"Trains of {cycles} inputs")
+        _report_false_claims(np.random.default_rng([seed, cycles, 0]), cycles)
+        _report_missed_claims(np.random.default_rng([seed, cycles, 1]), cycles)

@@ -86,3 +86,25 @@ def test_a_corrupted_recording_stays_within_its_error_bar():
         assert np.isfinite(row["onset_ms"]) == (row["locking"] in ("1:1", "intermittent"))
         scores.append(abs(row["onset_ms"] - delay) / row["onset_sem_ms"])
     assert np.isnan(scores).mean() < 0.03 and np.nanmax(scores) < 6 and np.mean(np.array(scores) > 3) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_pacemaker_that_a_sine_only_modulates_is_not_locked(seed):
+    times = np.arange(0, 10_000, 0.5)
+    rate = (1 + 0.6 * np.sin(2 * np.pi * times / 100)) / 30
+    phase = np.cumsum(0.5 * rate + np.random.default_rng(seed).normal(0, 0.015, len(times)))
+    spikes = times[1:][np.diff(np.floor(np.maximum.accumulate(phase.clip(0)))) > 0]
+    assert row_of(100.0 * np.arange(100), spikes)["locking"] == "phase slips"
+
+
+@pytest.mark.parametrize(("n", "m"), [(2, 1), (3, 2), (1, 2), (1, 3)])
+@pytest.mark.parametrize("when", [0.15, 0.5, 0.85])
+def test_one_slip_ends_a_ratio_but_an_overlooked_or_stray_spike_does_not(n, m, when):
+    inputs = 100.0 * np.arange(120)
+    count = np.arange(120 * m // n)
+    locked = 11 + 100 * n / m * count + np.random.default_rng(0).normal(0, 0.3, len(count))
+    at = int(when * len(count))
+    assert row_of(inputs, np.delete(locked, at))["locking"] == f"{n}:{m}"
+    assert row_of(inputs, np.append(locked, locked[at] + 15))["locking"] == f"{n}:{m}"
+    slipping = locked + 100 / m * np.clip((count - at) / 4, 0, 1)
+    assert ":" not in row_of(inputs, slipping)["locking"]

@@ -14,8 +14,12 @@ _TIMING_CHANCE = 0.004  # the same, shared among a dozen patterns
 _SHUFFLES = 2000
 _SHUFFLED_CYCLES = 96
 _ON_TIME = 0.8  # the share of repeats whose timing is judged; the others may have a miss or a stray
-_MOST_DRIFT = 0.1  # of the mean interval between outputs, over the whole train
+# A slip is the least shift of the outputs that gives the same pattern again: the period over M.
+_MOST_DRIFT = 0.1  # of a slip, over the whole train
 _DRIFT_BY_CHANCE = 4  # standard errors of a median, which jitter can add to that
+_MOST_WANDER = 0.25  # of a slip; further from their places, the outputs are on their way to the next ones
+_UNDISTURBED = 0.2  # of a slip; an overlooked or a stray output leaves the others so close to their places
+_STRETCH = 5  # outputs, whose median two strays cannot move
 
 
 def _quietest_phase(delays: Floats, period: float) -> float:
@@ -48,7 +52,7 @@ def _chance_of_order(counts: np.ndarray, n: int) -> float:
     return float((_usual_counts(shuffled, n)[1] <= _usual_counts(counts, n)[1]).mean())
 
 
-def _keeps_time(times: Floats, span: float, m: int) -> str | None:
+def _keeps_time(times: Floats, span: float, m: int, slip: float) -> str | None:
     """Why outputs, m in each `span`, cannot be told from those of a cell that ignores its input."""
     from scipy.special import bdtrc
 
@@ -57,8 +61,8 @@ def _keeps_time(times: Floats, span: float, m: int) -> str | None:
     repeats = repeats[1:] if sizes[0] < m else repeats  # The train may begin within a repeat.
     if len(repeats) < 2:
         return Status.TOO_FEW
-    # A free cell's first output could lie anywhere within one of its mean intervals.
-    firsts = within[repeat.searchsorted(repeats)] * m / span
+    # A free cell gives the same counts wherever within one slip its first output lies.
+    firsts = within[repeat.searchsorted(repeats)] / slip
     third = max(len(firsts) // 3, 1)
     # The middles of the first and the last third are two thirds of the train apart.
     drift = 1.5 * abs(np.median(firsts[-third:]) - np.median(firsts[:third]))
@@ -71,6 +75,41 @@ def _keeps_time(times: Floats, span: float, m: int) -> str | None:
     return (
         None if chance < _TIMING_CHANCE else Status.SLIPS if len(firsts) > _FEWEST_REPEATS else Status.TOO_FEW
     )
+
+
+def _distances(times: Floats, others: Floats) -> Floats:
+    """From each time to the nearest of the others, with its sign."""
+    after = others.searchsorted(times).clip(1, len(others) - 1)
+    late = times - others[after - 1]
+    early = times - others[after]
+    return np.where(np.abs(late) < np.abs(early), late, early)
+
+
+def _keeps_pace(times: Floats, span: float, m: int, slip: float) -> bool:
+    """Whether the cell gives m outputs in each `span` all along, apart from overlooked and stray ones.
+
+    A cell that slips also gains or loses an output, but the outputs around that one leave their places.
+    """
+    from scipy.ndimage import median_filter
+
+    times = times - _quietest_phase(times, span)
+    times = times - span * (times[0] // span)
+    repeat = (times // span).astype(int)
+    sizes = np.bincount(repeat)
+    if not (sizes == m).any():
+        return False
+    usual = np.median((times % span)[sizes[repeat] == m].reshape(-1, m), axis=0)
+    places = np.add.outer(span * np.arange(-1, len(sizes) + 1), usual)
+    lags = _distances(times, places.ravel()) / slip
+    if median_filter(np.abs(lags), _STRETCH, mode="mirror").max() > _MOST_WANDER:
+        return False
+    # The train may begin and end within a repeat, so the first and the last cannot be counted.
+    miscounted = np.flatnonzero(sizes[1:-1] != m) + 1
+    is_astray = np.abs(lags) > _UNDISTURBED
+    is_vacant = np.abs(_distances(places.ravel(), times)).reshape(places.shape) > _UNDISTURBED * slip
+    astray = np.bincount(repeat, is_astray)
+    vacant = is_vacant[1:-1].sum(axis=1)
+    return not ((astray[miscounted] > 0) & (vacant[miscounted] > 0)).any()
 
 
 def locking_ratio(cycle: np.ndarray, delays: Floats, period: float, cycles: int) -> str | None:
@@ -88,5 +127,9 @@ def locking_ratio(cycle: np.ndarray, delays: Floats, period: float, cycles: int)
             continue
         if n > 1 and _chance_of_order(counts, n) > _CHANCE / (longest - 1):
             return Status.TOO_FEW
-        return _keeps_time(cycle * period + delays, n * period, m) or f"{n}:{m}"
+        times = cycle * period + delays
+        slip = period / m
+        if doubt := _keeps_time(times, n * period, m, slip):
+            return doubt
+        return f"{n}:{m}" if _keeps_pace(times, n * period, m, slip) else Status.SLIPS
     return None
