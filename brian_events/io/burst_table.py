@@ -148,6 +148,10 @@ def _joined_labels(table: Table, rows: pd.DataFrame, columns: list[int]) -> pd.S
 
 
 def _names_of_rows(table: Table, rows: pd.DataFrame, columns: list[int]) -> pd.Series:
+    if (is_unnamed := rows[columns].isna().any(axis=1)).sum() > 1:
+        raise ValueError(
+            f"line {is_unnamed.idxmax()} and others name no cell. Fill that column in every row."
+        )
     names = _joined_labels(table, rows, columns) if columns else "line " + rows.index.to_series().astype(str)
     if names.duplicated().any():
         raise ValueError(

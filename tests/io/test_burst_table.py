@@ -160,3 +160,8 @@ def test_a_burst_named_s_is_no_unit(tmp_path, title, unit):
         cells = read_bursts(write_text(tmp_path / "bursts.csv", ",".join(["cell", *titles]), rows), unit)
     for name, first in firsts.items():
         np.testing.assert_allclose(np.transpose([x / unit for x in cells[name]]), first + times)
+
+
+def test_rows_of_cells_without_names(tmp_path):
+    path = write_text(tmp_path / "bursts.csv", "cell,start 1,start 2,start 3", [",1,11,21", ",4,14,24"])
+    refused(lambda: read_bursts(path, ms), "line 2 and others name no cell")
