@@ -21,7 +21,7 @@ class Border(Result):
     table
         In order along each ``curve``: its ``kind``, both parameters, ``period_ms`` and ``error_ms``.
         ``stable_beside`` tells whether the solution is stable on one side, and ``pattern`` counts its events.
-        A place from which no curve could be followed is a curve of one row, whose kind is "open".
+        The kind "open" marks where the solver stopped for no known bifurcation, and is no border.
     curves
         For each ``curve``, its ``kind``, and its ``first_end`` and ``last_end``. An end is "corner", "bound
         reached", "closed loop" or "open". `notes` say why one is open.

@@ -43,7 +43,7 @@ class _Piece(NamedTuple):
         points = stretch.points
         reasons = [arm.reason or arm.end.meaning for arm, _ in stretch.curve.ends]
         beside = [x.is_stable_beside for x in points]
-        return cls(stretch.first.edge.kind, [x.solution for x in points], beside, ends, reasons)
+        return cls(stretch.first.solution.bifurcation, [x.solution for x in points], beside, ends, reasons)
 
     @classmethod
     def of_a_gap(cls, gap: Gap) -> "_Piece":
@@ -149,6 +149,11 @@ def _in_a_row(pieces: list[_Piece], plane: Plane) -> list[_Piece]:
 def _notes_on_ends(family: Family, pieces: list[_Piece], told: tuple[Status, ...]) -> list[str]:
     notes = []
     for number, piece in enumerate(pieces):
+        if piece.kind == Status.OPEN and len(piece.solutions) > 1:
+            notes.append(
+                f"Curve {number} is open: no orbit was found beyond it, and no bifurcation was identified. "
+                "See with a Sweep whether the rhythm ends there."
+            )
         for side in (0, -1):
             if piece.ends[side] in told:
                 how = "is open" if piece.ends[side] == Status.OPEN else "ends"
@@ -180,7 +185,7 @@ def _border(family: Family, pieces: list[_Piece], notes: list[str], status: Stat
             row["pattern"] = getattr(points[-1], "pattern", "")
             rows.append(row | parameter_columns(family, solution) | _timing(solution, piece.kind))
     curves = [(number, str(x.kind), *map(str, x.ends)) for number, x in enumerate(pieces)]
-    is_open = any(Status.OPEN in piece.ends for piece in pieces)
+    is_open = any(Status.OPEN in (piece.kind, *piece.ends) for piece in pieces)
     limits = (tuple(column_values(pair).tolist()) for pair in family.bounds)
     return Border(
         table=pd.DataFrame(rows, columns=["curve", "kind", *family.columns, *_COLUMNS]),

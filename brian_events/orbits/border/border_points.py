@@ -142,7 +142,7 @@ class BorderPoint(Point):
             raise NoOrbit(Status.CORNER, "Beyond it the solutions on both sides are unstable.")
         base = self.base
         if not isinstance(self.edge, EndEdge | ThresholdEdge):
-            base = yield from base.following(before.base, length + _SPARE)
+            base = yield from base.following(before.base, length)
         sag = length * np.linalg.norm((self.slopes - before.slopes) / self.spans) / 8
         if sag > _LARGEST_SAG:
             raise NoOrbit(Status.NOT_CONVERGED, "The curve bends too sharply.")

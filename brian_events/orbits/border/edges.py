@@ -28,7 +28,8 @@ _USUAL_REACH = 1e-3  # Most predictions are closer, and what interpolation leave
 _LONGEST_REACH = 1e-2
 _REACH_AT_REST = 2e-5
 _RISES = (5e-4, 1e-2)  # of a multiplier within the reach: well above its noise, and still in a straight line
-_JUMP = 0.1  # A test that changes so much between the two sides may not pass through zero at all.
+_RISES_IF_CROSSED = (5e-3, 5e-2)  # Any nearer, the integration's error alone would break a symmetry.
+_JUMP = 0.25  # A test that changes so much between the two sides may not pass through zero at all.
 _CLEARANCE = 0.4  # of the reach, that the two sides keep from a place where Newton's method is singular
 _MOST_TRIES = 6
 _PARTS = 4  # into which a bracket is cut at once
@@ -111,7 +112,8 @@ class _Smooth(Edge):
     def _reach_for(self, slope: float, patch: Patch) -> float:
         if isinstance(patch, RestPatch):
             return _REACH_AT_REST
-        return float(min(np.clip(_USUAL_REACH, *np.divide(_RISES, abs(slope))), _LONGEST_REACH))
+        least, most = np.divide(_RISES_IF_CROSSED if self.kind in CROSSED else _RISES, abs(slope))
+        return float(min(np.clip(_USUAL_REACH, least, most), _LONGEST_REACH))
 
     def _bracket(self, line: Line) -> Rounds[tuple[_Side, _Side]]:
         """By the secant method."""
@@ -236,7 +238,7 @@ class EndEdge(_Smooth):
         if kind != self.kind:
             status = Status.AT_BOUND if kind == Status.AT_BOUND else Status.CORNER
             raise NoOrbit(status, f"Beyond it the orbit ends otherwise: {kind}.")
-        return found._replace(solution=replace(last, bifurcation=self.kind))
+        return found._replace(solution=replace(last, bifurcation=last.bifurcation or self.kind))
 
 
 def _walked(first: Point, bounds: tuple[float, float]) -> Rounds[tuple[Status, Any]]:
@@ -279,7 +281,10 @@ class MergingEdge(EndEdge):
 
 @dataclass(frozen=True)
 class AbruptEdge(Edge):
-    """A spike that acts comes or goes, or the stability is lost too abruptly for a secant."""
+    """A spike that acts comes or goes, or the stability is lost too abruptly for a secant.
+
+    If its kind is "open", all that is known is that Newton's method finds no orbit beyond it.
+    """
 
     shortest_chord = 20 * _NARROW
 
@@ -315,7 +320,7 @@ class AbruptEdge(Edge):
         if isinstance(outer, EventsChanged):
             kind = outer.kind
         elif isinstance(outer, NoOrbit):
-            raise outer
+            kind = Status.OPEN
         else:
             kind = inner.kind_of_crossing(inner, outer)
         if kind != self.kind:

@@ -7,11 +7,13 @@ from just inside each corner. From every place at which one of them loses the so
 from collections import deque
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...analysis.status import Status
+from ...base.units import Floats
 from ...experiment import Rounds, together
 from ..branch.arms import Arm, BranchRules, Curve
 from ..branch.naming import stability_lost
@@ -27,6 +29,7 @@ _JUST_INSIDE = 1e-3  # the length from a located bifurcation
 _BEFORE_MERGING = 2e-3  # between a multiplier and 1; well above its noise, and yet close to the end
 _BEFORE_NO_END = 1e-3  # of the span, while the period grows by a factor of e; at most half of that is left
 _MEET = 3e-3  # of the bounds' spans, between a curve's end and the bound or the curve that it runs into
+_OVERLAP = 0.02  # the same, by which two curves may run past each other where they meet at a tangent
 _INSIDE_A_CORNER = 0.01
 _BACK_FROM_A_CORNER = (0.0, 0.03, 0.1)  # the sharper it is, the further back the region is that wide
 _POINTS_FROM_A_CORNER = 10
@@ -36,6 +39,14 @@ _ABRUPT = (Status.EVENT_GAINED, Status.EVENT_LOST)
 def _stands_nearly_still(point: Any) -> bool:
     growth = point.tangent.timing[PERIOD] / point.cycle.period
     return bool(abs(point.slope) / point.span < _BEFORE_NO_END * growth)
+
+
+def _distance(place: Floats, path: Floats) -> float:
+    """From the straight lines through a path's rows."""
+    pieces = np.diff(path, axis=0, append=path[-1:])
+    lengths = np.maximum((pieces**2).sum(axis=1), np.finfo(float).tiny)
+    shares = np.clip(((place - path) * pieces).sum(axis=1) / lengths, 0, 1)
+    return float(np.linalg.norm(path + shares[:, None] * pieces - place, axis=1).min())
 
 
 class Gap(NamedTuple):
@@ -61,12 +72,12 @@ class _Ray(NamedTuple):
         return self.arm.solutions[-1] if self.arm.solutions else self.first.solution
 
     @property
-    def kind(self) -> Status | None:
-        """Of the border at its end; None if it broke off."""
+    def kind(self) -> Status:
+        """Of the border at its end; "open" if it broke off."""
         if self.arm.end == Status.STABILITY_LOST:
             return self.last.bifurcation or Status.NOT_IDENTIFIED
         is_a_border = self.arm.end in (*ENDLESS, *MERGING, *_ABRUPT, Status.REACHES_THRESHOLD)
-        return self.arm.end if is_a_border else None
+        return self.arm.end if is_a_border else Status.OPEN
 
     def just_inside(self) -> Rounds[Point]:
         stable: list[Any] = [x for x in self.points if x.solution.stability == Status.STABLE] or [self.first]
@@ -74,7 +85,8 @@ class _Ray(NamedTuple):
             clear = [x for x in stable if np.abs(x.spectrum.values - 1).min() > _BEFORE_MERGING]
             return (clear or stable)[-1]
         if self.arm.end in ENDLESS:
-            return next((x for x in stable if _stands_nearly_still(x)), stable[-1])
+            near_the_end = list(takewhile(_stands_nearly_still, reversed(stable)))
+            return near_the_end[-1] if near_the_end else stable[-1]
         if self.arm.end == Status.STABILITY_LOST and self.kind in (*OF_A_REAL_ONE, *OF_A_PAIR):
             return (yield from self.points[-1].reversed().stepped(_JUST_INSIDE)).reversed()
         return stable[-1]
@@ -142,14 +154,10 @@ class Outline:
 
     def _is_known(self, ray: _Ray) -> Rounds[bool]:
         for stretch in self.stretches:
-            points = stretch.points
-            if any(self._meet(x.solution, ray.last) for x in (points[0], points[-1])) and ray.kind in (
-                stretch.first.edge.kind,
-                None,
-            ):
-                return True
-            if stretch.first.edge.kind == ray.kind and (yield from stretch.curve.holds(ray.last)):
-                return True
+            if ray.kind in (stretch.first.edge.kind, Status.OPEN):
+                is_at_an_end = any(self._meet(last, ray.last) for _, last in stretch.curve.ends)
+                if is_at_an_end or (yield from stretch.curve.holds(ray.last)):
+                    return True
         return False
 
     def _first_point(self, ray: _Ray, kind: Status) -> Rounds[BorderPoint]:
@@ -159,26 +167,23 @@ class Outline:
             return first
         if ray.arm.end != Status.STABILITY_LOST:
             raise first
-        # A multiplier may cross too steeply; or like neurons give two equal ones, whose product keeps its sign.
+        # A multiplier may cross too steeply. Or like neurons give two equal ones, which hide each other.
         return (yield from begin(by_bisection=True))
 
     def _add(self, ray: _Ray) -> Rounds[None]:
         """The curve at a ray's end, unless that is known."""
         if (yield from self._is_known(ray)):
             return
-        if ray.kind is None or len(self.stretches) >= _MOST_STRETCHES:
-            reason = (
-                ray.arm.why_it_ends if ray.kind is None else "It has too many stretches; narrow the bounds."
-            )
-            self.gaps.append(Gap(ray.last, reason))
+        if len(self.stretches) >= _MOST_STRETCHES:
+            self.gaps.append(Gap(ray.last, "The border has too many stretches; narrow the bounds."))
+            return
+        if ray.arm.end == Status.TOO_MANY_POINTS:
+            self.gaps.append(Gap(ray.last, "The search has used up max_points; raise it."))
             return
         first = yield from attempt(self._first_point(ray, ray.kind))
-        if isinstance(first, NoOrbit) and ray.arm.end == Status.STABILITY_LOST:
-            # Where like neurons give two equal multipliers, the determinant keeps its sign.
-            first = yield from attempt(self._first_point(ray, Status.NOT_IDENTIFIED))
         if isinstance(first, NoOrbit):
             self.gaps.append(
-                Gap(ray.last, f"No curve could be followed from this {ray.kind}. {first.reason}")
+                Gap(ray.last, f"No curve could be followed from there ({ray.kind}). {first.reason}")
             )
             return
         stretch = yield from Stretch.through(first, border_rules(self.plane, self.step, self.most_points))
@@ -193,7 +198,9 @@ class Outline:
         elif self.end_of(stretch, side) == Status.OPEN and not isinstance(
             rays := (yield from attempt(self._rays_near(end))), NoOrbit
         ):
-            self._pending.extendleft(self._add(ray) for ray in rays if ray.kind is not None)
+            self._pending.extendleft(
+                self._add(ray) for ray in rays if ray.arm.end not in (Status.AT_BOUND, Status.TOO_MANY_POINTS)
+            )
 
     def _rays_near(self, corner: BorderPoint) -> Rounds[list[_Ray]]:
         inner = corner.inner.turned_to(corner.heading)
@@ -218,5 +225,10 @@ class Outline:
         end = stretch.points[side].solution
         if self._bound_at(end) is not None:
             return Status.AT_BOUND
-        others = [x.points[k].solution for x in self.stretches if x is not stretch for k in (0, -1)]
-        return Status.CORNER if any(self._meet(end, other) for other in others) else Status.OPEN
+        place = self.plane.shares_of(end)
+        for other in (x for x in self.stretches if x is not stretch):
+            path = np.array([self.plane.shares_of(x) for x in other.curve.solutions])
+            is_near_an_end = np.linalg.norm(path[[0, -1]] - place, axis=1).min() < _OVERLAP
+            if is_near_an_end and _distance(place, path) < _MEET:
+                return Status.CORNER
+        return Status.OPEN
