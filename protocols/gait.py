@@ -1,7 +1,7 @@
 """Design a circuit's rhythm to order."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from brian2 import Quantity, ms
 
 from brian_events import Burst, Circuit, CircuitRun, Gait, Ring, Status
 from brian_events.analysis import status
-from brian_events.experiment import Protocol, Rounds, Size, checks, together, warn
-from brian_events.orbits.design import Designed, Slopes, Targets, design
+from brian_events.experiment import Protocol, Rounds, Size, Trial, checks, together, warn
+from brian_events.orbits.design import Designed, Slopes, Targets, design, leaders_in
 from brian_events.orbits.single import Cycle, Family, Key, NoOrbit, attempt, rhythm_of_cycle
 from brian_events.rhythms import (
     Beginning,
@@ -31,6 +31,7 @@ from .circuit import CircuitProtocol
 from .orbit import OrbitProtocol
 
 _SAME_GAIT = 0.01  # of the cycle, between the designed orbit and where a run from rest ends
+_PERIOD_PER_TIME_CONSTANT = 5  # of the slowest, where nothing else tells a period; hand-picked
 _CYCLES_FROM_REST = 500
 _LARGEST_MARGIN = 0.9  # smaller multipliers than this leaves are too slight to steer by
 
@@ -49,7 +50,7 @@ class GaitProtocol(Protocol[Gait]):
     free
         Names as for `Sweep`, each with its (low, high) bounds. A tuple of names ties them to one value.
     period
-        The time between the events of the first neuron.
+        The time between the events of the first neuron. Without it, any period will do.
     phases
         By name or position, a neuron's event as a share of the period after the first neuron's.
     duty_cycles
@@ -76,7 +77,7 @@ class GaitProtocol(Protocol[Gait]):
 
     circuit: Model
     free: Mapping[Key, Any]
-    period: Quantity
+    period: Quantity | None = None
     _: KW_ONLY
     phases: Mapping[str | int, float] | None = None
     duty_cycles: Mapping[str | int, float] | None = None
@@ -128,19 +129,32 @@ class GaitProtocol(Protocol[Gait]):
                 raise ValueError(
                     f"duty_cycles names {name!r}, which has no bursts; give it a Burst detector."
                 )
+        if self.period is None and not (phases or duty_cycles):
+            raise ValueError("There is nothing to design; give period, phases or duty_cycles.")
         return Targets(
-            checks.duration_ms("period", self.period),
+            np.nan if self.period is None else checks.duration_ms("period", self.period),
             phases,
             duty_cycles,
             float(self.margin),
             float(self.tolerance),
+            holds_period=self.period is not None,
+            leaders=leaders_in(Circuit.of(self.circuit), phases),
         )
+
+    def _time_scale(self) -> Rounds[float]:
+        """A period at which to search, in ms: that of the circuit as it is, if it has one."""
+        orbit = yield from attempt(self._beginning.orbit())
+        if isinstance(orbit, NoOrbit):
+            return _PERIOD_PER_TIME_CONSTANT * Trial(self._beginning.circuit, (), 1 * ms).slowest_ms
+        return orbit.cycle.period
 
     def size(self) -> Size:
         return Size(1, 0.0)  # Its runs last as long as the rhythm needs.
 
     def rounds(self) -> Rounds[Gait]:
         targets = self.targets()
+        if self.period is None:
+            targets = replace(targets, period=(yield from self._time_scale()))
         kicks = self._beginning.kicks
         state = yield from self._beginning.state()
         found = yield from design(self._family, targets, kicks, [state] if state else [], targets.are_met)

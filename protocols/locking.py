@@ -3,24 +3,21 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
-import pandas as pd
-from brian2 import Quantity, ms, second
+from brian2 import Quantity, second
 
-from brian_events import Locking, Perturbation, Pulse, Ring, Status
+from brian_events import Locking, Perturbation, Pulse, Ring
 from brian_events.experiment import Protocol, Rounds, Size, checks, column_values, together
 from brian_events.orbits.branch import ForcedRhythm
-from brian_events.orbits.single import Cycle, Solution
 from brian_events.rhythms import (
     Beginning,
     FreeRun,
     Start,
     check_perturbation,
     lag_reference,
+    locking_result,
     perturbing,
     ring_to_entrain,
 )
-
-_COLUMNS = ["lag_ms", "mismatch_ms", "multiplier", "status", "branch", "bifurcation", "error_ms"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,14 +86,4 @@ class LockingProtocol(Protocol[Locking]):
             found = yield from together([forced.locked_at(lag) for lag in lags])
             pieces = [list(zip(lags, found, strict=True))]
             notes = []
-        rows = [_row(lag, orbit, free, branch) for branch, piece in enumerate(pieces) for lag, orbit in piece]
-        table = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[:3], float))
-        return Locking(table=table, ring_period=free.period * ms, notes=tuple(notes))
-
-
-def _row(lag: float, orbit: Solution | None, free: Cycle, branch: int) -> tuple[object, ...]:
-    if orbit is None:
-        return lag, np.nan, np.nan, Status.LOST, branch, "", np.nan
-    mismatch = orbit.cycle.period - free.period
-    kind = orbit.bifurcation or ""
-    return lag, mismatch, orbit.multipliers.largest, orbit.stability, branch, kind, orbit.error
+        return locking_result(forced, pieces, notes)

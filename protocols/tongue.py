@@ -2,24 +2,25 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 
-import pandas as pd
 from brian2 import Quantity, ms, second
 
-from brian_events import ArnoldTongue, Perturbation, Pulse, Ring, Status
+from brian_events import ArnoldTongue, Perturbation, Pulse, Ring
 from brian_events.analysis import Forcing
 from brian_events.experiment import Protocol, Rounds, Size, checks
-from brian_events.rhythms import Beginning, Start, ring_to_entrain
+from brian_events.orbits.branch import ForcedRhythm
+from brian_events.rhythms import Beginning, Start, TongueBorder, lag_reference, ring_to_entrain
 
 from .entrainment import EntrainmentProtocol
-from .locking import LockingProtocol
 from .sweep import Sweep
-
-_STEP = 0.04  # of the cycle; only a branch's bifurcations are used, and none of the rows between them
 
 
 @dataclass(frozen=True, eq=False)
 class TongueProtocol(Protocol[ArnoldTongue]):
-    """Run `EntrainmentProtocol` over mismatch and strength, and locate the border with `LockingProtocol`.
+    """Run `EntrainmentProtocol` over mismatch and strength, and locate the border of stable orbits.
+
+    The whole curve of `LockingProtocol` is found at the least and the greatest strength. The bifurcations
+    that end its ranges are followed through the other strengths. A hole that both opens and closes between
+    two whole curves shows only in the simulations.
 
     Parameters
     ----------
@@ -72,29 +73,10 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         return Size(len(self.mismatches) * len(self.strengths), Forcing.fewest_cycles * longest)
 
     def rounds(self) -> Rounds[ArnoldTongue]:
-        yield from ring_to_entrain(Beginning.of(self.ring, start=self.start).kicked(self.kick))
+        free = yield from ring_to_entrain(Beginning.of(self.ring, start=self.start).kicked(self.kick))
         simulated = yield from Sweep(self._forced(), self._strengths(), mismatch=self.mismatches).perform()
-        locking = LockingProtocol(
-            self.ring, self.perturbation, node=self.node, kick=self.kick, start=self.start, step=_STEP
-        )
-        locked = yield from Sweep(locking, self._strengths()).perform()
-        strength = locked.summary.columns[0]
-        border: list[tuple[str, ...]] = []
-        ranges = []
-        for value, result in zip(locked.summary[strength], locked.results, strict=True):
-            if result is None:
-                border.append((Status.FAILED, "", ""))
-                continue
-            own = result.borders
-            status = {0: Status.NO_STABLE_LAG, 1: Status.OK}.get(len(own), Status.HAS_HOLES)
-            ends = ("", "") if own.empty else (own["low_end"].iloc[0], own["high_end"].iloc[-1])
-            border.append((status, *ends))
-            ranges += [{strength: value} | row for row in own.to_dict("records")]
-        return ArnoldTongue(
-            table=simulated.table,
-            border=locked.summary.drop(columns="status", errors="ignore").join(
-                pd.DataFrame(border, columns=["status", "low_end", "high_end"])
-            ),
-            ranges=pd.DataFrame(ranges),
-            notes=locked.notes,
-        )
+        forced = ForcedRhythm(free, self.perturbation, self.node, lag_reference(self.ring, self.node))
+        located = TongueBorder(forced, self.parameter, self.strengths)
+        yield from located.find()
+        border, ranges = located.tables()
+        return ArnoldTongue(table=simulated.table, border=border, ranges=ranges, notes=tuple(located.notes))

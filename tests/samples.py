@@ -24,6 +24,7 @@ from brian_events import (
 )
 from protocols import (
     BasinProtocol,
+    BorderProtocol,
     CircuitProtocol,
     ContinuationProtocol,
     DesignProtocol,
@@ -88,6 +89,12 @@ MAKERS = {
     "orbit": lambda: OrbitProtocol(*_PAIR).run(),
     "branch": lambda: ContinuationProtocol(ring_of("II"), "g_max", [2.5, 3.5] * MS_CM2, step=0.2).run(),
     "diagram": lambda: DiagramProtocol(LEAKY_WITH_A_BIAS, "I_syn", [5, 20] * mV, step=0.2).run(),
+    "border": lambda: BorderProtocol(
+        ring_of("II"),
+        {"g_max": [2.9, 3.3] * MS_CM2, "tau_decay": [1, 1.1] * ms},
+        start=sample("branch").bifurcation(0),
+        step=0.3,
+    ).run(),
     "locking_range": lambda: LockingRangeProtocol(
         _PAIR[0], sample("circuit_prediction")[0], "tau_decay", [0.99, 1.01] * ms, resolution=0.2
     ).run(),

@@ -1,9 +1,11 @@
 """Seaborn plots of results. Each takes an ``ax``, or makes one, and returns it."""
 
+from .borders import plot_border
 from .circuits import plot_basins, plot_circuit, plot_gait
 from .curves import plot_edf, plot_eprc, plot_iprc, plot_locking, plot_prc
 from .diagrams import plot_diagram
 from .gaits import plot_designed_gait, plot_switching
+from .maps import plot_map
 from .orbits import plot_branch, plot_multipliers, plot_orbit
 from .recordings import plot_detection
 from .rings import plot_lags, plot_tongue
@@ -17,6 +19,7 @@ from .style import plain as plain  # isort: skip
 
 __all__ = [
     "plot_basins",
+    "plot_border",
     "plot_branch",
     "plot_circuit",
     "plot_designed_gait",
@@ -29,6 +32,7 @@ __all__ = [
     "plot_iprc",
     "plot_lags",
     "plot_locking",
+    "plot_map",
     "plot_multipliers",
     "plot_orbit",
     "plot_phase_plane",

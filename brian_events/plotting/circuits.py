@@ -15,7 +15,7 @@ from ..base.units import ms_or_nan, readable, to_ms
 from ..models.circuit import Circuit, Connection
 from ..models.display import strengths_of
 from ..models.node import Ring
-from .curves import draw_curve
+from .lines import draw_curve
 from .style import BLUE, GREEN, GREY, PALETTE, RED, axes, axis_label, legend_beside, plain
 from .traces import plot_events
 from .views import expect

@@ -1,11 +1,9 @@
 """The eDF and the ePRC."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 from brian2 import Quantity
 from matplotlib.axes import Axes
 
@@ -14,37 +12,15 @@ from ..analysis.curves.ring_condition import solve_ring
 from ..analysis.status import Status
 from ..base import checks
 from ..base.units import to_ms
+from .lines import draw_curve, draw_where_resolved, mark_missing
 from .orbits import draw_branch
-from .style import GREY, PALETTE, RED, axes, legend_beside, plain
+from .style import GREY, RED, axes, labels_in, legend_beside, plain
 from .views import Shifts, expect
 
 EDF_LABELS = {"onset": ("onset_ms", "Onset Δ (ms)"), "phase": ("phase", "Phase φ = Δ/T")}
 PERIOD_LABEL = "Input period T (ms)"
 OFFSET_LABEL = "Perturbation time $t_p$ (ms)"
 SHIFT_LABEL = "Shift δ (ms)"
-_FEW_POINTS = 30
-
-
-def draw_curve(
-    ax: Axes, table: pd.DataFrame, x: str, y: str, errors: "pd.Series | None" = None, **line: Any
-) -> Any:
-    """A line that breaks wherever there is no value. Returns its colour."""
-    line.setdefault(
-        "color", PALETTE[len({str(drawn.get_color()) for drawn in ax.lines} - {GREY}) % len(PALETTE)]
-    )
-    label = line.pop("label", None)
-    table = table.sort_values(x)
-    table = table.assign(stretch=table[y].isna().cumsum()).dropna(subset=y)
-    sparse = errors is not None or len(table) < _FEW_POINTS
-    line = {"marker": "o", "markersize": 3.5, "markeredgewidth": 0} | line if sparse else line
-    if len(table):
-        sns.lineplot(table, x=x, y=y, units="stretch", estimator=None, legend=False, ax=ax, **line)
-        alone = table[~table["stretch"].duplicated(keep=False)]
-        ax.scatter(alone[x], alone[y], s=6, color=line["color"])
-    if errors is not None:
-        ax.errorbar(table[x], table[y], errors[table.index], fmt="none", color=line["color"])
-    ax.plot([], [], label=label, **line)
-    return line["color"]
 
 
 def _draw_unstable(ax: Axes, branch: pd.DataFrame, column: str, color: Any) -> None:
@@ -54,7 +30,7 @@ def _draw_unstable(ax: Axes, branch: pd.DataFrame, column: str, color: Any) -> N
 
 def _draw_primed(ax: Axes, curve: Any, y: str, color: Any) -> None:
     primed = curve["primed_onset_ms"] / curve["period_ms"] if y == "phase" else curve["primed_onset_ms"]
-    label = None if "once started" in _labels(ax) else "once started"
+    label = None if "once started" in labels_in(ax) else "once started"
     draw_curve(
         ax, curve.assign(primed=primed), "period_ms", "primed", color=color, linestyle="-.", label=label
     )
@@ -70,7 +46,12 @@ def _draw_ring(ax: Axes, edf: Curve, size: int, color: Any) -> None:
 
 
 def plot_edf(
-    edf: Curve, ax: Axes | None = None, y: str = "onset", rings: Sequence[int] = (), **line: Any
+    edf: Curve,
+    ax: Axes | None = None,
+    y: str = "onset",
+    rings: Sequence[int] = (),
+    unlocked: bool = True,
+    **line: Any,
 ) -> Axes:
     """Draw an eDF, with standard errors if it was recorded.
 
@@ -84,6 +65,8 @@ def plot_edf(
         "onset" or "phase".
     rings
         Sizes N of rings of this node. Each gets its 1/N line and its predicted periods; needs ``y="phase"``.
+    unlocked
+        Whether to mark the periods that do not lock 1:1 along the bottom.
     **line
         For Matplotlib, such as ``label`` or ``color``.
 
@@ -108,6 +91,10 @@ def plot_edf(
     color = draw_curve(ax, edf.curve, "period_ms", column, errors, **line)
     if "primed_onset_ms" in edf.curve and edf.curve["primed_onset_ms"].notna().any():
         _draw_primed(ax, edf.curve, y, color)
+    if unlocked:
+        table = getattr(edf, "table", edf.curve)
+        failed = table[table["locking"] != Status.LOCKED]
+        mark_missing(ax, failed["period_ms"], failed["locking"], color)
     asked = getattr(edf, "provenance", None)
     if edf.branch is not None and asked and asked.recipe and asked.recipe.arguments.get("unstable_branch"):
         _draw_unstable(
@@ -116,8 +103,7 @@ def plot_edf(
     for size in rings:
         _draw_ring(ax, edf, checks.integer("rings", size, 1), color)
     ax.set(xlabel=PERIOD_LABEL, ylabel=label)
-    if _labels(ax):
-        ax.legend(frameon=False)
+    legend_beside(ax)
     return ax
 
 
@@ -150,13 +136,8 @@ def plot_eprc(eprc: Shifts, ax: Axes | None = None, mismatch: Quantity | None = 
     table = eprc.table
     color = draw_curve(ax, table, "offset_ms", "shift_ms", table.get("shift_sem_ms"), **line)
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-    for marker, (status, gap) in zip(
-        "x+1234|_", table[table["shift_ms"].isna()].groupby("status"), strict=False
-    ):
-        place = (gap["offset_ms"], [0.03] * len(gap))
-        ax.scatter(
-            *place, s=10, marker=marker, color=color, lw=0.7, label=status, transform=ax.get_xaxis_transform()
-        )
+    missing = table[table["shift_ms"].isna()]
+    mark_missing(ax, missing["offset_ms"], missing["status"], color)
     if mismatch is not None:
         found = eprc.equilibria(mismatch)
         level = to_ms(mismatch)
@@ -167,7 +148,7 @@ def plot_eprc(eprc: Shifts, ax: Axes | None = None, mismatch: Quantity | None = 
         for stable, name in ((True, "stable"), (False, "unstable")):
             if lags := [to_ms(point.lag) for point in found if point.stable == stable]:
                 face = "black" if stable else "white"
-                label = None if name in _labels(ax) else name
+                label = None if name in labels_in(ax) else name
                 ax.scatter(
                     lags, [level] * len(lags), s=24, color=face, edgecolor="black", zorder=3, label=label
                 )
@@ -176,12 +157,10 @@ def plot_eprc(eprc: Shifts, ax: Axes | None = None, mismatch: Quantity | None = 
     return ax
 
 
-def _labels(ax: Axes) -> list[str]:
-    return ax.get_legend_handles_labels()[1]
-
-
 def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
     """Draw a classical PRC: its lasting shift, its first two orders, and where it has none.
+
+    Points between which the curve is not resolved are left unjoined; give more phases there.
 
     Parameters
     ----------
@@ -202,18 +181,20 @@ def plot_prc(prc: Any, ax: Axes | None = None) -> Axes:
     expect("prc", prc, "period", "a PRC")
     ax = axes(ax)
     table = prc.table
-    color = draw_curve(ax, table, "phase", "shift_ms", label="first order")
+    # The scatter of a recorded curve is noise, and its band tells that.
+    draw: Any = draw_curve if "shift_low_ms" in table else draw_where_resolved
+    color = draw(ax, table, "phase", "shift_ms", label="first order")
     if "shift_low_ms" in table:
         band = table["shift_low_ms"], table["shift_high_ms"]
         ax.fill_between(table["phase"], *band, color=color, alpha=0.25, linewidth=0, label="confidence band")
-    draw_curve(ax, table, "phase", "second_shift_ms", color=color, linestyle="--", label="second order")
+    draw(ax, table, "phase", "second_shift_ms", color=color, linestyle="--", label="second order")
     if "lasting_shift_ms" in table:
-        draw_curve(ax, table, "phase", "lasting_shift_ms", color="black", linewidth=1, label="lasting")
-    for marker, (status, rows) in zip(cycle("x^sv"), table[table["status"] != Status.OK].groupby("status")):
-        ax.plot(rows["phase"], [0] * len(rows), marker, color=RED, markersize=4, label=str(status))
+        draw(ax, table, "phase", "lasting_shift_ms", color="black", linewidth=1, label="lasting")
+    missing = table[table["status"] != Status.OK]
+    mark_missing(ax, missing["phase"], missing["status"], RED)
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     ax.set(xlabel="Phase of the perturbation", ylabel=SHIFT_LABEL)
-    ax.legend(frameon=False)
+    legend_beside(ax)
     return ax
 
 
@@ -242,7 +223,9 @@ def plot_iprc(iprc: Any, ax: Axes | None = None) -> Axes:
     table = iprc.table[iprc.table["status"] != Status.NO_CURRENT]
     units = table["unit"].unique()
     for (name, unit), rows in table.groupby(["neuron", "unit"], sort=False):
-        draw_curve(ax, rows, "phase", "response", label=plain(name if len(units) == 1 else f"{name}, {unit}"))
+        draw_where_resolved(
+            ax, rows, "phase", "response", label=plain(name if len(units) == 1 else f"{name}, {unit}")
+        )
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     ax.set(
         xlabel="Phase", ylabel=f"Delay, in {units[0]}" if len(units) == 1 else "Delay for each unit of charge"

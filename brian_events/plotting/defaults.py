@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from .borders import plot_border
 from .circuits import plot_basins, plot_circuit_run, plot_modulated, plot_rhythms
 from .curves import plot_edf, plot_eprc, plot_iprc, plot_locking, plot_prc
 from .diagrams import plot_diagram
@@ -36,6 +37,7 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
     "Orbit": plot_orbit,
     "Diagram": plot_diagram,
     "Branch": plot_branch,
+    "Border": plot_border,
     "Basins": plot_basins,
     "ModulatedRun": plot_modulated,
     "Result": plot_table,

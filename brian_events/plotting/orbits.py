@@ -11,7 +11,7 @@ from ..analysis.events import runs_of
 from ..analysis.status import Status
 from ..base import checks
 from ..base.units import to_ms
-from .style import BLUE, GREY, RED, axes, axis_label, legend_beside
+from .style import BLUE, GREY, RED, axes, axis_label, labels_in, legend_beside
 from .traces import plot_events, plot_traces
 from .views import expect
 
@@ -118,7 +118,7 @@ def draw_branch(
             ax.plot(
                 rows[x],
                 rows[y],
-                **{"color": BLUE, "linestyle": dashes, "label": _once(ax, label) if named else None} | line,
+                **{"color": BLUE, "linestyle": dashes, "label": once(ax, label) if named else None} | line,
             )
     mark_special_points(ax, table, x, y)
 
@@ -131,13 +131,13 @@ def mark_special_points(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
                 "marker": marker,
                 "color": RED,
                 "markersize": 9 if kind == Status.HOPF else 5,
-                "label": _once(ax, kind),
+                "label": once(ax, kind),
             }
             ax.plot(rows[x], rows[y], linestyle="", zorder=4, **style)
 
 
-def _once(ax: Axes, label: str) -> str | None:
-    return None if label in ax.get_legend_handles_labels()[1] else str(label)
+def once(ax: Axes, label: str) -> str | None:
+    return None if label in labels_in(ax) else str(label)
 
 
 def plot_branch(branch: Any, ax: Axes | None = None, y: str | None = None, **line: Any) -> Axes:

@@ -80,7 +80,12 @@ def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
         )
     border = tongue.border.sort_values(strength)
     for side, label in (("low_ms", "border of stable orbits"), ("high_ms", None)):
-        ax.plot(border[side], border[strength], color="black", linewidth=1.2, label=label)
+        ax.plot(border[side], border[strength], ".-", color="black", linewidth=1.2, markersize=3, label=label)
+    ranges = getattr(tongue, "ranges", None)
+    if ranges is not None and len(ranges):
+        holes = ranges.assign(until=ranges.groupby(strength)["low_ms"].shift(-1)).query("until > high_ms")
+        if len(holes):
+            ax.hlines(holes[strength], holes["high_ms"], holes["until"], color=RED, label="no stable orbit")
     ax.set(xlabel="Mismatch ΔT (ms)", ylabel=axis_label(strength))
     legend_beside(ax)
     return ax
@@ -93,7 +98,7 @@ def plot_prediction(prediction: Any, ax: Axes | None = None) -> Axes:
     for node, edf in enumerate(edfs):
         if not any(edf.curve.equals(edfs[other].curve) for other in drawn):
             drawn.append(node)
-            plot_edf(edf, ax, y="phase", label=f"as node {node}")
+            plot_edf(edf, ax, y="phase", unlocked=len(drawn) == 1, label=f"as node {node}")
     for rhythm in prediction:
         label = f"estimated {rhythm.stability} at {to_ms(rhythm.period):.2f} ms"
         ax.axvline(
@@ -105,9 +110,17 @@ def plot_prediction(prediction: Any, ax: Axes | None = None) -> Axes:
 
 def plot_robustness(study: Any, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
-    sns.histplot(study.table["period_ms"].dropna(), ax=ax, color=BLUE)
-    title = f"{study.survival:.1%} of {len(study.table)} rings keep their rhythm"
-    ax.set(xlabel="Period (ms)", ylabel="Rings", title=title)
+    table = study.table
+    title = f"{study.survival:.1%} of {len(table)} keep their rhythm"
+    fates = table.loc[table["period_ms"].isna(), "status"].astype(str).value_counts()
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    if fates.sum() == len(table):
+        ax.bar(fates.index, fates, color=GREY, width=0.6)
+        ax.set(xlabel="What became of them", ylabel="Circuits", title=title, xlim=(-1, len(fates)))
+        return ax
+    sns.histplot(table["period_ms"].dropna(), ax=ax, color=BLUE)
+    others = ", ".join(f"{count} {word}" for word, count in fates.items())
+    ax.set(xlabel="Period (ms)", ylabel="Circuits", title=f"{title}\n{others}".strip())
     return ax
 
 

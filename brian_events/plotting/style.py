@@ -86,3 +86,8 @@ def legend_beside(ax: Axes, title: str | None = None, room: float = 0.0) -> None
 def plain(text: Any) -> str:
     """A user's name, which must not be read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def labels_in(ax: Axes) -> list[str]:
+    """Of its legend."""
+    return ax.get_legend_handles_labels()[1]

@@ -1,72 +1,139 @@
 """Sweeps of any protocol."""
 
+from collections.abc import Callable, Iterator
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 
-from .curves import EDF_LABELS, OFFSET_LABEL, PERIOD_LABEL, SHIFT_LABEL, draw_curve
+from .borders import plot_border
+from .curves import EDF_LABELS, OFFSET_LABEL, PERIOD_LABEL, SHIFT_LABEL, plot_edf, plot_eprc, plot_locking
+from .lines import draw_curve, draw_where_resolved, mark_missing
+from .maps import is_a_plane, plot_map, swept_columns
 from .orbits import plot_branch
 from .style import PALETTE, axes, axis_label, legend_beside
 from .tables import check_columns, numeric_columns, usual_columns
 
 _CURVES = {
-    "onset_ms": ("period_ms", PERIOD_LABEL, EDF_LABELS["onset"][1]),
-    "shift_ms": ("offset_ms", OFFSET_LABEL, SHIFT_LABEL),
+    ("period_ms", "onset_ms"): (PERIOD_LABEL, EDF_LABELS["onset"][1]),
+    ("offset_ms", "shift_ms"): (OFFSET_LABEL, SHIFT_LABEL),
 }
+# By the kind of result, the plots that take a colour and a label, and so can be laid over each other.
+_OWN_PLOTS: dict[str, Callable[..., Axes]] = {
+    "EDF": plot_edf,
+    "EPRC": plot_eprc,
+    "Locking": plot_locking,
+    "Branch": plot_branch,
+    "Border": plot_border,
+}
+_WITHOUT_A_FIGURE = ("ArnoldTongue", "Diagram")
+_RESPONSES = {"PRC": "shift_ms", "IPRC": "response"}
+_USUAL_VALUES = ("survival", "lag_ms", "period_ms", "time_ms")
+_FEW_COLORS = 5  # that are easy to tell apart; more lines run through a colour map
+_LONGEST_LEGEND = 8  # lines; more get a colour bar
+
+
+def _kind_of(sweep: Any) -> str:
+    first = next((x for x in sweep.results if x is not None), None)
+    return "" if first is None else type(first).__name__
 
 
 def _default_axes(sweep: Any, swept: list[str]) -> tuple[str, str]:
-    first = next(filter(None, sweep.results), None)
-    if first is None or hasattr(first, "border"):
-        raise ValueError("This sweep has no usual figure; draw its table with seaborn.")
-    if type(first).__name__ in ("Result", "PRC", "Locking"):
-        own = sweep.table.drop(columns=swept)
-        return (swept[0], numeric_columns(own)[0]) if len(first.table) == 1 else usual_columns(own)
-    y = next(name for name in (*_CURVES, "survival", "lag_ms", "period_ms", "time_ms") if name in sweep.table)
-    return _CURVES[y][0] if y in _CURVES else swept[0], y
+    kind = _kind_of(sweep)
+    if not kind or kind in _WITHOUT_A_FIGURE:
+        raise ValueError(
+            "This sweep has no usual figure; plot its results one by one, or its table with seaborn."
+        )
+    own = sweep.table.drop(columns=swept)
+    if kind in _RESPONSES:
+        return "phase", _RESPONSES[kind]
+    if curve := next((pair for pair in _CURVES if set(pair) <= set(own)), None):
+        return curve
+    has_one_row_each = len(sweep.table) == len(sweep.summary)
+    if kind in ("Result", "Locking"):
+        return (swept[0], numeric_columns(own)[0]) if has_one_row_each else usual_columns(own)
+    return swept[0], next(name for name in (*_USUAL_VALUES, *numeric_columns(own)) if name in own)
 
 
-def _plot_branches(sweep: Any, ax: Axes, swept: list[str], y: str | None) -> Axes:
-    for key, branch, color in zip(
-        sweep.summary[swept].to_numpy(), sweep.results, cycle(PALETTE), strict=False
-    ):
-        if branch is not None and len(branch.table):
-            plot_branch(branch, ax, y, label=", ".join(f"{value:g}" for value in key), color=color)
-    legend_beside(ax, ", ".join(map(axis_label, swept)))
+def _styles(ax: Axes, keys: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """For each row of swept values, a colour and any label."""
+    if keys.columns.empty:
+        yield {"color": PALETTE[0]}
+        return
+    first = keys.iloc[:, 0]
+    shades = ScalarMappable(Normalize(first.min(), first.max()), "viridis")
+    if len(keys) > _LONGEST_LEGEND:
+        ax.figure.colorbar(shades, ax=ax, label=axis_label(keys.columns[0]), location="top", aspect=40)
+        yield from ({"color": shades.to_rgba(value)} for value in first)
+        return
+    colors = PALETTE if len(keys) <= _FEW_COLORS else shades.cmap(np.linspace(0, 0.95, len(keys)))
+    for key, color in zip(keys.to_numpy(), colors, strict=False):
+        yield {"color": tuple(color), "label": ", ".join(f"{value:g}" for value in key)}
+
+
+def _finish_legend(ax: Axes, keys: pd.DataFrame) -> Axes:
+    legend_beside(ax, ", ".join(map(axis_label, keys.columns)) if len(keys) <= _LONGEST_LEGEND else None)
     return ax
 
 
-def _lines(sweep: Any, x: str, y: str, others: list[str]) -> list[tuple[Any, pd.DataFrame]]:
-    """For each combination of the other swept values, those and the rows."""
-    if (x, y) == ("period_ms", "onset_ms") and hasattr(next(filter(None, sweep.results), None), "curve"):
-        # An eDF's curve reaches down to t_min, where its table stops at the grid.
-        keys = sweep.summary[others].to_numpy()
-        return [(key, edf.curve) for key, edf in zip(keys, sweep.results, strict=True) if edf is not None]
-    return list(sweep.table.groupby(others)) if others else [((), sweep.table)]
+def _plot_each(sweep: Any, ax: Axes, plot: Callable[..., Axes], **options: Any) -> Axes:
+    keys = sweep.summary[swept_columns(sweep)]
+    for result, style in zip(sweep.results, _styles(ax, keys), strict=True):
+        if result is not None and len(result.table):
+            plot(result, ax, **options, **style)
+        elif "label" in style:
+            ax.plot([], [], " ", label=f"{style['label']}: nothing to draw")
+    return _finish_legend(ax, keys)
 
 
-def plot_sweep(sweep: Any, ax: Axes | None = None, x: str | None = None, y: str | None = None) -> Axes:
-    swept = list(sweep.table.columns[: len(sweep.provenance.recipe.arguments["values"])])
-    if x is None and hasattr(next(filter(None, sweep.results), None), "ends"):
-        return _plot_branches(sweep, axes(ax), swept, y)
+def _plot_columns(sweep: Any, ax: Axes, x: str, y: str) -> Axes:
+    table = sweep.table
+    others = [name for name in swept_columns(sweep) if name != x]
+    if not sweep.provenance.recipe.arguments.get("grid", True) and x in swept_columns(sweep):
+        others = []  # They move together with x.
+    parts = [part for _, part in table.groupby(others)] if others else [table]
+    keys = pd.DataFrame([part[others].iloc[0] for part in parts], columns=others)
+    draw: Any = draw_where_resolved if (x, y) == ("phase", _RESPONSES.get(_kind_of(sweep))) else draw_curve
+    status = next((name for name in ("status", "locking") if name in table), None)
+    for part, style, dashes in zip(parts, _styles(ax, keys), cycle(["-", "--", "-.", ":"]), strict=False):
+        line = style | {"linestyle": dashes if "label" in style else "-"}
+        for _, rows in (
+            part.groupby("neuron", dropna=False) if x == "phase" and "neuron" in part else [("", part)]
+        ):
+            draw(ax, rows, x, y, **line)
+            line["label"] = None
+        if status is not None:
+            missing = part[part[y].isna() & part[x].notna()]
+            mark_missing(ax, missing[x], missing[status], style["color"])
+    x_label, y_label = _CURVES.get((x, y), (axis_label(x), axis_label(y)))
+    ax.set(xlabel=x_label, ylabel=y_label)
+    return _finish_legend(ax, keys)
+
+
+def _is_best_as_a_map(sweep: Any) -> bool:
+    """Curves are drawn as such, while they are few enough to tell apart."""
+    has_curves = len(sweep.table) > len(sweep.summary)
+    return is_a_plane(sweep) and not (has_curves and len(sweep.summary) <= _LONGEST_LEGEND)
+
+
+def plot_sweep(
+    sweep: Any, ax: Axes | None = None, x: str | None = None, y: str | None = None, **as_a_map: Any
+) -> Axes:
+    if as_a_map or (x is None and y is None and _is_best_as_a_map(sweep)):
+        return plot_map(sweep, ax, **as_a_map)
+    kind = _kind_of(sweep)
+    if x is None and kind == "Branch":
+        return _plot_each(sweep, axes(ax), plot_branch, y=y)
+    has_curves = len(sweep.table) > len(sweep.summary)
+    if x is None and y is None and kind in _OWN_PLOTS and has_curves:
+        return _plot_each(sweep, axes(ax), _OWN_PLOTS[kind])
     if x is None or y is None:
-        usual_x, usual_y = _default_axes(sweep, swept)
-        x = x or usual_x
+        usual_x, usual_y = _default_axes(sweep, swept_columns(sweep))
+        x = x or (usual_x if has_curves else swept_columns(sweep)[0])
         y = y or usual_y
     check_columns(sweep.table, x, y)
-    is_a_known_curve = y in _CURVES and x == _CURVES[y][0]
-    x_label, y_label = _CURVES[y][1:] if is_a_known_curve else (axis_label(x), axis_label(y))
-    swept = [name for name in swept if name != x]
-    lines = _lines(sweep, x, y, swept)
-    ax = axes(ax)
-    colors = PALETTE if len(lines) <= 5 else sns.color_palette("viridis", len(lines))
-    for (key, table), color, dashes in zip(lines, colors, cycle(["-", "--", "-.", ":"]), strict=False):
-        draw_curve(
-            ax, table, x, y, label=", ".join(f"{value:g}" for value in key), color=color, linestyle=dashes
-        )
-    ax.set(xlabel=x_label, ylabel=y_label)
-    legend_beside(ax, ", ".join(map(axis_label, swept)))
-    return ax
+    return _plot_columns(sweep, axes(ax), x, y)

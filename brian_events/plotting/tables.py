@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..base import checks
-from .curves import draw_curve
+from .lines import draw_curve
 from .style import axes, axis_label
 from .views import Tabled
 

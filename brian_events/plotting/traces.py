@@ -12,10 +12,24 @@ from ..base import checks
 from ..models.circuit import Circuit, Model
 from ..models.neuron import form_of
 from .nullclines import draw_nullclines
-from .style import BLUE, GREEN, PALETTE, PURPLE, RED, axes, axis_label, legend_beside, plain, without_unit
+from .style import (
+    BLUE,
+    GREEN,
+    GREY,
+    PALETTE,
+    PURPLE,
+    RED,
+    axes,
+    axis_label,
+    legend_beside,
+    plain,
+    without_unit,
+)
 from .views import Traced, expect
 
 _FOR_A_SECOND_AXIS = 0.14  # of the axes' width
+_LONG_STEP = 0.02  # of the picture
+_JUMP = 5  # times the next step; the flow does not slow down so much within one sample
 _MARKS = {"input": ("v", RED), "perturbation": ("d", PURPLE), "output": ("|", GREEN)}
 
 
@@ -172,6 +186,7 @@ def plot_phase_plane(
     """Draw one variable against another. A square marks where each line begins, and an arrow where it heads.
 
     A lone neuron of two variables also gets its nullclines and its rest states, as they are without input.
+    A reset is a dotted line.
 
     Parameters
     ----------
@@ -205,21 +220,39 @@ def plot_phase_plane(
     if len(across) > 1 or len(up) > 1:
         raise ValueError("The neurons have these variables in different units; choose one neuron with node=.")
     ax = plt.subplots(figsize=(5.6, 4), layout="constrained")[1] if ax is None else ax
+    circuit = _circuit_of(result)
+    has_resets = circuit is not None and any(form_of(cell).reset for cell in circuit.neurons.values())
     for part, style in _lines(table, "black"):
         path = part[[*across, *up]].to_numpy()
-        ax.plot(*path.T, lw=0.9, **style)
+        resets = _resets_in(path) if has_resets else np.empty(0, dtype=int)
+        unbroken = np.insert(path, resets + 1, np.nan, axis=0)
+        ax.plot(*unbroken.T, lw=0.9, **style)
+        for step in resets:
+            ax.plot(*path[step : step + 2].T, ":", lw=0.6, color=GREY)
         ax.plot(*path[0], "s", markersize=3.5, color=style["color"])
-        _draw_heading(ax, path, style["color"])
-    if (circuit := _circuit_of(result)) is not None:
+        _draw_heading(ax, unbroken, style["color"])
+    if circuit is not None:
         draw_nullclines(ax, circuit, x, y)
     ax.set(xlabel=next(iter(across.values())), ylabel=next(iter(up.values())))
     legend_beside(ax, axis_label(table.columns[0]) if table.iloc[:, 0].nunique() > 1 else None)
     return ax
 
 
+def _steps_of(path: np.ndarray) -> np.ndarray:
+    """As the eye measures them. One across a break counts as none."""
+    sizes = np.maximum(np.nanmax(path, axis=0) - np.nanmin(path, axis=0), np.finfo(float).tiny)
+    return np.nan_to_num(np.hypot(*(np.diff(path, axis=0) / sizes).T))
+
+
+def _resets_in(path: np.ndarray) -> np.ndarray:
+    """The steps that are long, and far longer than the next."""
+    steps = _steps_of(path)
+    return np.flatnonzero((steps > _LONG_STEP) & (steps > _JUMP * np.append(steps[1:], 0)))
+
+
 def _draw_heading(ax: Axes, path: np.ndarray, color: Any) -> None:
-    """A third of the way along it, as the eye measures that."""
-    steps = np.hypot(*(np.diff(path, axis=0) / np.maximum(np.ptp(path, axis=0), np.finfo(float).tiny)).T)
+    """A third of the way along it."""
+    steps = _steps_of(path)
     if steps.any():
         k = int(steps.cumsum().searchsorted(steps.sum() / 3))
         head = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}

@@ -29,6 +29,8 @@ class Border(Result):
         The `CircuitRhythm` or the `RestState` of each row, which can start another protocol.
     bounds
         For each parameter's column, its lowest and highest value in that column's unit.
+    inside
+        The two values from which a region was gone round, in those units; else None.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Border(Result):
     curves: pd.DataFrame
     points: tuple[RestState | CircuitRhythm, ...]
     bounds: dict[str, tuple[float, float]]
+    inside: tuple[float, ...] | None = None
 
     _columns = Columns(error="error_ms")
 

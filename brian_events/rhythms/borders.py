@@ -1,5 +1,6 @@
 """From a beginning to the curves of a border, and from those to its tables. Times are in ms."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,7 +128,8 @@ def border_around(family: Family, solution: Rest | Solution, step: float, most_p
     ]
     if not pieces:
         notes.append("No border was found within the bounds.")
-    return _border(family, pieces, [*notes, *_notes_on_ends(family, pieces, (Status.OPEN,))])
+    border = _border(family, pieces, [*notes, *_notes_on_ends(family, pieces, (Status.OPEN,))])
+    return replace(border, inside=tuple(parameter_columns(family, solution).values()))
 
 
 def _in_a_row(pieces: list[_Piece], plane: Plane) -> list[_Piece]:

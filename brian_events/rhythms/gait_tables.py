@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..base.units import Floats, column_values
-from ..orbits.design.fitting import Slopes, Targets
+from ..orbits.design.fitting import Slopes
 from ..orbits.design.settings import AT_BOUND, Designed
+from ..orbits.design.targets import Targets
 from ..orbits.single.families import Family
 
 
 def target_table(targets: Targets, names: Sequence[str]) -> pd.DataFrame:
-    rows = [("period_ms", names[0])]
+    rows = [("period_ms", names[0])] if targets.holds_period else []
     rows += [("phase", names[k]) for k in targets.phases]
     rows += [("duty_cycle", names[k]) for k in targets.duty_cycles]
     return pd.DataFrame(rows, columns=["target", "neuron"]).assign(wanted=targets.wanted)
@@ -30,7 +31,8 @@ def sensitivity_table(slopes: Slopes, targets: Targets, parameters: pd.DataFrame
     """For each target, its change for each unit of each parameter."""
     spans = (parameters["high"] - parameters["low"]).to_numpy()
     matrix = slopes.of_misses(targets) / spans
-    matrix[0] *= targets.period
+    if targets.holds_period:
+        matrix[0] *= targets.period
     labels = target_table(targets, slopes.local.cycle.state.neurons).drop(columns="wanted")
     return labels.join(pd.DataFrame(matrix, columns=list(parameters["parameter"])))
 

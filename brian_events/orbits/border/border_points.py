@@ -192,7 +192,7 @@ class BorderPoint(Point):
         return self.edge.kind
 
 
-def border_rules(plane: Plane, step: float, most_points: int, **more: Any) -> BranchRules:
+def border_rules(plane: Plane, step: float, most_points: int) -> BranchRules:
     return BranchRules(
         plane.bounds,
         step,
@@ -200,7 +200,6 @@ def border_rules(plane: Plane, step: float, most_points: int, **more: Any) -> Br
         has_exact_tangents=False,
         shortest_step=_SHORTEST_STEP,
         leaps=False,
-        **more,
     )
 
 

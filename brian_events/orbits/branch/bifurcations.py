@@ -11,6 +11,7 @@ from .points import Point, Step
 
 _MOST_TRIES = 40
 _NEARLY_CROSSES = 1e-3
+_STALLED = 0.7  # of the last excess; where a secant leaves more, the bracket is halved next
 _JUMP_WITHIN = 1e-7  # of the branch's length; the nudges of a difference reach about so far
 _BESIDE = 0.03  # of the step
 _EVENT_WITHIN = 1e-4  # of the branch's length
@@ -100,15 +101,19 @@ def located(step: Step) -> Rounds[tuple[float, Point]]:
     index = crossing(before, point)
     near, near_excess = 0.0, before.spectrum.excess(index)
     far, far_excess = length, point.spectrum.excess(index)
-    enough = before.resolution * min(abs(far_excess - near_excess), 1)
+    enough = max(before.resolution * min(abs(far_excess - near_excess), 1), before.noise)
+    is_stalled = False
     for _ in range(_MOST_TRIES):
         place = far - far_excess * (far - near) / (far_excess - near_excess)
+        if is_stalled:
+            place = (near + far) / 2
         found = yield from attempt(before.stepped(place))
         if isinstance(found, NoOrbit) or found.solution.error > accuracy_asked():
             found = yield from attempt(_interpolated(before, place, _BESIDE * length, index))
             return (far, point) if isinstance(found, NoOrbit) else (place, found)
         point = found
         excess = found.spectrum.excess(index)
+        is_stalled = not is_stalled and excess / far_excess > _STALLED
         if excess * far_excess < 0:
             near, near_excess = far, far_excess
         else:

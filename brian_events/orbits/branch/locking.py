@@ -23,7 +23,7 @@ from .orbit_points import OrbitPoint
 from .walker import follow_both_ways
 
 _SEEDS = 40  # lags from which branches are sought; a branch over fewer than one of these can be missed
-_PERIOD_RANGE = (0.5, 2.0)  # times the free one
+PERIOD_RANGE = (0.5, 2.0)  # times the free one
 _SMALLEST_RISE = 1 / 16  # of the perturbation's strength, on the way from the free rhythm
 _NEWTON_STEPS = 10
 _NEAR_ON_THE_WAY = 0.03  # of the peaks; an orbit at part of the strength is only a guess at the next
@@ -43,7 +43,7 @@ class ForcedRhythm:
     target: int
     reference: int
 
-    def _system(self, strength: float) -> System:
+    def system(self, strength: float) -> System:
         """The perturbation comes through one more connection, whose weight is the strength."""
         circuit = self.free.equations[0]
         link = Connection(
@@ -79,12 +79,12 @@ class ForcedRhythm:
 
     def _seed_at(self, lag: float) -> Rounds[Cycle | None]:
         """Nearly an orbit: from the free rhythm, by raising the strength in as few steps as will do."""
-        unforced = self._with_lag(replace(self.free, system=self._system(0), inputs=1), lag)
+        unforced = self._with_lag(replace(self.free, system=self.system(0), inputs=1), lag)
         cycle = yield from from_a_quiet_moment(unforced)
         strength, rise = 0.0, 1.0
         while rise >= _SMALLEST_RISE:
             tried = min(strength + rise, 1.0)
-            guess = self._with_lag(replace(cycle, system=self._system(tried)), lag)
+            guess = self._with_lag(replace(cycle, system=self.system(tried)), lag)
             near = SMALL_STEP if tried == 1 else _NEAR_ON_THE_WAY
             found = yield from attempt(
                 approach(guess, _UNKNOWNS, [self._holding_the_lag(guess)], _NEWTON_STEPS, near)
@@ -127,7 +127,7 @@ class ForcedRhythm:
 
     def _branch_through(self, seed: Cycle, step: float) -> Rounds[Curve]:
         first = yield from self._refined(seed)
-        low, high = (factor * self.free.period for factor in _PERIOD_RANGE)
+        low, high = (factor * self.free.period for factor in PERIOD_RANGE)
         limit = far_from_stable(_LARGEST_MULTIPLIER)
         bend = min(_BEND_PER_LENGTH * step, BranchRules.sharpest_bend)
         walk = BranchRules([(low, high)], step, until=limit, sharpest_bend=bend)

@@ -1,12 +1,10 @@
 """Move an orbit's parameters until it has a wanted period, phases and duty cycles. Times are in ms."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...analysis.events import wrapped
-from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Rounds, together
 from ...simulation.progress import report_closest
@@ -18,8 +16,8 @@ from ..single.differences import ROUGH
 from ..single.families import Family
 from ..single.newton import Solution, orbit_near
 from ..single.return_map import Linearisation, linearise
-from ..single.timing import duty_cycle_of, events_of
 from .optimiser import least_squares
+from .targets import WEIGHT_OF_STABILITY, Targets
 
 # First the given values pull, which finds the nearest of the settings that fit. Then they hardly do, which
 # removes the miss that their pull has left. The first is a share of the targets' weakest slope: with less,
@@ -29,63 +27,7 @@ _HOPELESS = 0.04  # of the cycle; a larger miss is not the pull's doing
 _WELL_WITHIN = 0.1  # of the tolerance, at which a fit stops
 _MOST_TRIES = 30  # settings, under each pull
 _NEWTON_STEPS, _SETTLING_CYCLES = 6, 8
-_CUSHION = 1.1  # the multiplier is pushed a little further than the margin asks
-_WEIGHT_OF_STABILITY = 0.2  # a miss in cycles, for each unit of the multiplier
 _SMALL, _SMALL_FOR_MULTIPLIERS = 1e-6, 5e-3  # of a span, in a difference
-
-
-@dataclass(frozen=True)
-class Targets:
-    """Neurons go by position, and phases count from the event of neuron 0."""
-
-    period: float
-    phases: Mapping[int, float]
-    duty_cycles: Mapping[int, float]
-    margin: float  # below 1, of the largest multiplier
-    tolerance: float  # of the cycle
-    one_wave: bool = False  # whether the lags must go round a ring just once
-
-    @property
-    def wanted(self) -> Floats:
-        return np.array([self.period, *self.phases.values(), *self.duty_cycles.values()])
-
-    def read(self, cycle: Cycle) -> Floats | None:
-        """In the order of `wanted`. None unless each neuron with a target has one event in the cycle."""
-        events = events_of(cycle)
-        if any(len(events[cell]) != 1 for cell in (0, *self.phases, *self.duty_cycles)):
-            return None
-        if self.one_wave and not _is_one_wave(events, cycle.period):
-            return None
-        phases = [(events[cell][0] - events[0][0]) / cycle.period % 1 for cell in self.phases]
-        return np.array([cycle.period, *phases, *(duty_cycle_of(cycle, cell) for cell in self.duty_cycles)])
-
-    def misses(self, cycle: Cycle) -> Floats | None:
-        """As shares of the cycle."""
-        if (found := self.read(cycle)) is None:
-            return None
-        misses, phases = found - self.wanted, slice(1, 1 + len(self.phases))
-        misses[0], misses[phases] = misses[0] / self.period, wrapped(misses[phases], 1.0)
-        return misses
-
-    def are_met(self, orbit: Solution) -> bool:
-        misses = self.misses(orbit.cycle)
-        is_close = misses is not None and np.abs(misses).max() <= self.tolerance
-        is_stable = orbit.stability == Status.STABLE and orbit.multipliers.largest <= 1 - self.margin
-        return bool(is_close and is_stable)
-
-    def instability(self, orbit: Solution) -> float:
-        return _WEIGHT_OF_STABILITY * max(orbit.multipliers.largest - 1 + _CUSHION * self.margin, 0)
-
-    def distance(self, orbit: Solution) -> float:
-        misses = self.misses(orbit.cycle)
-        return np.inf if misses is None else float(np.linalg.norm([*misses, self.instability(orbit)]))
-
-
-def _is_one_wave(events: list[Floats], period: float) -> bool:
-    if any(len(x) != 1 for x in events):
-        return False
-    times = np.concatenate(events)
-    return round(((times - np.roll(times, 1)) % period).sum() / period) <= 1
 
 
 @dataclass(frozen=True)
@@ -154,7 +96,7 @@ class _Fit:
     def residuals(self, setting: Floats) -> Rounds[Floats | None]:
         """NaN makes the optimiser take a shorter step."""
         found = yield from self._orbit_at(setting)
-        if isinstance(found, NoOrbit) or (misses := self.targets.misses(found.cycle)) is None:
+        if isinstance(found, NoOrbit) or (misses := self.targets.ways_to_go(found.cycle)) is None:
             return np.full(len(self.targets.wanted) + 1 + len(setting), np.nan)
         self.tried = found
         report_closest(float(np.abs(misses).max()))
@@ -185,7 +127,7 @@ class _Fit:
         beside = yield from together([self._orbit_at(setting + step) for step in np.diag(steps)])
         here = self.current.multipliers.largest
         changes = [x.multipliers.largest - here if isinstance(x, Solution) else 0.0 for x in beside]
-        return _WEIGHT_OF_STABILITY * np.array(changes) / steps
+        return WEIGHT_OF_STABILITY * np.array(changes) / steps
 
     def _pulled(self, pull: float, anchor: Floats, precision: float) -> Rounds[None]:
         self.pull, self.anchor, start = pull, anchor, self._setting(self.current)

@@ -1,6 +1,7 @@
 """Find settings with a rhythm near the wanted one, and fit the most promising. Times are in ms."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,16 @@ from ..search.patterns import NEVER, drives_at, opened
 from ..single.cycles import PARAMETER, NoOrbit, attempt, stretches
 from ..single.families import Family
 from ..single.newton import Solution
-from .fitting import Targets, fitted
+from .fitting import Slopes, fitted
+from .targets import Targets
 
 _BATCHES = (8, 16, 32)  # settings that are tried together, after the given one
 AT_BOUND = 0.01  # of the span; the optimiser stays inside its bounds, and only comes near them
 _CLOSINGS, _FITS = 6, 2  # from each batch: runs that are closed as orbits, and orbits that are fitted
+_FIRST_LIKE_THE_BEST, _ONE_IN = 6, 8  # of a batch's settings; others keep the given one
 _NEWTON_STEPS = 6
 _CYCLES = 16  # of a first run: enough to see where it is heading
+_FAR = 0.5  # cycles; a fit would have to drag the spikes so far in many short steps, so it jumps first
 _FOR_SILENCE = 0.1  # cycles of miss that a neuron without spikes counts for, since it is seldom wanted
 
 
@@ -65,8 +69,11 @@ def _candidates(
     drive: int,
 ) -> Rounds[list[_Candidate]]:
     """Runs at one setting: from the wanted pattern, from rest with the kicks, and from any known state."""
-    values, duration = free.values_at(setting).tolist(), np.array([_CYCLES * targets.period])
-    system, circuit = free.system, free.system.at(*values)[0]
+    values = free.values_at(setting).tolist()
+    # Along a chain, each link can settle only after the one before it.
+    duration = np.array([_CYCLES * targets.links.max(initial=1) * targets.period])
+    system = free.system
+    circuit = system.at(*values)[0]
     states = [*known, *(yield from _played(free, values, targets, drive))]
     recall = system.recall * ms if system.recall else None
     runs = yield [
@@ -76,7 +83,7 @@ def _candidates(
     found = []
     for run in runs:
         near = near_return(system, values, run)
-        if near and near.miss < NEARLY_REPEATS and (misses := targets.misses(near.guess)) is not None:
+        if near and near.miss < NEARLY_REPEATS and (misses := targets.ways_to_go(near.guess)) is not None:
             silent = int((near.guess.counts == 0).sum())
             found.append(_Candidate(float(np.linalg.norm(misses)) + _FOR_SILENCE * silent, values, run))
     return sorted(found, key=lambda x: x.distance)[:1]
@@ -95,10 +102,89 @@ def _partly_like(batch: Floats, best: Floats, given: Floats) -> Floats:
 
     What lay at a bound in the best is drawn anew. A phase wraps round, so the far end of that range may do.
     """
-    random, is_bound = np.random.default_rng(len(batch)), (best < AT_BOUND) | (best > 1 - AT_BOUND)
-    drawn = is_bound if is_bound.any() else random.random(batch.shape) < 0.5
-    rows = np.arange(len(batch))[:, None]
-    return np.where(drawn | (rows % 2 == 1), batch, np.where(rows % 8 == 6, best, given))
+    random = np.random.default_rng(len(batch))
+    is_bound = (best < AT_BOUND) | (best > 1 - AT_BOUND)
+    is_drawn = is_bound if is_bound.any() else random.random(batch.shape) < 0.5
+    kept = np.tile(given, (len(batch), 1))
+    kept[_FIRST_LIKE_THE_BEST::_ONE_IN] = best
+    mixed = np.where(is_drawn, batch, kept)
+    mixed[1::2] = batch[1::2]  # Every second setting is drawn whole.
+    return mixed
+
+
+def _settings_ahead(orbit: Solution, free: Family, targets: Targets) -> Rounds[Floats]:
+    """Those at which its slopes put the targets; also after a turn of each link's phase either way."""
+    from scipy.optimize import lsq_linear
+
+    slopes = yield from attempt(Slopes.of(orbit.cycle, free))
+    ways = targets.ways_to_go(orbit.cycle)
+    here = free.setting_of(orbit.cycle.numbers[PARAMETER:])
+    found = []
+    if not isinstance(slopes, NoOrbit) and ways is not None:
+        for turn in (0, 1, -1):
+            step = lsq_linear(slopes.of_misses(targets), turn * targets.links - ways, (-here, 1 - here))
+            if np.linalg.norm(step.fun) < np.linalg.norm(ways) / 2:
+                found.append(here + step.x)
+    return np.reshape(found, (-1, len(here)))
+
+
+@dataclass
+class _Search:
+    free: Family
+    targets: Targets
+    kicks: Sequence[Stimulus | Current]
+    known: list[State]
+    is_met: Callable[[Solution], bool]
+    fits: list[Solution] = field(default_factory=list)
+    settings: int = 0
+
+    @property
+    def closest(self) -> Solution | None:
+        met = filter(self.is_met, self.fits)
+        return next(met, None) or min(self.fits, key=self.targets.distance, default=None)
+
+    @property
+    def is_over(self) -> bool:
+        return any(map(self.is_met, self.fits))
+
+    def run(self) -> Rounds[None]:
+        free = self.free
+        for batch in _batches(free):
+            before = self.closest
+            if before is not None:
+                batch = _partly_like(
+                    batch, free.setting_of(before.cycle.numbers[PARAMETER:]), free.given_setting
+                )
+            yield from self._try(batch)
+            if self.closest is not None and self.closest is not before and not self.is_over:
+                yield from self._try(
+                    (yield from _settings_ahead(self.closest, free, self.targets)), may_jump=False
+                )
+            if self.is_over:
+                return
+
+    def _try(self, batch: Floats, may_jump: bool = True) -> Rounds[None]:
+        free = self.free
+        targets = self.targets
+        courses = [
+            attempt(_candidates(free, x, targets, self.kicks, self.known, k)) for k, x in enumerate(batch)
+        ]
+        found = [x for some in (yield from together(courses)) if not isinstance(some, NoOrbit) for x in some]
+        self.settings += len(batch)
+        most_fits = len(self.fits) + _FITS
+        for candidate in sorted(found, key=lambda x: x.distance)[:_CLOSINGS]:
+            orbit = yield from attempt(
+                orbit_ahead(free.system, candidate.values, candidate.run, lambda *_: True, 2, _NEWTON_STEPS)
+            )
+            if isinstance(orbit, NoOrbit) or (ways := targets.ways_to_go(orbit.cycle)) is None:
+                continue
+            if may_jump and np.abs(ways).max() > _FAR:
+                yield from self._try((yield from _settings_ahead(orbit, free, targets)), may_jump=False)
+                if self.is_over:
+                    return
+            self.fits.append((yield from fitted(orbit, free, targets)).without_linearisation())
+            if self.is_over or len(self.fits) >= most_fits:
+                return
 
 
 def design(
@@ -108,23 +194,6 @@ def design(
     known: list[State],
     is_met: Callable[[Solution], bool],
 ) -> Rounds[Designed]:
-    closest, settings = list[Solution](), 0
-    for batch in _batches(free):
-        if closest:
-            best = free.setting_of(min(closest, key=targets.distance).cycle.numbers[PARAMETER:])
-            batch = _partly_like(batch, best, free.given_setting)
-        courses = [attempt(_candidates(free, x, targets, kicks, known, k)) for k, x in enumerate(batch)]
-        found = [x for some in (yield from together(courses)) if not isinstance(some, NoOrbit) for x in some]
-        settings, before = settings + len(batch), len(closest)
-        for candidate in sorted(found, key=lambda x: x.distance)[:_CLOSINGS]:
-            orbit = yield from attempt(
-                orbit_ahead(free.system, candidate.values, candidate.run, lambda *_: True, 2, _NEWTON_STEPS)
-            )
-            if isinstance(orbit, NoOrbit) or targets.misses(orbit.cycle) is None:
-                continue
-            closest.append((yield from fitted(orbit, free, targets)).without_linearisation())
-            if is_met(closest[-1]):
-                return Designed(closest[-1], settings, len(closest))
-            if len(closest) == before + _FITS:
-                break
-    return Designed(min(closest, key=targets.distance, default=None), settings, len(closest))
+    search = _Search(free, targets, kicks, known, is_met)
+    yield from search.run()
+    return Designed(search.closest, search.settings, len(search.fits))

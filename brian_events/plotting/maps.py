@@ -1,0 +1,152 @@
+"""A sweep of two parameters as a map."""
+
+from itertools import cycle
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from ..base import checks
+from .borders import draw_border
+from .style import axis_label, plain
+from .views import expect
+
+_USUAL_VALUES = ("period_ms", "survival", "lag_ms", "t_min_ms")
+# They are pale, so that none can be taken for a value.
+_CATEGORY_COLORS = ("0.9", "#f6d5c0", "0.72", "#ecd3ea", "#d9c7a5", "#f7b6b6", "0.55", "#cfe0f0")
+_EVEN = 1e-6  # of a step
+_LEGEND_COLUMNS = 3
+
+
+def swept_columns(sweep: Any) -> list[str]:
+    return list(sweep.summary.columns[: len(sweep.provenance.recipe.arguments["values"])])
+
+
+def is_a_plane(sweep: Any) -> bool:
+    """Whether it has every combination of several values of each of two parameters."""
+    swept = sweep.summary[swept_columns(sweep)]
+    counts = swept.nunique()
+    return len(counts) == 2 and counts.min() > 1 and len(swept.drop_duplicates()) == counts.prod()
+
+
+def _usual_value(table: pd.DataFrame) -> str | None:
+    numbers = [name for name in table.select_dtypes("number") if name != "error_ms"]
+    return next((name for name in (*_USUAL_VALUES, *numbers) if name in numbers), None)
+
+
+def _categories(table: pd.DataFrame, has_value: pd.Series) -> pd.Series:
+    """An orbit that was found goes by its stability."""
+    words = table["status"].astype(str) if "status" in table else pd.Series("", table.index)
+    words = words.mask(words.isin(["", "nan"]) | words.isna(), np.where(has_value, "", "no value"))
+    return words.mask(has_value, table["stability"].astype(str)) if "stability" in table else words
+
+
+def _edges(values: np.ndarray) -> tuple[np.ndarray, str]:
+    """Of the cells along one axis, and its scale."""
+    is_geometric = len(values) > 2 and values[0] > 0 and np.ptp(np.diff(np.log(values))) < _EVEN
+    places = np.log(values) if is_geometric else values
+    middles = (places[:-1] + places[1:]) / 2
+    edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
+    return (np.exp(edges), "log") if is_geometric else (edges, "linear")
+
+
+def _draw_cells(ax: Axes, table: pd.DataFrame, x: str, y: str, values: pd.Series, **options: Any) -> Any:
+    grid = pd.DataFrame({"x": table[x], "y": table[y], "value": values}).pivot(
+        index="y", columns="x", values="value"
+    )
+    (across, x_scale), (up, y_scale) = (_edges(own.to_numpy()) for own in (grid.columns, grid.index))
+    ax.set(xscale=x_scale, yscale=y_scale, xlim=across[[0, -1]], ylim=up[[0, -1]])
+    return ax.pcolormesh(
+        across, up, np.ma.masked_invalid(grid.to_numpy(dtype=float)), rasterized=True, **options
+    )
+
+
+def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: pd.Series) -> None:
+    """Cells without a value are filled. The others get a marker, if they are unusual or unstable."""
+    words = _categories(table, has_value)
+    for word, color in zip(words[~has_value].value_counts().index, cycle(_CATEGORY_COLORS)):
+        is_own = (words == word) & ~has_value
+        _draw_cells(ax, table, x, y, is_own.astype(float).where(is_own), cmap=ListedColormap([color]))
+        ax.fill([], [], color=color, label=plain(word))
+    kinds = list(words[has_value].value_counts().index)
+    usual = next((word for word in kinds if word not in ("unstable", "undetermined")), None)
+    for word, marker in zip((word for word in kinds if word != usual), cycle("ox+^")):
+        rows = table[(words == word) & has_value]
+        ax.plot(
+            rows[x], rows[y], marker, markersize=3, color="black", markerfacecolor="white", label=plain(word)
+        )
+
+
+def plot_map(
+    sweep: Any, ax: Axes | None = None, value: str | None = None, border: Any = None, **colors: Any
+) -> Axes:
+    """Draw a sweep of two parameters, with a value as colour. Where there is none, the status is shown.
+
+    Parameters
+    ----------
+    sweep
+        From a `Sweep` of two parameters. The first goes across.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+    value
+        A column of its ``summary``. By default the period, or else the first finding.
+    border
+        From a `BorderProtocol` in the same two parameters, to draw on top.
+    **colors
+        For Matplotlib's ``pcolormesh``, such as ``cmap``, ``vmin`` or ``vmax``.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> ring = RingProtocol(Ring([Node(Synapse.inhibitory())] * 2))
+    >>> ax = plot_map(Sweep(ring, g_max=[2, 4, 6] * msiemens / cm**2, tau_decay=[1, 1.5] * ms).run())
+    """
+    expect("sweep", sweep, "summary", "the result of a Sweep")
+    if not is_a_plane(sweep):
+        raise ValueError(
+            "sweep must have a grid of two parameters, each with several values; use its plot()."
+        )
+    x, y = swept_columns(sweep)
+    table = sweep.summary.drop_duplicates([x, y])
+    if value is not None:
+        checks.one_of("value", value, table.select_dtypes("number").columns)
+    if border is not None:
+        expect("border", border, "curves", "the result of a BorderProtocol")
+        names = [_as_swept(name, (x, y)) for name in border.bounds]
+        if set(names) != {x, y}:
+            raise ValueError(
+                f"border is in {' and '.join(border.bounds)}; name its parameters as in the sweep."
+            )
+    value = value or _usual_value(table.drop(columns=[x, y]))
+    values = pd.Series(np.nan, table.index) if value is None else table[value].astype(float)
+
+    ax = plt.subplots(figsize=(6.4, 4.8), layout="constrained")[1] if ax is None else ax
+    has_value = np.isfinite(values)
+    if value is not None and has_value.any():
+        cells = _draw_cells(ax, table, x, y, values, **{"cmap": "viridis"} | colors)
+        ax.figure.colorbar(cells, ax=ax, label=axis_label(value))
+    _draw_categories(ax, table, x, y, has_value)
+    if border is not None:
+        own = dict(zip(names, border.bounds, strict=True))
+        draw_border(ax, border, own[x], own[y])
+    ax.set(xlabel=axis_label(x), ylabel=axis_label(y))
+    legend_below(ax)
+    return ax
+
+
+def _as_swept(column: str, swept: tuple[str, str]) -> str:
+    """A sweep puts a word before a name that a result has too, and a border before the forcing's period."""
+    plain_name = column.removeprefix("forcing_")
+    return next((name for name in swept if name.removeprefix("swept_") in (column, plain_name)), column)
+
+
+def legend_below(ax: Axes) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=_LEGEND_COLUMNS, frameon=False)
