@@ -16,7 +16,7 @@ from ..models.circuit import Circuit, Connection
 from ..models.display import strengths_of
 from ..models.node import Ring
 from .lines import draw_curve
-from .style import BLUE, GREEN, GREY, PALETTE, RED, axes, axis_label, legend_beside, plain
+from .style import BLUE, GREEN, GREY, PALETTE, RED, axes, axis_label, legend_beside, name_the_rows, plain
 from .traces import plot_events
 from .views import expect
 
@@ -233,12 +233,8 @@ def plot_gait(
                 zorder=3,
                 label=None if cycle else "orbit",
             )
-    ax.set(
-        yticks=rows,
-        yticklabels=list(map(plain, table.index)),
-        ylim=(len(table) - 0.4, -0.6),
-        xlim=(-0.08, 2.0),
-    )
+    name_the_rows(ax, list(table.index))
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(-0.08, 2.0))
     ax.set(xlabel=f"Cycles of {to_ms(run.period):.5g} ms", ylabel="Neuron")
     if predicted is not None:
         legend_beside(ax)
@@ -302,6 +298,8 @@ def plot_basins(basins: Any, ax: Axes | None = None) -> Axes:
         ax.scatter(own["delay_1_ms"], own[y], label=f"{what}: {row['share']:.0%}", **style)
         if len(blank := own[own[y].isna()]):
             ax.scatter(blank["delay_1_ms"], [0.03] * len(blank), transform=ax.get_xaxis_transform(), **style)
+            ax.update_datalim([(x, 0) for x in blank["delay_1_ms"]], updatey=False)
+            ax.autoscale_view()
     ax.set(
         xlabel="Delay of the second start (ms)",
         ylabel="Delay of the third start (ms)"

@@ -12,6 +12,7 @@ from .diagrams import plot_diagram
 from .gaits import plot_designed_gait, plot_switching
 from .orbits import plot_branch, plot_orbit
 from .rings import plot_design, plot_lags, plot_prediction, plot_robustness, plot_tongue
+from .style import without_magnified_rounding
 from .sweeps import plot_sweep
 from .tables import plot_table
 from .traces import plot_events
@@ -46,4 +47,5 @@ _PLOTS: dict[str, Callable[..., Axes]] = {
 
 def plot_result(result: Any, ax: Axes | None, **options: Any) -> Axes:
     kinds = (kind.__name__ for kind in type(result).__mro__ if kind.__module__.startswith("brian_events."))
-    return next(_PLOTS[name] for name in kinds if name in _PLOTS)(result, ax, **options)
+    plot = next(_PLOTS[name] for name in kinds if name in _PLOTS)
+    return without_magnified_rounding(plot(result, ax, **options))

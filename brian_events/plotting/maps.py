@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.patheffects import withStroke
 
 from ..base import checks
 from .borders import draw_border
 from .style import axis_label, plain
 from .views import expect
 
-_USUAL_VALUES = ("period_ms", "survival", "lag_ms", "t_min_ms")
+_USUAL_VALUES = ("onset_ms", "shift_ms", "period_ms", "survival", "lag_ms", "t_min_ms")
 # They are pale, so that none can be taken for a value.
 _CATEGORY_COLORS = ("0.9", "#f6d5c0", "0.72", "#ecd3ea", "#d9c7a5", "#f7b6b6", "0.55", "#cfe0f0")
 _EVEN = 1e-6  # of a step
@@ -30,6 +31,17 @@ def is_a_plane(sweep: Any) -> bool:
     swept = sweep.summary[swept_columns(sweep)]
     counts = swept.nunique()
     return len(counts) == 2 and counts.min() > 1 and len(swept.drop_duplicates()) == counts.prod()
+
+
+def _one_row_each(sweep: Any) -> pd.DataFrame:
+    """The findings; and the points' own tables, where each has a single row."""
+    if len(sweep.table) != len(sweep.summary):
+        return sweep.summary
+    swept = swept_columns(sweep)
+    if not sweep.table[swept].equals(sweep.summary[swept]):
+        return sweep.summary
+    own = sweep.table.rename(columns={} if "status" in sweep.table else {"locking": "status"})
+    return sweep.summary.join(own[[name for name in own if name not in sweep.summary]])
 
 
 def _usual_value(table: pd.DataFrame) -> str | None:
@@ -114,7 +126,7 @@ def plot_map(
             "sweep must have a grid of two parameters, each with several values; use its plot()."
         )
     x, y = swept_columns(sweep)
-    table = sweep.summary.drop_duplicates([x, y])
+    table = _one_row_each(sweep).drop_duplicates([x, y])
     if value is not None:
         checks.one_of("value", value, table.select_dtypes("number").columns)
     if border is not None:
@@ -135,7 +147,7 @@ def plot_map(
     _draw_categories(ax, table, x, y, has_value)
     if border is not None:
         own = dict(zip(names, border.bounds, strict=True))
-        draw_border(ax, border, own[x], own[y])
+        draw_border(ax, border, own[x], own[y], path_effects=[withStroke(linewidth=3, foreground="white")])
     ax.set(xlabel=axis_label(x), ylabel=axis_label(y))
     legend_below(ax)
     return ax

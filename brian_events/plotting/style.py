@@ -1,6 +1,8 @@
 """One look for all figures."""
 
+import math
 import re
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -11,6 +13,9 @@ from matplotlib.axes import Axes
 PALETTE = sns.color_palette("colorblind")
 BLUE, ORANGE, GREEN, RED, PURPLE = PALETTE[:5]
 GREY = "0.45"
+_LONGEST_COLUMN = 16  # of a legend, that fits beside the axes
+_MOST_ROW_NAMES = 24
+_NARROWEST_TIMES = 0.005  # ms
 _UNITS = {
     "mS_per_cm2": "mS/cm²",
     "uA_per_cm2": "µA/cm²",
@@ -76,11 +81,30 @@ def _typeset(name: str) -> str:
     return rf"{owner}${symbol}_\mathrm{{{match[3]}}}$"
 
 
-def legend_beside(ax: Axes, title: str | None = None, room: float = 0.0) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(
-            title=title, loc="upper left", bbox_to_anchor=(1.01 + room, 1), frameon=False, borderaxespad=0
-        )
+def legend_beside(ax: Axes, title: str | None = None, room: float = 0.0, first: Sequence[str] = ()) -> None:
+    """With the entries of these labels `first`."""
+    entries = sorted(
+        zip(*ax.get_legend_handles_labels(), strict=True), key=lambda entry: entry[1] not in first
+    )
+    if entries:
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01 + room, 1), "borderaxespad": 0}
+        columns = math.ceil(len(entries) / _LONGEST_COLUMN)
+        ax.legend(*zip(*entries, strict=True), title=title, frameon=False, ncols=columns, **place)
+
+
+def name_the_rows(ax: Axes, names: Sequence[Any]) -> None:
+    """Along the y-axis. Of very many, only some are named."""
+    every = math.ceil(len(names) / _MOST_ROW_NAMES)
+    ax.set(yticks=range(len(names))[::every], yticklabels=list(map(plain, names))[::every])
+
+
+def without_magnified_rounding(ax: Axes) -> Axes:
+    """Times that agree to within the usual accuracy must not look as if they differed."""
+    low, high = ax.get_ylim()
+    if ax.get_ylabel().endswith("(ms)") and 0 < high - low < _NARROWEST_TIMES:
+        ax.set_ylim((low + high - _NARROWEST_TIMES) / 2, (low + high + _NARROWEST_TIMES) / 2)
+        ax.ticklabel_format(axis="y", useOffset=False)
+    return ax
 
 
 def plain(text: Any) -> str:

@@ -15,7 +15,7 @@ from .curves import EDF_LABELS, OFFSET_LABEL, PERIOD_LABEL, SHIFT_LABEL, plot_ed
 from .lines import draw_curve, draw_where_resolved, mark_missing
 from .maps import is_a_plane, plot_map, swept_columns
 from .orbits import plot_branch
-from .style import PALETTE, axes, axis_label, legend_beside
+from .style import GREY, PALETTE, axes, axis_label, labels_in, legend_beside
 from .tables import check_columns, numeric_columns, usual_columns
 
 _CURVES = {
@@ -72,11 +72,18 @@ def _styles(ax: Axes, keys: pd.DataFrame) -> Iterator[dict[str, Any]]:
         return
     colors = PALETTE if len(keys) <= _FEW_COLORS else shades.cmap(np.linspace(0, 0.95, len(keys)))
     for key, color in zip(keys.to_numpy(), colors, strict=False):
-        yield {"color": tuple(color), "label": ", ".join(f"{value:g}" for value in key)}
+        yield {"color": tuple(color), "label": _label(key)}
+
+
+def _label(key: np.ndarray) -> str:
+    return ", ".join(f"{value:g}" for value in key)
 
 
 def _finish_legend(ax: Axes, keys: pd.DataFrame) -> Axes:
-    legend_beside(ax, ", ".join(map(axis_label, keys.columns)) if len(keys) <= _LONGEST_LEGEND else None)
+    """The swept values come first, under their names."""
+    own = [label for label in map(_label, keys.to_numpy()) if label in labels_in(ax)]
+    title = ", ".join(map(axis_label, keys.columns)) if own else None
+    legend_beside(ax, title, first=own)
     return ax
 
 
@@ -109,6 +116,9 @@ def _plot_columns(sweep: Any, ax: Axes, x: str, y: str) -> Axes:
         if status is not None:
             missing = part[part[y].isna() & part[x].notna()]
             mark_missing(ax, missing[x], missing[status], style["color"])
+    if x in swept_columns(sweep):
+        without_rows = sweep.summary[x][~sweep.summary[x].isin(table[x])]
+        mark_missing(ax, without_rows, pd.Series("none", without_rows.index), GREY)
     x_label, y_label = _CURVES.get((x, y), (axis_label(x), axis_label(y)))
     ax.set(xlabel=x_label, ylabel=y_label)
     return _finish_legend(ax, keys)

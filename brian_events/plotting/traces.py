@@ -22,6 +22,7 @@ from .style import (
     axes,
     axis_label,
     legend_beside,
+    name_the_rows,
     plain,
     without_unit,
 )
@@ -305,8 +306,9 @@ def plot_events(result: Traced, ax: Axes | None = None, window: Quantity | None 
     if by_node:
         ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
         ax.set(ylabel="Node", ylim=(table["node"].max() + 0.6, -0.8) if len(table) else None)
-        if 0 < len(names) <= 40:
-            ax.set(ylabel="Neuron", yticks=range(len(names)), yticklabels=list(map(plain, names)))
+        if names:
+            ax.set(ylabel="Neuron")
+            name_the_rows(ax, names)
         legend_beside(ax)
     else:
         ax.set(yticks=range(len(kinds)), yticklabels=kinds, ylim=(-0.6, len(kinds) - 0.4))
