@@ -33,6 +33,7 @@ bench: $(VENV)/.installed-bench
 
 study: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.random_circuits
+	$(BIN)/python -m benchmarks.random_borders
 	$(BIN)/python -m benchmarks.gaits
 	$(BIN)/python -m benchmarks.random_rings
 	$(BIN)/python -m benchmarks.burster_settings

@@ -44,6 +44,7 @@ nav:
       - own-protocols.md
       - circuits.md
       - orbits.md
+      - borders.md
       - pyloric.md
       - gaits.md
       - limb.md

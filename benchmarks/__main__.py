@@ -8,7 +8,7 @@ import warnings
 
 from brian_events import ResultWarning
 
-from . import circuits, diagrams, first_result, maps, orbits, recordings, scaling, warm_call
+from . import borders, circuits, diagrams, first_result, maps, orbits, recordings, scaling, warm_call
 from .measure import COMMAND
 
 
@@ -26,6 +26,7 @@ PARTS = {
     "others": warm_call.report_others,
     "branches": orbits.report_branches,
     "diagram": diagrams.report,
+    "border": borders.report,
     "rounds": orbits.report_rounds,
     "scaling": scaling.report,
     "circuits": circuits.report,

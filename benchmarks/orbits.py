@@ -39,7 +39,7 @@ class _Cycles(Protocol):
         return pd.DataFrame([dict(zip(x.state.names, x.state.values, strict=True)) for x in runs if x.state])
 
 
-def _samples(ring: Ring, orbit: Orbit) -> np.ndarray:
+def samples_of(ring: Ring, orbit: Orbit) -> np.ndarray:
     """As AUTO wants them."""
     shares = np.linspace(1, 2, 2001)
     table = _Cycles(ring, orbit, shares).run(progress=False).table
@@ -86,7 +86,7 @@ def _compare(nodes: int, target: float, folder: Path) -> None:
     own_rows = _rows(branch)
     longest = branch.table.query(f"multiplier < {_PEERS_MULTIPLIER}")["period_ms"].max()
     peer = peer_auto.Ring(folder, nodes, longest)
-    peer.build(_samples(ring, orbit))
+    peer.build(samples_of(ring, orbit))
     exact = _landmarks(peer.branch(30 * nodes, 6, 1.0, 1e-6))
     chosen = _cheapest(peer, exact)
     times = medians({"AUTO-07p": partial(peer.branch, *chosen), "brian_events": ours})
@@ -115,6 +115,9 @@ def report_rounds() -> None:
     protocols: dict[str, Protocol] = {
         "eDF under Spike, 51 periods": EDFProtocol(_NODE, np.linspace(20, 45, 51) * ms, Spike()),
         "LockingProtocol on I-I": LockingProtocol(pair, _PROBE),
+        "border of a tongue at 16 strengths": TongueProtocol(
+            Ring([_NODE] * 4), _PROBE, [0.1] * ms, np.linspace(0.02, 0.1, 16) * _MS_CM2
+        ),
         "tongue of 32 x 2 points": TongueProtocol(
             Ring([_NODE] * 4), _PROBE, np.linspace(-3, 3, 32) * ms, [0.05, 0.1] * _MS_CM2
         ),

@@ -6,6 +6,7 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,11 +31,19 @@ UZSTOP={{1: [-1e-9, 1.0], 11: {longest}}}
 """
 
 
+_OF_A_FOLD = """NDIM=10, IPS=2, IRS={label}, ILP={finds}, ICP=[{free}], NTST={intervals}, NCOL={degree}
+IAD=1, ISP={finds}, ISW={way}, NMX={points}, NPR=1000, IID=0, ITMX=8, ITNW=5, NWTN=3, JAC=1
+EPSL={tolerance}, EPSU={tolerance}, EPSS=1e-4
+DS={first}, DSMIN=1e-5, DSMAX={step}, IADS=1, NPAR=2, THL={{11: 0.0}}
+{more}
+"""
+
+
 def is_installed() -> bool:
     return (OBJECTS / "main.o").exists() and shutil.which("gfortran") is not None
 
 
-def _rates(state: list[sympy.Symbol], g_max: sympy.Symbol) -> list[sympy.Expr]:
+def _rates(state: list[sympy.Symbol], g_max: sympy.Symbol, tau_decay: Any = 1) -> list[sympy.Expr]:
     """Per ms, of each node's v, m, h, n and s. The unit of v is 100 mV, so that all weigh alike."""
     rates = []
     for first in range(0, len(state), 5):
@@ -47,7 +56,7 @@ def _rates(state: list[sympy.Symbol], g_max: sympy.Symbol) -> list[sympy.Expr]:
             (25 - u) / 10 / (np.exp(2.5) * fast - 1) * (1 - m) - 4 * sympy.exp(-u / 18) * m,
             0.07 * sympy.exp(-u / 20) * (1 - h) - h / (np.exp(3) * fast + 1),
             0.01 * (10 - u) / (np.e * fast - 1) * (1 - n) - 0.125 * sympy.exp(-u / 80) * n,
-            9 * (1 - s) * (1 + sympy.tanh((v_pre - 25) / 4)) / 2 - s,
+            (10 - 1 / tau_decay) * (1 - s) * (1 + sympy.tanh((v_pre - 25) / 4)) / 2 - s / tau_decay,
         ]
     return rates
 
@@ -61,27 +70,32 @@ def _assignments(wanted: dict[str, sympy.Expr], prefix: str) -> list[str]:
 def _compile(
     folder: Path, state: list[sympy.Symbol], rates: list[sympy.Expr], start: Sequence[str] = ()
 ) -> None:
-    """The parameter is named g. `start` holds the statements that set a first equilibrium."""
-    parameter = sympy.Symbol("g")
+    """The parameter is named g, and any second one tau.
+
+    `start` holds the statements that set a first equilibrium.
+    """
+    parameters = [x for x in sympy.symbols("g tau") if any(rate.has(x) for rate in rates)]
     slopes = {
         f"DFDU({i},{j})": rate.diff(variable)
         for i, rate in enumerate(rates, 1)
         for j, variable in enumerate(state, 1)
         if rate.has(variable)
     }
-    of_the_parameter = {f"DFDP({i},1)": rate.diff(parameter) for i, rate in enumerate(rates, 1)}
+    of_the_parameters = {
+        f"DFDP({i},{k})": rate.diff(x) for i, rate in enumerate(rates, 1) for k, x in enumerate(parameters, 1)
+    }
     lines = [
         "SUBROUTINE FUNC(NDIM,U,ICP,PAR,IJAC,F,DFDU,DFDP)",
         "IMPLICIT DOUBLE PRECISION (A-H,O-Z)",
         "DIMENSION U(NDIM), ICP(*), PAR(*), F(NDIM), DFDU(NDIM,NDIM), DFDP(NDIM,*)",
-        "g = PAR(1)",
+        *(f"{x} = PAR({k})" for k, x in enumerate(parameters, 1)),
         *(f"{variable} = U({k})" for k, variable in enumerate(state, 1)),
         *_assignments({f"F({i})": rate for i, rate in enumerate(rates, 1)}, "a"),
         "IF (IJAC == 0) RETURN",
         "DFDU = 0",
         *_assignments(slopes, "b"),
         "IF (IJAC == 1) RETURN",
-        *_assignments(of_the_parameter, "c"),
+        *_assignments(of_the_parameters, "c"),
         "END",
         *("SUBROUTINE STPNT(NDIM,U,PAR,T)", "DOUBLE PRECISION U(NDIM), PAR(*), T", *start, "END"),
         *(f"SUBROUTINE {name}\nEND" for name in _UNUSED),
@@ -177,3 +191,50 @@ class Ring:
             process.wait()
         lines = [x for way in ("up", "down") for x in _points_in(self.folder / way)]
         return np.array([(float(x[4]), float(x[-1]), int(x[2]) == _FOLD) for x in lines])
+
+
+@dataclass(frozen=True)
+class Fold:
+    """That of the ring of two, in g_max and tau_decay. It is found first, and only its curve is timed."""
+
+    folder: Path
+    intervals: int
+    degree: int
+
+    @staticmethod
+    def build(folder: Path, orbit: np.ndarray) -> None:
+        """As for a `Ring`."""
+        state = list(sympy.symbols("y1:11"))
+        _compile(folder, state, _rates(state, *sympy.symbols("g tau")))
+        np.savetxt(folder / "orbit.dat", orbit)
+
+    def _start(self, place: Path, **settings: Any) -> subprocess.Popen[bytes]:
+        usual = {"intervals": self.intervals, "degree": self.degree, "tolerance": 1e-5, "points": 300}
+        usual |= {"finds": 0, "way": 2, "free": "1, 2, 11", "first": 0.1, "step": 0.5}
+        return _started(self.folder / "a.out", place, _OF_A_FOLD.format(**usual | settings))
+
+    def _last_label(self) -> int:
+        (self.folder / "fort.8").replace(self.folder / "fort.3")
+        return int(_points_in(self.folder)[-1][3])
+
+    def find(self) -> int | None:
+        """The label from which the curve is followed. AUTO needs one more run to set that up."""
+        more = "dat='orbit', PAR={1: 5.0, 2: 1.0}, STOP=['LP1']"
+        self._start(self.folder, label=0, finds=1, way=1, free="1, 11", first=-0.1, more=more).wait()
+        if int(_points_in(self.folder)[-1][2]) != _FOLD:
+            return None
+        self._start(self.folder, label=self._last_label(), points=5, more="").wait()
+        label = self._last_label()
+        for way in ("up", "down"):
+            (self.folder / way).mkdir(exist_ok=True)
+            shutil.copy(self.folder / "fort.3", self.folder / way)
+        return label
+
+    def curve(self, label: int, step: float, tolerance: float = 1e-5) -> np.ndarray:
+        """Rows of g_max and tau_decay, in order. The two directions get a core each."""
+        settings = {"label": label, "step": step, "tolerance": tolerance, "more": "UZSTOP={2: [0.5, 2.0]}"}
+        ways = {"up": step / 4, "down": -step / 4}
+        for process in [self._start(self.folder / way, first=x, **settings) for way, x in ways.items()]:
+            process.wait()
+        up, down = ([(float(x[4]), float(x[-2])) for x in _points_in(self.folder / way)] for way in ways)
+        return np.array([*reversed(down), *up])

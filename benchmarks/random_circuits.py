@@ -94,11 +94,11 @@ def _random_start(rng: np.random.Generator, circuit: Circuit) -> CircuitProtocol
     return CircuitProtocol(circuit, kicks, initial=initial, max_duration=LONGEST_RUN)
 
 
-def _last_cycle(run: Outcome, period: float) -> Train:
+def last_cycle(run: Outcome, period: float) -> Train:
     return period, [x[x > run.duration_ms - 1.001 * period] for x in run.events_ms]
 
 
-def _are_one(a: Train, b: Train) -> bool:
+def are_one(a: Train, b: Train) -> bool:
     """Whether the same events repeat in both, after some shift in time. One may list several cycles."""
     (short, few), (long, many) = sorted([a, b], key=lambda train: train[0])
     if abs(long / round(long / short) / short - 1) > _SAME or [len(x) > 0 for x in few] != [
@@ -113,7 +113,7 @@ def _are_one(a: Train, b: Train) -> bool:
     return False
 
 
-def _from(circuit: Circuit, rhythm: CircuitRhythm, nudge: float, cycles: int) -> Trial:
+def run_from(circuit: Circuit, rhythm: CircuitRhythm, nudge: float, cycles: int) -> Trial:
     assert rhythm.state is not None
     values = rhythm.state.values * (
         1 + nudge * np.random.default_rng(1).normal(size=len(rhythm.state.values))
@@ -136,25 +136,27 @@ class _Check(Protocol[Result]):
         prediction = yield from PredictionProtocol(circuit, PERIODS).perform()
         seconds = time.perf_counter() - began
         found = [
-            _last_cycle(run, to_ms(x.period))
-            for x, run in zip(prediction, (yield [_from(circuit, x, 0, 1) for x in prediction]), strict=True)
+            last_cycle(run, to_ms(x.period))
+            for x, run in zip(
+                prediction, (yield [run_from(circuit, x, 0, 1) for x in prediction]), strict=True
+            )
         ]
         stable = [x for x in prediction if x.stable]
-        nudged = yield [_from(circuit, x, _NUDGE, _NUDGED_CYCLES) for x in stable]
+        nudged = yield [run_from(circuit, x, _NUDGE, _NUDGED_CYCLES) for x in stable]
         left = [
             own[0]
             for own, run in zip(found, nudged, strict=False)
-            if not _are_one(own, _last_cycle(run, own[0]))
+            if not are_one(own, last_cycle(run, own[0]))
         ]
         runs = yield [_random_start(rng, circuit).trials(checked=False) for _ in range(STARTS)]
         reached: list[list[Train]] = []
         for run in (run for run in runs if run.verdict.status == "oscillating"):
-            train = _last_cycle(run, run.verdict.times_ms[0])
-            if known := next((x for x in reached if _are_one(x[0], train)), None):
+            train = last_cycle(run, run.verdict.times_ms[0])
+            if known := next((x for x in reached if are_one(x[0], train)), None):
                 known.append(train)
             else:
                 reached.append([train])
-        missed = [x for x in reached if not any(_are_one(x[0], own) for own in found)]
+        missed = [x for x in reached if not any(are_one(x[0], own) for own in found)]
         row: dict[str, Any] = {"seed": self.seed, "cells": len(circuit.neurons), "seconds": seconds}
         row |= {
             "reached": len(reached),

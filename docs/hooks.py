@@ -7,6 +7,7 @@ is the figure that the code above it draws.
 import base64
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jupytext
@@ -47,12 +48,18 @@ def _pictures(markdown: str, notebook: Any, page: str) -> Iterator[tuple[str, by
 
 
 def on_files(files: Files, config: Any) -> Files:
-    for page in files.documentation_pages():
-        if link := _NOTEBOOK.search(markdown := page.content_string):
-            notebook = _executed(markdown)
-            for path, picture in _pictures(markdown, notebook, page.src_uri):
-                files.append(File.generated(config, path, content=picture))
-            files.append(File.generated(config, link[1], content=nbformat.writes(notebook)))
+    pages = {
+        page: link[1]
+        for page in files.documentation_pages()
+        if (link := _NOTEBOOK.search(page.content_string))
+    }
+    # Much of a notebook's work is Python's, on one core.
+    with ThreadPoolExecutor(2) as pool:
+        notebooks = list(pool.map(_executed, [page.content_string for page in pages]))
+    for (page, link), notebook in zip(pages.items(), notebooks, strict=True):
+        for path, picture in _pictures(page.content_string, notebook, page.src_uri):
+            files.append(File.generated(config, path, content=picture))
+        files.append(File.generated(config, link, content=nbformat.writes(notebook)))
     return files
 
 

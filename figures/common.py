@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterable
 from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -32,12 +33,22 @@ def stacked(name: str, tables: dict[Any, Any]) -> pd.DataFrame:
     return pd.concat(tables, names=[name]).reset_index(level=0)
 
 
+def _examples(page: str) -> list[str]:
+    text = (Path(__file__).parents[1] / "docs" / page).read_text("utf-8")
+    return re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def names_from(page: str, blocks: Iterable[int], known: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Run these examples of a page of the manual, so that its pictures show what its code gives."""
+    names = dict(known or {})
+    for block in blocks:
+        with redirect_stdout(io.StringIO()):
+            exec(_examples(page)[block], names)
+    return names
+
+
 @cache
 def names_after(page: str, blocks: int | None = None) -> dict[str, Any]:
-    """Run the first examples of a page of the manual, so that its pictures show what its code gives."""
-    text = (Path(__file__).parents[1] / "docs" / page).read_text("utf-8")
-    examples = re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[:blocks]
-    names = dict(names_after(page, len(examples) - 1)) if len(examples) > 1 else {}
-    with redirect_stdout(io.StringIO()):
-        exec(examples[-1], names)
-    return names
+    """The same for its first examples, each of which is run only once."""
+    count = len(_examples(page)[:blocks])
+    return names_from(page, [count - 1], names_after(page, count - 1) if count > 1 else None)

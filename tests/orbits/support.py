@@ -36,13 +36,13 @@ def izhikevich(d):
     """The setting of Izhikevich (2004) whose route to chaos begins with a period doubling."""
     return Neuron(
         "dv/dt = (0.04*v**2 + 5*v + 140 - u - 99 + I_syn)/ms : 1\ndu/dt = 0.2*(2*v - u)/ms : 1",
-        {"d": d},
+        {"d": d, "c": -56},
         threshold="v >= 30",
-        reset="v = -56; u += d",
+        reset="v = c; u += d",
     )
 
 
-def _next_spike(u, d):
+def next_spike(u, d, c=-56):
     """From one reset to the next: u, and the time."""
 
     def peak(_, y):
@@ -52,7 +52,7 @@ def _next_spike(u, d):
     run = solve_ivp(
         lambda _, y: [0.04 * y[0] ** 2 + 5 * y[0] + 41 - y[1], 0.2 * (2 * y[0] - y[1])],
         (0, 200),
-        [-56, u],
+        [c, u],
         "DOP853",
         events=peak,
         rtol=1e-11,
@@ -63,19 +63,29 @@ def _next_spike(u, d):
 
 def izhikevich_orbit(d):
     """The period and multiplier of its orbit with one spike."""
-    u = brentq(lambda u: _next_spike(u, d)[0] - u, -112, -105, xtol=1e-11)
-    return _next_spike(u, d)[1], (_next_spike(u + 1e-4, d)[0] - _next_spike(u - 1e-4, d)[0]) / 2e-4
+    u = brentq(lambda u: next_spike(u, d)[0] - u, -112, -105, xtol=1e-11)
+    return next_spike(u, d)[1], (next_spike(u + 1e-4, d)[0] - next_spike(u - 1e-4, d)[0]) / 2e-4
+
+
+def izhikevich_doubling(c, near):
+    """The d at which the orbit with one spike has a multiplier of -1. The multiplier does not depend on d."""
+
+    def beyond(u):
+        return (next_spike(u + 1e-4, 0, c)[0] - next_spike(u - 1e-4, 0, c)[0]) / 2e-4 + 1
+
+    u = brentq(beyond, near - 0.3, near + 0.3, xtol=1e-7)
+    return u - next_spike(u, 0, c)[0]
 
 
 def izhikevich_doubled_period(d):
     """Of its orbit with two unlike intervals, whose resets lie on either side of the plain orbit's."""
 
     def two_spikes(u):
-        between, first = _next_spike(u, d)
-        end, second = _next_spike(between, d)
+        between, first = next_spike(u, d)
+        end, second = next_spike(between, d)
         return end - u, first + second
 
-    plain = brentq(lambda u: _next_spike(u, d)[0] - u, -112, -105)
+    plain = brentq(lambda u: next_spike(u, d)[0] - u, -112, -105)
     resets = plain + np.arange(0.05, 6, 0.05)
     k = np.flatnonzero(np.diff(np.sign([two_spikes(u)[0] for u in resets])))[0]
     return two_spikes(brentq(lambda u: two_spikes(u)[0], resets[k], resets[k + 1], xtol=1e-11))[1]

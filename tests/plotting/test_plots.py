@@ -1,12 +1,17 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from brian2 import ms
 
-from brian_events import load, measure_edf
-from protocols import StimulusProtocol
+from brian_events import PRC, load, measure_edf
+from brian_events.experiment import with_values
+from brian_events.plotting import plot_phase_plane
+from protocols import CircuitProtocol, RingProtocol, RobustnessProtocol, StimulusProtocol, Sweep
 
-from ..common import DATA, INH, periodic_trial
+from ..common import DATA, INH, MS_CM2, periodic_trial, ring_of
+from ..orbits.support import izhikevich
+from ..samples import sample
 
 
 @pytest.mark.parametrize("path", sorted((DATA / "v1").glob("*.zip")), ids=lambda path: path.stem)
@@ -34,3 +39,82 @@ def test_a_raster_of_one_node_has_no_fractions_of_a_node():
     ax = StimulusProtocol(INH, [0] * ms).run().plot()
     low, high = sorted(ax.get_ylim())
     assert [tick for tick in ax.get_yticks() if low <= tick <= high] == [0]
+
+
+def lines_in(ax):
+    return [x.get_xydata() for x in ax.lines if len(x.get_xydata()) > 1 and x.get_linestyle() != "None"]
+
+
+def marks_in(ax, label):
+    return np.concatenate(
+        [x.get_offsets()[:, 0] for x in ax.collections if x.get_gid() == f"missing {label}"]
+    )
+
+
+def fits_in_its_figure(ax):
+    ax.figure.canvas.draw()
+    return ax.figure.bbox.padded(1).contains(*ax.get_legend().get_window_extent().p0)
+
+
+@pytest.fixture(scope="module")
+def plane():
+    return Sweep(
+        RingProtocol(ring_of("II")), g_max=[1, 6, 7] * MS_CM2, tau_decay=np.linspace(1, 1.5, 16) * ms
+    ).run()
+
+
+def test_two_parameters_give_a_map_with_statuses_and_a_border(plane):
+    ax = plane.plot(border=sample("border"))
+    periods, died = (x.get_array().reshape(16, 3) for x in ax.collections)
+    np.testing.assert_allclose(periods[:, 1:].T.ravel(), plane.table["period_ms"][16:])
+    assert periods.mask[:, 0].all() and not died.mask[:, 0].any()
+    assert ax.figure.axes[1].get_ylabel() == "Period (ms)"
+    assert ax.get_legend_handles_labels()[1] == ["died", "fold"] and fits_in_its_figure(ax)
+    np.testing.assert_allclose(*lines_in(ax), sample("border").table.iloc[:, 2:4])
+
+
+def test_many_lines_get_a_colour_bar_and_no_long_legend(plane):
+    ax = plane.plot(x="g_max_mS_per_cm2")
+    assert len(lines_in(ax)) == 16 and len(ax.figure.axes) == 2
+    assert ax.get_legend_handles_labels()[1] == ["died"] and fits_in_its_figure(ax)
+
+
+def test_separate_events_are_not_joined():
+    ax = Sweep(StimulusProtocol(INH, [0, 40] * ms), g_max=[1, 5, 6] * MS_CM2).run().plot()
+    assert not lines_in(ax)
+    assert marks_in(ax, "none").tolist() == [1]
+
+
+def test_an_edf_shows_the_periods_that_did_not_lock():
+    ax = sample("edf").plot()
+    assert marks_in(ax, "2:1").tolist() == [20] and ax.get_xlim()[0] < 20
+
+
+def test_a_robustness_plot_tells_what_became_of_the_rings():
+    weak = with_values(ring_of("II"), {"g_max": 1 * MS_CM2})
+    ax = RobustnessProtocol(weak, {"g_max": 0.01}, rings=3).run().plot()
+    assert [x.get_text() for x in ax.get_xticklabels()] == ["died"]
+    assert [bar.get_height() for bar in ax.patches] == [3]
+
+
+@pytest.mark.parametrize(("waves", "is_joined"), [(1, True), (17, False)])
+def test_a_prc_is_joined_only_where_it_is_resolved(waves, is_joined):
+    phases = np.arange(40) / 40
+    shifts = np.sin(2 * np.pi * waves * phases)
+    table = pd.DataFrame({"phase": phases, "shift_ms": shifts, "second_shift_ms": 0.0, "status": "ok"})
+    ax = PRC(table=table, period=10 * ms).plot()
+    longest = max((len(x) for x in lines_in(ax) if np.ptp(x[:, 1]) > 0), default=0)
+    assert (longest == 40, "too coarse to join" in ax.get_legend_handles_labels()[1]) == (
+        is_joined,
+        not is_joined,
+    )
+    assert is_joined or longest < 3
+
+
+@pytest.mark.slow
+def test_a_reset_is_no_part_of_the_line_in_a_phase_plane():
+    run = CircuitProtocol(izhikevich(-11), duration=100 * ms).run(traces=["u"])
+    ax = plot_phase_plane(run, "v", "u")
+    (path,) = (x.get_xydata() for x in ax.lines if x.get_linewidth() == 0.9 and len(x.get_xydata()) > 1000)
+    assert np.nanmin(np.diff(path[:, 0])) > -5
+    assert np.isnan(path[:, 0]).sum() == (run.events["kind"] == "output").sum()

@@ -84,7 +84,11 @@ VALUES = {
     "span": [20 * ms, 25 * ms],
     "strengths": [[0.03] * MS_CM2, [0.04] * MS_CM2],
     "parameter": ["tau_decay", "node0.tau_decay", "e_rev"],
-    "bounds": [[0.95, 1.2] * ms, [0.9, 1.25] * ms],
+    "bounds": [
+        [0.95, 1.2] * ms,
+        [0.9, 1.25] * ms,
+        *({"tau_decay": [0.95, x] * ms, "g_max": [4.9, 5.1] * MS_CM2} for x in (1.05, 1.1)),
+    ],
     "free": [{"tau_decay": [0.8, 1.5] * ms}, {"tau_decay": [0.9, 1.4] * ms}],
     "scatter": [{"g_max": 0.01}, {"g_max": 0.02}],
     "target": [1],
@@ -112,7 +116,7 @@ COMPANIONS = {
     "max_cycles": [{"period": 30 * ms}],
     "tolerance": [{"duration": 130 * ms}, {"period": 26 * ms}],
 }
-SLOW = ("Tongue", "Prediction", "Locking", "Design", "Gait", "Modulation", "Diagram")
+SLOW = ("Tongue", "Prediction", "Locking", "Design", "Gait", "Modulation", "Diagram", "Border")
 
 KINDS = [getattr(protocols, name) for name in protocols.__all__ if re.fullmatch(r"\w+Protocol", name)]
 each_protocol = pytest.mark.parametrize(

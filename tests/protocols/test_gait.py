@@ -1,13 +1,25 @@
 """Designed gaits and switching pulses, each checked by a plain run."""
 
 import threading
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from brian2 import ms, mV
 
 from benchmarks.gaits import study
-from brian_events import Burst, Circuit, Neuron, Node, Perturbation, ResultWarning, Ring, Stimulus, Synapse
+from brian_events import (
+    Burst,
+    Circuit,
+    Connection,
+    Neuron,
+    Node,
+    Perturbation,
+    ResultWarning,
+    Ring,
+    Stimulus,
+    Synapse,
+)
 from brian_events.experiment import with_values
 from protocols import CircuitProtocol, GaitProtocol, Sweep, SwitchingProtocol
 
@@ -162,3 +174,31 @@ def test_bad_requests():
     refused(lambda: GaitProtocol(ring, free, 26 * ms, phases={0: 0.2}), "its own is 0")
     refused(lambda: GaitProtocol(ring, free, 26 * ms, duty_cycles={1: 0.2}), "Burst detector")
     refused(lambda: GaitProtocol(ring, free, 26 * ms, stimuli=[Stimulus(period=9 * ms)]), "only start")
+
+
+def test_phases_can_be_asked_for_without_a_period():
+    gait = GaitProtocol(ring_of("III"), {"node1.tau_decay": [0.5, 3] * ms}, phases={1: 0.36}).run()
+    assert (gait.status, gait.table["target"].tolist()) == ("ok", ["phase"])
+    run = CircuitProtocol(gait.circuit, [Stimulus(0, INH.synapse)]).run()
+    assert run.table["phase"][1] == pytest.approx(0.36, abs=0.001)
+    refused(lambda: GaitProtocol(ring_of("III"), OF_THREE), "give period, phases or duty_cycles")
+
+
+@pytest.mark.slow
+def test_a_travelling_wave_is_found_from_half_a_cycle_away():
+    half = Synapse.inhibitory(g_max=7 * MS_CM2, e_rev=-25 * mV, tau_decay=1.5 * ms)
+    equations = "dg/dt = -g/ms : siemens/meter**2\nI_syn = g*(50*mV - v) : amp/meter**2"
+    link = Synapse(equations, {"w": 0.1 * MS_CM2}, on_pre="g += w", delay=10 * ms)
+    slower = half.with_parameters(tau_decay=1.65 * ms)
+    rings = {name: Ring([Node(half if name == "A" else slower)] * 2) for name in "ABCDEFGH"}
+    firsts = [f"{name}0" for name in rings]
+    cord = Circuit.from_rings(rings, [Connection(a, b, link) for a, b in pairwise(firsts)])
+    kicks = [Stimulus(name, half) for name in firsts]
+    free = {tuple(f"{a}->{b}.delay" for a, b in pairwise(firsts)): [1, 30] * ms, "A.tau_decay": [1, 2.5] * ms}
+    phases = {name: 0.01 * k for k, name in enumerate(firsts)}
+    gait = GaitProtocol(cord, free, 26 * ms, phases=phases, stimuli=kicks).run()
+    assert gait.status == "ok"
+    run = CircuitProtocol(gait.circuit, start=gait.orbit).run()
+    assert run.table.set_index("neuron")["phase"][firsts].tolist() == pytest.approx(
+        list(phases.values()), abs=0.001
+    )

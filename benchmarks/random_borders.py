@@ -1,0 +1,97 @@
+"""`python -m benchmarks.random_borders [FIRST COUNT]` holds `BorderProtocol` against plain simulation.
+
+Each seed is a circuit of `random_circuits`, in the conductance and the decay time of one of its synapses.
+Seeds without a stable rhythm or without a border are passed over. Times are in ms.
+"""
+
+import sys
+import time
+import warnings
+from dataclasses import dataclass
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import Quantity
+
+from brian_events import Border, Circuit, Connection, Result
+from brian_events.experiment import Protocol, Rounds, to_ms, together, with_values
+from protocols import BorderProtocol, OrbitProtocol
+
+from .random_circuits import are_one, last_cycle, random_circuit, run_from
+
+CIRCUITS = 20
+_FACTORS = (0.3, 2.0)  # of each parameter's own value
+_ASIDE = 0.01  # of the bounds' spans
+_PLACES = (0.3, 0.7)  # along each curve's rows
+_NUDGE = 1e-3
+_CYCLES = 600
+_NEAR = 0.1  # of the period; an orbit that differs more is another rhythm
+
+
+def _bounds(circuit: Circuit) -> dict[Any, Quantity]:
+    link = circuit.connections[0]
+    assert isinstance(link, Connection)
+    own = link.synapse.parameters
+    return {f"{link.source}->{link.target}#1.{x}": _FACTORS * own[x] for x in ("g_max", "tau_decay")}
+
+
+def _keeps(circuit: Circuit, start: Any) -> Rounds[bool]:
+    """Whether a run stays on the orbit beside this one of the border; or, without one, near that itself."""
+    orbit = yield from OrbitProtocol(circuit, start=start).perform()
+    is_beside = orbit.pattern == start.pattern and abs(orbit.period / start.period - 1) < _NEAR
+    if is_beside:
+        lags = [float((orbit.lags[k] - x) / start.period) for k, x in start.lags.items() if x is not None]
+        is_beside = bool((np.abs((np.array(lags) + 0.5) % 1 - 0.5) < _NEAR).all())
+    rhythm = orbit if is_beside else start
+    period = to_ms(rhythm.period)
+    first, later = yield [run_from(circuit, rhythm, 0, 1), run_from(circuit, rhythm, _NUDGE, _CYCLES)]
+    return are_one(last_cycle(first, period), last_cycle(later, period))
+
+
+def _check(circuit: Circuit, bounds: dict[Any, Quantity], border: Border, row: int) -> Rounds[dict[str, Any]]:
+    spans = np.ptp(list(border.bounds.values()), axis=1)
+    along = np.diff(border.table.loc[[row - 1, row + 1], list(border.bounds)], axis=0)[0] / spans
+    across = np.array([-along[1], along[0]]) / np.linalg.norm(along)
+    point = border.points[row]
+    sides = []
+    for side in (_ASIDE, -_ASIDE):
+        moves = zip(bounds.items(), side * across, strict=True)
+        values = {name: point.values[name] + move * (high - low) for (name, (low, high)), move in moves}
+        sides.append(_keeps(with_values(circuit, values), point))
+    kept = yield from together(sides)
+    return {"kind": border.table["kind"][row], "row": row, "sides_that_keep": sum(kept)}
+
+
+@dataclass
+class _Study(Protocol[Result]):
+    seed: int
+
+    def rounds(self) -> Rounds[Result]:
+        circuit = random_circuit(self.seed)
+        bounds = _bounds(circuit)
+        began = time.perf_counter()
+        border = yield from BorderProtocol(circuit, bounds).perform()
+        seconds = time.perf_counter() - began
+        curves = [x.index for _, x in border.table.query("kind != 'open'").groupby("curve") if len(x) > 3]
+        rows = [curve[round(place * (len(curve) - 1))] for curve in curves for place in _PLACES]
+        checks = yield from together([_check(circuit, bounds, border, row) for row in rows])
+        own = {"seed": self.seed, "cells": len(circuit.neurons), "status": border.status, "seconds": seconds}
+        return Result(table=pd.DataFrame([own | check for check in checks]))
+
+
+def study(seed: int) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore"):  # The table holds what they would say.
+        table = _Study(seed).run(progress=False).table
+    print(table.round(1).to_csv(index=False, header=False), end="", flush=True)
+    return table
+
+
+if __name__ == "__main__":
+    first, wanted = map(int, sys.argv[1:] or (0, CIRCUITS))
+    table = pd.concat(islice((x for x in map(study, count(first)) if len(x)), wanted))
+    is_right = table["sides_that_keep"] == 1
+    print(f"At {is_right.sum()} of {len(table)} places, runs keep the rhythm on one side only. The others:")
+    print(table[~is_right].to_string(index=False))
+    print(table.groupby("seed").first()["status"].value_counts().to_string())

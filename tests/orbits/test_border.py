@@ -1,0 +1,213 @@
+"""Curves in two parameters, against AUTO-07p with tolerances of 1e-8, closed forms and SciPy."""
+
+import numpy as np
+import pytest
+from brian2 import ms
+
+from brian_events import Circuit, Connection, Neuron, Stimulus, Synapse
+from protocols import BorderProtocol, ContinuationProtocol, DiagramProtocol, LockingProtocol, TongueProtocol
+
+from ..common import INH, MS_CM2, PROBE, refused, ring_of
+from ..samples import sample
+from .support import izhikevich, izhikevich_doubling, next_spike
+from .textbook import cell_of, driven_van_der_pol, morris_lecar, roessler
+
+WITHIN = 1e-3  # of the bounds' spans
+OF_THE_RING = {"g_max": [2, 8] * MS_CM2, "tau_decay": [0.5, 2] * ms}
+RING_FOLD = [
+    (4.3695098, 0.5),
+    (3.7810943, 0.6),
+    (3.2879487, 0.75),
+    (2.9742082, 1),
+    (3.3164772, 1.5),
+    (5.1124663, 2),
+]
+
+
+def rows_of(border, kind=None):
+    table = border.table if kind is None else border.table[border.table["kind"] == kind]
+    return table[list(border.bounds)].to_numpy()
+
+
+def miss(border, points, kind=None):
+    """The furthest that one of the points lies from the curves as they are drawn, in shares of the spans."""
+    spans = np.ptp(list(border.bounds.values()), axis=1)
+    table = border.table if kind is None else border.table[border.table["kind"] == kind]
+    shares = np.linspace(0, 1, 400)[:, None, None]
+    curves = [rows[list(border.bounds)].to_numpy() for _, rows in table.groupby("curve")]
+    drawn = np.vstack([((1 - shares) * x[:-1] + shares * x[1:]).reshape(-1, 2) for x in curves])
+    return max(np.linalg.norm((drawn - point) / spans, axis=1).min() for point in points)
+
+
+def special_point(diagram, kind):
+    return diagram.bifurcation(diagram.bifurcations["kind"].tolist().index(kind))
+
+
+def test_the_fold_of_the_ring():
+    border = BorderProtocol(ring_of("II"), OF_THE_RING, start=sample("branch").bifurcation(0)).run()
+    assert border.curves.values.tolist() == [[0, "fold", "bound reached", "bound reached"]]
+    assert miss(border, RING_FOLD) < WITHIN
+    assert border.table["period_ms"].iloc[[0, -1]].tolist() == pytest.approx(
+        [29.232696, 35.818082], abs=0.001
+    )
+
+
+@pytest.mark.slow
+def test_the_hopf_curve_of_morris_and_lecar_round_its_turn():
+    hopf = special_point(DiagramProtocol(morris_lecar(), "I", [93, 95], starts=1).run(), "Hopf")
+    border = BorderProtocol(morris_lecar(), {"I": [0, 300], "phi": [0.005, 0.5]}, start=hopf).run()
+    phis = [0.01, 0.02, 0.1, 0.2, 0.3]
+    left = [86.571668, 89.218081, 104.37355, 115.87688, 123.98863]
+    right = [219.77683, 217.14692, 197.59501, 176.19588, 156.97702]
+    assert miss(border, zip(left + right, phis * 2, strict=True)) < WITHIN
+
+
+@pytest.mark.slow
+def test_the_doubling_of_roessler():
+    doubling = ContinuationProtocol(roessler(2.5), "c", [2.4, 3]).run().bifurcation(0)
+    border = BorderProtocol(roessler(2.5), {"c": [1.5, 7], "a": [0.09, 0.36]}, start=doubling).run()
+    known = [
+        (6.3757773, 0.1),
+        (5.1094609, 0.12),
+        (3.9157037, 0.15),
+        (2.281436, 0.25),
+        (2.0026548, 0.3),
+        (1.8904212, 0.35),
+    ]
+    assert miss(border, known) < WITHIN
+
+
+@pytest.mark.slow
+def test_a_doubling_with_resets():
+    cell = izhikevich(-11)
+    doubling = ContinuationProtocol(cell, "d", [-12, -10]).run().bifurcation(0)
+    border = BorderProtocol(cell, {"d": [-14, -10], "c": [-59, -54.5]}, start=doubling).run()
+    assert np.ptp(border.table["c"]) == pytest.approx(4.5)
+    for (d, c), point in list(zip(rows_of(border), border.points, strict=True))[::4]:
+        # From the cycle's own state, SciPy needs only a rough value of u just after the reset.
+        v, u = point.state.values
+        assert izhikevich_doubling(c, next_spike(u, d, v)[0]) == pytest.approx(d, abs=4 * WITHIN)
+
+
+@pytest.mark.slow
+def test_a_hopf_curve_with_a_delay():
+    """For v' = -v - g tanh(v(t - delay)), it lies at a delay of arccos(-1/g)/w, with w² = g² - 1."""
+    link = Connection("a", "a", Synapse("I_syn = -g*tanh(v_pre) : 1", {"g": 2}), delay=0.5 * ms)
+    circuit = Circuit({"a": cell_of({"v": "-v"}, {})}, [link])
+    rest = DiagramProtocol(circuit, "delay", [0.5, 0.6] * ms, starts=1).run().points[0]
+    border = BorderProtocol(circuit, {"g": [1.5, 5], "delay": [0.2, 3] * ms}, start=rest).run()
+    gains = np.linspace(1.5, 5, 30)
+    turning = np.sqrt(gains**2 - 1)
+    assert miss(border, zip(gains, np.arccos(-1 / gains) / turning, strict=True), "Hopf") < WITHIN
+    np.testing.assert_allclose(
+        border.table["period_ms"], 2 * np.pi / np.sqrt(border.table["g"] ** 2 - 1), rtol=1e-5
+    )
+
+
+@pytest.mark.slow
+def test_an_orbit_with_a_delay_and_resets():
+    """Two leaky cells fire each other in turn, while I(1 - exp(-2 delay/tau)) + w is above 1."""
+    cell = Neuron("dv/dt = (I - v + I_syn)/(10*ms) : 1", {"I": 0.9}, threshold="v > 1", reset="v = 0")
+    synapse = Synapse("", {"w": 0.8}, on_pre="v_post += w")
+    circuit = Circuit(
+        {"a": cell, "b": cell}, [Connection(*pair, synapse, delay=5 * ms) for pair in ("ab", "ba")]
+    )
+    bounds = {"w": [0.2, 0.9], "delay": [3, 8] * ms}
+    border = BorderProtocol(circuit, bounds, initial={"a": {"v": 1.5}, "b": {"v": 0.4}}, step=0.2).run()
+    delays = np.linspace(3, 8, 20)
+    assert border.curves["kind"].tolist() == ["event lost"]
+    assert miss(border, zip(1 - 0.9 * (1 - np.exp(-2 * delays / 10)), delays, strict=True)) < WITHIN
+
+
+GROWTH = "(m + n*(v**2 + y**2) - (v**2 + y**2)**2)"
+NORMAL_FORM = cell_of(
+    {"v": f"v*{GROWTH} - y", "y": f"y*{GROWTH} + v"}, {"m": 0.2, "n": 0.0}, 0.05, v=0.5, y=0
+)
+
+
+@pytest.mark.slow
+def test_a_region_changes_curve_at_its_corner():
+    """The radius goes as r(m + n r² - r⁴). The circle ends at m = 0 if n < 0, and else at m = -n²/4."""
+    border = BorderProtocol(NORMAL_FORM, {"m": [-0.3, 0.3], "n": [-0.8, 0.8]}).run()
+    assert border.status == "ok"
+    assert border.curves.values[:, 1:].tolist() in (
+        [["Hopf", "bound reached", "corner"], ["fold", "corner", "bound reached"]],
+        [["fold", "bound reached", "corner"], ["Hopf", "corner", "bound reached"]],
+    )
+    assert miss(border, [(0, n) for n in np.linspace(-0.8, -0.02, 9)], "Hopf") < WITHIN
+    assert miss(border, [(-(n**2) / 4, n) for n in np.linspace(0.05, 0.8, 9)], "fold") < WITHIN
+
+
+def test_a_fold_is_followed_round_its_cusp():
+    cell = cell_of({"v": "a + b*v - v**3"}, {"a": 0, "b": 1}, None)
+    fold = special_point(DiagramProtocol(cell, "a", [-1, 1], starts=1).run(), "fold")
+    border = BorderProtocol(cell, {"a": [-1, 1], "b": [-1, 1.5]}, start=fold).run()
+    assert miss(border, [(-2 * v**3, 3 * v**2) for v in np.linspace(-0.7, 0.7, 57)]) < WITHIN
+
+
+@pytest.mark.slow
+def test_a_border_that_closes():
+    cell = cell_of({"v": "(a**2 + b**2 - 1)*v - y - v**3", "y": "v"}, {"a": 0.2, "b": 0.1}, None)
+    rest = DiagramProtocol(cell, "a", [0.2, 0.3], starts=1).run().points[0]
+    border = BorderProtocol(cell, {"a": [-2, 2], "b": [-2, 2]}, start=rest).run()
+    assert border.curves.values.tolist() == [[0, "Hopf", "closed loop", "closed loop"]]
+    angles = np.linspace(0, 2 * np.pi, 50)
+    assert miss(border, zip(np.cos(angles), np.sin(angles), strict=True)) < WITHIN
+
+
+@pytest.mark.slow
+def test_a_tongue_of_folds_and_tori():
+    border = BorderProtocol(driven_van_der_pol(1.2), {"om": [0.75, 1.35], "A": [0.4, 1.4]}, step=0.16).run()
+    assert border.status == "ok"
+    assert miss(border, [(1.0719296, 0.5), (0.80137331, 0.5), (1.2470138, 1.2)], "fold") < WITHIN
+    assert miss(border, [(1.244946, 1.2)], "torus") < WITHIN
+
+
+@pytest.mark.slow
+def test_what_cannot_be_named_is_open_and_gets_no_line():
+    """Under a pulse every 9 ms, 1:1 needs I(1 - exp(-0.9)) + w > 1, and a cell that waits for it."""
+    cell = Neuron("dv/dt = (I - v + I_syn)/(10*ms) : 1", {"I": 1.4}, threshold="v > 1", reset="v = 0")
+    pulses = [Stimulus(0, Synapse("", {"w": 0.3}, on_pre="v_post += w"), period=9 * ms)]
+    bounds = {"I": [1.1, 1.9], "stimuli[0].w": [0.25, 0.32]}
+    border = BorderProtocol(cell, bounds, stimuli=pulses, step=0.3).run()
+    reached = 1 - np.exp(-0.9)
+    assert miss(border, [((1 - w) / reached, w) for w in (0.26, 0.31)], "border collision") < WITHIN
+    assert border.status == "open"
+    np.testing.assert_allclose(rows_of(border, "open")[:, 0], 1 / reached, atol=WITHIN)
+    lines = [line.get_xdata() for line in border.plot().lines if line.get_linestyle() != "None"]
+    assert np.concatenate(lines).max() < 1.3
+
+
+@pytest.mark.slow
+def test_a_tongues_followed_border_is_that_of_the_whole_locking_curve():
+    strengths = [0.02, 0.03, 0.04] * MS_CM2
+    border = TongueProtocol(ring_of("II"), PROBE, [0.1] * ms, strengths).run().border
+    whole = LockingProtocol(ring_of("II"), PROBE, step=0.04).with_values({"perturbation.g_max": strengths[1]})
+    (expected,) = whole.run().borders.values.tolist()
+    assert border.loc[1, ["low_ms", "high_ms", "low_end", "high_end"]].tolist() == pytest.approx(
+        expected, abs=0.001
+    )
+
+
+def test_without_a_rhythm_there_is_a_reason_and_no_curve():
+    weak = {"g_max": [0.5, 1] * MS_CM2, "tau_decay": [1, 2] * ms}
+    border = BorderProtocol(ring_of("II"), weak).run()
+    assert (border.status, len(border.table), len(border.notes)) == ("none found", 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"),
+    [
+        ({"g_max": [2, 8] * MS_CM2}, "two parameters"),
+        ([2, 8] * MS_CM2, "bounds must be a dict"),
+        ({"g_max": [2, 8] * MS_CM2, "node0.g_max": [2, 8] * MS_CM2}, "twice"),
+        ({"g_max": [8, 2] * MS_CM2, "tau_decay": [1, 2] * ms}, "lower one first"),
+        ({"g_max": [3, 8] * MS_CM2, "tau_decay": [1, 2] * ms}, "widen bounds"),
+        ({"g_L": [0.1, 1] * MS_CM2, "tau_decay": [1, 2] * ms}, "fold along 'g_max'"),
+        ({"g_max": [2, 8] * MS_CM2, "stimuli.g_max": [1, 2] * MS_CM2}, "part of an orbit"),
+    ],
+)
+def test_bad_bounds_are_refused(bounds, message):
+    fold = sample("branch").bifurcation(0)
+    kick = [Stimulus(0, INH.synapse)]
+    refused(lambda: BorderProtocol(ring_of("II"), bounds, start=fold, stimuli=kick), message)
