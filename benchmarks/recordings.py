@@ -110,6 +110,7 @@ _STEPS = 100  # in each cycle of the input
 _SETTLING = 10  # cycles before the recording begins
 _RATIOS = [(2, 1), (3, 1), (3, 2), (4, 3), (2, 3), (1, 2), (1, 3)]
 _CELLS = 700  # of each kind and length
+_NEAR_CELLS = 300  # of each kind that needs no oscillator
 
 
 class _Cell(NamedTuple):
@@ -118,13 +119,15 @@ class _Cell(NamedTuple):
     strayed: float  # the range of its phase against that of the ratio, in slips
 
 
-def _oscillators(rng: np.random.Generator, cycles: int, pull: float, depth: float) -> list[_Cell]:
+def _oscillators(
+    rng: np.random.Generator, cycles: int, pull: float, depth: float, ratios: list[tuple[int, int]] = _RATIOS
+) -> list[_Cell]:
     """Noisy phase oscillators that spike at each whole turn, and whose own rate is near a ratio n:m.
 
     Their phase is drawn to that ratio by a sine of strength `pull`, as in Adler's equation. A sine of
     relative size `depth` modulates their rate, whatever their phase, so it cannot lock them.
     """
-    n, m = np.resize(_RATIOS, (_CELLS, 2)).T
+    n, m = np.resize(ratios, (_CELLS, 2)).T
     mismatch = rng.uniform(-0.1, 0.1, _CELLS)
     noise = rng.uniform(0.005, 0.08, _CELLS)  # about the coefficient of variation of the intervals
     rate = m / n / _STEPS  # turns in each step
@@ -145,8 +148,12 @@ def _oscillators(rng: np.random.Generator, cycles: int, pull: float, depth: floa
     ]
 
 
+def _measured(spikes: np.ndarray, cycles: int) -> Any:
+    return measure_edf(Recording(_PERIOD * np.arange(cycles) * ms, spikes * ms))
+
+
 def _label(spikes: np.ndarray, cycles: int) -> str:
-    return str(measure_edf(Recording(_PERIOD * np.arange(cycles) * ms, spikes * ms)).table["locking"][0])
+    return str(_measured(spikes, cycles).table["locking"][0])
 
 
 def _share(what: str, wrong: list[bool]) -> None:
@@ -177,9 +184,40 @@ def _report_missed_claims(rng: np.random.Generator, cycles: int) -> None:
         _share(f"missed, locked, {flaw}", [_label(spoil(x.spikes), cycles) != x.ratio for x in locked])
 
 
+def _report_free_cells(rng: np.random.Generator, cycles: int) -> None:
+    """The hardest to tell: their period is within 2 % of the ratio's, and they stop with the recording."""
+    for n in (1, 2):
+        edfs = []
+        for _ in range(_NEAR_CELLS):
+            own_period = n * _PERIOD * rng.uniform(0.98, 1.02)
+            intervals = rng.normal(own_period, rng.uniform(0.002, 0.03) * own_period, 2 * cycles)
+            spikes = np.cumsum(intervals) - rng.uniform(0, intervals[0])
+            edfs.append(_measured(spikes[spikes < cycles * _PERIOD], cycles))
+        claimed = [x.table["locking"][0] == f"{n}:1" for x in edfs]
+        untold = ["wanders" not in " ".join(x.notes) for x in edfs]
+        _share(f"called {n}:1, free within 2 %", claimed)
+        _share("  and without a note", list(np.logical_and(claimed, untold)))
+
+
+def _report_missed_one_to_one(rng: np.random.Generator, cycles: int) -> None:
+    for kind, pull in (("strongly", 0.3), ("weakly", 0.08)):
+        locked = [x for x in _oscillators(rng, cycles, pull, 0.0, [(1, 1)]) if x.strayed < 0.5]
+        _share(f"missed 1:1, {kind} pulled", [_label(x.spikes, cycles) != "1:1" for x in locked])
+    count = np.arange(cycles)
+    for kind, largest_change in (("jittering", 0.0), ("adapting", 15.0)):
+        missed = []
+        for _ in range(_NEAR_CELLS):
+            adaptation = rng.uniform(0, largest_change) * (1 - np.exp(-count / rng.uniform(1, 10)))
+            delays = 12 + adaptation + rng.normal(0, rng.uniform(0.1, 3), cycles)
+            missed.append(_label(_PERIOD * count + delays, cycles) != "1:1")
+        _share(f"missed 1:1, driven and {kind}", missed)
+
+
 def report_locking(seed: int = 0) -> None:
-    """False and missed claims of N:M, on cells whose hidden phase tells whether they were locked."""
+    """False and missed claims of N:M and 1:1, on cells whose hidden phase tells whether they were locked."""
     for cycles in (30, 100):
         print(f"Trains of {cycles} inputs")
         _report_false_claims(np.random.default_rng([seed, cycles, 0]), cycles)
         _report_missed_claims(np.random.default_rng([seed, cycles, 1]), cycles)
+        _report_free_cells(np.random.default_rng([seed, cycles, 2]), cycles)
+        _report_missed_one_to_one(np.random.default_rng([seed, cycles, 3]), cycles)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.recorded.levels import CARRIER_NOTE, GAP_NOTE, onsets_among
+from ..analysis.recorded.levels import CARRIER_NOTE, Tolerance, levels_reached
 from .abf_header import Header, UserList
 
 # Axon's numbers for the sources of an output's waveform, and for two kinds of epoch
@@ -20,6 +20,7 @@ _TRAIN = 3
 _DIGITAL_LINES = 8
 _TRAINS = ("Pulse", "BiPhsc")
 RAMP = "a ramp"
+_EXACT = Tolerance(1e-6)  # A protocol's levels differ only by the rounding of their sums.
 _RAMP_NOTE = "A ramp was not counted as an input."
 _NOT_FOLLOWED = {"Tri": "a triangle train", "Cos": "a cosine train", "Unknown": "an epoch of an unknown kind"}
 # A user list's number counts through these, with one for each epoch that the file has room for.
@@ -172,6 +173,21 @@ def _drawn(recording: _Recording, epochs: list[_Epoch], is_digital: bool) -> Any
     return drawing
 
 
+def _onsets_in(
+    values: np.ndarray, holding: float, has_train: bool
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The starts of all new levels, those of the levels that carry pulses, and notes."""
+    starts = np.flatnonzero(np.diff(values, prepend=holding))
+    jumps = np.diff(values[starts], prepend=holding)
+    lengths = np.diff(starts, prepend=0, append=len(values)).astype(float)
+    # A protocol with a train says which level is the pulse.
+    levels, notes = levels_reached(jumps, lengths, _EXACT, gaps_may_be_pulses=not has_train)
+    # The first level was there before the sweep began, so it is no onset.
+    levels = [x for x in levels if x.start]
+    onsets = np.array([x.start for x in levels], dtype=int)
+    return onsets, onsets[[k for k, x in enumerate(levels) if x.carries_pulses()]], notes
+
+
 def _command(recording: _Recording, output: int, table: Any, unit: str, is_digital: bool) -> Command:
     levels = _listed_levels(recording, output, table, is_digital)
     by_sweep = []
@@ -182,15 +198,14 @@ def _command(recording: _Recording, output: int, table: Any, unit: str, is_digit
         drawing = _drawn(recording, epochs, is_digital)
         has_train |= "Pulse" in drawing.types
         values = drawing.getWaveform()
-        starts = np.flatnonzero(np.diff(values, prepend=np.nan))
-        found = onsets_among(values[starts], np.diff(starts, append=len(values)), table.holdingLevel)
-        ramps = np.intersect1d(starts, [x.first for x in epochs if x.kind == "Ramp"])
-        by_sweep.append(np.setdiff1d(starts[found.all], ramps))
-        carriers.update(starts[found.carriers].tolist())
-        if found.carriers:
+        starts, carrying, gap_notes = _onsets_in(values, table.holdingLevel, has_train)
+        changes = np.flatnonzero(np.diff(values, prepend=np.nan))
+        ramps = np.intersect1d(changes, [x.first for x in epochs if x.kind == "Ramp"])
+        by_sweep.append(np.setdiff1d(starts, ramps))
+        carriers.update(carrying.tolist())
+        if len(carrying):
             notes.add(CARRIER_NOTE)
-        if found.has_gaps and not has_train:
-            notes.add(GAP_NOTE)
+        notes.update(gap_notes)
         if len(ramps):
             notes.add(_RAMP_NOTE)
     if _RAMP_NOTE in notes and not has_train:

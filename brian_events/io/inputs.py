@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.recorded.crossings import find_pulses
+from ..analysis.recorded.pulses import find_pulses
 from ..base.units import Floats
-from .artefacts import artefacts_among, is_within_a_spike, without_spikes
+from .artefacts import artefacts_among, is_within_a_spike, margin_of, without_spikes
 from .outputs import Detected
 from .sweeps import Channel, Sweep, is_current
 
@@ -27,17 +27,25 @@ def _artefact_note(name: str) -> str:
     )
 
 
+def _found_on(channel: Channel) -> tuple[Floats, list[str]]:
+    """The first sample of each pulse, and notes. One that began during a pause has no known time."""
+    places, notes = find_pulses(channel.pieces, channel.glimpse(), channel.spacing)
+    return places[channel.covers(channel.times(np.maximum(places - 0.5, 0)))], notes
+
+
 def _recorded_pulses(channel: Channel, cell: Detected) -> Inputs:
-    places, notes = find_pulses(channel.pieces, channel.glimpse())
+    places, notes = _found_on(channel)
     times = channel.times(places)
-    if not artefacts_among(times, cell, (channel, places)).any():
+    artefacts, causes = artefacts_among(times, cell, (channel, places))
+    if not artefacts.any():
         return Inputs(times, notes)
     # The artefacts may have dwarfed the real pulses, so those are sought anew.
-    cleaned = without_spikes(channel, cell.spikes)
-    places, notes = find_pulses(cleaned.pieces, cleaned.glimpse())
-    times = channel.times(places)
-    was_hidden = is_within_a_spike(times, cell.spikes, _SAME_SAMPLES * channel.spacing)
-    return Inputs(times[~was_hidden], [*notes, _artefact_note(channel.name)])
+    places, notes = _found_on(without_spikes(channel, cell.spikes))
+    again = channel.times(places)
+    was_hidden = is_within_a_spike(again, cell.spikes, margin_of(channel))
+    known = times[causes]
+    is_known = known.searchsorted(again - _SAME_TIME) < known.searchsorted(again + _SAME_TIME)
+    return Inputs(np.union1d(known, again[~was_hidden & ~is_known]), [*notes, _artefact_note(channel.name)])
 
 
 def pulses_on(sweep: Sweep, name: str | None, cell: Detected) -> Inputs:
@@ -46,7 +54,7 @@ def pulses_on(sweep: Sweep, name: str | None, cell: Detected) -> Inputs:
         marks = sweep.marks[name]
         times = marks.checked_times()
         notes = [marks.note] if marks.note else []
-        if name not in sweep.commands and (artefacts := artefacts_among(times, cell, None)).any():
+        if name not in sweep.commands and (artefacts := artefacts_among(times, cell, None)[0]).any():
             return Inputs(times[~artefacts], [*notes, _artefact_note(name)])
         return Inputs(times, notes)
     if (channel := sweep.channel(name)) is None:

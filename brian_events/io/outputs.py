@@ -66,4 +66,6 @@ def detection_notes(detected: list[Detected]) -> list[str]:
     if counts and not kept:
         peak = max(x.trace["v_mV"].max() for x in detected if x.trace is not None)
         return [f"The signal never crosses the level; it peaks at {peak:.3g} mV."]
-    return dropped_notes(kept, sum(x.unarmed for x in counts), sum(x.too_low for x in counts))
+    unarmed = sum(x.unarmed for x in counts)
+    too_low = sum(x.too_low for x in counts)
+    return dropped_notes(kept, unarmed, too_low, sum(x.doubtful for x in counts))

@@ -14,7 +14,7 @@ from ..base.units import Floats
 from ..models.detectors import Detector
 from .inputs import Inputs, comparison_notes, pulses_on
 from .outputs import OTHER_SIGNALS, Detected, detected_in, detection_notes
-from .sweeps import CURRENT_CLAMP, NO_CURRENT, Channel, Sweep
+from .sweeps import CURRENT_CLAMP, NO_CURRENT, Channel, Sweep, is_current
 
 _MOST_LISTED = 30
 
@@ -129,11 +129,24 @@ def _usable(sweeps: list[Sweep], name: str) -> tuple[list[Sweep], list[str]]:
     return kept, [f"{count} sweeps {why} were left out." for why, count in left_out.items()]
 
 
+def _is_voltage_clamp(sweep: Sweep) -> bool:
+    """There the amplifier's first output is a current, and the protocol commands a voltage."""
+    units = sweep.commands.values()
+    commands_a_voltage = "mV" in units and not any(map(is_current, units))
+    return commands_a_voltage and is_current(sweep.channels[0].unit)
+
+
 def _output_channel(sweeps: list[Sweep], given: str | int | None, others: Sequence[str | None]) -> str:
     if given is not None:
         return _name_of(sweeps, "channel", given)
     if not (cells := _cells_in(sweeps, others)):
         raise _no_voltage(sweeps, "channel")
+    if _is_voltage_clamp(sweeps[0]):
+        raise ValueError(
+            "it seems to be from voltage clamp, as it records a current first and commands a voltage. "
+            f"{OTHER_SIGNALS} If one of its channels ({_listing(sweeps)}) is a cell's free voltage, name it "
+            "with channel= (or --channel)."
+        )
     if len(cells) > 1:
         raise ValueError(
             f"it has {len(cells)} voltage channels ({_listing(sweeps)}). Pick one with channel= (or "
@@ -185,13 +198,16 @@ def _notes_on_gaps(sweep: Sweep, channel: Channel | None) -> list[str]:
 
 
 def _while_recorded(trial: _Trial) -> _Trial:
-    """An input that came while the voltage was not recorded would pass for one that the cell missed."""
+    """An input without its voltage would pass for a miss, and a spike without its stimulus for a free one."""
     voltage = trial.cell.channel
     stimulus = trial.sweep.channel(trial.source)
     notes = [*_notes_on_gaps(trial.sweep, voltage), *_notes_on_gaps(trial.sweep, stimulus)]
-    if stimulus is not None and stimulus.was_stopped:
-        spikes = trial.cell.spikes
-        trial = trial._replace(cell=trial.cell._replace(spikes=spikes[spikes <= stimulus.end]))
+    spikes = trial.cell.spikes
+    if stimulus is not None:
+        is_unexplained = stimulus.is_paused(spikes) | (stimulus.was_stopped & (spikes > stimulus.end))
+        if is_unexplained.any():
+            notes.append("Outputs that came while the stimulus was not recorded were left out.")
+        spikes = spikes[~is_unexplained]
 
     def covered(times: Floats) -> Floats:
         return times if voltage is None else times[voltage.covers(times)]
@@ -199,17 +215,63 @@ def _while_recorded(trial: _Trial) -> _Trial:
     inputs = covered(trial.inputs.times)
     if len(inputs) < len(trial.inputs.times):
         notes.append("Inputs that came while the voltage was not recorded were left out.")
-    perturbations = trial.perturbations._replace(times=covered(trial.perturbations.times))
-    return trial._replace(inputs=Inputs(inputs, [*trial.inputs.notes, *notes]), perturbations=perturbations)
+    return trial._replace(
+        cell=trial.cell._replace(spikes=spikes),
+        inputs=Inputs(inputs, [*trial.inputs.notes, *notes]),
+        perturbations=trial.perturbations._replace(times=covered(trial.perturbations.times)),
+    )
+
+
+def _waits(times: Floats, events: Floats) -> Floats:
+    """From each time to the next of the events; infinite if there is none."""
+    return np.append(events, np.inf)[events.searchsorted(times)] - times
+
+
+def _longest_delay(trials: list[_Trial]) -> float:
+    """From an input to a spike that came before the next input and before any break."""
+    longest = 0.0
+    for trial in trials:
+        inputs = trial.inputs.times
+        delays = _waits(inputs, trial.cell.spikes)
+        is_own = delays < np.minimum(np.diff(inputs, append=np.inf), _waits(inputs, _breaks(trial)))
+        longest = max(longest, delays[is_own].max(initial=0.0))
+    return longest
+
+
+def _breaks(trial: _Trial) -> Floats:
+    """The times from which on no output is known."""
+    voltage = trial.cell.channel
+    stimulus = trial.sweep.channel(trial.source)
+    times = [] if voltage is None else [*voltage.pauses[:, 0], voltage.end]
+    if stimulus is not None:
+        times.extend(stimulus.pauses[:, 0])
+        if stimulus.was_stopped:
+            times.append(stimulus.end)
+    return np.sort(times)
+
+
+def _with_time_to_answer(trial: _Trial, longest_delay: float) -> _Trial:
+    """An input whose output may have come after the recording broke off is no miss."""
+    inputs, notes = trial.inputs
+    time_left = _waits(inputs, _breaks(trial))
+    is_cut_off = (time_left < longest_delay) & (time_left < _waits(inputs, trial.cell.spikes))
+    if not is_cut_off.any():
+        return trial
+    note = "Inputs that came too shortly before a stop or a pause to be answered were left out."
+    return trial._replace(inputs=Inputs(inputs[~is_cut_off], [*notes, note]))
 
 
 def _notes_of(trials: list[_Trial]) -> list[str]:
     notes = [note for x in trials for note in (x.cell.note, *x.inputs.notes, *x.perturbations.notes)]
-    if (source := trials[0].source) is not None:
-        sweeps = [x.sweep for x in trials]
-        cells = [x.cell for x in trials]
-        notes += comparison_notes(sweeps, cells, source, [x.inputs.times for x in trials])
     return list(dict.fromkeys(notes))
+
+
+def _comparisons(trials: list[_Trial]) -> list[str]:
+    if (source := trials[0].source) is None:
+        return []
+    sweeps = [x.sweep for x in trials]
+    cells = [x.cell for x in trials]
+    return comparison_notes(sweeps, cells, source, [x.inputs.times for x in trials])
 
 
 def _recording(trial: _Trial, detector: Detector, notes: list[str]) -> Recording:
@@ -233,7 +295,10 @@ def recordings_of(sweeps: list[Sweep], choices: Choices) -> list[Recording]:
     if not usable:
         raise ValueError(f"the channel {output!r} holds no samples in these sweeps. Choose others.")
     trials = [_while_recorded(_trial(sweep, output, stimulus, perturbation, choices)) for sweep in usable]
-    notes = [*_notes_of(trials), *left_out]
+    comparisons = _comparisons(trials)
+    longest_delay = _longest_delay(trials)
+    trials = [_with_time_to_answer(trial, longest_delay) for trial in trials]
+    notes = [*_notes_of(trials), *comparisons, *left_out]
     kept = [trial for trial in trials if len(trial.inputs.times)]
     if not kept:
         raise ValueError(

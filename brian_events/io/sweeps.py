@@ -61,11 +61,14 @@ class Channel:
     def times(self, places: Floats) -> Floats:
         return self.start + self.spacing * places if self.stamps is None else self.stamps.times(places)
 
+    def is_paused(self, times: Floats) -> np.ndarray:
+        starts, ends = self.pauses.T
+        return starts.searchsorted(times) > ends.searchsorted(times, side="right")
+
     def covers(self, times: Floats) -> np.ndarray:
         """For each time, whether the channel was being recorded."""
-        starts, ends = self.pauses.T
-        in_a_pause = starts.searchsorted(times) > ends.searchsorted(times, side="right")
-        return (times >= self.start - self.spacing) & (times <= self.end + self.spacing) & ~in_a_pause
+        is_within = (times >= self.start - self.spacing) & (times <= self.end + self.spacing)
+        return is_within & ~self.is_paused(times)
 
     def _length_before(self, is_filler: Callable[[Floats], np.ndarray]) -> int:
         """Without the samples at its end that only fill it up."""

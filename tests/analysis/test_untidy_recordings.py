@@ -108,3 +108,28 @@ def test_one_slip_ends_a_ratio_but_an_overlooked_or_stray_spike_does_not(n, m, w
     assert row_of(inputs, np.append(locked, locked[at] + 15))["locking"] == f"{n}:{m}"
     slipping = locked + 100 / m * np.clip((count - at) / 4, 0, 1)
     assert ":" not in row_of(inputs, slipping)["locking"]
+
+
+@pytest.mark.parametrize(("count", "own_period"), [(12, 102), (30, 100.5), (20, 201)])
+def test_a_free_cell_near_the_ratio_is_not_locked(count, own_period):
+    outputs = 20 + own_period * np.arange(count) + np.random.default_rng(0).normal(0, 0.2, count)
+    edf = measure_edf(Recording(100 * np.arange(count) * ms, outputs[outputs < 100 * count] * ms))
+    assert edf.table["locking"][0] == "phase slips"
+    assert "keeps wandering" in " ".join(edf.notes)
+
+
+def test_a_random_walk_of_the_delay_is_told_from_jitter_and_adaptation():
+    rng = np.random.default_rng(0)
+    inputs = 100.0 * np.arange(30)
+    errors = rng.normal(0, 3, (20, 30))
+    adapting = 12 + 10 * (1 - np.exp(-np.arange(30) / 4))
+
+    def locked(delays):
+        return sum(row_of(inputs, inputs + own)["locking"] == "1:1" for own in delays)
+
+    walks = [measure_edf(Recording(inputs * ms, (inputs + 40 + x.cumsum()) * ms)) for x in errors]
+    claimed = [x for x in walks if x.table["locking"][0] == "1:1"]
+    assert len(claimed) < len(walks) / 2
+    assert sum("wanders" not in " ".join(x.notes) for x in claimed) <= 3
+    assert locked(20 + errors) >= 19
+    assert locked(adapting + errors / 6) == 20

@@ -82,7 +82,7 @@ def test_steps_equal_those_of_pyabfs_waveform(abf):
 
 
 def test_brief_gaps_in_a_steady_current_are_told(abf):
-    assert "brief gaps" in assert_inputs(abf([(STEP, -50, 300), (STEP, 0, 2), (STEP, -50, 200)]), [[10, 312]])
+    assert "brief gaps" in assert_inputs(abf([(STEP, -50, 300), (STEP, 0, 2), (STEP, -50, 200)]), [[310]])
 
 
 @pytest.mark.parametrize("parameter", [22, 62])  # the second epoch's level, with room for 10 or 50 epochs

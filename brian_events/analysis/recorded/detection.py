@@ -105,7 +105,8 @@ def detect_events(
     hysteresis
         How far the signal must go back past the level before it can cross again, so that noise makes no
         extra events. By default it is half of the way from the level to the signal's baseline, but at most
-        5 mV, or a tenth of the range of a signal that is not in volt.
+        5 mV, or a tenth of the range of a signal that is not in volt; and a crossing also counts if the
+        signal goes on twice as far beyond the level.
 
     Returns
     -------
@@ -120,6 +121,6 @@ def detect_events(
     """
     scanned = scan(trace, detector, rate=rate, index=index, variable=variable, hysteresis=hysteresis)
     spikes = scanned.spikes
-    if notes := dropped_notes(len(spikes.places), spikes.unarmed, spikes.too_low):
+    if notes := dropped_notes(len(spikes.places), spikes.unarmed, spikes.too_low, spikes.doubtful):
         warn(" ".join(notes) + " plot_detection shows them.")
     return events_among(scanned.start + scanned.spacing * spikes.places, detector) * 1e-3 * second

@@ -13,6 +13,7 @@ from ..status import Status
 from .pairing import ANSWERED, Response, response_to
 from .recording import Recording, times_in_ms
 from .trains import FEWEST_CYCLES, Train, trains_in
+from .wander import Hold
 
 _CHANCE = 1e-3  # below which one trial's share of misses is not that of the others
 _SURE, _SUSPECT = 3.0, 1.7  # standard errors of a trend
@@ -107,6 +108,20 @@ def _counts(responses: list[Response], regime: str) -> dict[str, Any]:
     }
 
 
+def _notes_on_wander(responses: list[Response], period: float) -> Iterator[str]:
+    holds = {x.hold for x in responses}
+    if Hold.NONE in holds:
+        yield (
+            f"At {period:g} ms the delay keeps wandering, as that of a cell which ignores its input does, so "
+            "no locking is claimed. If the cell only adapts slowly, record until its delay levels off."
+        )
+    elif Hold.DOUBTFUL in holds:
+        yield (
+            f"At {period:g} ms the delay wanders. That may be adaptation, but a cell that fires by itself at "
+            "nearly this rate looks the same. Check that it is silent without input, or try another period."
+        )
+
+
 def _row(trains: list[Train], skip: int, notes: list[str]) -> dict[str, Any]:
     """One point of the curve, from all trains with its period."""
     responses = [response_to(train, skip) for train in trains]
@@ -117,6 +132,7 @@ def _row(trains: list[Train], skip: int, notes: list[str]) -> dict[str, Any]:
     row |= {"onset_sd_ms": np.nan, "onset_sem_ms": np.nan} | _counts(telling, regime)
     if regime == Status.DISAGREE:
         notes.append(f"At {period:g} ms the trials give {', '.join(sorted({x.regime for x in telling}))}.")
+    notes.extend(_notes_on_wander(telling, period))
     if regime in (Status.LOCKED, Status.INTERMITTENT):
         estimate, drift = _estimate(telling)
         row |= estimate | {"n_inputs": estimate["n_paired"] + estimate["n_missed"]}

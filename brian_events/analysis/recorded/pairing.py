@@ -10,6 +10,7 @@ from ..statistics import differ, robust_sd
 from ..status import Status
 from .ratios import locking_ratio
 from .trains import FEWEST_CYCLES, WINDOW, Train
+from .wander import Hold, hold_on
 
 ANSWERED = 0.7  # the share of inputs that must have their output, where the others fail at random
 _SILENT = 0.05  # outputs for each input; fewer are spontaneous
@@ -35,6 +36,7 @@ class Response:
     extras: int = 0
     answered: int = 0
     tick: float = 0.0  # of the clock, where that shows in the delays
+    hold: Hold = Hold.FIRM  # as far as it was judged
 
 
 def _usual_delay(delays: Floats, period: float) -> float:
@@ -118,8 +120,9 @@ def response_to(train: Train, skip: int) -> Response:
         return Response(Status.SILENT, cycles, extras=len(outputs))
     cycle = inputs.searchsorted(outputs, side="right") - 1
     answered = len(np.unique(cycle))
-    if ratio := locking_ratio(cycle, outputs - inputs[cycle], period, cycles):
-        return Response(ratio, cycles, answered=answered)
+    ratio, hold = locking_ratio(cycle, outputs - inputs[cycle], period, cycles)
+    if ratio:
+        return Response(ratio, cycles, answered=answered, hold=hold)
     del cycle
 
     delays, counts, tick = paired_delays(inputs, outputs, period)
@@ -140,6 +143,9 @@ def response_to(train: Train, skip: int) -> Response:
         return Response(Status.SLIPS, cycles, extras=extras, answered=answered)
     if (late := _cycles_late(train, float(np.median(delays[paired][-_NEIGHBOURS:])))) is None:
         return Response(Status.SELF_FIRING, cycles, extras=extras, answered=answered)
+    hold = hold_on(delays[paired], period)
+    if hold is Hold.NONE:
+        return Response(Status.SLIPS, cycles, extras=extras, answered=answered, hold=hold)
     if not paired.all() and extras:  # a first miss and a last stray spike would look just like a long delay
         late = 0
     extras += len(train.outputs) - last - late
@@ -150,4 +156,5 @@ def response_to(train: Train, skip: int) -> Response:
         max(extras, 0),
         int(paired.sum()),
         tick,
+        hold,
     )

@@ -6,6 +6,7 @@ from ...base.units import Floats
 from ..status import Status
 from ..steady.locking import LONGEST_PATTERN
 from .trains import FEWEST_CYCLES
+from .wander import Hold, hold_on
 
 _FEWEST_REPEATS = 3
 _MOST_MISFITS = 0.2  # of the outputs that tell a pattern from 1:1, since spikes get overlooked
@@ -52,17 +53,21 @@ def _chance_of_order(counts: np.ndarray, n: int) -> float:
     return float((_usual_counts(shuffled, n)[1] <= _usual_counts(counts, n)[1]).mean())
 
 
-def _keeps_time(times: Floats, span: float, m: int, slip: float) -> str | None:
-    """Why outputs, m in each `span`, cannot be told from those of a cell that ignores its input."""
-    from scipy.special import bdtrc
-
+def _first_outputs(times: Floats, span: float, m: int) -> Floats:
+    """Their times within each repeat of a pattern that has m outputs in each `span`."""
     repeat, within = np.divmod(times - _quietest_phase(times, span), span)
     repeats, sizes = np.unique(repeat, return_counts=True)
     repeats = repeats[1:] if sizes[0] < m else repeats  # The train may begin within a repeat.
-    if len(repeats) < 2:
+    return within[repeat.searchsorted(repeats)]
+
+
+def _keeps_time(firsts: Floats) -> str | None:
+    """Why the repeats' first outputs, in slips, could be those of a cell that ignores its input."""
+    from scipy.special import bdtrc
+
+    if len(firsts) < 2:
         return Status.TOO_FEW
     # A free cell gives the same counts wherever within one slip its first output lies.
-    firsts = within[repeat.searchsorted(repeats)] / slip
     third = max(len(firsts) // 3, 1)
     # The middles of the first and the last third are two thirds of the train apart.
     drift = 1.5 * abs(np.median(firsts[-third:]) - np.median(firsts[:third]))
@@ -112,10 +117,11 @@ def _keeps_pace(times: Floats, span: float, m: int, slip: float) -> bool:
     return not ((astray[miscounted] > 0) & (vacant[miscounted] > 0)).any()
 
 
-def locking_ratio(cycle: np.ndarray, delays: Floats, period: float, cycles: int) -> str | None:
+def locking_ratio(cycle: np.ndarray, delays: Floats, period: float, cycles: int) -> tuple[str | None, Hold]:
     """The N:M of outputs that came so long after the inputs of these cycles; None if they have no pattern.
 
-    Where the counts fit a pattern that chance could explain, it gives the status that says so.
+    Where the counts fit a pattern that chance could explain, it gives the status that says so. It also
+    tells whether the pattern's timing wanders.
     """
     counts = _counts_per_cycle(cycle, delays, period, cycles)
     longest = min(LONGEST_PATTERN + 1, len(counts) // _FEWEST_REPEATS)
@@ -126,10 +132,14 @@ def locking_ratio(cycle: np.ndarray, delays: Floats, period: float, cycles: int)
         if m in (0, n) or misfits > _MOST_MISFITS * telling:
             continue
         if n > 1 and _chance_of_order(counts, n) > _CHANCE / (longest - 1):
-            return Status.TOO_FEW
+            return Status.TOO_FEW, Hold.FIRM
         times = cycle * period + delays
         slip = period / m
-        if doubt := _keeps_time(times, n * period, m, slip):
-            return doubt
-        return f"{n}:{m}" if _keeps_pace(times, n * period, m, slip) else Status.SLIPS
-    return None
+        firsts = _first_outputs(times, n * period, m)
+        if doubt := _keeps_time(firsts / slip):
+            return doubt, Hold.FIRM
+        if not _keeps_pace(times, n * period, m, slip):
+            return Status.SLIPS, Hold.FIRM
+        hold = hold_on(firsts, slip)
+        return Status.SLIPS if hold is Hold.NONE else f"{n}:{m}", hold
+    return None, Hold.FIRM
