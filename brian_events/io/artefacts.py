@@ -23,6 +23,8 @@ _MOST = 0.5  # of the spikes or the pulses; fewer may coincide by chance
 _NEAR_THE_TOP = 0.9  # of a pulse's height
 _FLAT = 0.7  # of the samples above half height; a spike's image has about 0.4 of them near the top
 _EDGE = 2  # samples
+_ALIKE = 1 / 3  # of an artefact's range, within which its repeats agree; pulses that jitter differ by more
+_FEWEST_ALIKE = 3  # spikes
 _SEEN = 25  # pulses that are looked at closely. Each costs a read from the file.
 
 
@@ -68,6 +70,24 @@ def _precede_their_spikes(
     return bool(np.median(upstrokes - pulses) > max(_HEAD_START, cell.channel.spacing) + rounding)
 
 
+def _is_alike_at_each_spike(channel: Channel, spikes: Floats, places: Floats, times: Floats) -> bool:
+    """Faint artefacts pass for pulses at only a few spikes, but all spikes have the same one.
+
+    The `places` and `times` of a pulse tie the channel's samples to the spikes' clock.
+    """
+    nearest = spikes[np.argsort(np.abs(spikes - times[0]))[:_SEEN]]
+    firsts = np.round(places[0] + (nearest - _LEAD - times[0]) / channel.spacing).astype(int)
+    width = int((_LEAD + _LAG) / channel.spacing) + 1
+    waves = np.array(
+        [channel.read(k, k + width) for k in firsts.tolist() if 0 <= k <= channel.length - width]
+    )
+    if len(waves) < _FEWEST_ALIKE:
+        return False
+    waves = waves - waves.mean(axis=1, keepdims=True)
+    usual = np.median(waves, axis=0)
+    return bool(np.median(np.abs(waves - usual).max(axis=1)) < _ALIKE * np.ptp(usual))
+
+
 def artefacts_among(
     pulses: Floats, cell: Detected, sampled: tuple[Channel, Floats] | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -92,6 +112,10 @@ def artefacts_among(
         if _precede_their_spikes(pulses[seen], spike[seen], cell, samples_seen):
             causes = early
     coincide &= ~causes
+    if sampled is not None and coincide.any():
+        channel, places = sampled
+        if _is_alike_at_each_spike(channel, cell.spikes, places[coincide], pulses[coincide]):
+            return coincide, causes
     marked, firsts = np.unique(spike[coincide], return_index=True)
     marks_most_spikes = len(marked) >= _MOST * len(cell.spikes)
     are_most_pulses = (coincide & (lags <= _LEAD)).mean() >= _MOST

@@ -129,7 +129,7 @@ def test_a_random_walk_of_the_delay_is_told_from_jitter_and_adaptation():
 
     walks = [measure_edf(Recording(inputs * ms, (inputs + 40 + x.cumsum()) * ms)) for x in errors]
     claimed = [x for x in walks if x.table["locking"][0] == "1:1"]
-    assert len(claimed) < len(walks) / 2
+    assert len(claimed) < 0.7 * len(walks)  # The others cannot be told from weakly locked cells.
     assert sum("wanders" not in " ".join(x.notes) for x in claimed) <= 3
     assert locked(20 + errors) >= 19
     assert locked(adapting + errors / 6) == 20

@@ -101,6 +101,12 @@ def test_pulses_just_before_their_spikes_are_kept(latency, width, artefact):
     assert read(current + image, STARTS + latency)[0] == pytest.approx(STARTS, abs=0.11)
 
 
+@pytest.mark.parametrize("artefact", [0, 20, 25, 30])
+def test_brief_filtered_pulses_beside_faint_artefacts(artefact):
+    current = lfilter([0.25], [1, -0.75], steps(STARTS, 0.3, 200)) + 2 * NOISE
+    assert read(current + artefact * blips(bumps(STARTS + 15)))[0] == pytest.approx(STARTS, abs=0.11)
+
+
 def test_spikes_after_shallow_troughs():
     wave = 12 - 15 * np.cos(2 * np.pi * TIMES / 50) + 0.3 * NOISE
     crossings = 50 * (np.arange(14) + np.arccos(12 / 15) / (2 * np.pi))

@@ -1,6 +1,6 @@
 """The jumps in a recorded stimulus, which comes in pieces. Places are in samples."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ _SMALLEST = 1 / 200  # of the range; without noise, this keeps a ramp's own step
 _ABRUPT = 1 / 8  # of a jump, that it must cover within one span; a wave or a slow decay covers less
 _MOST_CREEP = 0.5  # of a jump, by which the signal may move on the steadier side of it
 _BARELY = 1.3  # of the smallest change that counts
+_SETTLING = 5  # spans, after which a filter's tail is over
 _MOST = 0.75  # of the jumps, since artefacts may be among them
 
 
@@ -74,7 +75,20 @@ def _steep_samples(pieces: Iterable[Floats], span: int, averaged: int, smallest:
     return np.hstack(found)
 
 
-def find_jumps(pieces: Iterable[Floats], glimpse: Floats, extent: float, span: int, averaged: int) -> Jumps:
+def _values_at(pieces: Iterable[Floats], places: np.ndarray) -> Floats:
+    """The places are in order. Those beyond the end get the last value."""
+    values = np.empty(len(places))
+    start = 0
+    for piece in pieces:
+        first = places.searchsorted(start)
+        values[first:] = piece[np.minimum(places[first:] - start, len(piece) - 1)]
+        start += len(piece)
+    return values
+
+
+def find_jumps(
+    pieces: Callable[[], Iterable[Floats]], glimpse: Floats, extent: float, span: int, averaged: int
+) -> Jumps:
     """Changes within `span` samples that stand clear of the noise, in a running mean of `averaged` samples.
 
     `extent` is the range of the signal.
@@ -82,7 +96,7 @@ def find_jumps(pieces: Iterable[Floats], glimpse: Floats, extent: float, span: i
     smooth = _running_mean(glimpse, averaged)
     noise = max(robust_sd(smooth[span:] - smooth[:-span]), rounding_noise(glimpse))
     smallest = max(ABOVE_NOISE * noise, _SMALLEST * extent)
-    places, befores, values = _steep_samples(pieces, span, averaged, smallest)
+    places, befores, values = _steep_samples(pieces(), span, averaged, smallest)
     if not len(places):
         return Jumps(places, places, places, places, smallest)
     changes = values - befores
@@ -95,6 +109,11 @@ def find_jumps(pieces: Iterable[Floats], glimpse: Floats, extent: float, span: i
     new = signs * np.maximum.reduceat(signs[jump] * values, firsts)
     is_halfway = np.abs(values - old[jump]) >= np.abs(new - old)[jump] / 2
     halfway = np.minimum.reduceat(np.where(is_halfway, places, np.inf), firsts)
+    if averaged == 1:
+        # A filter's tail is too flat to count as steep, so the new level is read once it has settled.
+        ends = np.maximum.reduceat(places, firsts)
+        room = np.append(places[firsts[1:]] - span, np.inf) - ends
+        new = _values_at(pieces(), (ends + room.clip(0, _SETTLING * span)).astype(int))
     lag = (averaged - 1) // 2  # of a running mean behind its signal
     return Jumps(
         np.maximum(halfway - lag, 0), old, new, np.maximum.reduceat(np.abs(changes), firsts), smallest

@@ -90,7 +90,7 @@ def find_pulses(pieces: Callable[[], Iterable[Floats]], glimpse: Floats, spacing
     found = None
     sure_jumps = np.empty(0)
     for scale in ((span, 1), (averaged, averaged)):
-        jumps = find_jumps(pieces(), glimpse, highs.max() - lows.min(), *scale)
+        jumps = find_jumps(pieces, glimpse, highs.max() - lows.min(), *scale)
         if not jumps.are_square():
             continue
         square = square_pulses(jumps, int(sizes.sum()), spacing)
