@@ -10,7 +10,7 @@ from ...base.units import Floats
 _THINNED = 4000  # pairs of points that are kept for a plot
 _BASELINE_QUANTILE = 0.1  # Spikes' troughs and stimulus artefacts seldom fill a tenth of a trace.
 _NEAR_MISS = 0.25  # A peak this share of the way from the level down to the baseline was nearly a spike.
-_TALL = 2  # times the hysteresis; the humps of a depolarisation block stay nearer to the level
+_TALL = 3  # times the hysteresis; the humps of a depolarisation block stay nearer to the level
 _MANY = 0.1  # of the events that were kept; noise makes a few dropped crossings, but more get a note
 
 
@@ -91,7 +91,7 @@ def find_spikes(
 ) -> Spikes:
     """By default the signal must fall halfway back to its baseline, or at most by `largest_hysteresis`.
 
-    Failing that, it must pass the level by twice as much on its way up. The baseline is
+    Failing that, it must pass the level by `_TALL` times as much on its way up. The baseline is
     judged from the samples in `glimpse`.
     """
     sign = -1.0 if downward else 1.0

@@ -106,7 +106,7 @@ def detect_events(
         How far the signal must go back past the level before it can cross again, so that noise makes no
         extra events. By default it is half of the way from the level to the signal's baseline, but at most
         5 mV, or a tenth of the range of a signal that is not in volt; and a crossing also counts if the
-        signal goes on twice as far beyond the level.
+        signal goes on three times as far beyond the level.
 
     Returns
     -------
