@@ -132,7 +132,7 @@ def _row(trains: list[Train], skip: int, notes: list[str]) -> dict[str, Any]:
     row |= {"onset_sd_ms": np.nan, "onset_sem_ms": np.nan} | _counts(telling, regime)
     if regime == Status.DISAGREE:
         notes.append(f"At {period:g} ms the trials give {', '.join(sorted({x.regime for x in telling}))}.")
-    notes.extend(_notes_on_wander(telling, period))
+    notes.extend(_notes_on_wander(telling, float(period)))
     if regime in (Status.LOCKED, Status.INTERMITTENT):
         estimate, drift = _estimate(telling)
         row |= estimate | {"n_inputs": estimate["n_paired"] + estimate["n_missed"]}
