@@ -18,9 +18,9 @@ from .sweep import Sweep
 class TongueProtocol(Protocol[ArnoldTongue]):
     """Run `EntrainmentProtocol` over mismatch and strength, and locate the border of stable orbits.
 
-    The whole curve of `LockingProtocol` is found at the least and the greatest strength. The bifurcations
-    that end its ranges are followed through the other strengths. A hole that both opens and closes between
-    two whole curves shows only in the simulations.
+    The whole curve of `LockingProtocol` is found at the least and the greatest strength. Its bifurcations are
+    followed through the other strengths. A hole or a stable stretch that both comes and goes between two
+    whole curves shows only in the simulations.
 
     Parameters
     ----------

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from ..orbits.branch.locking import PERIOD_RANGE, ForcedRhythm
 from ..orbits.branch.walker import follow
 from ..orbits.search.starts import in_system
 from ..orbits.single.cycles import PARAMETER, PERIOD, NoOrbit, System, attempt
-from ..orbits.single.newton import Solution
+from ..orbits.single.newton import ON_THE_CIRCLE_KINDS, Solution
 from ..results.locking import Locking
 
 Pieces = Sequence[Sequence[tuple[float, Solution | None]]]  # of branches, with each orbit's lag
@@ -30,7 +29,9 @@ _END_COLUMNS = ["low_ms", "high_ms", "low_end", "high_end"]
 # Only bifurcations are used here, and none of the rows between them. So the steps can be long.
 _STEP_ALONG_THE_LAGS = 0.04
 _STEP_ALONG_A_BORDER = 0.32
-_SHORTEST_STEP = 0.01
+_SHORTEST_STEP = 0.02
+_NO_EFFECT = 0.02  # of the range of mismatch. Within that the multipliers are nearly 1, and folds are many.
+_FOLLOWED = (*OF_A_REAL_ONE, Status.TORUS)
 _MOST_POINTS = 200
 _SAME_END = 0.005  # ms, between two findings of one bifurcation
 
@@ -59,18 +60,24 @@ class _End(NamedTuple):
     orbit: Solution
 
 
+class _Followed(NamedTuple):
+    passes: list[tuple[float, _End]]  # each with its strength
+    breaks_off: float | None  # the strength at which it does, unless it has reached the least or the greatest
+
+
 @dataclass
 class TongueBorder:
-    """Whole locking curves are found at the least and the greatest strength, and their ends are followed.
+    """Whole locking curves are found at the least and the greatest strength, and their bifurcations followed.
 
-    Where those do not reach a strength, or one has more holes than the other, a further one is found between.
+    Where that leaves a doubt, a further whole curve is found halfway.
     """
 
     forced: ForcedRhythm
     parameter: str
     strengths: Quantity
-    # By the strength in SI: each range's lower end and its upper one, in rising order.
+    # These go by the strength in SI. Each range has its lower end and its upper one, in rising order.
     ends: dict[float, list[_End]] = field(default_factory=dict)
+    bifurcations: dict[float, list[_End]] = field(default_factory=dict)  # beside stable orbits
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -96,6 +103,7 @@ class TongueBorder:
             forced, forced.pieces(branches)
         ).borders.to_numpy():
             self.ends[value] += [_End(low, low_kind, orbits[low]), _End(high, high_kind, orbits[high])]
+        self.bifurcations[value] = _worth_following(branches, self.ends[value], forced.free.period)
         shown = float(column_values(Quantity(value, dim=self.strengths.dim)))
         self.notes += [f"At {self._column} = {shown:g}: {note}" for note in notes]
 
@@ -103,57 +111,77 @@ class TongueBorder:
         """Given rising strengths, of which the first and the last are known."""
         if len(values) <= 2:
             return
-        least, *between, greatest = values
-        found = []
-        if len(self.ends[least]) == len(self.ends[greatest]):
-            found = yield from together([self._both_ways(values, k) for k in range(len(self.ends[least]))])
-        ends = {value: [own[value] for own in found if value in own] for value in between}
-        unknown = [
-            value for value, own in ends.items() if not 0 < len(own) == len(found) or not _are_in_order(own)
-        ]
-        if not unknown:
-            self.ends |= ends
+        found = yield from attempt(self._between(values))
+        if not isinstance(found, NoOrbit):
+            self.ends |= found
             return
-        middle = values.index(unknown[len(unknown) // 2])
+        middle = len(values) // 2
         yield from self._measure(values[middle])
         yield from together([self._fill_in(values[: middle + 1]), self._fill_in(values[middle:])])
 
-    def _both_ways(self, values: list[float], index: int) -> Rounds[dict[float, _End]]:
-        """One end, by strength. Where two bifurcations both bound stable orbits, the outer one counts."""
-        downwards = yield from self._followed(values[::-1], index)
-        least = self.ends[values[0]][index]
-        if values[0] in downwards and abs(downwards[values[0]].mismatch - least.mismatch) < _SAME_END:
-            return downwards
-        upwards = yield from self._followed(values, index)
-        outer = max if index % 2 else min
-        both = {value: [own[value] for own in (downwards, upwards) if value in own] for value in values}
-        return {value: outer(ends, key=lambda x: x.mismatch) for value, ends in both.items() if ends}
+    def _between(self, values: list[float]) -> Rounds[dict[float, list[_End]]]:
+        """The ends at the inner ones of these strengths. It raises `NoOrbit` if they are in doubt."""
+        doubt = NoOrbit(Status.OPEN, "")
+        least, *between, greatest = values
+        ends = [*self.ends[least], *self.ends[greatest]]
+        has_no_holes = len(self.ends[least]) == len(self.ends[greatest]) == 2
+        if not (has_no_holes and all(x.kind in _FOLLOWED for x in ends)):
+            raise doubt
+        downwards = yield from self._all_followed(self.bifurcations[greatest], values[::-1])
+        arrived = [end.mismatch for curve in downwards for value, end in curve.passes if value == least]
+        others = [
+            x for x in self.bifurcations[least] if not np.isclose(x.mismatch, arrived, 0, _SAME_END).any()
+        ]
+        upwards = yield from self._all_followed(others, values)
+        # A border goes on round every corner. So each curve from above that breaks off has one from below.
+        above, below = (
+            sorted(x.breaks_off for x in own if x.breaks_off is not None) for own in (downwards, upwards)
+        )
+        if len(above) != len(below):
+            raise doubt
+        skipped = [x for x in between if any(low < x < high for low, high in zip(below, above, strict=True))]
+        yield from together([self._measure(value) for value in skipped])
+        curves = [*downwards, *upwards]
+        found = {}
+        for value in (x for x in between if x not in skipped):
+            passing = [end for curve in curves for at, end in curve.passes if at == value]
+            if len(passing) < 2:
+                raise doubt
+            found[value] = [outer(passing, key=lambda x: x.mismatch) for outer in (min, max)]
+        return found
 
-    def _followed(self, values: list[float], index: int) -> Rounds[dict[float, _End]]:
+    def _all_followed(self, starts: list[_End], values: list[float]) -> Rounds[list[_Followed]]:
+        curves = yield from together([attempt(self._followed(start, values)) for start in starts])
+        for curve in curves:
+            if isinstance(curve, NoOrbit):
+                raise curve
+        return [x for x in curves if isinstance(x, _Followed)]
+
+    def _followed(self, start: _End, values: list[float]) -> Rounds[_Followed]:
         """From the first of these strengths, as far as it bounds stable orbits."""
-        start = self.ends[values[0]][index]
-        if start.kind not in (*OF_A_REAL_ONE, Status.TORUS):
-            return {}
+        if start.kind not in _FOLLOWED:
+            raise NoOrbit(Status.OPEN, "")
         period = self.forced.free.period
         bounds = min(values), max(values)
         system = System(lru_cache(256)(lambda value: self._forced_at(value).system(1).at()), (bounds,))
         plane = Plane([PERIOD, PARAMETER], [(PERIOD_RANGE[0] * period, PERIOD_RANGE[1] * period), bounds])
-        first = yield from attempt(_first_point(in_system(start.orbit, system, values[:1]), plane))
-        if isinstance(first, NoOrbit):
-            return {}
+        first = yield from _first_point(in_system(start.orbit, system, values[:1]), plane)
         rules = replace(
             border_rules(plane, _STEP_ALONG_A_BORDER, _MOST_POINTS),
             stops=values,
             shortest_step=_SHORTEST_STEP,
         )
         arm = yield from follow(first if first.rises == (values[-1] > values[0]) else first.reversed(), rules)
-        found: dict[float, _End] = {}
-        for point in (x for x in arm.points if x.is_stable_beside):
-            for value in (x for x in values if np.isclose(x, point.value, rtol=1e-9, atol=0)):
-                found.setdefault(
-                    value, _End(point.solution.cycle.period - period, start.kind, point.solution)
-                )
-        return found
+        passes = [
+            (value, _End(point.solution.cycle.period - period, start.kind, point.solution))
+            for point in arm.points
+            for value in values
+            if point.is_stable_beside and np.isclose(value, point.value, rtol=1e-9, atol=0)
+        ]
+        last = arm.points[-1] if arm.points else first
+        return _Followed(
+            passes, None if np.isclose(last.value, bounds, rtol=1e-9, atol=0).any() else last.value
+        )
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row for each strength, and one for each separate range."""
@@ -182,5 +210,16 @@ def _first_point(orbit: Solution, plane: Plane) -> Rounds[BorderPoint]:
     return (yield from BorderPoint.first(point, 0, orbit.bifurcation, plane, while_stable=True))
 
 
-def _are_in_order(ends: list[_End]) -> bool:
-    return all(a.mismatch < b.mismatch for a, b in pairwise(ends))
+def _worth_following(branches: list[list[Solution]], ends: list[_End], period: float) -> list[_End]:
+    """Those bifurcations that lie beside stable orbits, unless the perturbation has no effect there."""
+    if not ends:
+        return []
+    no_effect = _NO_EFFECT * (ends[-1].mismatch - ends[0].mismatch)
+    found = {end.orbit: end for end in ends}
+    for branch in branches:
+        for before, orbit, after in zip(branch, branch[1:], branch[2:], strict=False):
+            mismatch = orbit.cycle.period - period
+            is_beside_stable = Status.STABLE in (before.stability, after.stability)
+            if orbit.bifurcation in ON_THE_CIRCLE_KINDS and is_beside_stable and abs(mismatch) > no_effect:
+                found[orbit] = _End(mismatch, str(orbit.bifurcation), orbit)
+    return list(found.values())

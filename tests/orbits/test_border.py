@@ -94,7 +94,10 @@ def test_a_hopf_curve_with_a_delay():
     """For v' = -v - g tanh(v(t - delay)), it lies at a delay of arccos(-1/g)/w, with w² = g² - 1."""
     link = Connection("a", "a", Synapse("I_syn = -g*tanh(v_pre) : 1", {"g": 2}), delay=0.5 * ms)
     circuit = Circuit({"a": cell_of({"v": "-v"}, {})}, [link])
-    rest = DiagramProtocol(circuit, "delay", [0.5, 0.6] * ms, starts=1).run().points[0]
+    diagram = DiagramProtocol(circuit, "delay", [0.5, 0.6] * ms, starts=1).run()
+    # The cell rests on its threshold, so a wave that dies out goes on crossing that. It is no orbit.
+    assert set(diagram.table["of"]) == {"rest"}
+    rest = diagram.points[0]
     border = BorderProtocol(circuit, {"g": [1.5, 5], "delay": [0.2, 3] * ms}, start=rest).run()
     gains = np.linspace(1.5, 5, 30)
     turning = np.sqrt(gains**2 - 1)
@@ -180,6 +183,7 @@ def test_what_cannot_be_named_is_open_and_gets_no_line():
 
 @pytest.mark.slow
 def test_a_tongues_followed_border_is_that_of_the_whole_locking_curve():
+    """At the middle strength the outermost fold is one that is not so at either of the others."""
     strengths = [0.02, 0.03, 0.04] * MS_CM2
     border = TongueProtocol(ring_of("II"), PROBE, [0.1] * ms, strengths).run().border
     whole = LockingProtocol(ring_of("II"), PROBE, step=0.04).with_values({"perturbation.g_max": strengths[1]})

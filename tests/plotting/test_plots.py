@@ -113,7 +113,7 @@ def test_a_prc_is_joined_only_where_it_is_resolved(waves, is_joined):
 
 @pytest.mark.slow
 def test_a_reset_is_no_part_of_the_line_in_a_phase_plane():
-    run = CircuitProtocol(izhikevich(-11), duration=100 * ms).run(traces=["u"])
+    run = CircuitProtocol(izhikevich(-8)).run(traces=["u"])
     ax = plot_phase_plane(run, "v", "u")
     (path,) = (x.get_xydata() for x in ax.lines if x.get_linewidth() == 0.9 and len(x.get_xydata()) > 1000)
     assert np.nanmin(np.diff(path[:, 0])) > -5

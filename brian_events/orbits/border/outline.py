@@ -21,15 +21,15 @@ from ..branch.points import Point
 from ..branch.walker import follow
 from ..single.cycles import PERIOD, NoOrbit, attempt
 from .border_points import BorderPoint, Stretch, border_rules
-from .edges import ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE
+from .edges import ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE, EndEdge
 from .patches import Plane
 
 _MOST_STRETCHES = 24
 _JUST_INSIDE = 1e-3  # the length from a located bifurcation
 _BEFORE_MERGING = 2e-3  # between a multiplier and 1; well above its noise, and yet close to the end
 _BEFORE_NO_END = 1e-3  # of the span, while the period grows by a factor of e; at most half of that is left
-_MEET = 3e-3  # of the bounds' spans, between a curve's end and the bound or the curve that it runs into
-_OVERLAP = 0.02  # the same, by which two curves may run past each other where they meet at a tangent
+_MEET = 3e-3  # of the bounds' spans, within which a place lies on a bound or on a curve
+_CORNER = 0.01  # the same, between the ends of two curves, which get ever harder to follow towards a corner
 _INSIDE_A_CORNER = 0.01
 _BACK_FROM_A_CORNER = (0.0, 0.03, 0.1)  # the sharper it is, the further back the region is that wide
 _POINTS_FROM_A_CORNER = 10
@@ -106,6 +106,7 @@ class Outline:
         self._pending.append(self._from_the_start(solution))
         while self._pending:
             yield from self._pending.popleft()
+        self._tidy()
 
     def _ray(self, first: Point, which: int, most_points: int) -> Rounds[_Ray]:
         bounds = [self.plane.bounds[which]]
@@ -210,8 +211,8 @@ class Outline:
                 return (yield from self._rays_from(found.solution, _POINTS_FROM_A_CORNER))
         return []
 
-    def _meet(self, one: Any, other: Any) -> bool:
-        return bool(np.linalg.norm(self.plane.shares_of(one) - self.plane.shares_of(other)) < _MEET)
+    def _meet(self, one: Any, other: Any, within: float = _MEET) -> bool:
+        return bool(np.linalg.norm(self.plane.shares_of(one) - self.plane.shares_of(other)) < within)
 
     def _bound_at(self, solution: Any) -> int | None:
         """The parameter that is at one of its bounds."""
@@ -225,10 +226,21 @@ class Outline:
         end = stretch.points[side].solution
         if self._bound_at(end) is not None:
             return Status.AT_BOUND
-        place = self.plane.shares_of(end)
-        for other in (x for x in self.stretches if x is not stretch):
-            path = np.array([self.plane.shares_of(x) for x in other.curve.solutions])
-            is_near_an_end = np.linalg.norm(path[[0, -1]] - place, axis=1).min() < _OVERLAP
-            if is_near_an_end and _distance(place, path) < _MEET:
-                return Status.CORNER
-        return Status.OPEN
+        others = [last for x in self.stretches if x is not stretch for _, last in x.curve.ends]
+        return Status.CORNER if any(self._meet(end, other, _CORNER) for other in others) else Status.OPEN
+
+    def _lies_on(self, solutions: list[Any], stretch: Stretch) -> bool:
+        path = np.array([self.plane.shares_of(x) for x in stretch.curve.solutions])
+        return all(_distance(self.plane.shares_of(x), path) < _MEET for x in solutions)
+
+    def _tidy(self) -> None:
+        """Leave out what a later curve has passed after all."""
+        self.gaps = [
+            gap for gap in self.gaps if not any(self._lies_on([gap.solution], x) for x in self.stretches)
+        ]
+        for stretch in [x for x in self.stretches if isinstance(x.first.edge, EndEdge)]:
+            alike = [
+                x for x in self.stretches if x is not stretch and x.first.edge.kind == stretch.first.edge.kind
+            ]
+            if any(self._lies_on(stretch.curve.solutions, other) for other in alike):
+                self.stretches.remove(stretch)

@@ -112,7 +112,8 @@ class _Walk:
         for other in self.others:
             if other is not self and (arm := (yield from self._met(other))):
                 return arm
-        may_be_home = not self.was_met and self.first.solution.bifurcation != Status.HOPF
+        # An orbit of no size has no orientation. A branch that comes back to one ends there anyway.
+        may_be_home = not self.was_met and self.first.orientation != 0
         is_home = may_be_home and (yield from self.steps[-1].passes(self.first.solution))
         return self._arm(Status.CLOSED_LOOP) if is_home and self.first.runs_like(self.point) else None
 

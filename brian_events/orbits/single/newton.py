@@ -167,7 +167,7 @@ def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Sequence[Held]) -> Rou
         local = yield from sharply_linearised(cycle, unknowns, care)
         step = local.solve(local.residual, conditions.rows(local), conditions.misses(local.cycle))
         found = Solution.of(local.cycle, local, _shift_in_time(cycle, step))
-        if not cycle.inputs and not len(local.cycle.times) and found.swing < _AT_REST:
+        if not cycle.inputs and found.swing < _AT_REST:
             raise NoOrbit(Status.NONE_FOUND, "Newton's method came to a rest state.")
         if _size(local, step) > 10 * SMALL_STEP:
             if np.linalg.norm(local.residual) > 10 * _CLOSED:
