@@ -4,6 +4,7 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from brian2 import cm, ms, msiemens
@@ -17,7 +18,7 @@ from .orbits import samples_of
 
 _NODE = Node(Synapse.inhibitory())
 _MS_CM2 = msiemens / cm**2
-_BOUNDS = {"g_max": [2, 8] * _MS_CM2, "tau_decay": [0.5, 2] * ms}
+_BOUNDS: dict[Any, Any] = {"g_max": [2, 8] * _MS_CM2, "tau_decay": [0.5, 2] * ms}
 _SPANS = np.array([6, 1.5])
 _ACCURACY = 0.001  # of the spans, for the curve as it is drawn
 _MESHES = [(20, 5), (20, 6), (25, 5), (30, 5), (40, 4), (40, 5)]

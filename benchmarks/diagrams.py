@@ -1,10 +1,11 @@
 """Whole diagrams against AUTO-07p. Run as a script, it compares further published models."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from .measure import medians, seconds, verdict
 _ACCURACY = 1e-5  # of the bounds' span
 _MESHES = [(15, 4), (20, 4), (20, 5), (30, 4), (30, 5), (40, 4), (60, 4)]
 _STEPS = (0.4, 0.2, 0.1, 0.05)
+_OUR_STEPS = (0.04, 0.08, 0.16, 0.32)
 
 
 class Model(NamedTuple):
@@ -25,10 +27,10 @@ class Model(NamedTuple):
     scales: list[float]
     bounds: tuple[float, float]
 
-    def diagram(self) -> Diagram:
+    def diagram(self, **options: Any) -> Diagram:
         lines = [f"d{name}/dt = ({rate})/ms : 1" for name, rate in self.rates.items()]
         cell = Neuron("\n".join(lines), {"I": self.bounds[0]}, current=None)
-        return DiagramProtocol(cell, "I", self.bounds).run(progress=False)
+        return DiagramProtocol(cell, "I", self.bounds, **options).run(progress=False)
 
     def peer(self, folder: str, ours: Diagram) -> peer_auto.Cell:
         """It begins at our first rest state, which its own Newton's method then corrects."""
@@ -106,6 +108,10 @@ def _until_it_turns_back(rows: pd.DataFrame) -> int:
     return int(rows.dropna()["I"].argmax()) + 1
 
 
+def _with_kinds(diagram: Diagram) -> pd.DataFrame:
+    return diagram.table.rename(columns={"bifurcation": "kind"})
+
+
 def report() -> None:
     if not peer_auto.is_installed():
         print(
@@ -127,17 +133,25 @@ def report() -> None:
             if (rows := run()).dropna()["I"].max() > 150 and _misses(exact, rows, span).max() <= _ACCURACY:
                 runs[seconds(run)] = run
         fastest = runs[min(runs)]
-        times = medians({"AUTO-07p": fastest, "brian_events": HODGKIN_HUXLEY.diagram})
+        own = [partial(HODGKIN_HUXLEY.diagram, step=step, starts=1) for step in _OUR_STEPS]
+        tuned = min(
+            (x for x in own if _misses(exact, _with_kinds(x()), span).max() <= _ACCURACY), key=seconds
+        )
+        calls: dict[str, Callable[[], pd.DataFrame]] = {
+            "AUTO-07p": fastest,
+            "brian_events": lambda: _with_kinds(tuned()),
+            "ours by default": lambda: _with_kinds(HODGKIN_HUXLEY.diagram()),
+        }
+        times = medians(calls, repeats=3)
         print("The diagram of Hodgkin and Huxley's cell")
         print(
             "  AUTO-07p is fastest with {} intervals of degree {}, and steps up to {}".format(*fastest.args)
         )
-        for name, rows in (
-            ("AUTO-07p", fastest()),
-            ("brian_events", ours.table.rename(columns={"bifurcation": "kind"})),
-        ):
+        print(f"  brian_events is fastest with {tuned.keywords}")
+        for name, call in calls.items():
+            rows = call()
             error = _misses(exact, rows, span).max()
-            print(f"  {name:13} {len(rows):3} points, error {error:.0e} of the span {times[name]:7.3f} s")
+            print(f"  {name:15} {len(rows):3} points, error {error:.0e} of the span {times[name]:7.3f} s")
     ratio = times["brian_events"] / times["AUTO-07p"]
     verdict("brian_events / AUTO-07p", ratio, ratio <= 3, "at most 3")
 

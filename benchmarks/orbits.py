@@ -1,5 +1,6 @@
 """Branches of orbits against AUTO-07p, and the protocols that work in many short rounds."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -19,9 +20,10 @@ from .measure import medians, seconds, verdict
 _NODE, _PROBE, _MS_CM2 = Node(Synapse.inhibitory()), Perturbation.excitatory(), msiemens / cm**2
 _ACCURACY = 0.001  # of the period in ms, and of the fold's g_max in mS/cm²
 _FEWEST_POINTS = 20  # that draw the branch; ours has more
-_PEERS_MULTIPLIER = 100  # AUTO may stop here. We go further, where it would need much finer meshes.
+_PEERS_MULTIPLIER = 100  # Both may stop here. Further on, AUTO would need much finer meshes.
 _MESHES = [(10, 6), (10, 5), (15, 4), (15, 5), (15, 6), (20, 4), (20, 5), (25, 4), (30, 4)]  # for each node
 _STEPS = (2.0, 1.0, 0.5)
+_OUR_STEPS = (0.04, 0.08, 0.16)
 
 
 class _Cycles(Protocol):
@@ -71,29 +73,49 @@ def _cheapest(peer: peer_auto.Ring, exact: np.ndarray | None) -> tuple[int, int,
         intervals = each * peer.nodes
         if any(intervals >= n and degree >= d and (intervals, degree) != (n, d) for n, d, _ in times):
             continue
-        rows = peer.branch(intervals, degree, step)
+        rows = peer.branch(intervals, degree, step, patience=1.2 * min(times.values(), default=peer.nodes))
         is_whole = len(rows) >= _FEWEST_POINTS and np.isclose(rows[:, 1].max(), peer.longest, atol=0.01)
         if is_whole and _error(rows, exact) <= _ACCURACY:
             times[intervals, degree, step] = seconds(partial(peer.branch, intervals, degree, step))
     return min(times, key=times.__getitem__)
 
 
+def _our_cheapest(whole: ContinuationProtocol, exact: np.ndarray | None) -> ContinuationProtocol:
+    """Likewise. It takes just enough points to get as far as the peer."""
+    times = {}
+    for step in _OUR_STEPS:
+        table = whole.with_arguments(step=step).run(progress=False).table
+        start = int((table["g_max_mS_per_cm2"] - 5).abs()[table["stability"] == "stable"].idxmin())
+        far_enough = int(table.index[table["multiplier"] > _PEERS_MULTIPLIER].max())
+        protocol = whole.with_arguments(step=step, max_points=start - far_enough)
+        rows = _rows(protocol.run(progress=False))
+        if len(rows) >= _FEWEST_POINTS and _error(rows, exact) <= _ACCURACY:
+            times[protocol] = seconds(partial(protocol.run, progress=False))
+    return min(times, key=times.__getitem__)
+
+
 def _compare(nodes: int, target: float, folder: Path) -> None:
     ring = Ring([_NODE] * nodes)
     orbit = OrbitProtocol(ring).run(progress=False)
-    ours = partial(ContinuationProtocol(ring, "g_max", [2, 6] * _MS_CM2, start=orbit).run, progress=False)
-    branch = ours()
-    own_rows = _rows(branch)
-    longest = branch.table.query(f"multiplier < {_PEERS_MULTIPLIER}")["period_ms"].max()
+    whole = ContinuationProtocol(ring, "g_max", [2, 6] * _MS_CM2, start=orbit)
+    longest = whole.run(progress=False).table.query(f"multiplier < {_PEERS_MULTIPLIER}")["period_ms"].max()
     peer = peer_auto.Ring(folder, nodes, longest)
     peer.build(samples_of(ring, orbit))
     exact = _landmarks(peer.branch(30 * nodes, 6, 1.0, 1e-6))
     chosen = _cheapest(peer, exact)
-    times = medians({"AUTO-07p": partial(peer.branch, *chosen), "brian_events": ours})
+    tuned = _our_cheapest(whole, exact)
+    calls: dict[str, Callable[[], np.ndarray]] = {
+        "AUTO-07p": partial(peer.branch, *chosen),
+        "brian_events": lambda: _rows(tuned.run(progress=False)),
+        "ours by default": lambda: _rows(whole.run(progress=False)),
+    }
+    times = medians(calls, repeats=3)
     print(f"The branch of {nodes} inhibitory nodes in g_max, through its fold")
     print("  AUTO-07p is fastest with {} intervals of degree {}, and steps up to {}".format(*chosen))
-    for name, rows in (("AUTO-07p", peer.branch(*chosen)), ("brian_events", own_rows)):
-        print(f"  {name:13} {len(rows):3} points, error {_error(rows, exact):.5f} {times[name]:7.3f} s")
+    print(f"  brian_events is fastest with steps up to {tuned.step}; by default it also goes much further")
+    for name, call in calls.items():
+        rows = call()
+        print(f"  {name:15} {len(rows):3} points, error {_error(rows, exact):.5f} {times[name]:7.3f} s")
     ratio = times["brian_events"] / times["AUTO-07p"]
     verdict("brian_events / AUTO-07p", ratio, ratio <= target, f"at most {target:g}")
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -114,6 +115,20 @@ def _started(program: Path, folder: Path, constants: str) -> subprocess.Popen[by
     )
 
 
+def _end_within(running: list[subprocess.Popen[bytes]], patience: float) -> bool:
+    """In so many seconds. With too coarse a mesh, AUTO can crawl for minutes."""
+    deadline = time.monotonic() + patience
+    try:
+        for process in running:
+            process.wait(max(deadline - time.monotonic(), 0))
+    except subprocess.TimeoutExpired:
+        for process in running:
+            process.kill()
+            process.wait()
+        return False
+    return True
+
+
 def _points_in(folder: Path) -> list[list[str]]:
     return [x for x in map(str.split, (folder / "fort.7").read_text().splitlines()) if x[0] != "0"]
 
@@ -179,7 +194,9 @@ class Ring:
             (self.folder / way).mkdir()
             np.savetxt(self.folder / way / "orbit.dat", orbit)
 
-    def branch(self, intervals: int, degree: int, step: float, tolerance: float = 1e-5) -> np.ndarray:
+    def branch(
+        self, intervals: int, degree: int, step: float, tolerance: float = 1e-5, patience: float | None = None
+    ) -> np.ndarray:
         """Rows of g_max, the period, and whether it is a fold. The two directions get a core each."""
         running = []
         for way, sign in (("up", 1), ("down", -1)):
@@ -187,7 +204,9 @@ class Ring:
             settings |= {"tolerance": tolerance, "of_folds": 100 * tolerance}
             constants = _CONSTANTS.format(size=5 * self.nodes, longest=self.longest, **settings)
             running.append(_started(self.folder / "a.out", self.folder / way, constants))
-        for process in running:
+        if patience is not None and not _end_within(running, patience):
+            return np.empty((0, 3))
+        for process in running:  # Waiting with a deadline polls, which would blur a short time.
             process.wait()
         lines = [x for way in ("up", "down") for x in _points_in(self.folder / way)]
         return np.array([(float(x[4]), float(x[-1]), int(x[2]) == _FOLD) for x in lines])
@@ -209,7 +228,12 @@ class Fold:
         np.savetxt(folder / "orbit.dat", orbit)
 
     def _start(self, place: Path, **settings: Any) -> subprocess.Popen[bytes]:
-        usual = {"intervals": self.intervals, "degree": self.degree, "tolerance": 1e-5, "points": 300}
+        usual: dict[str, Any] = {
+            "intervals": self.intervals,
+            "degree": self.degree,
+            "tolerance": 1e-5,
+            "points": 300,
+        }
         usual |= {"finds": 0, "way": 2, "free": "1, 2, 11", "first": 0.1, "step": 0.5}
         return _started(self.folder / "a.out", place, _OF_A_FOLD.format(**usual | settings))
 

@@ -34,7 +34,9 @@ def _bounds(circuit: Circuit) -> dict[Any, Quantity]:
     link = circuit.connections[0]
     assert isinstance(link, Connection)
     own = link.synapse.parameters
-    return {f"{link.source}->{link.target}#1.{x}": _FACTORS * own[x] for x in ("g_max", "tau_decay")}
+    pairs = [(x.source, x.target) for x in circuit.connections if isinstance(x, Connection)]
+    name = f"{link.source}->{link.target}{'#1' if pairs.count(pairs[0]) > 1 else ''}"
+    return {f"{name}.{x}": _FACTORS * own[x] for x in ("g_max", "tau_decay")}
 
 
 def _keeps(circuit: Circuit, start: Any) -> Rounds[bool]:

@@ -16,7 +16,6 @@ from brian2 import cm, ms, msiemens, mV, uA
 
 from brian_events import (
     Circuit,
-    CircuitRhythm,
     Connection,
     GapJunction,
     HodgkinHuxley,
@@ -113,7 +112,7 @@ def are_one(a: Train, b: Train) -> bool:
     return False
 
 
-def run_from(circuit: Circuit, rhythm: CircuitRhythm, nudge: float, cycles: int) -> Trial:
+def run_from(circuit: Circuit, rhythm: Any, nudge: float, cycles: int) -> Trial:
     assert rhythm.state is not None
     values = rhythm.state.values * (
         1 + nudge * np.random.default_rng(1).normal(size=len(rhythm.state.values))

@@ -56,10 +56,10 @@ def on_files(files: Files, config: Any) -> Files:
     # Much of a notebook's work is Python's, on one core.
     with ThreadPoolExecutor(2) as pool:
         notebooks = list(pool.map(_executed, [page.content_string for page in pages]))
-    for (page, link), notebook in zip(pages.items(), notebooks, strict=True):
+    for (page, name), notebook in zip(pages.items(), notebooks, strict=True):
         for path, picture in _pictures(page.content_string, notebook, page.src_uri):
             files.append(File.generated(config, path, content=picture))
-        files.append(File.generated(config, link, content=nbformat.writes(notebook)))
+        files.append(File.generated(config, name, content=nbformat.writes(notebook)))
     return files
 
 
