@@ -1,7 +1,8 @@
 """`python -m benchmarks.random_borders [FIRST COUNT]` holds `BorderProtocol` against plain simulation.
 
 Each seed is a circuit of `random_circuits`, in the conductance and the decay time of one of its synapses.
-Seeds without a stable rhythm or without a border are passed over. Times are in ms.
+Seeds without a stable rhythm or without a border are passed over. So are those with delays, whose borders can
+take a quarter of an hour, and with over three cells. Times are in ms.
 """
 
 import sys
@@ -22,6 +23,7 @@ from protocols import BorderProtocol, OrbitProtocol
 from .random_circuits import are_one, last_cycle, random_circuit, run_from
 
 CIRCUITS = 20
+_MOST_CELLS = 3
 _FACTORS = (0.3, 2.0)  # of each parameter's own value
 _ASIDE = 0.01  # of the bounds' spans
 _PLACES = (0.3, 0.7)  # along each curve's rows
@@ -84,6 +86,9 @@ class _Study(Protocol[Result]):
 
 
 def study(seed: int) -> pd.DataFrame:
+    circuit = random_circuit(seed)
+    if len(circuit.neurons) > _MOST_CELLS or any(float(getattr(x, "delay", 0)) for x in circuit.connections):
+        return pd.DataFrame()
     with warnings.catch_warnings(action="ignore"):  # The table holds what they would say.
         table = _Study(seed).run(progress=False).table
     print(table.round(1).to_csv(index=False, header=False), end="", flush=True)

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 
 from brian2 import Quantity
 
-from brian_events import Border, Status
+from brian_events import Border, Branch, Diagram, RestState, Status
 from brian_events.experiment import Protocol, Rounds, Size, checks
 from brian_events.orbits.single import Family, Key, NoOrbit, attempt, names_in
 from brian_events.rhythms import (
@@ -22,6 +22,10 @@ from brian_events.rhythms import (
 )
 
 _EXAMPLE = "{'g_max': [2, 8]*msiemens/cm**2, 'tau_decay': [0.5, 2]*ms}"
+_FIND_A_START = "A DiagramProtocol gives stable rhythms and rest states, of which any can be the start."
+_FIND_IT_ANEW = (
+    "Find the bifurcation anew at this circuit's values; a doubling on the shorter orbit's branch."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,8 @@ class BorderProtocol(Protocol[Border]):
     start
         A fold, a period doubling, a torus point, a symmetry breaking or a Hopf point from a `Branch` or a
         `Diagram` in one of the two parameters: then its curve is followed. Or a stable rhythm or rest state:
-        then the whole border of its region is. By default, the rhythm at the circuit's own values.
+        then the whole border of its region is. By default, the rhythm at the circuit's own values, or
+        at the nearest within the bounds.
     stimuli, initial
         As for `OrbitProtocol`.
     step
@@ -67,6 +72,12 @@ class BorderProtocol(Protocol[Border]):
     _family: Family = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.start, Branch | Diagram):
+            raise TypeError("start must be one point of it, such as .bifurcation(0).")
+        if isinstance(self.start, RestState) and not self.start.stable and self._kind is None:
+            raise ValueError(
+                "start is an unstable rest state, which has no region; give a stable one, or an orbit."
+            )
         beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial).needing_no_threshold()
         beginning.check_has_orbits()
         checks.instance("bounds", self.bounds, Mapping, f"a dict such as {_EXAMPLE}")
@@ -126,4 +137,6 @@ class BorderProtocol(Protocol[Border]):
 
     def rounds(self) -> Rounds[Border]:
         found = yield from attempt(self._border())
-        return no_border(self._family, found) if isinstance(found, NoOrbit) else found
+        if not isinstance(found, NoOrbit):
+            return found
+        return no_border(self._family, found, _FIND_A_START if self._kind is None else _FIND_IT_ANEW)

@@ -25,7 +25,6 @@ from .orbit_tables import parameter_columns, place_of, point_of
 
 HAS_A_CURVE = (*OF_A_REAL_ONE, *OF_A_PAIR)
 _BESIDE = 1e-3  # of the parameter's span
-_AT_REST = 1e-3  # of the variables' sizes, between a start and the rest state of these equations
 _KNOWN_ENDS = (Status.AT_BOUND, Status.CLOSED_LOOP, Status.CORNER)
 _COLUMNS = ("period_ms", "stable_beside", "pattern", "error_ms")
 
@@ -70,10 +69,7 @@ def _rest_at_bifurcation(family: Family, known: KnownRhythm, which: int) -> Rest
     """At a fold, Newton's method must leave the parameter free."""
     frame, shares = frame_at(family.system, family.parameters, which, known.state)
     given = rest_at(frame, frame.position(known.state.values, shares))
-    rest = rest_near(frame, given.position, frame.directions @ np.linalg.svd(given.slopes)[2][-1])
-    if np.abs(rest.position - given.position).max() > _AT_REST:
-        raise NoOrbit(Status.NONE_FOUND, "These equations have no rest state at that start.")
-    return rest
+    return rest_near(frame, given.position, frame.directions @ np.linalg.svd(given.slopes)[2][-1])
 
 
 def _beside(solution: Rest | Solution, plane: Plane, which: int) -> Rounds[Rest | Solution]:
@@ -100,7 +96,7 @@ def curve_through(
         if kind == Status.PERIOD_DOUBLING and np.abs(solution.multipliers.values + 1).min() > ON_THE_CIRCLE:
             raise NoOrbit(
                 Status.NONE_FOUND,
-                "That start is no period doubling; take it from the shorter orbit's branch.",
+                "That start is no period doubling of these equations.",
             )
     plane = _plane_of(family, solution)
     if kind in CROSSED:
@@ -115,7 +111,7 @@ def curve_through(
 
 def border_around(family: Family, solution: Rest | Solution, step: float, most_points: int) -> Rounds[Border]:
     if solution.stability != Status.STABLE:
-        reason = f"At {place_of(family, solution)} it is not stable, so it has no region. Give another start."
+        reason = f"At {place_of(family, solution)} it is not stable, so it has no region."
         raise NoOrbit(solution.stability, reason)
     plane = _plane_of(family, solution)
     outline = Outline(plane, step, most_points)
@@ -199,5 +195,5 @@ def _border(family: Family, pieces: list[_Piece], notes: list[str], status: Stat
     )
 
 
-def no_border(family: Family, failure: NoOrbit) -> Border:
-    return _border(family, [], [failure.reason or failure.status.meaning], failure.status)
+def no_border(family: Family, failure: NoOrbit, advice: str) -> Border:
+    return _border(family, [], [f"{failure.reason or failure.status.meaning} {advice}"], failure.status)

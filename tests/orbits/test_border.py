@@ -167,6 +167,7 @@ def test_a_tongue_of_folds_and_tori():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The run may be off")  # At the very jump, differences reach across it.
 def test_what_cannot_be_named_is_open_and_gets_no_line():
     """Under a pulse every 9 ms, 1:1 needs I(1 - exp(-0.9)) + w > 1, and a cell that waits for it."""
     cell = Neuron("dv/dt = (I - v + I_syn)/(10*ms) : 1", {"I": 1.4}, threshold="v > 1", reset="v = 0")
@@ -191,6 +192,29 @@ def test_a_tongues_followed_border_is_that_of_the_whole_locking_curve():
     assert border.loc[1, ["low_ms", "high_ms", "low_end", "high_end"]].tolist() == pytest.approx(
         expected, abs=0.001
     )
+
+
+@pytest.mark.slow
+def test_a_snic_lies_at_its_fold_however_wide_the_bounds_are():
+    cell = Neuron("dv/dt = (v**2 + I + I_syn)/ms : 1", {"I": 1, "c": -3}, threshold="v > 10", reset="v = c")
+    border = BorderProtocol(cell, {"I": [-0.5, 5], "c": [-4, -2]}, step=0.3).run()
+    assert border.curves["kind"].tolist() == ["SNIC"]
+    assert np.abs(border.table["I"]).max() < 1e-4
+
+
+@pytest.mark.slow
+def test_a_bifurcation_of_a_slightly_other_circuit_starts_its_curve():
+    """The Brusselator's Hopf points lie at b = 1 + k a²."""
+    cell = cell_of(
+        {"v": "a - (b + 1)*v + k*v**2*y", "y": "b*v - k*v**2*y"}, {"a": 1, "b": 1, "k": 1}, None, v=1, y=1
+    )
+    diagram = DiagramProtocol(cell, "b", [1.9, 2.02], starts=1).run()
+    protocol = BorderProtocol(cell, {"a": [0.5, 1.5], "b": [1, 4]}, start=special_point(diagram, "Hopf"))
+    table = protocol.with_values({"k": 1.05}).run().table
+    np.testing.assert_allclose(table["b"], 1 + 1.05 * table["a"] ** 2, atol=1e-6)
+    unstable = next(x for x in diagram.points if x.stability == "unstable")
+    refused(lambda: protocol.with_arguments(start=unstable), "unstable rest state")
+    refused(lambda: protocol.with_arguments(start=diagram), "bifurcation")
 
 
 def test_without_a_rhythm_there_is_a_reason_and_no_curve():

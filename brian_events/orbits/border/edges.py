@@ -259,9 +259,14 @@ class EndlessEdge(EndEdge):
     def _end_from(self, inner: Any, which: int, plane: Plane) -> Rounds[tuple[Status, Any]]:
         point = yield from inner.outwards(which)
         ending = yield from point.ending(crawls=True)
-        if ending is not None and ending.status == self.kind:
-            return ending.status, inner.solution
-        return (yield from _walked(point, plane.bounds[which]))
+        if ending is None or ending.status != self.kind:
+            return (yield from _walked(point, plane.bounds[which]))
+        if self.kind != Status.SNIC:
+            return self.kind, inner.solution
+        # Near a SNIC the period goes as one over the root of the distance, which tells how much is left.
+        left = point.slope * point.cycle.period / point.tangent.timing[PERIOD] / 2
+        cycle = inner.cycle.with_number(point.places[0], point.value + left)
+        return self.kind, replace(inner.solution, cycle=cycle)
 
 
 class MergingEdge(EndEdge):

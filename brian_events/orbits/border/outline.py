@@ -106,7 +106,7 @@ class Outline:
         self._pending.append(self._from_the_start(solution))
         while self._pending:
             yield from self._pending.popleft()
-        self._tidy()
+        yield from self._tidy()
 
     def _ray(self, first: Point, which: int, most_points: int) -> Rounds[_Ray]:
         bounds = [self.plane.bounds[which]]
@@ -226,21 +226,31 @@ class Outline:
         end = stretch.points[side].solution
         if self._bound_at(end) is not None:
             return Status.AT_BOUND
-        others = [last for x in self.stretches if x is not stretch for _, last in x.curve.ends]
-        return Status.CORNER if any(self._meet(end, other, _CORNER) for other in others) else Status.OPEN
+        for other in (x for x in self.stretches if x is not stretch):
+            meets = any(self._meet(end, last, _CORNER) for _, last in other.curve.ends)
+            # Where an orbit ends is followed at some distance, so two such curves can run past each other.
+            if meets or (isinstance(other.first.edge, EndEdge) and self._lies_on([end], other)):
+                return Status.CORNER
+        return Status.OPEN
 
     def _lies_on(self, solutions: list[Any], stretch: Stretch) -> bool:
         path = np.array([self.plane.shares_of(x) for x in stretch.curve.solutions])
         return all(_distance(self.plane.shares_of(x), path) < _MEET for x in solutions)
 
-    def _tidy(self) -> None:
+    def _tidy(self) -> Rounds[None]:
         """Leave out what a later curve has passed after all."""
         self.gaps = [
             gap for gap in self.gaps if not any(self._lies_on([gap.solution], x) for x in self.stretches)
         ]
-        for stretch in [x for x in self.stretches if isinstance(x.first.edge, EndEdge)]:
-            alike = [
-                x for x in self.stretches if x is not stretch and x.first.edge.kind == stretch.first.edge.kind
-            ]
-            if any(self._lies_on(stretch.curve.solutions, other) for other in alike):
-                self.stretches.remove(stretch)
+        for stretch in list(self.stretches):
+            for other in (x for x in self.stretches if x is not stretch):
+                if (yield from self._repeats(stretch, other)):
+                    self.stretches.remove(stretch)
+                    break
+
+    def _repeats(self, stretch: Stretch, other: Stretch) -> Rounds[bool]:
+        """Two different curves can lie close in the plane, so the solutions themselves are compared too."""
+        solutions = stretch.curve.solutions
+        if stretch.first.edge.kind != other.first.edge.kind or not self._lies_on(solutions, other):
+            return False
+        return (yield from other.curve.holds(solutions[len(solutions) // 2]))
