@@ -18,14 +18,14 @@ from brian2 import Quantity
 
 from brian_events import Border, Circuit, Connection, Result
 from brian_events.experiment import Protocol, Rounds, to_ms, together, with_values
-from protocols import BorderProtocol, OrbitProtocol
+from protocols import BorderProtocol, CircuitProtocol, OrbitProtocol
 
 from .random_circuits import are_one, last_cycle, random_circuit, run_from
 
 CIRCUITS = 20
 _MOST_CELLS = 3
-_FACTORS = (0.3, 2.0)  # of each parameter's own value
-_ASIDE = 0.01  # of the bounds' spans
+_FACTORS = (0.2, 3.0)  # of each parameter's own value
+_ASIDE = (1e-2, 1e-3, 1e-4)  # of the bounds' spans
 _PLACES = (0.3, 0.7)  # along each curve's rows
 _NUDGE = 1e-3
 _CYCLES = 600
@@ -36,36 +36,48 @@ def _bounds(circuit: Circuit) -> dict[Any, Quantity]:
     link = circuit.connections[0]
     assert isinstance(link, Connection)
     own = link.synapse.parameters
-    pairs = [(x.source, x.target) for x in circuit.connections if isinstance(x, Connection)]
-    name = f"{link.source}->{link.target}{'#1' if pairs.count(pairs[0]) > 1 else ''}"
-    return {f"{name}.{x}": _FACTORS * own[x] for x in ("g_max", "tau_decay")}
+    return {f"{link.source}->{link.target}.{x}": _FACTORS * own[x] for x in ("g_max", "tau_decay")}
+
+
+def _is_beside(found: Any, start: Any) -> bool:
+    """Whether its period and its lags are near those of this orbit of the border."""
+    if found.period is None or abs(found.period / start.period - 1) > _NEAR:
+        return False
+    pairs = [(found.lags[name], lag) for name, lag in start.lags.items()]
+    if any((own is None) != (lag is None) for own, lag in pairs):
+        return False
+    shifts = np.array([float((own - lag) / start.period) for own, lag in pairs if lag is not None])
+    return bool((np.abs((shifts + 0.5) % 1 - 0.5) < _NEAR).all())
 
 
 def _keeps(circuit: Circuit, start: Any) -> Rounds[bool]:
-    """Whether a run stays on the orbit beside this one of the border; or, without one, near that itself."""
+    """Whether a nudged run stays on the orbit beside this one of the border."""
+    if start.bifurcation == "fold":  # Newton's method could as well find the unstable one of the two.
+        run = yield from CircuitProtocol(circuit, start=start, max_duration=_CYCLES * start.period).perform()
+        return _is_beside(run, start)
     orbit = yield from OrbitProtocol(circuit, start=start).perform()
-    is_beside = orbit.pattern == start.pattern and abs(orbit.period / start.period - 1) < _NEAR
-    if is_beside:
-        lags = [float((orbit.lags[k] - x) / start.period) for k, x in start.lags.items() if x is not None]
-        is_beside = bool((np.abs((np.array(lags) + 0.5) % 1 - 0.5) < _NEAR).all())
-    rhythm = orbit if is_beside else start
-    period = to_ms(rhythm.period)
-    first, later = yield [run_from(circuit, rhythm, 0, 1), run_from(circuit, rhythm, _NUDGE, _CYCLES)]
-    return are_one(last_cycle(first, period), last_cycle(later, period))
+    if not _is_beside(orbit, start):
+        return False
+    period = to_ms(orbit.period)
+    first, later = yield [run_from(circuit, orbit, 0, 1), run_from(circuit, orbit, _NUDGE, _CYCLES)]
+    return any(map(len, first.events_ms)) and are_one(last_cycle(first, period), last_cycle(later, period))
 
 
 def _check(circuit: Circuit, bounds: dict[Any, Quantity], border: Border, row: int) -> Rounds[dict[str, Any]]:
+    """Where the region is a thin strip, a nearer pair of runs is tried."""
     spans = np.ptp(list(border.bounds.values()), axis=1)
     along = np.diff(border.table.loc[[row - 1, row + 1], list(border.bounds)], axis=0)[0] / spans
     across = np.array([-along[1], along[0]]) / np.linalg.norm(along)
     point = border.points[row]
-    sides = []
-    for side in (_ASIDE, -_ASIDE):
-        moves = zip(bounds.items(), side * across, strict=True)
-        values = {name: point.values[name] + move * (high - low) for (name, (low, high)), move in moves}
-        sides.append(_keeps(with_values(circuit, values), point))
-    kept = yield from together(sides)
-    return {"kind": border.table["kind"][row], "row": row, "sides_that_keep": sum(kept)}
+    for aside in _ASIDE:
+        sides = []
+        for side in (aside, -aside):
+            moves = zip(bounds.items(), side * across, strict=True)
+            values = {name: point.values[name] + move * (high - low) for (name, (low, high)), move in moves}
+            sides.append(_keeps(with_values(circuit, values), point))
+        if (kept := sum((yield from together(sides)))) == 1:
+            break
+    return {"kind": border.table["kind"][row], "row": row, "aside": f"{aside:g}", "sides_that_keep": kept}
 
 
 @dataclass

@@ -149,7 +149,7 @@ def _notes_on_ends(family: Family, pieces: list[_Piece], told: tuple[Status, ...
     for number, piece in enumerate(pieces):
         if piece.kind == Status.OPEN and len(piece.solutions) > 1:
             notes.append(
-                f"Curve {number} is open: no orbit was found beyond it, and no bifurcation was identified. "
+                f"Curve {number} is open: no stable orbit was found beyond it, and no bifurcation was named. "
                 "See with a Sweep whether the rhythm ends there."
             )
         for side in (0, -1):

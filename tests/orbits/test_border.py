@@ -167,7 +167,6 @@ def test_a_tongue_of_folds_and_tori():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The run may be off")  # At the very jump, differences reach across it.
 def test_what_cannot_be_named_is_open_and_gets_no_line():
     """Under a pulse every 9 ms, 1:1 needs I(1 - exp(-0.9)) + w > 1, and a cell that waits for it."""
     cell = Neuron("dv/dt = (I - v + I_syn)/(10*ms) : 1", {"I": 1.4}, threshold="v > 1", reset="v = 0")
@@ -175,11 +174,11 @@ def test_what_cannot_be_named_is_open_and_gets_no_line():
     bounds = {"I": [1.1, 1.9], "stimuli[0].w": [0.25, 0.32]}
     border = BorderProtocol(cell, bounds, stimuli=pulses, step=0.3).run()
     reached = 1 - np.exp(-0.9)
-    assert miss(border, [((1 - w) / reached, w) for w in (0.26, 0.31)], "border collision") < WITHIN
+    assert miss(border, [((1 - w) / reached, w) for w in (0.26, 0.31)]) < WITHIN
+    assert miss(border, [(1 / reached, w) for w in (0.26, 0.31)], "open") < WITHIN
     assert border.status == "open"
-    np.testing.assert_allclose(rows_of(border, "open")[:, 0], 1 / reached, atol=WITHIN)
     lines = [line.get_xdata() for line in border.plot().lines if line.get_linestyle() != "None"]
-    assert np.concatenate(lines).max() < 1.3
+    assert all(np.max(x) < 1.3 for x in lines)
 
 
 @pytest.mark.slow

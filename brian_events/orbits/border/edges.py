@@ -14,6 +14,7 @@ import numpy as np
 from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Rounds, together
+from ...experiment.protocol import accuracy_asked
 from ..branch.arms import BranchRules
 from ..branch.ends import hopf_point_of, orbit_of_no_size
 from ..branch.naming import stability_lost
@@ -41,6 +42,7 @@ CROSSED = (Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)  # by another branch
 OF_A_REAL_ONE = (Status.FOLD, *CROSSED, Status.PERIOD_DOUBLING)
 OF_A_PAIR = (Status.TORUS, Status.HOPF)
 ENDLESS = (Status.HOMOCLINIC, Status.SNIC, Status.PERIOD_TOO_LONG)
+_AT_A_JUMP = (Status.OPEN, Status.NOT_IDENTIFIED, Status.BORDER_COLLISION)
 MERGING = (Status.HOPF, Status.MEETS_BRANCH)
 
 
@@ -288,16 +290,22 @@ class MergingEdge(EndEdge):
 class AbruptEdge(Edge):
     """A spike that acts comes or goes, or the stability is lost too abruptly for a secant.
 
-    If its kind is "open", all that is known is that Newton's method finds no orbit beyond it.
+    If its kind is "open", all that is known is that Newton's method finds no stable orbit beyond it.
     """
 
     shortest_chord = 20 * _NARROW
+
+    def _is_inside(self, found: Patch | NoOrbit) -> bool:
+        if isinstance(found, NoOrbit) or found.spectrum.outside:
+            return False
+        # Right at a jump the differences reach across it, and the error shows that.
+        return self.kind not in _AT_A_JUMP or found.solution.error <= accuracy_asked()
 
     def _first_inside(self, line: Line) -> Rounds[Patch]:
         offset = self.reach
         while offset <= line.furthest:
             (found,) = yield from line.at([-offset])
-            if _is_inside(found):
+            if self._is_inside(found):
                 return found
             offset *= 3
         raise _lost()
@@ -309,7 +317,7 @@ class AbruptEdge(Edge):
         walked = 0.0
         while walked < 2 * line.furthest:
             found = yield from line._replace(patch=inner, length=0).at(part * np.arange(1, _PARTS + 1))
-            count = next((k for k, x in enumerate(found) if not _is_inside(x)), _PARTS)
+            count = next((k for k, x in enumerate(found) if not self._is_inside(x)), _PARTS)
             inner = found[count - 1] if count else inner
             walked += count * part
             if count == _PARTS:
@@ -328,12 +336,10 @@ class AbruptEdge(Edge):
             kind = Status.OPEN
         else:
             kind = inner.kind_of_crossing(inner, outer)
-        if kind != self.kind:
+        # Where an orbit vanishes at a jump, it is chance whether Newton's method stalls or lands on the jump.
+        is_as_vague = self.kind == Status.OPEN and kind in _AT_A_JUMP
+        if kind != self.kind and not is_as_vague:
             raise NoOrbit(Status.CORNER, f"Beyond it the border is of another kind: {kind}.")
-
-
-def _is_inside(found: Patch | NoOrbit) -> bool:
-    return not isinstance(found, NoOrbit) and not found.spectrum.outside
 
 
 def edge_for(kind: Status, patch: Patch, plane: Plane) -> Edge:

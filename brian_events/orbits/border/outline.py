@@ -6,7 +6,6 @@ from just inside each corner. From every place at which one of them loses the so
 
 from collections import deque
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ import numpy as np
 from ...analysis.status import Status
 from ...base.units import Floats
 from ...experiment import Rounds, together
+from ...experiment.protocol import accuracy_asked
 from ..branch.arms import Arm, BranchRules, Curve
 from ..branch.naming import stability_lost
 from ..branch.points import Point
@@ -89,7 +89,8 @@ class _Ray(NamedTuple):
             return near_the_end[-1] if near_the_end else stable[-1]
         if self.arm.end == Status.STABILITY_LOST and self.kind in (*OF_A_REAL_ONE, *OF_A_PAIR):
             return (yield from self.points[-1].reversed().stepped(_JUST_INSIDE)).reversed()
-        return stable[-1]
+        # One that lies right at a jump has no tangent to speak of, and a large error.
+        return ([x for x in stable if x.solution.error < accuracy_asked() / 2] or stable)[-1]
 
 
 @dataclass
@@ -155,21 +156,27 @@ class Outline:
 
     def _is_known(self, ray: _Ray) -> Rounds[bool]:
         for stretch in self.stretches:
-            if ray.kind in (stretch.first.edge.kind, Status.OPEN):
+            kinds = {ray.kind, stretch.first.edge.kind}
+            if len(kinds) == 1 or Status.OPEN in kinds:
                 is_at_an_end = any(self._meet(last, ray.last) for _, last in stretch.curve.ends)
                 if is_at_an_end or (yield from stretch.curve.holds(ray.last)):
                     return True
         return False
 
-    def _first_point(self, ray: _Ray, kind: Status) -> Rounds[BorderPoint]:
-        begin = partial(BorderPoint.first, (yield from ray.just_inside()), ray.which, kind, self.plane, True)
-        first = yield from attempt(begin())
-        if not isinstance(first, NoOrbit):
-            return first
-        if ray.arm.end != Status.STABILITY_LOST:
-            raise first
-        # A multiplier may cross too steeply. Or like neurons give two equal ones, which hide each other.
-        return (yield from begin(by_bisection=True))
+    def _first_point(self, ray: _Ray) -> Rounds[BorderPoint]:
+        inside = yield from ray.just_inside()
+        ways = [(ray.kind, False)]
+        if ray.arm.end == Status.STABILITY_LOST:
+            # A multiplier may cross too steeply. Or like neurons give two equal ones, which hide each other.
+            ways += [(ray.kind, True), (Status.OPEN, True)]
+        for kind, by_bisection in ways:
+            first = yield from attempt(
+                BorderPoint.first(inside, ray.which, kind, self.plane, True, by_bisection)
+            )
+            if not isinstance(first, NoOrbit):
+                return first
+            reason = first.reason
+        raise NoOrbit(Status.OPEN, reason)
 
     def _add(self, ray: _Ray) -> Rounds[None]:
         """The curve at a ray's end, unless that is known."""
@@ -181,7 +188,7 @@ class Outline:
         if ray.arm.end == Status.TOO_MANY_POINTS:
             self.gaps.append(Gap(ray.last, "The search has used up max_points; raise it."))
             return
-        first = yield from attempt(self._first_point(ray, ray.kind))
+        first = yield from attempt(self._first_point(ray))
         if isinstance(first, NoOrbit):
             self.gaps.append(
                 Gap(ray.last, f"No curve could be followed from there ({ray.kind}). {first.reason}")
