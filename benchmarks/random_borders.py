@@ -8,7 +8,7 @@ take a quarter of an hour, and with over three cells. Times are in ms.
 import sys
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, islice
 from typing import Any
 
@@ -18,7 +18,7 @@ from brian2 import Quantity
 
 from brian_events import Border, Circuit, Connection, Result
 from brian_events.experiment import Protocol, Rounds, to_ms, together, with_values
-from protocols import BorderProtocol, CircuitProtocol, OrbitProtocol
+from protocols import BorderProtocol, CircuitProtocol, ContinuationProtocol, OrbitProtocol
 
 from .random_circuits import are_one, last_cycle, random_circuit, run_from
 
@@ -28,6 +28,7 @@ _FACTORS = (0.2, 3.0)  # of each parameter's own value
 _ASIDE = (1e-2, 1e-3, 1e-4)  # of the bounds' spans
 _PLACES = (0.3, 0.7)  # along each curve's rows
 _NUDGE = 1e-3
+_SLIGHT_NUDGE = 1e-6
 _CYCLES = 600
 _NEAR = 0.1  # of the period; an orbit that differs more is another rhythm
 
@@ -58,9 +59,39 @@ def _keeps(circuit: Circuit, start: Any) -> Rounds[bool]:
     orbit = yield from OrbitProtocol(circuit, start=start).perform()
     if not _is_beside(orbit, start):
         return False
+    return (yield from _stays(circuit, orbit, _NUDGE))
+
+
+def _stays(circuit: Circuit, orbit: Any, nudge: float) -> Rounds[bool]:
     period = to_ms(orbit.period)
-    first, later = yield [run_from(circuit, orbit, 0, 1), run_from(circuit, orbit, _NUDGE, _CYCLES)]
+    first, later = yield [run_from(circuit, orbit, 0, 1), run_from(circuit, orbit, nudge, _CYCLES)]
     return any(map(len, first.events_ms)) and are_one(last_cycle(first, period), last_cycle(later, period))
+
+
+def _from_its_own_orbit(
+    circuit: Circuit, bounds: dict[Any, Quantity], point: Any, which: int
+) -> Rounds[float]:
+    """How far inside a run stays on the stable orbit of the branch through this point; NaN if it does not.
+
+    The border's own state can lie outside the basin of the orbit beside it.
+    """
+    name, (low, high) = list(bounds.items())[which]
+    near = point.values[name] + np.array([-1, 1]) * _ASIDE[0] * (high - low)
+    at_the_border = with_values(circuit, point.values)
+    start = replace(point, bifurcation=None)
+    branch = yield from ContinuationProtocol(
+        at_the_border, name, near, start=start, step=0.2, max_points=30
+    ).perform()
+    asides = {
+        abs(float((x.values[name] - point.values[name]) / (high - low))): x
+        for x in branch.rhythms
+        if x.stable
+    }
+    if not asides:
+        return np.nan
+    orbit = asides[max(asides)]
+    stays = yield from _stays(with_values(at_the_border, orbit.values), orbit, _SLIGHT_NUDGE)
+    return max(asides) if stays else np.nan
 
 
 def _check(circuit: Circuit, bounds: dict[Any, Quantity], border: Border, row: int) -> Rounds[dict[str, Any]]:
@@ -77,7 +108,12 @@ def _check(circuit: Circuit, bounds: dict[Any, Quantity], border: Border, row: i
             sides.append(_keeps(with_values(circuit, values), point))
         if (kept := sum((yield from together(sides)))) == 1:
             break
-    return {"kind": border.table["kind"][row], "row": row, "aside": f"{aside:g}", "sides_that_keep": kept}
+    found = {"kind": border.table["kind"][row], "row": row, "aside": f"{aside:g}", "from": "the border"}
+    if not kept:
+        aside = yield from _from_its_own_orbit(circuit, bounds, point, int(np.abs(across).argmax()))
+        found |= {"aside": f"{aside:.2g}", "from": "its own orbit"}
+        kept = int(np.isfinite(aside))
+    return found | {"sides_that_keep": kept}
 
 
 @dataclass
