@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# Half of a first run of the tests goes into compiling models, so later runs share those programs.
-PYTEST = BRIAN_EVENTS_CACHE=$(abspath $(VENV))/test-cache $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+# Half of a first run of the tests goes into compiling models, so later runs and the manual share those.
+SHARED_CACHE = BRIAN_EVENTS_CACHE=$(abspath $(VENV))/test-cache
+PYTEST = $(SHARED_CACHE) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 .PHONY: paper gallery test test-slow derive lint docs bench study lowest
 
@@ -40,8 +41,8 @@ study: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.diagrams
 
 docs: $(VENV)/.installed-docs
-	$(BIN)/python -W error::UserWarning -m figures --output docs/figures
-	$(BIN)/mkdocs build
+	$(SHARED_CACHE) $(BIN)/python -W error::UserWarning -m figures --output docs/figures
+	$(SHARED_CACHE) $(BIN)/mkdocs build
 
 # Every direct dependency at its lower bound, with an empty cache.
 lowest: $(VENV)/.installed

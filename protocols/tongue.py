@@ -19,8 +19,8 @@ class TongueProtocol(Protocol[ArnoldTongue]):
     """Run `EntrainmentProtocol` over mismatch and strength, and locate the border of stable orbits.
 
     The whole curve of `LockingProtocol` is found at the least and the greatest strength. Its bifurcations are
-    followed through the other strengths. A hole or a stable stretch that both comes and goes between two
-    whole curves shows only in the simulations.
+    followed through the other strengths. A stable stretch that both comes and goes between two whole curves
+    shows only in the simulations.
 
     Parameters
     ----------

@@ -58,6 +58,7 @@ class _End(NamedTuple):
     mismatch: float
     kind: str
     orbit: Solution
+    opens: bool  # whether its stable orbits lie at higher mismatches
 
 
 class _Followed(NamedTuple):
@@ -102,7 +103,10 @@ class TongueBorder:
         for low, high, low_kind, high_kind in locking_result(
             forced, forced.pieces(branches)
         ).borders.to_numpy():
-            self.ends[value] += [_End(low, low_kind, orbits[low]), _End(high, high_kind, orbits[high])]
+            self.ends[value] += [
+                _End(low, low_kind, orbits[low], True),
+                _End(high, high_kind, orbits[high], False),
+            ]
         self.bifurcations[value] = _worth_following(branches, self.ends[value], forced.free.period)
         shown = float(column_values(Quantity(value, dim=self.strengths.dim)))
         self.notes += [f"At {self._column} = {shown:g}: {note}" for note in notes]
@@ -124,8 +128,7 @@ class TongueBorder:
         doubt = NoOrbit(Status.OPEN, "")
         least, *between, greatest = values
         ends = [*self.ends[least], *self.ends[greatest]]
-        has_no_holes = len(self.ends[least]) == len(self.ends[greatest]) == 2
-        if not (has_no_holes and all(x.kind in _FOLLOWED for x in ends)):
+        if not (self.ends[least] and self.ends[greatest] and all(x.kind in _FOLLOWED for x in ends)):
             raise doubt
         downwards = yield from self._all_followed(self.bifurcations[greatest], values[::-1])
         arrived = [end.mismatch for curve in downwards for value, end in curve.passes if value == least]
@@ -145,9 +148,7 @@ class TongueBorder:
         found = {}
         for value in (x for x in between if x not in skipped):
             passing = [end for curve in curves for at, end in curve.passes if at == value]
-            if len(passing) < 2:
-                raise doubt
-            found[value] = [outer(passing, key=lambda x: x.mismatch) for outer in (min, max)]
+            found[value] = _ranges_among(passing)
         return found
 
     def _all_followed(self, starts: list[_End], values: list[float]) -> Rounds[list[_Followed]]:
@@ -172,12 +173,12 @@ class TongueBorder:
             shortest_step=_SHORTEST_STEP,
         )
         arm = yield from follow(first if first.rises == (values[-1] > values[0]) else first.reversed(), rules)
-        passes = [
-            (value, _End(point.solution.cycle.period - period, start.kind, point.solution))
-            for point in arm.points
-            for value in values
-            if point.is_stable_beside and np.isclose(value, point.value, rtol=1e-9, atol=0)
-        ]
+        passes = []
+        for point in (x for x in arm.points if x.is_stable_beside):
+            # Where a curve turns back in the strength, its stable side changes.
+            opens = start.opens == (point.rises == (values[-1] > values[0]))
+            end = _End(point.solution.cycle.period - period, start.kind, point.solution, opens)
+            passes += [(value, end) for value in values if np.isclose(value, point.value, rtol=1e-9, atol=0)]
         last = arm.points[-1] if arm.points else first
         return _Followed(
             passes, None if np.isclose(last.value, bounds, rtol=1e-9, atol=0).any() else last.value
@@ -221,5 +222,35 @@ def _worth_following(branches: list[list[Solution]], ends: list[_End], period: f
             mismatch = orbit.cycle.period - period
             is_beside_stable = Status.STABLE in (before.stability, after.stability)
             if orbit.bifurcation in ON_THE_CIRCLE_KINDS and is_beside_stable and abs(mismatch) > no_effect:
-                found[orbit] = _End(mismatch, str(orbit.bifurcation), orbit)
+                stable = before if before.stability == Status.STABLE else after
+                opens = stable.cycle.period > orbit.cycle.period
+                found[orbit] = _End(mismatch, str(orbit.bifurcation), orbit, opens)
     return list(found.values())
+
+
+def _ranges_among(passing: list[_End]) -> list[_End]:
+    """The ends of the ranges that stable stretches cover, given those of all stretches at one strength.
+
+    Those around a mismatch of zero were not followed. So it raises `NoOrbit` unless stretches come there from
+    both sides.
+    """
+    ends: list[_End] = []
+    for end in sorted(passing, key=lambda x: x.mismatch):
+        if not any(x.opens == end.opens and end.mismatch - x.mismatch < _SAME_END for x in ends):
+            ends.append(end)
+    below = [x for x in ends if x.mismatch < 0]
+    above = [x for x in reversed(ends) if x.mismatch >= 0]
+    found = []
+    # From either side towards zero, count the stretches that have begun.
+    for side, is_rising in ((below, True), (above, False)):
+        covering = 0
+        for end in side:
+            begins = end.opens == is_rising
+            covering += 1 if begins else -1
+            if covering == (1 if begins else 0):
+                found.append(end)
+            if covering < 0:
+                raise NoOrbit(Status.OPEN, "")
+        if not covering:
+            raise NoOrbit(Status.OPEN, "")
+    return sorted(found, key=lambda x: x.mismatch)
