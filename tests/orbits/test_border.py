@@ -5,6 +5,8 @@ import pytest
 from brian2 import ms
 
 from brian_events import Circuit, Connection, Neuron, Stimulus, Synapse
+from brian_events.orbits.single import NoOrbit
+from brian_events.rhythms.locking import _End, _ranges_among
 from protocols import BorderProtocol, ContinuationProtocol, DiagramProtocol, LockingProtocol, TongueProtocol
 
 from ..common import INH, MS_CM2, PROBE, refused, ring_of
@@ -214,6 +216,17 @@ def test_a_bifurcation_of_a_slightly_other_circuit_starts_its_curve():
     unstable = next(x for x in diagram.points if x.stability == "unstable")
     refused(lambda: protocol.with_arguments(start=unstable), "unstable rest state")
     refused(lambda: protocol.with_arguments(start=diagram), "bifurcation")
+
+
+def test_the_ends_of_stable_stretches_give_a_tongues_ranges_and_holes():
+    def ranges(*stretches):
+        ends = [_End(x, "fold", None, x == min(own)) for own in stretches for x in own if x]
+        return [end.mismatch for end in _ranges_among(ends)]
+
+    assert ranges((-3, 0), (0, 1), (0.5, 2)) == [-3, 2]
+    assert ranges((-3, 1), (1.5, 2), (-5, -4), (-3, 1)) == [-5, -4, -3, 1, 1.5, 2]
+    with pytest.raises(NoOrbit):
+        ranges((-3, -1), (1, 2))
 
 
 def test_without_a_rhythm_there_is_a_reason_and_no_curve():

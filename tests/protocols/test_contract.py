@@ -108,6 +108,8 @@ VALUES = {
 # Optional arguments that an example is given too, where it takes them, since that is quicker or needed.
 USUALLY_GIVEN = ("stimuli", "times", "mismatch", "lags", "phases", "targets", "rings", "starts", "predict")
 USUALLY_GIVEN += ("step", "resolution")
+# Optional arguments of which one must be given, though the signature cannot say so.
+ALSO_NEEDED = {"GaitProtocol": ["period"]}
 # Arguments that matter only beside others.
 COMPANIONS = {
     "kick": [{"stimuli": ()}],
@@ -140,6 +142,7 @@ def accepted(make, **arguments):
 @cache
 def example(kind):
     needed = [name for name, x in arguments_of(kind).items() if x.default is x.empty]
+    needed += ALSO_NEEDED.get(kind.__name__, [])
     optional = [name for name in USUALLY_GIVEN if name in arguments_of(kind) and name not in needed]
     for values in product(*(VALUES[name] for name in needed)):
         for count in reversed(range(2 ** len(optional))):
