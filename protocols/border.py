@@ -54,10 +54,10 @@ class BorderProtocol(Protocol[Border]):
     Examples
     --------
     >>> ring = Ring([Node(Synapse.inhibitory())] * 2)
-    >>> bounds = {"g_max": [2.5, 5] * msiemens / cm**2, "tau_decay": [0.75, 1] * ms}
+    >>> bounds = {"g_max": [2.5, 5] * msiemens / cm**2, "tau_decay": [1, 1.5] * ms}
     >>> border = BorderProtocol(ring, bounds).run()
     >>> border.table.iloc[[0, -1], 1:4].round(2).values.tolist()
-    [['fold', 3.29, 0.75], ['fold', 2.97, 1.0]]
+    [['fold', 2.97, 1.0], ['fold', 3.32, 1.5]]
     """
 
     circuit: Model

@@ -251,3 +251,16 @@ def test_bad_bounds_are_refused(bounds, message):
     fold = sample("branch").bifurcation(0)
     kick = [Stimulus(0, INH.synapse)]
     refused(lambda: BorderProtocol(ring_of("II"), bounds, start=fold, stimuli=kick), message)
+
+
+@pytest.mark.slow
+def test_a_symmetry_breaking_is_followed_from_where_it_meets_a_bound():
+    """Two branches cross there, and the border belongs to the symmetric one."""
+    ring = ring_of(INH, INH)
+    bounds = {"g_max": [2.5, 5] * MS_CM2, "tau_decay": [0.75, 1] * ms}
+    border = BorderProtocol(ring, bounds).run()
+    assert border.status == "ok"
+    assert sorted(border.curves["kind"]) == ["fold", "symmetry breaking"]
+    ends = border.table.query("kind == 'symmetry breaking'").iloc[[0, -1]]
+    assert ends["tau_decay_ms"].to_numpy() == pytest.approx(0.75)
+    assert ends["g_max_mS_per_cm2"].min() > dict(map(reversed, RING_FOLD))[0.75]

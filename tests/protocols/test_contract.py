@@ -87,7 +87,7 @@ VALUES = {
     "bounds": [
         [0.95, 1.2] * ms,
         [0.9, 1.25] * ms,
-        *({"tau_decay": [0.95, x] * ms, "g_max": [4.9, 5.1] * MS_CM2} for x in (1.05, 1.1)),
+        *({"tau_decay": [0.95, x] * ms, "g_max": [2.9, 5.1] * MS_CM2} for x in (1.05, 1.1)),
     ],
     "free": [{"tau_decay": [0.8, 1.5] * ms}, {"tau_decay": [0.9, 1.4] * ms}],
     "scatter": [{"g_max": 0.01}, {"g_max": 0.02}],

@@ -21,11 +21,12 @@ from ..branch.points import Point
 from ..branch.walker import follow
 from ..single.cycles import PERIOD, NoOrbit, attempt
 from .border_points import BorderPoint, Stretch, border_rules
-from .edges import ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE, EndEdge
+from .edges import CROSSED, ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE, EndEdge
 from .patches import Plane
 
 _MOST_STRETCHES = 24
 _JUST_INSIDE = 1e-3  # the length from a located bifurcation
+_SHORT_OF_A_CROSSING = 0.8  # of the way to it from the last point; any nearer, Newton's method is in doubt
 _BEFORE_MERGING = 2e-3  # between a multiplier and 1; well above its noise, and yet close to the end
 _BEFORE_NO_END = 1e-3  # of the span, while the period grows by a factor of e; at most half of that is left
 _MEET = 3e-3  # of the bounds' spans, within which a place lies on a bound or on a curve
@@ -87,6 +88,10 @@ class _Ray(NamedTuple):
         if self.arm.end in ENDLESS:
             near_the_end = list(takewhile(_stands_nearly_still, reversed(stable)))
             return near_the_end[-1] if near_the_end else stable[-1]
+        if self.arm.end == Status.STABILITY_LOST and self.kind in CROSSED:
+            # A step back from where two branches cross could follow the other one.
+            before = self.points[-2]
+            return (yield from before.stepped(_SHORT_OF_A_CROSSING * before.apart(self.last)))
         if self.arm.end == Status.STABILITY_LOST and self.kind in (*OF_A_REAL_ONE, *OF_A_PAIR):
             return (yield from self.points[-1].reversed().stepped(_JUST_INSIDE)).reversed()
         # One that lies right at a jump has no tangent to speak of, and a large error.
