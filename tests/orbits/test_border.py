@@ -256,7 +256,7 @@ def test_bad_bounds_are_refused(bounds, message):
 @pytest.mark.slow
 def test_a_symmetry_breaking_is_followed_from_where_it_meets_a_bound():
     """Two branches cross there, and the border belongs to the symmetric one."""
-    ring = ring_of(INH, INH)
+    ring = ring_of("II")
     bounds = {"g_max": [2.5, 5] * MS_CM2, "tau_decay": [0.75, 1] * ms}
     border = BorderProtocol(ring, bounds).run()
     assert border.status == "ok"

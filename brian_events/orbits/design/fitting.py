@@ -96,7 +96,7 @@ class _Fit:
     def residuals(self, setting: Floats) -> Rounds[Floats | None]:
         """NaN makes the optimiser take a shorter step."""
         found = yield from self._orbit_at(setting)
-        if isinstance(found, NoOrbit) or (misses := self.targets.ways_to_go(found.cycle)) is None:
+        if isinstance(found, NoOrbit) or (misses := self.targets.misses(found.cycle)) is None:
             return np.full(len(self.targets.wanted) + 1 + len(setting), np.nan)
         self.tried = found
         report_closest(float(np.abs(misses).max()))

@@ -24,7 +24,9 @@ _CLOSINGS, _FITS = 6, 2  # from each batch: runs that are closed as orbits, and 
 _FIRST_LIKE_THE_BEST, _ONE_IN = 6, 8  # of a batch's settings; others keep the given one
 _NEWTON_STEPS = 6
 _CYCLES = 16  # of a first run: enough to see where it is heading
+_WORTH_A_TURN = 1e-3  # cycles of miss; a smaller gain is within the error of the slopes
 _FAR = 0.5  # cycles; a fit would have to drag the spikes so far in many short steps, so it jumps first
+_LANDED = 0.25  # cycles; a jump that ends further off has failed, and a fit from there is slow
 _FOR_SILENCE = 0.1  # cycles of miss that a neuron without spikes counts for, since it is seldom wanted
 
 
@@ -83,7 +85,7 @@ def _candidates(
     found = []
     for run in runs:
         near = near_return(system, values, run)
-        if near and near.miss < NEARLY_REPEATS and (misses := targets.ways_to_go(near.guess)) is not None:
+        if near and near.miss < NEARLY_REPEATS and (misses := targets.misses(near.guess)) is not None:
             silent = int((near.guess.counts == 0).sum())
             found.append(_Candidate(float(np.linalg.norm(misses)) + _FOR_SILENCE * silent, values, run))
     return sorted(found, key=lambda x: x.distance)[:1]
@@ -112,19 +114,33 @@ def _partly_like(batch: Floats, best: Floats, given: Floats) -> Floats:
     return mixed
 
 
-def _settings_ahead(orbit: Solution, free: Family, targets: Targets) -> Rounds[Floats]:
-    """Those at which its slopes put the targets; also after a turn of each link's phase either way."""
+def _best_step(slopes: Floats, ways: Floats, turns: Floats, here: Floats) -> tuple[float, Floats]:
+    """The miss that is left, and the step. A link goes round the other way if the bounds then allow more."""
     from scipy.optimize import lsq_linear
 
+    best = lsq_linear(slopes, -ways, (-here, 1 - here))
+    for turn in turns:
+        for other in (ways + turn, ways - turn):
+            step = lsq_linear(slopes, -other, (-here, 1 - here))
+            if np.linalg.norm(step.fun) < np.linalg.norm(best.fun) - _WORTH_A_TURN:
+                best = step
+                ways = other
+    return float(np.linalg.norm(best.fun)), best.x
+
+
+def _settings_ahead(orbit: Solution, free: Family, targets: Targets) -> Rounds[Floats]:
+    """Those at which its slopes put the targets; also after a turn of every link's phase either way."""
     slopes = yield from attempt(Slopes.of(orbit.cycle, free))
     ways = targets.ways_to_go(orbit.cycle)
     here = free.setting_of(orbit.cycle.numbers[PARAMETER:])
-    found = []
+    found: list[Floats] = []
     if not isinstance(slopes, NoOrbit) and ways is not None:
+        of_misses = slopes.of_misses(targets)
         for turn in (0, 1, -1):
-            step = lsq_linear(slopes.of_misses(targets), turn * targets.links - ways, (-here, 1 - here))
-            if np.linalg.norm(step.fun) < np.linalg.norm(ways) / 2:
-                found.append(here + step.x)
+            left, step = _best_step(of_misses, ways - turn * targets.links, targets.turns, here)
+            is_new = not any(np.allclose(here + step, x) for x in found)
+            if is_new and left < np.linalg.norm(ways) / 2:
+                found.append(here + step)
     return np.reshape(found, (-1, len(here)))
 
 
@@ -177,6 +193,8 @@ class _Search:
                 orbit_ahead(free.system, candidate.values, candidate.run, lambda *_: True, 2, _NEWTON_STEPS)
             )
             if isinstance(orbit, NoOrbit) or (ways := targets.ways_to_go(orbit.cycle)) is None:
+                continue
+            if not may_jump and np.abs(ways).max() > _LANDED:
                 continue
             if may_jump and np.abs(ways).max() > _FAR:
                 yield from self._try((yield from _settings_ahead(orbit, free, targets)), may_jump=False)

@@ -84,7 +84,7 @@ class Targets:
         """As `misses`, but each phase's lies within half a cycle of its leader's.
 
         Along a chain the links' misses add up. If the sum wrapped round, a far cell could seem to be right
-        while every link is wrong, and a fit would be trapped there.
+        while every link is wrong. A fit is trapped there, and only a jump by these ways leads out.
         """
         if (misses := self.misses(cycle)) is None:
             return None
@@ -95,14 +95,18 @@ class Targets:
         return misses
 
     @property
+    def turns(self) -> Floats:
+        """(link, target): 1 for each phase that gains a cycle when that link's lag does."""
+        places = self._phase_places
+        turns = np.eye(len(self.wanted))[list(places.values())]
+        for cell, leader in self.leaders.items():
+            turns[:, places[cell]] += turns[:, places[leader]]
+        return turns
+
+    @property
     def links(self) -> Floats:
         """For each target in `wanted`, how many leaders lie behind its phase, with neuron 0."""
-        places = self._phase_places
-        counts = np.zeros(len(self.wanted))
-        counts[list(places.values())] = 1
-        for cell, leader in self.leaders.items():
-            counts[places[cell]] += counts[places[leader]]
-        return counts
+        return self.turns.sum(axis=0)
 
     def are_met(self, orbit: Solution) -> bool:
         misses = self.misses(orbit.cycle)
@@ -114,7 +118,7 @@ class Targets:
         return WEIGHT_OF_STABILITY * max(orbit.multipliers.largest - 1 + _CUSHION * self.margin, 0)
 
     def distance(self, orbit: Solution) -> float:
-        misses = self.ways_to_go(orbit.cycle)
+        misses = self.misses(orbit.cycle)
         return np.inf if misses is None else float(np.linalg.norm([*misses, self.instability(orbit)]))
 
 
