@@ -10,7 +10,7 @@ from brian2.parsing.sympytools import str_to_sympy
 
 from ..code.functions import TRIAL_BOARD, engine_functions
 from ..code.objects import Objects, make_objects
-from ..code.program import NEURONS, SPIKE, GroupCode
+from ..code.program import CELL_ROWS, NEURONS, SPIKE, GroupCode
 from ..code.trial_code import trial_code
 
 
@@ -69,9 +69,10 @@ def _translation_unit(code: GroupCode, objects: Objects) -> str:
         if not board.startswith(TRIAL_BOARD):
             lines.append(f"namespace exchange {{ extern double* {board}; }}")
     sizes = f"{len(code.variables)}, {len(code.constants)}, {len(code.rows)}"
+    cell_rows = ", ".join(str(code.rows.get(name, 0)) for name in CELL_ROWS)
     lines += [
         f"namespace {code.name} {{",
-        f"exchange::Group group = {{{sizes}, {int(code.kind == NEURONS)}}};",
+        f"exchange::Group group = {{{sizes}, {int(code.kind == NEURONS)}, {{{cell_rows}}}}};",
         "EV_CELL_OF(group)",
         *map(_board, code.boards),
         *_arrays(code, objects),

@@ -18,6 +18,7 @@ SPIKE = "spike"
 SAMPLE = "sample"
 CLOCK = "clock"
 SUMMED = "sum_"  # begins the name of a board into which inputs sum
+CELL_ROWS = ("ev_onto", "ev_from")  # the constants that hold the address of a neuron
 NEVER = 1e9  # seconds
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.units import Floats
 from ..code.block import VECTOR_WIDTH, Block, Output, first_cells
-from ..code.program import NEURONS, GroupCode
+from ..code.program import CELL_ROWS, NEURONS, GroupCode
 from .cohort import Cohort
 from .end_states import Ended, Returned
 from .job import Indices, Job
@@ -27,7 +27,6 @@ _ALIKE_IN_COST = 3  # A block's trials differ by at most this factor, since its 
 _LEAST_GROWTH = 1.25
 _MOST_GROWTH = 2
 _NO_RECORDS = np.empty((2, 0))
-_CELL_ROWS = ("ev_onto", "ev_from")
 _MEMORY_ROWS = ("ev_table", "ev_shape", "ev_queue", "ev_history")
 
 
@@ -195,7 +194,7 @@ class Batch:
                 address[matrix[code.rows["ev_cell"]].astype(int)] = first + np.arange(len(owner))
             if "ev_listed" in code.rows:
                 matrix[code.rows["ev_listed"]] -= own_cells[owner]
-            for row in _rows_named(code, _CELL_ROWS):
+            for row in _rows_named(code, CELL_ROWS):
                 matrix[row] = address[matrix[row].astype(int) + own_cells[owner]]
             for row in _rows_named(code, _MEMORY_ROWS):
                 matrix[row] += own_memory[owner]

@@ -70,15 +70,59 @@ static int padded(int size) { return (size + WIDEST_VECTOR - 1)/WIDEST_VECTOR*WI
 
 static double* one_row;  // of any group, on its way in or out
 
+static int* cell_seats;  // for each address of a neuron in the block, its place on the boards
+
+// A block lists each trial's members side by side. Where a vector's worth of trials have equally many, we deal
+// them out so that each trial keeps to one lane. Its members then reach each other without leaving that lane.
+static void seat_members(Group& group, const double* trials) {
+    for (int member = 0; member < group.size; member++) group.seats[member] = member;
+    for (int first = 0, last = 0; first < group.size; first = last) {
+        const int first_trial = int(trials[first])/EV_WIDTH*EV_WIDTH;
+        while (last < group.size && trials[last] < first_trial + EV_WIDTH) last++;
+        const int each = (last - first)/EV_WIDTH;
+        bool are_alike = first % EV_WIDTH == 0 && (last - first) % EV_WIDTH == 0;
+        for (int k = 0; are_alike && k < last - first; k++) are_alike = trials[first + k] == first_trial + k/each;
+        for (int k = 0; are_alike && k < last - first; k++) group.seats[first + k] = first + k % each*EV_WIDTH + k/each;
+    }
+}
+
+// Whether the addresses that a vector has in this row are those of one whole vector, in order.
+static bool runs_in_step(Group& group, int row, int first) {
+    const int start = group.at(row, first);
+    for (int lane = 1; lane < EV_WIDTH; lane++)
+        if (group.at(row, first + lane) != start + lane) return false;
+    return start % EV_WIDTH == 0;
+}
+
+// With one member and one neuron to a trial, the padding of the last vector is in step too.
+static void find_vectors_in_step(Group& group, int neurons) {
+    const bool is_single = group.size == groups[0]->size && group.size == neurons && &group != groups[group_count - 1];
+    for (int first = 0; first < group.size; first += EV_WIDTH) {
+        bool in_step = runs_in_step(group, 0, first);
+        for (const int row : group.cell_rows) in_step = in_step && runs_in_step(group, row, first);
+        group.in_step[first/EV_WIDTH] = in_step || is_single;
+    }
+}
+
 // The last vector is filled up with the last member.
 static void read_rows(Group& group) {
     renew(group.values, size_t(padded(group.size))*group.rows);
+    renew(group.seats, group.size);
+    renew(group.in_step, group.size);
     group.first = group.last = 0;
     for (int row = 0; row < group.given && group.size; row++) {
         read(one_row, group.size);
-        for (int member = 0; member < padded(group.size); member++)
-            group.at(row, member) = one_row[member < group.size ? member : group.size - 1];
+        if (row == 0 && &group == groups[0])
+            for (int member = 0; member < group.size; member++) group.seats[member] = member;
+        else if (row == 0)
+            seat_members(group, one_row);
+        else if (row == group.cell_rows[0] || row == group.cell_rows[1])
+            for (int member = 0; member < group.size; member++) one_row[member] = cell_seats[int(one_row[member])];
+        for (int member = 0; member < group.size; member++) group.at(row, group.seats[member]) = one_row[member];
+        for (int member = group.size; member < padded(group.size); member++) group.at(row, member) = one_row[group.size - 1];
     }
+    for (int member = 0; group.has_cells && member < group.size; member++)
+        cell_seats[group.first_cell + member] = group.first_cell + group.seats[member];
 }
 
 static void read_block(long long memory_size) {
@@ -90,20 +134,20 @@ static void read_block(long long memory_size) {
         if (group.has_cells) cells += padded(group.size), neurons += group.size;
         if (group.size > largest) largest = group.size;
     }
-    for (int k = 1; k < group_count - 1; k++)
-        groups[k]->single = groups[k]->size == groups[0]->size && groups[k]->size == neurons;
     for (int k = 0; cell_boards[k]; k++) renew(*cell_boards[k], cells);
+    renew(cell_seats, cells);
     renew(stage, 1);
     renew(one_row, largest);
     renew(events.members, largest);
     renew(memory, memory_size);
     read(memory, memory_size);
     for (int k = 0; k < group_count; k++) read_rows(*groups[k]);
+    for (int k = 1; k < group_count; k++) find_vectors_in_step(*groups[k], neurons);
 }
 
 static void write_state(Group& group) {
     for (int row = group.constants; row < group.given; row++) {
-        for (int member = 0; member < group.size; member++) one_row[member] = group.at(row, member);
+        for (int member = 0; member < group.size; member++) one_row[member] = group.at(row, group.seats[member]);
         write(one_row, group.size);
     }
 }

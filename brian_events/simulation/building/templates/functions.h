@@ -79,14 +79,17 @@ template <class A, class B> EV_INLINE auto ev_normal(A stream, B count) {
 
 EV_INLINE Lanes ev_write_row(Lanes group, Lanes row, Lanes member, Lanes x, Span signals) {
     for (int lane = 0; lane < EV_WIDTH && lane < signals.left; lane++)
-        if (group.x[lane]) exchange::groups[(int)group.x[lane]]->at(row.x[lane], member.x[lane]) = x.x[lane];
+        if (group.x[lane]) {
+            exchange::Group& owner = *exchange::groups[(int)group.x[lane]];
+            owner.at(row.x[lane], owner.seats[(int)member.x[lane]]) = x.x[lane];
+        }
     return x;
 }
 
 template <class B, class Members> EV_INLINE double ev_get(const B& board, double k, Members, bool) { return board[(int)k]; }
 template <class B> EV_INLINE Lanes ev_get(const B& board, Span k, Span, bool) { return board[k]; }
 template <class B> EV_INLINE Lanes ev_get(const B& board, Lanes k, Span members, bool is_table) {
-    if (members.single && !is_table) return board.beside(members);
+    if (members.in_step && !is_table) return board.from(k.x[0]);
     const Integers places = board.places(__builtin_convertvector(k.x, Integers));
     EV_EACH_LANE k.x[lane] = board.start()[(unsigned)places[lane]];
     return k;
@@ -102,7 +105,7 @@ template <class B, class How> EV_INLINE Lanes ev_change(const B& board, Span k, 
 
 // Lane by lane, since members can share a place.
 template <class B, class How> EV_INLINE Lanes ev_change(const B& board, Lanes k, Lanes x, Span members, How how) {
-    if (members.single) return board.beside(members) = how(board.beside(members), x);
+    if (members.in_step) return board.from(k.x[0]) = how(board.from(k.x[0]), x);
     const Integers places = board.places(__builtin_convertvector(k.x, Integers));
     EV_EACH_LANE if (lane < members.left) {
         double& value = board.start()[(unsigned)places[lane]];

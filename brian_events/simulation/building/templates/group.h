@@ -32,22 +32,25 @@ template <class I> EV_INLINE I place(I member, int rows) { return member + (memb
 struct Group {
     int rows, constants, given;  // The constants come first, and then the state. A block gives both.
     bool has_cells;
+    int cell_rows[2];  // that hold the address of a neuron; zero stands for none
     int size;
     int first, last;  // the members being run; `last` is one past them
     int first_cell;  // its place on the boards
     double* values;
-    bool single;
+    int* seats;  // where each member of the block lies here
+    bool* in_step;  // for each vector, as in a Span
     Column records[COLUMNS];
 
     double& at(int row, int member) { return values[place(member, rows) + row*EV_WIDTH]; }
 
     struct Cursor {
         Span members;
-        Span operator*() const { return members; }
+        const bool* in_step;
+        Span operator*() const { return {members.first, members.left, members.values, members.rows, *in_step}; }
         bool operator!=(int) const { return members.left > 0; }
-        void operator++() { members.first += EV_WIDTH, members.left -= EV_WIDTH, members.values += members.rows; }
+        void operator++() { members.first += EV_WIDTH, members.left -= EV_WIDTH, members.values += members.rows, in_step++; }
     };
-    Cursor begin() { return {{first, last - first, (Lanes*)(values + size_t(first)*rows), rows, single}}; }
+    Cursor begin() { return {{first, last - first, (Lanes*)(values + size_t(first)*rows), rows}, in_step + first/EV_WIDTH}; }
     int end() { return 0; }
 };
 
@@ -55,16 +58,16 @@ struct Group {
 template <Group& group, int row, int rows> struct Row {
     Lanes& operator[](Span members) const { return members.values[row]; }
     double& operator[](int member) const { return group.values[place(member, rows) + row*EV_WIDTH]; }
-    Lanes& beside(Span members) const { return ((Lanes*)(group.values + size_t(members.first)*rows))[row]; }
+    Lanes& from(int first) const { return ((Lanes*)(group.values + size_t(first)*rows))[row]; }
     double* start() const { return group.values + row*EV_WIDTH; }
     static Integers places(Integers members) { return place(members, rows); }
 };
 
 // An array with a value for each neuron, or the trials' memory.
 template <double*& values> struct Board {
-    Lanes& operator[](Span members) const { return *(Lanes*)(values + members.first); }
+    Lanes& operator[](Span members) const { return from(members.first); }
     double& operator[](int member) const { return values[member]; }
-    Lanes& beside(Span members) const { return (*this)[members]; }
+    Lanes& from(int first) const { return *(Lanes*)(values + first); }
     double* start() const { return values; }
     static Integers places(Integers members) { return members; }
 };

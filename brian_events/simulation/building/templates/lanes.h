@@ -40,7 +40,7 @@ struct Span {
     int first, left;
     Lanes* values;
     int rows;
-    bool single;  // each trial has one member here and one neuron, so all three share their index
+    bool in_step;  // Its members' trials fill one vector in the same order, and so do the neurons that they reach.
 };
 
 #define EV_OPERATOR(Result, op) EV_INLINE Result operator op(Lanes a, Lanes b) { return a.x op b.x; }
