@@ -28,7 +28,7 @@ from ..single.conditions import Conditions, Held
 from ..single.coordinates import Change, weighted_sum
 from ..single.cycles import Cycle
 from ..single.newton import Solution, close
-from ..single.threads import on_one_thread
+from ..single.return_map import Equations
 
 
 class Landing(NamedTuple):
@@ -81,13 +81,12 @@ class OrbitPatch(OrbitPoint, Patch):
     aside: Change
 
     @classmethod
-    @on_one_thread
     def _around(cls, solution: Solution, first: Held, second: Held) -> Self:
         """Its tangent leaves the second of these sums as it is, and `aside` the first."""
         local = solution.local
         assert local is not None
-        rows = Conditions(local.cycle, local.unknowns, first, second).rows(local)
-        changes = [local.solve(0 * local.residual, rows, -miss) for miss in np.eye(len(rows))[-2:]]
+        equations = Equations(local, Conditions(local.cycle, local.unknowns, first, second).rows(local))
+        changes = equations.raising(-2), equations.raising(-1)
         tangent, aside = (x.times(1 / np.linalg.norm(measure(local.cycle).of(x))) for x in changes)
         return cls(
             solution=solution.without_linearisation(),
@@ -95,7 +94,7 @@ class OrbitPatch(OrbitPoint, Patch):
             tangent=tangent,
             aside=aside,
             slide=slide_of(local),
-            orientation=int(np.linalg.slogdet(local.matrix(rows)[0])[0]),
+            orientation=equations.sign,
         )
 
     @classmethod

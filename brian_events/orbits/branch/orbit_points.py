@@ -19,7 +19,7 @@ from ..single.coordinates import Change, telling_sizes, weighted_sum
 from ..single.cycles import CLOCK, PARAMETER, PERIOD, Cycle, NoOrbit, distance
 from ..single.floquet import Multipliers
 from ..single.newton import Solution, close, sharply_linearised
-from ..single.return_map import Linearisation
+from ..single.return_map import Equations, Linearisation
 from ..single.sections import cut_at, moved_on
 from ..single.threads import on_one_thread
 from .cutting import better_cuts, is_well_cut
@@ -87,14 +87,13 @@ def holding(cycle: Cycle, place: int) -> Held:
     return Held.number(cycle, place)._replace(values=0 * cycle.values)
 
 
-@on_one_thread
 def _tangent(local: Linearisation, heading: Floats) -> tuple[Change, int]:
     """The one that is nearest to this heading, and the orientation with it."""
     ruler = measure(local.cycle)
     rows = Conditions(local.cycle, local.unknowns, ruler.across(heading)).rows(local)
-    change = local.solve(0 * local.residual, rows, -np.eye(len(rows))[-1])
-    sign = np.linalg.slogdet(local.matrix(rows)[0])[0]
-    return change.times(1 / np.linalg.norm(ruler.of(change))), int(sign)
+    equations = Equations(local, rows)
+    change = equations.raising(-1)
+    return change.times(1 / np.linalg.norm(ruler.of(change))), equations.sign
 
 
 def _room_left(size: float, before: float, length: float) -> float:

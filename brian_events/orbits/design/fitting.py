@@ -15,7 +15,7 @@ from ..single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit, attempt
 from ..single.differences import ROUGH
 from ..single.families import Family
 from ..single.newton import Solution, orbit_near
-from ..single.return_map import Linearisation, linearise
+from ..single.return_map import Equations, Linearisation, linearise
 from .optimiser import least_squares
 from .targets import WEIGHT_OF_STABILITY, Targets
 
@@ -42,9 +42,9 @@ class Slopes:
         places = range(PARAMETER, len(cycle.numbers))
         local = yield from linearise(cycle, (PERIOD, *places), ROUGH)
         held = [Held.number(cycle, place) for place in places]
-        conditions = Conditions(local.cycle, local.unknowns, *held).rows(local)
-        steps = np.diag(np.append(0, free.highs - free.lows))[1:]
-        return cls(local, [local.solve(0 * local.residual, conditions, -step) for step in steps])
+        equations = Equations(local, Conditions(local.cycle, local.unknowns, *held).rows(local))
+        spans = enumerate(free.highs - free.lows, start=1)  # The first row holds the phase.
+        return cls(local, [equations.raising(row).times(span) for row, span in spans])
 
     def predicted(self, step: Floats) -> Cycle:
         return self.local.cycle.changed(weighted_sum(step.tolist(), self.changes))

@@ -52,8 +52,8 @@ class Conditions:
         self.guess = guess
         self.sums = list(held)
         self.averages = CLOCK in unknowns or not guess.inputs  # Else the forcing holds the phase.
-        is_on_a_branch = bool(guess.cuts) or any(x.values is not None for x in self.sums)
-        if self.averages and len(guess.times) and not is_on_a_branch:
+        self.is_a_step_on_a_branch = any(x.values is not None for x in held)
+        if self.averages and len(guess.times) and not (guess.cuts or self.is_a_step_on_a_branch):
             first = np.eye(len(guess.times))[guess.times.argmin()]
             self.sums.insert(0, Held(0 * guess.numbers, first))
             self.averages = False

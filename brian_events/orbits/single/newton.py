@@ -14,16 +14,18 @@ from .coordinates import Change
 from .cycles import PARAMETER, Cycle, NoOrbit, attempt, own_repeats
 from .differences import FINE, NUDGES, ROUGH, Care
 from .floquet import Multipliers, multipliers_of
-from .return_map import Linearisation, linearise
+from .return_map import Equations, Linearisation, linearise
 from .sections import begins_quietly, from_a_quiet_moment
 
 # Sizes are shares of the variables' peaks, or of the period.
 SMALL_STEP = 3e-4  # what such a step leaves is of the order of its square
 _CLOSED = 1e-7  # a residual that is only the integration's noise
 _LONGEST_STEP_IN_STATE, _LONGEST_STEP_IN_TIME = 0.5, 0.05  # further than this, the map is not linear
+_ASTRAY = 0.2  # If a branch's prediction is off by more, a shorter step along it is the cheaper cure.
 _SHORTEST_SHARE = 1 / 64  # of the longest step, at which to give up
 MOST_STEPS, _MOST_REFINEMENTS = 40, 3
 _SHARP = 3e-4  # the blur below which three decimals of a multiplier can be trusted
+_NOISY = 1e-2  # the blur from which the Jacobian also slows Newton's method down
 _SAME_CYCLE = 1e-5  # two turns of a cycle that agree to this are one
 _AT_REST = 1e-5  # a free cycle that swings by less is a rest state, which closes with any period
 ON_THE_CIRCLE = 0.02  # the furthest from 1 that the multiplier of a located bifurcation can be
@@ -114,13 +116,15 @@ def approach(
     local = yield from linearise(guess, unknowns, ROUGH)
     caution = 1.0
     for _ in range(most_steps):
-        rows = conditions.rows(local)
-        step = local.solve(local.residual, rows, conditions.misses(local.cycle))
+        equations = Equations(local, conditions.rows(local))
+        step = equations.solve(local.residual, conditions.misses(local.cycle))
         size = _size(local, step)
         if size < near:
             return local.cycle.changed(step)
         if np.linalg.norm(local.residual) < _CLOSED:
             return local.cycle
+        if size > _ASTRAY and conditions.is_a_step_on_a_branch:
+            break
         tried = local.cycle.changed(step.times(caution * _safe_share(local, step)))
         try:
             if not held and not begins_quietly(tried):  # A spike has wandered towards the start.
@@ -136,7 +140,7 @@ def approach(
             caution /= 4
             continue
         # The old Jacobian judges the new residual, which keeps the test free of the variables' scales.
-        remaining = local.solve(there.residual * there.scale / local.scale, rows, misses)
+        remaining = equations.solve(there.residual * there.scale / local.scale, misses)
         if _size(local, remaining) < size:
             local = there
             caution = min(2 * caution, 1.0)
@@ -146,8 +150,13 @@ def approach(
 
 
 def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FINE) -> Rounds[Linearisation]:
-    """With wider nudges, for this cycle and those that follow from it, if that sharpens the multipliers."""
+    """With wider nudges, if that sharpens the multipliers.
+
+    They need a finer integration. So the cycles that follow from this one inherit them only if the narrow
+    ones gave plain noise, and not for one trial that happened to choose other steps.
+    """
     local = yield from linearise(cycle, unknowns, care)
+    inherited = cycle.nudge_width
     while not cycle.wiring.structure.has_kinks and cycle.nudge_width + 1 < len(NUDGES):
         if (blur := multipliers_of(local).blur) < _SHARP:
             break
@@ -155,7 +164,9 @@ def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FIN
         wider = yield from attempt(linearise(cycle, unknowns, care))
         if isinstance(wider, NoOrbit) or multipliers_of(wider).blur > blur / 2:
             break
-        local = wider
+        if blur > _NOISY or not cycle.cuts:
+            inherited = cycle.nudge_width
+        local = replace(wider, cycle=replace(wider.cycle, nudge_width=inherited))
     return local
 
 
@@ -165,7 +176,7 @@ def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Sequence[Held]) -> Rou
     care = FINE
     for _ in range(_MOST_REFINEMENTS):
         local = yield from sharply_linearised(cycle, unknowns, care)
-        step = local.solve(local.residual, conditions.rows(local), conditions.misses(local.cycle))
+        step = Equations(local, conditions.rows(local)).solve(local.residual, conditions.misses(local.cycle))
         found = Solution.of(local.cycle, local, _shift_in_time(cycle, step))
         if not cycle.inputs and found.swing < _AT_REST:
             raise NoOrbit(Status.NONE_FOUND, "Newton's method came to a rest state.")

@@ -20,6 +20,7 @@ from ...simulation.state_tables import States
 from .conditions import Conditions
 from .cycles import PERIOD, Cycle
 from .newton import Solution, sharply_linearised
+from .return_map import Equations
 
 _WIDTH = 1e-5  # of the period; even a spike hardly moves in so short a time
 _JUMP = 1e-5  # of the peak of the variable that the charge moves most
@@ -80,9 +81,9 @@ def phase_responses(orbit: Solution, cell: int, times: Floats) -> Rounds[tuple[F
     fits = cycle.coordinates.fit(ends, np.zeros(len(runs), dtype=int)) & [not run.diverged for run in runs]
     reached = np.where(fits[:, None], cycle.coordinates.table_of(ends), cycle.coordinates.table) / local.scale
     pushed, pulled = reached.reshape(2, 2, len(starts), -1).swapaxes(0, 1)
-    rows = Conditions(local.cycle, local.unknowns).rows(local)
+    equations = Equations(local, Conditions(local.cycle, local.unknowns).rows(local))
     shifts = np.array(
-        [[local.solve(x, rows, np.zeros(1)).timing[PERIOD] for x in moved] for moved in (pushed - pulled) / 2]
+        [[equations.solve(x, np.zeros(1)).timing[PERIOD] for x in moved] for moved in (pushed - pulled) / 2]
     )
     shifts[:, ~np.reshape(fits, (4, -1)).all(axis=0)] = np.nan
     return shifts[1] / charge, np.abs(shifts[1] - shifts[0]) / charge

@@ -69,23 +69,43 @@ class Linearisation:
         outside = 0 if self.conserved.size else image - self.basis @ (self.basis.T @ image)
         return Change((inside + outside) * self.scale, self.timings @ weights)
 
+
+class Equations:
+    """Newton's linear equations: the closure, and some further rows. They are factorised once."""
+
     @on_one_thread
-    def solve(self, residual: Floats, conditions: Floats, misses: Floats) -> Change:
-        """The change that undoes a residual, and the misses of some conditions."""
-        matrix, lengths = self.matrix(conditions)
-        wanted = np.concatenate([self.basis.T @ residual, -misses / lengths])
-        return self.change(_solved(matrix, wanted), residual)
+    def __init__(self, local: Linearisation, conditions: Floats) -> None:
+        from scipy.linalg import lapack
 
+        self.local = local
+        self.matrix, self.lengths = local.matrix(conditions)
+        self.is_regular = False
+        if len(self.matrix) == self.matrix.shape[1] and self.matrix.size:
+            self.factors, self.pivots, has_a_zero = lapack.dgetrf(self.matrix)
+            size = lapack.dlange("I", self.matrix.T)
+            self.is_regular = not has_a_zero and lapack.dgecon(self.factors, size)[0] > _SINGULAR
 
-def _solved(matrix: Floats, wanted: Floats) -> Floats:
-    """By elimination; or, where the orbit is one of a family, with the least change."""
-    from scipy.linalg import lapack, lstsq
+    @property
+    def sign(self) -> int:
+        """Of the determinant."""
+        swaps = int(np.count_nonzero(self.pivots != np.arange(len(self.pivots))))
+        return (-1) ** swaps * int(np.sign(self.factors.diagonal()).prod())
 
-    if len(matrix) == matrix.shape[1] and matrix.size:
-        factors, _, solution, is_singular = lapack.dgesv(matrix, wanted)
-        if not is_singular and lapack.dgecon(factors, np.abs(matrix).sum(axis=0).max())[0] > _SINGULAR:
-            return solution
-    return lstsq(matrix, wanted, lapack_driver="gelsy", check_finite=False)[0]
+    @on_one_thread
+    def solve(self, residual: Floats, misses: Floats) -> Change:
+        """The change that undoes a residual and the rows' misses; in a family of orbits, the least one."""
+        from scipy.linalg import lapack, lstsq
+
+        wanted = np.concatenate([self.local.basis.T @ residual, -misses / self.lengths])
+        if self.is_regular:
+            weights = lapack.dgetrs(self.factors, self.pivots, wanted)[0]
+        else:
+            weights = lstsq(self.matrix, wanted, lapack_driver="gelsy", check_finite=False)[0]
+        return self.local.change(weights, residual)
+
+    def raising(self, row: int) -> Change:
+        """The change that raises the sum in one of the further rows by one, and keeps all else."""
+        return self.solve(0 * self.local.residual, -np.eye(len(self.lengths))[row])
 
 
 @on_one_thread
