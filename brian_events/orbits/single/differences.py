@@ -159,10 +159,7 @@ def images(cycle: Cycle, directions: Floats, unknowns: Sequence[int], care: Care
     width = len(NUDGES) - 1 if cycle.wiring.structure.has_kinks else cycle.nudge_width
     in_time = _nudges_in_time(cycle, unknowns, NUDGES[width])
     nudges = _Nudges.along(directions, NUDGES[width], in_time, care.two_sided)
-    tighter = care.tighter + width
-    if cycle.cuts and not width:  # Within a short segment, nearby trials keep to the same steps.
-        tighter -= 1
-    ends = yield from _run(cycle, nudges.rows, tighter)
+    ends = yield from _run(cycle, nudges.rows, care.tighter + width)
 
     coordinates = cycle.coordinates
     shape = len(cycle.states), len(nudges.rows)
