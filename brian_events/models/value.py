@@ -71,12 +71,12 @@ class Parameters(Mapping[str, Quantity]):
             if value > 0:
                 continue
             dim = self.dims[name]
-            if value < 0 and is_built_in and dim in CONDUCTANCES:
+            # Comparing dimensions by value is slow.
+            if value < 0 and is_built_in and any(dim is x for x in CONDUCTANCES):
                 raise ValueError(
                     f"{name} is a conductance and cannot be negative, but is {shown(self[name])}. "
                     "The reversal potential sets the sign of a current."
                 )
-            # Comparing dimensions by value is slow.
             sets_a_pace = any(dim is x for x in (second.dim, *CAPACITANCES))
             if sets_a_pace and name in divisors:
                 checks.positive(name, self[name])

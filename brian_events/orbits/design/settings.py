@@ -173,36 +173,52 @@ class _Search:
                 )
             yield from self._try(batch)
             if self.closest is not None and self.closest is not before and not self.is_over:
-                yield from self._try(
-                    (yield from _settings_ahead(self.closest, free, self.targets)), may_jump=False
-                )
+                yield from self._jump_from(self.closest)
             if self.is_over:
                 return
 
-    def _try(self, batch: Floats, may_jump: bool = True) -> Rounds[None]:
-        free = self.free
-        targets = self.targets
+    def _try(self, batch: Floats) -> Rounds[None]:
+        most_fits = len(self.fits) + _FITS
+        for candidate in (yield from self._nearest_runs(batch)):
+            orbit, way_to_go = yield from self._closed(candidate)
+            if orbit is not None and way_to_go > _FAR:
+                yield from self._jump_from(orbit)
+            if orbit is not None and not self.is_over:
+                yield from self._fit(orbit)
+            if self.is_over or len(self.fits) >= most_fits:
+                return
+
+    def _jump_from(self, start: Solution) -> Rounds[None]:
+        """Try the settings to which its slopes point, and fit only what lands near the targets."""
+        batch = yield from _settings_ahead(start, self.free, self.targets)
+        most_fits = len(self.fits) + _FITS
+        for candidate in (yield from self._nearest_runs(batch)):
+            orbit, way_to_go = yield from self._closed(candidate)
+            if orbit is not None and way_to_go <= _LANDED:
+                yield from self._fit(orbit)
+            if self.is_over or len(self.fits) >= most_fits:
+                return
+
+    def _nearest_runs(self, batch: Floats) -> Rounds[list[_Candidate]]:
         courses = [
-            attempt(_candidates(free, x, targets, self.kicks, self.known, k)) for k, x in enumerate(batch)
+            attempt(_candidates(self.free, setting, self.targets, self.kicks, self.known, k))
+            for k, setting in enumerate(batch)
         ]
         found = [x for some in (yield from together(courses)) if not isinstance(some, NoOrbit) for x in some]
         self.settings += len(batch)
-        most_fits = len(self.fits) + _FITS
-        for candidate in sorted(found, key=lambda x: x.distance)[:_CLOSINGS]:
-            orbit = yield from attempt(
-                orbit_ahead(free.system, candidate.values, candidate.run, lambda *_: True, 2, _NEWTON_STEPS)
-            )
-            if isinstance(orbit, NoOrbit) or (ways := targets.ways_to_go(orbit.cycle)) is None:
-                continue
-            if not may_jump and np.abs(ways).max() > _LANDED:
-                continue
-            if may_jump and np.abs(ways).max() > _FAR:
-                yield from self._try((yield from _settings_ahead(orbit, free, targets)), may_jump=False)
-                if self.is_over:
-                    return
-            self.fits.append((yield from fitted(orbit, free, targets)).without_linearisation())
-            if self.is_over or len(self.fits) >= most_fits:
-                return
+        return sorted(found, key=lambda x: x.distance)[:_CLOSINGS]
+
+    def _closed(self, candidate: _Candidate) -> Rounds[tuple[Solution | None, float]]:
+        """The orbit for which its run heads, and the most cycles that a spike of that has yet to move."""
+        orbit = yield from attempt(
+            orbit_ahead(self.free.system, candidate.values, candidate.run, lambda *_: True, 2, _NEWTON_STEPS)
+        )
+        if isinstance(orbit, NoOrbit) or (ways := self.targets.ways_to_go(orbit.cycle)) is None:
+            return None, np.inf
+        return orbit, float(np.abs(ways).max())
+
+    def _fit(self, orbit: Solution) -> Rounds[None]:
+        self.fits.append((yield from fitted(orbit, self.free, self.targets)).without_linearisation())
 
 
 def design(

@@ -27,7 +27,8 @@ _ALIKE_IN_COST = 3  # A block's trials differ by at most this factor, since its 
 _LEAST_GROWTH = 1.25
 _MOST_GROWTH = 2
 _NO_RECORDS = np.empty((2, 0))
-_MEMORY_ROWS = ("ev_table", "ev_shape", "ev_queue", "ev_history")
+_MEMORY_ROWS = ("ev_queue", "ev_history")
+_TABLE_ROWS = ("ev_table", "ev_shape")
 
 
 @lru_cache(maxsize=1024)
@@ -112,7 +113,7 @@ class Batch:
 
     def _load(self, cohorts: list[Cohort]) -> None:
         """For each group, all members' values, and each trial's count and first. Likewise for the memory."""
-        values, memories = zip(*map(starting_values, cohorts), strict=True)
+        values, memories, self.tables = zip(*map(starting_values, cohorts), strict=True)
         sizes = [cohort.size for cohort in cohorts]
         by_group = list(zip(*values, strict=True))
         self.counts = [np.repeat([x.shape[2] for x in matrices], sizes) for matrices in by_group]
@@ -174,13 +175,19 @@ class Batch:
         # A step that ends on a window's border must not fall into that window by rounding.
         matrices[0][rows["ev_early"]] = self.early[trials] * (1e-3 + 1e-15)
         matrices[0][rows["ev_late"]] = self.late[trials] * (1e-3 + 1e-15)
-        self._address_members(matrices, counts, trials)
+        present, cohort_of = np.unique(self.cohort_of[trials], return_inverse=True)
+        own_memory = self.memory[ranges(self.first_room[trials], self.room[trials])]
+        tables = [self.tables[number] for number in present.tolist()]
+        first_tables = len(own_memory) + starts_of(np.array([len(x) for x in tables]))
+        self._address_members(matrices, counts, trials, first_tables[cohort_of])
         self._address_signals(matrices[-1], counts)
-        memory = self.memory[ranges(self.first_room[trials], self.room[trials])]
+        memory = np.concatenate([own_memory, *tables])
         return Block(self.program, attempts, bool(self.traced[trials].any()), memory, matrices)
 
-    def _address_members(self, matrices: list[Floats], counts: list[Indices], trials: Indices) -> None:
-        """They count cells and memory within their trial, and must now do so within the block."""
+    def _address_members(
+        self, matrices: list[Floats], counts: list[Indices], trials: Indices, own_tables: Indices
+    ) -> None:
+        """They count cells, memory and tables within their trial, and must now do so within the block."""
         boards = first_cells(self.program, [matrix.shape[1] for matrix in matrices])
         own_cells = starts_of(self.size[trials])
         own_memory = starts_of(self.room[trials])
@@ -198,6 +205,8 @@ class Batch:
                 matrix[row] = address[matrix[row].astype(int) + own_cells[owner]]
             for row in _rows_named(code, _MEMORY_ROWS):
                 matrix[row] += own_memory[owner]
+            for row in _rows_named(code, _TABLE_ROWS):
+                matrix[row] += own_tables[owner]
 
     def _address_signals(self, signals: Floats, counts: list[Indices]) -> None:
         """Likewise for the member whose parameter each one writes."""
@@ -292,7 +301,8 @@ class Batch:
 
     def _keep(self, trials: Indices, output: Output, chosen: np.ndarray) -> None:
         """The state of the chosen trials, from which they will go on."""
-        self.memory[ranges(self.first_room[trials], self.room[trials])] = output.memory
+        places = ranges(self.first_room[trials], self.room[trials])
+        self.memory[places] = output.memory[: len(places)]
         for code, values, state, firsts, counts in zip(
             self.program.groups, self.values, output.state, self.firsts, self.counts, strict=True
         ):

@@ -1,4 +1,6 @@
-"""The numbers with which a cohort's trials start: their groups' rows, and the tables in their memory."""
+"""The numbers with which a cohort's trials start: their groups' rows, their memory, and their tables."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,12 @@ _SHORTEST_STEP = 1e-18  # seconds, to which a fixed step may be cut to land on a
 _Rows = dict[str, Floats | float]  # by name, one value for all trials or one for each
 
 
+class StartingValues(NamedTuple):
+    rows: list[Floats]  # for each group, as (row, trial, member)
+    memory: Floats  # (trial, place): the spikes in flight, and then the past voltages
+    tables: Floats  # They are only read, so all trials share them.
+
+
 def _shape_table(waveform: Waveform) -> Floats:
     """Pairs of the voltage and its rate."""
     v = np.asarray(waveform.voltages)
@@ -39,7 +47,7 @@ def _going_on(times: Floats, start: Floats, period: Floats, clocks: Floats, is_g
 
 
 def _timing(cohort: Cohort, x: Input, delay: float, address: int) -> tuple[list[Floats], _Rows]:
-    """The tables for the memory at `address`, and the input's own values."""
+    """The tables that belong at `address`, and the input's own values."""
     assert x.stimulus is not None
     stimulus = cohort.stimuli[x.stimulus]
     assert isinstance(stimulus, Stimulus)
@@ -83,13 +91,13 @@ def _put_stimulus(cohort: Cohort, index: int, values: list[Floats], address: int
     return tables
 
 
-def _signal_rows(cohort: Cohort, memory: list[Floats]) -> Floats:
-    """(row, trial, signal). Their tables are added to the memory."""
+def _signal_rows(cohort: Cohort, tables: list[Floats]) -> Floats:
+    """(row, trial, signal). Their tables are added to the others."""
     groups = cohort.layout.program.groups
     matrix = np.zeros((len(groups[-1].rows), cohort.size, len(cohort.signals)))
     for k, signal in enumerate(cohort.signals):
         in_neuron, index, parameter = signal.place
-        values = {"ev_table": sum(map(len, memory)), "ev_length": len(signal.times)}
+        values = {"ev_table": sum(map(len, tables)), "ev_length": len(signal.times)}
         values |= {"ev_due": signal.times[0], "ev_level": signal.before}  # type: ignore[dict-item]
         if parameter:
             group, member = cohort.layout.places[in_neuron, index]
@@ -102,17 +110,17 @@ def _signal_rows(cohort: Cohort, memory: list[Floats]) -> Floats:
             matrix[groups[-1].rows["ev_due"], :, k] = NEVER
             matrix[groups[-1].rows["ev_level"], :, k] = cohort.clocks / 1e3
             matrix[groups[-1].rows["ev_ramp"], :, k] = 1
-        memory += [signal.times, signal.levels, signal.slopes]
+        tables += [signal.times, signal.levels, signal.slopes]
     return matrix
 
 
-def _put_tables(cohort: Cohort, values: list[Floats], memory: list[Floats]) -> None:
+def _put_tables(cohort: Cohort, values: list[Floats], tables: list[Floats]) -> None:
     """Of the TimedArrays that are looked up. Their parameters get their addresses."""
     addresses: dict[float, int] = {}
     for (in_neuron, index), name, samples in cohort.structure.tables:
         if samples.handle not in addresses:
-            addresses[samples.handle] = sum(map(len, memory))
-            memory.append(np.asarray(samples.values).ravel())
+            addresses[samples.handle] = sum(map(len, tables))
+            tables.append(np.asarray(samples.values).ravel())
         group, member = cohort.layout.places[in_neuron, index]
         values[group][cohort.layout.program.groups[group].rows[name], :, member] = addresses[samples.handle]
 
@@ -152,15 +160,15 @@ def _put_seeds(cohort: Cohort, values: list[Floats]) -> None:
             matrix[row] = stream_of(seeds[:, None], matrix[row])
 
 
-def _with_histories(cohort: Cohort, values: list[Floats], tables: Floats) -> Floats:
-    """The whole memory as (trial, place). Before the start, each remembered voltage has stood still."""
+def _memory(cohort: Cohort, values: list[Floats]) -> Floats:
+    """Before the start, no spike is in flight and each remembered voltage has stood still."""
     layout = cohort.layout
+    queues = len(cohort.structure.cells) * (layout.queue_length + 1) if layout.queue_length else 1
     room = 2 * cohort.history_length
     for code, matrix in zip(layout.program.groups, values, strict=True):
         if (row := code.rows.get("ev_history")) is not None:
-            matrix[row] = len(tables) + room * matrix[row]
-    memory = np.zeros((cohort.size, len(tables) + room * len(layout.remembered)))
-    memory[:, : len(tables)] = tables
+            matrix[row] = queues + room * matrix[row]
+    memory = np.zeros((cohort.size, queues + room * len(layout.remembered)))
     for rank, cell in enumerate(layout.remembered):
         group, member = layout.places[True, cell]
         row = layout.program.groups[group].rows[
@@ -170,11 +178,10 @@ def _with_histories(cohort: Cohort, values: list[Floats], tables: Floats) -> Flo
     return memory
 
 
-def starting_values(cohort: Cohort) -> tuple[list[Floats], Floats]:
-    """For each group (row, trial, member), and the memory as (trial, place)."""
+def starting_values(cohort: Cohort) -> StartingValues:
     layout = cohort.layout
     structure = cohort.structure
-    tables = [np.zeros(len(structure.cells) * (layout.queue_length + 1) if layout.queue_length else 1)]
+    tables = [np.zeros(1)]  # An input without a table reads this.
     by_job = layout.values([job.plan.wiring for job in cohort.jobs])
     values = [np.repeat(matrix, cohort.lengths, axis=1) for matrix in by_job]
     values.append(_signal_rows(cohort, tables))
@@ -186,7 +193,7 @@ def starting_values(cohort: Cohort) -> tuple[list[Floats], Floats]:
             tables += _put_stimulus(cohort, index, values, sum(map(len, tables)))
     for name, value in _trial_rows(cohort).items():
         values[0][layout.program.groups[0].rows[name], :, 0] = value
-    memory = _with_histories(cohort, values, np.concatenate(tables))
+    memory = _memory(cohort, values)
     if cohort.states:
         put_states(cohort, cohort.states, values, memory)
-    return values, memory
+    return StartingValues(values, memory, np.concatenate(tables))
