@@ -150,7 +150,10 @@ class BorderPoint(Point):
             return replace(self, base=base, room=min(base.room, length * np.sqrt(_USUAL_SAG / sag)))
 
     def curved_towards(self, neighbour: Self) -> Self:
-        return replace(self, base=self.base.curved_towards(neighbour.base))
+        """Only a prediction beyond the two is expected to miss."""
+        lies_ahead = self.base.way_to(neighbour.base) @ self.heading > 0
+        base = self.base.curved_towards(neighbour.base)
+        return replace(self, base=base, miss=0.0 if lies_ahead else self.miss)
 
     def prepared(self, is_stuck: bool = False) -> Rounds[Self]:
         """New cuts are made on the inner side, where Newton's method is regular."""

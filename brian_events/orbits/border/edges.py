@@ -101,8 +101,13 @@ class _Smooth(Edge):
     @abstractmethod
     def _height(self, patch: Any, plane: Plane) -> float: ...
 
-    def _sides(self, line: Line, offsets: list[float]) -> Rounds[list[_Side]]:
-        patches = yield from line.at(offsets)
+    def _sides(self, line: Line, offsets: list[float], near: _Side | None = None) -> Rounds[list[_Side]]:
+        """One that is solved already gives much better guesses than the step's prediction does."""
+        if near is None:
+            patches = yield from line.at(offsets)
+        else:
+            from_there = line._replace(patch=near.patch, length=0)
+            patches = yield from from_there.at([x - near.offset for x in offsets])
         for failure in patches:
             if isinstance(failure, NoOrbit):
                 raise failure
@@ -137,11 +142,12 @@ class _Smooth(Edge):
                 break
             # A side that lies well can stay.
             kept = [x for x in (outer, inner) if clearance * reach < abs(x.offset - zero) < 2 * reach][:1]
-            wanted = [zero - np.copysign(reach, x.offset - zero) for x in kept] or [
-                zero - reach,
-                zero + reach,
-            ]
-            inner, outer = sorted([*kept, *(yield from self._sides(line, wanted))], key=lambda x: x.offset)
+            wanted = [zero - reach, zero + reach]
+            if kept:
+                wanted = [zero - np.copysign(reach, kept[0].offset - zero)]
+            nearest = min(kept or (inner, outer), key=lambda x: abs(x.offset - zero))
+            found = yield from self._sides(line, wanted, nearest)
+            inner, outer = sorted([*kept, *found], key=lambda x: x.offset)
         raise _lost()
 
     def crossing(self, line: Line) -> Rounds[Crossing]:
