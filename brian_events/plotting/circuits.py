@@ -9,6 +9,7 @@ from brian2 import Quantity, have_same_dimensions
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
+from ..analysis.status import Status
 from ..base import checks
 from ..base.errors import NoRestingStateError
 from ..base.units import ms_or_nan, readable, to_ms
@@ -349,6 +350,8 @@ def plot_modulated(run: Any, ax: Axes | None = None, y: str = "period_ms") -> Ax
             drawstyle="steps-post",
             label="steady orbit",
         )
+    if run.status != Status.OSCILLATING:
+        ax.set_title(f"At the end: {run.status}")
     ax.set(xlabel="Time (ms)", ylabel=axis_label(y))
     legend_beside(ax)
     return ax

@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap
 from ..analysis.status import Status
 from ..base import checks
 from ..base.units import to_ms
+from .maps import cell_edges
 from .style import BLUE, GREY, PALETTE, RED, axes, axis_label, legend_beside, plain
 from .views import expect
 
@@ -133,10 +134,9 @@ def plot_switching(switching: Any, ax: Axes | None = None, neuron: str | None = 
         index=strength, columns="phase", values="kind"
     )
     ax.pcolormesh(
-        grid.columns,
-        grid.index,
+        cell_edges(grid.columns.to_numpy()),
+        cell_edges(grid.index.to_numpy()),
         grid,
-        shading="nearest",
         cmap=ListedColormap(colors),
         vmin=-0.5,
         vmax=len(kinds) - 0.5,

@@ -19,7 +19,9 @@ _USUAL_VALUES = ("onset_ms", "shift_ms", "period_ms", "survival", "lag_ms", "t_m
 # They are pale, so that none can be taken for a value.
 _CATEGORY_COLORS = ("0.9", "#f6d5c0", "0.72", "#ecd3ea", "#d9c7a5", "#f7b6b6", "0.55", "#cfe0f0")
 _EVEN = 1e-6  # of a step
+_LONE_CELL = 0.05  # of its value, to either side
 _LEGEND_COLUMNS = 3
+_COUNT = "events_per_cycle"
 
 
 def swept_columns(sweep: Any) -> list[str]:
@@ -44,25 +46,39 @@ def _one_row_each(sweep: Any) -> pd.DataFrame:
     return sweep.summary.join(own[[name for name in own if name not in sweep.summary]])
 
 
+def _most_events(result: Any) -> float:
+    """That any neuron has in a cycle; NaN for a result that does not tell."""
+    return result.table[_COUNT].max() if result is not None and _COUNT in result.table else np.nan
+
+
 def _usual_value(table: pd.DataFrame) -> str | None:
-    numbers = [name for name in table.select_dtypes("number") if name != "error_ms"]
+    """The first that any point has."""
+    known = table.select_dtypes("number").dropna(axis="columns", how="all")
+    numbers = [name for name in known if name not in ("error_ms", _COUNT)]
     return next((name for name in (*_USUAL_VALUES, *numbers) if name in numbers), None)
 
 
 def _categories(table: pd.DataFrame, has_value: pd.Series) -> pd.Series:
-    """An orbit that was found goes by its stability."""
+    """An orbit that was found goes by its stability, and a doubled rhythm by its count of events."""
     words = table["status"].astype(str) if "status" in table else pd.Series("", table.index)
     words = words.mask(words.isin(["", "nan"]) | words.isna(), np.where(has_value, "", "no value"))
-    return words.mask(has_value, table["stability"].astype(str)) if "stability" in table else words
+    if "stability" in table:
+        return words.mask(has_value, table["stability"].astype(str))
+    return words.mask(has_value & (table[_COUNT] > 1), table[_COUNT].map("{:g} events a cycle".format))
+
+
+def cell_edges(values: np.ndarray) -> np.ndarray:
+    """Halfway between these rising values, and as far beyond the outer ones."""
+    if len(values) == 1:
+        return values[0] + np.array([-1, 1]) * _LONE_CELL * (abs(values[0]) or 1)
+    middles = (values[:-1] + values[1:]) / 2
+    return np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
 
 
 def _edges(values: np.ndarray) -> tuple[np.ndarray, str]:
     """Of the cells along one axis, and its scale."""
     is_geometric = len(values) > 2 and values[0] > 0 and np.ptp(np.diff(np.log(values))) < _EVEN
-    places = np.log(values) if is_geometric else values
-    middles = (places[:-1] + places[1:]) / 2
-    edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
-    return (np.exp(edges), "log") if is_geometric else (edges, "linear")
+    return (np.exp(cell_edges(np.log(values))), "log") if is_geometric else (cell_edges(values), "linear")
 
 
 def _draw_cells(ax: Axes, table: pd.DataFrame, x: str, y: str, values: pd.Series, **options: Any) -> Any:
@@ -126,7 +142,8 @@ def plot_map(
             "sweep must have a grid of two parameters, each with several values; use its plot()."
         )
     x, y = swept_columns(sweep)
-    table = _one_row_each(sweep).drop_duplicates([x, y])
+    table = _one_row_each(sweep).assign(**{_COUNT: list(map(_most_events, sweep.results))})
+    table = table.drop_duplicates([x, y])
     if value is not None:
         checks.one_of("value", value, table.select_dtypes("number").columns)
     if border is not None:

@@ -44,6 +44,8 @@ def plot_lags(result: Lags, ax: Axes | None = None) -> Axes:
     if result.lag is not None:
         lag = to_ms(result.lag)
         ax.axhline(lag, color=GREY, linewidth=0.8, zorder=0, label=f"locked at {lag:.2f} ms")
+    else:
+        ax.set_title(f"Not locked: {result.status}")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.set(xlabel="Forcing cycle", ylabel="Lag $t_p$ (ms)")
     legend_beside(ax)

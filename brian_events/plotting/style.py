@@ -15,7 +15,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE = PALETTE[:5]
 GREY = "0.45"
 _LONGEST_COLUMN = 16  # of a legend, that fits beside the axes
 _MOST_ROW_NAMES = 24
-_NARROWEST_TIMES = 0.005  # ms
+_NARROWEST_RANGE = 0.005  # ms or mV
 _UNITS = {
     "mS_per_cm2": "mS/cm²",
     "uA_per_cm2": "µA/cm²",
@@ -99,10 +99,10 @@ def name_the_rows(ax: Axes, names: Sequence[Any]) -> None:
 
 
 def without_magnified_rounding(ax: Axes) -> Axes:
-    """Times that agree to within the usual accuracy must not look as if they differed."""
+    """Values that agree to within the usual accuracy must not look as if they differed."""
     low, high = ax.get_ylim()
-    if ax.get_ylabel().endswith("(ms)") and 0 < high - low < _NARROWEST_TIMES:
-        ax.set_ylim((low + high - _NARROWEST_TIMES) / 2, (low + high + _NARROWEST_TIMES) / 2)
+    if ax.get_ylabel().endswith(("(ms)", "(mV)")) and 0 < high - low < _NARROWEST_RANGE:
+        ax.set_ylim((low + high - _NARROWEST_RANGE) / 2, (low + high + _NARROWEST_RANGE) / 2)
         ax.ticklabel_format(axis="y", useOffset=False)
     return ax
 

@@ -27,6 +27,8 @@ class Traced(Tabled, Protocol):
 
 class Lags(Tabled, Protocol):
     @property
+    def status(self) -> str: ...
+    @property
     def lag(self) -> Quantity | None: ...
 
 

@@ -1,13 +1,25 @@
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from brian2 import ms
 
-from brian_events import PRC, load, measure_edf
+from brian_events import PRC, Modulation, Perturbation, load, measure_edf
 from brian_events.experiment import with_values
 from brian_events.plotting import plot_phase_plane
-from protocols import CircuitProtocol, RingProtocol, RobustnessProtocol, StimulusProtocol, Sweep
+from protocols import (
+    CircuitProtocol,
+    EDFProtocol,
+    EntrainmentProtocol,
+    ModulationProtocol,
+    RingProtocol,
+    RobustnessProtocol,
+    StimulusProtocol,
+    Sweep,
+    SwitchingProtocol,
+)
 
 from ..common import DATA, INH, MS_CM2, periodic_trial, ring_of
 from ..orbits.support import izhikevich
@@ -71,6 +83,38 @@ def test_two_parameters_give_a_map_with_statuses_and_a_border(plane):
     assert ax.figure.axes[1].get_ylabel() == "Period (ms)"
     assert ax.get_legend_handles_labels()[1] == ["died", "fold"] and fits_in_its_figure(ax)
     np.testing.assert_allclose(*lines_in(ax), sample("border").table.iloc[:, 2:4])
+
+
+def test_a_map_marks_a_doubled_rhythm():
+    """At the weakest of these settings, the delays alternate between 14.76 and 15.29 ms."""
+    values = {"g_max": [3.8947, 6] * MS_CM2, "tau_decay": [0.8158, 1] * ms}
+    ax = Sweep(RingProtocol(ring_of("II")), values).run().plot()
+    (marks,) = (x for x in ax.lines if x.get_label() == "2 events a cycle")
+    np.testing.assert_allclose(marks.get_xydata(), [(3.8947, 0.8158)])
+
+
+def test_a_map_shows_a_finding_that_its_points_have():
+    edf = EDFProtocol(INH, [40, 50] * ms)  # It has no t_min, since both periods lock.
+    ax = Sweep(edf, g_max=[5, 6, 7] * MS_CM2, tau_decay=[1, 1.1, 1.2] * ms).run().plot()
+    assert ax.figure.axes[1].get_ylabel() == "Onset inf (ms)"
+
+
+def test_a_single_row_or_cell_is_drawn():
+    ring, probe = ring_of("II"), Perturbation.excitatory()
+    locking = sample("locking")
+    first = locking.table.query("status == 'stable'").head(1)
+    (dot,) = replace(locking, table=first).plot().lines
+    assert dot.get_marker() == "o" and dot.get_xydata().tolist() == [first.iloc[0, :2].tolist()]
+    (cell,) = SwitchingProtocol(ring, probe, [0.03] * MS_CM2, [0.3], targets=[0]).run().plot().collections
+    assert (np.ptp(cell.get_coordinates(), axis=(0, 1)) > 0).all()
+
+
+def test_a_run_that_has_ended_says_how():
+    ring = ring_of("II")
+    forced = EntrainmentProtocol(ring, Perturbation.excitatory(), mismatch=-4 * ms).run()
+    assert "extinguished" in forced.plot().get_title()
+    weakened = ModulationProtocol(ring, Modulation("weight", [100] * ms, [0.1]), 300 * ms, predict=False)
+    assert "died" in weakened.run().plot().get_title()
 
 
 def test_many_lines_get_a_colour_bar_and_no_long_legend(plane):

@@ -96,8 +96,8 @@ class Family:
         for key, bounds in free.items():
             names = checks.sequence("A key of free", names_in(key), str, "('a.g_K', 'b.g_K')")
             present = {place.name: place.value for name in names for place in find_parameter(model, name)}
-            if twice := sorted(taken & set(present)):
-                raise ValueError(f"free names {twice[0]!r} twice; give each parameter one pair of bounds.")
+            if taken & set(present):
+                raise ValueError(f"free names {key!r} twice; give each parameter one pair of bounds.")
             taken |= set(present)
             values = list(present.values())
             if len(set(map(get_dimensions, values))) != 1:
@@ -134,8 +134,8 @@ class Family:
                 )
             if len(names) > 1 and any(_is_the_period(tuple(forcing), name) for name in names):
                 raise ValueError("The forcing period moves alone; leave the other names out of parameter.")
-            if twice := sorted(taken & set(present)):
-                raise ValueError(f"bounds names {twice[0]!r} twice; name two different parameters.")
+            if taken & set(present):
+                raise ValueError(f"bounds names {parameter!r} twice; name two different parameters.")
             taken |= set(present)
             label = "bounds" if len(parameters) == 1 else f"bounds[{parameter!r}]"
             keys.append(names)
