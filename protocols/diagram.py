@@ -32,7 +32,7 @@ class DiagramProtocol(Protocol[Diagram]):
     depth
         How many doublings or symmetry breakings in a row are followed. Only those of stable orbits are.
     starts
-        Of the search, at each of about eight values.
+        Of the search, at each of about eight values. A circuit with connections gets eight times as many.
     step, max_points
         As for `ContinuationProtocol`.
 

@@ -10,7 +10,8 @@ from brian_events.experiment import with_values
 from brian_events.plotting import plot_phase_plane
 from protocols import CircuitProtocol, ContinuationProtocol, DiagramProtocol, OrbitProtocol
 
-from ..common import assert_same, refused, slow_but
+from ..common import MS_CM2, assert_same, refused, ring_of, slow_but
+from .support import ORBITS
 from .textbook import (
     CLASS_ONE,
     assert_special_points,
@@ -248,3 +249,10 @@ def test_a_cell_that_is_a_thousand_times_slower():
     slow = cell_of({"v": "(1 - (b + 1)*v + v**2*w)/1000", "w": "(b*v - v**2*w)/1000"}, {"b": 3.0}, None)
     (hopf,) = DiagramProtocol(slow, "b", [1, 3]).run().bifurcations.itertuples()
     assert (hopf.b, hopf.period_ms) == pytest.approx((2, 2000 * np.pi))
+
+
+@pytest.mark.slow
+def test_the_rhythm_of_a_half_centre_is_found_without_a_start():
+    regimes = DiagramProtocol(ring_of("II"), "g_max", [1, 8] * MS_CM2).run().regimes
+    assert regimes["regime"].tolist() == ["excitable", "rests or fires"]
+    assert regimes.iloc[1, 0] == pytest.approx(ORBITS["I-I along g_max"]["fold"]["g_max"], rel=1e-4)

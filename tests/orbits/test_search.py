@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from brian2 import ms, mV
 
-from benchmarks.random_circuits import study
+from benchmarks.random_circuits import random_circuit, study
 from brian_events import Circuit, Connection, GapJunction, Node, Ring, Synapse
-from protocols import PredictionProtocol
+from protocols import CircuitProtocol, PredictionProtocol
 
 from ..circuits import half_centres
 from ..common import MS_CM2, in_ms, ring_of
@@ -94,3 +94,10 @@ def test_a_slice_of_the_random_circuits():
     circuits = study([0, 1, 2, 3])
     assert circuits["reached"].sum() >= 4
     assert not circuits[["missed", "left"]].any(axis=None)
+
+
+@pytest.mark.slow
+def test_a_rhythm_whose_spikes_repeat_before_its_silent_cells_have_settled():
+    circuit = random_circuit(2046)
+    (rhythm,) = PredictionProtocol(circuit, [2, 250] * ms).run()
+    assert in_ms(rhythm.period) == pytest.approx(in_ms(CircuitProtocol(circuit).run().period), abs=0.001)

@@ -19,7 +19,7 @@ from ..branch.walker import follow_all, follow_both_ways
 from ..rest.clamp import Clamp, sizes_among
 from ..rest.field import RestField
 from ..rest.states import Frame, Rest, rest_near
-from ..search.many_runs import Search
+from ..search.many_runs import STARTS_AT_ONE_PERIOD, Search
 from ..search.starts import in_system
 from ..single.cycles import PARAMETER, NoOrbit, System, attempt
 from ..single.newton import Solution
@@ -217,14 +217,18 @@ class Survey:
 
     def _search(self, values: Sequence[float]) -> Rounds[list[Solution]]:
         """For orbits that no Hopf point leads to. The shortest come first, as others may fork from them."""
+        # Each value has starts of its own, since one that finds a branch is enough.
+        courses = [self._search_at(value, seed) for seed, value in enumerate(values, len(self.searched))]
         self.searched = sorted([*self.searched, *values])
-        found = yield from together([attempt(self._search_at(value)) for value in values])
+        found = yield from together(list(map(attempt, courses)))
         orbits = [orbit for own in found if not isinstance(own, NoOrbit) for orbit in own]
         return sorted(orbits, key=lambda x: len(x.cycle.times))
 
-    def _search_at(self, value: float) -> Rounds[list[Solution]]:
-        search = yield from Search.at_any_period(self.system.at(value)[0])
-        yield from search.from_random_starts(self.starts)
+    def _search_at(self, value: float, seed: int) -> Rounds[list[Solution]]:
+        search = yield from Search.at_any_period(self.system.at(value)[0], seed)
+        # A circuit's rhythm starts only from patterns of about its own period, so it needs many of those.
+        each = 1 if search.opened is None else STARTS_AT_ONE_PERIOD
+        yield from search.from_random_starts(each * self.starts)
         if 2 * (search.undecided - search.diverged) > search.starts - search.diverged:
             self.undecided.append(value)
         return [in_system(orbit, self.system, [value]) for orbit in search.orbits]

@@ -50,6 +50,7 @@ _SMALLEST_WAVE = 1e-4  # of the voltage
 class Return(NamedTuple):
     guess: Cycle
     miss: float  # how far the spikes are from repeating, as a share of the time between two
+    lasted: float  # its run, in ms
 
 
 def _miss(times: Floats, period: float, duration: float) -> float:
@@ -110,7 +111,7 @@ def near_return(system: System, parameters: Sequence[float], run: Outcome) -> Re
     guess = Cycle(
         system, States.of([run.state]), numbers, inputs, cells[last], times[last] - duration + period
     )
-    return Return(guess, float(misses[best] * multiple / period))
+    return Return(guess, float(misses[best] * multiple / period), duration)
 
 
 def _with_waves_marked(circuit: Circuit, structure: Structure, extremes: Floats) -> Circuit:

@@ -1,5 +1,6 @@
 """Search a free circuit for orbits: run it from many starts, and close whatever nearly repeats."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,7 +23,7 @@ from .guesses import ARRIVED, Return, going_on, near_return, nearness, wave_retu
 from .patterns import LEAD_IN_CYCLES, Opened, drives_at, opened, phases_to_play, priming
 
 _BARREN_BATCHES, _MOST_BATCHES = 4, 32  # it ends after so many in a row without a new stable orbit
-_STARTS_AT_ONE_PERIOD = 8
+STARTS_AT_ONE_PERIOD = 8
 _ANY_PERIOD = (0.3, 50.0)  # times the slowest time constant
 _PATTERNS_FOR_EACH_RELEASE = 4  # among the random starts of a circuit
 _SLOW_FADING = 2  # of a priming, since a rhythm near its fold is lost by a quick one
@@ -32,6 +33,8 @@ _FEWEST_SPIKES, _MOST_SPIKES = 40, 1500  # of a neuron: what every run may last,
 _GUESSES_AT_ONCE = 6
 _WORTH_CLOSING, _WORTH_CLOSING_A_LONG_CYCLE = 0.25, 0.02  # the largest misses
 _TRIED_BEFORE = 0.04  # of the cycle, between two guesses that would end alike
+_REPEATS_EXACTLY = 1e-3  # a miss that coarse runs can have by their own error
+_MUCH_LONGER = 3  # Runs double, so this takes two more of them.
 _SAME_ORBIT = 2e-4  # of the cycle
 _NEWTON_STEPS = 10
 _PATIENCE = 3  # failures of Newton's method that halve the largest miss at which it is still tried
@@ -47,6 +50,7 @@ class Search:
     circuit: Circuit
     opened: Opened | None  # None if no synapse could be played to
     periods: tuple[float, float]  # of the patterns that start the runs
+    _random: np.random.Generator
     orbits: list[Solution] = field(default_factory=list)
     arrivals: list[int] = field(default_factory=list)  # the runs that reached each
     starts: int = 0
@@ -56,19 +60,17 @@ class Search:
     is_exhausted: bool = False  # whether the last batches brought nothing new
     _failures: int = 0
     _tried: list[Return] = field(default_factory=list)
-    _random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     @classmethod
-    def of(cls, circuit: Circuit, periods: tuple[float, float]) -> Rounds["Search"]:
-        if not circuit.connections:
-            return cls(circuit, None, periods)
-        return cls(circuit, (yield from opened(circuit, periods[1])), periods)
+    def of(cls, circuit: Circuit, periods: tuple[float, float], seed: int = 0) -> Rounds["Search"]:
+        open_circuit = (yield from opened(circuit, periods[1])) if circuit.connections else None
+        return cls(circuit, open_circuit, periods, np.random.default_rng(seed))
 
     @classmethod
-    def at_any_period(cls, circuit: Circuit) -> Rounds["Search"]:
+    def at_any_period(cls, circuit: Circuit, seed: int = 0) -> Rounds["Search"]:
         """Going by the model's slowest time constant."""
         slowest = Trial(circuit, (), 1 * ms).slowest_ms
-        return cls.of(circuit, (_ANY_PERIOD[0] * slowest, _ANY_PERIOD[1] * slowest))
+        return cls.of(circuit, (_ANY_PERIOD[0] * slowest, _ANY_PERIOD[1] * slowest), seed)
 
     def run(self, batch: int, rhythms: Sequence[KnownRhythm] = ()) -> Rounds[None]:
         """From rhythms that are known roughly, and then from batches of random ones."""
@@ -128,11 +130,12 @@ class Search:
         return [(state, FIRST_CYCLES * period) for state in states]
 
     def _random_starts(self, count: int) -> list[Rounds[list[_Start]]]:
-        groups, (low, high) = -(-count // _STARTS_AT_ONE_PERIOD), self.periods
+        low, high = self.periods
+        groups = math.ceil(count / STARTS_AT_ONE_PERIOD)
         periods = low * (high / low) ** ((np.arange(groups) + self._random.random(groups)) / groups)
         return [
             self._played(
-                period, np.array([self._random_phases() for _ in range(_STARTS_AT_ONE_PERIOD)]), drive
+                period, np.array([self._random_phases() for _ in range(STARTS_AT_ONE_PERIOD)]), drive
             )
             for period, drive in zip(periods, self._random.permutation(groups).tolist(), strict=True)
         ]
@@ -208,11 +211,10 @@ class Search:
         return False
 
     def _is_new(self, candidate: Return) -> bool:
-        """A guess like an earlier one gets another try if it repeats much better."""
         if any(nearness(candidate.guess, x.cycle) < ARRIVED for x in self.orbits):
             return False
         alike = (x for x in self._tried if distance(candidate.guess, x.guess) < _TRIED_BEFORE)
-        return all(candidate.miss < x.miss / 10 for x in alike)
+        return all(_is_much_better(candidate, x) for x in alike)
 
     def _close(self, candidates: list[Return]) -> Rounds[None]:
         chosen: list[Return] = []
@@ -242,6 +244,12 @@ def _run_on(system: System, states: list[State], durations: Floats) -> Rounds[li
     kinds = list(by_kind((x.names, x.past.shape, x.spacing_ms) for x in states).values())
     runs = yield [going_on(system, (), [states[k] for k in own], durations[own], tighter=-1) for own in kinds]
     return [runs[k] for k in np.argsort(np.concatenate(kinds))]
+
+
+def _is_much_better(guess: Return, earlier: Return) -> bool:
+    """Spikes can repeat exactly while silent cells have yet to settle. So a longer run is better too."""
+    has_settled = guess.miss < _REPEATS_EXACTLY and guess.lasted > _MUCH_LONGER * earlier.lasted
+    return guess.miss < earlier.miss / 10 or has_settled
 
 
 def _are_one(a: Solution, b: Solution) -> bool:
