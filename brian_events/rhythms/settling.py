@@ -24,7 +24,10 @@ _NUDGE_FROM_REST = 1e-3
 _NUDGE_IN_STEP = 1e-4
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
 _TINY_NUDGE = 1e-7
-_PARTED = 0.05  # of the usual interval; only chaos lets a tiny nudge grow to this
+# Shares of the usual interval, to which only chaos lets a tiny nudge grow. One that is merely carried
+# along adds up from spike to spike, so a short run can be held to less. A narrow band of chaos needs that.
+_PARTED_BY_EACH_SPIKE = 1e3 * _TINY_NUDGE
+_PARTED = (0.01, 0.05)  # at the least and at the most
 # A nudge that is merely carried along grows in proportion to the time, and so twofold between a run's halves.
 _GROWING = 3
 _LONGER = 4  # Each try is so many times as long as the one before, and the third lasts to the limit.
@@ -85,7 +88,8 @@ def _is_chaotic(run: Outcome, stimuli: Sequence[Stimulus | Current], state: Stat
             run.circuit, stimuli, duration * ms, state=states, tighter=1, checked=False, traced=False
         )
         earlier, later = _separations(one, other)
-        if max(earlier, later) > _PARTED:
+        spikes = max(map(len, one.spikes_ms))
+        if max(earlier, later) > np.clip(spikes * _PARTED_BY_EACH_SPIKE, *_PARTED):
             return True
         if duration >= limit or (not run.final and later < _GROWING * earlier):
             return False

@@ -22,17 +22,18 @@ from brian_events import (
 )
 from brian_events.analysis import circuit_verdict, locking_verdict
 from brian_events.analysis.statistics import correlated_error
-from brian_events.experiment import Protocol, Trial, together
+from brian_events.experiment import Protocol, Trial, together, with_values
 from protocols import (
     CircuitProtocol,
     EntrainmentProtocol,
     OrbitProtocol,
     PRCProtocol,
     PredictionProtocol,
+    RingProtocol,
     Sweep,
 )
 
-from ..common import INH, MS_CM2, PROBE, in_ms, refused
+from ..common import INH, MS_CM2, PROBE, in_ms, refused, ring_of
 from ..orbits.support import CIRCLE, ON_THE_CIRCLE, alone, izhikevich, output_times
 from ..pattern_generators import (
     BUTERA,
@@ -214,6 +215,13 @@ def test_a_second_period_is_told_from_chaos():
     )
     with pytest.warns(ResultWarning, match="no steady period"):
         assert CircuitProtocol(alone(izhikevich(-16.0)), max_duration=3000 * ms).run().status == "irregular"
+
+
+def test_a_narrow_band_of_chaos_is_no_second_period():
+    """Here a nudge grows 10^5-fold within 2 s, but the runs then stay within 4 % of a cycle for long."""
+    ring = with_values(ring_of("II"), {"g_max": 38 / 7 * MS_CM2, "tau_decay": 5 / 7 * ms})
+    with pytest.warns(ResultWarning, match="no steady period"):
+        assert RingProtocol(ring, max_duration=3600 * ms).run().status == "irregular"
 
 
 @pytest.mark.parametrize("memory", [0, 0.7, 0.97])
