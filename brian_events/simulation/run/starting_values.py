@@ -46,49 +46,54 @@ def _going_on(times: Floats, start: Floats, period: Floats, clocks: Floats, is_g
     return {"ev_start": start, "ev_count": count, "ev_onset": onsets[np.arange(len(onsets)), count]}
 
 
-def _timing(cohort: Cohort, x: Input, delay: float, address: int) -> tuple[list[Floats], _Rows]:
-    """The tables that belong at `address`, and the input's own values."""
+def _timing(cohort: Cohort, x: Input, stimulus: Stimulus, delay: float, address: int) -> _Rows:
+    """The input's own values, given where the stimulus's times stand among the tables."""
     assert x.stimulus is not None
-    stimulus = cohort.stimuli[x.stimulus]
-    assert isinstance(stimulus, Stimulus)
     times = np.asarray(stimulus.times)
     start = cohort.timing_of(x.stimulus, "start") + delay
     period = np.zeros(1) if stimulus.period is None else cohort.timing_of(x.stimulus, "period")
     repeats = 1 if stimulus.period is None else stimulus.repeats or _ENDLESS
-    tables = [times]
     rows: _Rows = {"ev_table": address, "ev_length": len(times), "ev_total": len(times) * repeats}
-    if x.shaped and isinstance(shape := stimulus.pulse, Waveform):
-        tables.append(_shape_table(shape))
-        start = start - float(shape.lead)
-        rows |= {"ev_shape": address + len(times), "ev_spacing": float(shape.dt)}
-        rows["ev_width"] = float(shape.dt) * (len(shape.voltages) - 1)
-    if (
-        stimulus.instead and not x.form.is_graded
-    ):  # It is deaf until halfway to the event that would come next.
+    if x.shaped and isinstance(stimulus.pulse, Waveform):
+        start = start - float(stimulus.pulse.lead)
+    if stimulus.instead and not x.form.is_graded:
+        # It is deaf until halfway to the event that would come next.
         quiet = np.diff(times).max(initial=0) if stimulus.period is None else times[0] + period - times[-1]
         rows["ev_deaf"] = start + (repeats - 1) * period + times[-1] + quiet / 2
     rows |= {"ev_start": start, "ev_period": period, "ev_onset": start + times[0]}
     if x.endless and cohort.clocks is not None:
         rows |= _going_on(times, start, period, cohort.clocks, x.form.is_graded)
-    return tables, rows
+    return rows
 
 
-def _put_stimulus(cohort: Cohort, index: int, values: list[Floats], address: int) -> list[Floats]:
-    """Into the rows of the input with this index. Returns the tables that belong at `address`."""
+def _put_stimulus(cohort: Cohort, index: int, values: list[Floats], tables: list[Floats]) -> None:
+    """Into the rows of the input with this index. Its tables are added to the others."""
     x = cohort.structure.inputs[index]
+    assert x.stimulus is not None
+    stimulus = cohort.stimuli[x.stimulus]
+    assert isinstance(stimulus, Stimulus)
     group, member = cohort.layout.places[False, index]
     rows = cohort.layout.program.groups[group].rows
     own_values = values[group][:, :, member]
+
+    # A waveform is read between events too, and so even by a stimulus that has none.
+    if x.shaped and isinstance(shape := stimulus.pulse, Waveform):
+        own_values[rows["ev_shape"]] = sum(map(len, tables))
+        own_values[rows["ev_spacing"]] = float(shape.dt)
+        own_values[rows["ev_width"]] = float(shape.dt) * (len(shape.voltages) - 1)
+        tables.append(_shape_table(shape))
+    if not len(stimulus.times):
+        return
+
     delays = [x.delay] if x.form.is_graded else [delay for _, delay in x.arrivals]
     for suffix, delay in zip(driven_suffixes(x.form), delays, strict=False):
-        tables, timing = _timing(cohort, x, delay, address)
-        for name, value in timing.items():
+        for name, value in _timing(cohort, x, stimulus, delay, sum(map(len, tables))).items():
             own_values[rows.get(name + suffix) or rows[name]] = value
         onsets = own_values[rows[f"ev_onset{suffix}"]]
         if jitter := float(x.pulse.jitter):
             onsets += jitter * normal(own_values[rows["ev_stream"]], 0)
         own_values[rows["ev_due"]] = np.minimum(own_values[rows["ev_due"]], onsets)
-    return tables
+    tables.append(np.asarray(stimulus.times))
 
 
 def _signal_rows(cohort: Cohort, tables: list[Floats]) -> Floats:
@@ -189,8 +194,8 @@ def starting_values(cohort: Cohort) -> StartingValues:
     if structure.is_random:
         _put_seeds(cohort, values)
     for index, x in enumerate(structure.inputs):
-        if x.stimulus is not None and len(cohort.stimuli[x.stimulus].times):
-            tables += _put_stimulus(cohort, index, values, sum(map(len, tables)))
+        if x.stimulus is not None:
+            _put_stimulus(cohort, index, values, tables)
     for name, value in _trial_rows(cohort).items():
         values[0][layout.program.groups[0].rows[name], :, 0] = value
     memory = _memory(cohort, values)
