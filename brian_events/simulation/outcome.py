@@ -88,6 +88,7 @@ class Outcome:
     _next_look: float = np.nan
     _named: tuple[Any, ...] = ()  # each further variable that was traced, with its samples
     _stiffness: Any = None  # why it diverged, if only for that
+    _swing: float = np.nan  # of the variable that moved most in the run's last part, as a share of its peak
     _ends: Any = None  # of all its trials, if they were bundled
 
     def events(self, neuron: str | int = 0) -> Quantity:

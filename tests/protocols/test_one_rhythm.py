@@ -206,7 +206,7 @@ def test_a_sweep_keeps_the_notes_on_a_users_trials(tmp_path):
 
 @pytest.mark.parametrize(
     ("limit", "advice"),
-    [("duration", "Raise duration, or leave it out."), ("max_duration", "Raise max_duration.")],
+    [("duration", "Raise duration."), ("max_duration", "Raise max_duration.")],
 )
 def test_an_unsettled_run_names_the_argument_that_cut_it_short(limit, advice):
     with pytest.warns(ResultWarning, match="not settled"):

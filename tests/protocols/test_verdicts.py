@@ -19,6 +19,7 @@ from brian_events import (
     Stimulus,
     Synapse,
     Threshold,
+    Waveform,
 )
 from brian_events.analysis import circuit_verdict, locking_verdict
 from brian_events.analysis.statistics import correlated_error
@@ -317,3 +318,48 @@ def test_a_long_pattern_that_is_still_forming_is_not_called_a_drift():
     run = CircuitProtocol(Circuit(cells, links)).run()
     # The closed form between events gives this period.
     assert (run.pattern, run.period / ms) == ("14:12:12:15", pytest.approx(227.01878, abs=1e-3))
+
+
+def at_the_limit(*trains):
+    run = run_with(trains[0])
+    run.spikes_ms = run.events_ms = list(trains)
+    run.final = True
+    return circuit_verdict(run, 0.001)
+
+
+def test_a_slow_alternation_behind_a_quick_one_is_no_longer_pattern():
+    counts = np.arange(1, 120)
+    spikes = 58.0 * counts + (-1.0) ** counts * (0.001 * 0.99**counts + 1e3 * 0.82**counts * (counts > 40))
+    assert at_the_limit(spikes).status == "unsettled"
+
+
+def test_a_pattern_that_still_changes_has_no_second_period_and_no_drift():
+    cycles = np.arange(100)[:, None]
+    first = (118.0 * cycles + [0, 4, 36]).ravel()
+    second = (118.0 * cycles + [0, 4, 36] + 60 + 0.3 * cycles).ravel()
+    first[2::3] += 0.1 * cycles[:, 0]
+    assert at_the_limit(first, second[second < first[-1]]).status == "unsettled"
+
+
+def test_a_pattern_that_swings_has_a_second_period():
+    cycles = np.arange(100)[:, None]
+    spikes = (118.0 * cycles + [0, 4, 36] + 0.2 * np.sin(cycles)).ravel()
+    assert at_the_limit(spikes).details == "quasi-periodic"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("duration", [None, 1000 * ms])
+def test_a_weakly_damped_rest_is_no_wave(duration):
+    """Wilson's cell, just past its Hopf point at 5.0593. Its eigenvalues are -0.046 ± 3.82i for each ms."""
+    equations = """
+        dv/dt = (-(17.81 + 47.71*v + 32.63*v**2)*(v - 0.55) - 26*R*(v + 0.92) + 5.1 + I_syn)/(0.8*ms) : 1
+        dR/dt = (-R + 1.35*v + 1.03)/(1.9*ms) : 1"""
+    run = CircuitProtocol(alone(Neuron(equations, threshold="v > -0.2")), duration=duration).run()
+    assert (run.status, run.notes) == ("died", ())
+
+
+@pytest.mark.slow
+def test_a_run_goes_on_after_a_waveform_through_a_synapse_of_its_own():
+    faint = Waveform([-10, 40, 90, 40, -20, -10] * mV, dt=0.1 * ms, lead=0.1 * ms)
+    run = CircuitProtocol(HodgkinHuxley(), [Stimulus(0, Synapse.inhibitory(), [5] * ms, pulse=faint)]).run()
+    assert (run.status, len(run.events.query("kind == 'output'"))) == ("died", 0)

@@ -6,9 +6,12 @@ from ...base.units import Floats
 from ..events import Run, Verdict
 from ..status import Status
 from .convergence import LITTLE_DRIFT, goes_up_and_down, with_scatter
+from .locking import LONGEST_PATTERN
 
 _FEWEST_INTERVALS = 24  # in the later half of a run; fewer cannot show that they never repeat
 _DYING_OUT = 0.8  # A swing of the intervals that shrinks to this within a quarter of the run is a transient.
+_A_PATTERN = 0.02  # of the intervals' range, within which a pattern comes back
+_FEWEST_REPEATS = 4  # that show such a pattern
 _UNCHANGED = 100  # times as large as any change of the pace
 _SLIPPED = 1.5  # cycles; further than a lag can wander while two neurons keep pace
 _LARGEST_DENOMINATOR = 4  # of a ratio that two neurons are taken to keep
@@ -23,6 +26,12 @@ def _small_ratios_near(pace: float) -> list[float]:
     return [round(pace * denominator) / denominator for denominator in range(1, _LARGEST_DENOMINATOR + 1)]
 
 
+def _bunching(train: Floats) -> float:
+    """By how many events a train that comes in bunches can fall behind its own pace in one pause."""
+    intervals = np.diff(train)
+    return float(intervals.max() / intervals.mean() - 1)
+
+
 def _slips(a: Floats, b: Floats) -> bool:
     """Whether two trains keep no ratio of small numbers."""
     late = a[a > max(a[len(a) // 2], b[len(b) // 2])]
@@ -32,7 +41,8 @@ def _slips(a: Floats, b: Floats) -> bool:
     paces = np.diff(cycles_of_b)
     ratios = _small_ratios_near(paces.mean())
     cycles_of_a = np.arange(len(cycles_of_b))
-    if all(np.ptp(cycles_of_b - ratio * cycles_of_a) > _SLIPPED * max(ratio, 1) for ratio in ratios):
+    slipped = _SLIPPED + _bunching(late) + _bunching(b[len(b) // 2 :])
+    if all(np.ptp(cycles_of_b - ratio * cycles_of_a) > slipped * max(ratio, 1) for ratio in ratios):
         return True
     # A slip need not be awaited where the paces differ and do not change at all.
     mismatch = min(abs(paces.mean() - ratio) for ratio in ratios)
@@ -40,7 +50,11 @@ def _slips(a: Floats, b: Floats) -> bool:
 
 
 def _keeps_swinging(intervals: Floats, run: Run, tolerance: float) -> bool:
+    """The uneven intervals of a pattern go up and down in any case. There each is compared with its like."""
     earlier, later = np.array_split(intervals, 2)
+    for count in range(2, min(LONGEST_PATTERN, len(later) // _FEWEST_REPEATS) + 1):
+        if np.abs(later[count:] - later[:-count]).max() < _A_PATTERN * np.ptp(later):
+            return any(_keeps_swinging(intervals[k::count], run, tolerance) for k in range(count))
     allowance = with_scatter(tolerance, run, intervals.mean()) * len(intervals)
     return goes_up_and_down(intervals, allowance) and bool(np.ptp(later) > _DYING_OUT * np.ptp(earlier))
 

@@ -18,7 +18,7 @@ from ..known_rhythm import KnownRhythm
 from ..status import RHYTHMIC, Status
 from .aperiodic import drifts_for_good, verdict_at_the_limit
 from .convergence import LITTLE_DRIFT, NO_DRIFT, rest_of_the_way, scaled, with_scatter
-from .locking import LONGEST_PATTERN
+from .locking import LASTING, LONGEST_PATTERN
 
 _FEWEST_CYCLES = 12  # So many let a slow drift stand out.
 _FEWEST_WHEN_COARSE = 6  # A coarse run that ends too soon only makes the error estimate larger.
@@ -120,19 +120,28 @@ def _lags_after(starts: Train, train: Train, count: int, in_step: float) -> Trai
     return list(map(sub, train[last % count : last + 1 : count][-len(starts) :], starts))
 
 
-def _parts_of_cycles(first: Train, counts: list[int]) -> list[Train]:
-    """If a cycle may be a repeat of a shorter one: the longest that this shorter one lasted, in each cycle.
+def _unevenness(first: Train, counts: list[int]) -> list[Train]:
+    """If a cycle may be a repeat of a shorter one: by how much that one's length varied, in each cycle.
 
     Intervals that alternate less and less add up to a steady period long before they are equal.
     """
     count = counts[0]
     common = gcd(*counts)
-    parts = []
+    found = []
     for repeats in (k for k in range(2, common + 1) if common % k == 0):
         lengths = list(map(sub, first[count // repeats :], first))
-        starts = range(len(lengths) % count, len(lengths), count)
-        parts.append([max(lengths[start : start + count]) for start in starts])
-    return parts
+        cycles = [
+            lengths[start : start + count] for start in range(len(lengths) % count, len(lengths), count)
+        ]
+        found.append([(max(cycle) - min(cycle)) / 2 for cycle in cycles])
+    return found
+
+
+def _is_fading(unevenness: Train, noise: float) -> bool:
+    """Whether it would soon be gone at its present pace. An earlier, quicker change can hide a slow one."""
+    cycles = max(len(unevenness) // _AVERAGED, 1)
+    loss = unevenness[-1 - cycles] - unevenness[-1]
+    return loss > noise and LASTING * loss / cycles > unevenness[-1]
 
 
 def _is_still_changing(run: Run, period: float) -> bool:
@@ -162,9 +171,11 @@ def _steady(trains: list[Train], run: Run, tolerance: float) -> tuple[Train, flo
     ends = first[(len(first) - 1) % counts[0] :: counts[0]]
     periods = list(map(sub, ends[1:], ends))
     lags = [_lags_after(starts, train, count, in_step) for train, count in zip(trains, counts, strict=True)]
-    parts = _parts_of_cycles(first, counts)
-    remaining = max(rest_of_the_way(series[len(series) // 4 :]) for series in (periods, *lags, *parts))
+    uneven = _unevenness(first, counts)
+    remaining = max(rest_of_the_way(series[len(series) // 4 :]) for series in (periods, *lags, *uneven))
     if remaining > _allowed_rest(tolerance, run, period):
+        return None
+    if any(_is_fading(series, run.step_tolerance * period) for series in uneven):
         return None
 
     latest = periods[-max(len(starts) // _AVERAGED, 1) :]

@@ -16,7 +16,7 @@ _REPEATS = 3  # of a pattern, before it counts as one
 _STEADY_WHEN_FINE, _STEADY_WHEN_COARSE = 100, 10
 _EXACT_WHEN_FINE = 10  # the same, for a repeat to count as one at all
 _NEAR_WHEN_COARSE = 30  # tolerances; a coarse run that ends too soon only makes the error estimate larger
-_LASTING = 1000  # repeats, over which the difference between the halves of a 2:2 pattern must hold
+LASTING = 1000  # repeats, over which the difference between the halves of a 2:2 pattern must hold
 
 # Cycles for which a silent neuron is watched: the fewest, and the most while its variables still move.
 _SHORTEST_WATCH, _LONGEST_WATCH = 7.9, 48
@@ -65,7 +65,7 @@ def _may_become_shorter(outputs: Floats, period: float, pattern: tuple[int, int]
         misfits = np.abs(outputs[shorter:] - outputs[:-shorter] - n * period / repeats)
         last = misfits[-m:].max()
         before = misfits[-2 * m : -m].max()
-        if _LASTING * (before - last) > last:
+        if LASTING * (before - last) > last:
             return True
     return False
 

@@ -20,12 +20,13 @@ class Finished(NamedTuple):
     at_rest: bool
     drift: float
     diverged: bool
+    swing: float = np.nan  # as in an `Outcome`
 
     def hand_to(self, job: Job, index: int, until: float | None = None) -> None:
         until = until or float(job.plan.longest[index])
         spikes = [times[: times.searchsorted(until)] for times in self.spikes]
         outcome = job.judge(
-            index, spikes, until, self.at_rest and not self.diverged, self.drift, self.diverged
+            index, spikes, until, self.at_rest and not self.diverged, self.drift, self.diverged, self.swing
         )
         if index in job.outcomes and job.traced:
             job.add_samples(outcome, self.samples)

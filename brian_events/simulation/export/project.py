@@ -187,9 +187,8 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
             failed = output.state[0][names[0].index("ev_failed"), k] > 0
             until = float(_limits_in(job, np.array(contents["jobs"][job_number]["timing"]))[index])
             at_rest = is_at_rest(job, index, moved[0, k], late, until, trains.of(k))
-            Finished(trains.of(k), samples[cells], at_rest, moved[1, k], bool(failed)).hand_to(
-                job, index, until
-            )
+            finished = Finished(trains.of(k), samples[cells], at_rest, moved[1, k], bool(failed), moved[0, k])
+            finished.hand_to(job, index, until)
     if "memory" in block:  # the first projects of this version did not list it, and give no states
         for number in {trial[0] for trial in block["trials"]} & set(jobs):
             if jobs[number].plan.keeps_state:

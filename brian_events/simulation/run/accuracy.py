@@ -24,8 +24,14 @@ from .precision import Precision, at_level, precision_for
 Runner = Callable[[list[Job], Settings], None]
 _SHARE = 0.5  # of the accuracy, since a shift is the difference of two trials
 _PILOT_LEVEL = 2  # an error in a pilot's times is multiplied by the slope of a curve
+_FALSE_WAVE = 4  # about halfway between the factors of 1 and 20, by their logarithms
 _SPOTS_EACH = 8
 _SPOTS = 48
+
+
+def _has_a_false_wave(fine: Outcome, coarse: Outcome) -> bool:
+    """Long steps keep a weakly damped rest ringing. Unlike a true wave, that shrinks with the tolerance."""
+    return fine._swing * _FALSE_WAVE < coarse._swing
 
 
 def difference(a: Outcome, b: Outcome) -> float:
@@ -36,6 +42,8 @@ def difference(a: Outcome, b: Outcome) -> float:
     second = b.verdict
     if isinstance(first, Verdict) and isinstance(second, Verdict):
         if first.status != second.status or len(first.times_ms) != len(second.times_ms):
+            return np.inf
+        if first.status == Status.SUBTHRESHOLD and _has_a_false_wave(a, b):
             return np.inf
         largest = np.nan
         cycle = first.cycle_ms

@@ -282,7 +282,7 @@ class Batch:
                 and not diverged
                 and is_at_rest(job, index, width, self.late[trial], horizon, spikes)
             )
-            outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged)
+            outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged, width)
             if index not in job.outcomes:
                 self.wished_horizon[trial] = outcome._next_look
                 continue

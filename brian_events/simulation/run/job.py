@@ -52,7 +52,14 @@ class Job:
         self.interval = np.full(len(plan.first), interval)
 
     def judge(
-        self, index: int, spikes: list[Floats], until: float, at_rest: bool, drift: float, diverged: bool
+        self,
+        index: int,
+        spikes: list[Floats],
+        until: float,
+        at_rest: bool,
+        drift: float,
+        diverged: bool,
+        swing: float,
     ) -> Outcome:
         """The outcome so far. It is put among the `outcomes` if the trial is over."""
         plan = self.plan
@@ -75,6 +82,7 @@ class Job:
             precision.dt,
         )
         outcome._plan = plan
+        outcome._swing = swing
         if precision.dt is None:
             outcome.is_coarse = not precision.level
             outcome.step_tolerance = precision.tolerance
