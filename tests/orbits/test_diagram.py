@@ -256,3 +256,13 @@ def test_the_rhythm_of_a_half_centre_is_found_without_a_start():
     regimes = DiagramProtocol(ring_of("II"), "g_max", [1, 8] * MS_CM2).run().regimes
     assert regimes["regime"].tolist() == ["excitable", "rests or fires"]
     assert regimes.iloc[1, 0] == pytest.approx(ORBITS["I-I along g_max"]["fold"]["g_max"], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_no_orbit_is_listed_beyond_its_homoclinic_end():
+    """SciPy puts that end at 0.18199155, by shooting along the saddle's manifolds."""
+    equations = "dv/dt = (0.04*v**2 + 5*v + 140 - u + I + I_syn)/ms : 1\ndu/dt = 0.1*(0.26*v - u)/ms : 1"
+    cell = Neuron(equations, {"I": 0}, threshold="v >= 30", reset="v = -65; u += 2")
+    table = DiagramProtocol(cell, "I", [-1, 3], depth=0).run().table
+    waves = table.query("of == 'orbit' and rate_Hz == 0 and v_max < -50")
+    assert waves["I"].min() == pytest.approx(0.18199155, abs=4e-5)

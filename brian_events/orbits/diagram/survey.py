@@ -28,7 +28,7 @@ from ..single.newton import Solution
 _SEEDS_OF_RESTS = (0.0, 0.2513, 0.5017, 0.7489, 1.0)
 _SEARCHED = (0.0, 0.1709, 0.3343, 0.5017, 0.6679, 0.8327, 1.0)
 _SEARCHES_OF_GAPS = 3  # each of which may leave narrower ones
-_NARROWEST_GAP = 5e-3
+_NARROWEST_GAP = 1e-3
 _SAME_VALUE = 1e-4  # between two views of one bifurcation
 _SAME_PERIOD = 1e-2  # as a share, likewise
 _MOST_BRANCHES = 24  # of each kind; a variable that is an angle has a rest state in each of its turns

@@ -20,6 +20,7 @@ from .sections import begins_quietly, from_a_quiet_moment
 # Sizes are shares of the variables' peaks, or of the period.
 SMALL_STEP = 3e-4  # what such a step leaves is of the order of its square
 _CLOSED = 1e-7  # a residual that is only the integration's noise
+_STILL_OPEN = 2e-5  # a residual well above what the rough integration leaves to the fine one
 _LONGEST_STEP_IN_STATE, _LONGEST_STEP_IN_TIME = 0.5, 0.05  # further than this, the map is not linear
 _ASTRAY = 0.2  # If a branch's prediction is off by more, a shorter step along it is the cheaper cure.
 _SHORTEST_SHARE = 1 / 64  # of the longest step, at which to give up
@@ -79,6 +80,13 @@ def _shift_in_state(local: Linearisation, change: Change) -> float:
 
 def _size(local: Linearisation, change: Change) -> float:
     return max(_shift_in_state(local, change), _shift_in_time(local.cycle, change) / local.cycle.period)
+
+
+def _error(local: Linearisation, step: Change) -> float:
+    """In ms. A step along a branch can hold the period, and then its error shows only in the gaps."""
+    error = _shift_in_time(local.cycle, step)
+    gap = float(np.abs(local.residual).max(initial=0))
+    return max(error, gap * local.cycle.period) if gap > _STILL_OPEN else error
 
 
 def _safe_share(local: Linearisation, step: Change) -> float:
@@ -177,7 +185,7 @@ def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Sequence[Held]) -> Rou
     for _ in range(_MOST_REFINEMENTS):
         local = yield from sharply_linearised(cycle, unknowns, care)
         step = Equations(local, conditions.rows(local)).solve(local.residual, conditions.misses(local.cycle))
-        found = Solution.of(local.cycle, local, _shift_in_time(cycle, step))
+        found = Solution.of(local.cycle, local, _error(local, step))
         if not cycle.inputs and found.swing < _AT_REST:
             raise NoOrbit(Status.NONE_FOUND, "Newton's method came to a rest state.")
         if _size(local, step) > 10 * SMALL_STEP:
