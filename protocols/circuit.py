@@ -40,8 +40,8 @@ class CircuitProtocol(Protocol[CircuitRun]):
     initial
         By name, the variables of a neuron that do not start at rest.
     max_duration
-        When to give up. By default after 1,000 times the slowest time constant or delay and at least 30 s,
-        and 1/150 more for each neuron.
+        When to give up, counted from the last stimulus. By default after 1,000 times the slowest time
+        constant or delay and at least 30 s, and 1/150 more for each neuron.
     tolerance
         How close to their steady values the period and the lags must be.
 

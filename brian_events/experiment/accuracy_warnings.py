@@ -26,7 +26,7 @@ _BLOWN = (
 def _how_to_wait(arguments: Collection[str]) -> str:
     """Given the arguments that the protocol was given a value for."""
     if "duration" in arguments:
-        return "Raise duration, or leave it out"
+        return "Raise duration"
     if "max_cycles" not in arguments:
         return "Raise max_duration"
     return "Raise max_cycles and max_duration" if "max_duration" in arguments else "Raise max_cycles"

@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 
 from ..base import checks
 from .borders import draw_border
-from .style import axis_label, plain
+from .style import axis_label, plain, wide_enough
 from .views import expect
 
 _USUAL_VALUES = ("onset_ms", "shift_ms", "period_ms", "survival", "lag_ms", "t_min_ms")
@@ -160,6 +160,8 @@ def plot_map(
     has_value = np.isfinite(values)
     if value is not None and has_value.any():
         cells = _draw_cells(ax, table, x, y, values, **{"cmap": "viridis"} | colors)
+        if value.endswith(("_ms", "_mV")) and "error" not in value and not colors:
+            cells.set_clim(wide_enough(*cells.get_clim()))
         ax.figure.colorbar(cells, ax=ax, label=axis_label(value))
     _draw_categories(ax, table, x, y, has_value)
     if border is not None:

@@ -113,7 +113,7 @@ def plot_prediction(prediction: Any, ax: Axes | None = None) -> Axes:
 def plot_robustness(study: Any, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     table = study.table
-    title = f"{study.survival:.1%} of {len(table)} keep their rhythm"
+    title = f"{study.survival:.1%} of {len(table)} settled into a rhythm"
     fates = table.loc[table["period_ms"].isna(), "status"].astype(str).value_counts()
     ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     if fates.sum() == len(table):

@@ -98,11 +98,16 @@ def name_the_rows(ax: Axes, names: Sequence[Any]) -> None:
     ax.set(yticks=range(len(names))[::every], yticklabels=list(map(plain, names))[::every])
 
 
-def without_magnified_rounding(ax: Axes) -> Axes:
+def wide_enough(low: float, high: float) -> tuple[float, float]:
     """Values that agree to within the usual accuracy must not look as if they differed."""
+    missing = max(_NARROWEST_RANGE - (high - low), 0)
+    return low - missing / 2, high + missing / 2
+
+
+def without_magnified_rounding(ax: Axes) -> Axes:
     low, high = ax.get_ylim()
     if ax.get_ylabel().endswith(("(ms)", "(mV)")) and 0 < high - low < _NARROWEST_RANGE:
-        ax.set_ylim((low + high - _NARROWEST_RANGE) / 2, (low + high + _NARROWEST_RANGE) / 2)
+        ax.set_ylim(wide_enough(low, high))
         ax.ticklabel_format(axis="y", useOffset=False)
     return ax
 

@@ -67,7 +67,10 @@ def _styles(ax: Axes, keys: pd.DataFrame) -> Iterator[dict[str, Any]]:
     first = keys.iloc[:, 0]
     shades = ScalarMappable(Normalize(first.min(), first.max()), "viridis")
     if len(keys) > _LONGEST_LEGEND:
-        ax.figure.colorbar(shades, ax=ax, label=axis_label(keys.columns[0]), location="top", aspect=40)
+        label, *others = map(axis_label, keys.columns)
+        if others:
+            label += f"\nwith a line for each {' and '.join(others)}"
+        ax.figure.colorbar(shades, ax=ax, label=label, location="top", aspect=40)
         yield from ({"color": shades.to_rgba(value)} for value in first)
         return
     colors = PALETTE if len(keys) <= _FEW_COLORS else shades.cmap(np.linspace(0, 0.95, len(keys)))
@@ -100,8 +103,9 @@ def _plot_each(sweep: Any, ax: Axes, plot: Callable[..., Axes], **options: Any) 
 def _plot_columns(sweep: Any, ax: Axes, x: str, y: str) -> Axes:
     table = sweep.table
     others = [name for name in swept_columns(sweep) if name != x]
+    moving_with_x: list[str] = []
     if not sweep.provenance.recipe.arguments.get("grid", True) and x in swept_columns(sweep):
-        others = []  # They move together with x.
+        moving_with_x, others = others, []
     parts = [part for _, part in table.groupby(others)] if others else [table]
     keys = pd.DataFrame([part[others].iloc[0] for part in parts], columns=others)
     draw: Any = draw_where_resolved if (x, y) == ("phase", _RESPONSES.get(_kind_of(sweep))) else draw_curve
@@ -120,6 +124,8 @@ def _plot_columns(sweep: Any, ax: Axes, x: str, y: str) -> Axes:
         without_rows = sweep.summary[x][~sweep.summary[x].isin(table[x])]
         mark_missing(ax, without_rows, pd.Series("none", without_rows.index), GREY)
     x_label, y_label = _CURVES.get((x, y), (axis_label(x), axis_label(y)))
+    if moving_with_x:
+        x_label += f", together with {' and '.join(map(axis_label, moving_with_x))}"
     ax.set(xlabel=x_label, ylabel=y_label)
     return _finish_legend(ax, keys)
 
