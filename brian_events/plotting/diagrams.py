@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 
 from ..analysis.status import Status
 from ..base import checks
-from .orbits import draw_branch, mark_special_points
+from .orbits import draw_branch, mark_special_points, once
 from .style import BLUE, GREY, axes, axis_label, legend_beside, plain
 from .views import expect
 
 _VOLTAGE = "voltage"
 _RATE = "rate"
 _ENDLESS = (Status.HOMOCLINIC, Status.SNIC)
+_LOOSE_ENDS = (Status.PERIOD_TOO_LONG, Status.TOO_UNSTABLE, Status.TOO_MANY_POINTS, Status.NOT_CONVERGED)
 _COLORS = {"rest": "black", "orbit": BLUE}
 
 
@@ -35,6 +36,16 @@ def _name_the_lines(ax: Axes, table: pd.DataFrame) -> None:
             ax.plot([], [], color=color, label=kind)
     if (table["stability"] == "unstable").any():
         ax.plot([], [], color=GREY, linestyle="--", label="unstable")
+
+
+def _mark_loose_ends(ax: Axes, diagram: Any, x: str, columns: list[str]) -> None:
+    """Else an f-I curve that was not followed down to zero would pass for one that begins with a jump."""
+    for (_, rows), ends in zip(diagram.table.groupby("branch"), diagram.ends, strict=True):
+        for place, end in zip((0, -1), ends, strict=True):
+            if end in _LOOSE_ENDS:
+                row = rows.iloc[place]
+                label = once(ax, "not followed further")
+                ax.plot([row[x]] * len(columns), row[columns], "o", color=GREY, mfc="white", label=label)
 
 
 def plot_diagram(diagram: Any, ax: Axes | None = None, y: str = "voltage", neuron: str | None = None) -> Axes:
@@ -83,6 +94,7 @@ def plot_diagram(diagram: Any, ax: Axes | None = None, y: str = "voltage", neuro
     special = table.loc[table.index.intersection(diagram.bifurcations["row"])]
     for column in columns:
         mark_special_points(ax, special, x, column)
+    _mark_loose_ends(ax, diagram, x, columns)
     whose = "" if neuron is None else f" of {plain(neuron)}"
     unit = axis_label(columns[0]).partition(" (")[2]
     label = (

@@ -149,6 +149,7 @@ def test_the_rate_of_an_integrate_and_fire_cell():
     np.testing.assert_allclose(orbits[["v_min", "v_max"]], [[0, 1]] * len(orbits), atol=1e-3)
     assert diagram.regimes["I_to"].tolist() == pytest.approx([1, 2], abs=1e-5)
     assert diagram.bifurcations.empty
+    assert "not followed further" in diagram.plot(y="rate").get_legend_handles_labels()[1]
 
 
 @pytest.mark.slow
