@@ -59,6 +59,9 @@ def test_one_call_gives_every_special_point_and_no_other(name):
     diagram = DiagramProtocol(cell, "I", bounds).run()
     assert_special_points(diagram, expected, within=1e-5 * np.ptp(bounds))
     assert diagram.table.groupby("of")["branch"].nunique().to_dict() == {"rest": 1, "orbit": 1}
+    if diagram.ends[1] == ("Hopf", "Hopf"):
+        values = diagram.table.query("of == 'orbit'")["I"]
+        assert values.iloc[0] < values.iloc[-1]
 
 
 @pytest.mark.parametrize("seed", slow_but(lambda seed: seed == 0, range(10)))

@@ -50,6 +50,14 @@ def value_of(solution: Rest | Solution) -> float:
     return float(solution.parameters[0] if isinstance(solution, Rest) else solution.cycle.numbers[PARAMETER])
 
 
+def _from_the_lower_hopf_point(first: Solution, arm: Arm) -> Curve:
+    """Which of two walks meets the other is chance, and must not decide the order of a table."""
+    no_arm = Arm([], Status.HOPF)
+    if arm.end == Status.HOPF and value_of(arm.solutions[-1]) < value_of(first):
+        return Curve(arm, first, no_arm)
+    return Curve(no_arm, first, arm)
+
+
 @dataclass
 class Survey:
     system: System
@@ -173,7 +181,7 @@ class Survey:
                 arm.end == Status.HOPF and self._ends_at(Status.HOPF, first.value, first.cycle.period)
             )
             if arm is not None and not is_known:
-                self.orbits.append(Curve(Arm([], Status.HOPF), first.solution, arm))
+                self.orbits.append(_from_the_lower_hopf_point(first.solution, arm))
 
     def _follow_forks(self, first: int) -> Rounds[None]:
         """Of the branches from this one on, and of those that this adds."""
