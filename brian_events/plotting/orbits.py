@@ -113,19 +113,19 @@ def draw_branch(
     decided = np.where(states[:-1] == Status.UNDETERMINED, states[1:], states[:-1])
     is_alone = table[y].shift(1).isna() & table[y].shift(-1).isna() & table[y].notna()
     for state, dashes in _LINES.items():
+        name = own_label if own_label and state == Status.STABLE else state
         for run in runs_of(decided == state):
             rows = table.iloc[run.start : run.stop + 1]
-            label = own_label if own_label and state == Status.STABLE else state
             ax.plot(
                 rows[x],
                 rows[y],
-                **{"color": BLUE, "linestyle": dashes, "label": once(ax, label) if named else None} | line,
+                **{"color": BLUE, "linestyle": dashes, "label": once(ax, name) if named else None} | line,
             )
         # A row without a neighbour makes no line.
         if len(alone := table[is_alone & (states == state)]):
             color = line.get("color", BLUE)
             face = color if state == Status.STABLE else "white"
-            label = once(ax, own_label if own_label and state == Status.STABLE else state) if named else None
+            label = once(ax, name) if named else None
             ax.plot(alone[x], alone[y], "o", markersize=3.5, color=color, markerfacecolor=face, label=label)
     mark_special_points(ax, table, x, y)
 
