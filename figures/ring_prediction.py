@@ -10,7 +10,7 @@ def draw() -> Drawing:
     curves = {}
     for name, node, sizes in (("inhibitory", INHIBITORY, [2, 3, 4]), ("excitatory", EXCITATORY, [10])):
         edf = EDFProtocol(node, PERIODS).run()
-        edf.plot(ax, y="phase", rings=sizes, label=name)
+        edf.plot(ax, y="phase", rings=sizes, unlocked=False, label=name)
         curves[name] = edf.curve
     ax.set(ylim=(0, 0.58), xlim=(8, 64))
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
