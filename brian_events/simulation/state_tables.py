@@ -95,13 +95,14 @@ class States:
         return copy
 
     def take(self, rows: Any) -> "States":
+        """A slice gives views."""
         return self.changed(
-            values=self.values.take(rows, axis=0),
-            peaks=self.peaks.take(rows, axis=0),
-            refractory=self.refractory.take(rows, axis=0),
-            spikes_ms=self.spikes_ms.take(rows, axis=0),
-            past=self.past.take(rows, axis=0),
-            clocks_ms=None if self.clocks_ms is None else self.clocks_ms.take(rows),
+            values=self.values[rows],
+            peaks=self.peaks[rows],
+            refractory=self.refractory[rows],
+            spikes_ms=self.spikes_ms[rows],
+            past=self.past[rows],
+            clocks_ms=None if self.clocks_ms is None else self.clocks_ms[rows],
         )
 
     def with_peaks(self, peaks: Floats) -> "States":
@@ -149,4 +150,4 @@ class Ends(NamedTuple):
         )
 
     def take(self, rows: Any) -> "Ends":
-        return Ends(self.states.take(rows), *(table.take(rows, axis=0) for table in self[1:]))
+        return Ends(self.states.take(rows), *(table[rows] for table in self[1:]))

@@ -16,21 +16,44 @@ from brian2 import BrianLogger, Network, prefs, second
 from brian2.utils.logger import clean_up_logging
 
 from ...base.units import Floats
-from ..code.block import Block, Output, first_cells
+from ..code.block import Block, Output
 from ..code.functions import TRIAL_BOARD, engine_functions
 from ..code.objects import Objects, make_objects
-from ..code.program import CLOCK, SAMPLE, SPIKE
+from ..code.program import CELL_ROWS, CLOCK, NEURONS, SAMPLE, SPIKE
 from .generate import generate
+
+
+def _first_cells(block: Block) -> list[int]:
+    """Where each group's neurons begin on a board; and last, the board's length."""
+    firsts = [0]
+    for code, members in zip(block.program.groups, block.form.members, strict=True):
+        neurons = len(block.records) * members if code.kind == NEURONS else 0
+        firsts.append(firsts[-1] + neurons)
+    return firsts
+
+
+def _matrices(block: Block) -> list[Floats]:
+    """For each group, (variable, member). The numbers of neurons become their places on the boards."""
+    groups = block.program.groups
+    matrices = [block.form.by_variable(block.records, k, tuple(code.rows)) for k, code in enumerate(groups)]
+    with_code = list(zip(groups, matrices, strict=True))
+    numbers = [matrix[code.rows["ev_cell"]] for code, matrix in with_code if code.kind == NEURONS]
+    places = np.concatenate(numbers).argsort()
+    for code, matrix in with_code:
+        rows = [code.rows[name] for name in CELL_ROWS if name in code.rows]
+        matrix[rows] = places[matrix[rows].astype(int)]
+    return matrices
 
 
 def _loaded(block: Block, boards: dict[str, Floats]) -> tuple[list[Objects], list[list[Floats]]]:
     """The groups with the block's values, and each one's rows. This also fills `boards`."""
     program = block.program
-    sizes = [matrix.shape[1] for matrix in block.values]
-    firsts = first_cells(program, sizes)
+    matrices = _matrices(block)
+    sizes = [matrix.shape[1] for matrix in matrices]
+    firsts = _first_cells(block)
     groups: list[Objects] = []
     rows: list[list[Floats]] = []
-    for index, (code, matrix) in enumerate(zip(program.groups, block.values, strict=True)):
+    for index, (code, matrix) in enumerate(zip(program.groups, matrices, strict=True)):
         functions = engine_functions(code.boards, boards, firsts[index], rows)
         groups.append(make_objects(code, sizes[index], f"{code.kind}{index}", functions))
         variables = groups[-1].group.variables
@@ -42,7 +65,7 @@ def _loaded(block: Block, boards: dict[str, Floats]) -> tuple[list[Objects], lis
             boards[board] = groups[0].group.variables[f"ev_{board.removeprefix(TRIAL_BOARD)}"].get_value()
         else:
             boards[board] = np.zeros(firsts[-1])
-    boards["memory"] = block.memory.copy()
+    boards["memory"] = np.append(block.records[:, block.form.first_memory :], block.tables)
     return groups, rows
 
 
@@ -53,12 +76,12 @@ def _one_attempt(block: Block, groups: list[Objects], stage: Floats) -> list[Cal
     for index, phase in block.program.schedule:
         if phase.name == CLOCK:
             calls.append(partial(stage.fill, float(phase.code)))
-        elif block.values[index].size and (block.traced or not phase.is_a_sample):
+        elif block.form.members[index] and (block.traced or not phase.is_a_sample):
             calls += [groups[index].runners[step].codeobj for step in phase.steps]
     return calls
 
 
-def _records(groups: list[Objects], kind: str) -> Floats:
+def _recorded(groups: list[Objects], kind: str) -> Floats:
     return np.hstack(
         [
             [monitor.variables[name].get_value() for name in phase.recorded]
@@ -67,6 +90,16 @@ def _records(groups: list[Objects], kind: str) -> Floats:
             if phase.name.startswith(kind)
         ]
     )
+
+
+def _state(block: Block, rows: list[list[Floats]], memory: Floats) -> Floats:
+    form = block.form
+    records = block.records.copy()
+    for index, (code, own) in enumerate(zip(block.program.groups, rows, strict=True)):
+        form.put(records, index, code.state, np.array(own[len(code.constants) :]))
+    own_memories = memory[: len(memory) - len(block.tables)]
+    records[:, form.first_memory :] = own_memories.reshape(len(records), -1)
+    return records[:, form.first_state :]
 
 
 def run_on_numpy(block: Block) -> bytes:
@@ -81,8 +114,8 @@ def run_on_numpy(block: Block) -> bytes:
                 call()
             if not active.any():
                 break
-    state = [np.array(own[len(x.constants) :]) for x, own in zip(block.program.groups, rows, strict=True)]
-    return Output(boards["memory"], state, _records(groups, SPIKE), _records(groups, SAMPLE)).encode()
+    state = _state(block, rows, boards["memory"])
+    return Output(state, _recorded(groups, SPIKE), _recorded(groups, SAMPLE)).encode()
 
 
 def _answer(request: object) -> object:

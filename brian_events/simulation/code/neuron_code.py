@@ -245,6 +245,7 @@ def neuron_code(
         *writer.run_reset(),
         *([writer.remember()] if "history" in shared else []),
     ]
+    # The driver expects the first two in these rows.
     places: tuple[str, ...] = ("ev_trial", "ev_cell", "ev_level", "ev_lands", "ev_stream")
     if "queue" in shared:
         places += ("ev_queue",)

@@ -96,6 +96,9 @@ class Program:
     def digest(self) -> str:
         return hashlib.sha256(repr([self.method, *(g.digest for g in self.groups)]).encode()).hexdigest()
 
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
     @property
     def boards(self) -> list[str]:
         return sorted({board for group in self.groups for board in group.boards})

@@ -9,9 +9,20 @@ import numpy as np
 from ...base.errors import SimulationError
 from ...base.units import Floats
 from ...models.stimuli import Stimulus
+from ..code.block import Output
+from ..code.records import RecordForm
 from ..run.job import Job
 
 T = TypeVar("T")
+
+
+class Part(NamedTuple):
+    """Trials of one form, from a block that has run."""
+
+    form: RecordForm
+    trials: list[tuple[int, int, float]]  # each one's job, its index there, and when its later window began
+    cells: int  # of each
+    output: Output
 
 
 class Finished(NamedTuple):

@@ -7,29 +7,33 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...base.errors import SimulationError, warn
+from ...base.units import Floats
 from ..building.compiler import BASE_FLAGS, FAST_FLAGS, SAFE_FLAGS
 from ..building.executable import write_sources
 from ..code.block import Output
+from ..code.records import RecordForm
 from ..code.stepping import START
 from ..code.writer import own
 from ..run.accuracy import distinct, first_jobs
-from ..run.batch import is_at_rest, samples_by_cell
+from ..run.batch import samples_by_cell
 from ..run.cohort import Cohort
-from ..run.end_states import Ended, Returned
+from ..run.end_states import Ended
 from ..run.engine import block_width, check_traces, make_batches, run_jobs
 from ..run.job import Job
 from ..run.ranges import movement
 from ..run.trains import Trains
 from ..settings import Settings
 from ..trials import Trials, digest_of
-from .finished import Finished, read_output, timings
+from .finished import Finished, Part, read_output, timings
 from .version_one import read_version_one
+from .version_two import parts_of_version_two
 
 MANIFEST = "protocol.zip"
 _CONTENTS = "trials.json"
@@ -74,28 +78,32 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
     numbers = {job: k for k, job in enumerate(jobs)}
     batches = make_batches(jobs)
     blocks = []
-    check_traces(sum((batch.limit * batch.size) @ batch.traced for batch in batches), settings)
-    for number, batch in enumerate(batches):
-        place = folder / f"program{number}"
-        write_sources(batch.program, place)
-        batch.horizon = batch.limit
-        batch.set_windows()
-        for index, (trials, block) in enumerate(batch.blocks(block_width(batch, _SHARES), np.inf, _NO_END)):
-            (place / f"block{index}.in").write_bytes(data := block.encode())
+    check_traces(sum(batch.cells * batch.looks.limit @ batch.traced for batch in batches), settings)
+    programs = list(dict.fromkeys(batch.program for batch in batches))
+    for number, program in enumerate(programs):
+        write_sources(program, folder / f"program{number}")
+    written = [0] * len(programs)  # blocks of each
+    for batch in batches:
+        number = programs.index(batch.program)
+        batch.looks.begin_at(batch.looks.limit)
+        for trials, block in batch.blocks(block_width(batch, _SHARES), np.inf, _NO_END):
+            data = block.encode()
+            (folder / f"program{number}" / f"block{written[number]}.in").write_bytes(data)
             blocks.append(
                 {
-                    "file": [number, index],
+                    "file": [number, written[number]],
                     "sha256": hashlib.sha256(data).hexdigest(),
                     "trials": [
-                        (numbers[batch.jobs[batch.job_of[k]]], int(batch.index[k]), batch.late[k])
+                        (numbers[batch.jobs[batch.job_of[k]]], int(batch.index[k]), batch.looks.late[k])
                         for k in trials
                     ],
-                    "members": [counts[trials].tolist() for counts in batch.counts],
-                    "memory": batch.room[trials].tolist(),
+                    "members": batch.form.members,
+                    "memory": batch.room,
                 }
             )
+            written[number] += 1
     contents = {
-        "version": 2,
+        "version": 3,
         "jobs": [
             {
                 "fingerprint": _fingerprint(job),
@@ -105,9 +113,7 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
             }
             for job in jobs
         ],
-        "programs": [
-            [{"constants": g.constants, "state": g.state} for g in x.program.groups] for x in batches
-        ],
+        "programs": [[{"constants": g.constants, "state": g.state} for g in x.groups] for x in programs],
         "blocks": blocks,
     }
     (folder / _CONTENTS).write_text(json.dumps(contents))
@@ -167,54 +173,72 @@ def _matched(jobs: list[Job], contents: dict[str, Any]) -> dict[int, Job]:
     return found
 
 
+def _parts_of(path: Path, contents: dict[str, Any], block: dict[str, Any]) -> list[Part]:
+    groups = contents["programs"][block["file"][0]]
+    constants = tuple(tuple(group["constants"]) for group in groups)
+    state = tuple(tuple(group["state"]) for group in groups)
+    cells = [contents["jobs"][job]["cells"] for job, _, _ in block["trials"]]
+    if contents["version"] == 2:
+        return read_output(path, partial(parts_of_version_two, constants, state, block, cells))
+    form = RecordForm(constants, state, tuple(block["members"]))
+    shape = len(cells), form.first_memory - form.first_state + block["memory"]
+    return [Part(form, block["trials"], cells[0], read_output(path, partial(Output.decode, shape)))]
+
+
 def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], jobs: dict[int, Job]) -> None:
     program, number = map(int, block["file"])
     path = folder / f"program{program}" / f"block{number}.in"
     if not path.exists() or hashlib.sha256(path.read_bytes()).hexdigest() != block["sha256"]:
         raise SimulationError(f"{path} was changed; export the project again.")
-    names = [tuple(group["state"]) for group in contents["programs"][program]]
-    shapes = [(len(x), sum(counts)) for x, counts in zip(names, block["members"], strict=True)]
-    output = read_output(path, lambda data: Output.decode(shapes, data))
-    moved = np.zeros((2, len(block["trials"])))
-    for rows, state, counts in zip(names, output.state, block["members"], strict=True):
-        moved = np.maximum(moved, movement(rows, state, counts))
-    edges = np.cumsum([0, *(contents["jobs"][job]["cells"] for job, _, _ in block["trials"])])
-    trains = Trains(output.spikes * [[1], [1e3]], np.diff(edges))
-    samples = samples_by_cell(output.samples, edges[-1])
-    for k, (job_number, index, late) in enumerate(block["trials"]):
-        if job := jobs.get(job_number):
-            cells = slice(edges[k], edges[k + 1])
-            failed = output.state[0][names[0].index("ev_failed"), k] > 0
-            until = float(_limits_in(job, np.array(contents["jobs"][job_number]["timing"]))[index])
-            at_rest = is_at_rest(job, index, moved[0, k], late, until, trains.of(k))
-            finished = Finished(trains.of(k), samples[cells], at_rest, moved[1, k], bool(failed), moved[0, k])
+    for part in _parts_of(path, contents, block):
+        trains = Trains(part.output.spikes * [[1], [1e3]], len(part.trials), part.cells)
+        _judge(part, trains, contents, jobs)
+        if "memory" in block:  # The first projects of version 2 did not list it, and give no states.
+            for number in {trial[0] for trial in part.trials} & set(jobs):
+                if jobs[number].plan.keeps_state:
+                    _read_states(jobs[number], number, contents, part, trains)
+
+
+def _judge(part: Part, trains: Trains, contents: dict[str, Any], jobs: dict[int, Job]) -> None:
+    form, trials, cells, output = part
+    widths, drifts = movement(form, output.state)
+    failed = output.state[:, form.column(0, "ev_failed") - form.first_state] > 0
+    samples = samples_by_cell(output.samples, len(trials) * cells)
+    for k, spikes in enumerate(trains.of(np.arange(len(trials)))):
+        number, index, late = trials[k]
+        if job := jobs.get(number):
+            until = float(_limits_in(job, np.array(contents["jobs"][number]["timing"]))[index])
+            at_rest = job.is_at_rest(index, widths[k], late, until, spikes)
+            own_samples = samples[k * cells : (k + 1) * cells]
+            finished = Finished(spikes, own_samples, at_rest, drifts[k], bool(failed[k]), widths[k])
             finished.hand_to(job, index, until)
-    if "memory" in block:  # the first projects of this version did not list it, and give no states
-        for number in {trial[0] for trial in block["trials"]} & set(jobs):
-            if jobs[number].plan.keeps_state:
-                _read_states(jobs[number], number, contents, block, output, trains)
 
 
-def _read_states(
-    job: Job, number: int, contents: dict[str, Any], block: dict[str, Any], output: Output, trains: Trains
-) -> None:
-    """An earlier release may have had its groups and their rows in another order."""
+def _as_records(part: Part, order: list[int], cohort: Cohort) -> Floats:
+    """An earlier release may have had its groups and their variables in another order, or fewer of those."""
+    listed = part.form
+    state = part.output.state
+    form = cohort.places.form
+    memory = state[:, listed.first_memory - listed.first_state :]
+    records = np.hstack([np.full((len(state), form.first_memory), np.nan), memory])
+    for group, place in enumerate(order):
+        names = [name for name in form.state[group] if name in listed.state[place]]
+        records[:, form.columns(group, names)] = state[:, listed.columns(place, names) - listed.first_state]
+    return records
+
+
+def _read_states(job: Job, number: int, contents: dict[str, Any], part: Part, trains: Trains) -> None:
     order = _groups_for(job, contents, number)
-    if order is None:
+    own = {index: k for k, (owner, index, _) in enumerate(part.trials) if owner == number}
+    over = sorted(own.keys() & job.outcomes.keys())
+    if order is None or not over:
         return
-    state = []
-    for code, place in zip(job.layout.program.groups, order, strict=True):
-        names = contents["programs"][block["file"][0]][place]["state"]
-        rows = dict(zip(names, output.state[place], strict=True))
-        unknown = np.full(output.state[place].shape[1], np.nan)
-        state.append(np.array([rows.get(name, unknown) for name in code.state]))
-    members = np.array(block["members"])[order]
-    returned = Returned(replace(output, state=state), trains, members, np.array(block["memory"]))
-    own = {k: index for k, (owner, index, _) in enumerate(block["trials"]) if owner == number}
-    if over := {place: index for place, index in own.items() if index in job.outcomes}:
-        durations = np.array([job.outcomes[index].duration_ms for index in over.values()])
-        places, rows = np.transpose(list(over.items()))
-        Ended(returned, places, Cohort([job]), rows, durations).hand_back()
+    cohort = Cohort([job])
+    places = np.array([own[index] for index in over])
+    ended = Ended(cohort, np.array(over), _as_records(part, order, cohort)[places])
+    ended.explain_failures()
+    if cohort.keeps_states:
+        ended.hand_back(trains.table(places), np.array([job.outcomes[index].duration_ms for index in over]))
 
 
 def read_project(folder: Path, jobs: list[Job], settings: Settings) -> None:

@@ -42,7 +42,7 @@ def _decode(names: list[list[str]], written: bytes, data: bytes) -> list[_OldNeu
     for own, size in zip(names, sizes, strict=True):
         before = given.take(len(own), size).T.tolist()
         after = output.take(len(own), size).T.tolist()
-        spikes = Trains(output.take(3, *output.counts(1))[:2] * [[1], [1e3]], np.array([size])).of(0)
+        spikes = Trains(output.take(3, *output.counts(1))[:2] * [[1], [1e3]], 1, size).of(np.zeros(1, int))[0]
         samples = output.take(steps if traced else 0, size, 2)
         named = [[dict(zip(own, row, strict=True)) for row in rows] for rows in (before, after)]
         groups.append([_OldNeuron(named[0][k], named[1][k], spikes[k], samples[:, k]) for k in range(size)])

@@ -11,6 +11,7 @@ from ...base.units import Floats
 from ...models.stimuli import Stimulus, without_timing
 from ..state_tables import States
 from .job import Indices, Job
+from .places import places_for
 
 _SPACING = 0.0125  # ms between a state's past voltages; a spline through them is right to about 0.001 mV
 _SAMPLES_PER_TIME_CONSTANT = 8  # at the least, for a faster model
@@ -54,6 +55,10 @@ def _kind(job: Job) -> Hashable:
     return job.layout, job.precision, wishes, grid, _kind_of_start(job), *stimuli, *signals
 
 
+def _chosen(states: States, indices: Indices) -> States:
+    return states if len(indices) == len(states) else states.take(indices)
+
+
 class Cohort:
     """All that its jobs share is that of the first."""
 
@@ -74,11 +79,20 @@ class Cohort:
         self.cuts = first.cuts
         self.spacing = _spacing(first)
         self.history_length = _history_length(first)
+        self.places = places_for(self.structure, self.layout, len(self.signals))
+        queue_length = self.layout.queue_length
+        room_of_queues = len(self.structure.cells) * (queue_length + 1) if queue_length else 1
+        self.room_of_histories = 2 * self.history_length * len(self.layout.remembered)
+        self.room = room_of_queues + self.room_of_histories
+
+    def memory_in(self, records: Floats) -> Floats:
+        """A view. It begins with the spikes in flight, and ends with the past voltages."""
+        return records[:, self.places.form.first_memory :]
 
     def each(self, of_a_job: Callable[[Job], Any]) -> Floats:
         """Given an array with a value for each trial of a job's plan, or with one for all."""
-        arrays = [(np.asarray(of_a_job(job)), job.indices) for job in self.jobs]
-        return np.concatenate([values.take(indices, mode="clip") for values, indices in arrays])
+        arrays = [np.asarray(of_a_job(job)).take(job.indices, mode="clip") for job in self.jobs]
+        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
     @cached_property
     def interval(self) -> Floats:
@@ -95,14 +109,16 @@ class Cohort:
     @cached_property
     def states(self) -> States | None:
         """None if they start at rest."""
-        if tables := [x.plan.states.take(x.indices) for x in self.jobs if isinstance(x.plan.states, States)]:
+        if tables := [
+            _chosen(x.plan.states, x.indices) for x in self.jobs if isinstance(x.plan.states, States)
+        ]:
             return States.joined(tables)
         states = [job.plan.states[k] for job in self.jobs if job.plan.states for k in job.indices.tolist()]
         return States.of(states) if states else None
 
     @cached_property
     def job_of(self) -> Indices:
-        return np.repeat(np.arange(len(self.jobs)), self.lengths)
+        return np.arange(len(self.jobs)).repeat(self.lengths)
 
     @cached_property
     def indices(self) -> Indices:

@@ -123,7 +123,7 @@ def run_blocks(
         outputs = []
         for ticket, data in runner.finished(PATIENCE):
             tag, block, checkpoint = running.pop(ticket)
-            outputs.append((tag, Output.decode(block.shapes, data)))
+            outputs.append((tag, Output.decode(block.shape, data)))
             if checkpoint is not None:
                 checkpoint.write(data)
         return outputs
@@ -131,7 +131,7 @@ def run_blocks(
     for tag, block in work:
         checkpoint = _Checkpoint(settings.checkpoint, block, settings.target) if settings.checkpoint else None
         if checkpoint is not None and (stored := checkpoint.read()) is not None:
-            yield tag, Output.decode(block.shapes, stored)
+            yield tag, Output.decode(block.shape, stored)
             continue
         outputs: list[tuple[Tag, Output]] = []
         while len(running) >= room:

@@ -1,5 +1,6 @@
 """Run jobs to their outcomes."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -25,6 +26,7 @@ _TRACE_BYTES_PER_STEP = 64  # the samples as recorded, and the table made from t
 _USUAL_STEP = 0.1  # ms
 _SHORT_ROUND = 5e4  # neuron-ms, some tens of milliseconds of work
 _REMOTE_SHARES = 64
+_ALIKE_IN_MEMORY = 8
 
 
 def check_size(plans: Sequence[tuple[Plan, bool]], settings: Settings) -> None:
@@ -58,13 +60,17 @@ def check_traces(time: float, settings: Settings) -> None:
 
 def make_batches(jobs: Iterable[Job]) -> list[Batch]:
     cohorts = cohorts_of(jobs)
-    by_program = by_kind(cohort.layout.program.digest for cohort in cohorts)
-    return [Batch([cohorts[k] for k in members]) for members in by_program.values()]
+    # A batch gives all its trials the most memory that one needs, so those must not differ too much.
+    kinds = ((x.places.form, int(math.log(x.room, _ALIKE_IN_MEMORY))) for x in cohorts)
+    return [Batch([cohorts[k] for k in members]) for members in by_kind(kinds).values()]
 
 
 def block_width(batch: Batch, shares: int) -> int:
-    vectors = np.ceil(batch.weight[batch.open].sum() / shares / VECTOR_WIDTH)
-    return int(np.clip(vectors * VECTOR_WIDTH, 2 * VECTOR_WIDTH, _WIDEST_BLOCK))
+    """In neurons. Where that is possible, it holds whole vectors of trials."""
+    trials = math.ceil(np.count_nonzero(batch.open) / shares)
+    if trials > VECTOR_WIDTH // 2:
+        trials = VECTOR_WIDTH * math.ceil(trials / VECTOR_WIDTH)
+    return min(max(trials * batch.weight, 2 * VECTOR_WIDTH), _WIDEST_BLOCK)
 
 
 def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
@@ -74,7 +80,7 @@ def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
     if settings.executor or settings.checkpoint:
         shares = _REMOTE_SHARES
     else:  # smaller blocks end more evenly, but in a short round their handling costs more than that saves
-        shares = usable_cores() * (1 if batch.remaining() @ batch.size < _SHORT_ROUND else 2)
+        shares = usable_cores() * (1 if batch.remaining().sum() * batch.cells < _SHORT_ROUND else 2)
     return block_width(batch, shares), _MOST_WORK, _MOST_ATTEMPTS
 
 
@@ -98,9 +104,11 @@ def run_jobs(jobs: list[Job], settings: Settings) -> None:
             for (batch, trials), output in run_blocks(_blocks(waiting, settings), runner, settings):
                 before = batch.now[trials]
                 batch.absorb(trials, output)
-                after = np.where(batch.open[trials], batch.now[trials], batch.limit[trials])
-                done += ((after - before) / batch.limit[trials]).sum()
+                after = np.where(batch.open[trials], batch.now[trials], batch.looks.limit[trials])
+                done += ((after - before) / batch.looks.limit[trials]).sum()
                 shown.reach(done / count)
                 shown.simulated_ms += (batch.now[trials] - before).sum()
                 shown.ended += len(trials) - int(batch.open[trials].sum())
+    for batch in batches:
+        batch.hand_back()
     shown.reach(1.0)

@@ -16,6 +16,10 @@ from .precision import Precision
 Indices = NDArray[np.intp]
 _SHORTEST_TIGHT_DELAY = 0.05  # ms; a shorter one does not make the grid finer
 _LONGEST_STEP_IN_TIME = 1.0  # ms; a term in t could be stepped over, just as a delayed spike could
+_STILL = 1e-5  # of its peak, within which a variable at rest stays
+_STILL_FOR = 20.0  # ms
+_NOISE = 30  # times a step's tolerance: how far the choice of steps moves a variable at rest
+_PLAINLY_MOVING = 1e-2  # of its peak, which needs no closer look
 _FLAGS = (bool, np.bool_)
 _NO_SEEDS = np.empty(0)
 
@@ -30,7 +34,7 @@ class Job:
     outcomes: dict[int, Outcome] = field(default_factory=dict)  # by index, once they are known
     is_twin: bool = False  # It is run only to be compared, and is never reported.
     labels: tuple[str, ...] = ()  # of the further variables that it traces
-    ends: list[tuple[Indices, Ends]] = field(default_factory=list)  # of a bundle, as its blocks come back
+    ends: list[tuple[Indices, Ends]] = field(default_factory=list)  # of a bundle; an export has it in parts
     layout: Layout = field(init=False)
     gaps: list[float | None] | None = field(init=False)  # None if no neuron has bursts
     interval: Floats = field(init=False)  # of the grid, in ms, for all the plan's trials
@@ -50,6 +54,29 @@ class Job:
             longest = max(longest, _SHORTEST_TIGHT_DELAY)
         interval, self.cuts = self.precision.grid(cycle, self.traced, longest, structure.is_noisy)
         self.interval = np.full(len(plan.first), interval)
+
+    def _may_yet_fire(self, index: int, since: float, until: float, spikes: list[Floats]) -> bool:
+        """Events can come while all variables stand still: from a timer, or when a refractory time ends."""
+        structure = self.plan.wiring.structure
+        if structure.has_timed_events and until < self.plan.longest[index] * (1 - 1e-9):
+            return True
+        holds = structure.refractory_ms
+        return any(len(own) and own[-1] + hold > since for own, hold in zip(spikes, holds, strict=True))
+
+    def is_at_rest(self, index: int, width: float, since: float, until: float, spikes: list[Floats]) -> bool:
+        """Whether nothing has moved in the later window, and nothing is on its way."""
+        if not width < _PLAINLY_MOVING:
+            return False
+        noise = 0.0 if self.precision.dt else _NOISE * self.precision.tolerance
+        if width > max(_STILL, noise) or since < self.plan.quiet_from[index] - 1e-9:
+            return False
+        if self._may_yet_fire(index, since, until, spikes):
+            return False
+        window = until - since
+        slowest = self.plan.wiring.slowest_ms
+        # In a shorter window than its time constant, a slow variable moves by only a part of its way.
+        is_still = window >= slowest or width <= _STILL * window / slowest
+        return bool(is_still and window >= max(min(_STILL_FOR, 2 * slowest), 2 * self.layout.delays[1]))
 
     def judge(
         self,
@@ -99,7 +126,8 @@ class Job:
         if not self.plan.is_bundle:
             return [self.outcomes[index] for index in range(len(self.outcomes))]
         indices, tables = zip(*self.ends, strict=True)
-        self.outcomes[0]._ends = Ends.joined(tables).take(np.concatenate(indices).argsort())
+        ends = Ends.joined(tables)
+        self.outcomes[0]._ends = ends if len(tables) == 1 else ends.take(np.concatenate(indices).argsort())
         return [self.outcomes[0]]
 
     def add_samples(self, outcome: Outcome, samples: list[Floats]) -> None:

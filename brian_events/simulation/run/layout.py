@@ -1,9 +1,7 @@
 """Place a structure's neurons and inputs in groups, one for each kind, and give them their numbers in SI."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from brian2 import volt
@@ -19,7 +17,7 @@ from ..code.input_code import InputKind, by_suffix, driven_suffixes, input_code
 from ..code.neuron_code import neuron_code
 from ..code.program import NEURONS, NEVER, SUMMED, GroupCode, Program
 from ..code.signal_code import signal_code
-from ..code.stepping import PEAK, START, TRACED
+from ..code.stepping import START, TRACED
 from ..code.switches import switches_in
 from ..code.trial_code import trial_code
 from ..code.writer import own
@@ -41,7 +39,7 @@ class _Group:
     fixed: list[dict[str, float]]  # for each member, the rows that its structure sets
 
     @cached_property
-    def _blank(self) -> Floats:
+    def blank(self) -> Floats:
         """(row, member). Addresses count within one trial."""
         return np.array([[own.get(name, 0.0) for own in self.fixed] for name in self.code.rows], float)
 
@@ -50,41 +48,35 @@ class _Group:
         return [name for name, _ in self.form.parameters]
 
     @cached_property
-    def _rows(self) -> list[int]:
-        """Of a member's `_numbers`."""
+    def given(self) -> list[str]:
+        """The names of a member's `numbers`."""
         names = [*map(own, self._parameters), *(START + own(name) for name in self.form.states)]
-        names.append("ev_level" if self.code.kind == NEURONS else "ev_weight")
-        return [self.code.rows[name] for name in names]
+        return [*names, "ev_level" if self.code.kind == NEURONS else "ev_weight"]
 
     @cached_property
-    def _peaks(self) -> tuple[list[int], list[int], Floats]:
-        """For each variable, the row of its peak, the row of its start, and its smallest peak."""
+    def smallest_peaks(self) -> dict[str, float]:
+        """By variable."""
         states = [e for e in self.form.equations if e.differential]
-        peaks, starts = ([self.code.rows[prefix + own(e.name)] for e in states] for prefix in (PEAK, START))
-        smallest = [_SMALLEST_PEAK.get(e.dim, _WITHOUT_A_SCALE) for e in states]
-        return peaks, starts, np.reshape(smallest, (-1, 1, 1))
+        return {own(e.name): _SMALLEST_PEAK.get(e.dim, _WITHOUT_A_SCALE) for e in states}
 
-    def _numbers(self, member: Any) -> list[float]:
-        if isinstance(member, Cell):
-            values = numbers_of(member.neuron)
-            start = member.start
-            last = member.level
-        else:
-            values = member.synapse.parameters.si
-            start = dict(member.start)
-            last = member.weight
-        parameters = [values.get(name, 0.0) for name in self._parameters]
-        return [*parameters, *(start.get(name, 0.0) for name in self.form.states), last]
-
-    def values(self, wirings: Sequence[Wiring]) -> Floats:
-        """(row, wiring, member)."""
-        members = [x.cells if self.code.kind == NEURONS else x.inputs for x in wirings]
-        numbers = np.array([[self._numbers(own[k]) for k in self.members] for own in members])
-        matrix = np.repeat(self._blank[:, None], len(wirings), axis=1)
-        matrix[self._rows] = numbers.transpose(2, 0, 1)
-        peaks, starts, smallest = self._peaks
-        matrix[peaks] = np.maximum(np.abs(matrix[starts]), smallest)
-        return matrix
+    def numbers(self, wiring: Wiring) -> list[float]:
+        """Of one member after another."""
+        found: list[float] = []
+        for position in self.members:
+            if self.code.kind == NEURONS:
+                cell = wiring.cells[position]
+                values = numbers_of(cell.neuron)
+                start = cell.start
+                last = cell.level
+            else:
+                x = wiring.inputs[position]
+                values = x.synapse.parameters.si
+                start = dict(x.start)
+                last = x.weight
+            found += [values.get(name, 0.0) for name in self._parameters]
+            found += [start.get(name, 0.0) for name in self.form.states]
+            found.append(last)
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +87,7 @@ class Layout:
     delays: tuple[float, float]  # in ms: the shortest of a graded connection, and the longest of any
     queue_length: int  # or zero, without spike-triggered connections
     traced: tuple[Traced, ...]  # by channel
-    _groups: list[_Group]  # of the neurons and the inputs
-
-    def values(self, wirings: Sequence[Wiring]) -> list[Floats]:
-        """For each group but the signals, (row, wiring, member)."""
-        trials = np.zeros((len(self.program.groups[0].rows), len(wirings), 1))
-        return [trials, *(group.values(wirings) for group in self._groups)]
+    groups: dict[int, _Group]  # of the neurons and the inputs, by their place in the program
 
 
 def _lands(cell: Cell, heard: bool, summed: set[str]) -> bool:
@@ -267,4 +254,5 @@ def lay_out(structure: Structure, method: str, labels: tuple[str, ...] = ()) -> 
         for member, position in enumerate(group.members):
             places[group.code.kind == NEURONS, position] = number, member
     program = Program((trial_code(), *(group.code for group in groups), signal_code()), method)
-    return Layout(program, places, list(memory.ranks), memory.delays, memory.queue_length, traced, groups)
+    by_place = dict(enumerate(groups, start=1))
+    return Layout(program, places, list(memory.ranks), memory.delays, memory.queue_length, traced, by_place)

@@ -50,14 +50,15 @@ class Resident:
 
     def send(self, block: Block) -> None:
         assert self.child.stdin
-        self.shapes = block.shapes
+        self.shape = block.shape
         with suppress(BrokenPipeError):  # `receive` tells why
-            self.child.stdin.write(block.encode())
+            for piece in block.pieces():
+                self.child.stdin.write(piece.data)
             self.child.stdin.flush()
 
     def receive(self) -> bytes:
         header = self._read(HEADER_BYTES)
-        return header + self._read(Output.bytes_after(header, self.shapes))
+        return header + self._read(Output.bytes_after(header, self.shape))
 
     def _read(self, size: int) -> bytes:
         assert self.child.stdout and self.child.stderr

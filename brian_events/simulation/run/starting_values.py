@@ -1,6 +1,4 @@
-"""The numbers with which a cohort's trials start: their groups' rows, their memory, and their tables."""
-
-from typing import NamedTuple
+"""The numbers with which a cohort's trials start: their records, and the tables that they read."""
 
 import numpy as np
 
@@ -22,12 +20,6 @@ from .whole_state import put_states
 _ENDLESS = 1e15
 _SHORTEST_STEP = 1e-18  # seconds, to which a fixed step may be cut to land on a threshold
 _Rows = dict[str, Floats | float]  # by name, one value for all trials or one for each
-
-
-class StartingValues(NamedTuple):
-    rows: list[Floats]  # for each group, as (row, trial, member)
-    memory: Floats  # (trial, place): the spikes in flight, and then the past voltages
-    tables: Floats  # They are only read, so all trials share them.
 
 
 def _shape_table(waveform: Waveform) -> Floats:
@@ -66,21 +58,25 @@ def _timing(cohort: Cohort, x: Input, stimulus: Stimulus, delay: float, address:
     return rows
 
 
-def _put_stimulus(cohort: Cohort, index: int, values: list[Floats], tables: list[Floats]) -> None:
-    """Into the rows of the input with this index. Its tables are added to the others."""
+def _put_stimulus(cohort: Cohort, index: int, records: Floats, tables: list[Floats]) -> None:
+    """Into the columns of the input with this index. Its tables are added to the others."""
     x = cohort.structure.inputs[index]
     assert x.stimulus is not None
     stimulus = cohort.stimuli[x.stimulus]
     assert isinstance(stimulus, Stimulus)
+    form = cohort.places.form
     group, member = cohort.layout.places[False, index]
-    rows = cohort.layout.program.groups[group].rows
-    own_values = values[group][:, :, member]
+
+    def column(name: str, suffix: str = "") -> Floats:
+        """A view of a pathway's own variable, or else of the one that all pathways share."""
+        own_name = name + suffix if form.has(group, name + suffix) else name
+        return records[:, form.column(group, own_name, member)]
 
     # A waveform is read between events too, and so even by a stimulus that has none.
     if x.shaped and isinstance(shape := stimulus.pulse, Waveform):
-        own_values[rows["ev_shape"]] = sum(map(len, tables))
-        own_values[rows["ev_spacing"]] = float(shape.dt)
-        own_values[rows["ev_width"]] = float(shape.dt) * (len(shape.voltages) - 1)
+        column("ev_shape")[:] = sum(map(len, tables))
+        column("ev_spacing")[:] = float(shape.dt)
+        column("ev_width")[:] = float(shape.dt) * (len(shape.voltages) - 1)
         tables.append(_shape_table(shape))
     if not len(stimulus.times):
         return
@@ -88,46 +84,41 @@ def _put_stimulus(cohort: Cohort, index: int, values: list[Floats], tables: list
     delays = [x.delay] if x.form.is_graded else [delay for _, delay in x.arrivals]
     for suffix, delay in zip(driven_suffixes(x.form), delays, strict=False):
         for name, value in _timing(cohort, x, stimulus, delay, sum(map(len, tables))).items():
-            own_values[rows.get(name + suffix) or rows[name]] = value
-        onsets = own_values[rows[f"ev_onset{suffix}"]]
+            column(name, suffix)[:] = value
+        onsets = column("ev_onset", suffix)
         if jitter := float(x.pulse.jitter):
-            onsets += jitter * normal(own_values[rows["ev_stream"]], 0)
-        own_values[rows["ev_due"]] = np.minimum(own_values[rows["ev_due"]], onsets)
+            onsets += jitter * normal(column("ev_stream"), 0)
+        column("ev_due")[:] = np.minimum(column("ev_due"), onsets)
     tables.append(np.asarray(stimulus.times))
 
 
-def _signal_rows(cohort: Cohort, tables: list[Floats]) -> Floats:
-    """(row, trial, signal). Their tables are added to the others."""
+def _put_signals(cohort: Cohort, records: Floats, tables: list[Floats]) -> None:
+    """Their tables are added to the others."""
     groups = cohort.layout.program.groups
-    matrix = np.zeros((len(groups[-1].rows), cohort.size, len(cohort.signals)))
     for k, signal in enumerate(cohort.signals):
         in_neuron, index, parameter = signal.place
-        values = {"ev_table": sum(map(len, tables)), "ev_length": len(signal.times)}
-        values |= {"ev_due": signal.times[0], "ev_level": signal.before}  # type: ignore[dict-item]
+        values: _Rows = {"ev_table": sum(map(len, tables)), "ev_length": len(signal.times)}
+        values |= {"ev_due": signal.times[0], "ev_level": signal.before}
         if parameter:
             group, member = cohort.layout.places[in_neuron, index]
             values |= {"ev_group": group, "ev_row": groups[group].rows[own(parameter)], "ev_member": member}
         else:
             values["ev_onto"] = index
-        for name, value in values.items():
-            matrix[groups[-1].rows[name], :, k] = value
         if parameter == TIME and cohort.structure.is_periodic_in_time and cohort.clocks is not None:
-            matrix[groups[-1].rows["ev_due"], :, k] = NEVER
-            matrix[groups[-1].rows["ev_level"], :, k] = cohort.clocks / 1e3
-            matrix[groups[-1].rows["ev_ramp"], :, k] = 1
+            values |= {"ev_due": NEVER, "ev_level": cohort.clocks / 1e3, "ev_ramp": 1}
+        for name, value in values.items():
+            records[:, cohort.places.form.column(len(groups) - 1, name, k)] = value
         tables += [signal.times, signal.levels, signal.slopes]
-    return matrix
 
 
-def _put_tables(cohort: Cohort, values: list[Floats], tables: list[Floats]) -> None:
+def _put_tables(cohort: Cohort, records: Floats, tables: list[Floats]) -> None:
     """Of the TimedArrays that are looked up. Their parameters get their addresses."""
     addresses: dict[float, int] = {}
     for (in_neuron, index), name, samples in cohort.structure.tables:
         if samples.handle not in addresses:
             addresses[samples.handle] = sum(map(len, tables))
             tables.append(np.asarray(samples.values).ravel())
-        group, member = cohort.layout.places[in_neuron, index]
-        values[group][cohort.layout.program.groups[group].rows[name], :, member] = addresses[samples.handle]
+        records[:, cohort.places.of(in_neuron, index, name)] = addresses[samples.handle]
 
 
 def _first_tick(cohort: Cohort, first_sample: Floats | float) -> Floats | float:
@@ -158,47 +149,43 @@ def _trial_rows(cohort: Cohort) -> _Rows:
     return rows | {"ev_history_length": cohort.history_length, "ev_queue_length": cohort.layout.queue_length}
 
 
-def _put_seeds(cohort: Cohort, values: list[Floats]) -> None:
-    seeds = cohort.each(lambda job: job.seeds)
-    for code, matrix in zip(cohort.layout.program.groups, values, strict=True):
-        if (row := code.rows.get("ev_stream")) is not None:
-            matrix[row] = stream_of(seeds[:, None], matrix[row])
+def _put_seeds(cohort: Cohort, records: Floats) -> None:
+    streams = cohort.places.form.beginning_with("ev_stream")
+    records[:, streams] = stream_of(cohort.each(lambda job: job.seeds)[:, None], records[:, streams])
 
 
-def _memory(cohort: Cohort, values: list[Floats]) -> Floats:
-    """Before the start, no spike is in flight and each remembered voltage has stood still."""
-    layout = cohort.layout
-    queues = len(cohort.structure.cells) * (layout.queue_length + 1) if layout.queue_length else 1
-    room = 2 * cohort.history_length
-    for code, matrix in zip(layout.program.groups, values, strict=True):
-        if (row := code.rows.get("ev_history")) is not None:
-            matrix[row] = queues + room * matrix[row]
-    memory = np.zeros((cohort.size, queues + room * len(layout.remembered)))
-    for rank, cell in enumerate(layout.remembered):
-        group, member = layout.places[True, cell]
-        row = layout.program.groups[group].rows[
-            START + own(form_of(cohort.structure.cells[cell].neuron).voltage)
-        ]
-        histories_in(cohort, memory)[:, rank, :, 0] = values[group][row, :, member, None]
-    return memory
+def _put_histories(cohort: Cohort, records: Floats) -> None:
+    """Before the start, each remembered voltage has stood still."""
+    ranks = cohort.places.form.beginning_with("ev_history", first_group=1)
+    memory = cohort.memory_in(records)
+    first = memory.shape[1] - cohort.room_of_histories
+    records[:, ranks] = first + 2 * cohort.history_length * records[:, ranks]
+    histories = histories_in(cohort, memory)
+    for rank, cell in enumerate(cohort.layout.remembered):
+        voltage = START + own(form_of(cohort.structure.cells[cell].neuron).voltage)
+        histories[:, rank, :, 0] = records[:, cohort.places.of(True, cell, voltage), None]
 
 
-def starting_values(cohort: Cohort) -> StartingValues:
-    layout = cohort.layout
+def put_starting_values(cohort: Cohort, records: Floats) -> Floats:
+    """Fill its trials' records. Returns the tables, which are only read, so that all trials share them."""
     structure = cohort.structure
+    form = cohort.places.form
+    room = records.shape[1] - form.first_memory
+    by_job = cohort.places.records_for([job.plan.wiring for job in cohort.jobs], room)
+    by_job.take(cohort.job_of, axis=0, out=records, mode="clip")  # Without a mode, it would copy them twice.
+    for name, value in _trial_rows(cohort).items():
+        records[:, form.column(0, name)] = value
+
     tables = [np.zeros(1)]  # An input without a table reads this.
-    by_job = layout.values([job.plan.wiring for job in cohort.jobs])
-    values = [np.repeat(matrix, cohort.lengths, axis=1) for matrix in by_job]
-    values.append(_signal_rows(cohort, tables))
-    _put_tables(cohort, values, tables)
+    _put_signals(cohort, records, tables)
+    _put_tables(cohort, records, tables)
     if structure.is_random:
-        _put_seeds(cohort, values)
+        _put_seeds(cohort, records)
     for index, x in enumerate(structure.inputs):
         if x.stimulus is not None:
-            _put_stimulus(cohort, index, values, tables)
-    for name, value in _trial_rows(cohort).items():
-        values[0][layout.program.groups[0].rows[name], :, 0] = value
-    memory = _memory(cohort, values)
+            _put_stimulus(cohort, index, records, tables)
+    if cohort.layout.remembered:
+        _put_histories(cohort, records)
     if cohort.states:
-        put_states(cohort, cohort.states, values, memory)
-    return StartingValues(values, memory, np.concatenate(tables))
+        put_states(cohort, cohort.states, records)
+    return np.concatenate(tables)

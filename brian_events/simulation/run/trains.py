@@ -1,4 +1,4 @@
-"""The spikes in a block's output, sorted by the cell that fired them."""
+"""Recorded spikes, sorted by the cell that fired them."""
 
 from itertools import pairwise
 
@@ -9,45 +9,43 @@ from ..state_tables import spike_table
 from .job import Indices
 
 
-def ranges(starts: Indices, counts: Indices) -> Indices:
+def _ranges(starts: Indices, counts: Indices) -> Indices:
     """So many numbers from each start on, one run after another."""
-    if counts.size and counts.min() == counts.max():
-        return np.add.outer(starts, np.arange(counts[0])).ravel()
-    return np.arange(counts.sum()) + np.repeat(starts - starts_of(counts), counts)
-
-
-def starts_of(counts: Indices) -> Indices:
-    return counts.cumsum() - counts
+    ends = counts.cumsum()
+    return np.arange(counts.sum()) + (starts - ends + counts).repeat(counts)
 
 
 class Trains:
-    """Trials go by their place in the block, and times are in ms."""
+    """Of some trials that have equally many cells, which are numbered through them all. Times are in ms."""
 
-    def __init__(self, records: Floats, sizes: Indices) -> None:
-        """Given ([cell, time], spike), in which each cell's times rise; and each trial's number of cells."""
-        self.sizes = sizes
-        self.first_cells = starts_of(sizes)
-        self.records = records.take(np.argsort(records[0], kind="stable"), axis=1)
-        self.edges = np.searchsorted(self.records[0], np.arange(sizes.sum() + 1))
+    def __init__(self, spikes: Floats, trials: int, cells: int) -> None:
+        """Given ([cell, time], spike), in which each cell's times rise."""
+        self.trials = trials
+        self.cells = cells
+        numbers = spikes[0].astype(int)
+        self.times = spikes[1].take(numbers.argsort(kind="stable"))
+        self.counts = np.bincount(numbers, minlength=trials * cells).reshape(trials, cells)
+        self.edges = np.append(0, self.counts.cumsum())
 
-    def _edges_of(self, trial: int) -> list[int]:
-        first = self.first_cells.item(trial)
-        return self.edges[first : first + self.sizes.item(trial) + 1].tolist()
+    def of(self, trials: Indices) -> list[list[Floats]]:
+        """For each, a train for each of its cells."""
+        edges = self.edges[np.add.outer(trials * self.cells, np.arange(self.cells + 1))].tolist()
+        return [[self.times[begin:end] for begin, end in pairwise(own)] for own in edges]
 
-    def of(self, trial: int) -> list[Floats]:
-        """A train for each of its cells."""
-        times = self.records[1]
-        return [times[begin:end] for begin, end in pairwise(self._edges_of(trial))]
+    def _times_of(self, trials: Indices) -> Floats:
+        return self.times[_ranges(self.edges[trials * self.cells], self.counts[trials].sum(axis=1))]
 
-    def records_of(self, trial: int) -> Floats:
-        """With the cells counted within the trial."""
-        edges = self._edges_of(trial)
-        records = self.records[:, edges[0] : edges[-1]].copy()
-        records[0] -= self.first_cells.item(trial)
-        return records
+    def spikes_of(self, trials: Indices) -> Floats:
+        """([cell, time], spike), with the cells numbered through these trials alone."""
+        counts = self.counts[trials].ravel()
+        return np.array([np.arange(len(counts)).repeat(counts), self._times_of(trials)])
 
     def table(self, trials: Indices) -> Floats:
-        """(trial, cell, place) for some trials of one size, filled up with NaN."""
-        cells = np.add.outer(self.first_cells[trials], np.arange(self.sizes[trials[0]]))
-        counts = self.edges[cells + 1] - self.edges[cells]
-        return spike_table(self.records[1, ranges(self.edges[cells].ravel(), counts.ravel())], counts)
+        """(trial, cell, place), filled up with NaN."""
+        return spike_table(self._times_of(trials), self.counts[trials])
+
+
+def renumbered(spikes: Floats, trials: Indices, cells: int) -> Floats:
+    """From the numbers that the cells have among these trials, to those that they have among all."""
+    numbers = np.add.outer(trials * cells, np.arange(cells)).ravel()
+    return np.array([numbers[spikes[0].astype(int)], spikes[1]])

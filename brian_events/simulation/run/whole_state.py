@@ -1,101 +1,62 @@
-"""Put `States` into a cohort's rows and memory."""
+"""Put `States` into a cohort's records."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from ...base.memory import by_kind
 from ...base.units import Floats
-from ...models.neuron import form_of
 from ..code.input_code import by_suffix
 from ..code.program import NEVER
-from ..code.stepping import PEAK, RANGES, START
-from ..code.writer import own
 from ..state_tables import States, counts_in
-from ..structure import Structure
 from .cohort import Cohort
 from .job import Indices
-from .layout import Layout
 from .pasts import put_past
+from .places import Places
 
 
-class Address(NamedTuple):
-    """Where the variables of one group stand."""
+def put_states(cohort: Cohort, states: States, records: Floats) -> None:
+    places = cohort.places
+    variables, sources = _in_common(tuple(cohort.structure.variables), states.names)
+    records[:, places.variables[0, variables]] = states.values[:, sources]
+    records[:, places.variables[1, variables]] = states.peaks[:, sources]
 
-    group: int
-    variables: Indices  # among the structure's
-    members: Indices
-    rows: Indices  # ([value, peak, and the ranges], variable)
+    cells, sources = _in_common(cohort.structure.names, states.neurons)
+    spikes = states.spikes_ms[:, sources] / 1e3
+    _put_refractoriness(places, cells, states.refractory[:, sources], spikes, records)
+    if cohort.layout.queue_length:
+        for cell, own_spikes in zip(cells.tolist(), spikes.swapaxes(0, 1), strict=True):
+            _put_spikes_in_flight(cohort, cell, own_spikes, records)
+    if cohort.layout.remembered:
+        put_past(cohort, states, cohort.memory_in(records))
+    records[:, places.form.column(0, "ev_earliest")] = -NEVER
 
 
 @lru_cache(maxsize=1024)
-def addresses(structure: Structure, layout: Layout) -> list[Address]:
-    places = [layout.places[in_neuron, index] for in_neuron, index, _ in structure.variables.values()]
-    names = [own(name) for _, _, name in structure.variables.values()]
-    found = []
-    for group, variables in by_kind(group for group, _ in places).items():
-        row_of = layout.program.groups[group].rows
-        rows = [[row_of[prefix + names[k]] for k in variables] for prefix in (START, PEAK, *RANGES)]
-        members = [places[k][1] for k in variables]
-        found.append(Address(group, np.array(variables), np.array(members), np.array(rows)))
-    return found
-
-
-def _rows_of(
-    cohort: Cohort, in_neuron: bool, index: int, values: list[Floats]
-) -> tuple[dict[str, int], Floats]:
-    """A member's rows by name, and a view of its values as (row, trial)."""
-    group, member = cohort.layout.places[in_neuron, index]
-    return cohort.layout.program.groups[group].rows, values[group][:, :, member]
-
-
-def put_states(cohort: Cohort, states: States, values: list[Floats], memory: Floats) -> None:
-    """`values` holds (row, trial, member) for each group, and `memory` is (trial, place)."""
-    _put_variables(cohort, states, values)
-    places = {name: k for k, name in enumerate(states.neurons)}
-    for cell, name in enumerate(cohort.structure.names):
-        if name in places:
-            spikes = states.spikes_ms[:, places[name]] / 1e3
-            _put_refractoriness(cohort, cell, states.refractory[:, places[name]], spikes, values)
-            _put_spikes_in_flight(cohort, cell, spikes, values, memory)
-    if cohort.layout.remembered:
-        put_past(cohort, states, memory)
-    values[0][cohort.layout.program.groups[0].rows["ev_earliest"]] = -NEVER
-
-
-def _put_variables(cohort: Cohort, states: States, values: list[Floats]) -> None:
-    columns = {name: k for k, name in enumerate(states.names)}
-    sources = np.array([columns.get(name, -1) for name in cohort.structure.variables])
-    for group, variables, members, rows in addresses(cohort.structure, cohort.layout):
-        is_given = sources[variables] >= 0
-        given = sources[variables[is_given]]
-        values[group][rows[0, is_given], :, members[is_given]] = states.values.T[given]
-        values[group][rows[1, is_given], :, members[is_given]] = states.peaks.T[given]
+def _in_common(wanted: tuple[str, ...], given: tuple[str, ...]) -> tuple[Indices, Indices]:
+    """Where the names that both have stand among the first, and among the second."""
+    positions = {name: k for k, name in enumerate(given)}
+    found = [k for k, name in enumerate(wanted) if name in positions]
+    return np.array(found, dtype=int), np.array([positions[wanted[k]] for k in found], dtype=int)
 
 
 def _put_refractoriness(
-    cohort: Cohort, cell: int, refractory: np.ndarray, spikes: Floats, values: list[Floats]
+    places: Places, cells: Indices, refractory: np.ndarray, spikes: Floats, records: Floats
 ) -> None:
-    """The spikes are (trial, place), in seconds."""
-    rows, own_values = _rows_of(cohort, True, cell, values)
-    form = form_of(cohort.structure.cells[cell].neuron)
-    own_values[rows["ev_free"]] = 1
-    own_values[rows["ev_last"]] = np.fmax.reduce(spikes, axis=1, initial=-NEVER)
-    if cohort.structure.cells[cell].trigger.refractory is None:
-        if form.voltage not in dict(form.reset):  # It may be in the middle of a spike that has been counted.
-            own_values[rows["ev_guard0"]] = 1
+    """The spikes are (trial, cell, place), in seconds."""
+    is_held = refractory & places.can_be_refractory[cells]
+    records[:, places.free[cells]] = ~is_held
+    records[:, places.last_spikes[cells]] = np.fmax.reduce(spikes, axis=-1, initial=-NEVER)
+    guards = places.guards[cells]
+    records[:, guards[places.may_begin_in_a_spike[cells]]] = 1
+    if is_held.any():
+        records[:, guards] = np.where(is_held, -1, records[:, guards])
+
+
+def _put_spikes_in_flight(cohort: Cohort, cell: int, times: Floats, records: Floats) -> None:
+    if np.isnan(times).all():
         return
-    own_values[rows["ev_free"], refractory] = 0
-    own_values[rows["ev_guard0"], refractory] = -1
-
-
-def _put_spikes_in_flight(
-    cohort: Cohort, cell: int, times: Floats, values: list[Floats], memory: Floats
-) -> None:
     length = cohort.layout.queue_length
-    if not length or np.isnan(times).all():
-        return
+    memory = cohort.memory_in(records)
     queue = cell * (length + 1)
     trials, places = np.nonzero(~np.isnan(times))
     memory[:, queue] = counts_in(times)
@@ -104,8 +65,8 @@ def _put_spikes_in_flight(
         for suffix, (heard, delay) in zip(by_suffix(x.form), x.arrivals, strict=True):
             if heard != cell:
                 continue
-            rows, own_values = _rows_of(cohort, False, index, values)
             arrivals = times + delay
-            own_values[rows[f"ev_heard{suffix}"]] = (arrivals <= 0).sum(axis=1)
+            records[:, cohort.places.of(False, index, f"ev_heard{suffix}")] = (arrivals <= 0).sum(axis=1)
             following = np.where(arrivals > 0, arrivals, np.inf).min(axis=1)
-            own_values[rows["ev_due"]] = np.minimum(own_values[rows["ev_due"]], following)
+            due = cohort.places.of(False, index, "ev_due")
+            records[:, due] = np.minimum(records[:, due], following)

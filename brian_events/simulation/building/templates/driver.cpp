@@ -68,22 +68,19 @@ template <class Value> static void renew(Value*& values, size_t count) {
 
 static int padded(int size) { return (size + WIDEST_VECTOR - 1)/WIDEST_VECTOR*WIDEST_VECTOR; }
 
-static double* one_row;  // of any group, on its way in or out
+static const int CELL_ROW = 1;  // in which a neuron holds its number within the block
 
-static int* cell_seats;  // for each address of a neuron in the block, its place on the boards
+static int trial_count;
+static long long room;  // of each trial in the memory
+static double* record;  // of one trial without its memory, on its way in or out
+static int* cell_seats;  // for each number of a neuron, its place on the boards
 
-// A block lists each trial's members side by side. Where a vector's worth of trials have equally many, we deal
-// them out so that each trial keeps to one lane. Its members then reach each other without leaving that lane.
-static void seat_members(Group& group, const double* trials) {
-    for (int member = 0; member < group.size; member++) group.seats[member] = member;
-    for (int first = 0, last = 0; first < group.size; first = last) {
-        const int first_trial = int(trials[first])/EV_WIDTH*EV_WIDTH;
-        while (last < group.size && trials[last] < first_trial + EV_WIDTH) last++;
-        const int each = (last - first)/EV_WIDTH;
-        bool are_alike = first % EV_WIDTH == 0 && (last - first) % EV_WIDTH == 0;
-        for (int k = 0; are_alike && k < last - first; k++) are_alike = trials[first + k] == first_trial + k/each;
-        for (int k = 0; are_alike && k < last - first; k++) group.seats[first + k] = first + k % each*EV_WIDTH + k/each;
-    }
+// A block lists each trial's members side by side. For each whole vector's worth of trials, we deal them out so
+// that each trial keeps to one lane. Its members then reach each other without leaving that lane.
+static int seat_of(Group& group, int trial, int member) {
+    const int first_trial = trial/EV_WIDTH*EV_WIDTH;
+    if (first_trial + EV_WIDTH > trial_count) return trial*group.each + member;
+    return first_trial*group.each + member*EV_WIDTH + trial - first_trial;
 }
 
 // Whether the addresses that a vector has in this row are those of one whole vector, in order.
@@ -104,51 +101,89 @@ static void find_vectors_in_step(Group& group, int neurons) {
     }
 }
 
-// The last vector is filled up with the last member.
-static void read_rows(Group& group) {
+// Calls `move` with each of a record's constants, or each number of its state, and with that one's place in its
+// group. Returns where the record goes on.
+template <class Move> static double* for_each_number(int trial, bool of_the_state, double* number, Move move) {
+    for (int k = 0; k < group_count; k++) {
+        Group& group = *groups[k];
+        const int first_row = of_the_state ? group.constants : 0;
+        const int rows = (of_the_state ? group.given : group.constants) - first_row;
+        for (int member = 0; member < group.each; member++) {
+            double* own = &group.at(first_row, group.seats[trial*group.each + member]);
+            for (int row = 0; row < rows; row++) move(number[row*group.each + member], own[row*EV_WIDTH]);
+        }
+        number += rows*group.each;
+    }
+    return number;
+}
+
+static void make_room(Group& group) {
     renew(group.values, size_t(padded(group.size))*group.rows);
     renew(group.seats, group.size);
     renew(group.in_step, group.size);
     group.first = group.last = 0;
-    for (int row = 0; row < group.given && group.size; row++) {
-        read(one_row, group.size);
-        if (row == 0 && &group == groups[0])
-            for (int member = 0; member < group.size; member++) group.seats[member] = member;
-        else if (row == 0)
-            seat_members(group, one_row);
-        else if (row == group.cell_rows[0] || row == group.cell_rows[1])
-            for (int member = 0; member < group.size; member++) one_row[member] = cell_seats[int(one_row[member])];
-        for (int member = 0; member < group.size; member++) group.at(row, group.seats[member]) = one_row[member];
-        for (int member = group.size; member < padded(group.size); member++) group.at(row, member) = one_row[group.size - 1];
-    }
-    for (int member = 0; group.has_cells && member < group.size; member++)
-        cell_seats[group.first_cell + member] = group.first_cell + group.seats[member];
+    for (int trial = 0; trial < trial_count; trial++)
+        for (int member = 0; member < group.each; member++)
+            group.seats[trial*group.each + member] = seat_of(group, trial, member);
 }
 
-static void read_block(long long memory_size) {
+// Turn the numbers of neurons into their places on the boards. The groups of neurons come before the others.
+static void find_cells(Group& group) {
+    for (int member = 0; member < group.size; member++) {
+        if (group.has_cells) cell_seats[int(group.at(CELL_ROW, member))] = group.first_cell + member;
+        for (const int row : group.cell_rows)
+            if (row) group.at(row, member) = cell_seats[int(group.at(row, member))];
+    }
+}
+
+static void fill_the_last_vector(Group& group) {
+    for (int member = group.size; member < padded(group.size); member++)
+        for (int row = 0; row < group.given; row++) group.at(row, member) = group.at(row, group.size - 1);
+}
+
+static void read_block() {
+    trial_count = read_count();
+    room = read_count();
+    const long long tables = read_count();
     int cells = 0, neurons = 0, largest = 0;
+    size_t width = 0;
     for (int k = 0; k < group_count; k++) {
         Group& group = *groups[k];
-        group.size = read_count();
+        group.each = read_count(2e9/(trial_count + 1));
+        group.size = trial_count*group.each;
         group.first_cell = cells;
         if (group.has_cells) cells += padded(group.size), neurons += group.size;
         if (group.size > largest) largest = group.size;
+        width += size_t(group.given)*group.each;
+        make_room(group);
     }
     for (int k = 0; cell_boards[k]; k++) renew(*cell_boards[k], cells);
     renew(cell_seats, cells);
     renew(stage, 1);
-    renew(one_row, largest);
+    renew(record, width);
     renew(events.members, largest);
-    renew(memory, memory_size);
-    read(memory, memory_size);
-    for (int k = 0; k < group_count; k++) read_rows(*groups[k]);
+    renew(memory, trial_count*room + tables);
+
+    read(memory + trial_count*room, tables);
+    const auto take = [](double& listed, double& own) { own = listed; };
+    for (int trial = 0; trial < trial_count; trial++) {
+        read(record, width);
+        double* state = for_each_number(trial, false, record, take);
+        for_each_number(trial, true, state, take);
+        read(memory + trial*room, room);
+    }
+    for (int k = 0; k < group_count; k++) {
+        find_cells(*groups[k]);
+        fill_the_last_vector(*groups[k]);
+    }
     for (int k = 1; k < group_count; k++) find_vectors_in_step(*groups[k], neurons);
 }
 
-static void write_state(Group& group) {
-    for (int row = group.constants; row < group.given; row++) {
-        for (int member = 0; member < group.size; member++) one_row[member] = group.at(row, group.seats[member]);
-        write(one_row, group.size);
+static void write_states() {
+    const auto give = [](double& listed, double& own) { listed = own; };
+    for (int trial = 0; trial < trial_count; trial++) {
+        write(record, for_each_number(trial, true, record, give) - record);
+        write(memory + trial*room, room);
     }
 }
 
@@ -158,12 +193,10 @@ static size_t recorded(int column) {
     return count;
 }
 
-static void write_block(long long memory_size) {
-    write(memory_size);
+static void write_block() {
     write(recorded(FIRST_SPIKE_COLUMN));
     write(recorded(FIRST_SAMPLE_COLUMN));
-    write(memory, memory_size);
-    for (int k = 0; k < group_count; k++) write_state(*groups[k]);
+    write_states();
     for (int column = 0; column < COLUMNS; column++)
         for (int k = 0; k < group_count; k++) {
             Column& records = groups[k]->records[column];
@@ -196,13 +229,15 @@ static bool next_trials() {
 }
 
 int main() {
+    static char buffers[2][1 << 16];  // With the usual ones, each record would cost a call of the system.
+    std::setvbuf(stdin, buffers[0], _IOFBF, sizeof buffers[0]);
+    std::setvbuf(stdout, buffers[1], _IOFBF, sizeof buffers[1]);
     while (exchange::groups[exchange::group_count]) exchange::group_count++;
     do {
         const long long attempts = exchange::read_count(1e18);
         const bool traced = exchange::read_count();
-        const long long memory_size = exchange::read_count();
-        exchange::read_block(memory_size);
+        exchange::read_block();
         while (exchange::next_trials()) exchange::run_trials(attempts, traced);
-        exchange::write_block(memory_size);
+        exchange::write_block();
     } while (std::ungetc(std::getc(stdin), stdin) != EOF);  // Wait for another block, or the input's end.
 }

@@ -33,6 +33,7 @@ struct Group {
     int rows, constants, given;  // The constants come first, and then the state. A block gives both.
     bool has_cells;
     int cell_rows[2];  // that hold the address of a neuron; zero stands for none
+    int each;  // how many members a trial has
     int size;
     int first, last;  // the members being run; `last` is one past them
     int first_cell;  // its place on the boards
