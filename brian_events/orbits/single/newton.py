@@ -23,6 +23,7 @@ _CLOSED = 1e-7  # a residual that is only the integration's noise
 _STILL_OPEN = 2e-5  # a residual well above what the rough integration leaves to the fine one
 _LONGEST_STEP_IN_STATE, _LONGEST_STEP_IN_TIME = 0.5, 0.05  # further than this, the map is not linear
 _ASTRAY = 0.2  # If a branch's prediction is off by more, a shorter step along it is the cheaper cure.
+_FAR_OFF = 0.02  # Likewise from this size on, if Newton's step then leads no closer.
 _SHORTEST_SHARE = 1 / 64  # of the longest step, at which to give up
 MOST_STEPS, _MOST_REFINEMENTS = 40, 3
 _SHARP = 3e-4  # the blur below which three decimals of a multiplier can be trusted
@@ -152,6 +153,8 @@ def approach(
         if _size(local, remaining) < size:
             local = there
             caution = min(2 * caution, 1.0)
+        elif size > _FAR_OFF and conditions.is_a_step_on_a_branch:
+            break
         elif (caution := caution / 4) < _SHORTEST_SHARE:
             break
     raise _failure(local)
