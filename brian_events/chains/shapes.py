@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..experiment import Outcome
 from ..models.drives import Waveform
+from ..simulation.outcome import trace_columns
 
 Floats = NDArray[np.float64]
 TRACED_CYCLES = 2.1  # enough to hold one whole cycle around an event
@@ -58,11 +59,10 @@ class Shape:
 
 def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:
     """From a run whose last `TRACED_CYCLES` were traced. It begins halfway through the longest quiet time."""
-    trace = run.trace(neuron)
-    if trace is None or len(trace) < _FEWEST_SAMPLES:
+    trace = trace_columns(run, neuron)
+    if len(trace.get("time_ms", ())) < _FEWEST_SAMPLES:
         return None
-    times = trace["time_ms"].to_numpy()
-    voltages = trace.iloc[:, 1].to_numpy()
+    times, voltages, *_ = trace.values()
     step = times[1] - times[0]
     events = run.events_ms[neuron]
     spikes = run.spikes_ms[neuron]

@@ -126,8 +126,11 @@ class Outcome:
 
     def trace(self, neuron: str | int = 0) -> pd.DataFrame | None:
         """``time_ms``, the voltage, the input and any named variables, on a grid; None without ``traces``."""
+        return None if self._samples is None else pd.DataFrame(self._trace_columns(neuron))
+
+    def _trace_columns(self, neuron: str | int) -> dict[str, Floats]:
         if self._samples is None:
-            return None
+            return {}
         index = self.circuit.index(neuron)
         neurons = list(self.circuit.neurons.values())
         own = neurons[index]
@@ -149,7 +152,7 @@ class Outcome:
                     columns[name], values / column_scale(traced.dim)
                 )
                 columns[f"own_{name}" if is_taken else name] = values / column_scale(traced.dim)
-        return pd.DataFrame(columns)
+        return columns
 
     def __repr__(self) -> str:
         found = "diverged" if self.diverged else f"{sum(map(len, self.events_ms))} events"
@@ -159,6 +162,11 @@ class Outcome:
 def look_again_at(outcome: Outcome, time_ms: float) -> None:
     """For an ``until`` that goes on. The engine takes this time if it is near its own choice."""
     outcome._next_look = time_ms
+
+
+def trace_columns(outcome: Outcome, neuron: int) -> dict[str, Floats]:
+    """Those of its `trace`, without the cost of a table."""
+    return outcome._trace_columns(neuron)
 
 
 def stiffness_of(outcome: Outcome) -> Any:

@@ -37,6 +37,11 @@ def spike_table(times: Floats, counts: np.ndarray) -> Floats:
     return table
 
 
+def _rows_of(table: np.ndarray, rows: Any) -> np.ndarray:
+    """A slice gives a view. For other rows, `take` is several times faster than an index."""
+    return table[rows] if isinstance(rows, slice) else table.take(rows, axis=0)
+
+
 def _stacked(tables: Sequence[Floats]) -> Floats:
     width = max(table.shape[-1] for table in tables)
     return np.concatenate([widened(table, width) for table in tables])
@@ -95,19 +100,18 @@ class States:
         return copy
 
     def take(self, rows: Any) -> "States":
-        """A slice gives views."""
         return self.changed(
-            values=self.values[rows],
-            peaks=self.peaks[rows],
-            refractory=self.refractory[rows],
-            spikes_ms=self.spikes_ms[rows],
-            past=self.past[rows],
-            clocks_ms=None if self.clocks_ms is None else self.clocks_ms[rows],
+            values=_rows_of(self.values, rows),
+            peaks=_rows_of(self.peaks, rows),
+            refractory=_rows_of(self.refractory, rows),
+            spikes_ms=_rows_of(self.spikes_ms, rows),
+            past=_rows_of(self.past, rows),
+            clocks_ms=None if self.clocks_ms is None else _rows_of(self.clocks_ms, rows),
         )
 
     def with_peaks(self, peaks: Floats) -> "States":
         """The same in all rows."""
-        return self.changed(peaks=np.tile(peaks, (len(self), 1)))
+        return self.changed(peaks=peaks[None].repeat(len(self), axis=0))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -150,4 +154,4 @@ class Ends(NamedTuple):
         )
 
     def take(self, rows: Any) -> "Ends":
-        return Ends(self.states.take(rows), *(table[rows] for table in self[1:]))
+        return Ends(self.states.take(rows), *(_rows_of(table, rows) for table in self[1:]))

@@ -31,9 +31,10 @@ _WAITED_TIME_CONSTANTS = 50  # a slow model gets so many, where that is longer
 
 
 def _ms(name: str, value: Any) -> Floats:
-    is_one_time = type(value) is Quantity and value.dim is second.dim and not value.ndim
-    if is_one_time and 0 < float(value) < np.inf:
-        return np.array([float(value) * 1e3])
+    if type(value) is Quantity and value.dim is second.dim and value.ndim <= 1 and value.size:
+        seconds = np.asarray(value).ravel()
+        if seconds.min() > 0 and seconds.max() < np.inf:  # Then the checks would only cost time.
+            return seconds * 1e3
     return np.asarray(checks.positive(name, checks.vector(name, value, second.dim))) * 1e3
 
 

@@ -59,10 +59,15 @@ def meets_a_branch(before: Point, after: Point) -> bool:
 
 def _dips(places: Sequence[float], heights: Sequence[float]) -> bool:
     """Whether the parabola through three points comes close to zero between the last two."""
-    square, linear, _ = parabola = np.polyfit(places, heights, 2)
-    if not square or not places[1] < (vertex := -linear / (2 * square)) < places[2]:
+    first, middle, last = places
+    rise_before = (heights[1] - heights[0]) / (middle - first)
+    rise = (heights[2] - heights[1]) / (last - middle)
+    square = (rise - rise_before) / (last - first)
+    if not square or not middle < (vertex := (middle + last - rise / square) / 2) < last:
         return False
-    return bool(np.polyval(parabola, vertex) / min(heights[1:], key=abs) < _DIP)
+    lowest = heights[1] + (vertex - middle) * (rise + square * (vertex - last))
+    nearest = min(heights[1:], key=abs)
+    return lowest * nearest < _DIP * nearest**2
 
 
 def may_hide_a_pair(step: Step, last: Step | None) -> bool:

@@ -38,9 +38,11 @@ def stable_near(curves: Sequence[Curve], value: float) -> list[Any]:
     """For each stable stretch of a branch that passes this value, a point beside it."""
     found = []
     for pair in (pair for curve in curves for pair in pairwise(curve.solutions)):
+        low, high = sorted(map(value_of, pair))
+        if not low <= value < high:
+            continue
         stable = [x for x in pair if x.stability == Status.STABLE]
-        is_stable = stable and all(x.stability != Status.UNSTABLE for x in pair)
-        if is_stable and min(map(value_of, pair)) <= value < max(map(value_of, pair)):
+        if stable and all(x.stability != Status.UNSTABLE for x in pair):
             # A point at which a spike is gained or lost has the spikes of only one of its sides.
             found.append(min(stable, key=lambda x: (x.bifurcation is not None, abs(value_of(x) - value))))
     return found

@@ -1,6 +1,7 @@
 """A cycle's states as one vector of numbers: variables, times of spikes in flight, and past voltages."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +30,22 @@ def weighted_sum(weights: Sequence[float], changes: Sequence[Change]) -> Change:
     return Change(np.dot(weights, states), np.dot(weights, timings))
 
 
+@lru_cache(maxsize=256)
+def _units_of(structure: Structure) -> tuple[np.ndarray, Floats]:
+    """For each variable, the number of its unit; and the most that another one's peak can raise its size to."""
+    dimensions = structure.dimensions
+    numbers = np.empty(len(dimensions), dtype=int)
+    for number, places in enumerate(by_kind(dimensions).values()):
+        numbers[places] = number
+    return numbers, np.array([1 if dim.is_dimensionless else np.inf for dim in dimensions])
+
+
 def telling_sizes(structure: Structure, peaks: Floats) -> Floats:
     """For each variable, a change that counts as large."""
-    sizes = peaks.copy()
-    for dim, places in by_kind(structure.dimensions).items():
-        least = _SMALLEST_SHARE * peaks[places].max()
-        sizes[places] = np.maximum(peaks[places], min(least, 1) if dim.is_dimensionless else least)
-    return sizes
+    units, most = _units_of(structure)
+    largest = np.zeros(len(peaks))  # in each unit
+    np.maximum.at(largest, units, peaks)
+    return np.maximum(peaks, np.minimum(_SMALLEST_SHARE * largest[units], most))
 
 
 class Coordinates:
@@ -91,7 +101,8 @@ class Coordinates:
 
     def nudged(self, segments: np.ndarray, nudges: Floats) -> States:
         """The states of these segments, each changed by a row of nudges that are shares of the scales."""
-        return self._put_into(self.like.take(segments), self.table[segments] + nudges * self.scales[segments])
+        table = self.table.take(segments, axis=0) + nudges * self.scales.take(segments, axis=0)
+        return self._put_into(self.like.take(segments), table)
 
     def fit(self, states: States, segments: np.ndarray) -> np.ndarray:
         """For each, whether its flying spikes and refractory neurons are as at that segment's start."""

@@ -133,7 +133,7 @@ class Cycle:
         """Of one segment, and as yet without spikes."""
         return cls(system, States.of([state]), numbers, inputs, np.empty(0, dtype=int), np.empty(0))
 
-    @property
+    @cached_property
     def period(self) -> float:
         return float(self.numbers[PERIOD])
 
@@ -155,7 +155,7 @@ class Cycle:
         """(segment, variable)."""
         return self.states.values
 
-    @property
+    @cached_property
     def scales(self) -> Floats:
         """Of its numbers."""
         return np.array([self.period, self.period, *(high - low for low, high in self.system.bounds)])
@@ -169,7 +169,7 @@ class Cycle:
         circuit, forcing = self.system.at(*self.numbers[PARAMETER:].tolist())
         return wire(circuit, real_stimuli(forcing), None, True, self.states.names, self.system.recall / 1e3)
 
-    @property
+    @cached_property
     def counts(self) -> np.ndarray:
         """Each cell's spikes in a cycle."""
         return np.bincount(self.cells, minlength=len(self.states.neurons))

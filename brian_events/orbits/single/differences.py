@@ -1,6 +1,7 @@
 """The derivatives of a cycle's segments, by differences. Each is a trial, and all are one round."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,16 @@ class Images(NamedTuple):
     extremes: Floats  # ([least, greatest], variable), over the whole cycle
 
 
+@lru_cache(maxsize=256)
+def _arrangement(
+    count: int, rows_by_circuit: tuple[tuple[int, ...], ...]
+) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
+    """For so many segments: each circuit's trials, by their segments and rows; and the order by those two."""
+    requested = [(np.arange(count).repeat(len(rows)), np.tile(rows, count)) for rows in rows_by_circuit]
+    segments, rows = np.hstack(requested)
+    return requested, np.lexsort((rows, segments))
+
+
 def _run(cycle: Cycle, nudges: Floats, tighter: int) -> Rounds[Ends]:
     """For each segment, a trial for each row of nudges: of its state, of the numbers, and of its length."""
     if not cycle.period > 0:
@@ -74,21 +85,21 @@ def _run(cycle: Cycle, nudges: Floats, tighter: int) -> Rounds[Ends]:
     nudged_numbers = cycle.numbers + nudges[:, width:-1] * cycle.scales
     for row in np.flatnonzero(nudges[:, width + PARAMETER : -1].any(axis=1)):
         cycle.in_step(nudged_numbers[row])
-    all_segments = np.arange(len(cycle.states))
-    requests = []
-    places = []
     # Rows with other parameters are other circuits.
-    for own in by_kind(map(tuple, nudged_numbers[:, PARAMETER:].tolist())).values():
-        segments = all_segments.repeat(len(own))
-        rows = np.tile(own, len(all_segments))
-        numbers = nudged_numbers[rows]
-        numbers[:, CLOCK] += cycle.borders[segments] * numbers[:, PERIOD]
-        shares = cycle.borders[segments + 1] - cycle.borders[segments]
-        durations = shares * numbers[:, PERIOD] + nudges[rows, -1] * cycle.period
-        states = cycle.coordinates.nudged(segments, nudges[rows, :width])
+    circuits = by_kind(map(tuple, nudged_numbers[:, PARAMETER:].tolist())).values()
+    requested, order = _arrangement(len(cycle.states), tuple(map(tuple, circuits)))
+    requests = []
+    for segments, rows in requested:
+        numbers = nudged_numbers.take(rows, axis=0)
+        own_nudges = nudges.take(rows, axis=0)
+        begins = cycle.borders[segments]
+        numbers[:, CLOCK] += begins * numbers[:, PERIOD]
+        shares = cycle.borders[segments + 1] - begins
+        durations = shares * numbers[:, PERIOD] + own_nudges[:, -1] * cycle.period
+        states = cycle.coordinates.nudged(segments, own_nudges[:, :width])
         requests.append(cycle.trials(states, numbers, durations, tighter=tighter))
-        places.append(segments * len(nudges) + rows)
-    return (yield from ends_of(requests)).take(np.concatenate(places).argsort())
+    ends = yield from ends_of(requests)
+    return ends if len(requests) == 1 else ends.take(order)
 
 
 def _check_acting_spikes(cycle: Cycle, counts: np.ndarray) -> None:

@@ -150,10 +150,15 @@ def _on_a_subspace(cycle: Cycle, unknowns: tuple[int, ...], care: Care) -> Round
 @on_one_thread
 def _conserved(cycle: Cycle, found: Images) -> Floats:
     """(variable, sum), for the sums that neither the equations nor the spikes change."""
+    from scipy.linalg import lapack
+
     count = len(cycle.states.names)
     changes = found.slopes[:, :count] - np.eye(count, found.slopes.shape[-1])
     changes = changes.swapaxes(0, 1).reshape(count, -1)
-    if np.linalg.eigvalsh(changes @ changes.T)[0] > _UNCHANGED**2 + _ROUNDING * np.vdot(changes, changes):
+    # Mostly every sum changes. Cholesky's factors tell that sooner than the eigenvalues would.
+    least = _UNCHANGED**2 + _ROUNDING * np.vdot(changes, changes)
+    _, has_failed = lapack.dpotrf(changes @ changes.T - least * np.eye(count))
+    if not has_failed:
         return np.empty((count, 0))
     sums = conserved_sums(cycle.wiring, cycle.state.values, cycle.state.peaks)
     kept, strengths, _ = np.linalg.svd(sums.T @ changes, full_matrices=False)
