@@ -1,7 +1,8 @@
 """Lines through a table's rows that claim no more than the rows tell."""
 
-from itertools import cycle
+import re
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,11 @@ _FEW_POINTS = 30
 _DOTS = {"marker": "o", "markersize": 3.5, "markeredgewidth": 0}
 _ROUGH = 0.15  # of a curve's height, by which a point may lie off the line through its neighbours
 _MARKERS = "x+1234|_"
+_PATTERN = r"\d+:\d+"
 _MOST_PATTERNS = 3  # such as "3:2", that get a marker of their own
 _MARK_HEIGHT = 0.03  # of the axes, for each row of marks
+
+_markers_by_figure: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
 
 
 def next_color(ax: Axes) -> Any:
@@ -66,19 +70,25 @@ def draw_where_resolved(ax: Axes, table: pd.DataFrame, x: str, y: str, **line: A
     return color
 
 
+def _shown_words(statuses: pd.Series, known: list[str]) -> pd.Series:
+    """Of the patterns, only the known and the most common keep their names, so that a legend is short."""
+    words = statuses.astype(str)
+    is_a_pattern = words.str.fullmatch(_PATTERN)
+    patterns = [word for word in known if re.fullmatch(_PATTERN, word)]
+    named = list(dict.fromkeys([*patterns, *words[is_a_pattern].value_counts().index]))[:_MOST_PATTERNS]
+    return words.mask(is_a_pattern & ~words.isin(named), "other N:M")
+
+
 def mark_missing(ax: Axes, places: pd.Series, statuses: pd.Series, color: Any) -> None:
     """Along the bottom, with a marker for each status. The axis is made to reach them."""
     if places.empty:
         return
-    words = statuses.astype(str)
-    is_a_pattern = words.str.fullmatch(r"\d+:\d+")
-    common = words[is_a_pattern].value_counts().index[:_MOST_PATTERNS]
-    words = words.mask(is_a_pattern & ~words.isin(common), "other N:M")
-    # Earlier curves in these axes have their own rows, and have given some statuses their markers.
+    # Earlier curves in any panel have given some statuses their markers. Those in these axes have their rows.
+    markers = _markers_by_figure.setdefault(ax.figure, {})
+    words = _shown_words(statuses, list(markers))
+    for word in sorted(set(words) - set(markers)):
+        markers[word] = _MARKERS[len(markers) % len(_MARKERS)]
     earlier = [x for x in ax.collections if str(x.get_gid()).startswith("missing ")]
-    markers = dict(
-        zip(dict.fromkeys([*(str(x.get_gid())[8:] for x in earlier), *sorted(words)]), cycle(_MARKERS))
-    )
     height = _MARK_HEIGHT * (1 + len({np.asarray(x.get_offsets())[0, 1] for x in earlier}) % len(PALETTE))
     for word, own in places.groupby(words):
         ax.scatter(

@@ -22,6 +22,9 @@ _EVEN = 1e-6  # of a step
 _LONE_CELL = 0.05  # of its value, to either side
 _LEGEND_COLUMNS = 3
 _COUNT = "events_per_cycle"
+_FEW = 0.05  # of the cells with a value
+# By whether any value lies below the colour bar, and whether any lies above: the ends that get an arrow.
+_BEYOND = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 
 
 def swept_columns(sweep: Any) -> list[str]:
@@ -108,6 +111,16 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
         )
 
 
+def _usual_range(table: pd.DataFrame, values: pd.Series) -> tuple[float, float]:
+    """A few doubled rhythms, which are marked anyway, must not press all others into half of the colours."""
+    has_value = np.isfinite(values)
+    is_doubled = has_value & (table[_COUNT] > 1)
+    usual = (
+        values[has_value & ~is_doubled] if is_doubled.sum() < _FEW * has_value.sum() else values[has_value]
+    )
+    return usual.min(), usual.max()
+
+
 def plot_map(
     sweep: Any, ax: Axes | None = None, value: str | None = None, border: Any = None, **colors: Any
 ) -> Axes:
@@ -160,9 +173,12 @@ def plot_map(
     has_value = np.isfinite(values)
     if value is not None and has_value.any():
         cells = _draw_cells(ax, table, x, y, values, **{"cmap": "viridis"} | colors)
+        beyond = "neither"
         if value.endswith(("_ms", "_mV")) and "error" not in value and not colors:
-            cells.set_clim(wide_enough(*cells.get_clim()))
-        ax.figure.colorbar(cells, ax=ax, label=axis_label(value))
+            low, high = wide_enough(*_usual_range(table, values))
+            cells.set_clim(low, high)
+            beyond = _BEYOND[values.min() < low, values[has_value].max() > high]
+        ax.figure.colorbar(cells, ax=ax, label=axis_label(value), extend=beyond)
     _draw_categories(ax, table, x, y, has_value)
     if border is not None:
         own = dict(zip(names, border.bounds, strict=True))

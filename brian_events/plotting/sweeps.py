@@ -1,6 +1,7 @@
 """Sweeps of any protocol."""
 
 from collections.abc import Callable, Iterator
+from inspect import signature
 from itertools import cycle
 from typing import Any
 
@@ -136,12 +137,25 @@ def _is_best_as_a_map(sweep: Any) -> bool:
     return is_a_plane(sweep) and not (has_curves and len(sweep.summary) <= _LONGEST_LEGEND)
 
 
+def _are_for_its_curves(sweep: Any, options: dict[str, Any]) -> bool:
+    """Whether the plot of each point's own result has these arguments."""
+    plot = _OWN_PLOTS.get(_kind_of(sweep))
+    return plot is not None and options.keys() <= signature(plot).parameters.keys()
+
+
 def plot_sweep(
-    sweep: Any, ax: Axes | None = None, x: str | None = None, y: str | None = None, **as_a_map: Any
+    sweep: Any, ax: Axes | None = None, x: str | None = None, y: str | None = None, **options: Any
 ) -> Axes:
-    if as_a_map or (x is None and y is None and _is_best_as_a_map(sweep)):
-        return plot_map(sweep, ax, **as_a_map)
     kind = _kind_of(sweep)
+    if options and x is None and _are_for_its_curves(sweep, options):
+        return _plot_each(sweep, axes(ax), _OWN_PLOTS[kind], **options, **({} if y is None else {"y": y}))
+    if options and not is_a_plane(sweep):
+        raise ValueError(
+            f"{' and '.join(options)} would be for a map, but the sweep has no grid of two parameters, each "
+            "with several values; leave that out."
+        )
+    if options or (x is None and y is None and _is_best_as_a_map(sweep)):
+        return plot_map(sweep, ax, **options)
     if x is None and kind == "Branch":
         return _plot_each(sweep, axes(ax), plot_branch, y=y)
     has_curves = len(sweep.table) > len(sweep.summary)

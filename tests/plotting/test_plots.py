@@ -9,6 +9,7 @@ from brian2 import ms
 from brian_events import PRC, Modulation, Perturbation, load, measure_edf
 from brian_events.experiment import with_values
 from brian_events.plotting import plot_phase_plane
+from brian_events.plotting.lines import mark_missing
 from protocols import (
     CircuitProtocol,
     EDFProtocol,
@@ -132,6 +133,27 @@ def test_separate_events_are_not_joined():
 def test_an_edf_shows_the_periods_that_did_not_lock():
     ax = sample("edf").plot()
     assert marks_in(ax, "2:1").tolist() == [20] and ax.get_xlim()[0] < 20
+
+
+def test_curves_share_the_markers_of_a_few_patterns_in_all_panels():
+    _, panels = plt.subplots(2)
+    statuses = [["2:1", "2:1", "3:2"], ["silent", "5:4", "5:4", "7:5", "3:2"], ["9:7", "3:1", "silent"]]
+    for ax, own in zip([panels[0], panels[1], panels[1]], statuses, strict=True):
+        mark_missing(ax, pd.Series(range(len(own))), pd.Series(own), "black")
+    assert set(panels[1].get_legend_handles_labels()[1]) == {"silent", "3:2", "5:4", "other N:M"}
+    upper, lower = (
+        {x.get_gid(): x.get_paths()[0].vertices.tolist() for x in ax.collections} for ax in panels
+    )
+    assert upper["missing 3:2"] == lower["missing 3:2"]
+    assert upper["missing 2:1"] not in lower.values()
+
+
+def test_a_sweep_passes_options_on_to_its_curves():
+    sweep = Sweep(EDFProtocol(INH, [10, 40, 50] * ms), g_max=[5, 6] * MS_CM2).run()
+    assert len(marks_in(sweep.plot(), "silent")) == 2
+    assert "silent" not in sweep.plot(unlocked=False).get_legend_handles_labels()[1]
+    with pytest.raises(ValueError, match="cmap would be for a map"):
+        sweep.plot(cmap="magma")
 
 
 def test_a_robustness_plot_tells_what_became_of_the_rings():
