@@ -24,11 +24,13 @@ _ON_ONE_PAGE = ["designed_gaits", "gait_switching"]  # They share their runs, an
 GALLERY = [_ON_ONE_PAGE, *([name] for name in NAMES if name not in PAPER + _ON_ONE_PAGE)]
 
 
-def _write(names: list[str], folder: Path) -> None:
+def _write(names: list[str], folder: Path) -> str:
+    """Returns what is to be printed after all figures have been written."""
     plt.switch_backend("agg")
+    text = ""
     for name in names:
         if name == TABLE:
-            _write_table_one(folder)
+            text = _write_table_one(folder)
             continue
         with style():
             figure, tables = import_module(f"figures.{name}").draw()
@@ -38,13 +40,14 @@ def _write(names: list[str], folder: Path) -> None:
         for part, data in tables.items():
             write_csv(folder / f"{name}_{part}.csv", data)
         print("Wrote", folder / f"{name}.png", flush=True)
+    return text
 
 
-def _write_table_one(folder: Path) -> None:
+def _write_table_one(folder: Path) -> str:
     table = table_one()
     write_csv(folder / "table_one.csv", table)
     rows = table.to_string(index=False, float_format="{:.3f}".format)
-    print(f"\nTable I: ring periods in ms\n{rows}\n", flush=True)
+    return f"\nTable I: ring periods in ms\n{rows}\n"
 
 
 def main() -> None:
@@ -73,7 +76,7 @@ def main() -> None:
         shares += GALLERY
     # Compiling and Python's own work use one core, so two figures at once keep the others busy.
     with ProcessPoolExecutor(2, get_context("fork")) as pool:
-        list(pool.map(partial(_write, folder=options.output), shares))
+        print(*pool.map(partial(_write, folder=options.output), shares), sep="", end="")
     what = "The figures" if options.only == "gallery" else "Table I and the figures"
     print(f"\n{what} are in {options.output}, as PNG and PDF with their data as CSV.")
 

@@ -95,6 +95,8 @@ def lone_onset(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float 
         return None, f"No onset_inf: {cause}."
     inputs = chain.inputs(lone, 0.0, None)
     outputs = lone.events_ms[chain.target]
+    if chain.target and not len(inputs):
+        return None, "No onset_inf: from rest, a lone event dies out before it reaches the measured node."
     if (len(inputs), len(outputs)) != (1, 1):
         return None, f"No onset_inf: from rest, {len(inputs)} input events gave {len(outputs)} output events."
     if chain.lap and still_changes(chain, lone):
