@@ -1,8 +1,8 @@
 """One progress bar for a whole run, for a person who watches and never for a log.
 
 A bar must not promise an end that it does not know. So it shows a share only of what is bounded: the first
-round's trials, each counted at the longest that it may run. Later rounds depend on what the earlier ones
-find, and are counted instead, beside the best that the protocol has reported so far.
+round's work, if each trial that is not over ran for as long as it may. Later rounds depend on what the
+earlier ones find, and are counted instead, beside the best that the protocol has reported so far.
 """
 
 import sys

@@ -131,3 +131,15 @@ def test_a_project_with_states_is_read_whole_and_not_run_again(name, read, expec
         model = next(iter(result.provenance.recipe.arguments.values()))
         events = CircuitProtocol(model, duration=200 * ms, start=result).trials(state=result.state)
         assert np.diff(outcomes_of(events)[0].events_ms[0]) == pytest.approx(expected, abs=0.005)
+
+
+def test_a_version_2_block_may_hold_trials_of_different_forms(tmp_path):
+    """The two delays need different room. Each state must go on as the rhythm of its own ring."""
+    with zipfile.ZipFile(DATA / "exports_v2_4b49848" / "delays.zip") as project:
+        project.extractall(tmp_path)
+    for run, delay in zip(load_export(tmp_path).results, [1, 1.5], strict=True):
+        ring = run.provenance.recipe.arguments["ring"]
+        # A ring of two takes twice the node's onset and delay, and the onset is 12.1 to 12.7 ms.
+        assert 24.2 < in_ms(run.period) - 2 * delay < 25.4
+        (outcome,) = outcomes_of(CircuitProtocol(ring, duration=100 * ms, start=run).trials(state=run.state))
+        assert np.diff(outcome.events_ms[0]) == pytest.approx(in_ms(run.period), abs=0.002)

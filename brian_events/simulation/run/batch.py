@@ -68,6 +68,7 @@ class Batch:
         self.program = cohorts[0].layout.program
         self.form = cohorts[0].places.form
         self.cells = len(cohorts[0].structure.cells)
+        self.variables = len(cohorts[0].structure.variables)
         self.room = max(x.room for x in cohorts)
         self.weight = max(self.cells, sum(self.form.members[1:-1]) // 2)  # of a trial, in neurons
 
@@ -98,6 +99,10 @@ class Batch:
         """In ms, to each trial's horizon."""
         return (self.looks.horizon - self.now) * self.open
 
+    def most_work_left(self, trials: Indices | slice = slice(None)) -> float:
+        """In ms, summed over their neurons, if these all ran to their limits."""
+        return self.cells * float((self.looks.limit[trials] - self.now[trials]) @ self.open[trials])
+
     def traced_time(self) -> float:
         """In ms, up to the horizons and summed over the traced neurons."""
         traced = [(x, span) for x, span in zip(self.cohorts, self.spans, strict=True) if x.traced]
@@ -118,7 +123,7 @@ class Batch:
             alike = rising.searchsorted(rising[start] / _ALIKE_IN_COST) - start
             trials = waiting[start : start + min(max(alike, one_vector), most)]
             trials = trials[self.level[trials].argsort(kind="stable")]  # Neighbours should end together.
-            attempts = min(most_work / (len(trials) * self.weight), most_attempts)
+            attempts = min(most_work / (len(trials) * self.variables), most_attempts)
             yield trials, self._block(trials, ceil(attempts))
             start += len(trials)
 

@@ -18,9 +18,9 @@ from .dispatch import run_blocks, runner_for
 from .job import Indices, Job
 
 _WIDEST_BLOCK = 1024  # neurons; wider ones start fewer processes, but leave cores idle at the end
-# These keep a block to about a second, which is the grain of progress and of checkpoints.
-_MOST_WORK = 1e7  # attempts, summed over its neurons
-_MOST_ATTEMPTS = 4e5
+# These keep a block to about half a second, which is the grain of progress and of checkpoints.
+_MOST_WORK = 2.5e7  # attempts, summed over its variables
+_MOST_ATTEMPTS = 1e5
 _MOST_NUMPY_ATTEMPTS = 5000  # some ten seconds, beside those that it takes to start
 _TRACE_BYTES_PER_STEP = 64  # the samples as recorded, and the table made from them
 _USUAL_STEP = 0.1  # ms
@@ -95,19 +95,21 @@ def run_jobs(jobs: list[Job], settings: Settings) -> None:
     if not (batches := make_batches(jobs)):
         return
     shown = progress()
-    count = sum(len(batch.open) for batch in batches)
-    shown.begun += count
-    done = 0.0  # trials, where one that is under way counts by its share of its limit
+    shown.begun += sum(len(batch.open) for batch in batches)
+    done = 0.0  # in ms, summed over the neurons
+    most_left = sum(batch.most_work_left() for batch in batches)
     with runner_for([batch.program for batch in batches], settings) as runner:
         while waiting := [batch for batch in batches if batch.open.any()]:
             check_traces(sum(batch.traced_time() for batch in batches), settings)
             for (batch, trials), output in run_blocks(_blocks(waiting, settings), runner, settings):
-                before = batch.now[trials]
+                before = batch.now[trials].sum()
+                most_left -= batch.most_work_left(trials)
                 batch.absorb(trials, output)
-                after = np.where(batch.open[trials], batch.now[trials], batch.looks.limit[trials])
-                done += ((after - before) / batch.looks.limit[trials]).sum()
-                shown.reach(done / count)
-                shown.simulated_ms += (batch.now[trials] - before).sum()
+                most_left += batch.most_work_left(trials)
+                simulated = batch.now[trials].sum() - before
+                done += simulated * batch.cells
+                shown.reach(done / (done + most_left) if most_left > 0 else 1.0)
+                shown.simulated_ms += simulated
                 shown.ended += len(trials) - int(batch.open[trials].sum())
     for batch in batches:
         batch.hand_back()
