@@ -50,6 +50,8 @@ class BorderProtocol(Protocol[Border]):
         The longest step, as a share of the bounds' spans. Steps are shorter where a curve bends.
     max_points
         Of each curve, in each direction.
+    max_duration
+        The longest that a run towards the first orbit may last, as for `OrbitProtocol`.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class BorderProtocol(Protocol[Border]):
     initial: Initial | None = None
     step: float = 0.08
     max_points: int = 300
+    max_duration: Quantity | None = None
     _beginning: Beginning = field(init=False, repr=False)
     _family: Family = field(init=False, repr=False)
 
@@ -79,6 +82,7 @@ class BorderProtocol(Protocol[Border]):
                 "start is an unstable rest state, which has no region; give a stable one, or an orbit."
             )
         beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial).needing_no_threshold()
+        beginning = beginning.within(self.max_duration)
         beginning.check_has_orbits()
         checks.instance("bounds", self.bounds, Mapping, f"a dict such as {_EXAMPLE}")
         if len(self.bounds) != 2:

@@ -44,6 +44,8 @@ class ContinuationProtocol(Protocol[Branch]):
         bifurcations that undo each other within a small part of one step can be missed.
     max_points
         In each direction.
+    max_duration
+        The longest that a run towards the first orbit may last, as for `OrbitProtocol`.
 
     Examples
     --------
@@ -63,11 +65,13 @@ class ContinuationProtocol(Protocol[Branch]):
     initial: Initial | None = None
     step: float = 0.04
     max_points: int = 300
+    max_duration: Quantity | None = None
     _beginning: Beginning = field(init=False, repr=False)
     _family: Family = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial).needing_no_threshold()
+        beginning = beginning.within(self.max_duration)
         beginning.check_has_orbits()
         family = Family.along(
             beginning.model, beginning.forcing, [(self.parameter, self.bounds)], beginning.stimuli

@@ -35,6 +35,8 @@ class DiagramProtocol(Protocol[Diagram]):
         Of the search, at each of about eight values. A circuit with connections gets eight times as many.
     step, max_points
         As for `ContinuationProtocol`.
+    max_duration
+        The longest that a run of the search may last. The notes tell where that cut some short.
 
     Examples
     --------
@@ -54,11 +56,13 @@ class DiagramProtocol(Protocol[Diagram]):
     starts: int = 8
     step: float = 0.04
     max_points: int = 300
+    max_duration: Quantity | None = None
     _beginning: Beginning = field(init=False, repr=False)
     _family: Family = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         beginning = Beginning.of(self.circuit, start=self.start).needing_no_threshold()
+        beginning = beginning.within(self.max_duration)
         beginning.check_is_free("it then has no rest state, and ContinuationProtocol is for that")
         family = Family.along(beginning.model, (), [(self.parameter, self.bounds)])
         checks.integer("depth", self.depth, 0)
@@ -72,7 +76,9 @@ class DiagramProtocol(Protocol[Diagram]):
 
     def rounds(self) -> Rounds[Diagram]:
         family = self._family
-        survey = Survey(family.system, self.step, self.max_points, self.depth, self.starts)
+        survey = Survey(
+            family.system, self.step, self.max_points, self.depth, self.starts, self._beginning.longest
+        )
         given = []
         if self.start is not None:
             found = yield from attempt(self._beginning.orbit(family))

@@ -38,6 +38,8 @@ class IPRCProtocol(Protocol[IPRC]):
         The name or position of the neuron whose event is at phase 0.
     stimuli, start, initial
         What starts the rhythm, as for `OrbitProtocol`.
+    max_duration
+        The longest that a run towards the first orbit may last, as for `OrbitProtocol`.
 
     Examples
     --------
@@ -54,10 +56,12 @@ class IPRCProtocol(Protocol[IPRC]):
     stimuli: Stimuli = ()
     start: Start | None = None
     initial: Initial | None = None
+    max_duration: Quantity | None = None
     _beginning: Beginning = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial)
+        beginning = beginning.within(self.max_duration)
         self._set(phases=as_phases(self.phases), stimuli=beginning.stimuli, _beginning=beginning)
         beginning.check_is_free(HAS_NO_PHASE)
         beginning.circuit.index(self.target, "target")

@@ -37,6 +37,8 @@ class LockingProtocol(Protocol[Locking]):
     step
         The longest step along a branch, as a share of the cycle. The default keeps the interpolation between
         rows within about 0.005 ms. The borders are located as exactly with any step.
+    max_duration
+        The longest that a run towards the first orbit may last, as for `OrbitProtocol`.
 
     Examples
     --------
@@ -54,11 +56,13 @@ class LockingProtocol(Protocol[Locking]):
     kick: Pulse = field(default_factory=Pulse)
     start: Start | None = None
     step: float = 0.015
+    max_duration: Quantity | None = None
     _beginning: Beginning = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         checks.instance("ring", self.ring, Ring, "a Ring such as Ring([node] * 4)")
         beginning = Beginning.of(self.ring, start=self.start).kicked(self.kick)
+        beginning = beginning.within(self.max_duration)
         check_perturbation(self.perturbation)
         node = checks.integer("node", self.node, 0, len(self.ring) - 1)
         beginning.check_is_free(

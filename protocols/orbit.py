@@ -2,6 +2,8 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 
+from brian2 import Quantity
+
 from brian_events import Orbit, Rhythm
 from brian_events.experiment import Protocol, Rounds, Size
 from brian_events.orbits.single import NoOrbit, attempt
@@ -27,6 +29,9 @@ class OrbitProtocol(Protocol[Orbit]):
         A run, a predicted rhythm or an orbit to begin from. It may come from a circuit with other values.
     initial
         By name, the variables of a neuron that do not start at rest.
+    max_duration
+        The longest that a run towards the orbit may last. If it has reached none by then, the status is
+        "unsettled". By default it is given up after a few doublings of its length.
 
     Examples
     --------
@@ -40,12 +45,14 @@ class OrbitProtocol(Protocol[Orbit]):
     _: KW_ONLY
     start: Start | None = None
     initial: Initial | None = None
+    max_duration: Quantity | None = None
     _beginning: Beginning = field(init=False, repr=False)
 
     keeps_traces = True
 
     def __post_init__(self) -> None:
         beginning = Beginning.of(self.circuit, self.stimuli, self.start, self.initial).needing_no_threshold()
+        beginning = beginning.within(self.max_duration)
         beginning.check_has_orbits()
         self._set(stimuli=beginning.stimuli, _beginning=beginning)
 

@@ -44,6 +44,8 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
         new stable rhythms.
     start
         An orbit, a predicted rhythm or a run from which to try as well, unless the circuit falls into parts.
+    max_duration
+        The longest that a run of the search may last. The notes tell how many that cut short.
 
     Examples
     --------
@@ -58,10 +60,12 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
     _: KW_ONLY
     starts: int = 64
     start: Start | None = None
+    max_duration: Quantity | None = None
     _beginning: Beginning = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         beginning = Beginning.of(self.circuit, start=self.start)
+        beginning = beginning.within(self.max_duration)
         periods = checks.positive("periods", checks.vector("periods", self.periods, second.dim))
         if periods.min() == periods.max():
             raise ValueError("periods must span a range, such as [20, 60]*ms.")
@@ -87,7 +91,7 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
             note = f"It has over {_MOST_NEURONS} neurons; use OrbitProtocol, or for a ring predict_ring."
             return _result([], Status.OUT_OF_REACH, [note])
         low, high = np.sort(column_values(self.periods))[[0, -1]]
-        search = yield from attempt(Search.of(circuit, (low, high)))
+        search = yield from attempt(Search.of(circuit, (low, high), longest=self._beginning.longest))
         if isinstance(search, NoOrbit):
             return _result([], search.status, [search.reason])
         estimates = yield from estimates_for(circuit, search.opened, low, high)
@@ -123,6 +127,10 @@ def _notes(search: Search, estimates: int) -> list[str]:
     if outside := sorted({round(x, 2) for x in stable if not low <= x <= high}):
         listed = ", ".join(f"{x:g}" for x in outside)
         notes.append(f"There are also stable rhythms outside the range, at {listed} ms.")
+    if search.cut_short:
+        notes.append(
+            f"max_duration cut {search.cut_short} of the runs short; raise it to see where they lead."
+        )
     if not search.is_exhausted:
         notes.append("New stable rhythms were still turning up when the search ended; raise starts.")
     if any(x.stability == Status.UNDETERMINED for x in search.orbits):

@@ -1,5 +1,6 @@
 """How a circuit begins. Every protocol hands its arguments for that to this one value."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -8,6 +9,7 @@ from typing import Any
 from brian2 import Quantity, ms
 
 from ..analysis.known_rhythm import NEAR_ESTIMATE, KnownRhythm, OffersRhythm, rhythm_in
+from ..analysis.status import Status
 from ..base import checks
 from ..base.errors import warn
 from ..experiment import Rounds, State, Trial
@@ -68,6 +70,7 @@ class Beginning:
     stimuli: tuple[Stimulus | Current, ...] = ()
     start: KnownRhythm | None = None
     initial: Initial | None = None
+    longest: float = math.inf  # in ms, that a run towards an orbit may last
 
     @classmethod
     def of(
@@ -88,6 +91,15 @@ class Beginning:
         """For a protocol whose subject is its argument `rhythm`."""
         check_model("circuit", model)
         return cls(model, (), known_rhythm(model, rhythm, "rhythm"))
+
+    def within(self, max_duration: Quantity | None) -> "Beginning":
+        """From a protocol's argument."""
+        if max_duration is None:
+            return self
+        longest = checks.duration_ms("max_duration", max_duration)
+        if longest <= (last := last_stimulus(self.kicks)):
+            raise ValueError(f"max_duration must be longer than the stimuli, which last until {last:g} ms.")
+        return replace(self, longest=longest)
 
     def needing_no_threshold(self) -> "Beginning":
         """A neuron gets one that it never reaches, if it has none and no synapse needs its spikes."""
@@ -203,7 +215,9 @@ class Beginning:
         if is_unstarted and is_synapse_free and isinstance(self.model, Ring):
             # The usual kick is much cheaper than the search that follows if it fails.
             kicks = Beginning(self.model).with_a_ring_kicked().stimuli
-            found = yield from attempt(orbit_from(system, parameters, kicks=kicks))
+            found = yield from attempt(orbit_from(system, parameters, kicks=kicks, longest=self.longest))
             if isinstance(found, Solution):
                 return found
-        return (yield from orbit_from(system, parameters, self.start, self.kicks, self.initial))
+            if found.status == Status.UNSETTLED:
+                raise found
+        return (yield from orbit_from(system, parameters, self.start, self.kicks, self.initial, self.longest))

@@ -159,6 +159,11 @@ def _notes(family: Family, survey: Survey) -> list[str]:
         notes.append(
             f"At {at(*sorted(survey.undecided))} most runs neither came to rest nor repeated, as in chaos."
         )
+    if survey.out_of_time:
+        notes.append(
+            f"At {at(*sorted(survey.out_of_time))} max_duration cut runs of the search short, so a rhythm "
+            "may be missing; raise it."
+        )
     if survey.is_cut_short:
         notes.append("There are more branches than were followed; narrow the bounds.")
     return notes

@@ -6,7 +6,7 @@ from brian2 import ms, mV
 
 from benchmarks.random_circuits import random_circuit, study
 from brian_events import Circuit, Connection, GapJunction, Node, Ring, Synapse
-from protocols import CircuitProtocol, PredictionProtocol
+from protocols import BorderProtocol, CircuitProtocol, ContinuationProtocol, OrbitProtocol, PredictionProtocol
 
 from ..circuits import half_centres
 from ..common import MS_CM2, in_ms, ring_of
@@ -101,3 +101,28 @@ def test_a_rhythm_whose_spikes_repeat_before_its_silent_cells_have_settled():
     circuit = random_circuit(2046)
     (rhythm,) = PredictionProtocol(circuit, [2, 250] * ms).run()
     assert in_ms(rhythm.period) == pytest.approx(in_ms(CircuitProtocol(circuit).run().period), abs=0.001)
+
+
+@pytest.mark.parametrize("name", ["orbit", "continuation", "border"])
+def test_a_run_towards_an_orbit_ends_at_max_duration(name):
+    """A ring of four takes 51 ms for a cycle, and two cycles must be seen."""
+    ring = ring_of("IIII")
+    g_max = [4, 6] * MS_CM2
+    protocol = {
+        "orbit": OrbitProtocol(ring),
+        "continuation": ContinuationProtocol(ring, "g_max", g_max),
+        "border": BorderProtocol(ring, {"g_max": g_max, "tau_decay": [0.9, 1.1] * ms}),
+    }[name]
+    with pytest.warns(UserWarning, match="Raise max_duration"):
+        result = protocol.with_arguments(max_duration=60 * ms).run()
+    assert result.status == "unsettled"
+
+
+def test_enough_time_changes_no_orbit():
+    orbit = OrbitProtocol(ring_of("IIII"), max_duration=400 * ms).run()
+    assert in_ms(orbit.period) == pytest.approx(51.3467, abs=1e-3)
+
+
+def test_a_search_tells_of_runs_that_max_duration_cut_short():
+    found = PredictionProtocol(ring_of("II"), [20, 40] * ms, starts=8, max_duration=20 * ms).run()
+    assert any("max_duration cut" in note for note in found.notes)

@@ -67,11 +67,13 @@ class Survey:
     most_points: int
     depth: int  # to which forks are followed
     starts: int  # of the search at each value
+    longest: float = np.inf  # in ms, that one of its runs may last
     rests: list[Curve] = field(default_factory=list)
     orbits: list[Curve] = field(default_factory=list)
     searched: list[float] = field(default_factory=list)  # the values of the parameter
     # The values at which most runs neither rested nor repeated.
     undecided: list[float] = field(default_factory=list)
+    out_of_time: list[float] = field(default_factory=list)  # those at which some run reached `longest`
     # Where a branch could not be begun, and why.
     failures: list[tuple[float, str]] = field(default_factory=list)
     # By a branch's first orbit, how many forks lie between it and a branch that began without one.
@@ -235,10 +237,12 @@ class Survey:
         return sorted(orbits, key=lambda x: len(x.cycle.times))
 
     def _search_at(self, value: float, seed: int) -> Rounds[list[Solution]]:
-        search = yield from Search.at_any_period(self.system.at(value)[0], seed)
+        search = yield from Search.at_any_period(self.system.at(value)[0], seed, self.longest)
         # A circuit's rhythm starts only from patterns of about its own period, so it needs many of those.
         each = 1 if search.opened is None else STARTS_AT_ONE_PERIOD
         yield from search.from_random_starts(each * self.starts)
-        if 2 * (search.undecided - search.diverged) > search.starts - search.diverged:
+        if search.cut_short:
+            self.out_of_time.append(value)
+        elif 2 * (search.undecided - search.diverged) > search.starts - search.diverged:
             self.undecided.append(value)
         return [in_system(orbit, self.system, [value]) for orbit in search.orbits]

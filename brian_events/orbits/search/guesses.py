@@ -39,6 +39,7 @@ _MOST_SPIKES = 100  # of the rarest neuron in one cycle; any long run nearly rep
 _CANDIDATES = 3  # periods that one neuron suggests, and on which all are then tested
 _JITTER = 1e-4  # a smaller miss counts as none, so that the shortest of several exact periods wins
 ARRIVED = 0.01  # of the cycle: a run this close to a stable orbit is taken to be on its way there
+WORTH_GOING_ON = 0.5  # of a run's last part; a shorter one would show less of a cycle than that did
 _MOST_DOUBLINGS = 8  # of a run's length
 _FEW_SPIKES = 3  # in a run, from which no cycle can be told
 _LONGEST_WAIT = 1e5  # ms, for more of them
@@ -231,8 +232,13 @@ def orbit_ahead(
     is_wanted: Callable[[Cycle, Solution], bool] = _is_reached,
     doublings: int = _MOST_DOUBLINGS,
     newton_steps: int = MOST_STEPS,
+    longest: float = np.inf,
 ) -> Rounds[Solution]:
-    """The orbit that a run is heading for. Failing that, one that it passes, which may be unstable."""
+    """The orbit that a run is heading for. Failing that, one that it passes, which may be unstable.
+
+    The run goes on for no more than `longest` in all.
+    """
+    time_left = longest - run.duration_ms
     passed: Solution | None = None
     failure = NoOrbit(Status.NONE_FOUND, "The run did not come close to repeating.")
     for count in itertools.count():
@@ -255,7 +261,11 @@ def orbit_ahead(
         doublings -= found is not None or not _is_creeping(run)
         if not doublings:
             break
-        (run,) = yield going_on(system, parameters, [run.state], np.array([2 * run.duration_ms]))
+        if time_left < WORTH_GOING_ON * run.duration_ms:
+            raise NoOrbit(Status.UNSETTLED, "The run had reached no orbit by max_duration; raise that.")
+        duration = min(2 * run.duration_ms, time_left)
+        time_left -= duration
+        (run,) = yield going_on(system, parameters, [run.state], np.array([duration]))
     if passed is None:
         raise failure
     return passed

@@ -19,7 +19,7 @@ from ..rest.clamp import Clamp, sizes_among
 from ..rest.field import RestField
 from ..single.cycles import Cycle, System, attempt, distance, stretches
 from ..single.newton import Solution, orbit_near
-from .guesses import ARRIVED, Return, going_on, near_return, nearness, wave_return
+from .guesses import ARRIVED, WORTH_GOING_ON, Return, going_on, near_return, nearness, wave_return
 from .patterns import LEAD_IN_CYCLES, Opened, drives_at, opened, phases_to_play, priming
 
 _BARREN_BATCHES, _MOST_BATCHES = 4, 32  # it ends after so many in a row without a new stable orbit
@@ -51,26 +51,30 @@ class Search:
     opened: Opened | None  # None if no synapse could be played to
     periods: tuple[float, float]  # of the patterns that start the runs
     _random: np.random.Generator
+    longest: float = np.inf  # that a run may last in all
     orbits: list[Solution] = field(default_factory=list)
     arrivals: list[int] = field(default_factory=list)  # the runs that reached each
     starts: int = 0
     silent: int = 0
     undecided: int = 0  # runs that were given up
     diverged: int = 0  # among those
+    cut_short: int = 0  # likewise, for having lasted that long
     is_exhausted: bool = False  # whether the last batches brought nothing new
     _failures: int = 0
     _tried: list[Return] = field(default_factory=list)
 
     @classmethod
-    def of(cls, circuit: Circuit, periods: tuple[float, float], seed: int = 0) -> Rounds["Search"]:
+    def of(
+        cls, circuit: Circuit, periods: tuple[float, float], seed: int = 0, longest: float = np.inf
+    ) -> Rounds["Search"]:
         open_circuit = (yield from opened(circuit, periods[1])) if circuit.connections else None
-        return cls(circuit, open_circuit, periods, np.random.default_rng(seed))
+        return cls(circuit, open_circuit, periods, np.random.default_rng(seed), longest)
 
     @classmethod
-    def at_any_period(cls, circuit: Circuit, seed: int = 0) -> Rounds["Search"]:
+    def at_any_period(cls, circuit: Circuit, seed: int = 0, longest: float = np.inf) -> Rounds["Search"]:
         """Going by the model's slowest time constant."""
         slowest = Trial(circuit, (), 1 * ms).slowest_ms
-        return cls.of(circuit, (_ANY_PERIOD[0] * slowest, _ANY_PERIOD[1] * slowest), seed)
+        return cls.of(circuit, (_ANY_PERIOD[0] * slowest, _ANY_PERIOD[1] * slowest), seed, longest)
 
     def run(self, batch: int, rhythms: Sequence[KnownRhythm] = ()) -> Rounds[None]:
         """From rhythms that are known roughly, and then from batches of random ones."""
@@ -154,16 +158,18 @@ class Search:
         started = [pair for pairs in (yield from together(courses)) for pair in pairs] + list(ready)
         self.starts += len(started)
         states = [state for state, _ in started]
-        durations = np.array([time for _, time in started])
+        durations = np.minimum([time for _, time in started], self.longest)
+        time_left = self.longest - durations
         allowances = np.maximum(_MOST_SPIKES / (1 + self._random.permutation(len(states))), _FEWEST_SPIKES)
         system = System.fixed(self.circuit)
         while states:
             runs = yield from _run_on(system, states, durations)
             unexplained = yield from self._unexplained((yield from self._returns_of(system, runs)))
             report_best(f"{len(self.orbits)} orbits from {self.starts} starts, {self._stable_count()} stable")
-            going = [k for k in unexplained if self._goes_on(runs[k], allowances[k])]
+            going = [k for k in unexplained if self._goes_on(runs[k], allowances[k], time_left[k])]
             states = [state for k in going if (state := runs[k].state) is not None]
-            durations = 2 * durations[going]
+            durations = np.minimum(2 * durations[going], time_left[going])
+            time_left = time_left[going] - durations
             allowances = allowances[going]
 
     def _unexplained(self, returns: list[Return | None]) -> Rounds[list[int]]:
@@ -187,7 +193,7 @@ class Search:
             returns[k] = found
         return returns
 
-    def _goes_on(self, run: Outcome, allowance: float) -> bool:
+    def _goes_on(self, run: Outcome, allowance: float, time_left: float) -> bool:
         counts = [len(times) for times in run.events_ms if len(times)]
         if run.at_rest or self._is_silent(run):
             self.silent += 1
@@ -199,6 +205,10 @@ class Search:
         ):
             self.undecided += 1
             self.diverged += run.diverged
+            return False
+        if time_left < WORTH_GOING_ON * run.duration_ms:
+            self.undecided += 1
+            self.cut_short += 1
             return False
         return True
 

@@ -37,17 +37,19 @@ def _states_like(circuit: Circuit, pattern: KnownRhythm) -> Rounds[list[State]]:
 
 
 def _orbit_like(
-    system: System, parameters: Sequence[float], pattern: KnownRhythm, states: list[State]
+    system: System,
+    parameters: Sequence[float],
+    pattern: KnownRhythm,
+    states: list[State],
+    longest: float = np.inf,
 ) -> Rounds[Solution]:
     def is_wanted(_: Cycle, orbit: Solution) -> bool:
         return mismatch_of(pattern, orbit.cycle) < NEAR_ESTIMATE
 
-    runs = (
-        (yield going_on(system, parameters, states, np.array([FIRST_CYCLES * pattern.period])))
-        if states
-        else []
-    )
-    found = yield from together([attempt(orbit_ahead(system, parameters, run, is_wanted)) for run in runs])
+    first_look = np.array([min(FIRST_CYCLES * pattern.period, longest)])
+    runs = (yield going_on(system, parameters, states, first_look)) if states else []
+    courses = [orbit_ahead(system, parameters, run, is_wanted, longest=longest) for run in runs]
+    found = yield from together(list(map(attempt, courses)))
     orbits = [x for x in found if isinstance(x, Solution)]
     if not orbits:
         raise NoOrbit(
@@ -56,9 +58,12 @@ def _orbit_like(
     return min(orbits, key=lambda orbit: mismatch_of(pattern, orbit.cycle))
 
 
-def _any_orbit(system: System, parameters: Sequence[float]) -> Rounds[Solution]:
-    search = yield from Search.at_any_period(system.at(*parameters)[0])
+def _any_orbit(system: System, parameters: Sequence[float], longest: float) -> Rounds[Solution]:
+    search = yield from Search.at_any_period(system.at(*parameters)[0], longest=longest)
     yield from search.run(_BATCH)
+    if not search.orbits and search.cut_short:
+        reason = f"None of {search.starts} starts had led to a rhythm by max_duration; raise that."
+        raise NoOrbit(Status.UNSETTLED, reason)
     if not search.orbits:
         raise NoOrbit(
             Status.NONE_FOUND, f"None of {search.starts} starts led to a rhythm; give stimuli or a start."
@@ -84,6 +89,7 @@ def _orbit_after(
     start: KnownRhythm | None,
     kicks: Sequence[Stimulus | Current],
     initial: Mapping[Any, Mapping[str, Any]] | None,
+    longest: float,
 ) -> Rounds[Solution]:
     """Of a run from rest, or from a start that has a state."""
     circuit, forcing = system.at(*parameters)
@@ -95,9 +101,9 @@ def _orbit_after(
     else:
         state = nudged(start.state, _NUDGE, of_peaks=True) if start.is_at_rest else start.state
         time_scale = FIRST_CYCLES * start.period
-    duration = last_stimulus(kicks) + _first_look(system, parameters, time_scale)
+    duration = min(last_stimulus(kicks) + _first_look(system, parameters, time_scale), longest)
     (run,) = yield stretches(circuit, [*forcing, *kicks], np.array([duration]), state=state, initial=initial)
-    return (yield from orbit_ahead(system, parameters, run))
+    return (yield from orbit_ahead(system, parameters, run, longest=longest))
 
 
 def orbit_from(
@@ -106,18 +112,25 @@ def orbit_from(
     start: KnownRhythm | None = None,
     kicks: Sequence[Stimulus | Current] = (),
     initial: Mapping[Any, Mapping[str, Any]] | None = None,
+    longest: float = np.inf,
 ) -> Rounds[Solution]:
-    """The orbit of a start if it has one nearby, and else the one that a run from there leads to."""
+    """The orbit of a start if it has one nearby, and else the one that a run from there leads to.
+
+    No such run lasts longer than `longest`.
+    """
     circuit, forcing = system.at(*parameters)
     is_plain = not (kicks or initial)
     if start is None and is_plain and not forcing:
-        from_rest = yield from attempt(_orbit_after(system, parameters, None, (), None))
+        from_rest = yield from attempt(_orbit_after(system, parameters, None, (), None, longest))
         if isinstance(from_rest, Solution) and from_rest.stability != Status.UNSTABLE:
             return from_rest
-        return (yield from _any_orbit(system, parameters))
+        if isinstance(from_rest, NoOrbit) and from_rest.status == Status.UNSETTLED:
+            raise from_rest  # A search might find another rhythm than the one that this run is heading for.
+        return (yield from _any_orbit(system, parameters, longest))
     if start is not None and start.state is None:
         free = replace(system, at=lambda *values: (system.at(*values)[0], ()))
-        found = yield from _orbit_like(free, parameters, start, (yield from _states_like(circuit, start)))
+        states = yield from _states_like(circuit, start)
+        found = yield from _orbit_like(free, parameters, start, states, longest)
         if is_plain and not forcing:
             return found
         start = replace(start, state=found.cycle.start)
@@ -125,7 +138,7 @@ def orbit_from(
         nearby = yield from attempt(_orbit_at(system, parameters, start))
         if isinstance(nearby, Solution):
             return nearby
-    return (yield from _orbit_after(system, parameters, start, kicks, initial))
+    return (yield from _orbit_after(system, parameters, start, kicks, initial, longest))
 
 
 def _orbit_at(system: System, parameters: Sequence[float], start: KnownRhythm) -> Rounds[Solution]:

@@ -32,7 +32,7 @@ def weighted_sum(weights: Sequence[float], changes: Sequence[Change]) -> Change:
 
 @lru_cache(maxsize=256)
 def _units_of(structure: Structure) -> tuple[np.ndarray, Floats]:
-    """For each variable, the number of its unit; and the most that another one's peak can raise its size to."""
+    """For each variable, the number of its unit; and how far another one's peak can raise its size."""
     dimensions = structure.dimensions
     numbers = np.empty(len(dimensions), dtype=int)
     for number, places in enumerate(by_kind(dimensions).values()):

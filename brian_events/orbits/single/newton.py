@@ -153,9 +153,9 @@ def approach(
         if _size(local, remaining) < size:
             local = there
             caution = min(2 * caution, 1.0)
-        elif size > _FAR_OFF and conditions.is_a_step_on_a_branch:
-            break
-        elif (caution := caution / 4) < _SHORTEST_SHARE:
+            continue
+        caution /= 4
+        if caution < _SHORTEST_SHARE or (size > _FAR_OFF and conditions.is_a_step_on_a_branch):
             break
     raise _failure(local)
 
