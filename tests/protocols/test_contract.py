@@ -116,6 +116,7 @@ COMPANIONS = {
     "node": [{"perturbation": PROBE, "period": 26 * ms, "first": 50 * ms}],
     "step": [{"lags": None}],
     "max_cycles": [{"period": 30 * ms}],
+    "max_duration": [{"starts": 8, "periods": [25, 60] * ms}],
     "tolerance": [{"duration": 130 * ms}, {"period": 26 * ms}],
 }
 SLOW = ("Tongue", "Prediction", "Locking", "Design", "Gait", "Modulation", "Diagram", "Border")

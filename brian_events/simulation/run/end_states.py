@@ -107,14 +107,15 @@ class Ended:
         diverged = self._of_trials("ev_failed") > 0
         states = self._states(spikes, durations)
         indices = cohort.indices[self.rows]
+        has_a_state = ~diverged
         if cohort.is_bundle:
             ends = Ends(states, spikes, self._extremes(), diverged)
             edges = self.rows.searchsorted(list(accumulate(cohort.lengths, initial=0))).tolist()
             for job, (first, last) in zip(cohort.jobs, pairwise(edges), strict=True):
                 job.ends.append((indices[first:last], ends.take(slice(first, last))))
-            return
+            has_a_state &= indices == 0
         owners = cohort.job_of[self.rows]
-        for row in np.flatnonzero(~diverged).tolist():
+        for row in has_a_state.nonzero()[0].tolist():
             cohort.jobs[owners.item(row)].outcomes[indices.item(row)].state = states[row]
 
     def explain_failures(self) -> None:
