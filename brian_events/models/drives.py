@@ -49,7 +49,8 @@ class Pulse(Value):
 class Waveform(Value):
     """A presynaptic voltage that a `Stimulus` plays at each event, such as a recorded spike or burst.
 
-    It is interpolated smoothly, cut short by the next event, and keeps its last value in between.
+    It is interpolated smoothly, cut short by the next event, and keeps its last value in between. That
+    value also holds before the first event.
 
     Parameters
     ----------

@@ -25,6 +25,7 @@ from ..orbits.single.cycles import System, attempt, forcing_by_time, forcing_per
 from ..orbits.single.families import Family
 from ..orbits.single.newton import Solution
 from ..orbits.single.timing import rhythm_of_cycle
+from ..simulation.structure import structure_with
 
 # The kinds of a protocol's arguments.
 Start = OffersRhythm
@@ -162,7 +163,7 @@ class Beginning:
         """When those that end are over, in ms. The circuit's own count too, unless it is under way."""
         return last_stimulus(with_own_stimuli(self.circuit, self.stimuli, is_under_way))
 
-    def going_on(self) -> "Beginning":
+    def going_on(self, from_an_orbit: bool = False) -> "Beginning":
         """For a run from a state that this one has led to. Kicks are over, but their synapses stay."""
         stimuli = []
         for x in self.stimuli:
@@ -170,7 +171,15 @@ class Beginning:
                 stimuli.append(x)
             elif isinstance(x, Stimulus) and x.synapse is not None:
                 stimuli.append(Stimulus(x.target, x.synapse, [] * ms, pulse=x.pulse))
+            elif isinstance(x, Stimulus) and not from_an_orbit and self._has_no_source(x):
+                # Its pulse still sets the voltage that this synapse sees. An orbit knows of no kick.
+                stimuli.append(Stimulus(x.target, None, [] * ms, pulse=x.pulse, connection=x.connection))
         return Beginning(self.model, tuple(stimuli))
+
+    def _has_no_source(self, stimulus: Stimulus) -> bool:
+        """Whether it goes into a graded synapse that no neuron drives."""
+        structure = structure_with(self.circuit, [stimulus])
+        return any(x.source is None and x.form.is_graded for x in structure.driven)
 
     def check_has_orbits(self, more: Sequence[Stimulus] = ()) -> None:
         """With `more` stimuli that the protocol will add."""

@@ -76,7 +76,8 @@ def shifts_of(
     cycle = orbit.cycle
     zero = first_event(cycle, cell)
     onsets = zero + np.asarray(phases) * cycle.period
-    stimuli = [perturbing(perturbation, cell, start=onsets * ms), *beginning.going_on().stimuli]
+    lasting = beginning.going_on(from_an_orbit=True).stimuli
+    stimuli = [perturbing(perturbation, cell, start=onsets * ms), *lasting]
     travel = Trials(beginning.circuit, stimuli, 1 * ms, state=cycle.start).travel_ms
     response = _Response(orbit, cell, onsets, travel)
     longest = max(_MOST_CYCLES, _DECAYS / (1 - orbit.multipliers.largest)) * cycle.period

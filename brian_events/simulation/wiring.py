@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
+from brian2 import volt
+
 from ..base import checks
 from ..base.errors import NoRestingStateError
 from ..base.memory import Remembered
+from ..base.units import with_unit
 from ..models import equations as eq
 from ..models.circuit import Circuit
 from ..models.detectors import level_of
+from ..models.drives import Pulse
 from ..models.joint_rest import Afferent, Waiting, prepare_rests
 from ..models.neuron import Neuron, form_of, neuron_rest, numbers_of
 from ..models.neuron_form import INPUT
@@ -46,6 +50,11 @@ def synapse_alone(synapse: Synapse, form: SynapseForm) -> tuple[tuple[eq.Equatio
     """Its equations and all their values."""
     equations, outside = _left_alone(form)
     return equations, outside | synapse.parameters.si
+
+
+def _reads_its_source(form: SynapseForm) -> bool:
+    """Whether its rest depends on the presynaptic voltage. A release is shut at rest, whatever that is."""
+    return form.is_graded and "ev_unknown" in _left_alone(form)[1]
 
 
 def _moving(part: _Part) -> Moving:
@@ -105,17 +114,33 @@ class _Filling:
         circuit: Circuit,
         synapses: Sequence[Synapse],
         initial: Mapping[int, Parameters],
+        held_voltages: Mapping[Any, float],
     ) -> None:
         self.structure = structure
         self.neurons = list(circuit.neurons.values())
         self.detectors = list(circuit.detectors.values())
         self.initial = initial
+        self.held_voltages = held_voltages  # by the stimulus, which its waveform keeps between events
         numbers = [(link.synapse, float(link.weight)) for _, link in directed_links(circuit)]
         numbers += [(synapse, 1.0) for synapse in synapses]
         self.inputs = [
             _with(x, synapse=synapse, weight=weight, start=tuple(_given_start(synapse, x.form).items()))
             for x, (synapse, weight) in zip(structure.inputs, numbers, strict=True)
         ]
+        for k, x in enumerate(self.inputs):
+            if x.source is None and x.stimulus is None and x.form.pre_dim is not volt.dim:
+                self.inputs[k] = self._shut(x)
+
+    def _shut(self, x: Input) -> Input:
+        """The usual pulse's low voltage means nothing in another unit, so its target's rest stands in."""
+        if not _reads_its_source(x.form):
+            return x
+        low = with_unit(self._start_voltage(x.target), x.form.pre_dim)
+        return _with(x, pulse=unchecked(Pulse, **vars(x.pulse) | {"low": low}))
+
+    def _start_voltage(self, cell: int) -> float:
+        """Of the neuron alone: at rest, or else below its cycle."""
+        return self._alone(cell).rest(may_fire=True)[0][form_of(self.neurons[cell]).voltage]
 
     def _given(self, cell: int) -> Parameters:
         neuron = self.neurons[cell]
@@ -141,16 +166,27 @@ class _Filling:
             values = eq.NEVER_SPIKED | numbers_of(source) | self._alone(x.source).rest(may_fire=True)[0]
             of_source = {slot: values.get(name, 0.0) for name, slot in slots_of(form_of(source)).items()}
             return Afferent(x.synapse, x.form, x.weight, of_source["v"], tuple(of_source.items()))
-        voltage = float(x.pulse.low)
-        if x.source is not None and x.form.is_graded and not x.form.has_release:
-            with suppress(NoRestingStateError):
-                voltage = neuron_rest(self.neurons[x.source])[form_of(self.neurons[x.source]).voltage]
-        return Afferent(x.synapse, x.form, x.weight, voltage)
+        return Afferent(x.synapse, x.form, x.weight, self._voltage_before(x))
+
+    def _voltage_before(self, x: Input) -> float:
+        """The presynaptic one, at which a synapse has come to rest before the run."""
+        if x.source is None:
+            return self.held_voltages.get(x.stimulus, float(x.pulse.low))
+        if not _reads_its_source(x.form):
+            return float(x.pulse.low)
+        source = self.neurons[x.source]
+        form = form_of(source)
+        with suppress(NoRestingStateError):
+            return neuron_rest(source)[form.voltage]
+        # A source that fires by itself is taken to have been far below, but only volts tell where that is.
+        if form.voltage_dim is volt.dim:
+            return float(x.pulse.low)
+        return self._start_voltage(x.source)
 
     def sources(self) -> list[Waiting]:
         """The neurons whose own rest some synapse's rest depends on."""
         own = [self.inputs[k] for cell in range(len(self.neurons)) for k in self._needing_a_rest(cell)]
-        heard = [x for x in own if x.form.source_slots or (x.form.is_graded and not x.form.has_release)]
+        heard = [x for x in own if x.form.source_slots or _reads_its_source(x.form)]
         return [self._alone(x.source) for x in heard if x.source is not None]
 
     def waiting(self, cell: int) -> Waiting:
@@ -188,6 +224,12 @@ class _Filling:
         return Cell(self.neurons[cell], self.structure.cells[cell].trigger, level or 0.0, start)
 
 
+def _held_voltages(structure: Structure, stimuli: Sequence[Any]) -> dict[Any, float]:
+    """The last sample of each waveform that a synapse's rest depends on."""
+    shaped = [x for x in structure.driven if x.shaped and not is_preset(x.synapse)]
+    return {x.stimulus: float(stimuli[x.stimulus or 0].pulse.voltages[-1]) for x in shaped}
+
+
 def wire(
     circuit: Circuit,
     stimuli: Sequence[Any],
@@ -202,11 +244,13 @@ def wire(
     structure = structure_with(circuit, stimuli, recall)
     synapses = tuple(x.synapse for x in stimuli if isinstance(x, Stimulus) and x.synapse is not None)
     kept = kept_with(circuit).setdefault("wirings", {})
-    key = (structure, synapses, tuple(starts.items()), may_fire, known)
+    held = _held_voltages(structure, stimuli)
+    key = (structure, synapses, tuple(starts.items()), tuple(held.items()), may_fire, known)
     if (wiring := kept.get(key)) is None:
         if len(kept) >= _KEPT_WIRINGS:
             kept.clear()
-        wiring = kept[key] = _Filling(structure, circuit, synapses, starts).wiring(may_fire, frozenset(known))
+        filling = _Filling(structure, circuit, synapses, starts, held)
+        wiring = kept[key] = filling.wiring(may_fire, frozenset(known))
     return wiring
 
 
@@ -218,7 +262,7 @@ def prepare_together(circuits: Iterable[Circuit]) -> None:
     fillings = []
     for circuit in circuits:
         with suppress(ValueError, TypeError):
-            fillings.append(_Filling(structure_with(circuit, ()), circuit, (), {}))
+            fillings.append(_Filling(structure_with(circuit, ()), circuit, (), {}, {}))
     with suppress(ValueError):
         prepare_rests([source for x in fillings for source in x.sources()])
         prepare_rests([x.waiting(cell) for x in fillings for cell in range(len(x.neurons))])

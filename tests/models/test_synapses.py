@@ -12,15 +12,17 @@ from brian_events import (
     Modulation,
     Neuron,
     Node,
+    Pulse,
     ResultWarning,
     Ring,
     Stimulus,
     Synapse,
     WangBuzsaki,
+    Waveform,
     load,
     to_brian,
 )
-from brian_events.experiment import find_parameter, with_values
+from brian_events.experiment import Trial, find_parameter, with_values
 from brian_events.plotting import plot_circuit
 from protocols import (
     CircuitProtocol,
@@ -35,7 +37,7 @@ from protocols import (
 )
 
 from ..circuits import CELL, PLAIN, half_centres
-from ..common import LEAKY, MS_CM2, in_ms, refused
+from ..common import LEAKY, MS_CM2, in_ms, outcomes_of, refused
 from ..pattern_generators import TWO_COMPARTMENTS, UA_CM2, gated, interneuron, loop_of, one_way, pyramidal
 
 FIRES = {"threshold": "v > 1", "reset": "v = 0"}
@@ -253,3 +255,48 @@ def test_a_circuit_shows_its_delays_and_conductances():
     assert "0.25\n2 ms" in [text.get_text() for text in plot_circuit(plain).texts]
     rhythm = PredictionProtocol(loop_of([WITH_GATE], FROM_GATE), [10, 40] * ms, starts=8).run()[0]
     assert "25.612 ms" in repr(rhythm) and "second" not in repr(rhythm) + rhythm._repr_html_()
+
+
+def in_plain_millivolts(bias):
+    """Izhikevich's cell, whose voltage has no unit. Without a bias, it rests at -70."""
+    equations = "dv/dt = (0.04*v**2 + 5*v + 140 - u + I + I_syn)/ms : 1\ndu/dt = 0.02*(0.2*v - u)/ms : 1"
+    return Neuron(equations, {"I": bias}, threshold="v >= 30", reset="v = -65; u += 8")
+
+
+GATE = Synapse("ds/dt = (1 - s)/(1 + exp(-v_pre/4))/ms - s/(6*ms) : 1\nI_syn = -0.3*s*v : 1", {})
+
+
+def test_a_synapse_rests_at_the_voltage_that_its_waveform_holds():
+    waveform = Waveform([-20, 0, 30, 0, -20], dt=1 * ms, lead=2 * ms)
+    stimulus = Stimulus("b", GATE, [50] * ms, pulse=waveform)
+    (run,) = outcomes_of(Trial(Circuit({"b": in_plain_millivolts(-20)}), stimulus, 1 * ms, keep_state=True))
+    opening = 1 / (1 + np.exp(5))
+    assert run.state.values[-1] == pytest.approx(opening / (opening + 1 / 6), rel=1e-6)
+
+
+def test_a_synapse_begins_closed_if_its_source_fires_by_itself_and_has_no_unit():
+    source = Neuron(
+        "dv/dt = (20*sin(w))/ms : 1\ndw/dt = 1/ms : 1",
+        {},
+        current=None,
+        start={"v": -60, "w": 0},
+        threshold="v > -30",
+    )
+    cells = {"a": source, "b": in_plain_millivolts(0)}
+    (run,) = outcomes_of(Trial(Circuit(cells, [Connection("a", "b", GATE)]), (), 0.1 * ms, keep_state=True))
+    assert run.state.values[-1] < 1e-3
+
+
+def test_a_synapse_without_a_source_or_a_unit_stays_shut():
+    run = CircuitProtocol(Node(GATE, in_plain_millivolts(0))).run(traces=True)
+    assert run.events.empty
+    np.testing.assert_allclose(run.traces["v"], -70, atol=0.1)
+
+
+def test_a_pulse_holds_its_low_voltage_for_the_whole_run():
+    """A run that has come to rest goes on from a nudge, without the stimuli that are over."""
+    inhibition = Synapse(GATE.equations.replace("-0.3*s*v", "-s*(v + 80)"), {})
+    circuit = Circuit({"b": in_plain_millivolts(10)}, [Connection(None, "b", inhibition)])
+    held_open = Stimulus(times=[] * ms, pulse=Pulse(high=30, low=10))
+    assert CircuitProtocol(circuit).run().status == "oscillating"
+    assert CircuitProtocol(circuit, [held_open]).run().status == "died"

@@ -51,7 +51,14 @@ class _Group:
     def given(self) -> list[str]:
         """The names of a member's `numbers`."""
         names = [*map(own, self._parameters), *(START + own(name) for name in self.form.states)]
-        return [*names, "ev_level" if self.code.kind == NEURONS else "ev_weight"]
+        if self.code.kind == NEURONS:
+            return [*names, "ev_level"]
+        return [*names, "ev_weight", "ev_low"] if self._has_a_low else [*names, "ev_weight"]
+
+    @cached_property
+    def _has_a_low(self) -> bool:
+        """A voltage that it holds between pulses."""
+        return "ev_low" in self.code.rows
 
     @cached_property
     def smallest_peaks(self) -> dict[str, float]:
@@ -67,15 +74,15 @@ class _Group:
                 cell = wiring.cells[position]
                 values = numbers_of(cell.neuron)
                 start = cell.start
-                last = cell.level
+                last = [cell.level]
             else:
                 x = wiring.inputs[position]
                 values = x.synapse.parameters.si
                 start = dict(x.start)
-                last = x.weight
+                last = [x.weight, float(x.pulse.low)] if self._has_a_low else [x.weight]
             found += [values.get(name, 0.0) for name in self._parameters]
             found += [start.get(name, 0.0) for name in self.form.states]
-            found.append(last)
+            found += last
         return found
 
 
@@ -132,9 +139,7 @@ def _input_values(x: Input, queue_length: int) -> dict[str, float]:
         values |= {f"ev_onset{suffix}": NEVER, f"ev_deaf{suffix}": -NEVER}
     for suffix, (cell, delay) in zip(by_suffix(x.form), x.arrivals, strict=True):
         values |= {f"ev_queue{suffix}": (cell or 0) * (queue_length + 1), f"ev_delay{suffix}": delay}
-    return values | {
-        f"ev_{name}": float(getattr(x.pulse, name)) for name in ("width", "high", "low", "jitter")
-    }
+    return values | {f"ev_{name}": float(getattr(x.pulse, name)) for name in ("width", "high", "jitter")}
 
 
 def _kind(x: Input) -> InputKind:
