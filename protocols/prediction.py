@@ -99,9 +99,9 @@ class PredictionProtocol(Protocol[CircuitPrediction]):
         inside = [x for x in search.orbits if low <= x.cycle.period <= high]
         rhythms = [rhythm_in_brief(x, estimate=_estimate_of(x.cycle, estimates)) for x in inside]
         rhythms.sort(key=lambda x: (not x.stable, round(to_ms(x.period), 4), _lags(x)))
-        return _result(
-            rhythms, Status.FOUND if rhythms else Status.NONE_FOUND, _notes(search, len(estimates))
-        )
+        without_one = Status.UNSETTLED if search.cut_short else Status.NONE_FOUND
+        status = Status.FOUND if rhythms else without_one
+        return _result(rhythms, status, _notes(search, len(estimates)))
 
 
 def _lags(rhythm: CircuitRhythm) -> list[float]:

@@ -14,7 +14,7 @@ from .style import GREY, PALETTE, labels_in
 _FEW_POINTS = 30
 _DOTS = {"marker": "o", "markersize": 3.5, "markeredgewidth": 0}
 _ROUGH = 0.15  # of a curve's height, by which a point may lie off the line through its neighbours
-_MARKERS = "x+1234|_"
+_MARKERS = "x+|1_*.4"
 _PATTERN = r"\d+:\d+"
 _MOST_PATTERNS = 3  # such as "3:2", that get a marker of their own
 _MARK_HEIGHT = 0.03  # of the axes, for each row of marks
@@ -94,7 +94,7 @@ def mark_missing(ax: Axes, places: pd.Series, statuses: pd.Series, color: Any) -
         ax.scatter(
             own,
             [height] * len(own),
-            s=12,
+            s=14,
             marker=markers[word],
             color=color,
             lw=0.7,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.status import Status
+from ..base.errors import warn
 from ..base.units import column_name, column_scale
 from ..experiment import Rounds, together
 from ..orbits.branch.forks import FORKS
@@ -164,6 +165,7 @@ def _notes(family: Family, survey: Survey) -> list[str]:
             f"At {at(*sorted(survey.out_of_time))} max_duration cut runs of the search short, so a rhythm "
             "may be missing; raise it."
         )
+        warn(notes[-1])
     if survey.is_cut_short:
         notes.append("There are more branches than were followed; narrow the bounds.")
     return notes

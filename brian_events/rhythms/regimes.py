@@ -56,12 +56,23 @@ def _is_excitable(rest: Rest) -> Rounds[bool]:
     return any(len(times) for run in runs for times in run.spikes_ms)
 
 
-def _regime_at(survey: Survey, value: float) -> Rounds[str]:
+def _was_searched_in_full(survey: Survey, low: float, high: float) -> bool:
+    """A stretch without a search of its own relies on all the others, whose branches could lead into it."""
+    if not survey.out_of_time:
+        return True
+    inside = [value for value in survey.searched if low <= value <= high]
+    return bool(inside) and not set(inside) & set(survey.out_of_time)
+
+
+def _regime_in(survey: Survey, low: float, high: float) -> Rounds[str]:
+    value = (low + high) / 2
     rests = stable_near(survey.rests, value)
     orbits = stable_near(survey.orbits, value)
     activity = "fires" if any(len(x.cycle.times) for x in orbits) else "oscillates"
     if orbits:
         return f"rests or {activity}" if rests else activity
+    if not _was_searched_in_full(survey, low, high):
+        return Status.UNSETTLED
     if not rests:
         return Status.NONE_FOUND
     return "excitable" if any((yield from together(list(map(_is_excitable, rests))))) else "rests"
@@ -70,7 +81,7 @@ def _regime_at(survey: Survey, value: float) -> Rounds[str]:
 def regimes_of(survey: Survey) -> Rounds[list[tuple[float, float, str]]]:
     """Each with the values at which it begins and ends."""
     pieces = list(pairwise(_edges(survey)))
-    words = yield from together([_regime_at(survey, (low + high) / 2) for low, high in pieces])
+    words = yield from together([_regime_in(survey, low, high) for low, high in pieces])
     alike = [
         (word, [piece for piece, _ in own])
         for word, own in groupby(zip(pieces, words, strict=True), lambda x: x[1])

@@ -83,8 +83,9 @@ def traced_in(structure: Structure, labels: tuple[str, ...]) -> tuple[Traced, ..
         if not found and owner in STIMULUS_OWNERS and all(x.owners != STIMULUS_OWNERS for x in offers):
             continue  # A protocol's unperturbed runs have no such synapse.
         if not found:
-            known = list(dict.fromkeys(name for x in offers for name in x.dims))
-            raise ValueError(unknown_name("traces names the unknown variable", label, known))
+            known = list(dict.fromkeys(name for x in offers for name in x.dims if not name.startswith("ev_")))
+            complaint = unknown_name("traces names the unknown variable", label, known)
+            raise ValueError(f"{complaint} Each circuit that is traced must have it.")
         _check_is_one_for_each_cell(label, found)
         traced += [Traced(label, x.cell, x.input, variable, x.dims[variable]) for x in found]
     return tuple(traced)

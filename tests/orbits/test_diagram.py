@@ -270,3 +270,15 @@ def test_no_orbit_is_listed_beyond_its_homoclinic_end():
     table = DiagramProtocol(cell, "I", [-1, 3], depth=0).run().table
     waves = table.query("of == 'orbit' and rate_Hz == 0 and v_max < -50")
     assert waves["I"].min() == pytest.approx(0.18199155, abs=4e-5)
+
+
+def test_a_search_that_was_cut_short_denies_no_rhythm():
+    """This cell is bistable wherever its reset lies above the root of -I, and so over all of these bounds."""
+    cell = Neuron(
+        "dv/dt = (v**2 + I)/(10*ms) : 1", {"I": -1.0}, threshold="v > 10", reset="v = 2", current=None
+    )
+    whole = DiagramProtocol(cell, "I", [-3, -0.5])
+    assert whole.run().regimes["regime"].tolist() == ["rests or fires"]
+    with pytest.warns(UserWarning, match="max_duration"):
+        short = whole.with_arguments(max_duration=2 * ms).run()
+    assert short.regimes["regime"].tolist() == ["unsettled"]

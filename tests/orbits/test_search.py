@@ -124,5 +124,7 @@ def test_enough_time_changes_no_orbit():
 
 
 def test_a_search_tells_of_runs_that_max_duration_cut_short():
-    found = PredictionProtocol(ring_of("II"), [20, 40] * ms, starts=8, max_duration=20 * ms).run()
+    with pytest.warns(UserWarning, match="Raise max_duration"):
+        found = PredictionProtocol(ring_of("II"), [20, 40] * ms, starts=8, max_duration=5 * ms).run()
+    assert found.status == "unsettled"
     assert any("max_duration cut" in note for note in found.notes)

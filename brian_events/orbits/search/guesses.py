@@ -262,7 +262,7 @@ def orbit_ahead(
         if not doublings:
             break
         if time_left < WORTH_GOING_ON * run.duration_ms:
-            raise NoOrbit(Status.UNSETTLED, "The run had reached no orbit by max_duration; raise that.")
+            raise NoOrbit(Status.UNSETTLED, "The run had reached no orbit in time; raise max_duration.")
         duration = min(2 * run.duration_ms, time_left)
         time_left -= duration
         (run,) = yield going_on(system, parameters, [run.state], np.array([duration]))

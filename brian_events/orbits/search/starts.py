@@ -62,7 +62,7 @@ def _any_orbit(system: System, parameters: Sequence[float], longest: float) -> R
     search = yield from Search.at_any_period(system.at(*parameters)[0], longest=longest)
     yield from search.run(_BATCH)
     if not search.orbits and search.cut_short:
-        reason = f"None of {search.starts} starts had led to a rhythm by max_duration; raise that."
+        reason = f"None of {search.starts} starts had led to a rhythm in time; raise max_duration."
         raise NoOrbit(Status.UNSETTLED, reason)
     if not search.orbits:
         raise NoOrbit(

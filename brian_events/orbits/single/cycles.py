@@ -52,6 +52,8 @@ class NoOrbit(Exception):
         self.reason = reason
 
     def refusal(self, complaint: str, advice: str) -> ValueError:
+        if self.status == Status.UNSETTLED:  # There may well be a rhythm, and the reason tells what to do.
+            return ValueError(self.reason)
         return ValueError(f"{complaint} {self.reason} {advice}")
 
 

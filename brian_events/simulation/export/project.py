@@ -110,6 +110,8 @@ def write_project(requests: list[Trials], settings: Settings, folder: Path) -> N
                 "program": job.layout.program.digest,
                 "cells": len(job.plan.wiring.cells),
                 "timing": _timing(job).tolist(),
+                "is_twin": job.is_twin,
+                "traced": [[x.label, x.cell] for x in job.layout.traced],
             }
             for job in jobs
         ],
