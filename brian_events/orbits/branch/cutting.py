@@ -1,5 +1,7 @@
 """Into how many segments an orbit on a branch is cut, and where."""
 
+from math import ceil
+
 import numpy as np
 
 from ...base.units import Floats
@@ -15,7 +17,11 @@ _USUAL_SEGMENTS = 8  # They see the orbit's shape, and fill the widest vector.
 _MOST_SEGMENTS = 64
 _USUAL_GAIN = 10  # of an error in one segment
 _LEAST_GAIN = 1e-8  # that a difference can tell
-_LARGEST_GAIN = 300  # before the cycle is cut anew
+_EXCESS = 30  # times the gain that was aimed at, before the cycle is cut anew
+# An orbit is *mild* if no multiplier is larger than this. What grows in one segment then dies out in the
+# next, so a segment may gain as much. And a circuit needs fewer, since each neuron shows a part of its shape.
+_MILD = 100
+_FEWEST_SEGMENTS = 2
 
 
 def _segments_within(cycle: Cycle, numbers: int, most: int) -> int:
@@ -42,10 +48,19 @@ def _growths(orbit: Solution) -> Floats:
     return rises + falls * min(rises.sum() / (falls.sum() or 1), 1)
 
 
+def _aims(orbit: Solution) -> tuple[int, float]:
+    """How many segments it should have at the least, and the gain in each."""
+    usual = usual_segments(orbit.cycle)
+    if orbit.multipliers.largest >= _MILD:
+        return usual, _USUAL_GAIN
+    for_each_neuron = ceil(_USUAL_SEGMENTS / len(orbit.cycle.states.neurons))
+    return min(usual, max(for_each_neuron, _FEWEST_SEGMENTS)), _MILD
+
+
 def _needs(orbit: Solution) -> Floats:
     """For each segment, how many it should become."""
-    for_growth = _growths(orbit) / np.log(_USUAL_GAIN)
-    return np.maximum(usual_segments(orbit.cycle) * np.diff(orbit.cycle.borders), for_growth)
+    fewest, gain = _aims(orbit)
+    return np.maximum(fewest * np.diff(orbit.cycle.borders), _growths(orbit) / np.log(gain))
 
 
 def _wished_count(orbit: Solution) -> int:
@@ -56,8 +71,9 @@ def is_well_cut(orbit: Solution) -> bool:
     cycle = orbit.cycle
     count = len(cycle.states)
     wished = _wished_count(orbit)
-    is_too_steep = _growths(orbit).max() > np.log(_LARGEST_GAIN) and count < _most_segments(orbit.cycle)
-    is_enough = (count > 1 or wished == 1) and not is_too_steep
+    fewest, gain = _aims(orbit)
+    is_too_steep = _growths(orbit).max() > np.log(_EXCESS * gain) and count < _most_segments(orbit.cycle)
+    is_enough = (count > 1 or wished == 1) and 2 * count > fewest and not is_too_steep
     return is_enough and count <= 2 * wished and begins_quietly(cycle) and is_cut_quietly(cycle)
 
 
