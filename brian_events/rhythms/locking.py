@@ -30,6 +30,7 @@ _END_COLUMNS = ["low_ms", "high_ms", "low_end", "high_end"]
 _STEP_ALONG_THE_LAGS = 0.04
 _STEP_ALONG_A_BORDER = 0.32
 _SHORTEST_STEP = 0.02
+_COARSER = 1  # Nor is any multiplier reported, and a level saves a third of the integration's steps.
 _NO_EFFECT = 0.02  # of the range of mismatch. Within that the multipliers are nearly 1, and folds are many.
 _FOLLOWED = (*OF_A_REAL_ONE, Status.TORUS)
 _MOST_POINTS = 200
@@ -88,7 +89,7 @@ class TongueBorder:
     def _forced_at(self, value: float) -> ForcedRhythm:
         strength = Quantity(value, dim=self.strengths.dim)
         perturbation = inputs_with_values(self.forced.perturbation, {self.parameter: strength})
-        return replace(self.forced, perturbation=perturbation)
+        return replace(self.forced, perturbation=perturbation, coarser=_COARSER)
 
     def find(self) -> Rounds[None]:
         values = np.unique(np.asarray(self.strengths)).tolist()
@@ -164,7 +165,8 @@ class TongueBorder:
             raise NoOrbit(Status.OPEN, "")
         period = self.forced.free.period
         bounds = min(values), max(values)
-        system = System(lru_cache(256)(lambda value: self._forced_at(value).system(1).at()), (bounds,))
+        equations_at = lru_cache(256)(lambda value: self._forced_at(value).system(1).at())
+        system = System(equations_at, (bounds,), coarser=_COARSER)
         plane = Plane([PERIOD, PARAMETER], [(PERIOD_RANGE[0] * period, PERIOD_RANGE[1] * period), bounds])
         first = yield from _first_point(in_system(start.orbit, system, values[:1]), plane)
         rules = replace(

@@ -17,10 +17,11 @@ _USUAL_SEGMENTS = 8  # They see the orbit's shape, and fill the widest vector.
 _MOST_SEGMENTS = 64
 _USUAL_GAIN = 10  # of an error in one segment
 _LEAST_GAIN = 1e-8  # that a difference can tell
-_EXCESS = 30  # times the gain that was aimed at, before the cycle is cut anew
+_LARGEST_GAIN = 300  # before the cycle is cut anew
 # An orbit is *mild* if no multiplier is larger than this. What grows in one segment then dies out in the
-# next, so a segment may gain as much. And a circuit needs fewer, since each neuron shows a part of its shape.
+# next, so a segment may gain more. And a circuit needs fewer, since each neuron shows a part of its shape.
 _MILD = 100
+_MILD_GAIN = 40
 _FEWEST_SEGMENTS = 2
 
 
@@ -54,7 +55,7 @@ def _aims(orbit: Solution) -> tuple[int, float]:
     if orbit.multipliers.largest >= _MILD:
         return usual, _USUAL_GAIN
     for_each_neuron = ceil(_USUAL_SEGMENTS / len(orbit.cycle.states.neurons))
-    return min(usual, max(for_each_neuron, _FEWEST_SEGMENTS)), _MILD
+    return min(usual, max(for_each_neuron, _FEWEST_SEGMENTS)), _MILD_GAIN
 
 
 def _needs(orbit: Solution) -> Floats:
@@ -71,8 +72,8 @@ def is_well_cut(orbit: Solution) -> bool:
     cycle = orbit.cycle
     count = len(cycle.states)
     wished = _wished_count(orbit)
-    fewest, gain = _aims(orbit)
-    is_too_steep = _growths(orbit).max() > np.log(_EXCESS * gain) and count < _most_segments(orbit.cycle)
+    fewest, _ = _aims(orbit)
+    is_too_steep = _growths(orbit).max() > np.log(_LARGEST_GAIN) and count < _most_segments(orbit.cycle)
     is_enough = (count > 1 or wished == 1) and 2 * count > fewest and not is_too_steep
     return is_enough and count <= 2 * wished and begins_quietly(cycle) and is_cut_quietly(cycle)
 

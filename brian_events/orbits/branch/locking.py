@@ -42,6 +42,7 @@ class ForcedRhythm:
     perturbation: Perturbation
     target: int
     reference: int
+    coarser: int = 0  # as for a `System`
 
     def system(self, strength: float) -> System:
         """The perturbation comes through one more connection, whose weight is the strength."""
@@ -52,9 +53,8 @@ class ForcedRhythm:
         forcing = Stimulus(
             connection=len(circuit.connections), pulse=self.perturbation.pulse, period=self.free.period * ms
         )
-        return System.fixed(
-            Circuit(circuit.neurons, [*circuit.connections, link], circuit.detectors), [forcing]
-        )
+        forced = Circuit(circuit.neurons, [*circuit.connections, link], circuit.detectors)
+        return replace(System.fixed(forced, [forcing]), coarser=self.coarser)
 
     def _input(self, cycle: Cycle) -> float:
         """The time of the event from which the lag counts."""

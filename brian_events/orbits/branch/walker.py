@@ -36,6 +36,7 @@ _LEAPS = (1e-3, 1e-2)  # of the parameter's span, over the place where a spike i
 _SHORTEST_LOOP = 4  # steps; with fewer, the first point is still near
 _AWAY = 0.02  # from the first point; well beyond the blur within which two solutions look alike
 _AT_THE_BOUND = 1e-9  # of the span
+_STEEP = 0.3  # of the span, in a length of one; a parameter that moves more slowly may be about to turn
 _MOST_UNDECIDED = 2  # points in a row, among which one can still be called the bifurcation
 
 
@@ -180,7 +181,17 @@ class _Walk:
         nearest = int(lengths.argmin())
         if (length := float(lengths[nearest])) <= self.length:
             return length, point.landed(length, bounds[nearest], nearest)
+        if stop := self._stop_ahead():
+            return stop[0], point.landed(*stop)
         return self.length, point.stepped(self.length)
+
+    def _stop_ahead(self) -> tuple[float, float] | None:
+        """The length to the last stop in the step's later half, and its value. Ending there saves a point."""
+        point = self.point
+        if abs(point.slope) < _STEEP * point.span:
+            return None
+        ahead = [((value - point.value) / point.slope, value) for value in self.rules.stops]
+        return max((x for x in ahead if self.length / 2 < x[0] <= self.length), default=None)
 
     def _is_acceptable(self, step: Step) -> bool:
         before, after, length = step
@@ -246,7 +257,9 @@ class _Walk:
             self.undecided += 1
 
     def _stops_between(self, a: Point, b: Point) -> list[float]:
-        inside = [x for x in self.rules.stops if min(a.value, b.value) < x < max(a.value, b.value)]
+        low, high = sorted([a.value, b.value])
+        rounding = _AT_THE_BOUND * a.span
+        inside = [x for x in self.rules.stops if low + rounding < x < high - rounding]
         return sorted(inside, key=lambda x: abs(x - a.value))
 
     def _leap(self, failure: EventsChanged) -> Rounds[bool]:

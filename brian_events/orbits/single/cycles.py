@@ -72,6 +72,9 @@ class System:
     at: Callable[..., Forced]
     bounds: tuple[tuple[float, float], ...] = ()  # of each parameter
     recall: float = 0.0  # the longest delay within the bounds, if a parameter is a delay
+    # By so many levels its segments are integrated more coarsely. An orbit is still refined until its times are
+    # accurate, but its multipliers may then be off in their fifth decimal.
+    coarser: int = 0
 
     @classmethod
     def fixed(cls, circuit: Circuit, forcing: Sequence[Stimulus] = ()) -> "System":
@@ -129,6 +132,7 @@ class Cycle:
     times: Floats  # of each spike, rising within each cell
     nudge_width: int = 0  # which of the return map's nudges gives it the sharpest derivatives
     cuts: tuple[float, ...] = ()  # when its further segments begin, as shares of the period
+    curved_blur: float = 0.0  # of its multipliers when last linearised, if that came from the map's own bend
 
     @classmethod
     def beginning_in(cls, system: System, state: State, numbers: Floats, inputs: int) -> "Cycle":

@@ -170,7 +170,7 @@ def images(cycle: Cycle, directions: Floats, unknowns: Sequence[int], care: Care
     width = len(NUDGES) - 1 if cycle.wiring.structure.has_kinks else cycle.nudge_width
     in_time = _nudges_in_time(cycle, unknowns, NUDGES[width])
     nudges = _Nudges.along(directions, NUDGES[width], in_time, care.two_sided)
-    ends = yield from _run(cycle, nudges.rows, care.tighter + width)
+    ends = yield from _run(cycle, nudges.rows, care.tighter + width - cycle.system.coarser)
 
     coordinates = cycle.coordinates
     shape = len(cycle.states), len(nudges.rows)

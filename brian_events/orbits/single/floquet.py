@@ -108,7 +108,8 @@ def multipliers_of(local: Linearisation) -> Multipliers:
     whole = _product(maps, local)
     if not whole.size:
         return Multipliers(np.empty(0, dtype=complex), np.empty(0), gains)
-    values, vectors = np.linalg.eig(whole)
+    is_on_a_subspace = local.basis.shape[1] < len(local.basis) and not local.conserved.size
+    values, vectors = np.linalg.eig(whole) if is_on_a_subspace else (np.linalg.eigvals(whole), None)
     values = values.astype(complex)
     least_error = _SMALLEST_ERROR + _ROUNDING * np.abs(values).max()
     errors = np.full(len(values), least_error if local.is_complete else np.inf)
@@ -116,7 +117,7 @@ def multipliers_of(local: Linearisation) -> Multipliers:
     for one_sided in np.linalg.eigvals(sides):
         errors = np.maximum(errors, np.abs(np.subtract.outer(values, one_sided)).min(axis=1))
     order = np.lexsort((-values.imag, -np.abs(values).round(12)))
-    if local.basis.shape[1] < len(local.basis) and not local.conserved.size:
+    if vectors is not None:
         errors += np.linalg.norm((slopes[0] - local.basis @ (local.basis.T @ slopes[0])) @ vectors, axis=0)
         order = order[: max(1, int((np.abs(values) > _SMALLEST_IN_A_SUBSPACE).sum()))]
     return Multipliers(values[order], errors[order], gains)

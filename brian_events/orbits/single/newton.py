@@ -28,6 +28,7 @@ _SHORTEST_SHARE = 1 / 64  # of the longest step, at which to give up
 MOST_STEPS, _MOST_REFINEMENTS = 40, 3
 _SHARP = 3e-4  # the blur below which three decimals of a multiplier can be trusted
 _NOISY = 1e-2  # the blur from which the Jacobian also slows Newton's method down
+_LIKE_A_BEND = 4  # times the blur that the map's bend gave at the last point; wider nudges would give more
 _SAME_CYCLE = 1e-5  # two turns of a cycle that agree to this are one
 _AT_REST = 1e-5  # a free cycle that swings by less is a rest state, which closes with any period
 ON_THE_CIRCLE = 0.02  # the furthest from 1 that the multiplier of a located bifurcation can be
@@ -164,21 +165,31 @@ def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FIN
     """With wider nudges, if that sharpens the multipliers.
 
     They need a finer integration. So the cycles that follow from this one inherit them only if the narrow
-    ones gave plain noise, and not for one trial that happened to choose other steps.
+    ones gave plain noise, and not for one trial that happened to choose other steps. Where the map bends
+    sharply, wider nudges only blur more, and the cycles that follow are spared the try.
     """
     local = yield from linearise(cycle, unknowns, care)
     inherited = cycle.nudge_width
+    curved_blur = 0.0
     while not cycle.wiring.structure.has_kinks and cycle.nudge_width + 1 < len(NUDGES):
         if (blur := multipliers_of(local).blur) < _SHARP:
             break
+        if blur < _LIKE_A_BEND * cycle.curved_blur:
+            curved_blur = blur
+            break
         cycle = replace(cycle, nudge_width=cycle.nudge_width + 1)
         wider = yield from attempt(linearise(cycle, unknowns, care))
-        if isinstance(wider, NoOrbit) or multipliers_of(wider).blur > blur / 2:
+        if isinstance(wider, NoOrbit):
+            break
+        if (wider_blur := multipliers_of(wider).blur) > blur / 2:
+            curved_blur = blur if wider_blur > blur else 0.0
             break
         if blur > _NOISY or not cycle.cuts:
             inherited = cycle.nudge_width
-        local = replace(wider, cycle=replace(wider.cycle, nudge_width=inherited))
-    return local
+        local = wider
+    if (inherited, curved_blur) == (local.cycle.nudge_width, local.cycle.curved_blur):
+        return local
+    return replace(local, cycle=replace(local.cycle, nudge_width=inherited, curved_blur=curved_blur))
 
 
 def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Sequence[Held]) -> Rounds[Solution]:
