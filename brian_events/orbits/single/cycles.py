@@ -72,8 +72,8 @@ class System:
     at: Callable[..., Forced]
     bounds: tuple[tuple[float, float], ...] = ()  # of each parameter
     recall: float = 0.0  # the longest delay within the bounds, if a parameter is a delay
-    # By so many levels its segments are integrated more coarsely. An orbit is still refined until its times are
-    # accurate, but its multipliers may then be off in their fifth decimal.
+    # By so many levels its segments are integrated more coarsely. An orbit is still refined until its times
+    # are accurate, but its multipliers may then be off in their fifth decimal.
     coarser: int = 0
 
     @classmethod
