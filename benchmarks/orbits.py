@@ -137,8 +137,9 @@ def report_rounds() -> None:
     protocols: dict[str, Protocol] = {
         "eDF under Spike, 51 periods": EDFProtocol(_NODE, np.linspace(20, 45, 51) * ms, Spike()),
         "LockingProtocol on I-I": LockingProtocol(pair, _PROBE),
+        # Its 16 runs are cut short, so that nearly all of the time is the border's.
         "border of a tongue at 16 strengths": TongueProtocol(
-            Ring([_NODE] * 4), _PROBE, [0.1] * ms, np.linspace(0.02, 0.1, 16) * _MS_CM2
+            Ring([_NODE] * 4), _PROBE, [0.1] * ms, np.linspace(0.02, 0.1, 16) * _MS_CM2, max_cycles=20
         ),
         "tongue of 32 x 2 points": TongueProtocol(
             Ring([_NODE] * 4), _PROBE, np.linspace(-3, 3, 32) * ms, [0.05, 0.1] * _MS_CM2

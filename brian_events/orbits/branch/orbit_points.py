@@ -36,6 +36,8 @@ _ALONG = 1e-5  # the length of the difference that carries a tangent over to new
 _SAME_BRANCH = 0.1  # of the variables' peaks, between the states on the two sides of a leap
 _WITH_OTHER_EQUATIONS = 5  # A corrector that also changes the forcing moves a guess so much further.
 _COLLAPSE = 8  # A size that falls so many times in one step has come to another branch.
+_NOISE = 2e-6  # that the differences leave in a multiplier
+_COARSE_NOISE = 2e-5
 _NO_SIZE = 1e-6  # of the variables' peaks
 _STANDS_STILL = 1e-4  # of the parameter's span, while the period grows by a factor of e
 _AT_ITS_END = 1e-6  # the same
@@ -174,6 +176,10 @@ class OrbitPoint(Point):
     @property
     def spectrum(self) -> Multipliers:
         return self.solution.multipliers
+
+    @property
+    def noise(self) -> float:
+        return _COARSE_NOISE if self.cycle.system.coarser else _NOISE
 
     def reversed(self) -> Self:
         return replace(self, tangent=self.tangent.times(-1), orientation=-self.orientation, curvature=())

@@ -60,7 +60,11 @@ class Point(ABC):
     orientation: int
     room: float = np.inf  # the length until the branch seems to end
     resolution: ClassVar[float] = 5e-5  # of a step, to which a bifurcation in it is located
-    noise: ClassVar[float] = 2e-6  # of a spectrum's `excess`, below which it counts as zero
+
+    @property
+    def noise(self) -> float:
+        """Of a spectrum's `excess`, below which it counts as zero."""
+        return 0.0
 
     @property
     @abstractmethod

@@ -24,7 +24,6 @@ class RestPoint(Point):
     solution: Rest
     tangent: Floats  # of its position
     resolution = 1e-8
-    noise = 0.0
 
     @classmethod
     def heading_like(cls, rest: Rest, heading: Floats | None = None) -> Self:
