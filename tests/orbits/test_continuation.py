@@ -138,9 +138,12 @@ def test_a_torus_where_a_focus_stops_decaying():
 
 @pytest.mark.slow
 def test_a_symmetry_breaking_and_the_branch_that_it_starts():
-    circuit, bounds = loop_of([interneuron(1)] * 2, gated(0.2, -75, 2)), [1, 2.2] * UA_CM2
-    apart = {"a": {"v": -50 * mV}, "b": {"v": -75 * mV, "h": 0.2, "n": 0.5}}
-    branch = ContinuationProtocol(circuit, "I_bias", bounds, initial=apart).run()
+    """The neurons are alike, though each has a start of its own."""
+    cell = interneuron(1)
+    apart = [{"v": -50 * mV}, {"v": -75 * mV, "h": 0.2, "n": 0.5}]
+    cells = [Neuron(cell.equations, cell.parameters, threshold=cell.threshold, start=x) for x in apart]
+    circuit, bounds = loop_of(cells, gated(0.2, -75, 2)), [1, 2.2] * UA_CM2
+    branch = ContinuationProtocol(circuit, "I_bias", bounds).run()
     assert branch.bifurcations["kind"].tolist() == ["symmetry breaking"]
     assert branch.table["lag_b_ms"].tolist() == pytest.approx(branch.table["period_ms"] / 2, abs=0.002)
     value, start = branch.bifurcation().values["I_bias"], branch.bifurcation()

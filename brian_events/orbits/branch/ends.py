@@ -32,6 +32,8 @@ _SAME_HALF = 0.02  # of the cycle, between the shorter orbit and half of the las
 _AT_A_DOUBLING = 5e-6
 _FIRST_SECANT = 0.1  # of the last step
 _LINGERS = 0.05  # of each variable's range: what it would move in a whole period, at the slowest moment
+_MOMENTS = 16  # at which an orbit is looked at for that
+_A_LITTLE_LATER = 1e-3  # of the period; over less, the integration's error could pass for a speed
 _ON_THE_ORBIT = 0.03  # of each variable's range, between a rest state and that moment
 _AT_THE_FOLD = 1e-3  # of the parameter's span
 _SMALLEST_RANGE = 1e-3  # of a variable's size
@@ -186,21 +188,27 @@ def _has_a_fold_at(
     )
 
 
-def lingering_end(orbit: Solution, place: int, speeds: Floats) -> Rounds[Ending | None]:
+def _motion(cycle: Cycle) -> Rounds[tuple[Floats, Floats]]:
+    """The variables at even moments, and their speeds for each period. The cuts could miss a slow place."""
+    shares = (np.arange(_MOMENTS) + 0.5) / _MOMENTS
+    states = yield from states_at(cycle, np.append(shares, shares + _A_LITTLE_LATER))
+    values, later = np.split(states.values, 2)
+    return values, (later - values) / _A_LITTLE_LATER
+
+
+def lingering_end(orbit: Solution, place: int) -> Rounds[Ending | None]:
     """For a free orbit whose period grows while the parameter stands still. A canard does not linger."""
     cycle = orbit.cycle
+    values, speeds = yield from _motion(cycle)
     sizes = telling_sizes(cycle.wiring.structure, cycle.state.peaks)
     ranges = np.maximum(np.ptp(orbit.extremes, axis=0), _SMALLEST_RANGE * sizes)
     paces = np.abs(speeds / ranges).max(axis=1)
     if paces.min() > _LINGERS:
         return None
-    if len(saddles := _saddles_on(orbit, place, cycle.values[paces < 1], ranges)) == 1:
+    if len(saddles := _saddles_on(orbit, place, values[paces < 1], ranges)) == 1:
         return Ending(Status.HOMOCLINIC, bifurcation=Status.HOMOCLINIC)
     slowest = paces.argmin()
-    if (
-        not saddles
-        and (yield from attempt(_has_a_fold_at(orbit, place, cycle.values[slowest], speeds[slowest], ranges)))
-        is True
-    ):
+    has_a_fold = _has_a_fold_at(orbit, place, values[slowest], speeds[slowest], ranges)
+    if not saddles and (yield from attempt(has_a_fold)) is True:
         return Ending(Status.SNIC, bifurcation=Status.SNIC)
     return Ending(Status.PERIOD_TOO_LONG)

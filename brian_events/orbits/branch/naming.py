@@ -7,6 +7,7 @@ import numpy as np
 
 from ...analysis.events import wrapped
 from ...analysis.status import Status
+from ...models.value import content_without
 from ..single.cycles import Cycle
 from ..single.newton import ON_THE_CIRCLE, ON_THE_CIRCLE_KINDS, Solution
 from ..single.sections import has_moments_that_meet
@@ -27,7 +28,7 @@ def _fire_alike(first: np.ndarray, second: np.ndarray, neurons: int) -> bool:
 
 
 def _has_like_neurons(cycle: Cycle) -> bool:
-    neurons = list(cycle.equations[0].neurons.values())
+    neurons = [content_without(x, "name", "initial", "start") for x in cycle.equations[0].neurons.values()]
     phases = [train / cycle.period for train in cycle.spiking.trains]
     return any(
         neurons[a] == neurons[b] and _fire_alike(phases[a], phases[b], len(neurons))

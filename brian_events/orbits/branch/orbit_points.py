@@ -322,9 +322,7 @@ class OrbitPoint(Point):
         change = abs(self.slope) / self.span
         if self.cycle.inputs or change >= (_NEARLY_STANDS_STILL if crawls else _STANDS_STILL) * growth:
             return None
-        ending = yield from lingering_end(
-            self.solution, self.unknowns[-1], self.slide.state[self.cycle.coordinates.variables]
-        )
+        ending = yield from lingering_end(self.solution, self.unknowns[-1])
         # A few more steps bring a homoclinic orbit's parameter much closer. A SNIC has that of its fold.
         goes_on = (
             ending and ending.status == Status.HOMOCLINIC and not crawls and change > _AT_ITS_END * growth
