@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.status import Status
 from ..base.units import Floats
 from ..results.deferred import changed
-from ..results.result import Recipe, Result, verdicts_of
+from ..results.result import Recipe, Result, columns_of, verdicts_of
 from ..simulation.outcome import Outcome, stiffness_of
 from ..simulation.settings import Settings
 from ..simulation.traced import STIMULUS_OWNERS
@@ -100,7 +100,14 @@ def _given_arguments(recipe: Recipe | None) -> list[str]:
 
 def warnings_on_result(result: Result, settings: Settings) -> list[str]:
     """From the statuses and errors that its kind declares."""
-    return _warnings(verdicts_of(result), "points", settings, _given_arguments(result.provenance.recipe))
+    arguments = _given_arguments(result.provenance.recipe)
+    columns = columns_of(type(result))
+    if columns.status or columns.is_one_row or columns.error not in result.table:
+        return _warnings(verdicts_of(result), "points", settings, arguments)
+    # It has one status as a whole, as a branch does, and yet an error in each row.
+    statuses = [(status, np.nan) for status, _ in verdicts_of(result)]
+    errors = result.table[columns.error].to_numpy(dtype=float)
+    return _warnings(statuses, "points", settings, arguments) + _on_errors(errors, "rows", settings)
 
 
 def verdict_on(outcome: Outcome) -> tuple[str, float]:

@@ -22,6 +22,9 @@ _EVEN = 1e-6  # of a step
 _LONE_CELL = 0.05  # of its value, to either side
 _LEGEND_COLUMNS = 3
 _COUNT = "events_per_cycle"
+_MOST_COUNTS = 3  # that get a marker of their own
+_SILENT = "a neuron has no event"
+_MARKERS = "osD^vP"  # They are filled, so that they show on a dark cell too.
 _FEW = 0.05  # of the cells with a value
 # By whether any value lies below the colour bar, and whether any lies above: the ends that get an arrow.
 _BEYOND = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
@@ -54,6 +57,10 @@ def _most_events(result: Any) -> float:
     return result.table[_COUNT].max() if result is not None and _COUNT in result.table else np.nan
 
 
+def _has_a_silent_neuron(result: Any) -> bool:
+    return result is not None and _COUNT in result.table and bool((result.table[_COUNT] == 0).any())
+
+
 def _usual_value(table: pd.DataFrame) -> str | None:
     """The first that any point has."""
     known = table.select_dtypes("number").dropna(axis="columns", how="all")
@@ -67,7 +74,10 @@ def _categories(table: pd.DataFrame, has_value: pd.Series) -> pd.Series:
     words = words.mask(words.isin(["", "nan"]) | words.isna(), np.where(has_value, "", "no value"))
     if "stability" in table:
         return words.mask(has_value, table["stability"].astype(str))
-    return words.mask(has_value & (table[_COUNT] > 1), table[_COUNT].map("{:g} events a cycle".format))
+    counted = table[_COUNT].map("{:g} events a cycle".format)
+    common = counted[has_value & (table[_COUNT] > 1)].value_counts().index[:_MOST_COUNTS]
+    words = words.mask(has_value & (table[_COUNT] > 1), counted.where(counted.isin(common), "other counts"))
+    return words.mask(has_value & table[_SILENT], _SILENT)
 
 
 def cell_edges(values: np.ndarray) -> np.ndarray:
@@ -103,12 +113,11 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
         _draw_cells(ax, table, x, y, is_own.astype(float).where(is_own), cmap=ListedColormap([color]))
         ax.fill([], [], color=color, label=plain(word))
     kinds = list(words[has_value].value_counts().index)
-    usual = next((word for word in kinds if word not in ("unstable", "undetermined")), None)
-    for word, marker in zip((word for word in kinds if word != usual), cycle("ox+^")):
+    usual = next((word for word in kinds if word not in ("unstable", "undetermined", _SILENT)), None)
+    style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.5}
+    for word, marker in zip((word for word in kinds if word != usual), cycle(_MARKERS)):
         rows = table[(words == word) & has_value]
-        ax.plot(
-            rows[x], rows[y], marker, markersize=3, color="black", markerfacecolor="white", label=plain(word)
-        )
+        ax.plot(rows[x], rows[y], marker, markersize=3.5, label=plain(word), **style)
 
 
 def _usual_range(table: pd.DataFrame, values: pd.Series) -> tuple[float, float]:
@@ -155,7 +164,9 @@ def plot_map(
             "sweep must have a grid of two parameters, each with several values; use its plot()."
         )
     x, y = swept_columns(sweep)
-    table = _one_row_each(sweep).assign(**{_COUNT: list(map(_most_events, sweep.results))})
+    table = _one_row_each(sweep).copy()
+    table[_COUNT] = list(map(_most_events, sweep.results))
+    table[_SILENT] = list(map(_has_a_silent_neuron, sweep.results))
     table = table.drop_duplicates([x, y])
     if value is not None:
         checks.one_of("value", value, table.select_dtypes("number").columns)

@@ -15,6 +15,7 @@ from .style import BLUE, GREY, RED, axes, axis_label, labels_in, legend_beside
 from .traces import plot_events, plot_traces
 from .views import expect
 
+_WIDEST_LINEAR = 30  # between the periods; beyond this an endless one would flatten all the others
 _LINES = {Status.STABLE: "-", Status.UNSTABLE: "--", Status.UNDETERMINED: ":"}
 _MARKERS = {
     Status.FOLD: "o",
@@ -182,6 +183,8 @@ def plot_branch(branch: Any, ax: Axes | None = None, y: str | None = None, **lin
         cycle = table.get("forcing_period_ms", table["period_ms"])
         table = table.assign(**{y: table[y].mask(table[y].diff().abs() > cycle / 2)})
     draw_branch(ax, table, x, y, "stability", **line)
+    if y == "period_ms" and table[y].max() > _WIDEST_LINEAR * table[y].min():
+        ax.set_yscale("log")
     ax.set(xlabel=axis_label(x), ylabel=axis_label(y))
     legend_beside(ax)
     return ax

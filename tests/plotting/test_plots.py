@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from brian2 import ms
 
-from brian_events import PRC, Modulation, Perturbation, load, measure_edf
+from brian_events import PRC, Circuit, Modulation, Neuron, Perturbation, load, measure_edf
 from brian_events.experiment import with_values
 from brian_events.plotting import plot_phase_plane
 from brian_events.plotting.lines import mark_missing
@@ -92,6 +92,15 @@ def test_a_map_marks_a_doubled_rhythm():
     ax = Sweep(RingProtocol(ring_of("II")), values).run().plot()
     (marks,) = (x for x in ax.lines if x.get_label() == "2 events a cycle")
     np.testing.assert_allclose(marks.get_xydata(), [(3.8947, 0.8158)])
+
+
+def test_a_map_marks_where_a_neuron_is_silent():
+    """A leaky cell fires only if its drive is above its threshold of 1."""
+    cell = Neuron("dv/dt = (I - v + I_syn)/(10*ms) : 1", {"I": 1.5}, threshold="v > 1", reset="v = 0")
+    pair = Circuit({"a": cell, "b": cell}, [])
+    ax = Sweep(CircuitProtocol(pair), {"a.I": [0.5, 1.5], "b.I": [0.6, 1.5]}).run().plot()
+    (marks,) = (x for x in ax.lines if x.get_label() == "a neuron has no event")
+    np.testing.assert_allclose(marks.get_xydata(), [(0.5, 1.5), (1.5, 0.6)])
 
 
 def test_a_map_shows_a_finding_that_its_points_have():
