@@ -19,8 +19,8 @@ class TongueProtocol(Protocol[ArnoldTongue]):
     """Run `EntrainmentProtocol` over mismatch and strength, and locate the border of stable orbits.
 
     The whole curve of `LockingProtocol` is found at the least and the greatest strength. Its bifurcations are
-    followed through the other strengths. A stable stretch that both comes and goes between two whole curves
-    shows only in the simulations.
+    followed through the other strengths. A stable stretch or a hole that both comes and goes between two
+    whole curves is found only if one of the simulations shows it.
 
     Parameters
     ----------
@@ -76,7 +76,7 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         free = yield from ring_to_entrain(Beginning.of(self.ring, start=self.start).kicked(self.kick))
         simulated = yield from Sweep(self._forced(), self._strengths(), mismatch=self.mismatches).perform()
         forced = ForcedRhythm(free, self.perturbation, self.node, lag_reference(self.ring, self.node))
-        located = TongueBorder(forced, self.parameter, self.strengths)
+        located = TongueBorder(forced, self.parameter, self.strengths, simulated.table)
         yield from located.find()
         border, ranges = located.tables()
         return ArnoldTongue(table=simulated.table, border=border, ranges=ranges, notes=tuple(located.notes))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +17,10 @@ from ..orbits.border.border_points import BorderPoint, border_rules
 from ..orbits.border.edges import OF_A_REAL_ONE
 from ..orbits.border.patches import Plane
 from ..orbits.branch.locking import PERIOD_RANGE, ForcedRhythm
+from ..orbits.branch.points import Point
 from ..orbits.branch.walker import follow
 from ..orbits.search.starts import in_system
-from ..orbits.single.cycles import PARAMETER, PERIOD, NoOrbit, System, attempt
+from ..orbits.single.cycles import PARAMETER, PERIOD, NoOrbit, System, attempt, distance
 from ..orbits.single.newton import ON_THE_CIRCLE_KINDS, Solution
 from ..results.locking import Locking
 
@@ -29,12 +30,17 @@ _END_COLUMNS = ["low_ms", "high_ms", "low_end", "high_end"]
 # Only bifurcations are used here, and none of the rows between them. So the steps can be long.
 _STEP_ALONG_THE_LAGS = 0.04
 _STEP_ALONG_A_BORDER = 0.32
-_SHORTEST_STEP = 0.02
+_CRAWLING = 0.02  # A curve that needs shorter steps is near a hairpin or a corner.
+# How far it may then still go on in a straight line: at most this length, and at most so many of its steps.
+# Both are hand-picked, with a margin over the curves that we followed to their corners.
+_REACH = 0.08
+_STEPS_OF_REACH = 12
 _COARSER = 1  # Nor is any multiplier reported, and a level saves a third of the integration's steps.
 _NO_EFFECT = 0.02  # of the range of mismatch. Within that the multipliers are nearly 1, and folds are many.
 _FOLLOWED = (*OF_A_REAL_ONE, Status.TORUS)
 _MOST_POINTS = 200
-_SAME_END = 0.005  # ms, between two findings of one bifurcation
+_ROUNDING = 1e-9  # of a strength on which a step has landed
+_SAME_END = 0.01  # of the cycle, between the spikes in two findings of one bifurcation
 
 
 def locking_result(forced: ForcedRhythm, pieces: Pieces, notes: Sequence[str] = ()) -> Locking:
@@ -61,6 +67,11 @@ class _End(NamedTuple):
     orbit: Solution
     opens: bool  # whether its stable orbits lie at higher mismatches
 
+    def is_like(self, other: "_End") -> bool:
+        """Different bifurcations can have nearly the same mismatch, so the orbits are compared."""
+        is_alike = (self.kind, self.opens) == (other.kind, other.opens)
+        return is_alike and distance(self.orbit.cycle, other.orbit.cycle) < _SAME_END
+
 
 class _Followed(NamedTuple):
     passes: list[tuple[float, _End]]  # each with its strength
@@ -71,12 +82,13 @@ class _Followed(NamedTuple):
 class TongueBorder:
     """Whole locking curves are found at the least and the greatest strength, and their bifurcations followed.
 
-    Where that leaves a doubt, a further whole curve is found halfway.
+    Where that leaves a doubt, or the simulations contradict it, a further whole curve is found in between.
     """
 
     forced: ForcedRhythm
     parameter: str
     strengths: Quantity
+    runs: pd.DataFrame  # the simulations, which check what was followed
     # These go by the strength in SI. Each range has its lower end and its upper one, in rising order.
     ends: dict[float, list[_End]] = field(default_factory=dict)
     bifurcations: dict[float, list[_End]] = field(default_factory=dict)  # beside stable orbits
@@ -97,6 +109,8 @@ class TongueBorder:
         yield from self._fill_in(values)
 
     def _measure(self, value: float) -> Rounds[None]:
+        if value in self.bifurcations:
+            return
         forced = self._forced_at(value)
         branches, notes = yield from forced.branches(_STEP_ALONG_THE_LAGS)
         orbits = {x.cycle.period - forced.free.period: x for branch in branches for x in branch}
@@ -109,20 +123,30 @@ class TongueBorder:
                 _End(high, high_kind, orbits[high], False),
             ]
         self.bifurcations[value] = _worth_following(branches, self.ends[value], forced.free.period)
-        shown = float(column_values(Quantity(value, dim=self.strengths.dim)))
-        self.notes += [f"At {self._column} = {shown:g}: {note}" for note in notes]
+        self.notes += [f"At {self._column} = {self._shown(value):g}: {note}" for note in notes]
 
     def _fill_in(self, values: list[float]) -> Rounds[None]:
         """Given rising strengths, of which the first and the last are known."""
         if len(values) <= 2:
             return
         found = yield from attempt(self._between(values))
-        if not isinstance(found, NoOrbit):
+        if isinstance(found, NoOrbit):
+            doubtful = values[1:-1]
+        elif not (doubtful := [x for x, ends in found.items() if self._is_contradicted(x, ends)]):
             self.ends |= found
             return
-        middle = len(values) // 2
+        middle = values.index(doubtful[len(doubtful) // 2])
         yield from self._measure(values[middle])
         yield from together([self._fill_in(values[: middle + 1]), self._fill_in(values[middle:])])
+
+    def _shown(self, value: float) -> float:
+        return float(column_values(Quantity(value, dim=self.strengths.dim)))
+
+    def _is_contradicted(self, value: float, ends: list[_End]) -> bool:
+        """Whether a run locks outside the ranges, or alternates inside. One that drifts may have missed."""
+        runs = self.runs[np.isclose(self.runs.iloc[:, 0], self._shown(value), _ROUNDING, 0)]
+        is_inside = np.searchsorted([x.mismatch for x in ends], runs["mismatch_ms"]) % 2 == 1
+        return bool((runs["status"] == np.where(is_inside, Status.ALTERNATING, Status.ENTRAINED)).any())
 
     def _between(self, values: list[float]) -> Rounds[dict[float, list[_End]]]:
         """The ends at the inner ones of these strengths. It raises `NoOrbit` if they are in doubt."""
@@ -132,10 +156,8 @@ class TongueBorder:
         if not (self.ends[least] and self.ends[greatest] and all(x.kind in _FOLLOWED for x in ends)):
             raise doubt
         downwards = yield from self._all_followed(self.bifurcations[greatest], values[::-1])
-        arrived = [end.mismatch for curve in downwards for value, end in curve.passes if value == least]
-        others = [
-            x for x in self.bifurcations[least] if not np.isclose(x.mismatch, arrived, 0, _SAME_END).any()
-        ]
+        arrived = [end for curve in downwards for value, end in curve.passes if value == least]
+        others = [x for x in self.bifurcations[least] if not any(map(x.is_like, arrived))]
         upwards = yield from self._all_followed(others, values)
         # A border goes on round every corner. So each curve from above that breaks off has one from below.
         above, below = (
@@ -143,13 +165,16 @@ class TongueBorder:
         )
         if len(above) != len(below):
             raise doubt
-        skipped = [x for x in between if any(low < x < high for low, high in zip(below, above, strict=True))]
+        # The piece that joins two such ends passes the strengths between them, whichever end lies higher.
+        pairs = list(zip(below, above, strict=True))
+        skipped = [x for x in between if any(min(pair) <= x <= max(pair) for pair in pairs)]
         yield from together([self._measure(value) for value in skipped])
         curves = [*downwards, *upwards]
         found = {}
         for value in (x for x in between if x not in skipped):
             passing = [end for curve in curves for at, end in curve.passes if at == value]
-            found[value] = _ranges_among(passing)
+            different = [x for k, x in enumerate(passing) if not any(map(x.is_like, passing[:k]))]
+            found[value] = _ranges_among(different)
         return found
 
     def _all_followed(self, starts: list[_End], values: list[float]) -> Rounds[list[_Followed]]:
@@ -172,7 +197,7 @@ class TongueBorder:
         rules = replace(
             border_rules(plane, _STEP_ALONG_A_BORDER, _MOST_POINTS),
             stops=values,
-            shortest_step=_SHORTEST_STEP,
+            gives_up=partial(_crawls_in_vain, values),
         )
         arm = yield from follow(first if first.rises == (values[-1] > values[0]) else first.reversed(), rules)
         passes = []
@@ -180,11 +205,9 @@ class TongueBorder:
             # Where a curve turns back in the strength, its stable side changes.
             opens = start.opens == (point.rises == (values[-1] > values[0]))
             end = _End(point.solution.cycle.period - period, start.kind, point.solution, opens)
-            passes += [(value, end) for value in values if np.isclose(value, point.value, rtol=1e-9, atol=0)]
+            passes += [(value, end) for value in values if np.isclose(value, point.value, _ROUNDING, 0)]
         last = arm.points[-1] if arm.points else first
-        return _Followed(
-            passes, None if np.isclose(last.value, bounds, rtol=1e-9, atol=0).any() else last.value
-        )
+        return _Followed(passes, None if np.isclose(last.value, bounds, _ROUNDING, 0).any() else last.value)
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row for each strength, and one for each separate range."""
@@ -205,6 +228,18 @@ class TongueBorder:
             pd.DataFrame(border, columns=[self._column, *_END_COLUMNS[:2], "status", *_END_COLUMNS[2:]]),
             pd.DataFrame(ranges, columns=[self._column, *_END_COLUMNS]),
         )
+
+
+def _crawls_in_vain(strengths: list[float], point: Point, length: float) -> bool:
+    """Short steps are worth taking only while a further strength is within reach, where a hole could hide.
+
+    A curve that has turned back heads for the end of one from the other side, which watches for both.
+    """
+    onwards = np.sign(strengths[-1] - strengths[0])
+    ways = onwards * np.subtract(strengths, point.value)
+    reach = min(_REACH, _STEPS_OF_REACH * length) * onwards * point.slope
+    is_within_reach = (ways > _ROUNDING * point.span) & (ways < reach)
+    return length < _CRAWLING and not is_within_reach.any()
 
 
 def _first_point(orbit: Solution, plane: Plane) -> Rounds[BorderPoint]:
@@ -236,10 +271,7 @@ def _ranges_among(passing: list[_End]) -> list[_End]:
     Those around a mismatch of zero were not followed. So it raises `NoOrbit` unless stretches come there from
     both sides.
     """
-    ends: list[_End] = []
-    for end in sorted(passing, key=lambda x: x.mismatch):
-        if not any(x.opens == end.opens and end.mismatch - x.mismatch < _SAME_END for x in ends):
-            ends.append(end)
+    ends = sorted(passing, key=lambda x: x.mismatch)
     below = [x for x in ends if x.mismatch < 0]
     above = [x for x in reversed(ends) if x.mismatch >= 0]
     found = []

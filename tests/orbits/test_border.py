@@ -1,12 +1,13 @@
 """Curves in two parameters, against AUTO-07p with tolerances of 1e-8, closed forms and SciPy."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from brian2 import ms
+from brian2 import ms, mV
 
-from brian_events import Circuit, Connection, Neuron, Stimulus, Synapse
+from brian_events import Circuit, Connection, Neuron, Node, Perturbation, Ring, Stimulus, Synapse
 from brian_events.orbits.single import NoOrbit
-from brian_events.rhythms.locking import _End, _ranges_among
+from brian_events.rhythms.locking import TongueBorder, _End, _ranges_among
 from protocols import BorderProtocol, ContinuationProtocol, DiagramProtocol, LockingProtocol, TongueProtocol
 
 from ..common import INH, MS_CM2, PROBE, refused, ring_of
@@ -195,6 +196,59 @@ def test_a_tongues_followed_border_is_that_of_the_whole_locking_curve():
     )
 
 
+def ranges_at(tongue, strength):
+    ranges = tongue.ranges[np.isclose(tongue.ranges.iloc[:, 0], strength)]
+    return ranges[["low_ms", "high_ms"]].to_numpy().ravel()
+
+
+@pytest.mark.slow
+def test_a_tongue_has_the_hole_where_its_border_makes_a_hairpin():
+    """By RK4, the multiplier at 0.6 passes -1 at mismatches of 3.492 and 4.486 ms."""
+    ring = Ring([Node(Synapse.inhibitory(g_max=6 * MS_CM2, e_rev=-24 * mV, tau_decay=1.3 * ms))] * 3)
+    strengths = [0.5, 0.596, 0.6, 0.8] * MS_CM2
+    tongue = TongueProtocol(ring, Perturbation.inhibitory(), [0.1] * ms, strengths).run()
+    assert tongue.border["status"].tolist() == ["ok", "has holes", "has holes", "ok"]
+    assert ranges_at(tongue, 0.6)[1:3] == pytest.approx([3.492, 4.486], abs=0.003)
+
+
+@pytest.mark.slow
+def test_a_tongue_tells_apart_two_folds_at_nearly_one_mismatch():
+    """By RK4, this ring locks at a mismatch of 0.023 ms and not at 0.024. Its other fold lies at 0.018."""
+    ring = Ring([Node(Synapse.inhibitory(g_max=7 * MS_CM2, e_rev=-25 * mV, tau_decay=1.5 * ms))] * 2)
+    tongue = TongueProtocol(ring, Perturbation.excitatory(), [-0.1] * ms, [0.01, 0.03, 0.06] * MS_CM2).run()
+    assert 0.023 < ranges_at(tongue, 0.03)[-1] < 0.024
+
+
+@pytest.mark.parametrize(
+    ("mismatch", "status", "contradicts"),
+    [(3, "locked", True), (1, "alternating", True), (1, "locked", False), (1, "drifting", False)],
+)
+def test_a_run_can_contradict_a_tongues_followed_border(mismatch, status, contradicts):
+    runs = pd.DataFrame({"strength": [0.1, 0.2], "mismatch_ms": mismatch, "status": [status, "locked"]})
+    border = TongueBorder(None, "g_max", [0.1, 0.2] * MS_CM2, runs)
+    ends = [_End(-1, "fold", None, True), _End(2, "fold", None, False)]
+    assert border._is_contradicted(float(0.1 * MS_CM2), ends) == contradicts
+
+
+@pytest.mark.slow
+def test_a_fold_is_kept_where_the_two_walks_along_a_loop_meet():
+    """By shooting with RK4, an orbit at a mismatch of 3.19705 ms is still stable."""
+    ring = Ring([Node(Synapse.inhibitory(g_max=6 * MS_CM2, e_rev=-24 * mV, tau_decay=1.3 * ms))] * 3)
+    (border,) = LockingProtocol(ring, Perturbation.inhibitory(g_max=0.55 * MS_CM2)).run().borders.itertuples()
+    assert border.high_end == "fold" and 3.19705 < border.high_ms < 3.1972
+
+
+@pytest.mark.slow
+def test_a_branch_point_that_is_only_a_cusp_starts_a_fold():
+    """Beside a plain oscillator, dz/dt = b + a (z - 1) - (z - 1)³ has its folds at 27 b² = 4 a³."""
+    circle = {"v": "v - y - v*(v**2 + y**2)", "y": "v + y - y*(v**2 + y**2)"}
+    cell = cell_of(circle | {"z": "b + a*(z - 1) - (z - 1)**3"}, {"a": -0.5, "b": 0}, v=1, y=0, z=1.1)
+    fork = ContinuationProtocol(cell, "a", [-0.5, 0.1]).run().bifurcation(0)
+    table = BorderProtocol(cell, {"a": [-0.5, 0.2], "b": [-0.1, 0.1]}, start=fork).run().table
+    assert set(table["kind"]) == {"fold"}
+    np.testing.assert_allclose(np.abs(table["b"]), np.sqrt(4 / 27 * table["a"].clip(0) ** 3), atol=1e-4)
+
+
 @pytest.mark.slow
 def test_a_snic_lies_at_its_fold_however_wide_the_bounds_are():
     cell = Neuron("dv/dt = (v**2 + I + I_syn)/ms : 1", {"I": 1, "c": -3}, threshold="v > 10", reset="v = c")
@@ -224,7 +278,7 @@ def test_the_ends_of_stable_stretches_give_a_tongues_ranges_and_holes():
         return [end.mismatch for end in _ranges_among(ends)]
 
     assert ranges((-3, 0), (0, 1), (0.5, 2)) == [-3, 2]
-    assert ranges((-3, 1), (1.5, 2), (-5, -4), (-3, 1)) == [-5, -4, -3, 1, 1.5, 2]
+    assert ranges((-3, 1), (1.5, 2), (-5, -4), (-2, 1)) == [-5, -4, -3, 1, 1.5, 2]
     with pytest.raises(NoOrbit):
         ranges((-3, -1), (1, 2))
 

@@ -7,7 +7,7 @@ also keeps Newton's method off the place where a symmetry breaks, at which it is
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -116,6 +116,10 @@ class _Smooth(Edge):
             for x, patch in zip(offsets, patches, strict=True)
         ]
 
+    def _named(self, inner: Patch, outer: Patch) -> Self:
+        """With its kind, as the two sides of its first crossing show it."""
+        return self
+
     def _reach_for(self, slope: float, patch: Patch) -> float:
         if isinstance(patch, RestPatch):
             return _REACH_AT_REST
@@ -155,11 +159,12 @@ class _Smooth(Edge):
         share = inner.height / (inner.height - outer.height)
         base = inner.patch.between(outer.patch, share)
         error = max(inner.patch.solution.error, outer.patch.solution.error)
-        solution = replace(base.solution, bifurcation=self.kind, error=error)
+        edge = self if self.slope else self._named(inner.patch, outer.patch)
+        solution = replace(base.solution, bifurcation=edge.kind, error=error)
         is_stable_beside = not min(inner.patch.spectrum.outside, outer.patch.spectrum.outside)
         offset = inner.offset + share * (outer.offset - inner.offset)
         slope = (outer.height - inner.height) / (outer.offset - inner.offset)
-        edge = replace(self, reach=self._reach_for(slope, base), slope=slope)
+        edge = replace(edge, reach=edge._reach_for(slope, base), slope=slope)
         return Crossing(base, inner.patch, solution, is_stable_beside, edge, offset)
 
 
@@ -176,6 +181,11 @@ class RealEdge(_Smooth):
             factors = 1 + values if self.kind == Status.PERIOD_DOUBLING else 1 - values
         sign = np.prod(np.sign(factors[factors.imag == 0].real))
         return -float(sign * np.prod(np.sort(np.minimum(np.abs(factors), 1))[:2]))
+
+    def _named(self, inner: Patch, outer: Patch) -> Self:
+        """Where a parameter makes like neurons differ, a symmetry breaking is only the cusp of a fold."""
+        is_a_fold = self.kind in CROSSED and inner.faces_up != outer.turned_to(inner.heading).faces_up
+        return replace(self, kind=Status.FOLD) if is_a_fold else self
 
 
 @dataclass(frozen=True)

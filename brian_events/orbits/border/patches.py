@@ -66,6 +66,12 @@ class Patch(Point):
     def _with_directions(self, along: Floats, aside: Floats) -> Self:
         """Each is given by the weights of the present two."""
 
+    @property
+    def faces_up(self) -> bool:
+        """Whether `aside` leads to the left of the tangent in the plane. That changes across a fold."""
+        swapped = self._with_directions(*np.eye(2)[::-1])
+        return bool(np.linalg.det([self.slopes, swapped.slopes]) > 0)
+
     def turned_to(self, direction: Floats) -> Self:
         """With its tangent as close to this as the sheet allows, and `aside` at a right angle to it."""
         plane = np.array([self.heading, self.sideways])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.status import Status
 from ...experiment import Rounds
-from .points import Step
+from .points import Point, Step
 
 _NEAR_THE_STEP = 2  # times its length; a solution that lies further from its start is not looked at
 
@@ -29,6 +29,7 @@ class BranchRules:
     has_exact_tangents: bool = True  # Only those can tell of bifurcations that hide within a step.
     marks_all_events: bool = True  # that are gained or lost at a detector; else only those of stable orbits
     shortest_step: float = 5e-5  # A failure at this length ends the branch.
+    gives_up: Callable[[Point, float], bool] = lambda *_: False  # rather than take a step of this length
     leaps: bool = True  # over a place where a spike that acts is gained or lost
 
 

@@ -38,6 +38,8 @@ _AWAY = 0.02  # from the first point; well beyond the blur within which two solu
 _AT_THE_BOUND = 1e-9  # of the span
 _STEEP = 0.3  # of the span, in a length of one; a parameter that moves more slowly may be about to turn
 _MOST_UNDECIDED = 2  # points in a row, among which one can still be called the bifurcation
+_CROSSINGS = (Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)
+_FROM_A_FORK = 60  # degrees that a first step may bend, to leave the place where noise mixes the two branches
 
 
 @dataclass(eq=False)
@@ -111,14 +113,14 @@ class _Walk:
         if len(self.steps) < _SHORTEST_LOOP or not self.has_left:
             return None
         for other in self.others:
-            if other is not self and (arm := (yield from self._met(other))):
+            if other is not self and (arm := (yield from self._met(other, known))):
                 return arm
         # An orbit of no size has no orientation. A branch that comes back to one ends there anyway.
         may_be_home = not self.was_met and self.first.orientation != 0
         is_home = may_be_home and (yield from self.steps[-1].passes(self.first.solution))
         return self._arm(Status.CLOSED_LOOP) if is_home and self.first.runs_like(self.point) else None
 
-    def _met(self, other: "_Walk") -> Rounds[Arm | None]:
+    def _met(self, other: "_Walk", known: int) -> Rounds[Arm | None]:
         """If the last step passed the other walk's last point, that walk's points lead to the end."""
         step = self.steps[-1]
         rest = other.points[: other.finished]
@@ -130,7 +132,11 @@ class _Walk:
         if not (yield from step.passes(rest[-1].solution)) or self.was_met:
             return None
         other.was_met = True
-        while rest and step.share_to(rest[-1].solution) is not None:
+        # A special point that seems to lie on the step, but that the step has not found, lies just beyond it.
+        found = {None, *(x.solution.bifurcation for x in self.points[known - 1 :])}
+        while (
+            rest and rest[-1].solution.bifurcation in found and step.share_to(rest[-1].solution) is not None
+        ):
             rest.pop()
         self.points += [*reversed(rest), other.first]
         self.steps += other.steps
@@ -157,6 +163,8 @@ class _Walk:
         """Halve the step until it is acceptable."""
         may_be_cut_anew = True
         while True:
+            if self.rules.gives_up(self.point, self.length):
+                raise NoOrbit(Status.OPEN, "")
             length, course = self._next_step()
             after = yield from attempt(course)
             if not isinstance(after, NoOrbit):
@@ -201,7 +209,8 @@ class _Walk:
         is_inside = (
             np.maximum(lows - after.values, after.values - highs) <= _AT_THE_BOUND * before.spans
         ).all()
-        if _bend(step) > self.rules.sharpest_bend or not is_inside:
+        leaves_a_fork = not self.steps and before.solution.bifurcation in _CROSSINGS
+        if _bend(step) > (_FROM_A_FORK if leaves_a_fork else self.rules.sharpest_bend) or not is_inside:
             return False
         if length <= _CLEAR_STEP:
             return True
