@@ -8,7 +8,14 @@ from brian2 import ms, mV
 from brian_events import Circuit, Connection, Neuron, Node, Perturbation, Ring, Stimulus, Synapse
 from brian_events.orbits.single import NoOrbit
 from brian_events.rhythms.locking import TongueBorder, _End, _ranges_among
-from protocols import BorderProtocol, ContinuationProtocol, DiagramProtocol, LockingProtocol, TongueProtocol
+from protocols import (
+    BorderProtocol,
+    ContinuationProtocol,
+    DiagramProtocol,
+    EntrainmentProtocol,
+    LockingProtocol,
+    TongueProtocol,
+)
 
 from ..common import INH, MS_CM2, PROBE, refused, ring_of
 from ..samples import sample
@@ -236,6 +243,16 @@ def test_a_fold_is_kept_where_the_two_walks_along_a_loop_meet():
     ring = Ring([Node(Synapse.inhibitory(g_max=6 * MS_CM2, e_rev=-24 * mV, tau_decay=1.3 * ms))] * 3)
     (border,) = LockingProtocol(ring, Perturbation.inhibitory(g_max=0.55 * MS_CM2)).run().borders.itertuples()
     assert border.high_end == "fold" and 3.19705 < border.high_ms < 3.1972
+
+
+@pytest.mark.slow
+def test_a_long_step_does_not_pass_over_a_hole():
+    """A run tells that the 1:1 response at a mismatch of 4.2 ms has doubled."""
+    node = Node(Synapse.inhibitory(g_max=5.32161 * MS_CM2, e_rev=-26.5797 * mV, tau_decay=1.08633 * ms))
+    ring, probe = Ring([node] * 3), Perturbation.inhibitory(g_max=0.83125 * MS_CM2)
+    assert EntrainmentProtocol(ring, probe, mismatch=4.2 * ms).run().status == "alternating"
+    below, above = LockingProtocol(ring, probe, step=0.03).run().ranges
+    assert below[1] < 4.2 * ms < above[0]
 
 
 @pytest.mark.slow

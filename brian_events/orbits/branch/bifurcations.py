@@ -58,7 +58,10 @@ def meets_a_branch(before: Point, after: Point) -> bool:
 
 
 def _dips(places: Sequence[float], heights: Sequence[float]) -> bool:
-    """Whether the parabola through three points comes close to zero between the last two."""
+    """Whether the parabola through three points turns between the last two, and may have passed zero there.
+
+    A true curve can turn more sharply. So it also counts if the first two head for zero within half the step.
+    """
     first, middle, last = places
     rise_before = (heights[1] - heights[0]) / (middle - first)
     rise = (heights[2] - heights[1]) / (last - middle)
@@ -67,7 +70,8 @@ def _dips(places: Sequence[float], heights: Sequence[float]) -> bool:
         return False
     lowest = heights[1] + (vertex - middle) * (rise + square * (vertex - last))
     nearest = min(heights[1:], key=abs)
-    return lowest * nearest < _DIP * nearest**2
+    straight_on = heights[1] + rise_before * (last - middle) / 2
+    return lowest * nearest < _DIP * nearest**2 or straight_on * nearest < 0
 
 
 def may_hide_a_pair(step: Step, last: Step | None) -> bool:
