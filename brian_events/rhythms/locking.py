@@ -132,8 +132,8 @@ class TongueBorder:
         found = yield from attempt(self._between(values))
         if isinstance(found, NoOrbit):
             doubtful = values[1:-1]
-        elif not (doubtful := [x for x, ends in found.items() if self._is_contradicted(x, ends)]):
-            self.ends |= found
+        elif not (doubtful := (yield from self._refuted(found))):
+            self.ends = found | self.ends
             return
         middle = values.index(doubtful[len(doubtful) // 2])
         yield from self._measure(values[middle])
@@ -142,11 +142,19 @@ class TongueBorder:
     def _shown(self, value: float) -> float:
         return float(column_values(Quantity(value, dim=self.strengths.dim)))
 
+    def _refuted(self, found: dict[float, list[_End]]) -> Rounds[list[float]]:
+        """A run may just have missed a stable orbit from its start, so a whole curve decides."""
+        suspects = [value for value, ends in found.items() if self._is_contradicted(value, ends)]
+        yield from together([self._measure(value) for value in suspects])
+        return [value for value in suspects if not _agree(found[value], self.ends[value])]
+
     def _is_contradicted(self, value: float, ends: list[_End]) -> bool:
-        """Whether a run locks outside the ranges, or alternates inside. One that drifts may have missed."""
+        """Whether a run locks outside the ranges, or drifts or alternates inside."""
         runs = self.runs[np.isclose(self.runs.iloc[:, 0], self._shown(value), _ROUNDING, 0)]
         is_inside = np.searchsorted([x.mismatch for x in ends], runs["mismatch_ms"]) % 2 == 1
-        return bool((runs["status"] == np.where(is_inside, Status.ALTERNATING, Status.ENTRAINED)).any())
+        is_locked = runs["status"] == Status.ENTRAINED
+        is_not_locked = runs["status"].isin([Status.DRIFTING, Status.ALTERNATING])
+        return bool(np.where(is_inside, is_not_locked, is_locked).any())
 
     def _between(self, values: list[float]) -> Rounds[dict[float, list[_End]]]:
         """The ends at the inner ones of these strengths. It raises `NoOrbit` if they are in doubt."""
@@ -228,6 +236,10 @@ class TongueBorder:
             pd.DataFrame(border, columns=[self._column, *_END_COLUMNS[:2], "status", *_END_COLUMNS[2:]]),
             pd.DataFrame(ranges, columns=[self._column, *_END_COLUMNS]),
         )
+
+
+def _agree(these: list[_End], those: list[_End]) -> bool:
+    return len(these) == len(those) and all(map(_End.is_like, these, those))
 
 
 def _crawls_in_vain(strengths: list[float], point: Point, length: float) -> bool:

@@ -228,7 +228,7 @@ def test_a_tongue_tells_apart_two_folds_at_nearly_one_mismatch():
 
 @pytest.mark.parametrize(
     ("mismatch", "status", "contradicts"),
-    [(3, "locked", True), (1, "alternating", True), (1, "locked", False), (1, "drifting", False)],
+    [(3, "locked", True), (1, "alternating", True), (1, "locked", False), (3, "drifting", False)],
 )
 def test_a_run_can_contradict_a_tongues_followed_border(mismatch, status, contradicts):
     runs = pd.DataFrame({"strength": [0.1, 0.2], "mismatch_ms": mismatch, "status": [status, "locked"]})
@@ -247,12 +247,13 @@ def test_a_fold_is_kept_where_the_two_walks_along_a_loop_meet():
 
 @pytest.mark.slow
 def test_a_long_step_does_not_pass_over_a_hole():
-    """A run tells that the 1:1 response at a mismatch of 4.2 ms has doubled."""
+    """Runs lock at a mismatch of 3.7 ms, and not at 4.2."""
     node = Node(Synapse.inhibitory(g_max=5.32161 * MS_CM2, e_rev=-26.5797 * mV, tau_decay=1.08633 * ms))
     ring, probe = Ring([node] * 3), Perturbation.inhibitory(g_max=0.83125 * MS_CM2)
-    assert EntrainmentProtocol(ring, probe, mismatch=4.2 * ms).run().status == "alternating"
+    runs = [EntrainmentProtocol(ring, probe, mismatch=x * ms).run() for x in (3.7, 4.2)]
+    assert [run.status for run in runs] == ["locked", "drifting"]
     below, above = LockingProtocol(ring, probe, step=0.03).run().ranges
-    assert below[1] < 4.2 * ms < above[0]
+    assert 3.7 * ms < below[1] < 4.2 * ms < above[0]
 
 
 @pytest.mark.slow
