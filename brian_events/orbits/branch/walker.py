@@ -117,7 +117,9 @@ class _Walk:
                 return arm
         # An orbit of no size has no orientation. A branch that comes back to one ends there anyway.
         may_be_home = not self.was_met and self.first.orientation != 0
-        is_home = may_be_home and (yield from self.steps[-1].passes(self.first.solution))
+        step = self.steps[-1]
+        is_short_of_it = all(_has_a_crossing_between(x, self.first) for x in (step.before, step.after))
+        is_home = may_be_home and not is_short_of_it and (yield from step.passes(self.first.solution))
         return self._arm(Status.CLOSED_LOOP) if is_home and self.first.runs_like(self.point) else None
 
     def _met(self, other: "_Walk", known: int) -> Rounds[Arm | None]:
@@ -131,14 +133,17 @@ class _Walk:
             return None  # The two run side by side, as they do after a hairpin.
         if not (yield from step.passes(rest[-1].solution)) or self.was_met:
             return None
-        other.was_met = True
         # A special point that seems to lie on the step, but that the step has not found, lies just beyond it.
         found = {None, *(x.solution.bifurcation for x in self.points[known - 1 :])}
-        while (
-            rest and rest[-1].solution.bifurcation in found and step.share_to(rest[-1].solution) is not None
-        ):
-            rest.pop()
-        self.points += [*reversed(rest), other.first]
+        ahead = [*reversed(rest), other.first]
+        while ahead[0] is not other.first and ahead[0].solution.bifurcation in found:
+            if step.share_to(ahead[0].solution) is None:
+                break
+            del ahead[0]
+        if _has_a_crossing_between(self.point, ahead[0]):
+            return None  # They are only close, and one of them has yet to locate it.
+        other.was_met = True
+        self.points += ahead
         self.steps += other.steps
         return self._arm(Status.CLOSED_LOOP if is_a_loop else other.first.solution.bifurcation)
 
@@ -294,6 +299,12 @@ def _stop(start: Point, value: float, near: float, a: Point, far: float, b: Poin
     elif b.solution.bifurcation == Status.FOLD:
         share = 1 - np.sqrt(1 - share)
     return attempt(start.landed(near + share * (far - near), value))
+
+
+def _has_a_crossing_between(a: Point, b: Point) -> bool:
+    """Whether the stability changes from one to the other, and neither is the place where it does."""
+    are_plain = all(x.spectrum.are_decided and x.solution.bifurcation is None for x in (a, b))
+    return are_plain and a.spectrum.outside != b.spectrum.outside
 
 
 def _bend(step: Step) -> float:
