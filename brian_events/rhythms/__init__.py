@@ -19,7 +19,7 @@ from .estimates import estimates_for
 from .forced_run import ForcedRun, lag_reference, nothing_to_entrain, ring_to_entrain, unforced
 from .free_run import FreeRun, limit_ms
 from .gait_tables import notes_on_gait, parameter_table, sensitivity_table, target_table
-from .locking import TongueBorder, locking_result
+from .locking import locking_result
 from .modulated_run import FORCING_PERIOD, Timetable, cycles_to_predict, for_every_cycle, modulated_status
 from .orbit_tables import no_orbit, orbit_result, parameter_columns, rhythm_in_brief, row_of, timing_columns
 from .phase_shifts import HAS_NO_PHASE, as_phases, shifts_of, stable_orbit
@@ -32,6 +32,7 @@ from .run_tables import (
     ring_result,
     with_ending,
 )
+from .tongue_border import TongueBorder
 
 __all__ = [
     "FORCING_PERIOD",

@@ -7,7 +7,8 @@ from brian2 import ms, mV
 
 from brian_events import Circuit, Connection, Neuron, Node, Perturbation, Ring, Stimulus, Synapse
 from brian_events.orbits.single import NoOrbit
-from brian_events.rhythms.locking import TongueBorder, _End, _ranges_among
+from brian_events.rhythms.tongue_border import TongueBorder, _ranges_among
+from brian_events.rhythms.tongue_curves import End
 from protocols import (
     BorderProtocol,
     ContinuationProtocol,
@@ -233,7 +234,7 @@ def test_a_tongue_tells_apart_two_folds_at_nearly_one_mismatch():
 def test_a_run_can_contradict_a_tongues_followed_border(mismatch, status, contradicts):
     runs = pd.DataFrame({"strength": [0.1, 0.2], "mismatch_ms": mismatch, "status": [status, "locked"]})
     border = TongueBorder(None, "g_max", [0.1, 0.2] * MS_CM2, runs)
-    ends = [_End(-1, "fold", None, True), _End(2, "fold", None, False)]
+    ends = [End(-1, "fold", None, True), End(2, "fold", None, False)]
     assert border._is_contradicted(float(0.1 * MS_CM2), ends) == contradicts
 
 
@@ -243,6 +244,15 @@ def test_a_fold_is_kept_where_the_two_walks_along_a_loop_meet():
     ring = Ring([Node(Synapse.inhibitory(g_max=6 * MS_CM2, e_rev=-24 * mV, tau_decay=1.3 * ms))] * 3)
     (border,) = LockingProtocol(ring, Perturbation.inhibitory(g_max=0.55 * MS_CM2)).run().borders.itertuples()
     assert border.high_end == "fold" and 3.19705 < border.high_ms < 3.1972
+
+
+@pytest.mark.slow
+def test_two_walks_that_are_close_do_not_join_across_a_doubling():
+    """This narrow stable stretch has a multiplier of -1 at its lower end."""
+    synapse = Synapse.inhibitory(g_max=6.97278078 * MS_CM2, e_rev=-22.9349467 * mV, tau_decay=1.25613707 * ms)
+    ring, probe = Ring([Node(synapse)] * 2), Perturbation.inhibitory()
+    ranges = TongueProtocol(ring, probe, [1] * ms, [0.50441213] * MS_CM2).run().ranges
+    assert ranges[["low_end", "high_end"]].iloc[-1].tolist() == ["period doubling", "fold"]
 
 
 @pytest.mark.slow
@@ -292,7 +302,7 @@ def test_a_bifurcation_of_a_slightly_other_circuit_starts_its_curve():
 
 def test_the_ends_of_stable_stretches_give_a_tongues_ranges_and_holes():
     def ranges(*stretches):
-        ends = [_End(x, "fold", None, x == min(own)) for own in stretches for x in own if x]
+        ends = [End(x, "fold", None, x == min(own)) for own in stretches for x in own if x]
         return [end.mismatch for end in _ranges_among(ends)]
 
     assert ranges((-3, 0), (0, 1), (0.5, 2)) == [-3, 2]
