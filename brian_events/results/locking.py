@@ -81,10 +81,15 @@ class Locking(Result):
         stretches = []
         for curve in self._curves:
             rows = list(zip(curve["mismatch_ms"], curve.get("bifurcation", [""] * len(curve)), strict=True))
+            errors = np.nan_to_num(curve.get("error_ms", np.zeros(len(curve))))
             for run in runs_of(curve["status"].isin(_HELD)):
-                beside = [*rows[max(run.start - 1, 0) : run.start], *rows[run.stop : run.stop + 1]]
-                held = [*rows[run], *(row for row in beside if row[1])]
-                stretches.append((min(held), max(held)))
+                beside = [k for k in (run.start - 1, run.stop) if 0 <= k < len(rows) and rows[k][1]]
+                held = [*range(run.start, run.stop), *beside]
+                # A plain row that lies beyond a bifurcation only by its error is not the end.
+                doubts = {k: 0 if rows[k][1] or not beside else errors[k] for k in held}
+                low = min(held, key=lambda k: rows[k][0] + doubts[k])
+                high = max(held, key=lambda k: rows[k][0] - doubts[k])
+                stretches.append((rows[low], rows[high]))
         span = np.ptp([mismatch for ends in stretches for mismatch, _ in ends] or [0])
         hole = span * (_HOLE if "bifurcation" in self.table else _HOLE_IN_A_GRID)
         merged: list[tuple[Any, Any]] = []

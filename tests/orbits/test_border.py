@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from brian2 import ms, mV
 
-from brian_events import Circuit, Connection, Neuron, Node, Perturbation, Ring, Stimulus, Synapse
+from brian_events import Circuit, Connection, Locking, Neuron, Node, Perturbation, Ring, Stimulus, Synapse
 from brian_events.orbits.single import NoOrbit
+from brian_events.orbits.single.floquet import Multipliers
 from brian_events.rhythms.tongue_border import TongueBorder, _ranges_among
 from brian_events.rhythms.tongue_curves import End
 from protocols import (
@@ -253,6 +254,23 @@ def test_two_walks_that_are_close_do_not_join_across_a_doubling():
     ring, probe = Ring([Node(synapse)] * 2), Perturbation.inhibitory()
     ranges = TongueProtocol(ring, probe, [1] * ms, [0.50441213] * MS_CM2).run().ranges
     assert ranges[["low_end", "high_end"]].iloc[-1].tolist() == ["period doubling", "fold"]
+
+
+def test_a_range_ends_at_its_fold_and_not_at_an_inexact_row():
+    rows = [(0, 1.0, "stable", "", 0), (1, 2.01, "stable", "", 0.02), (2, 2.0, "undetermined", "fold", 0)]
+    table = pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms", "status", "bifurcation", "error_ms"])
+    assert Locking(table=table, ring_period=50 * ms).borders.values.tolist() == [[1.0, 2.0, "", "fold"]]
+
+
+@pytest.mark.parametrize("blurred", [(-0.2, -0.001), (0.001, 0.2)])
+def test_a_bifurcation_is_located_beside_a_point_with_a_large_error(monkeypatch, blurred):
+    """Beside a plain oscillator, dz/dt = a (z - 1) - (z - 1)³ loses its rest at a = 0."""
+    circle = {"v": "v - y - v*(v**2 + y**2)", "y": "v + y - y*(v**2 + y**2)"}
+    cell = cell_of(circle | {"z": "a*(z - 1) - (z - 1)**3"}, {"a": -0.21}, v=1, y=0, z=1.1)
+    is_decided = property(lambda self: not blurred[0] < self.excess(0) < blurred[1])
+    monkeypatch.setattr(Multipliers, "are_decided", is_decided)
+    found = ContinuationProtocol(cell, "a", [-0.25, 0.25]).run().bifurcations
+    assert found["a"].tolist() == pytest.approx([0], abs=1e-5)
 
 
 @pytest.mark.slow

@@ -35,6 +35,12 @@ def is_one_crossing(before: Point, after: Point) -> bool:
     )
 
 
+def has_a_crossing_between(a: Point, b: Point) -> bool:
+    """Whether the stability changes from one to the other, and neither is the place where it does."""
+    are_plain = all(x.spectrum.are_decided and x.solution.bifurcation is None for x in (a, b))
+    return are_plain and a.spectrum.outside != b.spectrum.outside
+
+
 def explains(point: Point, step: Step) -> bool:
     """Whether the crossing at this point is all that a step holds. A Hopf point and a fold count as one."""
     before, after, _ = step

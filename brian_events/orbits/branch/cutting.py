@@ -18,10 +18,8 @@ _MOST_SEGMENTS = 64
 _USUAL_GAIN = 10  # of an error in one segment
 _LEAST_GAIN = 1e-8  # that a difference can tell
 _LARGEST_GAIN = 300  # before the cycle is cut anew
-# An orbit is *mild* if no multiplier is larger than this. What grows in one segment then dies out in the
-# next, so a segment may gain more. And a circuit needs fewer, since each neuron shows a part of its shape.
+# While no multiplier is larger than this, a circuit needs fewer: each neuron shows a part of the shape.
 _MILD = 100
-_MILD_GAIN = 40
 _FEWEST_SEGMENTS = 2
 
 
@@ -49,19 +47,18 @@ def _growths(orbit: Solution) -> Floats:
     return rises + falls * min(rises.sum() / (falls.sum() or 1), 1)
 
 
-def _aims(orbit: Solution) -> tuple[int, float]:
-    """How many segments it should have at the least, and the gain in each."""
+def _fewest_segments(orbit: Solution) -> int:
     usual = usual_segments(orbit.cycle)
     if orbit.multipliers.largest >= _MILD:
-        return usual, _USUAL_GAIN
+        return usual
     for_each_neuron = ceil(_USUAL_SEGMENTS / len(orbit.cycle.states.neurons))
-    return min(usual, max(for_each_neuron, _FEWEST_SEGMENTS)), _MILD_GAIN
+    return min(usual, max(for_each_neuron, _FEWEST_SEGMENTS))
 
 
 def _needs(orbit: Solution) -> Floats:
     """For each segment, how many it should become."""
-    fewest, gain = _aims(orbit)
-    return np.maximum(fewest * np.diff(orbit.cycle.borders), _growths(orbit) / np.log(gain))
+    for_its_length = _fewest_segments(orbit) * np.diff(orbit.cycle.borders)
+    return np.maximum(for_its_length, _growths(orbit) / np.log(_USUAL_GAIN))
 
 
 def _wished_count(orbit: Solution) -> int:
@@ -72,7 +69,7 @@ def is_well_cut(orbit: Solution) -> bool:
     cycle = orbit.cycle
     count = len(cycle.states)
     wished = _wished_count(orbit)
-    fewest, _ = _aims(orbit)
+    fewest = _fewest_segments(orbit)
     is_too_steep = _growths(orbit).max() > np.log(_LARGEST_GAIN) and count < _most_segments(orbit.cycle)
     is_enough = (count > 1 or wished == 1) and 2 * count > fewest and not is_too_steep
     return is_enough and count <= 2 * wished and begins_quietly(cycle) and is_cut_quietly(cycle)

@@ -6,7 +6,7 @@ Steps in the parameter alone could not turn round a fold.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from ..single.cycles import NoOrbit, attempt
 from ..single.differences import CutCrossed, EventsChanged
 from .arms import Arm, BranchRules, Curve
 from .bifurcations import (
+    crossing,
     explains,
+    has_a_crossing_between,
     is_one_crossing,
     last_with_its_spikes,
     located,
@@ -38,6 +40,7 @@ _AWAY = 0.02  # from the first point; well beyond the blur within which two solu
 _AT_THE_BOUND = 1e-9  # of the span
 _STEEP = 0.3  # of the span, in a length of one; a parameter that moves more slowly may be about to turn
 _MOST_UNDECIDED = 2  # points in a row, among which one can still be called the bifurcation
+_AT_A_CROSSING = 1e-4  # from the unit circle; a few times a multiplier's least error
 _CROSSINGS = (Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)
 _FROM_A_FORK = 60  # degrees that a first step may bend, to leave the place where noise mixes the two branches
 
@@ -100,7 +103,7 @@ class _Walk:
 
     def _end_after(self, known: int) -> Rounds[Arm | None]:
         """Given how many points there were before the last step."""
-        for count in range(known, len(self.points)):
+        for count in range(max(known - _MOST_UNDECIDED, 0), len(self.points)):  # It may have marked those.
             if wished := self.rules.until(self.points[count].solution):
                 del self.points[count + 1 :]
                 return self._arm(wished)
@@ -118,7 +121,7 @@ class _Walk:
         # An orbit of no size has no orientation. A branch that comes back to one ends there anyway.
         may_be_home = not self.was_met and self.first.orientation != 0
         step = self.steps[-1]
-        is_short_of_it = all(_has_a_crossing_between(x, self.first) for x in (step.before, step.after))
+        is_short_of_it = all(has_a_crossing_between(x, self.first) for x in (step.before, step.after))
         is_home = may_be_home and not is_short_of_it and (yield from step.passes(self.first.solution))
         return self._arm(Status.CLOSED_LOOP) if is_home and self.first.runs_like(self.point) else None
 
@@ -140,7 +143,7 @@ class _Walk:
             if step.share_to(ahead[0].solution) is None:
                 break
             del ahead[0]
-        if _has_a_crossing_between(self.point, ahead[0]):
+        if has_a_crossing_between(self.point, ahead[0]):
             return None  # They are only close, and one of them has yet to locate it.
         other.was_met = True
         self.points += ahead
@@ -251,13 +254,34 @@ class _Walk:
                     return None
                 found.append((place, point.marked(point.kind_of_crossing(before, after))))
             elif self.undecided <= _MOST_UNDECIDED:
-                self._mark_the_last(self.points[-1].kind_of_crossing(last, after))
+                found += yield from self._beside_the_undecided(last, step)
         if (self.rules.marks_all_events or not before.spectrum.outside) and (
             kind := before.events_until(after)
         ):
             place, point = yield from last_with_its_spikes(step)
             found.append((place, point.marked(kind)))
         return found
+
+    def _beside_the_undecided(self, last: Point, step: Step) -> Rounds[list[tuple[float, Point]]]:
+        """The crossing since the last decided point, if it lies on this step. An earlier one is listed.
+
+        A point can be undecided for its large error, and so it need not lie at the crossing.
+        """
+        before, after, _ = step
+        lies_ahead = before.spectrum.outside != after.spectrum.outside
+        crossed = step if lies_ahead else self.steps[-1]
+        is_at_it = abs(before.spectrum.excess(crossing(last, after))) < _AT_A_CROSSING
+        is_bracketed = crossed.before.spectrum.outside != crossed.after.spectrum.outside
+        if is_at_it or before.solution.bifurcation or not is_bracketed:
+            self._mark_the_last(self.points[-1].kind_of_crossing(last, after))
+            return []
+        place, point = yield from located(crossed)
+        point = point.marked(point.kind_of_crossing(last, after))
+        if lies_ahead:
+            return [(place, point)]
+        beyond = takewhile(lambda x: x.spectrum.outside == after.spectrum.outside, reversed(self.points))
+        self.points.insert(-len(list(beyond)), point)
+        return []
 
     def _mark_the_last(self, kind: Status) -> None:
         if self.points and self.points[-1].solution.bifurcation is None:
@@ -299,12 +323,6 @@ def _stop(start: Point, value: float, near: float, a: Point, far: float, b: Poin
     elif b.solution.bifurcation == Status.FOLD:
         share = 1 - np.sqrt(1 - share)
     return attempt(start.landed(near + share * (far - near), value))
-
-
-def _has_a_crossing_between(a: Point, b: Point) -> bool:
-    """Whether the stability changes from one to the other, and neither is the place where it does."""
-    are_plain = all(x.spectrum.are_decided and x.solution.bifurcation is None for x in (a, b))
-    return are_plain and a.spectrum.outside != b.spectrum.outside
 
 
 def _bend(step: Step) -> float:
