@@ -246,3 +246,11 @@ def test_a_closed_branch_is_listed_once():
     lags, period = table["lag_ms"], 25.4926
     assert len(folds) % 2 == 0  # a closed curve turns back an even number of times
     assert period < lags.groupby(table["branch"]).diff().abs().sum() < 1.1 * period  # once round the cycle
+
+
+def test_an_orbit_does_not_depend_on_how_many_trials_share_a_table(monkeypatch):
+    protocol = OrbitProtocol(ring_of("II"))
+    whole = protocol.run()
+    monkeypatch.setattr("brian_events.simulation.run.batch._MOST_IN_A_TABLE", 5)
+    in_parts = protocol.run()
+    assert (in_parts.period, in_parts.multiplier) == (whole.period, whole.multiplier)

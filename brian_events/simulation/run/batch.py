@@ -22,6 +22,7 @@ from .trains import Trains, renumbered
 
 _FREE_STEP = 0.15  # ms, that steps have on average where no grid holds them
 _ALIKE_IN_COST = 3  # A block's trials differ by at most this factor, since its vectors wait for the slowest.
+_MOST_IN_A_TABLE = 1024  # trials, since a table gives each as much room as the one with the most spikes needs
 _NO_SPIKES = np.empty((2, 0))
 
 
@@ -224,10 +225,12 @@ class Batch:
         """Once all trials are over."""
         has_failed = self.records[:, self.form.column(0, "ev_failed")] > 0
         trains = None
-        for cohort, (first, last) in zip(self.cohorts, self.spans, strict=True):
-            ended = Ended(cohort, np.arange(cohort.size), self.records[first:last])
-            if has_failed[first:last].any():
-                ended.explain_failures()
-            if cohort.keeps_states:
-                trains = trains or self._all_trains()
-                ended.hand_back(trains.table(np.arange(first, last)), self.looks.horizon[first:last])
+        for cohort, (begin, end) in zip(self.cohorts, self.spans, strict=True):
+            for first, last in pairwise([*range(begin, end, _MOST_IN_A_TABLE), end]):
+                trials = np.arange(first, last)
+                ended = Ended(cohort, trials - begin, self.records[first:last])
+                if has_failed[first:last].any():
+                    ended.explain_failures()
+                if cohort.keeps_states:
+                    trains = trains or self._all_trains()
+                    ended.hand_back(trains.table(trials), self.looks.horizon[first:last])
