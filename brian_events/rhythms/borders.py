@@ -11,9 +11,10 @@ from ..analysis.status import Status
 from ..base.units import column_values
 from ..experiment import Rounds
 from ..orbits.border.border_points import BorderPoint, Stretch, border_rules
-from ..orbits.border.edges import CROSSED, OF_A_PAIR, OF_A_REAL_ONE
+from ..orbits.border.edges import OF_A_PAIR, OF_A_REAL_ONE
 from ..orbits.border.outline import Gap, Outline
 from ..orbits.border.patches import Plane
+from ..orbits.branch.bifurcations import CROSSED
 from ..orbits.branch.ends import frame_at
 from ..orbits.rest.states import Rest, rest_at, rest_near
 from ..orbits.single.cycles import NoOrbit

@@ -16,6 +16,7 @@ from ...base.units import Floats
 from ...experiment import Rounds, together
 from ...experiment.protocol import accuracy_asked
 from ..branch.arms import BranchRules
+from ..branch.bifurcations import CROSSED
 from ..branch.ends import hopf_point_of, orbit_of_no_size
 from ..branch.naming import stability_lost
 from ..branch.points import Point
@@ -38,7 +39,6 @@ _NARROW = 1.3e-4  # a bracket round an abrupt change
 _STEPS_TO_AN_END = 20
 _STEP_TO_AN_END = 0.16
 
-CROSSED = (Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)  # by another branch
 OF_A_REAL_ONE = (Status.FOLD, *CROSSED, Status.PERIOD_DOUBLING)
 OF_A_PAIR = (Status.TORUS, Status.HOPF)
 ENDLESS = (Status.HOMOCLINIC, Status.SNIC, Status.PERIOD_TOO_LONG)

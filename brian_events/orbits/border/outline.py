@@ -16,12 +16,13 @@ from ...base.units import Floats
 from ...experiment import Rounds, together
 from ...experiment.protocol import accuracy_asked
 from ..branch.arms import Arm, BranchRules, Curve
+from ..branch.bifurcations import CROSSED
 from ..branch.naming import stability_lost
 from ..branch.points import Point
 from ..branch.walker import follow
 from ..single.cycles import PERIOD, NoOrbit, attempt
 from .border_points import BorderPoint, Stretch, border_rules
-from .edges import CROSSED, ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE, EndEdge
+from .edges import ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE, EndEdge
 from .patches import Plane
 
 _MOST_STRETCHES = 24

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...analysis.status import Status
 from ...experiment import Rounds, together
 from ...experiment.protocol import accuracy_asked
 from ..single.cycles import NoOrbit, attempt
 from .points import Point, Step
+
+CROSSED = (Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)  # by another branch
 
 _MOST_TRIES = 40
 _NEARLY_CROSSES = 1e-3

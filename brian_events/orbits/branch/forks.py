@@ -12,12 +12,13 @@ from ..single.coordinates import Change
 from ..single.cycles import PARAMETER, PERIOD, Cycle, NoOrbit
 from ..single.newton import Solution
 from .arms import Arm, BranchRules, Curve
+from .bifurcations import CROSSED
 from .cutting import usual_segments
 from .ends import orbit_of_no_size
 from .orbit_points import OrbitPoint, measure
 from .walker import follow, follow_both_ways
 
-FORKS = (Status.PERIOD_DOUBLING, Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)
+FORKS = (Status.PERIOD_DOUBLING, *CROSSED)
 _FIRST_STEP = 2e-3  # from a Hopf point; a fold can lie close by
 
 

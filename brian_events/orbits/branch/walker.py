@@ -19,6 +19,7 @@ from ..single.cycles import NoOrbit, attempt
 from ..single.differences import CutCrossed, EventsChanged
 from .arms import Arm, BranchRules, Curve
 from .bifurcations import (
+    CROSSED,
     crossing,
     explains,
     has_a_crossing_between,
@@ -41,7 +42,6 @@ _AT_THE_BOUND = 1e-9  # of the span
 _STEEP = 0.3  # of the span, in a length of one; a parameter that moves more slowly may be about to turn
 _MOST_UNDECIDED = 2  # points in a row, among which one can still be called the bifurcation
 _AT_A_CROSSING = 1e-4  # from the unit circle; a few times a multiplier's least error
-_CROSSINGS = (Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)
 _FROM_A_FORK = 60  # degrees that a first step may bend, to leave the place where noise mixes the two branches
 
 
@@ -217,7 +217,7 @@ class _Walk:
         is_inside = (
             np.maximum(lows - after.values, after.values - highs) <= _AT_THE_BOUND * before.spans
         ).all()
-        leaves_a_fork = not self.steps and before.solution.bifurcation in _CROSSINGS
+        leaves_a_fork = not self.steps and before.solution.bifurcation in CROSSED
         if _bend(step) > (_FROM_A_FORK if leaves_a_fork else self.rules.sharpest_bend) or not is_inside:
             return False
         if length <= _CLEAR_STEP:
