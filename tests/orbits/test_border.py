@@ -230,7 +230,13 @@ def test_a_tongue_tells_apart_two_folds_at_nearly_one_mismatch():
 
 @pytest.mark.parametrize(
     ("mismatch", "status", "contradicts"),
-    [(3, "locked", True), (1, "alternating", True), (1, "locked", False), (3, "drifting", False)],
+    [
+        (3, "locked", True),
+        (1, "alternating", True),
+        (1, "drifting", True),
+        (1, "locked", False),
+        (3, "drifting", False),
+    ],
 )
 def test_a_run_can_contradict_a_tongues_followed_border(mismatch, status, contradicts):
     runs = pd.DataFrame({"strength": [0.1, 0.2], "mismatch_ms": mismatch, "status": [status, "locked"]})
@@ -324,6 +330,7 @@ def test_the_ends_of_stable_stretches_give_a_tongues_ranges_and_holes():
         return [end.mismatch for end in _ranges_among(ends)]
 
     assert ranges((-3, 0), (0, 1), (0.5, 2)) == [-3, 2]
+    assert ranges((-3, 1), (1.5, 2), (-5, -4), (-3, 1)) == [-5, -4, -3, 1, 1.5, 2]
     assert ranges((-3, 1), (1.5, 2), (-5, -4), (-2, 1)) == [-5, -4, -3, 1, 1.5, 2]
     with pytest.raises(NoOrbit):
         ranges((-3, -1), (1, 2))
