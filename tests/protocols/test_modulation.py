@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from brian2 import TimedArray, cm, ms, mV, uA
 
-from brian_events import Current, Modulation, Neuron, Node, PiecewiseLinear, Ring, Synapse
+from brian_events import Circuit, Current, Modulation, Neuron, Node, PiecewiseLinear, Ring, Synapse
+from brian_events.experiment import Trial
 from protocols import EDFProtocol, ModulationProtocol, PredictionProtocol, RingProtocol, StimulusProtocol
 
-from ..common import MS_CM2, PROBE, REFERENCE, SQUARE, in_ms, refused, ring_of
+from ..common import MS_CM2, PROBE, REFERENCE, SQUARE, in_ms, outcomes_of, refused, ring_of
 
 _SYNAPSE = Synapse.inhibitory(g_max=2.15 * MS_CM2, tau_decay=2.15 * ms, v_th=30 * mV, slope=0.1 * mV)
 
@@ -72,3 +73,18 @@ def test_kinks_do_not_pass_for_a_slow_multiplier():
     ring = Ring([Node(_SYNAPSE, PiecewiseLinear())] * 4)
     (rhythm,) = (x for x in PredictionProtocol(ring, [50, 70] * ms).run() if x.pattern == "1:1:1:1")
     assert rhythm.stable and rhythm.multiplier < 0.002
+
+
+@pytest.mark.parametrize(("ramp", "time"), [(False, 2 + 4 * 4), (True, 2 + 5 * 4)])
+def test_a_power_and_a_quotient_of_parameters_follow_a_modulation(ramp, time):
+    # The voltage rises by 1/q**2 mV in a millisecond. While q goes from 1 to 2, it gains 2 mV or, on the
+    # ramp, 1 mV. The rest of the 6 mV then take 4 ms each.
+    neuron = Neuron(
+        "dv/dt = I_syn/(1e6*second) + q**-1*mV/(q*ms) : volt",
+        {"q": 1},
+        threshold="v > 6*mV",
+        reset="v = -1*volt",
+    )
+    change = Modulation("q", [0, 2] * ms, [1, 2], ramp=ramp)
+    trial = Trial(Circuit({"a": neuron}), [change], 30 * ms, initial={"a": {"v": 0 * mV}})
+    assert outcomes_of(trial)[0].spikes_ms[0] == pytest.approx([time], abs=0.001)

@@ -22,18 +22,13 @@ def _calls(group: GroupCode, phase: Phase) -> str:
     calls = " ".join(f"{group.name}::step_{step}::run();" for step in phase.steps)
     if phase.is_a_sample:
         return f"if (traced) {{ {calls} }}"
-    if phase.needless:
-        return f"if (needs_{phase.name}) {{ {calls} }}"
+    if phase.sets_parameters:
+        return f"if (signals_change) {{ {calls} }}"
     return calls
 
 
 def _one_attempt(program: Program) -> list[str]:
-    lines = [
-        f"const bool needs_{phase.name} = !{_all_are(group, phase.needless, 1)};"
-        for group in program.groups
-        for phase in group.phases
-        if phase.needless
-    ]
+    lines = [f"const bool signals_change = !attempt || !{_all_are(program.groups[-1], 'ev_written', 1)};"]
     lines += [_calls(program.groups[index], phase) for index, phase in program.schedule]
     lines.append(f"if ({_all_are(program.groups[0], 'ev_active', 0)}) break;")
     return lines

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 
 from ...models.synapse_form import CURRENT, POST, PRE, RELEASE, SOURCE, Pathway, SynapseForm
+from .derived import Split, with_derived
 from .program import INPUTS, NEVER, SUMMED, GroupCode, Phase
 from .stepping import FAILED, IS_DUE, START, Stepper, of_trial
 from .writer import Code, Model, own
@@ -117,7 +118,7 @@ class _SynapseWriter:
             code.set(ev_now=of_trial("now"))
         return Phase(f"stage{index}", str(code))
 
-    def drive(self) -> Phase:
+    def drive(self) -> Split:
         code = Code(self.model)
         given = self.neuron_values(code)
         if self.kind.linked and self.form.is_graded:
@@ -137,7 +138,7 @@ class _SynapseWriter:
                 [current], given | {f"{POST}v": f"({given.get(f'{POST}v', 0)} + {_NUDGE})"}
             )
             code.let(f"ev_add_cell_slope(ev_onto, ({moved} - {value})/{_NUDGE})")
-        return Phase("drive", str(code))
+        return with_derived("drive", code, self.form.parameters, is_smooth=not self.model.switches)
 
     def check(self) -> Phase:
         code, error = self.stepper.check()
@@ -243,10 +244,11 @@ def input_code(kind: InputKind, method: str, traced: tuple[str, ...] = ()) -> Gr
     writer = _SynapseWriter(kind, method, traced)
     constants, state = _variables(kind)
     stepper = writer.stepper
+    drive = writer.drive()
     phases = [
         *stepper.samples(),
         *map(writer.stage, range(len(stepper.scheme.rows))),
-        *(*stepper.shake(), writer.drive(), writer.check()),
+        *(*stepper.shake(), *drive.phases, writer.check()),
         *([writer.listen()] if kind.listening else []),
         *(Phase("commit", str(stepper.commit()[0])), writer.edge()),
     ]
@@ -254,6 +256,6 @@ def input_code(kind: InputKind, method: str, traced: tuple[str, ...] = ()) -> Gr
         INPUTS,
         (*_CONSTANTS, *constants, *stepper.constants, *(own(name) for name, _ in kind.form.parameters)),
         ("ev_due", *state, *stepper.state),
-        (*stepper.scratch, "ev_now"),
+        (*stepper.scratch, *drive.variables, "ev_now"),
         tuple(phase for phase in phases if phase.code or phase.recorded),
     )

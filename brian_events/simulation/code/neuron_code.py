@@ -12,6 +12,7 @@ from ...models.equations import FREE, SINCE_SPIKE
 from ...models.neuron_form import INPUT, NeuronForm
 from ...models.synapse_form import slot_of
 from ..members import Trigger
+from .derived import Split, with_derived
 from .program import NEURONS, NEVER, SAMPLE, SUMMED, GroupCode, Phase
 from .stepping import PEAK, START, Stepper, nudge, of_trial
 from .writer import Code, Model, own
@@ -87,7 +88,7 @@ class _NeuronWriter:
         self._tell_of_refractoriness(code, f"{of_trial('now')} - ev_last")
         return [Phase("tell", str(code))] if code.lines else []
 
-    def rates(self) -> Phase:
+    def rates(self) -> Split:
         code = Code(self.model)
         code.set(**{INPUT: f"ev_get_cell_input({self.cell})"})
         code.set(**{f"ev_{x}": f"ev_get_cell_{x}({self.cell})" for x in self.sums})
@@ -95,7 +96,7 @@ class _NeuronWriter:
         used = [*(e.expression for e in self.form.equations), *self.stepper.extras.values()]
         given = {SINCE_SPIKE: self._since_at_this_stage(code)} if SINCE_SPIKE in " ".join(used) else {}
         self.stepper.add_rates(code, given, {self.voltage: with_voltage})
-        return Phase("rates", str(code))
+        return with_derived("rates", code, self.form.parameters, is_smooth=not self.model.switches)
 
     def check(self) -> Phase:
         code, error = self.stepper.check()
@@ -232,13 +233,15 @@ def neuron_code(
 ) -> GroupCode:
     """`shared` holds the slots and sums that inputs use, and "jumps", "queue" or "history" if needed."""
     writer = _NeuronWriter(form, trigger, method, shared, traced)
+    rates = writer.rates()
     phases = [
         Phase(SAMPLE, "", f"{of_trial('sample')} > 0", ("ev_cell", START + writer.voltage, f"{INPUT}0")),
         *writer.stepper.samples(),
         *writer.stepper.shake(),
         *map(writer.stage, range(len(writer.stepper.scheme.rows))),
         *writer.share(),
-        *(writer.rates(), writer.check(), writer.near(), writer.commit(), writer.spike()),
+        *rates.phases,
+        *(writer.check(), writer.near(), writer.commit(), writer.spike()),
         *([writer.wake()] if trigger.refractory is not None else []),
         *writer.tell(),
         *([writer.absorb()] if "jumps" in shared else []),
@@ -257,6 +260,7 @@ def neuron_code(
         (*writer.stepper.state, "ev_guard0", "ev_rise0", f"{INPUT}0", "ev_last", "ev_free"),
         (
             *writer.stepper.scratch,
+            *rates.variables,
             INPUT,
             "ev_guard",
             "ev_rise",

@@ -17,6 +17,8 @@ SIGNALS = "signals"
 SPIKE = "spike"
 SAMPLE = "sample"
 CLOCK = "clock"
+SIGNAL = "signal"
+DERIVE = "derive"
 SUMMED = "sum_"  # begins the name of a board into which inputs sum
 CELL_ROWS = ("ev_onto", "ev_from")  # the constants that hold the address of a neuron
 NEVER = 1e9  # seconds
@@ -30,11 +32,15 @@ class Phase:
     code: str
     condition: str | None = None
     recorded: tuple[str, ...] = ()  # by a monitor, before the code runs
-    needless: str | None = None  # a variable; it may be left out while that is set in all members
 
     @property
     def is_a_sample(self) -> bool:
         return self.name.startswith(SAMPLE)
+
+    @property
+    def sets_parameters(self) -> bool:
+        """Then it may be left out while no signal changes."""
+        return self.name in (SIGNAL, DERIVE)
 
     @property
     def steps(self) -> list[str]:
@@ -108,7 +114,7 @@ class Program:
         """The phases with their groups. A `CLOCK` phase has none, and holds a stage's share of the step."""
         order: list[str | float] = ["plan", SAMPLE, "remember", "shake"]
         for k, row in enumerate(SCHEMES[self.method].rows):
-            order += [float(sum(row)), f"stage{k}", "signal", "share", "drive", "rates"]
+            order += [float(sum(row)), f"stage{k}", SIGNAL, DERIVE, "share", "drive", "rates"]
         order += ["check", "near", "decide", "commit", "spike", "wake", "tell"]
         order += ["listen", "edge", "absorb", "reset"]  # As in Brian2, the synapses come before the resets.
         found = []

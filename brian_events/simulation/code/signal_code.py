@@ -6,7 +6,7 @@ table holds its times, then the level from each on, then the slope.
 
 from functools import cache
 
-from .program import NEVER, SIGNALS, GroupCode, Phase
+from .program import NEVER, SIGNAL, SIGNALS, GroupCode, Phase
 from .stepping import IS_DUE, of_trial
 from .writer import Code
 
@@ -33,7 +33,7 @@ def signal_code() -> GroupCode:
         ("ev_count", "ev_due", "ev_level", "ev_ramp", "ev_since"),
         ("ev_written",),
         (
-            Phase("signal", str(play), needless="ev_written"),
+            Phase(SIGNAL, str(play)),
             Phase("check", str(check)),
             Phase("edge", str(edge), IS_DUE),
         ),

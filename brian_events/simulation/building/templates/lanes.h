@@ -58,6 +58,13 @@ EV_INLINE bool any(Mask a) { return __builtin_ia32_movmskpd256((Doubles)a.on); }
 EV_INLINE Lanes ev_if(Mask a, Lanes yes, Lanes no) { return __builtin_ia32_blendvpd256(no.x, yes.x, (Doubles)a.on); }
 EV_INLINE Lanes ev_max(Lanes a, Lanes b) { return __builtin_ia32_maxpd256(a.x, b.x); }
 EV_INLINE Lanes ev_min(Lanes a, Lanes b) { return __builtin_ia32_minpd256(a.x, b.x); }
+#elif defined(__AVX512DQ__) && EV_WIDTH == 8 && !defined(__clang__)
+typedef long long Words __attribute__((vector_size(64)));
+enum { ALL_LANES = 0xFF, USUAL_ROUNDING = 4 };
+EV_INLINE bool any(Mask a) { return __builtin_ia32_cvtq2mask512((Words)a.on); }
+EV_INLINE Lanes ev_if(Mask a, Lanes yes, Lanes no) { return a.on ? yes.x : no.x; }
+EV_INLINE Lanes ev_max(Lanes a, Lanes b) { return __builtin_ia32_maxpd512_mask(a.x, b.x, a.x, ALL_LANES, USUAL_ROUNDING); }
+EV_INLINE Lanes ev_min(Lanes a, Lanes b) { return __builtin_ia32_minpd512_mask(a.x, b.x, a.x, ALL_LANES, USUAL_ROUNDING); }
 #else
 EV_INLINE bool any(Mask a) {
     int64_t found = 0;
