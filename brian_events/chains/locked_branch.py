@@ -16,8 +16,8 @@ from ..orbits.branch.orbit_points import OrbitPoint
 from ..orbits.branch.walker import follow
 from ..orbits.search.guesses import cycle_from
 from ..orbits.single.conditions import Held
-from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, attempt, distance, stretches
-from ..orbits.single.newton import Solution, approach, close, refine
+from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, distance, stretches
+from ..orbits.single.newton import Solution, approach, close, close_nearby
 from ..orbits.single.sections import from_a_quiet_moment
 from ..orbits.single.timing import events_of
 from .chain import Chain
@@ -106,14 +106,11 @@ class _Corrector:
 
         def roughly(cycle: Cycle, most_steps: int) -> Rounds[Solution]:
             assert self.first.orbit is not None
-            near = yield from approach(cycle, unknowns, held, most_steps)
+            near, _ = yield from approach(cycle, unknowns, held, most_steps)
             return replace(self.first.orbit, cycle=near, error=np.nan, local=None)
 
         def finely(cycle: Cycle) -> Rounds[Solution]:
-            found = yield from attempt(refine(cycle, unknowns, held))
-            if isinstance(found, NoOrbit):  # The new shape has moved it too far for one step.
-                found = yield from close(cycle, unknowns, held, 2 * steps)
-            return found
+            return close_nearby(cycle, unknowns, held, 2 * steps)
 
         def respond(point: Point, shape: Shape, is_rough: bool) -> Rounds[Point]:
             assert point.orbit is not None

@@ -19,10 +19,12 @@ from ..branch.arms import BranchRules
 from ..branch.bifurcations import CROSSED
 from ..branch.ends import hopf_point_of, orbit_of_no_size
 from ..branch.naming import stability_lost
+from ..branch.orbit_points import Corrector
 from ..branch.points import Point
 from ..branch.walker import follow
 from ..single.cycles import PERIOD, NoOrbit, attempt
 from ..single.differences import EventsChanged
+from ..single.newton import close, close_nearby, close_roughly
 from .patches import Landing, OrbitPatch, Patch, Plane, RestPatch
 
 # The reach is the length from the border to the solution on either side.
@@ -34,6 +36,8 @@ _RISES_IF_CROSSED = (5e-3, 5e-2)  # Any nearer, the integration's error alone wo
 _JUMP = 0.25  # A test that changes so much between the two sides may not pass through zero at all.
 _CLEARANCE = 0.4  # of the reach, that the two sides keep from a place where Newton's method is singular
 _MOST_TRIES = 6
+_MOST_AIMS = 3  # More would cost as much as a second pair of fine solutions.
+_NEARBY = 1.5e-3  # So short a way along the sheet is straight enough for one step of Newton's method.
 _PARTS = 4  # into which a bracket is cut at once
 _NARROW = 1.3e-4  # a bracket round an abrupt change
 _STEPS_TO_AN_END = 20
@@ -58,7 +62,7 @@ class Line(NamedTuple):
 
     def at(self, offsets: Floats | list[float]) -> Rounds[list[Any]]:
         """A patch or a failure for each."""
-        return together([attempt(self.patch.sampled(self.length, x, self.landing)) for x in offsets])
+        return together([attempt(self.patch.sampled(self.length, x, self.landing, close)) for x in offsets])
 
 
 class Crossing(NamedTuple):
@@ -90,6 +94,7 @@ class _Side(NamedTuple):
     offset: float
     patch: Patch
     height: float
+    error: float  # NaN if it was solved only roughly
 
 
 @dataclass(frozen=True)
@@ -101,20 +106,47 @@ class _Smooth(Edge):
     @abstractmethod
     def _height(self, patch: Any, plane: Plane) -> float: ...
 
-    def _sides(self, line: Line, offsets: list[float], near: _Side | None = None) -> Rounds[list[_Side]]:
-        """One that is solved already gives much better guesses than the step's prediction does."""
+    def _side(self, line: Line, offset: float, near: _Side | None, correct: Corrector) -> Rounds[_Side]:
+        """One that is solved already gives a much better guess than the step's prediction does."""
         if near is None:
-            patches = yield from line.at(offsets)
+            patch = yield from line.patch.sampled(line.length, offset, line.landing, correct)
         else:
-            from_there = line._replace(patch=near.patch, length=0)
-            patches = yield from from_there.at([x - near.offset for x in offsets])
-        for failure in patches:
+            patch = yield from near.patch.sampled(0, offset - near.offset, line.landing, correct)
+        # A guess from a fine solution does not show the integration's error, which that one has measured.
+        error = np.fmax(patch.solution.error, np.nan if near is None else near.error)
+        return _Side(offset, patch, self._height(patch, line.plane), float(error))
+
+    def _sides(self, line: Line, offsets: list[float], near: _Side) -> Rounds[list[_Side]]:
+        courses = [
+            self._side(line, x, near, close_nearby if abs(x - near.offset) < _NEARBY else close)
+            for x in offsets
+        ]
+        sides = yield from together([attempt(course) for course in courses])
+        for failure in sides:
             if isinstance(failure, NoOrbit):
                 raise failure
-        return [
-            _Side(x, patch, self._height(patch, line.plane))
-            for x, patch in zip(offsets, patches, strict=True)
-        ]
+        return [x for x in sides if isinstance(x, _Side)]
+
+    def _aimed(self, line: Line, reach: float) -> Rounds[tuple[float, _Side]]:
+        """About where the border lies, and a rough solution there. Those cost a third of a fine one."""
+        inside = reach if self.kind in CROSSED else 0.0
+        zero = line.expected
+        slope = self.slope
+        side = yield from self._side(line, zero - inside, None, close_roughly)
+        for _ in range(_MOST_AIMS if slope else 0):
+            better = side.offset - side.height / slope
+            if abs(better) > line.furthest:
+                break
+            move = abs(better - zero)
+            zero = better
+            if move < reach:
+                break
+            last = side
+            side = yield from self._side(line, zero - inside, last, close_roughly)
+            slope = (side.height - last.height) / (side.offset - last.offset)
+            if slope * self.slope <= 0:
+                break
+        return zero, side
 
     def _named(self, inner: Patch, outer: Patch) -> Self:
         """With its kind, as the two sides of its first crossing show it."""
@@ -131,7 +163,8 @@ class _Smooth(Edge):
         is_at_rest = isinstance(line.patch, RestPatch)
         reach = _REACH_AT_REST if is_at_rest else self.reach
         clearance = _CLEARANCE if self.kind in CROSSED else 0.0
-        inner, outer = yield from self._sides(line, [line.expected - reach, line.expected + reach])
+        zero, rough = yield from self._aimed(line, reach)
+        inner, outer = yield from self._sides(line, [zero - reach, zero + reach], rough)
         for _ in range(_MOST_TRIES):
             rise = outer.height - inner.height
             slope = rise / (outer.offset - inner.offset)
@@ -158,7 +191,7 @@ class _Smooth(Edge):
         inner, outer = yield from self._bracket(line)
         share = inner.height / (inner.height - outer.height)
         base = inner.patch.between(outer.patch, share)
-        error = max(inner.patch.solution.error, outer.patch.solution.error)
+        error = max(inner.error, outer.error)
         edge = self if self.slope else self._named(inner.patch, outer.patch)
         solution = replace(base.solution, bifurcation=edge.kind, error=error)
         is_stable_beside = not min(inner.patch.spectrum.outside, outer.patch.spectrum.outside)

@@ -21,6 +21,7 @@ from ..branch.naming import stability_lost
 from ..branch.points import Point
 from ..branch.walker import follow
 from ..single.cycles import PERIOD, NoOrbit, attempt
+from ..single.newton import close
 from .border_points import BorderPoint, Stretch, border_rules
 from .edges import ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE, EndEdge
 from .patches import Plane
@@ -219,7 +220,7 @@ class Outline:
     def _rays_near(self, corner: BorderPoint) -> Rounds[list[_Ray]]:
         inner = corner.inner.turned_to(corner.heading)
         for back in _BACK_FROM_A_CORNER:
-            found = yield from attempt(inner.sampled(-back, -_INSIDE_A_CORNER, None))
+            found = yield from attempt(inner.sampled(-back, -_INSIDE_A_CORNER, None, close))
             if not isinstance(found, NoOrbit) and found.solution.stability == Status.STABLE:
                 return (yield from self._rays_from(found.solution, _POINTS_FROM_A_CORNER))
         return []

@@ -14,6 +14,7 @@ from ...base.units import Floats
 from ...experiment import Rounds, together
 from ..branch.orbit_points import (
     CORRECTIONS,
+    Corrector,
     OrbitPoint,
     holding,
     linearised_as,
@@ -27,7 +28,7 @@ from ..rest.states import Rest, rest_at, rest_near
 from ..single.conditions import Conditions, Held
 from ..single.coordinates import Change, weighted_sum
 from ..single.cycles import Cycle
-from ..single.newton import Solution, close
+from ..single.newton import Solution
 from ..single.return_map import Equations
 
 
@@ -43,7 +44,9 @@ class Patch(Point):
         """As `heading`, for the direction aside."""
 
     @abstractmethod
-    def sampled(self, length: float, offset: float, landing: Landing | None) -> Rounds[Self]:
+    def sampled(
+        self, length: float, offset: float, landing: Landing | None, correct: Corrector
+    ) -> Rounds[Self]:
         """The solution so far along and so far aside; with a `landing`, about so far along."""
 
     @abstractmethod
@@ -118,14 +121,16 @@ class OrbitPatch(OrbitPoint, Patch):
     def sideways(self) -> Floats:
         return measure(self.cycle).of(self.aside)
 
-    def sampled(self, length: float, offset: float, landing: Landing | None) -> Rounds[Self]:
+    def sampled(
+        self, length: float, offset: float, landing: Landing | None, correct: Corrector
+    ) -> Rounds[Self]:
         ruler = measure(self.cycle)
         guess = self.cycle.changed(weighted_sum((1, offset), (self._way_along(length), self.aside)))
         held = [ruler.across(self.heading), ruler.across(self.sideways)]
         if landing is not None:
             guess = guess.with_number(self.places[landing.which], landing.value)
             held[0] = holding(guess, self.places[landing.which])
-        return self._around((yield from close(guess, self.unknowns, held, CORRECTIONS)), *held)
+        return self._around((yield from correct(guess, self.unknowns, held, CORRECTIONS)), *held)
 
     def _at(self, cycle: Cycle) -> Self:
         return replace(self, solution=replace(self.solution, cycle=cycle), curvature=())
@@ -191,7 +196,9 @@ class RestPatch(RestPoint, Patch):
     def sideways(self) -> Floats:
         return self.aside
 
-    def sampled(self, length: float, offset: float, landing: Landing | None) -> Rounds[Self]:
+    def sampled(
+        self, length: float, offset: float, landing: Landing | None, correct: Corrector
+    ) -> Rounds[Self]:
         frame = self.solution.frame
         guess = self.solution.position + length * self.tangent + offset * self.aside
         normals = np.array([self.tangent, self.aside])

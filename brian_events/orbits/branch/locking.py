@@ -91,10 +91,11 @@ class ForcedRhythm:
             )
             if isinstance(found, NoOrbit):
                 rise /= 4
-            elif tried == 1:
-                return found
-            else:
-                cycle, strength = found, tried
+                continue
+            cycle, _ = found
+            strength = tried
+            if strength == 1:
+                return cycle
         return None
 
     def _refined(self, seed: Cycle) -> Rounds[Solution]:

@@ -110,14 +110,30 @@ def close(
     guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held] = (), most_steps: int = MOST_STEPS
 ) -> Rounds[Solution]:
     """Solve for the states and these numbers."""
-    cycle = yield from approach(guess, unknowns, held, most_steps)
+    cycle, _ = yield from approach(guess, unknowns, held, most_steps)
     return (yield from refine(cycle, unknowns, held))
+
+
+def close_roughly(
+    guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held], most_steps: int
+) -> Rounds[Solution]:
+    """As `close`, without the fine step. The answer serves only to make a better guess."""
+    cycle, local = yield from approach(guess, unknowns, held, most_steps)
+    return Solution.of(cycle, local, np.nan)
+
+
+def close_nearby(
+    guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held], most_steps: int
+) -> Rounds[Solution]:
+    """As `close`, for a guess so near to another solution that it should need no rough step."""
+    found = yield from attempt(refine(guess, unknowns, held))
+    return (yield from close(guess, unknowns, held, most_steps)) if isinstance(found, NoOrbit) else found
 
 
 def approach(
     guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held], most_steps: int, near: float = SMALL_STEP
-) -> Rounds[Cycle]:
-    """Take rough steps until one is shorter than `near`.
+) -> Rounds[tuple[Cycle, Linearisation]]:
+    """Take rough steps until one is shorter than `near`. Returns where that leads, and the map before it.
 
     A step that changes the spikes or leads further off is taken back, and tried shorter. That is judged by
     Deuflhard's natural monotonicity test (Newton Methods for Nonlinear Problems, 2004).
@@ -130,9 +146,9 @@ def approach(
         step = equations.solve(local.residual, conditions.misses(local.cycle))
         size = _size(local, step)
         if size < near:
-            return local.cycle.changed(step)
+            return local.cycle.changed(step), local
         if np.linalg.norm(local.residual) < _CLOSED:
-            return local.cycle
+            return local.cycle, local
         if size > _ASTRAY and conditions.is_a_step_on_a_branch:
             break
         tried = local.cycle.changed(step.times(caution * _safe_share(local, step)))
