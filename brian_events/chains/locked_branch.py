@@ -107,7 +107,7 @@ class _Corrector:
         def roughly(cycle: Cycle, most_steps: int) -> Rounds[Solution]:
             assert self.first.orbit is not None
             near, _ = yield from approach(cycle, unknowns, held, most_steps)
-            return replace(self.first.orbit, cycle=near, error=np.nan, local=None)
+            return replace(self.first.orbit.without_linearisation(), cycle=near, error=np.nan)
 
         def finely(cycle: Cycle) -> Rounds[Solution]:
             return close_nearby(cycle, unknowns, held, 2 * steps)

@@ -24,7 +24,7 @@ from ..branch.points import Point
 from ..branch.walker import follow
 from ..single.cycles import PERIOD, NoOrbit, attempt
 from ..single.differences import EventsChanged
-from ..single.newton import close, close_nearby, close_roughly
+from ..single.newton import NEARBY, close, close_nearby, close_roughly
 from .patches import Landing, OrbitPatch, Patch, Plane, RestPatch
 
 # The reach is the length from the border to the solution on either side.
@@ -37,7 +37,6 @@ _JUMP = 0.25  # A test that changes so much between the two sides may not pass t
 _CLEARANCE = 0.4  # of the reach, that the two sides keep from a place where Newton's method is singular
 _MOST_TRIES = 6
 _MOST_AIMS = 3  # More would cost as much as a second pair of fine solutions.
-_NEARBY = 1.5e-3  # So short a way along the sheet is straight enough for one step of Newton's method.
 _PARTS = 4  # into which a bracket is cut at once
 _NARROW = 1.3e-4  # a bracket round an abrupt change
 _STEPS_TO_AN_END = 20
@@ -118,7 +117,7 @@ class _Smooth(Edge):
 
     def _sides(self, line: Line, offsets: list[float], near: _Side) -> Rounds[list[_Side]]:
         courses = [
-            self._side(line, x, near, close_nearby if abs(x - near.offset) < _NEARBY else close)
+            self._side(line, x, near, close_nearby if abs(x - near.offset) < NEARBY else close)
             for x in offsets
         ]
         sides = yield from together([attempt(course) for course in courses])

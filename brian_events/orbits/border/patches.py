@@ -94,7 +94,9 @@ class OrbitPatch(OrbitPoint, Patch):
         """Its tangent leaves the second of these sums as it is, and `aside` the first."""
         local = solution.local
         assert local is not None
-        equations = Equations(local, Conditions(local.cycle, local.unknowns, first, second).rows(local))
+        equations = solution.equations  # If Newton's method has just found it, that held the same two.
+        if equations is None:
+            equations = Equations(local, Conditions(local.cycle, local.unknowns, first, second).rows(local))
         changes = equations.raising(-2), equations.raising(-1)
         tangent, aside = (x.times(1 / np.linalg.norm(measure(local.cycle).of(x))) for x in changes)
         return cls(

@@ -148,7 +148,7 @@ def at_its_doubling(
     if isinstance(shorter, NoOrbit) or abs(miss) > ON_THE_CIRCLE:
         return None
     squared = replace(shorter.multipliers, values=shorter.multipliers.values**2)
-    twice = replace(shorter, cycle=shorter.cycle.repeated(2), multipliers=squared, local=None)
+    twice = replace(shorter.without_linearisation(), cycle=shorter.cycle.repeated(2), multipliers=squared)
     reason = "It has become a repeat of the orbit with half its period, at that one's doubling."
     return Ending(Status.MEETS_BRANCH, reason, replace(twice, bifurcation=Status.PERIOD_DOUBLING))
 
@@ -200,7 +200,7 @@ def lingering_end(orbit: Solution, place: int) -> Rounds[Ending | None]:
     """For a free orbit whose period grows while the parameter stands still. A canard does not linger."""
     cycle = orbit.cycle
     values, speeds = yield from _motion(cycle)
-    sizes = telling_sizes(cycle.wiring.structure, cycle.state.peaks)
+    sizes = telling_sizes(cycle.structure, cycle.state.peaks)
     ranges = np.maximum(np.ptp(orbit.extremes, axis=0), _SMALLEST_RANGE * sizes)
     paces = np.abs(speeds / ranges).max(axis=1)
     if paces.min() > _LINGERS:

@@ -42,7 +42,7 @@ def kind_of_crossing(orbit: Solution, before: Point, after: Point) -> Status:
     index = min(crossing(before, after), len(multipliers.values) - 1)
     # Differences that reach across a jump blend its two sides, and their error shows that.
     is_on_the_circle = max(abs(multipliers.excess(index)), multipliers.errors[index]) <= ON_THE_CIRCLE
-    can_jump = orbit.cycle.wiring.structure.has_kinks or has_moments_that_meet(orbit.cycle)
+    can_jump = orbit.cycle.structure.has_kinks or has_moments_that_meet(orbit.cycle)
     if can_jump and not is_on_the_circle:
         return Status.BORDER_COLLISION
     # In smooth equations, the counts on the two sides tell of a crossing however steep it is.

@@ -58,21 +58,22 @@ class Measure(NamedTuple):
 
     def of(self, change: Change) -> Floats:
         in_time = self.of_numbers @ change.timing[: len(self.of_numbers)]
-        return np.append(in_time, self.of_values * change.state[self.places])
+        return np.concatenate([in_time, (self.of_values * change.state[self.places]).ravel()])
 
     def across(self, heading: Floats) -> Held:
-        in_time, in_values = np.split(heading, [len(self.of_numbers)])
+        in_time = heading[: len(self.of_numbers)]
+        in_values = heading[len(self.of_numbers) :]
         return Held(in_time @ self.of_numbers, values=self.of_values * in_values.reshape(self.places.shape))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def measure(cycle: Cycle) -> Measure:
     of_numbers = np.diag(1 / cycle.scales)
     if cycle.inputs:  # What counts of the clock is the forcing's phase.
         of_numbers[CLOCK, PERIOD] = -cycle.numbers[CLOCK] / cycle.period**2
     else:
         of_numbers[PERIOD] *= _WEIGHT
-    sizes = telling_sizes(cycle.wiring.structure, cycle.state.peaks)
+    sizes = telling_sizes(cycle.structure, cycle.state.peaks)
     samples = len(cycle.states) * len(cycle.state.neurons)
     return Measure(of_numbers, _WEIGHT / np.sqrt(samples) / sizes, cycle.coordinates.variables)
 
@@ -261,7 +262,7 @@ class OrbitPoint(Point):
         if np.array_equal(own.cycle.counts, solution.cycle.counts):
             in_time = distance(own.cycle, solution.cycle)
         sizes = telling_sizes(
-            own.cycle.wiring.structure, np.abs([*own.extremes, *solution.extremes]).max(axis=0) + 1e-300
+            own.cycle.structure, np.abs([*own.extremes, *solution.extremes]).max(axis=0) + 1e-300
         )
         in_shape = np.sqrt(np.mean(((own.extremes - solution.extremes) / sizes) ** 2))
         return float(np.linalg.norm([*parameters, in_time, in_shape]))

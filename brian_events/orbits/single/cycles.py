@@ -4,7 +4,7 @@ It may be cut into segments, each of which begins in a state of its own.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from math import lcm
@@ -22,7 +22,7 @@ from ...models.stimuli import AnyStimulus, Stimulus, with_period
 from ...simulation.outcome import ends_in
 from ...simulation.rates import periods_in_time
 from ...simulation.state_tables import Ends, States
-from ...simulation.structure import structure_with
+from ...simulation.structure import Structure, structure_with
 from ...simulation.trials import bundled
 from ...simulation.wiring import Wiring, wire
 from .coordinates import Change, Coordinates
@@ -75,10 +75,18 @@ class System:
     # By so many levels its segments are integrated more coarsely. An orbit is still refined until its times
     # are accurate, but its multipliers may then be off in their fifth decimal.
     coarser: int = 0
+    _structures: list[Structure] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def fixed(cls, circuit: Circuit, forcing: Sequence[Stimulus] = ()) -> "System":
         return cls(lambda: (circuit, tuple(forcing)))
+
+    def structure_near(self, parameters: Floats) -> Structure:
+        """Only its delays can differ from those at these parameters. So a mere guess needs no circuit."""
+        if not self._structures:
+            circuit, forcing = self.at(*parameters.tolist())
+            self._structures.append(structure_with(circuit, real_stimuli(forcing), self.recall / 1e3))
+        return self._structures[0]
 
 
 def forcing_by_time(circuit: Circuit) -> tuple[Stimulus, ...] | None:
@@ -154,7 +162,7 @@ class Cycle:
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        return Coordinates(self.states, self.wiring.structure.spikes_act, self.period)
+        return Coordinates(self.states, self.structure.spikes_act, self.period)
 
     @property
     def values(self) -> Floats:
@@ -169,6 +177,11 @@ class Cycle:
     @cached_property
     def equations(self) -> Forced:
         return self.forced_at(self.numbers[None])
+
+    @property
+    def structure(self) -> Structure:
+        """But for its delays."""
+        return self.system.structure_near(self.numbers[PARAMETER:])
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -236,13 +249,13 @@ class Cycle:
 
     def in_step(self, numbers: Floats) -> Floats:
         """These numbers with the right period, where a parameter sets that of the equations' forcing."""
-        if self.inputs and self.system.bounds and self.wiring.structure.is_periodic_in_time:
+        if self.inputs and self.system.bounds and self.structure.is_periodic_in_time:
             numbers[PERIOD] = self.inputs * forcing_period(self.system.at(*numbers[PARAMETER:].tolist())[1])
         return numbers
 
     def period_slope(self, parameter: int) -> float:
         """How a forced period follows a parameter by itself, for a change by its whole span."""
-        if not self.wiring.structure.is_periodic_in_time:
+        if not self.structure.is_periodic_in_time:
             return 0.0
         low, high = self.system.bounds[parameter - PARAMETER]
         share = _SMALL if self.numbers[parameter] < (low + high) / 2 else -_SMALL

@@ -167,7 +167,7 @@ class _Nudges(NamedTuple):
 
 def images(cycle: Cycle, directions: Floats, unknowns: Sequence[int], care: Care) -> Rounds[Images]:
     """With slopes along these `directions`, which are columns."""
-    width = len(NUDGES) - 1 if cycle.wiring.structure.has_kinks else cycle.nudge_width
+    width = len(NUDGES) - 1 if cycle.structure.has_kinks else cycle.nudge_width
     in_time = _nudges_in_time(cycle, unknowns, NUDGES[width])
     nudges = _Nudges.along(directions, NUDGES[width], in_time, care.two_sided)
     ends = yield from _run(cycle, nudges.rows, care.tighter + width - cycle.system.coarser)

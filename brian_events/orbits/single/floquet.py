@@ -102,7 +102,7 @@ def _product(matrices: Floats, local: Linearisation) -> Floats:
 @lru_cache(maxsize=1)  # they are judged first, and then reported
 @on_one_thread
 def multipliers_of(local: Linearisation) -> Multipliers:
-    """From a two-sided linearisation. Each error is how far the one-sided ones differ, as at a kink."""
+    """Each error is how far the one-sided ones differ, as at a kink. Only a two-sided linearisation tells it."""
     maps, bends, slopes = _segment_maps(local)
     gains = np.linalg.norm(maps, axis=(1, 2))
     whole = _product(maps, local)
@@ -114,7 +114,7 @@ def multipliers_of(local: Linearisation) -> Multipliers:
     least_error = _SMALLEST_ERROR + _ROUNDING * np.abs(values).max()
     errors = np.full(len(values), least_error if local.is_complete else np.inf)
     sides = [_product(maps + sign * bends, local) for sign in (1, -1)]
-    for one_sided in np.linalg.eigvals(sides):
+    for one_sided in np.linalg.eigvals(sides) if bends.any() else ():
         errors = np.maximum(errors, np.abs(np.subtract.outer(values, one_sided)).min(axis=1))
     order = np.lexsort((-values.imag, -np.abs(values).round(12)))
     if vectors is not None:

@@ -19,6 +19,7 @@ from .sections import begins_quietly, from_a_quiet_moment
 
 # Sizes are shares of the variables' peaks, or of the period.
 SMALL_STEP = 3e-4  # what such a step leaves is of the order of its square
+NEARBY = 1.5e-3  # From a solution so near, a guess mostly needs no rough step.
 _CLOSED = 1e-7  # a residual that is only the integration's noise
 _STILL_OPEN = 2e-5  # a residual well above what the rough integration leaves to the fine one
 _LONGEST_STEP_IN_STATE, _LONGEST_STEP_IN_TIME = 0.5, 0.05  # further than this, the map is not linear
@@ -49,11 +50,16 @@ class Solution:
     local: Linearisation | None  # large, and so not kept along a branch
     bifurcation: Status | None = None
     conserved: Floats | None = None  # as in a `Linearisation`
+    equations: Equations | None = None  # of the Newton step that led to it; as large as `local`
 
     @classmethod
     def of(cls, cycle: Cycle, local: Linearisation, error: float) -> "Solution":
         conserved = local.conserved if local.conserved.size else None
         return cls(cycle, multipliers_of(local), error, local.images.extremes, local, None, conserved)
+
+    @classmethod
+    def after(cls, cycle: Cycle, equations: Equations, error: float) -> "Solution":
+        return replace(cls.of(cycle, equations.local, error), equations=equations)
 
     @property
     def swing(self) -> float:
@@ -61,7 +67,7 @@ class Solution:
         return float((np.ptp(self.extremes, axis=0) / self.cycle.state.peaks).max())
 
     def without_linearisation(self) -> "Solution":
-        return replace(self, local=None)
+        return replace(self, local=None, equations=None)
 
     @property
     def stability(self) -> Status:
@@ -118,8 +124,8 @@ def close_roughly(
     guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held], most_steps: int
 ) -> Rounds[Solution]:
     """As `close`, without the fine step. The answer serves only to make a better guess."""
-    cycle, local = yield from approach(guess, unknowns, held, most_steps)
-    return Solution.of(cycle, local, np.nan)
+    cycle, equations = yield from approach(guess, unknowns, held, most_steps, NEARBY)
+    return Solution.after(cycle, equations, np.nan)
 
 
 def close_nearby(
@@ -132,8 +138,8 @@ def close_nearby(
 
 def approach(
     guess: Cycle, unknowns: tuple[int, ...], held: Sequence[Held], most_steps: int, near: float = SMALL_STEP
-) -> Rounds[tuple[Cycle, Linearisation]]:
-    """Take rough steps until one is shorter than `near`. Returns where that leads, and the map before it.
+) -> Rounds[tuple[Cycle, Equations]]:
+    """Take rough steps until one is shorter than `near`. Returns where that leads, and that step's equations.
 
     A step that changes the spikes or leads further off is taken back, and tried shorter. That is judged by
     Deuflhard's natural monotonicity test (Newton Methods for Nonlinear Problems, 2004).
@@ -146,9 +152,9 @@ def approach(
         step = equations.solve(local.residual, conditions.misses(local.cycle))
         size = _size(local, step)
         if size < near:
-            return local.cycle.changed(step), local
+            return local.cycle.changed(step), equations
         if np.linalg.norm(local.residual) < _CLOSED:
-            return local.cycle, local
+            return local.cycle, equations
         if size > _ASTRAY and conditions.is_a_step_on_a_branch:
             break
         tried = local.cycle.changed(step.times(caution * _safe_share(local, step)))
@@ -187,7 +193,7 @@ def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FIN
     local = yield from linearise(cycle, unknowns, care)
     inherited = cycle.nudge_width
     curved_blur = 0.0
-    while not cycle.wiring.structure.has_kinks and cycle.nudge_width + 1 < len(NUDGES):
+    while not cycle.structure.has_kinks and cycle.nudge_width + 1 < len(NUDGES):
         if (blur := multipliers_of(local).blur) < _SHARP:
             break
         if blur < _LIKE_A_BEND * cycle.curved_blur:
@@ -214,8 +220,9 @@ def refine(cycle: Cycle, unknowns: tuple[int, ...], held: Sequence[Held]) -> Rou
     care = FINE
     for _ in range(_MOST_REFINEMENTS):
         local = yield from sharply_linearised(cycle, unknowns, care)
-        step = Equations(local, conditions.rows(local)).solve(local.residual, conditions.misses(local.cycle))
-        found = Solution.of(local.cycle, local, _error(local, step))
+        equations = Equations(local, conditions.rows(local))
+        step = equations.solve(local.residual, conditions.misses(local.cycle))
+        found = Solution.after(local.cycle, equations, _error(local, step))
         if not cycle.inputs and found.swing < _AT_REST:
             raise NoOrbit(Status.NONE_FOUND, "Newton's method came to a rest state.")
         if _size(local, step) > 10 * SMALL_STEP:
