@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +91,6 @@ def followed(start: End, values: list[float], forced_at: Callable[[float], Force
         # Where a curve turns back in the strength, its stable side changes.
         opens = start.opens == (point.rises == (values[-1] > values[0]))
         end = End(point.solution.cycle.period - period, start.kind, point.solution, opens)
-        passes += [(value, end) for value in values if np.isclose(value, point.value, ROUNDING, 0)]
+        passes += [(value, end) for value in values if isclose(value, point.value, rel_tol=ROUNDING)]
     last = arm.points[-1] if arm.points else first
     return Followed(passes, None if np.isclose(last.value, bounds, ROUNDING, 0).any() else last.value)

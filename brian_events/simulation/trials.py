@@ -121,6 +121,11 @@ def _count_and_cycle(
     return size, _for_each(periods[0], size) if periods else None
 
 
+def one_like_all(states: Starts) -> State | States:
+    """For their names and their spacing. Taking a row out of a table would cost time."""
+    return states if isinstance(states, States) else states[0]
+
+
 def _clocks_of(states: Starts) -> Floats | None:
     if isinstance(states, States):
         return states.clocks_ms
@@ -160,7 +165,7 @@ def _wiring_for(
     recall: Quantity | None,
 ) -> Wiring:
     may_fire = bool(states) or (isinstance(model, Circuit | Neuron) and not must_rest)
-    known = states[0].names if states else ()
+    known = one_like_all(states).names if states else ()
     reach = 0.0 if recall is None else checks.delay_ms("recall", recall) / 1e3
     return wire(Circuit.of(model), stimuli, initial, may_fire, known, reach)
 

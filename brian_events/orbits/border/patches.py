@@ -127,6 +127,9 @@ class OrbitPatch(OrbitPoint, Patch):
         self, length: float, offset: float, landing: Landing | None, correct: Corrector
     ) -> Rounds[Self]:
         ruler = measure(self.cycle)
+        if landing is not None and length:
+            by_the_offset = offset * self.aside.timing[self.places[landing.which]]
+            length = self._length_to(landing.value - by_the_offset, landing.which, length)
         guess = self.cycle.changed(weighted_sum((1, offset), (self._way_along(length), self.aside)))
         held = [ruler.across(self.heading), ruler.across(self.sideways)]
         if landing is not None:

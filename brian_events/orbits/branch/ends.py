@@ -114,7 +114,7 @@ def unevenness(cycle: Cycle) -> Rounds[float]:
         return np.inf
     halves = np.flatnonzero(np.isclose(cycle.borders, 0.5, rtol=0, atol=1e-12))
     (halfway,) = [cycle.states[halves[0]]] if len(halves) else (yield from states_at(cycle, np.array([0.5])))
-    in_state = np.abs(halfway.values - cycle.state.values) / cycle.state.peaks
+    in_state = np.abs(halfway.values - cycle.state.values) / cycle.peaks
     # The two halves can pass through one state and yet be different.
     in_time = [
         np.diff(train.reshape(2, -1), axis=0)[0] / cycle.period - 0.5 for train in cycle.spiking.trains
@@ -200,7 +200,7 @@ def lingering_end(orbit: Solution, place: int) -> Rounds[Ending | None]:
     """For a free orbit whose period grows while the parameter stands still. A canard does not linger."""
     cycle = orbit.cycle
     values, speeds = yield from _motion(cycle)
-    sizes = telling_sizes(cycle.structure, cycle.state.peaks)
+    sizes = telling_sizes(cycle.structure, cycle.peaks)
     ranges = np.maximum(np.ptp(orbit.extremes, axis=0), _SMALLEST_RANGE * sizes)
     paces = np.abs(speeds / ranges).max(axis=1)
     if paces.min() > _LINGERS:

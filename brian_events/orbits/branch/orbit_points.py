@@ -73,8 +73,8 @@ def measure(cycle: Cycle) -> Measure:
         of_numbers[CLOCK, PERIOD] = -cycle.numbers[CLOCK] / cycle.period**2
     else:
         of_numbers[PERIOD] *= _WEIGHT
-    sizes = telling_sizes(cycle.structure, cycle.state.peaks)
-    samples = len(cycle.states) * len(cycle.state.neurons)
+    sizes = telling_sizes(cycle.structure, cycle.peaks)
+    samples = len(cycle.states) * len(cycle.states.neurons)
     return Measure(of_numbers, _WEIGHT / np.sqrt(samples) / sizes, cycle.coordinates.variables)
 
 
@@ -223,6 +223,13 @@ class OrbitPoint(Point):
     def _predicted(self, length: float) -> Cycle:
         return self.cycle.changed(self._way_along(length))
 
+    def _length_to(self, value: float, which: int, length: float) -> float:
+        """At which the prediction has this value of a parameter, given about where that is."""
+        terms = [x.timing.item(self.places[which]) for x in (self.tangent, *self.curvature)]
+        roots = np.roots([*reversed(terms), self.values[which] - value])
+        is_near = (roots.imag == 0) & (np.abs(roots - length) < abs(length) / 2)
+        return float(min(roots[is_near].real, key=lambda x: abs(x - length), default=length))
+
     def _solved(self, guess: Cycle, held: Held, most_steps: int) -> Rounds[Self]:
         found = yield from self.correct(guess, self.unknowns, [held], most_steps)
         return self.of(found, self.heading, self.flip, self.correct)
@@ -231,7 +238,7 @@ class OrbitPoint(Point):
         return self._solved(self._predicted(length), measure(self.cycle).across(self.heading), CORRECTIONS)
 
     def landed(self, length: float, value: float, which: int = -1) -> Rounds[Self]:
-        guess = self._predicted(length).with_number(self.places[which], value)
+        guess = self._predicted(self._length_to(value, which, length)).with_number(self.places[which], value)
         return self._solved(guess, holding(guess, self.places[which]), 2 * CORRECTIONS)
 
     def towards(self, other: Self, share: float) -> Self:
@@ -313,7 +320,7 @@ class OrbitPoint(Point):
         value = np.clip(self.value + np.copysign(leap * self.span, self.slope), *bounds)
         guess = yield from moved_on(old.with_number(self.unknowns[-1], value), old.period)
         found = yield from self.correct(guess, guess.own_unknown, (), _LEAP_STEPS)
-        moved = np.abs(found.cycle.state.values - old.state.values) / old.state.peaks
+        moved = np.abs(found.cycle.state.values - old.state.values) / old.peaks
         if np.array_equal(found.cycle.counts, old.counts) or moved.max() > _SAME_BRANCH:
             return None
         return (yield from self.first(found, self.unknowns[-1], self.correct))

@@ -169,6 +169,11 @@ class Cycle:
         """(segment, variable)."""
         return self.states.values
 
+    @property
+    def peaks(self) -> Floats:
+        """Of each variable."""
+        return self.states.peaks[0]
+
     @cached_property
     def scales(self) -> Floats:
         """Of its numbers."""

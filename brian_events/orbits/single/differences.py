@@ -39,7 +39,7 @@ class EventsChanged(NoOrbit):
         cell = int(np.abs(change).argmax())
         self.kind = Status.EVENT_GAINED if change[cell] > 0 else Status.EVENT_LOST
         what = "gained" if change[cell] > 0 else "lost"
-        super().__init__(Status.NOT_CONVERGED, f"The neuron {cycle.state.neurons[cell]!r} {what} a spike.")
+        super().__init__(Status.NOT_CONVERGED, f"The neuron {cycle.states.neurons[cell]!r} {what} a spike.")
 
 
 class CutCrossed(NoOrbit):

@@ -113,9 +113,9 @@ def multipliers_of(local: Linearisation) -> Multipliers:
     values = values.astype(complex)
     least_error = _SMALLEST_ERROR + _ROUNDING * np.abs(values).max()
     errors = np.full(len(values), least_error if local.is_complete else np.inf)
-    sides = [_product(maps + sign * bends, local) for sign in (1, -1)]
-    for one_sided in np.linalg.eigvals(sides) if bends.any() else ():
-        errors = np.maximum(errors, np.abs(np.subtract.outer(values, one_sided)).min(axis=1))
+    if bends.any():
+        one_sided = np.linalg.eigvals([_product(maps + sign * bends, local) for sign in (1, -1)])
+        errors = np.maximum(errors, np.abs(np.subtract.outer(values, one_sided)).min(axis=2).max(axis=1))
     order = np.lexsort((-values.imag, -np.abs(values).round(12)))
     if vectors is not None:
         errors += np.linalg.norm((slopes[0] - local.basis @ (local.basis.T @ slopes[0])) @ vectors, axis=0)

@@ -64,7 +64,7 @@ class Solution:
     @property
     def swing(self) -> float:
         """The widest range of a variable, as a share of its peak."""
-        return float((np.ptp(self.extremes, axis=0) / self.cycle.state.peaks).max())
+        return float((np.ptp(self.extremes, axis=0) / self.cycle.peaks).max())
 
     def without_linearisation(self) -> "Solution":
         return replace(self, local=None, equations=None)

@@ -43,7 +43,7 @@ def _small_charge(cycle: Cycle, cell: int) -> float:
         evaluator(form.equations, numbers_of(neuron) | {INPUT: x}, rates)(cycle.state.values[places])
         for x in (0.0, 1e-9)
     )
-    return _JUMP / float((np.abs(tiny - without) / 1e-9 / cycle.state.peaks[places]).max())
+    return _JUMP / float((np.abs(tiny - without) / 1e-9 / cycle.peaks[places]).max())
 
 
 def phase_responses(orbit: Solution, cell: int, times: Floats) -> Rounds[tuple[Floats, Floats]]:

@@ -160,7 +160,7 @@ def _conserved(cycle: Cycle, found: Images) -> Floats:
     _, has_failed = lapack.dpotrf(changes @ changes.T - least * np.eye(count))
     if not has_failed:
         return np.empty((count, 0))
-    sums = conserved_sums(cycle.wiring, cycle.state.values, cycle.state.peaks)
+    sums = conserved_sums(cycle.wiring, cycle.state.values, cycle.peaks)
     kept, strengths, _ = np.linalg.svd(sums.T @ changes, full_matrices=False)
     return sums @ kept[:, strengths <= _UNCHANGED]
 

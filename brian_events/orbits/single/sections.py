@@ -138,7 +138,7 @@ def states_at(cycle: Cycle, shares: Floats) -> Rounds[States]:
     segments = np.searchsorted(cycle.cuts, shares, side="right")
     lengths = np.maximum(shares - cycle.borders[segments], _INSTANT)
     ends = yield from ends_of([cycle.trials_from(segments, lengths, tighter=1)])
-    return ends.states.with_peaks(cycle.state.peaks)
+    return ends.states.with_peaks(cycle.peaks)
 
 
 def cut_at(cycle: Cycle, shares: Floats) -> Rounds[Cycle]:

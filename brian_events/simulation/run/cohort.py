@@ -10,6 +10,7 @@ from ...base.memory import by_kind
 from ...base.units import Floats
 from ...models.stimuli import Stimulus, without_timing
 from ..state_tables import States
+from ..trials import one_like_all
 from .job import Indices, Job
 from .places import places_for
 
@@ -40,8 +41,8 @@ def _kind_of_start(job: Job) -> Hashable:
     states = job.plan.states
     if not states:
         return None
-    first = states[0]
-    return isinstance(states, States), first.names, first.past.shape, first.spacing_ms, first.clock_ms is None
+    like = one_like_all(states)
+    return type(like), like.names, like.past.shape[-2:], like.spacing_ms, job.plan.clocks is None
 
 
 def _kind(job: Job) -> Hashable:
