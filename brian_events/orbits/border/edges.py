@@ -2,7 +2,8 @@
 
 AUTO and MatCont add the bifurcation's test function to Newton's equations. That needs second derivatives,
 which differences between trials cannot give. So we solve just inside and just outside, and interpolate. It
-also keeps Newton's method off the place where a symmetry breaks, at which it is singular.
+also keeps Newton's method off the place where a symmetry breaks, at which it is singular. Rough solutions
+first tell where to put the two.
 """
 
 from abc import ABC, abstractmethod
@@ -36,7 +37,7 @@ _RISES_IF_CROSSED = (5e-3, 5e-2)  # Any nearer, the integration's error alone wo
 _JUMP = 0.25  # A test that changes so much between the two sides may not pass through zero at all.
 _CLEARANCE = 0.4  # of the reach, that the two sides keep from a place where Newton's method is singular
 _MOST_TRIES = 6
-_MOST_AIMS = 3  # More would cost as much as a second pair of fine solutions.
+_MOST_AIMS = 5  # More would cost as much as a shorter step along the border.
 _PARTS = 4  # into which a bracket is cut at once
 _NARROW = 1.3e-4  # a bracket round an abrupt change
 _STEPS_TO_AN_END = 20
@@ -145,6 +146,9 @@ class _Smooth(Edge):
             slope = (side.height - last.height) / (side.offset - last.offset)
             if slope * self.slope <= 0:
                 break
+        is_far_off = abs(side.height) > _JUMP and not isinstance(side.patch, RestPatch)
+        if is_far_off and line.length > _LONGEST_REACH:  # Then a shorter step is the cheaper cure.
+            raise _lost()
         return zero, side
 
     def _named(self, inner: Patch, outer: Patch) -> Self:
