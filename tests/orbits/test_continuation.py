@@ -1,5 +1,7 @@
 """Branches and their bifurcations, against independent values and against plain runs."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from brian2 import ms, mV
@@ -167,6 +169,24 @@ def test_a_branch_goes_straight_through_a_symmetry_breaking():
     np.testing.assert_allclose(plain["lag_b_ms"], plain["period_ms"] / 2, atol=0.001)
     assert "symmetry breaking" in branch.bifurcations["kind"].tolist()
     assert branch.ends == ("bound reached", "bound reached")
+    np.testing.assert_allclose(branch.table["lag_b_ms"], branch.table["period_ms"] / 2, atol=1e-4)
+
+    # The stability jumps where a spike arrives just as its target fires.
+    jumps = branch.table.query("bifurcation == 'border collision'")
+    assert jumps["period_ms"].tolist() == pytest.approx([40 / 3, 40 / 5, 40 / 7, 40 / 9], abs=1e-4)
+
+    # The symmetry breaks where a small shift of the arrival leaves the voltage at the cycle's end as it is.
+    def effect_of_a_shift(period):
+        left = period - (period / 2 + 20) % period
+        rate = 1 / 3 - 1 / 10
+        after = np.exp(-left / 10) * (1 - np.exp(-rate * left)) / (3 * rate)
+        before = np.exp(-left / 3 - period / 10) * (1 - np.exp(-rate * (period - left))) / (3 * rate)
+        return after + before - np.exp(-left / 10) * (1 - np.exp(-period / 3))
+
+    between_jumps = pairwise([20, 40 / 3, 40 / 5, 40 / 7, 40 / 9])
+    expected = [brentq(effect_of_a_shift, low + 1e-9, high - 1e-9) for high, low in between_jumps]
+    found = branch.table.query("bifurcation == 'symmetry breaking'")
+    assert found["period_ms"].tolist() == pytest.approx(expected, abs=0.001)
 
 
 @pytest.mark.slow

@@ -17,6 +17,7 @@ _NEARLY_CROSSES = 1e-3
 _STALLED = 0.7  # of the last excess; where a secant leaves more, the bracket is halved next
 _JUMP_WITHIN = 1e-7  # of the branch's length; the nudges of a difference reach about so far
 _BESIDE = 0.03  # of the step
+_FURTHEST_BESIDE = 0.1  # of the step, over which a branch is still straight
 _EVENT_WITHIN = 1e-4  # of the branch's length
 _DIP = 0.3  # of its size at a step's ends; what comes nearer to zero in between may have passed it
 _STANDS_STILL = 1e-6  # of the span, in a step; the slope of a parameter that moves less is noise
@@ -109,6 +110,19 @@ def _interpolated(before: Point, place: float, reach: float, index: int) -> Roun
     return near.towards(far, float(np.clip(near.spectrum.excess(index) / (change or 1), 0, 1)))
 
 
+def _where_branches_cross(step: Step, place: float, point: Point) -> Rounds[tuple[float, Point]]:
+    """Given a point near that. Any nearer, the integration's noise would lead it onto the other branch."""
+    before, after, length = step
+    index = crossing(before, after)
+    excess = point.spectrum.excess(index)
+    end, far_away = (0.0, before) if place > length / 2 else (length, after)
+    slope = (far_away.spectrum.excess(index) - excess) / (end - place)
+    zero = place - excess / slope
+    reach = min(_NEARLY_CROSSES / abs(slope), _FURTHEST_BESIDE * length)
+    found = yield from attempt(_interpolated(before, zero, reach, index))
+    return (place, point) if isinstance(found, NoOrbit) else (zero, found)
+
+
 def located(step: Step) -> Rounds[tuple[float, Point]]:
     """How far along a step the crossing lies, and the point there.
 
@@ -117,6 +131,7 @@ def located(step: Step) -> Rounds[tuple[float, Point]]:
     """
     before, point, length = step
     index = crossing(before, point)
+    is_a_noisy_crossing = before.noise and passes_one(before, point) and not is_a_fold(before, point)
     near, near_excess = 0.0, before.spectrum.excess(index)
     far, far_excess = length, point.spectrum.excess(index)
     enough = max(before.resolution * min(abs(far_excess - near_excess), 1), before.noise)
@@ -125,18 +140,22 @@ def located(step: Step) -> Rounds[tuple[float, Point]]:
         place = far - far_excess * (far - near) / (far_excess - near_excess)
         if is_stalled:
             place = (near + far) / 2
-        found = yield from attempt(before.stepped(place))
+        # Near the last point, a curve through that one predicts much better, above all beside a kink.
+        start = before.curved_towards(point) if abs(place - far) < _BESIDE * far else before
+        found = yield from attempt(start.stepped(place))
         if isinstance(found, NoOrbit) or found.solution.error > accuracy_asked():
             found = yield from attempt(_interpolated(before, place, _BESIDE * length, index))
             return (far, point) if isinstance(found, NoOrbit) else (place, found)
-        point = found
         excess = found.spectrum.excess(index)
+        if is_a_noisy_crossing and abs(excess) < _NEARLY_CROSSES:
+            return (yield from _where_branches_cross(step, place, found))
         is_stalled = not is_stalled and excess / far_excess > _STALLED
         if excess * far_excess < 0:
             near, near_excess = far, far_excess
         else:
             near_excess *= 1 - excess / far_excess if abs(excess) < 0.9 * abs(far_excess) else 0.5
         far, far_excess = place, excess
+        point = found
         # Only a very narrow bracket tells a steep change from a jump.
         narrow = before.resolution * length if abs(excess) < _NEARLY_CROSSES else _JUMP_WITHIN
         if abs(excess) < enough or abs(far - near) < narrow:

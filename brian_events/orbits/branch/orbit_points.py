@@ -247,7 +247,10 @@ class OrbitPoint(Point):
             return nearer
         cycle = self.cycle.changed(self.cycle.change_to(other.cycle).times(share))
         error = max(self.solution.error, other.solution.error)
-        return replace(nearer, solution=replace(nearer.solution, cycle=cycle, error=error))
+        multipliers = self.spectrum.towards(other.spectrum, share)
+        return replace(
+            nearer, solution=replace(nearer.solution, cycle=cycle, multipliers=multipliers, error=error)
+        )
 
     def following(self, before: Self, length: float) -> Rounds[Self]:
         furthest = max(length, NEARLY_THERE) * (1 if self.correct is close else _WITH_OTHER_EQUATIONS)

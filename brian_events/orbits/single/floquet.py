@@ -1,6 +1,6 @@
 """Floquet multipliers: the factors by which small errors grow in one cycle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
@@ -14,6 +14,7 @@ _SMALLEST_ERROR = 2e-5  # what the integration's noise leaves of any difference
 _ROUNDING = 1e-15  # of the largest multiplier, which hides what is smaller
 _REAL = 0.02  # the largest imaginary part that noise can give to a double real multiplier
 _FAR_INSIDE = 0.7
+_SAME_ONE = 0.01  # Multipliers of nearby orbits that differ by more may have jumped, or changed their order.
 _SMALLEST_IN_A_SUBSPACE = 0.01  # a subspace does not resolve smaller multipliers
 
 
@@ -44,6 +45,15 @@ class Multipliers:
 
     def is_of_a_pair(self, index: int) -> bool:
         return index < len(self.values) and bool(abs(self.values[index].imag) > _REAL)
+
+    def towards(self, other: "Multipliers", share: float) -> "Multipliers":
+        """Interpolated between those of two orbits that are close."""
+        nearer = self if share < 0.5 else other
+        if len(self.values) != len(other.values):
+            return nearer
+        changes = other.values - self.values
+        values = np.where(np.abs(changes) < _SAME_ONE, self.values + share * changes, nearer.values)
+        return replace(nearer, values=values)
 
     @cached_property
     def are_decided(self) -> bool:
