@@ -20,6 +20,7 @@ from .result import Columns, Result
 _HELD = (Status.STABLE, Status.SIMULATED)
 # Of the range. A narrower gap in it is where the perturbation has no effect; or, in older files, the grid's.
 _HOLE, _HOLE_IN_A_GRID = 0.002, 0.02
+_NEUTRAL = 1e-3  # from 1. An undetermined multiplier that lies further off has only been measured badly.
 _SAME_LAG = 0.002  # of the cycle; the rows overlap where the lags wrap round
 
 
@@ -38,6 +39,11 @@ def _crossings(curve: pd.DataFrame, mismatch: float) -> Iterator[tuple[float, bo
         with np.errstate(divide="ignore", invalid="ignore"):
             slope = float(excess_at(place, 1) / lag_at(place, 1))
         yield float(lag_at(place)), bool(np.interp(place, lengths, votes) > 0), slope
+
+
+def _are_neutral(curve: pd.DataFrame) -> np.ndarray:
+    multipliers = np.asarray(curve.get("multiplier", np.nan), dtype=float)
+    return (curve["status"] == Status.UNDETERMINED).to_numpy() & (np.abs(multipliers - 1) < _NEUTRAL)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -82,9 +88,12 @@ class Locking(Result):
         for curve in self._curves:
             rows = list(zip(curve["mismatch_ms"], curve.get("bifurcation", [""] * len(curve)), strict=True))
             errors = np.nan_to_num(curve.get("error_ms", np.zeros(len(curve))))
+            is_neutral = _are_neutral(curve)
             for run in runs_of(curve["status"].isin(_HELD)):
-                beside = [k for k in (run.start - 1, run.stop) if 0 <= k < len(rows) and rows[k][1]]
-                held = [*range(run.start, run.stop), *beside]
+                neighbours = [k for k in (run.start - 1, run.stop) if 0 <= k < len(rows)]
+                beside = [k for k in neighbours if rows[k][1]]
+                # Where many orbits in a row are neutral, none is a located bifurcation.
+                held = [*range(run.start, run.stop), *beside, *(k for k in neighbours if is_neutral[k])]
                 # A plain row that lies beyond a bifurcation only by its error is not the end.
                 doubts = {k: 0 if rows[k][1] or not beside else errors[k] for k in held}
                 low = min(held, key=lambda k: rows[k][0] + doubts[k])

@@ -158,13 +158,14 @@ def test_a_symmetry_breaking_and_the_branch_that_it_starts():
 
 
 @pytest.mark.slow
-def test_a_branch_goes_straight_through_a_symmetry_breaking():
+@pytest.mark.parametrize("step", [0.04, 0.05])  # With the second, a step ends just where the symmetry breaks.
+def test_a_branch_goes_straight_through_a_symmetry_breaking(step):
     cell = Neuron(
         "dv/dt = (I_syn - v)/(10*ms) : 1", {"I_syn": 1.5}, threshold="v > 1", reset="v = 0", refractory=2 * ms
     )
     synapse = Synapse("dg/dt = -g/(3*ms) : 1\nI_syn = g : 1", on_pre="g -= 0.2")
     circuit = loop_of([cell] * 2, synapse, delay=20 * ms)
-    branch = ContinuationProtocol(circuit, "I_syn", [1.2, 3], initial={"a": {"v": 0.6}}).run()
+    branch = ContinuationProtocol(circuit, "I_syn", [1.2, 3], initial={"a": {"v": 0.6}}, step=step).run()
     plain = branch.table.query("bifurcation != 'border collision'")
     np.testing.assert_allclose(plain["lag_b_ms"], plain["period_ms"] / 2, atol=0.001)
     assert "symmetry breaking" in branch.bifurcations["kind"].tolist()

@@ -1,10 +1,11 @@
 """Locked orbits of forced rings, against independent values and against plain runs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from brian2 import ms
 
-from brian_events import Perturbation
+from brian_events import Locking, Perturbation
 from protocols import EntrainmentProtocol, LockingProtocol
 
 from ..common import PROBE, in_ms, ring_of
@@ -56,3 +57,19 @@ def test_runs_lock_just_inside_the_outer_borders_and_not_just_outside(letters, p
         )
         assert (inside.status, outside.status != "locked") == ("locked", True)
         assert np.abs(in_ms(inside.lag - lag)) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("multiplier", "ranges"), [(1.00006, [(-1, 0.3)]), (1.2, [(-1, -0.08), (-0.04, 0.3)])]
+)
+def test_a_stable_stretch_reaches_to_a_neutral_orbit_but_not_to_a_badly_measured_one(multiplier, ranges):
+    rows = [
+        (0, -1.0, 1.0, "undetermined", "fold"),
+        (0, -0.08, 0.86, "stable", ""),
+        (0, 0.0, multiplier, "undetermined", ""),
+        (1, -0.04, 0.99, "stable", ""),
+        (1, 0.3, 0.95, "stable", ""),
+    ]
+    table = pd.DataFrame(rows, columns=["branch", "mismatch_ms", "multiplier", "status", "bifurcation"])
+    borders = Locking(table=table, ring_period=50 * ms).borders
+    assert list(zip(borders["low_ms"], borders["high_ms"], strict=True)) == ranges

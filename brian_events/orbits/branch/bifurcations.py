@@ -67,6 +67,13 @@ def meets_a_branch(before: Point, after: Point) -> bool:
     return before.orientation != after.orientation and not passes_one(before, after)
 
 
+def is_nearly_singular(point: Point) -> bool:
+    """Whether a multiplier is so near to the unit circle that noise may decide the tangent."""
+    outside = point.spectrum.outside
+    nearest = min(abs(point.spectrum.excess(index)) for index in (max(outside - 1, 0), outside))
+    return bool(point.noise) and nearest < _NEARLY_CROSSES
+
+
 def _dips(places: Sequence[float], heights: Sequence[float]) -> bool:
     """Whether the parabola through three points turns between the last two, and may have passed zero there.
 

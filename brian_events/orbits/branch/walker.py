@@ -23,6 +23,7 @@ from .bifurcations import (
     crossing,
     explains,
     has_a_crossing_between,
+    is_nearly_singular,
     is_one_crossing,
     last_with_its_spikes,
     located,
@@ -34,6 +35,9 @@ from .points import Point, Step
 _CLEAR_STEP = 1e-4  # what happens within so short a step is taken to happen at one place
 _STUCK = 2e-3  # a step that still fails at this length may do so for where the cycle is cut
 _GROWTH = 1.6  # of the step, where the branch is straight
+# Of a step that has ended just where two branches cross, so that the next one leads over that place. Two halves
+# would end there again, and ever shorter steps would creep up to it and slip onto the other branch.
+_ASTRIDE = 0.7
 _OF_THE_ROOM = 0.9  # that a step takes; beyond an orbit of no size lies the same branch again
 _LEAPS = (1e-3, 1e-2)  # of the parameter's span, over the place where a spike is gained or lost
 _SHORTEST_LOOP = 4  # steps; with fewer, the first point is still near
@@ -168,7 +172,7 @@ class _Walk:
         return True
 
     def _longest_good_step(self) -> Rounds[Step]:
-        """Halve the step until it is acceptable."""
+        """Shorten the step until it is acceptable."""
         may_be_cut_anew = True
         while True:
             if self.rules.gives_up(self.point, self.length):
@@ -187,7 +191,8 @@ class _Walk:
                 return step
             if isinstance(after, NoOrbit) and length <= self.rules.shortest_step:
                 raise after
-            self.length = length / 2
+            is_at_a_crossing = not isinstance(after, NoOrbit) and is_nearly_singular(after)
+            self.length = length * (_ASTRIDE if is_at_a_crossing else 0.5)
 
     def _next_step(self) -> tuple[float, Rounds[Point]]:
         """A step that would pass a bound lands on it."""
