@@ -35,8 +35,8 @@ from .points import Point, Step
 _CLEAR_STEP = 1e-4  # what happens within so short a step is taken to happen at one place
 _STUCK = 2e-3  # a step that still fails at this length may do so for where the cycle is cut
 _GROWTH = 1.6  # of the step, where the branch is straight
-# Of a step that has ended just where two branches cross, so that the next one leads over that place. Two halves
-# would end there again, and ever shorter steps would creep up to it and slip onto the other branch.
+# Of a step that has ended just where two branches cross, so that the next one leads over that place. Two
+# halves would end there again, and ever shorter steps would creep up to it and slip onto the other branch.
 _ASTRIDE = 0.7
 _OF_THE_ROOM = 0.9  # that a step takes; beyond an orbit of no size lies the same branch again
 _LEAPS = (1e-3, 1e-2)  # of the parameter's span, over the place where a spike is gained or lost

@@ -112,7 +112,7 @@ def _product(matrices: Floats, local: Linearisation) -> Floats:
 @lru_cache(maxsize=1)  # they are judged first, and then reported
 @on_one_thread
 def multipliers_of(local: Linearisation) -> Multipliers:
-    """Each error is how far the one-sided ones differ, as at a kink. Only a two-sided linearisation tells it."""
+    """Each error is how far the one-sided ones differ, as at a kink. That needs two-sided differences."""
     maps, bends, slopes = _segment_maps(local)
     gains = np.linalg.norm(maps, axis=(1, 2))
     whole = _product(maps, local)
