@@ -42,7 +42,7 @@ def _kind_of_start(job: Job) -> Hashable:
     if not states:
         return None
     like = one_like_all(states)
-    return type(like), like.names, like.past.shape[-2:], like.spacing_ms, job.plan.clocks is None
+    return like is states, like.names, like.past.shape[-2:], like.spacing_ms, job.plan.clocks is None
 
 
 def _kind(job: Job) -> Hashable:
