@@ -26,6 +26,7 @@ from .orbit_tables import parameter_columns, place_of, point_of
 
 HAS_A_CURVE = (*OF_A_REAL_ONE, *OF_A_PAIR)
 _BESIDE = 1e-3  # of the parameter's span
+_AS_NEAR = 5e-3  # of the bounds' spans, which is about how well a curve's end is located
 _KNOWN_ENDS = (Status.AT_BOUND, Status.CLOSED_LOOP, Status.CORNER)
 _COLUMNS = ("period_ms", "stable_beside", "pattern", "error_ms")
 
@@ -140,7 +141,10 @@ def _in_a_row(pieces: list[_Piece], plane: Plane) -> list[_Piece]:
         return begins_midway, float(np.linalg.norm(plane.shares_of(piece.solutions[0]) - before))
 
     while left:
-        number = min(left, key=lambda k: min(map(cost, left[k])))
+        costs = {k: min(map(cost, both_ways)) for k, both_ways in left.items()}
+        begins_midway, nearest = min(costs.values())
+        # Of those that are about as near, the one found first is taken, so that rounding does not decide.
+        number = next(k for k in left if costs[k] <= (begins_midway, nearest + _AS_NEAR))
         row.append(min(left.pop(number), key=cost))
     return row
 
