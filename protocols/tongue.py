@@ -8,7 +8,7 @@ from brian_events import ArnoldTongue, Perturbation, Pulse, Ring
 from brian_events.analysis import Forcing
 from brian_events.experiment import Protocol, Rounds, Size, checks
 from brian_events.orbits.branch import ForcedRhythm
-from brian_events.rhythms import Beginning, Start, TongueBorder, lag_reference, ring_to_entrain
+from brian_events.rhythms import OTHER_PATTERN, Beginning, Start, TongueBorder, lag_reference, ring_to_entrain
 
 from .entrainment import EntrainmentProtocol
 from .sweep import Sweep
@@ -79,4 +79,10 @@ class TongueProtocol(Protocol[ArnoldTongue]):
         located = TongueBorder(forced, self.parameter, self.strengths, simulated.table)
         yield from located.find()
         border, ranges = located.tables()
-        return ArnoldTongue(table=simulated.table, border=border, ranges=ranges, notes=tuple(located.notes))
+        notes = located.notes
+        if count := sum(OTHER_PATTERN in run.notes for run in simulated.results if run is not None):
+            notes.append(
+                f"In {count} of the locked runs a node has other than one event a cycle. The border is that "
+                "of the ring's own pattern, so they can lie outside it."
+            )
+        return ArnoldTongue(table=simulated.table, border=border, ranges=ranges, notes=tuple(notes))

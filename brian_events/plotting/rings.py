@@ -87,7 +87,9 @@ def plot_tongue(tongue: Tongue, ax: Axes | None = None) -> Axes:
     if ranges is not None and len(ranges):
         holes = ranges.assign(until=ranges.groupby(strength)["low_ms"].shift(-1)).query("until > high_ms")
         if len(holes):
-            ax.hlines(holes[strength], holes["high_ms"], holes["until"], color=RED, label="no stable orbit")
+            ax.hlines(
+                holes[strength], holes["high_ms"], holes["until"], color=RED, label="no stable 1:1 orbit"
+            )
     ax.set(xlabel="Mismatch ΔT (ms)", ylabel=axis_label(strength))
     legend_beside(ax)
     return ax

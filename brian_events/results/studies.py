@@ -104,7 +104,7 @@ class ArnoldTongue(Result):
         The strength, ``mismatch_ms``, ``lag_ms`` and ``status`` of each simulation.
     border
         For each strength, the ``low_ms`` and ``high_ms`` mismatch with a stable orbit, ``status``, and
-        the bifurcations there as ``low_end`` and ``high_end``.
+        the bifurcations there as ``low_end`` and ``high_end``. Only orbits with one event a node count.
     ranges
         The same for each separate range, where a strength's status is "has holes". None in older files.
 

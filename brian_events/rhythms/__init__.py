@@ -16,7 +16,7 @@ from .branches import (
 )
 from .diagrams import diagram_result
 from .estimates import estimates_for
-from .forced_run import ForcedRun, lag_reference, nothing_to_entrain, ring_to_entrain, unforced
+from .forced_run import OTHER_PATTERN, ForcedRun, lag_reference, nothing_to_entrain, ring_to_entrain, unforced
 from .free_run import FreeRun, limit_ms
 from .gait_tables import notes_on_gait, parameter_table, sensitivity_table, target_table
 from .locking import locking_result
@@ -39,6 +39,7 @@ __all__ = [
     "HAS_A_CURVE",
     "HAS_NO_PHASE",
     "NEAR_ESTIMATE",
+    "OTHER_PATTERN",
     "STARTS_A_BRANCH",
     "Beginning",
     "ForcedRun",

@@ -23,6 +23,8 @@ from .free_run import FreeRun
 from .run_tables import delays_in, events_and_traces, input_marks
 
 _SETTLED = 10  # tolerances, within which the free cycles must lie before the forcing begins
+_COUNTED_CYCLES = 4  # so that an event at the edge of the window changes no count by half
+OTHER_PATTERN = "The lag is steady, but a neuron has more or fewer events in a cycle than without forcing."
 
 
 def lag_reference(model: Model, target: int) -> int:
@@ -129,8 +131,17 @@ class ForcedRun:
             ring_period=from_ms(forcing.ring_period),
             mismatch=from_ms(forcing.period - forcing.ring_period),
             error=from_ms(run.error_ms) if is_locked else None,
+            notes=self._notes_on_the_pattern(run, forcing.period) if is_locked else (),
             **events_and_traces(beginning.model, [run], marks),
         )
+
+    def _notes_on_the_pattern(self, run: Outcome, period: float) -> tuple[str, ...]:
+        """The lag is one neuron's, and does not show that another has gained or lost an event."""
+        free = self.free.run.verdict.details
+        since = run.duration_ms - _COUNTED_CYCLES * period
+        counts = [np.count_nonzero(events > since) / _COUNTED_CYCLES for events in run.events_ms]
+        changes = [abs(count - free.counts[k]) for k, count in enumerate(counts) if k not in free.tonic]
+        return (OTHER_PATTERN,) if any(change > 0.5 for change in changes) else ()
 
 
 def ring_to_entrain(beginning: Beginning) -> Rounds[Cycle]:

@@ -92,5 +92,7 @@ def followed(start: End, values: list[float], forced_at: Callable[[float], Force
         opens = start.opens == (point.rises == (values[-1] > values[0]))
         end = End(point.solution.cycle.period - period, start.kind, point.solution, opens)
         passes += [(value, end) for value in values if isclose(value, point.value, rel_tol=ROUNDING)]
+    if not all(forced_at(value).keeps_its_pattern(end.orbit) for value, end in passes):
+        raise NoOrbit(Status.OPEN, "")
     last = arm.points[-1] if arm.points else first
     return Followed(passes, None if np.isclose(last.value, bounds, ROUNDING, 0).any() else last.value)

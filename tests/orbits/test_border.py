@@ -262,6 +262,33 @@ def test_two_walks_that_are_close_do_not_join_across_a_doubling():
     assert ranges[["low_end", "high_end"]].iloc[-1].tolist() == ["period doubling", "fold"]
 
 
+@pytest.mark.slow
+def test_a_tongue_leaves_out_a_rhythm_with_a_further_spike_and_keeps_its_hole():
+    """The ends are from a separate Runge-Kutta integration. At 1.5 ms it has two spikes of the first node."""
+    synapse = Synapse.inhibitory(g_max=6 * MS_CM2, e_rev=-24 * mV, tau_decay=1.2 * ms)
+    ring, probe = Ring([Node(synapse)] * 3), Perturbation.excitatory(tau_decay=1.5 * ms)
+    tongue = TongueProtocol(ring, probe, [1.5] * ms, [0.6] * MS_CM2).run()
+    ends = tongue.ranges[["low_ms", "high_ms"]].to_numpy().ravel()
+    assert ends == pytest.approx([-5.31369, 0.00482, 0.25765, 0.29911], abs=0.001)
+    assert tongue.table["status"].tolist() == ["locked"]
+    assert any("1 of the locked runs" in note for note in tongue.notes)
+
+
+@pytest.mark.slow
+def test_a_multiplier_that_jumps_to_just_above_one_is_no_fold():
+    """In closed form, it jumps at the upper end: from 0.761 to 1.008 at the greater strength."""
+    cell = Neuron(
+        "dv/dt = (I_syn - v - a)/(10*ms) : 1\nda/dt = -a/(30*ms) : 1",
+        threshold="v > 1",
+        reset="v = 0; a += 0.3",
+    )
+    synapse = Synapse("ds/dt = -s/(3*ms) : 1\nI_syn = s : 1", on_pre="s += 7", delay=8 * ms)
+    probe = Perturbation(Synapse("dq/dt = -q/(4*ms) : 1\nI_syn = g*q : 1", {"g": 0.1}, on_pre="q += 1"))
+    tongue = TongueProtocol(Ring([Node(synapse, cell)] * 3), probe, [-0.05] * ms, [0.05, 0.45], parameter="g")
+    ends = tongue.run().border[["low_end", "high_end"]]
+    assert ends.to_numpy().tolist() == [["fold", "border collision"]] * 2
+
+
 def test_a_range_ends_at_its_fold_and_not_at_an_inexact_row():
     rows = [(0, 1.0, "stable", "", 0), (1, 2.01, "stable", "", 0.02), (2, 2.0, "undetermined", "fold", 0)]
     table = pd.DataFrame(rows, columns=["lag_ms", "mismatch_ms", "status", "bifurcation", "error_ms"])

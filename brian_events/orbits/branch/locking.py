@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from brian2 import ms
 
+from ...analysis import runs_of
 from ...analysis.events import wrapped
 from ...analysis.status import Status
 from ...experiment import Rounds, together
@@ -101,11 +102,31 @@ class ForcedRhythm:
     def _refined(self, seed: Cycle) -> Rounds[Solution]:
         return refine(seed, _UNKNOWNS, [self._holding_the_lag(seed)])
 
+    def keeps_its_pattern(self, orbit: Solution) -> bool:
+        """A strong perturbation can give a node a further event. That rhythm is not the ring's own."""
+        return list(map(len, events_of(orbit.cycle))) == list(map(len, events_of(self.free)))
+
+    def _own_parts(self, branch: list[Solution]) -> list[list[Solution]]:
+        """Those that keep the pattern, up to where an event comes or goes."""
+        are_own = list(map(self.keeps_its_pattern, branch))
+        are_ends = [x.bifurcation in (Status.EVENT_GAINED, Status.EVENT_LOST) for x in branch]
+        return [branch[run] for run in runs_of(np.logical_or(are_own, are_ends)) if any(are_own[run])]
+
+    def _notes_on_other_patterns(self, branches: list[list[Solution]]) -> list[str]:
+        stable = [x for branch in branches for x in branch if x.stability == Status.STABLE]
+        others = [x.cycle.period - self.free.period for x in stable if not self.keeps_its_pattern(x)]
+        if not others:
+            return []
+        return [
+            f"Near a mismatch of {np.median(others):.2g} ms there are stable orbits in which a node has "
+            "other than one event a cycle. They are left out."
+        ]
+
     def locked_at(self, lag: float) -> Rounds[Solution | None]:
         """The orbit with this lag, at whatever forcing period that takes."""
         seed = yield from self._seed_at(lag)
         found = None if seed is None else (yield from attempt(self._refined(seed)))
-        return None if isinstance(found, NoOrbit) else found
+        return found if isinstance(found, Solution) and self.keeps_its_pattern(found) else None
 
     def branches(self, step: float) -> Rounds[tuple[list[list[Solution]], list[str]]]:
         """Each in its own order, and notes on those that end while they are stable.
@@ -113,9 +134,11 @@ class ForcedRhythm:
         A few lags are tried first, since a lag that their branches pass through needs no search of its own.
         """
         lags = self._middle + self.free.period * ((np.arange(_SEEDS) + 0.5) / _SEEDS - 0.5)
-        found, notes = list[list[Solution]](), []
+        found: list[list[Solution]] = []
+        own: list[list[Solution]] = []
+        notes = []
         for chosen in (lags[::_FIRST_OF], np.delete(lags, np.s_[::_FIRST_OF])):
-            passed = [(a, b) for piece in self.pieces(found) for (a, _), (b, _) in pairwise(piece)]
+            passed = [(a, b) for piece in self.pieces(own) for (a, _), (b, _) in pairwise(piece)]
             wanted = [lag for lag in chosen if not any((lag - a) * (lag - b) <= 0 for a, b in passed)]
             for seed in filter(None, (yield from together([self._seed_at(lag) for lag in wanted]))):
                 if any(_lies_between(seed, a.cycle, b.cycle) for x in found for a, b in pairwise(x)):
@@ -123,8 +146,9 @@ class ForcedRhythm:
                 branch = yield from attempt(self._branch_through(seed, step))
                 if not isinstance(branch, NoOrbit):
                     found.append(branch.solutions)
+                    own += self._own_parts(branch.solutions)
                     notes += [self._note(arm) for arm in (branch.down, branch.up) if _ends_while_stable(arm)]
-        return found, notes
+        return own, [*notes, *self._notes_on_other_patterns(found)]
 
     def _branch_through(self, seed: Cycle, step: float) -> Rounds[Curve]:
         first = yield from self._refined(seed)

@@ -14,6 +14,7 @@ from ..single.sections import has_moments_that_meet
 from .bifurcations import crossing, is_a_fold, passes_one
 from .points import Point
 
+_CLEARLY = 5  # times its error; a multiplier that crosses the unit circle is located more closely than that
 _ALIKE = 1e-3  # of the cycle, between the intervals of neurons that fire alike
 
 
@@ -45,6 +46,9 @@ def kind_of_crossing(orbit: Solution, before: Point, after: Point) -> Status:
     can_jump = orbit.cycle.structure.has_kinks or has_moments_that_meet(orbit.cycle)
     if can_jump and not is_on_the_circle:
         return Status.BORDER_COLLISION
+    is_clearly_beside = abs(multipliers.excess(index)) > _CLEARLY * multipliers.errors[index]
+    if is_clearly_beside and any(orbit.cycle.structure.spikes_act) and has_moments_that_meet(orbit.cycle):
+        return Status.BORDER_COLLISION  # The multiplier has jumped to just beside the circle.
     # In smooth equations, the counts on the two sides tell of a crossing however steep it is.
     is_one_more = abs(after.spectrum.outside - before.spectrum.outside) == 1
     if not (is_on_the_circle or is_one_more):

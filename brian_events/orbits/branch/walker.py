@@ -264,6 +264,9 @@ class _Walk:
             kind := before.events_until(after)
         ):
             place, point = yield from last_with_its_spikes(step)
+            crossed = [x for x, _ in found if x < place]
+            if step.length > _CLEAR_STEP and has_a_crossing_between(point, after if crossed else before):
+                return None  # Then the step holds further crossings.
             found.append((place, point.marked(kind)))
         return found
 
