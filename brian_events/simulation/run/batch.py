@@ -37,6 +37,16 @@ def samples_by_cell(recorded: Floats, cells: int) -> list[Floats]:
     return [rows[a:b] for a, b in pairwise(edges)]
 
 
+def _dealt_out(trials: Indices, most: int) -> Iterator[Indices]:
+    """A vector to each block in turn, so that the blocks end together.
+
+    That is for the segments of orbits. Their cost lies in their spikes, and so their lengths do not tell it.
+    """
+    count = ceil(len(trials) / most)
+    owners = np.arange(len(trials)) // min(most, VECTOR_WIDTH) % count
+    return (trials[owners == k] for k in range(count))
+
+
 class _Addresses(NamedTuple):
     """The columns that count something within their trial, and must do so within a block."""
 
@@ -110,23 +120,34 @@ class Batch:
         return self.cells * sum((self.looks.horizon[a:b] - x.traced_from).sum() for x, (a, b) in traced)
 
     def blocks(self, width: int, most_work: float, most_attempts: float) -> Iterator[tuple[Indices, Block]]:
-        """All open trials, longest first, in blocks of like cost and of about `width` neurons."""
+        """All open trials, longest first, in blocks of about `width` neurons."""
         self._gather_spikes()
         waiting = self.open.nonzero()[0]
         costs = self.remaining()[waiting] * np.maximum(1, _FREE_STEP / self.interval[waiting])
         order = (-costs).argsort(kind="stable")
-        waiting = waiting[order]
-        rising = -costs[order]  # A search needs them so.
         most = max(width // self.weight, 1)
-        one_vector = ceil(VECTOR_WIDTH / self.weight)
-        start = 0
-        while start < len(waiting):
-            alike = rising.searchsorted(rising[start] / _ALIKE_IN_COST) - start
-            trials = waiting[start : start + min(max(alike, one_vector), most)]
-            trials = trials[self.level[trials].argsort(kind="stable")]  # Neighbours should end together.
+        if self.is_bundled.all():
+            parts = _dealt_out(self._by_level(waiting[order]), most)
+        else:
+            parts = map(self._by_level, self._of_like_cost(waiting[order], costs[order], most))
+        for trials in parts:
             attempts = min(most_work / (len(trials) * self.variables), most_attempts)
             yield trials, self._block(trials, ceil(attempts))
-            start += len(trials)
+
+    def _by_level(self, trials: Indices) -> Indices:
+        """Neighbours should end together."""
+        return trials[self.level[trials].argsort(kind="stable")]
+
+    def _of_like_cost(self, trials: Indices, costs: Floats, most: int) -> Iterator[Indices]:
+        """Given falling costs."""
+        rising = -costs  # A search needs them so.
+        one_vector = ceil(VECTOR_WIDTH / self.weight)
+        start = 0
+        while start < len(trials):
+            alike = rising.searchsorted(rising[start] / _ALIKE_IN_COST) - start
+            count = min(max(alike, one_vector), most)
+            yield trials[start : start + count]
+            start += count
 
     def _block(self, trials: Indices, attempts: int) -> Block:
         records = self.records.take(trials, axis=0)

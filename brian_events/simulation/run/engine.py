@@ -79,6 +79,9 @@ def _cut(batch: Batch, settings: Settings) -> tuple[int, float, float]:
     # Away from this machine the cores are unknown, and a checkpoint must find the same blocks again.
     if settings.executor or settings.checkpoint:
         shares = _REMOTE_SHARES
+    elif batch.is_bundled.all():  # These blocks are equal, so each core gets as many.
+        neurons = np.count_nonzero(batch.open) * batch.weight
+        shares = usable_cores() * math.ceil(neurons / (usable_cores() * _WIDEST_BLOCK))
     else:  # smaller blocks end more evenly, but in a short round their handling costs more than that saves
         shares = usable_cores() * (1 if batch.remaining().sum() * batch.cells < _SHORT_ROUND else 2)
     return block_width(batch, shares), _MOST_WORK, _MOST_ATTEMPTS
