@@ -17,7 +17,7 @@ from ..orbits.branch.walker import follow
 from ..orbits.search.guesses import cycle_from
 from ..orbits.single.conditions import Held
 from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, distance, stretches
-from ..orbits.single.newton import Solution, approach, close, close_nearby
+from ..orbits.single.newton import NEARBY, Solution, approach, close
 from ..orbits.single.sections import from_a_quiet_moment
 from ..orbits.single.timing import events_of
 from .chain import Chain
@@ -106,11 +106,11 @@ class _Corrector:
 
         def roughly(cycle: Cycle, most_steps: int) -> Rounds[Solution]:
             assert self.first.orbit is not None
-            near, _ = yield from approach(cycle, unknowns, held, most_steps)
+            near, _ = yield from approach(cycle, unknowns, held, most_steps, NEARBY)
             return replace(self.first.orbit.without_linearisation(), cycle=near, error=np.nan)
 
         def finely(cycle: Cycle) -> Rounds[Solution]:
-            return close_nearby(cycle, unknowns, held, 2 * steps)
+            return close(cycle, unknowns, held, 2 * steps)
 
         def respond(point: Point, shape: Shape, is_rough: bool) -> Rounds[Point]:
             assert point.orbit is not None

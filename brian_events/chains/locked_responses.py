@@ -1,5 +1,6 @@
 """All of a node's 1:1 responses at some periods: from rest, after priming, and along their branch."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -42,9 +43,7 @@ class LockedResponses:
 
     def complete(self, whole_branch: bool) -> Rounds[None]:
         self.from_rest = yield from with_causes(self.from_rest)
-        if periods := sorted({x.period for x in self.from_rest if x.locking not in _NEED_NO_PRIMING}):
-            primed = yield from steady_responses(self.chain, np.array(periods), self.rules, primed=True)
-            self.primed = {x.period: x for x in (yield from with_causes(primed))}
+        yield from self._prime()
         if self.chain.lap and all(x.locking not in _NEED_NO_PRIMING for x in self._either()):
             yield from self._play_its_own_spike()
         # A burst's shape can alternate along a chain although each node is stable, and no orbit tells that.
@@ -57,6 +56,21 @@ class LockedResponses:
             if self._source_fails_first:  # so the end of the branch is not the node's own
                 self.branch = []
                 self.end = ""
+
+    def _prime(self) -> Rounds[None]:
+        """An endless chain forgets its source, so each period keeps the one that served it from rest."""
+        periods_by_chain: dict[Chain, set[float]] = defaultdict(set)
+        for point in self.from_rest:
+            if point.locking not in _NEED_NO_PRIMING:
+                has_a_source = point.chain.shape is None and point.locking != Status.NO_SOURCE
+                chain = point.chain if self.chain.lap and has_a_source else self.chain
+                periods_by_chain[chain].add(point.period)
+        courses = [
+            steady_responses(chain, np.array(sorted(periods)), self.rules, primed=True)
+            for chain, periods in periods_by_chain.items()
+        ]
+        primed = [point for points in (yield from together(courses)) for point in points]
+        self.primed = {x.period: x for x in (yield from with_causes(primed))}
 
     def _play_its_own_spike(self) -> Rounds[None]:
         """A node may be held by its own spike where no chain that begins with a pulse gets it going."""
