@@ -21,8 +21,9 @@ _MS_CM2 = msiemens / cm**2
 _BOUNDS: dict[Any, Any] = {"g_max": [2, 8] * _MS_CM2, "tau_decay": [0.5, 2] * ms}
 _SPANS = np.array([6, 1.5])
 _ACCURACY = 0.001  # of the spans, for the curve as it is drawn
-_MESHES = [(20, 5), (20, 6), (25, 5), (30, 5), (40, 4), (40, 5)]
-_STEPS = (1.0, 0.4)
+# Whether a coarse mesh keeps the curve turns on small details, so these go up to the exact curve's settings.
+_MESHES = [(20, 5), (20, 6), (25, 5), (30, 5), (30, 6), (40, 4), (40, 5), (50, 4), (60, 4), (50, 5)]
+_STEPS = (1.0, 0.6, 0.4, 0.2, 0.1)
 
 
 def _error(rows: np.ndarray, exact: np.ndarray) -> float:
