@@ -43,6 +43,7 @@ from .rounds import Rounds, as_requests, follow, is_pilot
 
 R = TypeVar("R", bound=Result)
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_COLLECTIONS_BETWEEN_DEEP_ONES = 100  # What outlives one collection is mostly the result, and stays.
 _MOST_WARNINGS = 3  # a sweep could give one for each point, and the notes keep them all
 _ACCURACY = DEFAULT_ACCURACY * ms
 # Of the run under way: its settings, and the warnings about the trials of users' own protocols.
@@ -326,7 +327,7 @@ def _rare_collections() -> Iterator[None]:
     if not 0 < before[0] < _OBJECTS_BETWEEN_COLLECTIONS:
         yield
         return
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *before[1:])
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, _COLLECTIONS_BETWEEN_DEEP_ONES, before[2])
     try:
         yield
     finally:
@@ -349,14 +350,15 @@ def carry_out(
         return answer(requests)
 
     trial_warnings: list[str] = []
-    token = _running.set((settings, trial_warnings))
-    try:
-        with tidy_on_termination(), new_residents(), _rare_collections(), showing_progress(settings.progress):
-            result = follow(protocol.perform(), within_limits)
-    finally:
-        _running.reset(token)
-    result_warnings = [] if is_own_kind(result) else warnings_on_result(result, settings)
-    result_warnings += warnings_on_traces(result, settings)
+    with _rare_collections():
+        token = _running.set((settings, trial_warnings))
+        try:
+            with tidy_on_termination(), new_residents(), showing_progress(settings.progress):
+                result = follow(protocol.perform(), within_limits)
+        finally:
+            _running.reset(token)
+        result_warnings = [] if is_own_kind(result) else warnings_on_result(result, settings)
+        result_warnings += warnings_on_traces(result, settings)
     for message in dict.fromkeys([*trial_warnings[:_MOST_WARNINGS], *result_warnings]):
         warn(message)
     return result
