@@ -70,13 +70,16 @@ def edf_row(point: Point, primed: Point | None) -> dict[str, Any]:
     return row
 
 
+def _at(periods: list[float]) -> str:
+    if len(periods) == 1:
+        return f"At {periods[0]:g} ms"
+    return f"At {len(periods)} periods from {min(periods):g} to {max(periods):g} ms"
+
+
 def note_on_priming(table: pd.DataFrame) -> str:
     if (periods := table["period_ms"][table["primed_locking"] == Status.LOCKED]).empty:
         return ""
-    return (
-        f"At {len(periods)} periods from {periods.min():g} to {periods.max():g} ms the node locks 1:1 only "
-        "once it has been started; see primed_onset_ms."
-    )
+    return f"{_at(periods.tolist())} the node locks 1:1 only once it has been started; see primed_onset_ms."
 
 
 def still_changes(chain: Chain, lone: Outcome) -> bool:
@@ -112,9 +115,8 @@ def note_on_chain(chain: Chain, points: list[Point], table: pd.DataFrame) -> str
     primed = set(table["period_ms"][table["primed_locking"] == Status.LOCKED])
     if unsettled := [x.period for x in points if x.locking == Status.NO_CHAIN and x.period not in primed]:
         note = (
-            f"At {len(unsettled)} periods from {min(unsettled):g} to {max(unsettled):g} ms the delay "
-            "keeps changing from node to node of the chain, as where the spike count alternates. "
-            "They have no onset."
+            f"{_at(unsettled)} the delay keeps changing from node to node of the chain, "
+            "as where the spike count alternates. There is no onset there."
         )
         warn(note)
         return note

@@ -51,7 +51,7 @@ class LockedResponses:
             yield from self._pass_bursts_on()
         elif not any(x.run.diverged for x in self.from_rest):
             yield from self._follow_down(whole_branch)
-            yield from self._follow_up()
+            yield from self._follow_into_the_gaps()
             yield from self._add_the_branch()
             if self._source_fails_first:  # so the end of the branch is not the node's own
                 self.branch = []
@@ -126,9 +126,9 @@ class LockedResponses:
                 if number
                 else points[0].period / (2 if whole else 1)
             )
-            start = yield from self._start_in(
-                points[stretch], points[stretch.start - 1] if stretch.start else None
-            )
+            below = points[stretch.start - 1] if stretch.start else None
+            self._source_fails_first = below is not None and below.locking == Status.NO_SOURCE
+            start = yield from self._start_in(points[stretch], below)
             if start is None:
                 return
             self.branch, self.end = yield from self._follow(
@@ -142,7 +142,6 @@ class LockedResponses:
     def _start_in(self, stretch: list[Point], below: Point | None) -> Rounds[Point | None]:
         """None if there is no branch to follow below this stretch."""
         start, *above = stretch
-        self._source_fails_first = below is not None and below.locking == Status.NO_SOURCE
         if below is not None and below.locking == Status.SELF_FIRING:
             return None
         if below is not None and not self.chain.lap and below.chain != start.chain:
@@ -159,12 +158,20 @@ class LockedResponses:
             return above[0]
         return start
 
-    def _follow_up(self) -> Rounds[None]:
-        """A response that does not start from rest may hold to longer periods than priming reaches."""
+    def _follow_into_the_gaps(self) -> Rounds[None]:
+        """Each stretch of locking may hold further than priming reaches, at either end."""
         points = self._either()
-        locked = [k for k, x in enumerate(points) if x.locking == Status.LOCKED]
-        if locked and locked[-1] + 1 < len(points):
-            yield from self._follow(points[locked[-1]], (points[0].period, points[-1].period), False)
+        stretches = runs_of([x.locking == Status.LOCKED for x in points])
+        for gap in runs_of([x.locking != Status.LOCKED for x in points]):
+            # The highest stretch has been followed down already.
+            if above := next((x for x in stretches[:-1] if x.start == gap.stop), None):
+                start = yield from self._start_in(points[above], points[gap.stop - 1])
+                if start is not None:
+                    bounds = (points[gap.start].period, _ROOM_ABOVE * start.period)
+                    yield from self._follow(start, bounds, True)
+            if gap.start:
+                bounds = (points[0].period, points[gap.stop - 1].period)
+                yield from self._follow(points[gap.start - 1], bounds, False)
 
     def _add_the_branch(self) -> Rounds[None]:
         """Its stable points become rows, since the curve is steepest just above its end."""

@@ -102,6 +102,15 @@ def test_a_gap_junction_that_a_spike_gets_across():
     assert pytest.approx(in_ms(run.period), abs=0.001) in periods
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("more", [[], [50]])
+def test_a_lower_stretch_of_locking_is_followed_too(more):
+    """The onsets are those at the end of a chain of twelve, by a separate RK4 program."""
+    node = Node(Synapse.excitatory(g_max=0.06 * MS_CM2, tau_decay=1.5 * ms))
+    table = EDFProtocol(node, [24, 25, 25.5, *more] * ms, Spike()).run().table
+    assert table["primed_onset_ms"][1:3].tolist() == pytest.approx([4.72119, 4.88841], abs=0.001)
+
+
 def test_a_branch_that_does_not_start_from_rest():
     edf = EDFProtocol(Node(Synapse.inhibitory(g_max=2.7 * MS_CM2)), [30] * ms).run()
     row = edf.table.iloc[0]
