@@ -75,12 +75,33 @@ def test_a_long_pattern_is_not_taken_for_a_drift():
     assert (run.status, run.pattern) == ("oscillating", "41:37")
 
 
-def verdict_on(trains, duration):
-    flags = {"at_rest": False, "drift": 0.0, "diverged": False, "final": False, "is_coarse": False}
+def verdict_on(trains, duration, final=False):
+    flags = {"at_rest": False, "drift": 0.0, "diverged": False, "final": final, "is_coarse": False}
     precision = {"step_tolerance": 0.0, "accuracy_ms": 0.001, "dt_ms": None}
     trains = [train[train < duration] for train in trains]
     run = SimpleNamespace(spikes_ms=trains, events_ms=trains, duration_ms=duration, **flags, **precision)
     return circuit_verdict(run, 0.001)
+
+
+def coupled_trains(phase_of_b):
+    """The first cell has a period of 10 ms, and moves the other's spikes a little."""
+    times = np.arange(0, 9000, 0.05)
+    phases = phase_of_b(times) + 0.02 * np.sin(2 * np.pi * times / 10)
+    return [np.arange(0, 9000, 10.0), np.interp(np.arange(1, phases[-1]), phases, times)]
+
+
+@pytest.mark.parametrize("ratio", [6 / 5, 9 / 7, 5 / 8, 13 / 11])
+@pytest.mark.parametrize("duration", [1500, 8000])
+def test_cells_that_close_in_on_a_ratio_do_not_drift(ratio, duration):
+    trains = coupled_trains(lambda t: ratio * t / 10 + 0.05 * np.exp(-t / duration))
+    assert verdict_on(trains, duration) is None
+    assert verdict_on(trains, duration, final=True).status == "unsettled"
+
+
+def test_cells_with_no_ratio_drift():
+    for pace in np.sqrt([1.2, 1.3, 1.45, 1.65, 2, 3, 0.3, 0.7]):
+        trains = coupled_trains(lambda t, pace=pace: pace * t / 10)
+        assert verdict_on(trains, 8000, final=True).details == "drifting"
 
 
 @pytest.mark.parametrize("duration", [2000, 3000, 4500])

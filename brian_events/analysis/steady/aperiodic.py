@@ -1,5 +1,7 @@
 """What a circuit does whose events have no common period. Times are in ms."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...base.units import Floats
@@ -68,6 +70,8 @@ def verdict_at_the_limit(events: list[Floats], run: Run, tolerance: float) -> Ve
     )
     if min(map(len, intervals)) < _FEWEST_INTERVALS or has_paused:
         return Verdict(Status.UNSETTLED)
+    if _closes_in_on_a_ratio(events):
+        return Verdict(Status.UNSETTLED)
     if any(_slips(events[0], other) for other in events[1:]):
         return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
     if any(_keeps_swinging(own, run, tolerance) for own in intervals):
@@ -89,11 +93,8 @@ def _misses(events: list[Floats], counts: list[int], cycle: int) -> Floats:
     return np.abs(np.subtract(lengths, lengths[0]))
 
 
-def _may_come_to_repeat(events: list[Floats], exact: float) -> bool:
-    """Whether there is a time, up to half the run, after which the events come back more and more closely.
-
-    Two paces that never meet also come close to repeating, but each time by just as much.
-    """
+def _near_repeats(events: list[Floats]) -> Iterator[list[int]]:
+    """For each time of up to half the run after which all trains nearly come back, their events in it."""
     first = events[0]
     periods = first[-1] - first[len(first) // 2 : -1]
     for train in events[1:]:
@@ -102,12 +103,40 @@ def _may_come_to_repeat(events: list[Floats], exact: float) -> bool:
         has_a_match = train.searchsorted(earlier + near) > train.searchsorted(earlier - near)
         periods = periods[has_a_match]
     for period in periods:
-        counts = [len(x) - 1 - int(np.abs(x - (x[-1] - period)).argmin()) for x in events]
+        yield [len(x) - 1 - int(np.abs(x - (x[-1] - period)).argmin()) for x in events]
+
+
+def _closes_in_on_a_ratio(events: list[Floats]) -> bool:
+    """Whether the neurons have kept a ratio such as 7:9 for half the run, and keep it ever more closely.
+
+    Such locking is weak, and so a run takes long to settle into it.
+    """
+    late = [train[len(train) // 2 :] for train in events]
+    for counts in _near_repeats(events):
+        repeats = min(len(train) // max(count, 1) for train, count in zip(late, counts, strict=True))
+        if repeats < _FEWEST_REPEATS or not 0 < min(counts) < max(counts):
+            continue
+        lengths = [train[count:] - train[:-count] for train, count in zip(late, counts, strict=True)]
+        earlier, later = map(np.concatenate, zip(*(np.array_split(x, 2) for x in lengths), strict=True))
+        # The pattern looks the same again once one train has slipped against another by this much.
+        notch = later.mean() / (min(counts) * max(counts))
+        has_kept_it = repeats * np.ptp(later) < notch
+        if has_kept_it and np.ptp(later) < _CLOSER * np.ptp(earlier):
+            return True
+    return False
+
+
+def _may_come_to_repeat(events: list[Floats], exact: float) -> bool:
+    """Whether there is a time, up to half the run, after which the events come back more and more closely.
+
+    Two paces that never meet also come close to repeating, but each time by just as much.
+    """
+    for counts in _near_repeats(events):
         if any(2 * count >= len(x) for x, count in zip(events, counts, strict=True)):
             return True  # It is too soon to tell.
         if _misses(events, counts, 0).max() < max(exact, _CLOSER * _misses(events, counts, 1).max()):
             return True
-    return False
+    return _closes_in_on_a_ratio(events)
 
 
 def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:
