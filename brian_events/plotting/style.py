@@ -66,17 +66,18 @@ def without_unit(column: str) -> str:
     return next((column.removesuffix(f"_{x}") for x in _UNITS if column.endswith(f"_{x}")), column)
 
 
+def _with_a_capital(words: str) -> str:
+    """Only plain words get one. A neuron's name such as a or PD keeps its case."""
+    are_plain = words[:3].isalpha() and words.islower() and len(words) > 3
+    return words.capitalize() if are_plain else words
+
+
 def _typeset(name: str) -> str:
     """perturbation_g_max becomes Perturbation, and g with a subscript."""
     match = re.fullmatch(r"(\w+_)?(tau|[A-Za-z])_([A-Za-z0-9]+)", name, flags=re.ASCII)
     if match is None:
-        words = plain(name.replace("_", " "))
-        return (
-            words[0].upper() + words[1:]
-            if words[:3].isalpha() and words.islower() and len(words) > 3
-            else words
-        )
-    owner = (match[1] or "").replace("_", " ").capitalize()
+        return _with_a_capital(plain(name.replace("_", " ")))
+    owner = _with_a_capital((match[1] or "").replace("_", " "))
     symbol = match[2].replace("tau", r"\tau")
     return rf"{owner}${symbol}_\mathrm{{{match[3]}}}$"
 

@@ -75,7 +75,7 @@ class Robustness(Result):
 
     @property
     def survival(self) -> float:
-        """The share of rings that settle into a rhythm."""
+        """The share of rings that settle into a rhythm. An unsettled one counts as lost."""
         return float(self.table["status"].isin(RHYTHMIC).mean())
 
     @property

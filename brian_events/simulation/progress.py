@@ -47,7 +47,7 @@ class Progress:
         """The bar's format and its description."""
         if self.is_compiling:
             return "Compiling this model's structure, once [{elapsed}]", ""
-        if not self.rounds:
+        if not self.begun:
             return _PREPARING, ""
         counts = f"{self.ended:,} of {self.begun:,} runs so far, {self.simulated_ms / 1e3:,.1f} s simulated"
         if self.rounds == 1 and self.share < 1:
@@ -93,6 +93,7 @@ def _draw(state: Progress, stream: Any, is_over: Event) -> None:
         total=1, initial=min(state.share, _ALMOST), desc=text, bar_format=layout, file=stream, leave=False
     ) as bar:
         bar.start_t -= _DELAY
+        bar.refresh()
         while not is_over.wait(_REDRAW):
             bar.bar_format, bar.desc = state.text()
             bar.n = min(state.share, _ALMOST)

@@ -10,6 +10,7 @@ from brian_events import PRC, Circuit, Modulation, Neuron, Perturbation, load, m
 from brian_events.experiment import with_values
 from brian_events.plotting import plot_phase_plane
 from brian_events.plotting.lines import mark_missing
+from brian_events.plotting.style import axis_label
 from protocols import (
     CircuitProtocol,
     EDFProtocol,
@@ -193,3 +194,10 @@ def test_a_reset_is_no_part_of_the_line_in_a_phase_plane():
     (path,) = (x.get_xydata() for x in ax.lines if x.get_linewidth() == 0.9 and len(x.get_xydata()) > 1000)
     assert np.nanmin(np.diff(path[:, 0])) > -5
     assert np.isnan(path[:, 0]).sum() == (run.events["kind"] == "output").sum()
+
+
+@pytest.mark.parametrize(
+    ("column", "owner"), [("a_I_app", "a"), ("PD_g_max", "PD"), ("drive_g_max", "Drive")]
+)
+def test_a_neurons_name_keeps_its_case_on_an_axis(column, owner):
+    assert axis_label(column).split()[0] == owner
