@@ -7,6 +7,7 @@ import numpy as np
 from brian2 import Quantity, ms, mV
 from numpy.typing import NDArray
 
+from ..base.units import in_seconds, to_ms
 from ..experiment import Outcome
 from ..models.drives import Waveform
 from ..simulation.outcome import trace_columns
@@ -28,13 +29,13 @@ class Shape:
         """Arguments for a `Stimulus` whose period is at least `shortest`."""
         own = [0.0] if graded else [x for x in self.spikes if x < _IN_THE_CYCLE * shortest]
         waveform = self.waveform
-        lead = float(self.waveform.lead / ms)
+        lead = to_ms(self.waveform.lead)
         if lead + self.spikes[-1] > (1 - _SHORT_LEAD) * shortest:  # the next event would cut them off
             skipped = int(max(lead - _SHORT_LEAD * shortest, 0) * ms / waveform.dt)
             waveform = Waveform(
                 waveform.voltages[skipped:], waveform.dt, waveform.lead - skipped * waveform.dt
             )
-        return {"times": own * ms, "pulse": waveform}
+        return {"times": in_seconds(own), "pulse": waveform}
 
     def halfway_to(self, other: "Shape | None") -> "Shape":
         """With each spike moved half of the way to its like in the other burst, if they have as many."""
@@ -76,8 +77,7 @@ def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:
     inside = events[(times[first] <= events) & (events < times[first] + period)]
     if not len(inside):
         return None
-    waveform = Waveform(
-        voltages[cycle] * (mV if "v_mV" in trace else 1), step * ms, (inside[0] - times[first]) * ms
-    )
+    samples = voltages[cycle] * mV if "v_mV" in trace else voltages[cycle]
+    waveform = Waveform(samples, in_seconds(step), in_seconds(inside[0] - times[first]))
     own = spikes[(inside[0] <= spikes) & (spikes < times[first] + period)] - inside[0]
     return Shape(waveform, tuple(own.tolist()))

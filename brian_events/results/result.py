@@ -115,7 +115,7 @@ class Result:
         errors = table[columns.error] if columns.error in table else pd.Series(np.nan, table.index)
         if columns.status is None:
             return [(str(getattr(self, "status", "")), errors.max())]
-        return list(zip(table[columns.status], errors, strict=True))
+        return list(zip(table[columns.status].tolist(), errors.tolist(), strict=True))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one file, which `load` reads back."""

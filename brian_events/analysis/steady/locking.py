@@ -7,7 +7,15 @@ import numpy as np
 from ...base.units import Floats
 from ..events import Run, Verdict
 from ..status import Status
-from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
+from .convergence import (
+    FEWEST_TO_SCATTER,
+    LITTLE_DRIFT,
+    NO_DRIFT,
+    has_converged,
+    only_scatters,
+    rest_of_the_way,
+    scaled,
+)
 
 LONGEST_PATTERN = 12  # outputs
 _REPEATS = 3  # of a pattern, before it counts as one
@@ -32,10 +40,11 @@ def _pattern(
     """The smallest (inputs, outputs) whose last repeat is `exact`, and the one before it `near`."""
     for m in range(1, len(outputs) // _REPEATS + 1):
         n = round((outputs[-1] - outputs[-1 - m]) / period)
-        if n < 1 or outputs[-m] + n * period < until - near:
+        length = n * period
+        if n < 1 or outputs[-m] + length < until - near:
             continue
         for back in range(1, 2 * m + 1):
-            if abs(outputs[-back] - outputs[-back - m] - n * period) > (exact if back <= m else near):
+            if abs(outputs[-back] - outputs[-back - m] - length) > (exact if back <= m else near):
                 break
         else:
             return n, m
@@ -49,11 +58,13 @@ def _repeats(outputs: Floats, period: float, pattern: tuple[int, int]) -> Floats
     return alike - inputs * period * np.arange(len(alike))
 
 
-def _recent_pattern(run: Run, outputs: Floats, period: float, tolerance: float) -> tuple[int, int] | None:
+def _recent_pattern(
+    run: Run, outputs: list[float], period: float, tolerance: float
+) -> tuple[int, int] | None:
     """The shortest pattern that fits at all, so that rounding cannot make 2:2 of 1:1."""
     exact = tolerance if run.final or run.is_coarse else tolerance / _EXACT_WHEN_FINE
     near = _NEAR_WHEN_COARSE * tolerance if run.is_coarse and not run.final else tolerance
-    return _pattern(outputs[-_REPEATS * LONGEST_PATTERN :].tolist(), period, run.duration_ms, exact, near)
+    return _pattern(outputs[-_REPEATS * LONGEST_PATTERN :], period, run.duration_ms, exact, near)
 
 
 def _may_become_shorter(outputs: Floats, period: float, pattern: tuple[int, int]) -> bool:
@@ -71,16 +82,19 @@ def _may_become_shorter(outputs: Floats, period: float, pattern: tuple[int, int]
 
 
 def _settled(
-    run: Run, outputs: Floats, period: float, tolerance: float, pattern: tuple[int, int]
+    run: Run, times: list[float], period: float, tolerance: float, pattern: tuple[int, int]
 ) -> Verdict | None:
-    """The pattern's verdict, if its events have stopped moving from one repeat to the next."""
+    """The pattern's verdict, if these outputs' times have stopped moving from one repeat to the next."""
     n, m = pattern
-    if not run.final and _may_become_shorter(outputs, period, pattern):
+    if m > 1 and not run.final and _may_become_shorter(np.array(times), period, pattern):
         return None
-    word = Status.LOCKED if pattern == (1, 1) else f"{n}:{m}"
-    last = outputs.item(-1 - 2 * m) + 2 * n * period, outputs.item(-1 - m) + n * period, outputs.item(-1)
+    word = Status.LOCKED if n == m == 1 else f"{n}:{m}"
+    last = times[-1 - 2 * m] + 2 * n * period, times[-1 - m] + n * period, times[-1]
     if abs(last[2] - last[1]) <= tolerance / (_STEADY_WHEN_COARSE if run.is_coarse else _STEADY_WHEN_FINE):
         return Verdict(word, (), rest_of_the_way(last))
+    if len(times) < FEWEST_TO_SCATTER and not run.final:
+        return None
+    outputs = np.array(times)
     series = _repeats(outputs[outputs > run.duration_ms / 2], period, pattern)
     if only_scatters(series, tolerance, run):
         return Verdict(word, remaining_ms=float(np.ptp(series[len(series) // 2 :])))
@@ -141,12 +155,13 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
         return Verdict(Status.UNSETTLED) if run.final else None
 
     outputs = run.events_ms[neuron]
+    times = outputs.tolist()  # A few plain numbers are much quicker to compare than an array's.
     tolerance = scaled(tolerance, run)
-    pattern = _recent_pattern(run, outputs, period, tolerance)
-    if pattern and (verdict := _settled(run, outputs, period, tolerance, pattern)):
+    pattern = _recent_pattern(run, times, period, tolerance)
+    if pattern and (verdict := _settled(run, times, period, tolerance, pattern)):
         return verdict
 
-    if not len(outputs) or outputs[-1] <= run.duration_ms / 2:
+    if not times or times[-1] <= run.duration_ms / 2:
         return Verdict(Status.SILENT) if _was_watched_long_enough(run, period) else None
     if not run.final:
         return None

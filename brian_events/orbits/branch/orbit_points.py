@@ -212,6 +212,9 @@ class OrbitPoint(Point):
         if pace < _SMOOTH or abs(length) < _SHORTEST_BASE:
             return replace(self, curvature=())
         slopes = gap.times(1 / length), self.tangent, neighbour.tangent.times(1 / pace)
+        if neighbour.cycle.system is not self.cycle.system:
+            # Part of the gap then comes from the change of forcing, and a cubic would magnify that part.
+            return replace(self, curvature=(weighted_sum((0, -1, 1), slopes).times(0.5 / length),))
         square = weighted_sum((3, -2, -1), slopes).times(1 / length)
         cube = weighted_sum((-2, 1, 1), slopes).times(1 / length**2)
         return replace(self, curvature=(square, cube))

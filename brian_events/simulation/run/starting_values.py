@@ -7,6 +7,7 @@ from ...models.drives import Waveform
 from ...models.equations import TIME
 from ...models.neuron import form_of
 from ...models.stimuli import Stimulus
+from ...models.value import kept_with
 from ..code.input_code import driven_suffixes
 from ..code.program import NEVER
 from ..code.random_numbers import normal, stream_of
@@ -23,9 +24,12 @@ _Rows = dict[str, Floats | float]  # by name, one value for all trials or one fo
 
 
 def _shape_table(waveform: Waveform) -> Floats:
-    """Pairs of the voltage and its rate."""
-    v = np.asarray(waveform.voltages)
-    return np.column_stack([v, rises_of(v) / float(waveform.dt)]).ravel()
+    """Pairs of the voltage and its rate. Each of Newton's steps plays the same waveform again."""
+    kept = kept_with(waveform)
+    if "table" not in kept:
+        v = np.asarray(waveform.voltages)
+        kept["table"] = np.column_stack([v, rises_of(v) / float(waveform.dt)]).ravel()
+    return kept["table"]
 
 
 def _going_on(times: Floats, start: Floats, period: Floats, clocks: Floats, is_graded: bool) -> _Rows:
