@@ -24,7 +24,7 @@ def branch_table(points: list[Point]) -> pd.DataFrame | None:
             x.period,
             x.onset,
             x.orbit.multipliers.largest,
-            x.orbit.stability,
+            Status.UNSTABLE if x.is_past_the_fold else x.orbit.stability,
             x.orbit.bifurcation or "",
             x.error + np.nan_to_num(x.chain_error),
         )

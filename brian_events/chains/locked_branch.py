@@ -13,6 +13,7 @@ from ..experiment import Rounds
 from ..orbits.branch.arms import BranchRules
 from ..orbits.branch.naming import far_from_stable, stability_lost
 from ..orbits.branch.orbit_points import OrbitPoint
+from ..orbits.branch.points import Point as BranchPoint
 from ..orbits.branch.walker import follow
 from ..orbits.search.guesses import cycle_from
 from ..orbits.single.conditions import Held
@@ -21,6 +22,7 @@ from ..orbits.single.newton import NEARBY, Solution, approach, close
 from ..orbits.single.sections import from_a_quiet_moment
 from ..orbits.single.timing import events_of
 from .chain import Chain
+from .chain_fold import with_the_chains_fold
 from .endless_chain import output_shape, self_consistent
 from .responses import Periodic, Point, locked_points, periodic_stimuli
 from .shapes import Shape
@@ -29,7 +31,7 @@ from .shapes import Shape
 _LONGEST_STEP = 0.04
 _SHARPEST_BEND = 12.0  # degrees
 _MOST_POINTS = 80
-_NEWTON_STEPS = 10
+_CRAWL = 1e-3  # Where a chain's unstable branch needs shorter steps, its laps hardly converge any more.
 # A ring can hold a node a little past its fold, so that much of the unstable branch is always kept.
 _USUAL_MULTIPLIER = 5
 _FURTHEST_MULTIPLIER = 30  # where the unstable branch is asked for
@@ -136,25 +138,6 @@ class _Corrector:
         return _with_orbit(nearest, nearest.chain, orbit)
 
 
-def _with_the_chains_fold(points: list[Point], correct: _Corrector) -> Rounds[list[Point]]:
-    """Since the spike's shape gives way too, an endless chain can turn back just before a lone node would."""
-    orbits = [x.orbit for x in points if x.orbit is not None]
-    stable = next((k for k, x in enumerate(orbits) if stability_lost(x)), 0)
-    turn = int(np.argmin([x.period for x in points[: stable + 1]]))
-    if not 0 < turn < stable or orbits[stable].bifurcation != Status.FOLD:
-        return points
-    near = slice(turn - 1, turn + 2)
-    cycle = orbits[turn].cycle
-    lags = np.array([events_of(x.cycle)[-1][0] + x.cycle.numbers[CLOCK] for x in orbits[near]])
-    lags = wrapped(lags % [x.period for x in points[near]] - lags[1] % cycle.period, cycle.period)
-    (lowest,) = np.polynomial.Polynomial.fit(lags, [x.period for x in points[near]], 2).deriv().roots()
-    guess = cycle.with_number(CLOCK, cycle.numbers[CLOCK] + lowest)
-    fold = yield from correct(guess, (CLOCK, PERIOD), [Held.number(guess, CLOCK)], _NEWTON_STEPS)
-    lies_after_the_turn = lowest * lags[2] > 0
-    before = turn + 1 if lies_after_the_turn else turn
-    return [*points[:before], correct.point_of(replace(fold, bifurcation=Status.FOLD)), *points[stable + 1 :]]
-
-
 def followed(
     start: Point,
     rules: Periodic,
@@ -173,6 +156,9 @@ def followed(
         goes_round = downwards and (whole or orbit.bifurcation in (None, Status.FOLD))
         return limit(orbit) if goes_round else stability_lost(orbit)
 
+    def gives_up(point: BranchPoint, length: float) -> bool:
+        return bool(first.chain.lap and point.spectrum.outside and length < _CRAWL and not whole)
+
     walk = BranchRules(
         [bounds],
         _LONGEST_STEP,
@@ -181,10 +167,11 @@ def followed(
         until,
         _SHARPEST_BEND,
         has_exact_tangents=not first.chain.lap,
+        gives_up=gives_up,
     )
     point = yield from OrbitPoint.first(first.orbit, PERIOD, correct)
     arm = yield from follow(point.reversed() if downwards else point, walk)
     points = [first, *map(correct.point_of, arm.solutions)]
-    if downwards and first.chain.lap:
-        points = yield from _with_the_chains_fold(points, correct)
+    if first.chain.lap:
+        points = yield from with_the_chains_fold(points, arm.steps, correct.point_of)
     return points, arm.why_it_ends

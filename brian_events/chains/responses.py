@@ -174,6 +174,7 @@ class Point:
     primed: bool = False
     chain_error: float = np.nan  # how far the delay may be from that of an endless chain
     orbit: Solution | None = None  # if it was found as one; `run` is then that of the point it came from
+    is_past_the_fold: bool = False  # of its chain, and so unstable whatever its multipliers are
 
     @property
     def error(self) -> float:
