@@ -23,6 +23,9 @@ class Run(Protocol):
     is_coarse: bool
     step_tolerance: float
 
+    @property
+    def slowest_ms(self) -> float: ...
+
 
 class Verdict(NamedTuple):
     """What a trial's ``until`` can return, to tell which of its findings must be accurate.

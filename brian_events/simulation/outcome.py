@@ -91,6 +91,11 @@ class Outcome:
     _swing: float = np.nan  # of the variable that moved most in the run's last part, as a share of its peak
     _ends: Any = None  # of all its trials, if they were bundled
 
+    @property
+    def slowest_ms(self) -> float:
+        """The model's longest time constant or delay, as its `Trials` give it."""
+        return float(self._plan.wiring.slowest_ms)
+
     def events(self, neuron: str | int = 0) -> Quantity:
         """A neuron's output events."""
         return self.events_ms[self.circuit.index(neuron)] * ms

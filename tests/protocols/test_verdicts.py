@@ -171,6 +171,16 @@ def test_a_wave_below_the_threshold_has_not_died():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("limit", [1e-6, 5, 50, 5000])
+def test_a_cell_on_its_slow_way_to_the_threshold_is_not_called_subthreshold(limit):
+    # It first fires after 100 s * ln(1.5).
+    equations = "dv/dt = (2 - v + I_syn)/(100*second) : 1"
+    cell = Neuron(equations, threshold="v > 1", reset="v = 0.9", start={"v": 0.5})
+    with pytest.warns(ResultWarning, match="had not settled"):
+        assert CircuitProtocol(Circuit({"a": cell}), max_duration=limit * ms).run().status == "unsettled"
+
+
+@pytest.mark.slow
 def test_tonic_firing_under_a_burst_detector():
     lone = CircuitProtocol(Circuit({"a": interneuron(1)}, (), {"a": Burst(50 * ms)})).run()
     assert (lone.status, in_ms(lone.period)) == ("tonic", pytest.approx(16.750, abs=0.001))

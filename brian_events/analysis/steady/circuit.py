@@ -204,7 +204,9 @@ def _active_since(run: Run, time: float) -> tuple[list[int], tuple[int, ...]]:
 def _without_spikes(run: Run) -> Verdict | None:
     if not run.final:
         return None
-    return Verdict(Status.SUBTHRESHOLD if run.drift <= LITTLE_DRIFT else Status.UNSETTLED)
+    # In less than its time constant, a variable that is on its way to the threshold shows little drift.
+    is_steady = run.drift <= LITTLE_DRIFT and run.duration_ms >= run.slowest_ms
+    return Verdict(Status.SUBTHRESHOLD if is_steady else Status.UNSETTLED)
 
 
 def circuit_verdict(run: Run, tolerance: float, since: float = 0.0, travel: float = 0.0) -> Verdict | None:
