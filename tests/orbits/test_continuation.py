@@ -158,7 +158,8 @@ def test_a_symmetry_breaking_and_the_branch_that_it_starts():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("step", [0.04, 0.05])  # With the second, a step ends just where the symmetry breaks.
+# With 0.05 and 0.052 a step ends just where the symmetry breaks. With the last two a nudge crosses a jump.
+@pytest.mark.parametrize("step", [0.04, 0.05, 0.052, 0.05087, 0.076])
 def test_a_branch_goes_straight_through_a_symmetry_breaking(step):
     cell = Neuron(
         "dv/dt = (I_syn - v)/(10*ms) : 1", {"I_syn": 1.5}, threshold="v > 1", reset="v = 0", refractory=2 * ms

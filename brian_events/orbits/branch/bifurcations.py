@@ -14,8 +14,10 @@ CROSSED = (Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)  # by another branch
 
 _MOST_TRIES = 40
 _NEARLY_CROSSES = 1e-3
+_BY_CHANCE = 0.1  # of the way to a crossing; a step that leaves less has hit it, and not crept up to it
 _STALLED = 0.7  # of the last excess; where a secant leaves more, the bracket is halved next
 _JUMP_WITHIN = 1e-7  # of the branch's length; the nudges of a difference reach about so far
+_BLENDED_WITHIN = 1e-5  # likewise; no two branches cross so steeply, so a jump's sides have been blended
 _BESIDE = 0.03  # of the step
 _FURTHEST_BESIDE = 0.1  # of the step, over which a branch is still straight
 _EVENT_WITHIN = 1e-4  # of the branch's length
@@ -67,11 +69,21 @@ def meets_a_branch(before: Point, after: Point) -> bool:
     return before.orientation != after.orientation and not passes_one(before, after)
 
 
+def _way_to_a_crossing(point: Point) -> float:
+    outside = point.spectrum.outside
+    return min(abs(point.spectrum.excess(index)) for index in (max(outside - 1, 0), outside))
+
+
 def is_nearly_singular(point: Point) -> bool:
     """Whether a multiplier is so near to the unit circle that noise may decide the tangent."""
-    outside = point.spectrum.outside
-    nearest = min(abs(point.spectrum.excess(index)) for index in (max(outside - 1, 0), outside))
-    return bool(point.noise) and nearest < _NEARLY_CROSSES
+    return bool(point.noise) and _way_to_a_crossing(point) < _NEARLY_CROSSES
+
+
+def ends_on_a_crossing(step: Step) -> bool:
+    """Whether it has happened to come to such a place, so that one of another length would not."""
+    before, after, _ = step
+    has_come_far = _way_to_a_crossing(after) < _BY_CHANCE * _way_to_a_crossing(before)
+    return has_come_far and is_nearly_singular(after) and not is_nearly_singular(before)
 
 
 def _dips(places: Sequence[float], heights: Sequence[float]) -> bool:
@@ -155,6 +167,8 @@ def located(step: Step) -> Rounds[tuple[float, Point]]:
             return (far, point) if isinstance(found, NoOrbit) else (place, found)
         excess = found.spectrum.excess(index)
         if is_a_noisy_crossing and abs(excess) < _NEARLY_CROSSES:
+            if abs(far - near) < _BLENDED_WITHIN < length:
+                break
             return (yield from _where_branches_cross(step, place, found))
         is_stalled = not is_stalled and excess / far_excess > _STALLED
         if excess * far_excess < 0:

@@ -15,6 +15,7 @@ from .bifurcations import crossing, is_a_fold, passes_one
 from .points import Point
 
 _CLEARLY = 5  # times its error; a multiplier that crosses the unit circle is located more closely than that
+_BLENDED = 20  # times the error at a step's ends; noise alone varies by about ten times
 _ALIKE = 1e-3  # of the cycle, between the intervals of neurons that fire alike
 
 
@@ -46,9 +47,12 @@ def kind_of_crossing(orbit: Solution, before: Point, after: Point) -> Status:
     can_jump = orbit.cycle.structure.has_kinks or has_moments_that_meet(orbit.cycle)
     if can_jump and not is_on_the_circle:
         return Status.BORDER_COLLISION
+    # A small jump leaves the multiplier just beside the circle, or blurs it far more than those around it.
     is_clearly_beside = abs(multipliers.excess(index)) > _CLEARLY * multipliers.errors[index]
-    if is_clearly_beside and any(orbit.cycle.structure.spikes_act) and has_moments_that_meet(orbit.cycle):
-        return Status.BORDER_COLLISION  # The multiplier has jumped to just beside the circle.
+    is_blended = multipliers.blur > _BLENDED * max(x.solution.multipliers.blur for x in (before, after))
+    has_jumped = is_clearly_beside or is_blended
+    if has_jumped and any(orbit.cycle.structure.spikes_act) and has_moments_that_meet(orbit.cycle):
+        return Status.BORDER_COLLISION
     # In smooth equations, the counts on the two sides tell of a crossing however steep it is.
     is_one_more = abs(after.spectrum.outside - before.spectrum.outside) == 1
     if not (is_on_the_circle or is_one_more):

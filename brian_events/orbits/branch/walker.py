@@ -21,6 +21,7 @@ from .arms import Arm, BranchRules, Curve
 from .bifurcations import (
     CROSSED,
     crossing,
+    ends_on_a_crossing,
     explains,
     has_a_crossing_between,
     is_nearly_singular,
@@ -227,7 +228,7 @@ class _Walk:
             return False
         if length <= _CLEAR_STEP:
             return True
-        if after.solution.error > accuracy_asked() and length > _STUCK:
+        if length > _STUCK and (after.solution.error > accuracy_asked() or ends_on_a_crossing(step)):
             return False
         if self.decided is None or self.undecided or not after.spectrum.are_decided:
             return True
