@@ -1,11 +1,11 @@
 """Find a rhythm as a periodic orbit."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from brian2 import Quantity
 
 from brian_events import Orbit, Rhythm
-from brian_events.experiment import Protocol, Rounds, Size
+from brian_events.experiment import Protocol, Rounds, Size, to_ms
 from brian_events.orbits.single import NoOrbit, attempt
 from brian_events.rhythms import Beginning, Initial, Model, Start, Stimuli, no_orbit, orbit_result
 
@@ -64,4 +64,8 @@ class OrbitProtocol(Protocol[Orbit]):
         found = yield from attempt(self._beginning.orbit())
         if isinstance(found, NoOrbit):
             return no_orbit(self._beginning.circuit, found, estimate)
-        return (yield from orbit_result(found, estimate))
+        orbit = yield from orbit_result(found, estimate)
+        if estimate is None or self._beginning.stands_for(found):
+            return orbit
+        note = f"This orbit is another rhythm than the estimate at {to_ms(estimate):.6g} ms."
+        return replace(orbit, notes=(*orbit.notes, note))

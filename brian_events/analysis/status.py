@@ -126,7 +126,7 @@ class Status(StrEnum):
     )
     ON_ITS_WAY = (
         "input on its way",
-        "A neuron has not fired, but activity may not have reached it along the delays yet.",
+        "A neuron has not fired lately, but activity may not have reached it along the delays yet.",
         "Run for longer.",
     )
     QUASI_PERIODIC = (

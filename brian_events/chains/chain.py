@@ -61,14 +61,23 @@ class Chain:
         """The measured node, driven so hard by the pulse that it gives whatever spike it can."""
         return Chain(self.nodes[-1:], 0, self.pulse, None, _STRONGEST)
 
+    @property
+    def _one_lap(self) -> tuple[Node, ...]:
+        return (*self.lap[1:], self.nodes[-1])
+
     def driven_by(self, shape: Shape) -> "Chain":
         """One lap, whose input is the measured node's own output."""
-        nodes = (*self.lap[1:], self.nodes[-1])
+        nodes = self._one_lap
         return replace(self, nodes=nodes, target=len(nodes) - 1, gain=1.0, source=None, shape=shape)
 
     @property
     def is_random(self) -> bool:
         return Trial(self.circuit, self.stimuli({}, {}), 1 * ms).is_random
+
+    @property
+    def hears_waveforms(self) -> bool:
+        """Whether the first node of its lap reads a shape's voltages, and not only its spikes."""
+        return bool(self.lap) and self._one_lap[0].synapse.on_pre is None
 
     def check(self) -> None:
         trial = Trial(self.circuit, self.stimuli({}, {}), 1 * ms, must_rest=True)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from brian2 import ms
 
 from ..analysis import wrapped
 from ..analysis.status import Status
-from ..experiment import Rounds, Trial, together
+from ..experiment import Rounds, Trial, Trials, together
+from ..simulation.trials import finely_traced
 from .chain import Chain, Floats
 from .responses import Periodic, Point, last_delay, locked_points, periodic_stimuli
 from .shapes import TRACED_CYCLES, Shape, shape_in
@@ -26,6 +28,8 @@ _NEARLY_ALTERNATES = 0.03  # hand-picked; a real chain would keep 94 % of a chan
 _CLOSE = 2e-5  # of the period
 _AT_ACCURACY = 0.001  # ms, at which that holds; it shrinks with a finer accuracy
 _NO_CHANGE = _CLOSE / 10  # of the period; the ratio of two smaller changes is only noise
+_BLUR = 0.1  # of the accuracy, that a shape's samples may cost
+_MOST_SAMPLES = 32  # for each usual one; no number of them makes a reset smooth
 _LAPS = 4  # whose changes tell how fast they shrink
 
 # The response of a point's lap to another shape, and whether that may be rough.
@@ -55,20 +59,30 @@ def _is_close(point: Point) -> bool:
     return checked and point.chain_error <= max(accuracy / 2, _CLOSE * point.period * accuracy / _AT_ACCURACY)
 
 
-def output_shape(point: Point) -> Rounds[Shape | None]:
-    chain = point.chain
-    period = point.period
-    until = point.run.duration_ms
+def _last_cycles(point: Point) -> Trials:
+    """Its response again, with traces."""
     if point.orbit is not None:
-        cycle = point.orbit.cycle
-        (run,) = yield cycle.trials_from([0], np.array([TRACED_CYCLES]), keep_state=False, traced=True)
-    else:
-        stimuli = periodic_stimuli(chain, period, point.primed)
-        last_part = max(until - TRACED_CYCLES * period, 0)
-        (run,) = yield Trial(
-            chain.circuit, stimuli, until * ms, traced=True, traced_from=last_part * ms, checked=False
-        )
-    return shape_in(run, chain.target, period)
+        return point.orbit.cycle.trials_from([0], np.array([TRACED_CYCLES]), keep_state=False, traced=True)
+    stimuli = periodic_stimuli(point.chain, point.period, point.primed)
+    until = point.run.duration_ms
+    last_part = max(until - TRACED_CYCLES * point.period, 0)
+    return Trial(
+        point.chain.circuit, stimuli, until * ms, traced=True, traced_from=last_part * ms, checked=False
+    )
+
+
+def output_shape(point: Point) -> Rounds[Shape | None]:
+    """Sampled so finely that a graded synapse cannot tell it from the real one."""
+    chain = point.chain
+    samples = 1 if chain.shape is None else chain.shape.samples_for_one
+    while True:
+        (run,) = yield finely_traced(_last_cycles(point), samples)
+        if (shape := shape_in(run, chain.target, point.period)) is None:
+            return None
+        too_coarse = shape.blur / (_BLUR * run.accuracy_ms) if chain.hears_waveforms else 0.0
+        if too_coarse <= 1 or samples == _MOST_SAMPLES or run.dt_ms is not None:
+            return replace(shape, samples_for_one=samples)
+        samples = min(ceil(samples * too_coarse**0.25), _MOST_SAMPLES)  # A cubic's error is of fourth order.
 
 
 def self_consistent(point: Point, changes: list[float], respond: Respond, tolerance: float) -> Rounds[Point]:
@@ -87,7 +101,8 @@ def self_consistent(point: Point, changes: list[float], respond: Respond, tolera
         change = point.onset - last.onset
         changes = [*changes, float(np.copysign(np.hypot(change, point.period - last.period), change))]
         damped = [] if shape is given else [*damped, changes[-1]]
-    point = replace(point, chain_error=_remaining(changes, point.period))
+    blur = point.chain.shape.blur if point.chain.shape and point.chain.hears_waveforms else 0.0
+    point = replace(point, chain_error=_remaining(changes, point.period) + blur)
     # Our laps move a burst only halfway, which damps an alternation. A real chain has no such damping. So if
     # the damped changes alternate, or shrink to almost nothing in one lap, the real ones alternate for ever.
     ratios = [b / a for a, b in pairwise(damped) if abs(a) > _ROUGH * tolerance]

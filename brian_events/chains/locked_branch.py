@@ -13,7 +13,6 @@ from ..experiment import Rounds
 from ..orbits.branch.arms import BranchRules
 from ..orbits.branch.naming import far_from_stable, stability_lost
 from ..orbits.branch.orbit_points import OrbitPoint
-from ..orbits.branch.points import Point as BranchPoint
 from ..orbits.branch.walker import follow
 from ..orbits.search.guesses import cycle_from
 from ..orbits.single.conditions import Held
@@ -31,7 +30,6 @@ from .shapes import Shape
 _LONGEST_STEP = 0.04
 _SHARPEST_BEND = 12.0  # degrees
 _MOST_POINTS = 80
-_CRAWL = 1e-3  # Where a chain's unstable branch needs shorter steps, its laps hardly converge any more.
 # A ring can hold a node a little past its fold, so that much of the unstable branch is always kept.
 _USUAL_MULTIPLIER = 5
 _FURTHEST_MULTIPLIER = 30  # where the unstable branch is asked for
@@ -58,9 +56,10 @@ def as_orbit(point: Point, rules: Periodic) -> Rounds[Point]:
         if (shape := (yield from output_shape(point))) is None:
             raise NoOrbit(Status.NOT_CONVERGED, "The node's output has no shape that could be played to it.")
         periods = np.array([point.period])
-        (lap,) = yield from locked_points(
-            point.chain.driven_by(shape), periods, rules, primed=point.primed, checked=False
-        )
+        chain = point.chain.driven_by(shape)
+        (lap,) = yield from locked_points(chain, periods, rules, primed=point.primed, checked=False)
+        if lap.locking != Status.LOCKED and not point.primed:  # The chain's first events had started it.
+            (lap,) = yield from locked_points(chain, periods, rules, primed=True, checked=False)
         point = replace(lap, onset=point.onset, chain_error=point.chain_error)
     chain = point.chain
     period = point.period
@@ -156,9 +155,6 @@ def followed(
         goes_round = downwards and (whole or orbit.bifurcation in (None, Status.FOLD))
         return limit(orbit) if goes_round else stability_lost(orbit)
 
-    def gives_up(point: BranchPoint, length: float) -> bool:
-        return bool(first.chain.lap and point.spectrum.outside and length < _CRAWL and not whole)
-
     walk = BranchRules(
         [bounds],
         _LONGEST_STEP,
@@ -167,7 +163,6 @@ def followed(
         until,
         _SHARPEST_BEND,
         has_exact_tangents=not first.chain.lap,
-        gives_up=gives_up,
     )
     point = yield from OrbitPoint.first(first.orbit, PERIOD, correct)
     arm = yield from follow(point.reversed() if downwards else point, walk)

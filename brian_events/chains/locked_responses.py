@@ -46,6 +46,8 @@ class LockedResponses:
         yield from self._prime()
         if self.chain.lap and all(x.locking not in _NEED_NO_PRIMING for x in self._either()):
             yield from self._play_its_own_spike()
+        if self.chain.lap:
+            yield from self._do_without_the_source()
         # A burst's shape can alternate along a chain although each node is stable, and no orbit tells that.
         if self.chain.lap and isinstance(self.chain.nodes[-1].detector, Burst):
             yield from self._pass_bursts_on()
@@ -81,6 +83,20 @@ class LockedResponses:
         ]
         found = [x for x in (yield from together(courses)) if x.locking == Status.LOCKED]
         self.primed |= {x.period: x for x in (yield from with_causes(found))}
+
+    def _do_without_the_source(self) -> Rounds[None]:
+        """Where the source fails, the node's own output at the nearest period that locks takes its place."""
+        locked = [x for x in self._either() if x.locking == Status.LOCKED]
+        lacking = [k for k, x in enumerate(self.from_rest) if locked and x.locking == Status.NO_SOURCE]
+        courses = []
+        for period in (self.from_rest[k].period for k in lacking):
+            nearest = locked[np.argmin([abs(x.period - period) for x in locked])]
+            courses.append(begun_with_shape_of(nearest, period, self.rules))
+        found = yield from with_causes((yield from together(courses)))
+        for k, point in zip(lacking, found, strict=True):
+            self.from_rest[k] = point
+            if point.locking == Status.LOCKED:
+                self.primed.pop(point.period, None)
 
     def _pass_bursts_on(self) -> Rounds[None]:
         """Bursts of different lengths coexist, so a period that failed begins again with its neighbour's."""

@@ -1,6 +1,7 @@
 """One cycle of a neuron's steady output, which can be played to its targets. Times are in ms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ TRACED_CYCLES = 2.1  # enough to hold one whole cycle around an event
 _IN_THE_CYCLE = 0.99  # of the period; a later spike would meet the next event
 _SHORT_LEAD = 0.2  # of the period, that is kept before the event where the spikes need the rest
 _RIGID = 1 / 3  # of the shortest interval, on each side of a spike: this part is moved, and not stretched
+_MISS_OF_A_CUBIC = 3 / 128  # of the fourth difference, halfway between the middle two of four samples
 _FEWEST_SAMPLES = 10  # that make a shape
 
 
@@ -24,6 +26,14 @@ _FEWEST_SAMPLES = 10  # that make a shape
 class Shape:
     waveform: Waveform  # for graded synapses
     spikes: tuple[float, ...]  # from the event on, for spike-triggered ones
+    samples_for_one: int = 1  # of a usual trace, as for `finely_traced`
+
+    @cached_property
+    def blur(self) -> float:
+        """About how far in time the cubic between its samples strays from the true voltage."""
+        voltages = np.asarray(self.waveform.voltages)
+        in_voltage = _MISS_OF_A_CUBIC * np.abs(np.diff(voltages, 4)).max()
+        return in_voltage / np.abs(np.diff(voltages)).max() * to_ms(self.waveform.dt)
 
     def played(self, graded: bool, shortest: float) -> dict[str, Any]:
         """Arguments for a `Stimulus` whose period is at least `shortest`."""
@@ -53,9 +63,8 @@ class Shape:
             for x in (old, new)
         )
         voltages = CubicSpline(times, np.asarray(wave.voltages))(np.interp(times, after, before))
-        return Shape(
-            Waveform(Quantity(voltages, dim=wave.voltages.dim), wave.dt, wave.lead), tuple(new.tolist())
-        )
+        moved = Waveform(Quantity(voltages, dim=wave.voltages.dim), wave.dt, wave.lead)
+        return replace(self, waveform=moved, spikes=tuple(new.tolist()))
 
 
 def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:

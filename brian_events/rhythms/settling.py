@@ -16,13 +16,14 @@ from ..analysis.steady.circuit import rhythm_of_run
 from ..experiment import Outcome, Rounds, State, Trials, warn
 from ..models.stimuli import Current, Stimulus
 from ..orbits.search.starts import nudged
-from ..simulation.outcome import longest_ms
+from ..simulation.outcome import longest_ms, swing_of
 
 # Of each variable. What rests needs a nudge far above the run's noise. Where all fire, a smaller one keeps a
 # lag that is neither held nor pushed, as between cells that do not interact, from passing for unstable.
 _NUDGE_FROM_REST = 1e-3
 _NUDGE_IN_STEP = 1e-4
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
+_ONE_WAY = 0.1  # of a variable's range; a steady wave's range moves by far less
 _TINY_NUDGE = 1e-7
 # Shares of the usual interval, to which only chaos lets a tiny nudge grow. One that is merely carried
 # along adds up from spike to spike, so a short run can be held to less. A narrow band of chaos needs that.
@@ -57,6 +58,11 @@ def _may_be_unstable(run: Outcome) -> bool:
     for neuron, spikes in zip(run.circuit.neurons.values(), run.spikes_ms, strict=True):
         phases.setdefault(neuron.parameters, []).append(spikes[-1] / period % 1)
     return any(np.diff(sorted(x), append=min(x) + 1).min() < _IN_STEP for x in phases.values())
+
+
+def _creeps(run: Outcome) -> bool:
+    """Whether what moves most heads one way, as on a slow passage to a spike, and so is no wave."""
+    return run.drift > _ONE_WAY * swing_of(run)
 
 
 def _end_alike(first: Outcome, second: Outcome) -> bool:
@@ -115,9 +121,12 @@ def settled(
     (second,) = yield again(
         nudged(run.state, _NUDGE_IN_STEP if all_fire else _NUDGE_FROM_REST, of_peaks=True)
     )
+    statuses = (run.verdict.status, second.verdict.status)
+    if statuses == (Status.SUBTHRESHOLD, Status.SUBTHRESHOLD) and _creeps(run) and _creeps(second):
+        return Settled(replace(run, verdict=run.verdict._replace(status=Status.UNSETTLED)))
     if _end_alike(run, second):
         return Settled(run)
-    if not may_go_on and (run.verdict.status, second.verdict.status) == (Status.SUBTHRESHOLD, Status.DIED):
+    if statuses == (Status.SUBTHRESHOLD, Status.DIED):
         # It was coming to rest, and ended too soon to show that.
         return Settled(replace(run, verdict=second.verdict))
     what = f"rhythm of {run.verdict.times_ms[0]:.6g} ms" if run.verdict.times_ms else "state without events"

@@ -174,6 +174,10 @@ def trace_columns(outcome: Outcome, neuron: int) -> dict[str, Floats]:
     return outcome._trace_columns(neuron)
 
 
+def swing_of(outcome: Outcome) -> float:
+    return outcome._swing
+
+
 def stiffness_of(outcome: Outcome) -> Any:
     return outcome._stiffness
 

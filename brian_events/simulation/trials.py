@@ -189,6 +189,7 @@ class Plan:
     keeps_state: bool
     tighter: int | None
     is_bundle: bool = False  # as by `bundled`
+    samples_for_one: int = 1  # as by `finely_traced`
 
 
 class Trials:
@@ -357,6 +358,12 @@ def bundled(trials: Trials) -> Trials:
     They must keep their states, and be neither judged nor checked. No outcome tells whether they rest.
     """
     trials._plan.is_bundle = True
+    return trials
+
+
+def finely_traced(trials: Trials, samples_for_one: int) -> Trials:
+    """With so many samples in the place of each usual one, unless their step is fixed."""
+    trials._plan.samples_for_one = samples_for_one
     return trials
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from brian2 import ms
+from brian2 import ms, mV
 
-from brian_events import Node, Spike, Synapse
-from protocols import EDFProtocol
+from brian_events import HodgkinHuxley, Neuron, Node, Pulse, Ring, Spike, Synapse, WangBuzsaki, predict_ring
+from protocols import EDFProtocol, OrbitProtocol, RingProtocol
 
 from ..common import INH, MS_CM2, in_ms
 from ..derive import chains, model
@@ -32,6 +32,76 @@ def test_a_fold_far_before_that_of_one_node_is_found_from_any_grid(periods):
     assert set(edf.branch["stability"][fold + 1 :]) == {"unstable"}
     assert (np.diff(edf.branch["onset_ms"][fold - 1 :]) > 0).all()
     assert edf.curve["onset_ms"].max() <= edf.branch["onset_ms"][fold]
+
+
+@pytest.mark.slow
+def test_a_spike_that_is_ten_times_as_quick_gives_a_tenth_of_the_period():
+    usual = HodgkinHuxley()
+    parameters = {**usual.parameters, "C": usual.parameters["C"] / 10}
+    cell = Neuron(usual.equations.replace("/ms", "*10/ms"), parameters)
+    node = Node(Synapse.inhibitory(tau_decay=0.1 * ms, tau_rise=0.01 * ms), cell)
+    edf = EDFProtocol(node, [2, 2.8] * ms, Spike(pulse=Pulse(0.22 * ms))).run(accuracy=1e-4 * ms)
+    assert in_ms(edf.t_min) == pytest.approx(INHIBITORY_FOLD / 10, abs=5e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("periods", [[4, 10, 50], [3.3, 12, 22, 31]])
+def test_a_source_that_answers_a_pulse_with_two_spikes_does_not_set_t_min(periods):
+    synapse = Synapse.excitatory(g_max=0.15 * MS_CM2, e_rev=0 * mV, tau_decay=2 * ms, v_th=-20 * mV)
+    edf = EDFProtocol(Node(synapse, WangBuzsaki()), periods * ms, Spike()).run()
+    # A node in plain Runge-Kutta code that is played its own output puts the edge at about 5.47 ms.
+    assert (edf.t_min_kind, in_ms(edf.t_min)) == ("fold", pytest.approx(5.469, abs=0.002))
+    assert edf.table["locking"].tolist()[1:] == ["1:1"] * (len(periods) - 1)
+
+
+@pytest.mark.slow
+def test_a_fold_is_reported_although_no_source_locks_below_it():
+    node = Node(Synapse.excitatory(tau_decay=6 * ms))
+    edf = EDFProtocol(node, [6.3, 15, 25] * ms, Spike()).run()
+    # The same code puts it between 11.074 and 11.076 ms.
+    assert (edf.t_min_kind, in_ms(edf.t_min)) == ("fold", pytest.approx(11.075, abs=0.001))
+
+
+def morris_lecar_node(g_max):
+    equations = """
+    dv/dt = (80*uA/cm**2 + (4.4*m*(120*mV - v) - 8*w*(84*mV + v) - 2*(60*mV + v))*msiemens/cm**2
+             + I_syn)/(20*uF/cm**2) : volt
+    dw/dt = 0.04/ms*(0.5*(1 + tanh((v - 2*mV)/(30*mV))) - w)*cosh((v - 2*mV)/(60*mV)) : 1
+    m = 0.5*(1 + tanh((v + 1.2*mV)/(18*mV))) : 1
+    """
+    synapse = Synapse.excitatory(g_max=g_max * MS_CM2, e_rev=0 * mV, tau_decay=5 * ms, v_th=0 * mV)
+    return Node(synapse, Neuron(equations))
+
+
+@pytest.mark.slow
+def test_a_branch_begins_where_only_the_chain_starts_the_response():
+    table = EDFProtocol(morris_lecar_node(0.45), [110, 120] * ms, Spike()).run().table
+    assert table["primed_onset_ms"][1] == pytest.approx(24.62, abs=0.005)  # from the same code
+
+
+@pytest.mark.slow
+def test_a_rhythm_past_the_fold_is_listed_once_beside_a_lower_stretch():
+    protocol = EDFProtocol(
+        morris_lecar_node(0.52), np.linspace(80, 280, 14) * ms, Spike(), unstable_branch=True
+    )
+    assert len(predict_ring([protocol.run()] * 4)) == 1
+
+
+@pytest.mark.slow
+def test_a_coarse_curve_tells_where_it_could_hide_rhythms():
+    node = morris_lecar_node(0.6)
+    ring = Ring([node] * 6)
+    kicked = in_ms(RingProtocol(ring, kick=Pulse(15 * ms)).run().period)
+    coarse = predict_ring([EDFProtocol(node, np.linspace(30.3, 250, 6) * ms, Spike()).run()] * 6)
+    assert not coarse.complete and "between 118.18 and 162.12 ms" in coarse.notes[0]
+    assert 118.18 < kicked < 162.12
+
+    # An unstable estimate can lead to another rhythm, and then the orbit must say so.
+    fine = predict_ring([EDFProtocol(node, np.linspace(30, 250, 29) * ms, Spike()).run()] * 6)
+    for rhythm in fine:
+        orbit = OrbitProtocol(ring, start=rhythm).run()
+        is_the_same = abs(orbit.period - rhythm.period) < rhythm.uncertainty
+        assert is_the_same != any("another rhythm" in note for note in orbit.notes)
 
 
 @pytest.mark.slow

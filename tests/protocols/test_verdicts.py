@@ -16,9 +16,11 @@ from brian_events import (
     Neuron,
     Node,
     ResultWarning,
+    Ring,
     Stimulus,
     Synapse,
     Threshold,
+    WangBuzsaki,
     Waveform,
 )
 from brian_events.analysis import circuit_verdict, locking_verdict
@@ -178,6 +180,21 @@ def test_a_cell_on_its_slow_way_to_the_threshold_is_not_called_subthreshold(limi
     cell = Neuron(equations, threshold="v > 1", reset="v = 0.9", start={"v": 0.5})
     with pytest.warns(ResultWarning, match="had not settled"):
         assert CircuitProtocol(Circuit({"a": cell}), max_duration=limit * ms).run().status == "unsettled"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", [700, 741])
+def test_a_slow_passage_to_a_spike_is_no_wave(limit):
+    cell = WangBuzsaki(I_bias=0.1602 * UA_CM2)  # It fires every 2.4 s.
+    with pytest.warns(ResultWarning, match="had not settled"):
+        assert CircuitProtocol(cell, max_duration=limit * ms).run().status == "unsettled"
+
+
+@pytest.mark.parametrize("limit", [65, 85])
+def test_a_ring_that_is_coming_to_rest_has_not_sat_on_an_unstable_state(limit):
+    node = Node(Synapse.excitatory(g_max=0.2 * MS_CM2))
+    run = RingProtocol(Ring([node] * 2), max_duration=limit * ms).run()
+    assert run.status == "died" and not any("unstable" in note for note in run.notes)
 
 
 @pytest.mark.slow

@@ -63,11 +63,19 @@ def lower_edge(locked: np.ndarray) -> int | None:
     return stretches[-1].start if stretches and stretches[-1].start > 0 else None
 
 
+def _why_none_locks(curve: pd.DataFrame) -> str:
+    if "primed_locking" in curve and (curve["primed_locking"] == Status.LOCKED).any():
+        return "from rest, the node locks 1:1 at none of the periods"
+    if unknown := [x for x in curve["locking"] if x in UNKNOWN]:
+        return f"no period gave 1:1 locking, and at some the result is {str(unknown[0])!r}"
+    return "the node locks 1:1 at none of the periods"
+
+
 def t_min_of(curve: pd.DataFrame) -> tuple[float | None, str]:
     periods = curve["period_ms"].to_numpy()
     locking = curve["locking"].to_numpy()
     if not (locking == Status.LOCKED).any():
-        return None, "No t_min: the node locks 1:1 at none of the periods."
+        return None, f"No t_min: {_why_none_locks(curve)}."
     if (edge := lower_edge(locking == Status.LOCKED)) is None:
         return None, f"No t_min: it lies below the shortest period, {periods[0]:g} ms."
     failed = [p for p, x in zip(periods[:edge], locking[:edge], strict=True) if x not in UNKNOWN]

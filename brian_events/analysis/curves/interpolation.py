@@ -30,6 +30,13 @@ def in_pieces(x: Floats, y: Floats, jumps: np.ndarray, smooth: bool) -> Any:
     return PPoly(np.hstack(pieces), x)
 
 
+def curvatures(x: Floats, y: Floats, is_left_out: np.ndarray) -> Floats:
+    """For each interval, half the larger second derivative at its two ends. Some intervals tell of none."""
+    at_points = np.abs(np.diff(np.diff(y) / np.diff(x))) / (x[2:] - x[:-2])
+    at_points[is_left_out[:-1] | is_left_out[1:]] = 0
+    return np.maximum(np.append(0, at_points), np.append(at_points, 0))
+
+
 def subdivided(x: Floats, parts: int) -> Floats:
     return np.interp(np.arange((len(x) - 1) * parts + 1) / parts, np.arange(len(x)), x)
 

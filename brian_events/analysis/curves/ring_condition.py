@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..events import runs_of
 from ..known_rhythm import KnownRhythm, OffersRhythm
 from ..status import Status
 from .edf import Curve, either_branch, standard_errors
-from .interpolation import in_pieces, interpolant, roots, subdivided
+from .interpolation import curvatures, in_pieces, interpolant, roots, subdivided
 from .ring_map import multiplier_of, period_jitter
 from .spans import Span, locked_spans, overlap, possible_spans, unmeasured
 
@@ -93,6 +94,7 @@ class _Stretch:
         self.onset = {}
         self.parts = {}
         self.jumps = {}
+        self.curvatures = {}
         knots = [np.array(span)]
         for edf in self.copies:
             parts = [edf.curve[run] for run in runs_of(edf.curve["locking"] == Status.LOCKED)]
@@ -103,6 +105,8 @@ class _Stretch:
             counts = part["spikes_per_burst"].to_numpy() if "spikes_per_burst" in part else np.zeros(len(x))
             self.jumps[edf] = (np.abs(np.diff(counts)) > 0) & (not sem.any())
             self.onset[edf] = in_pieces(x, y, self.jumps[edf], smooth=not sem.any())
+            # In a recording, the scatter would pass for curvature.
+            self.curvatures[edf] = curvatures(x, y, self.jumps[edf] | sem.any())
             self.parts[edf] = part
             knots.append(x[(span[0] < x) & (x < span[1])])
         self.knots = np.unique(np.concatenate(knots))
@@ -124,8 +128,25 @@ class _Stretch:
         interval = self.parts[edf]["period_ms"].searchsorted(period) - 1
         return bool(self.jumps[edf].take(interval, mode="clip"))
 
+    def _sag(self, edf: Curve, period: Any) -> Any:
+        """How far the curve may lie from the straight line between its points, going by those beside them."""
+        x = self.parts[edf]["period_ms"].to_numpy()
+        interval = np.clip(x.searchsorted(period) - 1, 0, len(x) - 2)
+        return self.curvatures[edf][interval] * np.abs((period - x[interval]) * (x[interval + 1] - period))
+
+    def near_misses(self) -> list[Span]:
+        """The intervals between measured periods that hold no solution, and yet could hide two."""
+        excess = self.excess(self.grid)
+        sag = np.sum([n * self._sag(edf, self.grid) for edf, n in self.copies.items()], axis=0)
+        found = []
+        for k, span in enumerate(pairwise(self.knots.tolist())):
+            own = slice(k * _PARTS, (k + 1) * _PARTS + 1)
+            if np.ptp(np.sign(excess[own])) == 0 and (np.abs(excess[own]) < sag[own]).any():
+                found.append(span)
+        return found
+
     def _bias(self, edf: Curve, period: float) -> float:
-        bend = abs(self.onset[edf](period) - self._at(edf, "onset_ms", period))
+        bend = max(abs(self.onset[edf](period) - self._at(edf, "onset_ms", period)), self._sag(edf, period))
         if self._jumps_at(edf, period):
             part = self.parts[edf]
             above = part["period_ms"].searchsorted(period)
@@ -190,9 +211,9 @@ class _Stretch:
 
         for place in roots(excess, subdivided(lengths[fold:], _PARTS)):
             period = float(period_at(place))
-            if self.knots[0] * (1 - _AT_THE_FOLD) <= period and (
-                period <= self.knots[-1] or len(alike) == len(self.copies)
-            ):
+            # Above the stretch, other nodes' delays are unknown. A fold up there is another stretch's.
+            needs_no_others = len(alike) == len(self.copies) and periods[fold] <= self.knots[-1]
+            if self.knots[0] * (1 - _AT_THE_FOLD) <= period and (period <= self.knots[-1] or needs_no_others):
                 slope = onset_at(place, 1) / period_at(place, 1)
                 slopes = np.array([slope if x in alike else self.onset[x](period, 1) for x in self.edfs])
                 bend = abs(period - np.interp(place, lengths, periods)) + np.interp(
@@ -281,12 +302,13 @@ def _unmeasured_places(stretches: dict[Span, _Stretch], edfs: list[Curve]) -> It
 
 
 def _rhythms_in(stretches: dict[Span, _Stretch]) -> tuple[list[Rhythm], list[str]]:
-    """The solutions by period, and the folds round which a further one could lie."""
+    """The solutions by period, and the places at which further ones could lie."""
     rhythms = []
     open_places = []
     for (low, _), stretch in stretches.items():
         periods = roots(stretch.excess, stretch.grid)
         rhythms += [stretch.rhythm(period) for period in periods if not stretch.is_a_jump(period)]
+        open_places += [f"between {a:g} and {b:g} ms" for a, b in stretch.near_misses()]
         turned = stretch.past_a_fold()
         rhythms += turned
         if not turned and stretch.may_turn_back():

@@ -52,7 +52,9 @@ class Job:
         if plan.tighter is not None:  # Nearby trials must share their grid, and a tiny delay is extrapolated.
             cycle = None
             longest = max(longest, _SHORTEST_TIGHT_DELAY)
-        interval, self.cuts = self.precision.grid(cycle, self.traced, longest, structure.is_noisy)
+        interval, self.cuts = self.precision.grid(
+            cycle, self.traced, longest, structure.is_noisy, plan.samples_for_one
+        )
         self.interval = np.full(len(plan.first), interval)
 
     def _may_yet_fire(self, index: int, since: float, until: float, spikes: list[Floats]) -> bool:

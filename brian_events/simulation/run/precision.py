@@ -44,7 +44,7 @@ class Precision:
         }
 
     def grid(
-        self, cycle: Floats | None, traced: bool, shortest_delay: float, noisy: bool
+        self, cycle: Floats | None, traced: bool, shortest_delay: float, noisy: bool, samples_for_one: int
     ) -> tuple[Floats | float, int]:
         """The interval of traces in ms, and into how many steps it is cut at the least."""
         if self.dt is None and not (traced or noisy) and shortest_delay == np.inf:
@@ -53,7 +53,7 @@ class Precision:
             interval = self.dt
             longest = min(self.dt, shortest_delay)
         else:
-            interval = DEFAULT_DT * (1 if self.level else 2)
+            interval = DEFAULT_DT * (1 if self.level else 2) / samples_for_one
             longest = min(2 * DEFAULT_DT, shortest_delay) / 2**self.level
         # Every cycle then meets the same grid, so a locked response repeats to rounding error.
         whole = interval if cycle is None else cycle / np.maximum(np.ceil(cycle / interval - 1e-6), 1)
