@@ -19,6 +19,7 @@ from brian_events.chains import (
     lone_response,
     noisy_edf,
     note_on_chain,
+    note_on_chain_errors,
     note_on_priming,
     steady_responses,
     still_changes,
@@ -118,7 +119,8 @@ class EDFProtocol(Protocol[EDF]):
         table = pd.DataFrame(edf_row(point, found.primed.get(point.period)) for point in points)
         if self.multipliers:
             table["multiplier"] = yield from together([found.multiplier_at(point) for point in points])
-        notes = [note, note_on_chain(chain, points[:asked], table), note_on_priming(table[:asked])]
+        notes = [note, note_on_chain(chain, points[:asked], table)]
+        notes += [note_on_chain_errors(table[:asked]), note_on_priming(table[:asked])]
         edf = EDF.from_points(
             table, from_ms(onset_inf), self.rest_tolerance, notes, asked, branch_table(found.branch)
         )

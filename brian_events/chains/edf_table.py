@@ -16,6 +16,7 @@ from .endless_chain import delays_along
 from .responses import Point
 
 _CHAIN_TOLERANCE = 5e-3  # of the period
+_LARGE_CHAIN_ERROR = 2e-4  # of the period; ten times that at which a chain stops growing
 
 
 def branch_table(points: list[Point]) -> pd.DataFrame | None:
@@ -130,6 +131,21 @@ def note_on_chain(chain: Chain, points: list[Point], table: pd.DataFrame) -> str
     note = (
         f"The delay still changes by {change:.1%} of the period from one node of the chain to the next, so "
         "it depends on the starting pulse. Use Spike() or Spike.in_ring, whose chains grow as needed."
+    )
+    warn(note)
+    return note
+
+
+def note_on_chain_errors(table: pd.DataFrame) -> str:
+    """A chain that forgets its pulse only slowly can reach its greatest length first."""
+    if "chain_error_ms" not in table:
+        return ""
+    vague = table[table["chain_error_ms"] > _LARGE_CHAIN_ERROR * table["period_ms"]]
+    if vague.empty:
+        return ""
+    note = (
+        f"{_at(vague['period_ms'].tolist())} a longer chain could still change the onset by up to "
+        f"{vague['chain_error_ms'].max():.2g} ms; raise Spike's max_depth."
     )
     warn(note)
     return note

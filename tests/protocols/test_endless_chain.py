@@ -4,7 +4,19 @@ import numpy as np
 import pytest
 from brian2 import ms, mV
 
-from brian_events import HodgkinHuxley, Neuron, Node, Pulse, Ring, Spike, Synapse, WangBuzsaki, predict_ring
+from brian_events import (
+    HodgkinHuxley,
+    Neuron,
+    Node,
+    Pulse,
+    ResultWarning,
+    Ring,
+    Spike,
+    Synapse,
+    WangBuzsaki,
+    WangRinzel,
+    predict_ring,
+)
 from protocols import EDFProtocol, OrbitProtocol, RingProtocol
 
 from ..common import INH, MS_CM2, in_ms
@@ -102,6 +114,17 @@ def test_a_coarse_curve_tells_where_it_could_hide_rhythms():
         orbit = OrbitProtocol(ring, start=rhythm).run()
         is_the_same = abs(orbit.period - rhythm.period) < rhythm.uncertainty
         assert is_the_same != any("another rhythm" in note for note in orbit.notes)
+
+
+@pytest.mark.slow
+def test_a_chain_that_is_still_changing_warns_and_bounds_what_a_longer_one_gives():
+    synapse = Synapse.inhibitory(g_max=1 * MS_CM2, e_rev=-80 * mV, tau_decay=10 * ms, v_th=-44 * mV)
+    node = Node(synapse, WangRinzel())
+    with pytest.warns(ResultWarning, match="raise Spike's max_depth"):
+        short = EDFProtocol(node, [60] * ms, Spike()).run().table.iloc[0]
+    long = EDFProtocol(node, [60] * ms, Spike(max_depth=200)).run().table.iloc[0]
+    change = abs(long["onset_ms"] - short["onset_ms"])
+    assert long["chain_error_ms"] < 0.002 < change < short["chain_error_ms"]
 
 
 @pytest.mark.slow
