@@ -60,9 +60,9 @@ def _is_close(point: Point) -> bool:
 
 
 def _last_cycles(point: Point) -> Trials:
-    """Its response again, with traces."""
+    """Its response again, with traces. An orbit repeats exactly, so one cycle of it is enough."""
     if point.orbit is not None:
-        return point.orbit.cycle.trials_from([0], np.array([TRACED_CYCLES]), keep_state=False, traced=True)
+        return point.orbit.cycle.trials_from([0], np.ones(1), keep_state=False, traced=True)
     stimuli = periodic_stimuli(point.chain, point.period, point.primed)
     until = point.run.duration_ms
     last_part = max(until - TRACED_CYCLES * point.period, 0)

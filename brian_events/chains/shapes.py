@@ -68,7 +68,10 @@ class Shape:
 
 
 def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:
-    """From a run whose last `TRACED_CYCLES` were traced. It begins halfway through the longest quiet time."""
+    """It begins halfway through the longest quiet time.
+
+    The run's last `TRACED_CYCLES` must be traced, or else all of the one cycle that it lasts.
+    """
     trace = trace_columns(run, neuron)
     if len(trace.get("time_ms", ())) < _FEWEST_SAMPLES:
         return None
@@ -77,6 +80,11 @@ def shape_in(run: Outcome, neuron: int, period: float) -> Shape | None:
     events = run.events_ms[neuron]
     spikes = run.spikes_ms[neuron]
     count = int(np.ceil(period / step - 1e-6))
+    if len(times) == count:
+        times, events, spikes = (
+            np.concatenate([x - 2 * period, x - period, x]) for x in (times, events, spikes)
+        )
+        voltages = np.tile(voltages, 3)
     last = voltages[-count:]
     high = np.flatnonzero(last >= (last.min() + last.max()) / 2)
     quiet = np.diff(high, append=high[0] + count)

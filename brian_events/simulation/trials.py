@@ -189,7 +189,7 @@ class Plan:
     keeps_state: bool
     tighter: int | None
     is_bundle: bool = False  # as by `bundled`
-    samples_for_one: int = 1  # as by `finely_traced`
+    samples_for_one: int | None = None  # as by `finely_traced`
 
 
 class Trials:
@@ -362,7 +362,10 @@ def bundled(trials: Trials) -> Trials:
 
 
 def finely_traced(trials: Trials, samples_for_one: int) -> Trials:
-    """With so many samples in the place of each usual one, unless their step is fixed."""
+    """With so many samples in the place of each usual one, unless their step is fixed.
+
+    A whole number of them fills the period of their stimulus.
+    """
     trials._plan.samples_for_one = samples_for_one
     return trials
 
