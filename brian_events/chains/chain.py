@@ -19,6 +19,7 @@ from .shapes import Shape
 
 _BOOST = 2.0
 _STRONGEST = 4.0
+_BRIEFER = 8  # The usual pulse is then as long as the briefest spikes of the usual models.
 _FIRST_DEPTH = 4
 _EXCITATION = 30 * mV  # above rest
 
@@ -57,9 +58,13 @@ class Chain:
         nodes = (*(self.lap * depth)[-depth:], self.nodes[-1])
         return replace(self, nodes=nodes, target=depth, gain=1.0, source=None, shape=None)
 
-    def node_alone(self) -> "Chain":
-        """The measured node, driven so hard by the pulse that it gives whatever spike it can."""
-        return Chain(self.nodes[-1:], 0, self.pulse, None, _STRONGEST)
+    def node_alone(self) -> list["Chain"]:
+        """The measured node, driven so hard that it gives a spike, and so briefly that it gives only one."""
+        brief = replace(self.pulse, width=self.pulse.width / _BRIEFER)
+        return [
+            Chain(self.nodes[-1:], 0, self.pulse, None, _STRONGEST),
+            Chain(self.nodes[-1:], 0, brief, None),
+        ]
 
     @property
     def _one_lap(self) -> tuple[Node, ...]:

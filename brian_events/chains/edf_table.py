@@ -9,6 +9,7 @@ import pandas as pd
 from ..analysis.events import wrapped
 from ..analysis.status import Status
 from ..experiment import Outcome, burst_columns, event_table, trace_table, warn
+from ..experiment.protocol import accuracy_asked
 from ..orbits.single.timing import duty_cycle_of, events_of
 from ..results.edf import EDF
 from .chain import Chain
@@ -101,6 +102,12 @@ def lone_onset(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float 
     outputs = lone.events_ms[chain.target]
     if chain.target and not len(inputs):
         return None, "No onset_inf: from rest, a lone event dies out before it reaches the measured node."
+    if len(inputs) > 1 and len(lone.events_ms[0]) > 1:
+        count = len(lone.events_ms[0])
+        return (
+            None,
+            f"No onset_inf: the chain's first node gave {count} events for one pulse; try a briefer one.",
+        )
     if (len(inputs), len(outputs)) != (1, 1):
         return None, f"No onset_inf: from rest, {len(inputs)} input events gave {len(outputs)} output events."
     if chain.lap and still_changes(chain, lone):
@@ -140,7 +147,8 @@ def note_on_chain_errors(table: pd.DataFrame) -> str:
     """A chain that forgets its pulse only slowly can reach its greatest length first."""
     if "chain_error_ms" not in table:
         return ""
-    vague = table[table["chain_error_ms"] > _LARGE_CHAIN_ERROR * table["period_ms"]]
+    allowed = np.maximum(_LARGE_CHAIN_ERROR * table["period_ms"], accuracy_asked())
+    vague = table[table["chain_error_ms"] > allowed]
     if vague.empty:
         return ""
     note = (

@@ -44,9 +44,10 @@ class LockedResponses:
     def complete(self, whole_branch: bool) -> Rounds[None]:
         self.from_rest = yield from with_causes(self.from_rest)
         yield from self._prime()
-        if self.chain.lap and all(x.locking not in _NEED_NO_PRIMING for x in self._either()):
-            yield from self._play_its_own_spike()
         if self.chain.lap:
+            for alone in self.chain.node_alone():
+                if all(x.locking not in _NEED_NO_PRIMING for x in self._either()):
+                    yield from self._play_its_own_spike(alone)
             yield from self._do_without_the_source()
         # A burst's shape can alternate along a chain although each node is stable, and no orbit tells that.
         if self.chain.lap and isinstance(self.chain.nodes[-1].detector, Burst):
@@ -74,10 +75,10 @@ class LockedResponses:
         primed = [point for points in (yield from together(courses)) for point in points]
         self.primed = {x.period: x for x in (yield from with_causes(primed))}
 
-    def _play_its_own_spike(self) -> Rounds[None]:
+    def _play_its_own_spike(self, alone: Chain) -> Rounds[None]:
         """A node may be held by its own spike where no chain that begins with a pulse gets it going."""
         periods = np.array([x.period for x in self._either()])
-        forced = yield from locked_points(self.chain.node_alone(), periods, self.rules, checked=False)
+        forced = yield from locked_points(alone, periods, self.rules, checked=False)
         courses = [
             begun_with_own_shape(self.chain, x, self.rules) for x in forced if x.locking == Status.LOCKED
         ]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brian2 import ms
+from scipy.optimize import brentq
 
 from brian_events import EDF, EPRC, ResultWarning, measure_edf, predict_ring
 from brian_events.analysis import loop_multiplier
@@ -111,3 +112,16 @@ def test_a_jump_in_the_spike_count_bends_no_other_part_of_the_curve():
     table = {"period_ms": periods, "onset_ms": onsets, "locking": "1:1", "spikes_per_burst": counts}
     (rhythm,) = predict_ring([EDF.from_points(pd.DataFrame(table), None, 0.01 * ms)] * 2)
     assert in_ms(rhythm.period) == pytest.approx(2 * 179 / 0.9)
+
+
+def test_the_uncertainty_covers_the_error_on_a_rippling_curve_with_five_points_a_ripple():
+    def onset(period):
+        return 5 + 0.3 * np.exp(-period / 80) * np.sin(2 * np.pi * period / 30)
+
+    random = np.random.default_rng(0)
+    for size in random.integers(5, 21, 60):
+        periods = np.arange(10 + 6 * random.random(), 125, 6)
+        table = pd.DataFrame({"period_ms": periods, "onset_ms": onset(periods), "locking": "1:1"})
+        (rhythm,) = predict_ring([EDF.from_points(table, None, 0.01 * ms)] * int(size))
+        exact = brentq(lambda period, size=size: size * onset(period) - period, 15, 120)
+        assert abs(rhythm.period - exact * ms) <= rhythm.uncertainty

@@ -158,6 +158,20 @@ def test_a_symmetry_breaking_and_the_branch_that_it_starts():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("step", [0.01, 0.023, 0.1])
+def test_synchrony_with_delayed_spikes_breaks_where_the_closed_form_has_it(step):
+    cell = Neuron("dv/dt = (1.4 - v + I_syn)/(10*ms) : 1", threshold="v > 1", reset="v = 0")
+    alpha = Synapse("dx/dt = -0.6*x/ms : 1\ndy/dt = 0.6*(x - y)/ms : 1\nI_syn = -0.5*y : 1", on_pre="x += 1")
+    circuit = loop_of([cell] * 2, alpha, delay=2 * ms)
+    start = OrbitProtocol(circuit, initial={"b": {"v": 0.05}}).run()
+    branch = ContinuationProtocol(circuit, "delay", [0.2, 20] * ms, start=start, step=step).run()
+    assert branch.ends == ("bound reached", "bound reached")
+    assert branch.bifurcations["kind"].tolist() == ["symmetry breaking"] * 2
+    # There a small lag leaves the voltage at the cycle's end as it is, by quadrature of the exact input.
+    assert branch.bifurcations["delay_ms"].tolist() == pytest.approx([9.08917, 13.18904], abs=1e-4)
+
+
+@pytest.mark.slow
 # With 0.05 and 0.052 a step ends just where the symmetry breaks. With the last two a nudge crosses a jump.
 @pytest.mark.parametrize("step", [0.04, 0.05, 0.052, 0.05087, 0.076])
 def test_a_branch_goes_straight_through_a_symmetry_breaking(step):

@@ -74,6 +74,28 @@ def test_a_fold_is_reported_although_no_source_locks_below_it():
     assert (edf.t_min_kind, in_ms(edf.t_min)) == ("fold", pytest.approx(11.075, abs=0.001))
 
 
+@pytest.mark.slow
+def test_a_cell_with_brief_spikes_that_the_pulse_fires_twice_is_predicted_and_started():
+    # Traub and Miles' cell, with a slow potassium current.
+    equations = """
+    dv/dt = (100*m**3*h*(50 - v) - (80*n**4 + 2*z)*(100 + v) - 0.1*(67 + v) + I_syn)/ms : 1
+    dm/dt = (1.28/exprel(-(v + 54)/4)*(1 - m) - 1.4/exprel((v + 27)/5)*m)/ms : 1
+    dh/dt = (0.128*exp(-(v + 50)/18)*(1 - h) - 4/(1 + exp(-(v + 27)/5))*h)/ms : 1
+    dn/dt = (0.16/exprel(-(v + 52)/5)*(1 - n) - 0.5*exp(-(v + 57)/40)*n)/ms : 1
+    dz/dt = (1/(1 + exp(-(v + 35)/10)) - z)*(3.3*exp((v + 35)/20) + exp(-(v + 35)/20))/(400*ms) : 1
+    """
+    gate = """
+    release = 1/(1 + exp(-v_pre/2)) : 1
+    ds/dt = (5*release*(1 - s) - s/3)/ms : 1
+    I_syn = -0.6*s*v : 1
+    """
+    node = Node(Synapse(gate), Neuron(equations, initial={"v": -67}, threshold="v > -20"))
+    (rhythm,) = predict_ring([EDFProtocol(node, [35, 36, 37, 38] * ms, Spike()).run()] * 23)
+    run = RingProtocol(Ring([node] * 23), start=rhythm).run()
+    # A ring in plain Runge-Kutta code keeps this period.
+    assert [in_ms(rhythm.period), in_ms(run.period)] == pytest.approx([36.61515] * 2, abs=1e-3)
+
+
 def morris_lecar_node(g_max):
     equations = """
     dv/dt = (80*uA/cm**2 + (4.4*m*(120*mV - v) - 8*w*(84*mV + v) - 2*(60*mV + v))*msiemens/cm**2

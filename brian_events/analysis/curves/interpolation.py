@@ -31,10 +31,12 @@ def in_pieces(x: Floats, y: Floats, jumps: np.ndarray, smooth: bool) -> Any:
 
 
 def curvatures(x: Floats, y: Floats, is_left_out: np.ndarray) -> Floats:
-    """For each interval, half the larger second derivative at its two ends. Some intervals tell of none."""
+    """For each interval, half the largest second derivative around it. Some intervals tell of none."""
     at_points = np.abs(np.diff(np.diff(y) / np.diff(x))) / (x[2:] - x[:-2])
     at_points[is_left_out[:-1] | is_left_out[1:]] = 0
-    return np.maximum(np.append(0, at_points), np.append(at_points, 0))
+    at_points = np.pad(at_points, 2)
+    # An end can lie where the curve changes its side, so the points beyond count too, by half.
+    return np.max([at_points[1:-2], at_points[2:-1], at_points[:-3] / 2, at_points[3:] / 2], axis=0)
 
 
 def subdivided(x: Floats, parts: int) -> Floats:

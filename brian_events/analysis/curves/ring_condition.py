@@ -50,7 +50,7 @@ class Rhythm(ShownAsPairs, OffersRhythm):
         The number of events that travel round the ring at once.
     uncertainty
         An estimate of the period's error from interpolation, integration, the chain's finite length, and
-        a recording's standard errors.
+        a recording's standard errors. It cannot see a ripple that lies between two measured periods.
     stability
         "stable", "unstable", or "undetermined" where the one-cycle map cannot be trusted.
     jitter

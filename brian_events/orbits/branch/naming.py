@@ -10,7 +10,7 @@ from ...analysis.status import Status
 from ...models.value import content_without
 from ..single.cycles import Cycle
 from ..single.newton import ON_THE_CIRCLE, ON_THE_CIRCLE_KINDS, Solution
-from ..single.sections import has_moments_that_meet
+from ..single.sections import count_of_meetings
 from .bifurcations import crossing, is_a_fold, passes_one
 from .points import Point
 
@@ -44,14 +44,17 @@ def kind_of_crossing(orbit: Solution, before: Point, after: Point) -> Status:
     index = min(crossing(before, after), len(multipliers.values) - 1)
     # Differences that reach across a jump blend its two sides, and their error shows that.
     is_on_the_circle = max(abs(multipliers.excess(index)), multipliers.errors[index]) <= ON_THE_CIRCLE
-    can_jump = orbit.cycle.structure.has_kinks or has_moments_that_meet(orbit.cycle)
+    # Moments that are one all along the step, as in synchrony, do not collide here.
+    usual_meetings = min(count_of_meetings(x.solution.cycle) for x in (before, after))
+    moments_meet = count_of_meetings(orbit.cycle) > usual_meetings
+    can_jump = orbit.cycle.structure.has_kinks or moments_meet
     if can_jump and not is_on_the_circle:
         return Status.BORDER_COLLISION
     # A small jump leaves the multiplier just beside the circle, or blurs it far more than those around it.
     is_clearly_beside = abs(multipliers.excess(index)) > _CLEARLY * multipliers.errors[index]
     is_blended = multipliers.blur > _BLENDED * max(x.solution.multipliers.blur for x in (before, after))
     has_jumped = is_clearly_beside or is_blended
-    if has_jumped and any(orbit.cycle.structure.spikes_act) and has_moments_that_meet(orbit.cycle):
+    if has_jumped and any(orbit.cycle.structure.spikes_act) and moments_meet:
         return Status.BORDER_COLLISION
     # In smooth equations, the counts on the two sides tell of a crossing however steep it is.
     is_one_more = abs(after.spectrum.outside - before.spectrum.outside) == 1

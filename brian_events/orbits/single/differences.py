@@ -15,7 +15,7 @@ from .cycles import CLOCK, PARAMETER, PERIOD, Cycle, NoOrbit, ends_of
 
 # A nudge is a share of a variable's peak. The smallest mostly leaves the choice of steps as it was, and so
 # the integration's error cancels in the difference. Where it does not, a wider nudge must stand out from an
-# integration that is a level finer. A kink in the rates always needs the widest.
+# integration that is a level finer.
 NUDGES = (2e-8, 2e-7, 1e-6)
 _WAIT = 1e-6  # of the period, by which a longer trial tells the velocity even where the orbit lingers
 
@@ -165,9 +165,18 @@ class _Nudges(NamedTuple):
         return (forward - bends) / self.sizes, bends / self.sizes
 
 
+def needs_wide_nudges(cycle: Cycle) -> bool:
+    """For a kink in the rates, or for spikes that come at once.
+
+    Where a nudge parts those, the engine's clock delays the later one by a moment. Beside the smallest nudge,
+    that would put a multiplier off in its third decimal, and alike on both sides, so that no error shows.
+    """
+    return cycle.structure.has_kinks or (any(cycle.structure.spikes_act) and cycle.has_spikes_at_once)
+
+
 def images(cycle: Cycle, directions: Floats, unknowns: Sequence[int], care: Care) -> Rounds[Images]:
     """With slopes along these `directions`, which are columns."""
-    width = len(NUDGES) - 1 if cycle.structure.has_kinks else cycle.nudge_width
+    width = len(NUDGES) - 1 if needs_wide_nudges(cycle) else cycle.nudge_width
     in_time = _nudges_in_time(cycle, unknowns, NUDGES[width])
     nudges = _Nudges.along(directions, NUDGES[width], in_time, care.two_sided)
     ends = yield from _run(cycle, nudges.rows, care.tighter + width - cycle.system.coarser)

@@ -12,7 +12,7 @@ from ...experiment.protocol import accuracy_asked
 from .conditions import Conditions, Held
 from .coordinates import Change
 from .cycles import PARAMETER, Cycle, NoOrbit, attempt, own_repeats
-from .differences import FINE, NUDGES, ROUGH, Care
+from .differences import FINE, NUDGES, ROUGH, Care, needs_wide_nudges
 from .floquet import Multipliers, multipliers_of
 from .return_map import Equations, Linearisation, linearise
 from .sections import begins_quietly, from_a_quiet_moment
@@ -193,7 +193,7 @@ def sharply_linearised(cycle: Cycle, unknowns: tuple[int, ...], care: Care = FIN
     local = yield from linearise(cycle, unknowns, care)
     inherited = cycle.nudge_width
     curved_blur = 0.0
-    while not cycle.structure.has_kinks and cycle.nudge_width + 1 < len(NUDGES):
+    while not needs_wide_nudges(cycle) and cycle.nudge_width + 1 < len(NUDGES):
         if (blur := multipliers_of(local).blur) < _SHARP:
             break
         if blur < _LIKE_A_BEND * cycle.curved_blur:

@@ -69,10 +69,9 @@ def begins_quietly(cycle: Cycle) -> bool:
     return not len(begins) or bool(min(begins[0], cycle.period - begins[-1]) > _CLEARANCE * lengths.max())
 
 
-def has_moments_that_meet(cycle: Cycle) -> bool:
-    """Whether two are about to swap their order. Those that are always one do not count."""
-    lengths = _pauses(cycle)[1] / cycle.period
-    return bool(((lengths > 0) & (lengths < _ABOUT_TO_MEET)).any())
+def count_of_meetings(cycle: Cycle) -> int:
+    """Of abrupt moments that are about to swap their order, or that are one."""
+    return int((_pauses(cycle)[1] < _ABOUT_TO_MEET * cycle.period).sum())
 
 
 def is_cut_quietly(cycle: Cycle) -> bool:
