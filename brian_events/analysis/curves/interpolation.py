@@ -31,12 +31,23 @@ def in_pieces(x: Floats, y: Floats, jumps: np.ndarray, smooth: bool) -> Any:
 
 
 def curvatures(x: Floats, y: Floats, is_left_out: np.ndarray) -> Floats:
-    """For each interval, half the largest second derivative around it. Some intervals tell of none."""
-    at_points = np.abs(np.diff(np.diff(y) / np.diff(x))) / (x[2:] - x[:-2])
-    at_points[is_left_out[:-1] | is_left_out[1:]] = 0
-    at_points = np.pad(at_points, 2)
-    # An end can lie where the curve changes its side, so the points beyond count too, by half.
-    return np.max([at_points[1:-2], at_points[2:-1], at_points[:-3] / 2, at_points[3:] / 2], axis=0)
+    """For each interval, half the largest second derivative that it is likely to have."""
+    widths = np.diff(x)
+    slopes = np.where(is_left_out, np.nan, np.diff(y) / widths)
+    second = np.diff(slopes) / (x[2:] - x[:-2])
+    third = np.diff(second) / (x[3:] - x[:-3])
+    at_its_ends = np.fmax.reduce(_around(second, len(widths)), axis=1)
+    # An end can lie where the curve changes its side. Then only the change of its bend tells of the bend.
+    # The smallest change is taken, since that towards a fold says little of this interval.
+    by_its_change = 2 * widths * np.fmin.reduce(_around(third, len(widths)), axis=1)
+    return np.nan_to_num(np.fmax(at_its_ends, by_its_change))
+
+
+def _around(differences: Floats, intervals: int) -> Floats:
+    """A row for each interval, with the sizes of the divided differences that reach over it, or NaN."""
+    spare = intervals - len(differences)
+    sizes = np.pad(np.abs(differences), spare, constant_values=np.nan)
+    return np.lib.stride_tricks.sliding_window_view(sizes, spare + 1)
 
 
 def subdivided(x: Floats, parts: int) -> Floats:
