@@ -103,11 +103,7 @@ def lone_onset(chain: Chain, lone: Outcome, points: list[Point]) -> tuple[float 
     if chain.target and not len(inputs):
         return None, "No onset_inf: from rest, a lone event dies out before it reaches the measured node."
     if len(inputs) > 1 and len(lone.events_ms[0]) > 1:
-        count = len(lone.events_ms[0])
-        return (
-            None,
-            f"No onset_inf: the chain's first node gave {count} events for one pulse; try a briefer one.",
-        )
+        return None, "No onset_inf: one pulse fires the chain's first node repeatedly; try a briefer one."
     if (len(inputs), len(outputs)) != (1, 1):
         return None, f"No onset_inf: from rest, {len(inputs)} input events gave {len(outputs)} output events."
     if chain.lap and still_changes(chain, lone):
