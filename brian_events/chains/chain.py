@@ -14,12 +14,12 @@ from ..models.drives import Perturbation, Pulse, Spike
 from ..models.neuron import form_of
 from ..models.node import Node
 from ..models.stimuli import Stimulus, perturbing
+from ..orbits.search.patterns import BRIEFER
 from .shapes import Floats as Floats
 from .shapes import Shape
 
 _BOOST = 2.0
 _STRONGEST = 4.0
-_BRIEFER = 8  # The usual pulse is then as long as the briefest spikes of the usual models.
 _FIRST_DEPTH = 4
 _EXCITATION = 30 * mV  # above rest
 
@@ -60,7 +60,7 @@ class Chain:
 
     def node_alone(self) -> list["Chain"]:
         """The measured node, driven so hard that it gives a spike, and so briefly that it gives only one."""
-        brief = replace(self.pulse, width=self.pulse.width / _BRIEFER)
+        brief = replace(self.pulse, width=self.pulse.width / BRIEFER)
         return [
             Chain(self.nodes[-1:], 0, self.pulse, None, _STRONGEST),
             Chain(self.nodes[-1:], 0, brief, None),
@@ -111,7 +111,7 @@ class Chain:
         """Given the timing of each."""
         form: dict[str, Any] = {"pulse": self.pulse}
         if self.shape is not None:
-            form = self.shape.played(self.nodes[0].synapse.on_pre is None, np.min(inputs["period"] / ms))
+            form = self.shape.played(self.hears_waveforms, np.min(inputs["period"] / ms))
         drive = Stimulus(**inputs | form)
         if perturbations is None or self.perturbation is None:
             return [drive]

@@ -12,7 +12,7 @@ NO_DRIFT, LITTLE_DRIFT = 1e-4, 1e-3
 _USUAL_ACCURACY = 0.001
 _STANDS_STILL = 100  # a change that is so many times smaller than the tolerance need not shrink any further
 _SLOWEST_RATIO = 0.9  # between two quarters' changes; nearer to 1, their sum would be mostly noise
-FEWEST_TO_SCATTER = 8  # cycles
+_FEWEST_TO_SCATTER = 8  # cycles
 _COARSE_BAND, _FINE_BAND = 2, 0.1  # in tolerances: how far the choice of steps moves an event
 _SCATTER = 4  # times a step's tolerance and the period: what the choice of steps does to an interval
 _TURNS = 3  # a series whose path is so many times as long as its range goes up and down
@@ -58,4 +58,4 @@ def only_scatters(series: Floats, tolerance: float, run: Run) -> bool:
     """Whether its second half goes up and down within a small band, as the choice of steps can make it."""
     late = series[len(series) // 2 :]
     band = tolerance * (_COARSE_BAND if run.is_coarse else _FINE_BAND)
-    return len(late) >= FEWEST_TO_SCATTER and bool(np.ptp(late) <= band) and goes_up_and_down(late)
+    return len(late) >= _FEWEST_TO_SCATTER and bool(np.ptp(late) <= band) and goes_up_and_down(late)

@@ -7,15 +7,7 @@ import numpy as np
 from ...base.units import Floats
 from ..events import Run, Verdict
 from ..status import Status
-from .convergence import (
-    FEWEST_TO_SCATTER,
-    LITTLE_DRIFT,
-    NO_DRIFT,
-    has_converged,
-    only_scatters,
-    rest_of_the_way,
-    scaled,
-)
+from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
 
 LONGEST_PATTERN = 12  # outputs
 _REPEATS = 3  # of a pattern, before it counts as one
@@ -92,8 +84,6 @@ def _settled(
     last = times[-1 - 2 * m] + 2 * n * period, times[-1 - m] + n * period, times[-1]
     if abs(last[2] - last[1]) <= tolerance / (_STEADY_WHEN_COARSE if run.is_coarse else _STEADY_WHEN_FINE):
         return Verdict(word, (), rest_of_the_way(last))
-    if len(times) < FEWEST_TO_SCATTER and not run.final:
-        return None
     outputs = np.array(times)
     series = _repeats(outputs[outputs > run.duration_ms / 2], period, pattern)
     if only_scatters(series, tolerance, run):

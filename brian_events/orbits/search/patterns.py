@@ -27,7 +27,7 @@ PRIMING_CYCLES = _HELD_CYCLES + _FADING_CYCLES
 LEAD_IN_CYCLES = PRIMING_CYCLES + 1
 NEVER = 1000.0  # cycles until a silent neuron's first event
 _OWN_PHASES = 64  # at which a neuron that fires by itself can be started
-_NARROWER = 8  # The briefest spikes of the usual models last about 0.3 ms.
+BRIEFER = 8  # The usual pulse then lasts about 0.3 ms, as do the briefest spikes of the usual models.
 _SPIKE_WIDTH = float(Pulse().width / ms)
 
 
@@ -69,9 +69,9 @@ def drives_at(period: float) -> list[Drive]:
     return [Drive(width, primed) for width in widths for primed in (True, False)]
 
 
-def narrow_drives_at(period: float) -> list[Drive]:
+def brief_drive_at(period: float) -> Drive:
     """For cells whose own spikes are much briefer than the usual pulse, which makes them fire twice."""
-    return [Drive(min(_SPIKE_WIDTH, period / 4) / _NARROWER, primed=False)]
+    return Drive(min(_SPIKE_WIDTH, period / 4) / BRIEFER, primed=False)
 
 
 @dataclass(frozen=True, eq=False)

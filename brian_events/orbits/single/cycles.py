@@ -37,7 +37,6 @@ PERIOD, CLOCK, PARAMETER = 0, 1, 2
 _THE_TIME = "ev_time"  # as the target of a stimulus that only tells a period
 _SMALL = 1e-7  # of a parameter's span, in a difference
 _LATEST_CUT = 0.99  # of the period; a later one would leave a segment of no length
-_AT_ONCE = 1e-5  # of the period; a nudge can part such spikes, or bring them together
 _LARGEST_RATIO = 16  # between the periods of two stimuli that still count as having a common one
 
 
@@ -198,12 +197,6 @@ class Cycle:
     def counts(self) -> np.ndarray:
         """Each cell's spikes in a cycle."""
         return np.bincount(self.cells, minlength=len(self.states.neurons))
-
-    @property
-    def has_spikes_at_once(self) -> bool:
-        """Among those that act on something."""
-        times = np.sort(self.times[np.take(self.structure.spikes_act, self.cells)])
-        return bool((np.diff(times) < _AT_ONCE * self.period).any())
 
     @cached_property
     def spiking(self) -> KnownRhythm:

@@ -17,6 +17,7 @@ from .cycles import CLOCK, PARAMETER, PERIOD, Cycle, NoOrbit, ends_of
 # the integration's error cancels in the difference. Where it does not, a wider nudge must stand out from an
 # integration that is a level finer.
 NUDGES = (2e-8, 2e-7, 1e-6)
+_AT_ONCE = 1e-5  # of the period; a nudge can part such spikes, or bring them together
 _WAIT = 1e-6  # of the period, by which a longer trial tells the velocity even where the orbit lingers
 
 
@@ -165,13 +166,22 @@ class _Nudges(NamedTuple):
         return (forward - bends) / self.sizes, bends / self.sizes
 
 
+def _has_spikes_at_once(cycle: Cycle) -> bool:
+    """Among those that act on something."""
+    spikes_act = cycle.structure.spikes_act
+    if not any(spikes_act):
+        return False
+    times = np.sort(cycle.times[np.take(spikes_act, cycle.cells)])
+    return bool((np.diff(times) < _AT_ONCE * cycle.period).any())
+
+
 def needs_wide_nudges(cycle: Cycle) -> bool:
     """For a kink in the rates, or for spikes that come at once.
 
     Where a nudge parts those, the engine's clock delays the later one by a moment. Beside the smallest nudge,
     that would put a multiplier off in its third decimal, and alike on both sides, so that no error shows.
     """
-    return cycle.structure.has_kinks or (any(cycle.structure.spikes_act) and cycle.has_spikes_at_once)
+    return cycle.structure.has_kinks or _has_spikes_at_once(cycle)
 
 
 def images(cycle: Cycle, directions: Floats, unknowns: Sequence[int], care: Care) -> Rounds[Images]:

@@ -50,7 +50,8 @@ class Job:
         longest = min(self.layout.delays[0], _LONGEST_STEP_IN_TIME if structure.uses_time else np.inf)
         cycle = plan.cycle
         if plan.tighter is not None:  # Nearby trials must share their grid, and a tiny delay is extrapolated.
-            cycle = cycle if plan.samples_for_one else None
+            if plan.samples_for_one is None:
+                cycle = None
             longest = max(longest, _SHORTEST_TIGHT_DELAY)
         interval, self.cuts = self.precision.grid(
             cycle, self.traced, longest, structure.is_noisy, plan.samples_for_one or 1
