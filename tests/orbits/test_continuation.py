@@ -172,8 +172,9 @@ def test_synchrony_with_delayed_spikes_breaks_where_the_closed_form_has_it(step)
 
 
 @pytest.mark.slow
+# With the first, a try beside a jump lands on the uneven branch that begins there.
 # With 0.05 and 0.052 a step ends just where the symmetry breaks. With the last two a nudge crosses a jump.
-@pytest.mark.parametrize("step", [0.04, 0.05, 0.052, 0.05087, 0.076])
+@pytest.mark.parametrize("step", [0.03842, 0.04, 0.05, 0.052, 0.05087, 0.076])
 def test_a_branch_goes_straight_through_a_symmetry_breaking(step):
     cell = Neuron(
         "dv/dt = (I_syn - v)/(10*ms) : 1", {"I_syn": 1.5}, threshold="v > 1", reset="v = 0", refractory=2 * ms

@@ -159,9 +159,11 @@ def located(step: Step) -> Rounds[tuple[float, Point]]:
         place = far - far_excess * (far - near) / (far_excess - near_excess)
         if is_stalled:
             place = (near + far) / 2
-        # Near the last point, a curve through that one predicts much better, above all beside a kink.
-        start = before.curved_towards(point) if abs(place - far) < _BESIDE * far else before
-        found = yield from attempt(start.stepped(place))
+        # Near the last point, a guess from that one is much better, above all beside a kink.
+        is_beside = abs(place - far) < _BESIDE * far
+        found = yield from attempt(
+            before.stepped_beside(point, far, place) if is_beside else before.stepped(place)
+        )
         if isinstance(found, NoOrbit) or found.solution.error > accuracy_asked():
             found = yield from attempt(_interpolated(before, place, _BESIDE * length, index))
             return (far, point) if isinstance(found, NoOrbit) else (place, found)

@@ -240,6 +240,13 @@ class OrbitPoint(Point):
     def stepped(self, length: float) -> Rounds[Self]:
         return self._solved(self._predicted(length), measure(self.cycle).across(self.heading), CORRECTIONS)
 
+    def stepped_beside(self, known: Self, place: float, length: float) -> Rounds[Self]:
+        """Its tangent is not used, since beside a corner that may belong to another branch."""
+        if self.events_until(known):
+            return self.stepped(length)
+        guess = known.cycle.changed(weighted_sum((1, -1), (self._way_along(length), self._way_along(place))))
+        return self._solved(guess, measure(self.cycle).across(self.heading), CORRECTIONS)
+
     def landed(self, length: float, value: float, which: int = -1) -> Rounds[Self]:
         guess = self._predicted(self._length_to(value, which, length)).with_number(self.places[which], value)
         return self._solved(guess, holding(guess, self.places[which]), 2 * CORRECTIONS)

@@ -125,6 +125,10 @@ class Point(ABC):
     def ending(self, crawls: bool) -> Rounds[Ending | None]:
         """If the branch ends here for a reason of its own. If it `crawls`, only tiny steps succeed."""
 
+    def stepped_beside(self, known: Self, place: float, length: float) -> Rounds[Self]:
+        """As `stepped`, given the solution at a place that is close to this length."""
+        return self.stepped(length)
+
     def curved_towards(self, neighbour: Self) -> Self:
         """With a better guess at what lies between and beyond the two."""
         return self
