@@ -41,7 +41,7 @@ def _is_excitable(rest: Rest) -> Rounds[bool]:
     field = rest.frame.field
     if field.fires_on.any():
         return True
-    clamp = Clamp(field, rest.share)
+    clamp = Clamp.of(field, rest.share)
     states = []
     for cell, place in enumerate(field.structure.voltages):
         way = clamp.way_to_threshold(rest.values, cell)

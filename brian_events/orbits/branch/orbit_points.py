@@ -18,7 +18,7 @@ from ..single.conditions import Conditions, Held
 from ..single.coordinates import Change, telling_sizes, weighted_sum
 from ..single.cycles import CLOCK, PARAMETER, PERIOD, Cycle, NoOrbit, distance
 from ..single.floquet import Multipliers
-from ..single.newton import Solution, close, sharply_linearised
+from ..single.newton import Solution, close, close_nearby, sharply_linearised
 from ..single.return_map import Equations, Linearisation
 from ..single.sections import cut_at, moved_on
 from ..single.threads import on_one_thread
@@ -33,6 +33,7 @@ _SMOOTH = 0.8  # the cosine between two tangents below which a corner lies betwe
 _SHORTEST_BASE = 2e-4  # over a shorter length, the tangents' noise would pass for curvature
 _WEIGHT = 0.4  # of the variables and of a free period, beside the parameter's span
 _ALONG = 1e-5  # the length of the difference that carries a tangent over to new cuts
+_NEEDS_NO_ROUGH_STEP = 1e-4  # from a known solution; a guess so near is about as good as a rough solution
 _SAME_BRANCH = 0.1  # of the variables' peaks, between the states on the two sides of a leap
 _WITH_OTHER_EQUATIONS = 5  # A corrector that also changes the forcing moves a guess so much further.
 _COLLAPSE = 8  # A size that falls so many times in one step has come to another branch.
@@ -243,9 +244,15 @@ class OrbitPoint(Point):
     def stepped_beside(self, known: Self, place: float, length: float) -> Rounds[Self]:
         """Its tangent is not used, since beside a corner that may belong to another branch."""
         if self.events_until(known):
-            return self.stepped(length)
+            return (yield from self.stepped(length))
         guess = known.cycle.changed(weighted_sum((1, -1), (self._way_along(length), self._way_along(place))))
-        return self._solved(guess, measure(self.cycle).across(self.heading), CORRECTIONS)
+        across = measure(self.cycle).across(self.heading)
+        if abs(length - place) > _NEEDS_NO_ROUGH_STEP or self.correct is not close:
+            return (yield from self._solved(guess, across, CORRECTIONS))
+        found = yield from close_nearby(guess, self.unknowns, [across], CORRECTIONS)
+        # An error shows between a rough step and a fine one. So the known solution's must stand for it.
+        found = replace(found, error=max(found.error, known.solution.error))
+        return self.of(found, self.heading, self.flip)
 
     def landed(self, length: float, value: float, which: int = -1) -> Rounds[Self]:
         guess = self._predicted(self._length_to(value, which, length)).with_number(self.places[which], value)

@@ -34,13 +34,17 @@ _SAME_PERIOD = 1e-2  # as a share, likewise
 _MOST_BRANCHES = 24  # of each kind; a variable that is an angle has a rest state in each of its turns
 
 
+def _pairs_around(curve: Curve, value: float) -> list[list[Any]]:
+    """Of neighbouring solutions."""
+    solutions = curve.solutions
+    is_above = np.array([value_of(x) for x in solutions]) > value
+    return [solutions[k : k + 2] for k in np.flatnonzero(is_above[:-1] != is_above[1:])]
+
+
 def stable_near(curves: Sequence[Curve], value: float) -> list[Any]:
     """For each stable stretch of a branch that passes this value, a point beside it."""
     found = []
-    for pair in (pair for curve in curves for pair in pairwise(curve.solutions)):
-        low, high = sorted(map(value_of, pair))
-        if not low <= value < high:
-            continue
+    for pair in (pair for curve in curves for pair in _pairs_around(curve, value)):
         stable = [x for x in pair if x.stability == Status.STABLE]
         if stable and all(x.stability != Status.UNSTABLE for x in pair):
             # A point at which a spike is gained or lost has the spikes of only one of its sides.
@@ -146,7 +150,7 @@ class Survey:
 
     def _follow_rests(self) -> Rounds[None]:
         field = self.rest_field
-        clamps = [Clamp(field, share) for share in _SEEDS_OF_RESTS]
+        clamps = [Clamp.of(field, share) for share in _SEEDS_OF_RESTS]
         seeds = [(values, clamp.share) for clamp in clamps for values in clamp.rests]
         if not seeds:
             return
@@ -238,6 +242,7 @@ class Survey:
 
     def _search_at(self, value: float, seed: int) -> Rounds[list[Solution]]:
         search = yield from Search.at_any_period(self.system.at(value)[0], seed, self.longest)
+        search.clamp = Clamp.of(self.rest_field, self.rest_field.share_of(value))
         # A circuit's rhythm starts only from patterns of about its own period, so it needs many of those.
         each = 1 if search.opened is None else STARTS_AT_ONE_PERIOD
         yield from search.from_random_starts(each * self.starts)

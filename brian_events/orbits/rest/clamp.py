@@ -5,7 +5,7 @@ starts that an experimenter would try: hold a cell at one voltage, and let it go
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -30,7 +30,17 @@ _REACHES = (0.5, 1, 1, 2, 4)  # times the distance between those, by which a sta
 @dataclass(frozen=True, eq=False)
 class Clamp:
     field: RestField
-    share: float = 0.0
+    share: float
+
+    @classmethod
+    def of(cls, field: RestField, share: float = 0.0) -> "Clamp":
+        """The same one for all who ask, since its scan takes time."""
+        return _clamp_of(field, share)
+
+    @cached_property
+    def _others(self) -> list[int]:
+        """The variables that are not clamped."""
+        return [k for k in range(self.field.size) if k not in self.field.structure.voltages]
 
     def _rates(self, values: Floats) -> Floats:
         return self.field.rates(self.field.places(values, self.share))
@@ -49,17 +59,23 @@ class Clamp:
 
     def held_at(self, voltages: Floats) -> Floats:
         """(start, variable), given (start, cell). What does not settle stays at its usual start."""
-        places = self.field.structure.voltages
         values = np.tile(self._usual_start, (len(voltages), 1))
-        values[:, places] = voltages
-        others = [k for k in range(self.field.size) if k not in places]
+        values[:, self.field.structure.voltages] = voltages
         with np.errstate(all="ignore"):
-            settled = made_steady(self._rates, values, others)
+            settled = made_steady(self._rates, values, self._others)
         return np.where(np.isnan(settled), values, settled)
+
+    def _settles_like(self, other: "Clamp") -> bool:
+        """It does where the parameter acts on the voltages alone, as a bias or a conductance does."""
+        with np.errstate(all="ignore"):
+            own, theirs = (clamp._rates(other._scan)[:, self._others] for clamp in (self, other))
+        return np.array_equal(own, theirs, equal_nan=True)
 
     @cached_property
     def _scan(self) -> Floats:
         """(voltage, variable), with all cells clamped alike."""
+        if self.share and self._settles_like(lowest := Clamp.of(self.field)):
+            return lowest._scan
         cells = self.field.structure.cells
         scans = [voltages_to_scan(form_of(x.neuron).voltage_dim) for x in cells]
         count = max(map(len, scans)) if len(cells) == 1 else _SCANNED // 2
@@ -160,6 +176,11 @@ class Clamp:
         values = self.held_at(held)
         values[::2, places] = let_go[::2]
         return values
+
+
+@lru_cache(maxsize=32)
+def _clamp_of(field: RestField, share: float) -> Clamp:
+    return Clamp(field, share)
 
 
 def sizes_among(field: RestField, values: Floats) -> Floats:

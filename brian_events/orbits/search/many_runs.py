@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from brian2 import ms
@@ -52,6 +51,7 @@ class Search:
     periods: tuple[float, float]  # of the patterns that start the runs
     _random: np.random.Generator
     longest: float = np.inf  # that a run may last in all
+    clamp: Clamp | None = None  # of its circuit; it makes one if it is given none
     orbits: list[Solution] = field(default_factory=list)
     arrivals: list[int] = field(default_factory=list)  # the runs that reached each
     starts: int = 0
@@ -106,13 +106,10 @@ class Search:
         )
         return [(run.state, FIRST_CYCLES * period) for run in runs if run.state is not None]
 
-    @cached_property
-    def _clamp(self) -> Clamp:
-        return Clamp(RestField.of(System.fixed(self.circuit)))
-
     def _released(self, count: int) -> list[_Start]:
-        values = self._clamp.released(count, self._random) if count else np.empty((0, 0))
-        field = self._clamp.field
+        self.clamp = self.clamp or Clamp.of(RestField.of(System.fixed(self.circuit)))
+        values = self.clamp.released(count, self._random) if count else np.empty((0, 0))
+        field = self.clamp.field
         duration = FIRST_CYCLES * float(np.sqrt(np.prod(self.periods)))
         states = [field.state(own, sizes_among(field, own[None])) for own in values if np.isfinite(own).all()]
         return [(state, duration) for state in states]

@@ -49,7 +49,7 @@ def pulse_into(circuit: Circuit, connection: int, width: float = _SPIKE_WIDTH) -
 @lru_cache(maxsize=64)
 def _swing_of(circuit: Circuit, cell: int) -> tuple[float, float]:
     """A voltage that stands for its rest, and one for its spike."""
-    return Clamp(RestField.of(System.fixed(circuit))).swing_of(cell)
+    return Clamp.of(RestField.of(System.fixed(circuit))).swing_of(cell)
 
 
 def phases_to_play(rhythm: KnownRhythm) -> Floats:
