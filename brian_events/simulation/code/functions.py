@@ -15,6 +15,7 @@ from ...base.units import Floats
 from .random_numbers import normal, uniform
 
 TRIAL_BOARD = "trial_"
+_HALVINGS = 20  # Over so short a part of a step its interpolant is straight, to twice as many digits.
 _CHANGES: dict[str, Callable[..., Any]] = {
     "put": np.put,
     "add": np.add.at,
@@ -29,12 +30,19 @@ def _inverse_exprel(x: Floats, exp_x: Floats) -> Floats:
 
 def _root(first: Floats, last: Floats, first_rise: Floats, last_rise: Floats, bump: Floats) -> Floats:
     rise = last - first
-    x = np.ones_like(first)
-    for halving in range(1, 46):
-        y = x - 0.5**halving
+
+    def height(y: Floats) -> Floats:
         bend = (1 - y) * (first_rise - rise) - y * (last_rise - rise) + y * (1 - y) * bump
-        x = np.where(first + y * (rise + (1 - y) * bend) > 0, y, x)
-    return x
+        return first + y * (rise + (1 - y) * bend)
+
+    x = np.ones_like(first)
+    part = 1.0
+    for _ in range(_HALVINGS):
+        part /= 2
+        x = np.where(height(x - part) > 0, x - part, x)
+    above = height(x)
+    fall = np.where(above > 0, above - np.minimum(height(x - part), 0), np.inf)
+    return x - part * above / fall
 
 
 _PURE: dict[str, tuple[int, Callable[..., Any]]] = {

@@ -43,13 +43,16 @@ EV_INLINE double ev_inverse_exprel(double x, double exp_x) { return ev_inverse_e
 // Where in a step its interpolant rises through zero, as a share of the step.
 static double ev_root(double first, double last, double first_rise, double last_rise, double bump) {
     const double rise = last - first;
-    double x = 1, part = 1;
-    for (int halving = 0; halving < 45; halving++) {
-        const double y = x - (part /= 2);
+    const auto height = [=](double y) {
         const double bend = (1 - y)*(first_rise - rise) - y*(last_rise - rise) + y*(1 - y)*bump;
-        if (first + y*(rise + (1 - y)*bend) > 0) x = y;
-    }
-    return x;
+        return first + y*(rise + (1 - y)*bend);
+    };
+    double x = 1, part = 1;
+    for (int halving = 0; halving < 20; halving++)
+        if (height(x - (part /= 2)) > 0) x -= part;
+    // Over so short a part the interpolant is straight, to twice as many digits.
+    const double above = height(x), below = height(x - part);
+    return above > 0 ? x - part*above/(above - ev_min(below, 0)) : x;
 }
 
 EV_INLINE double ev_uniform(double stream, double count) {
