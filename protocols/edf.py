@@ -20,6 +20,7 @@ from brian_events.chains import (
     noisy_edf,
     note_on_chain,
     note_on_chain_errors,
+    note_on_failed_priming,
     note_on_priming,
     steady_responses,
     still_changes,
@@ -120,7 +121,7 @@ class EDFProtocol(Protocol[EDF]):
         if self.multipliers:
             table["multiplier"] = yield from together([found.multiplier_at(point) for point in points])
         notes = [note, note_on_chain(chain, points[:asked], table)]
-        notes += [note_on_chain_errors(table[:asked]), note_on_priming(table[:asked])]
+        notes += [on(table[:asked]) for on in (note_on_chain_errors, note_on_priming, note_on_failed_priming)]
         edf = EDF.from_points(
             table, from_ms(onset_inf), self.rest_tolerance, notes, asked, branch_table(found.branch)
         )

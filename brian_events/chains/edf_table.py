@@ -84,6 +84,18 @@ def note_on_priming(table: pd.DataFrame) -> str:
     return f"{_at(periods.tolist())} the node locks 1:1 only once it has been started; see primed_onset_ms."
 
 
+def note_on_failed_priming(table: pd.DataFrame) -> str:
+    """Stronger synapses can multiply the spikes from node to node, until a run cannot hold them."""
+    if (periods := table["period_ms"][table["primed_locking"] == Status.DIVERGED]).empty:
+        return ""
+    note = (
+        f"{_at(periods.tolist())} the run diverged under the stronger synapses that were to start it, so a "
+        "1:1 response that needs such a start is not ruled out."
+    )
+    warn(note)
+    return note
+
+
 def still_changes(chain: Chain, lone: Outcome) -> bool:
     if any(len(events) != 1 for events in lone.events_ms):
         return False

@@ -11,6 +11,7 @@ from ..base.units import Floats
 from ..results.deferred import changed
 from ..results.result import Recipe, Result, columns_of, verdicts_of
 from ..simulation.outcome import Outcome, stiffness_of
+from ..simulation.run.layout import SPIKES_PER_SECOND
 from ..simulation.settings import Settings
 from ..simulation.traced import STIMULUS_OWNERS
 
@@ -19,7 +20,8 @@ _STATUS_COLUMNS = ("status", "locking", "primed_locking")
 _BLOWN = (
     "diverged: a variable grew without bound or became undefined, or events never stopped coming. Check the "
     "model's signs, and that an exponential upstroke has a threshold and a reset. Where a switch such as "
-    "int(x < 1) holds its own variable at the border, write it as a steep sigmoid"
+    "int(x < 1) holds its own variable at the border, write it as a steep sigmoid. A synapse with "
+    f"a delay carries at most {SPIKES_PER_SECOND} spikes a second"
 )
 
 

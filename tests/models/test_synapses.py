@@ -127,6 +127,19 @@ def test_pathways_have_their_own_delays(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_delay_loses_no_spike_in_silence():
+    def run(interval):
+        clock = Neuron("dv/dt = 1/interval : 1", {"interval": interval}, current=None, **FIRES)
+        follower = Neuron("dv/dt = -v/ms : 1", current=None, **FIRES)
+        circuit = one_way(clock, follower, Synapse(on_pre="v += 2"), delay=10.2 * ms)
+        return CircuitProtocol(circuit, duration=50 * ms).run()
+
+    assert in_ms(run(0.5 * ms).lags["b"]) == pytest.approx(0.2, abs=1e-4)
+    with pytest.warns(ResultWarning, match="at most 2000 spikes a second"):
+        assert run(0.25 * ms).status == "diverged"
+
+
+@pytest.mark.slow
 def test_on_post_runs_after_its_delay_also_on_the_numpy_target():
     """A kick of 0.2 at 2 ms leaves 2 - (2 e^-0.2 - 0.2) e^-(t - 2)/10."""
     synapse = Synapse(on_pre="v += 0", on_post="v += 0.2", delay={"post": 2 * ms})

@@ -96,6 +96,20 @@ def test_a_cell_with_brief_spikes_that_the_pulse_fires_twice_is_predicted_and_st
     assert [in_ms(rhythm.period), in_ms(run.period)] == pytest.approx([36.61515] * 2, abs=1e-3)
 
 
+@pytest.mark.slow
+def test_a_priming_that_diverges_is_told():
+    equations = """
+    dv/dt = (-65 - v + 2*exp((v + 50)/2) - w + I_syn)/(10*ms) : 1
+    dw/dt = (0.2*(v + 65) - w)/(40*ms) : 1
+    """
+    cell = Neuron(equations, threshold="v > -30", reset="v = -60; w += 6")
+    synapse = Synapse("dg/dt = -g/(3*ms) : 1\nI_syn = -g*v : 1", on_pre="g += 2.1", delay=4.4 * ms)
+    with pytest.warns(ResultWarning, match="At 20 ms the run diverged under the stronger synapses"):
+        table = EDFProtocol(Node(synapse, cell), [20, 80] * ms, Spike()).run().table
+    assert table["locking"].tolist() == ["2:1", "1:1"]
+    assert table["onset_ms"][1] == pytest.approx(4.4 + 4.5883, abs=1e-3)  # from SciPy's DOP853
+
+
 def morris_lecar_node(g_max):
     equations = """
     dv/dt = (80*uA/cm**2 + (4.4*m*(120*mV - v) - 8*w*(84*mV + v) - 2*(60*mV + v))*msiemens/cm**2

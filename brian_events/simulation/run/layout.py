@@ -28,7 +28,7 @@ from ..wiring import Wiring
 
 _SMALLEST_PEAK = {volt.dim: 1e-3, DIMENSIONLESS: 1e-3}  # the scale of a variable that has not moved yet
 _WITHOUT_A_SCALE = 1e-100
-_SPIKES_PER_SECOND = 2000  # that a delayed synapse can keep on their way
+SPIKES_PER_SECOND = 2000  # that a delayed synapse can keep on their way
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +178,7 @@ class _Memory:
             shared,
             heard,
             {cell: rank for rank, cell in enumerate(remembered)},
-            2 + int(np.ceil(_SPIKES_PER_SECOND * longest)) if "queue" in shared else 0,
+            2 + int(np.ceil(SPIKES_PER_SECOND * longest)) if "queue" in shared else 0,
             (1e3 * min((x.delay for x in delayed), default=shortest), 1e3 * longest),
         )
 
