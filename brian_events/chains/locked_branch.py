@@ -17,6 +17,7 @@ from ..orbits.branch.walker import follow
 from ..orbits.search.guesses import cycle_from
 from ..orbits.single.conditions import Held
 from ..orbits.single.cycles import CLOCK, PERIOD, Cycle, NoOrbit, System, distance, stretches
+from ..orbits.single.differences import EventsChanged
 from ..orbits.single.newton import NEARBY, Solution, approach, close
 from ..orbits.single.sections import from_a_quiet_moment
 from ..orbits.single.timing import events_of
@@ -43,8 +44,11 @@ def _with_orbit(near: Point, chain: Chain, orbit: Solution) -> Point:
     """With the onset that goes on from a nearby point's, which may be longer than a period."""
     cycle = orbit.cycle
     events = events_of(orbit.cycle)
-    if any(len(own) != 1 for own in events):
-        raise NoOrbit(Status.NOT_CONVERGED, "The orbit has other than one event for each input.")
+    if (surplus := np.array([len(own) for own in events]) - 1).any():
+        change = EventsChanged(cycle, surplus)
+        if chain.hears_waveforms:  # With its own shape, the node may keep its event for a little longer.
+            raise NoOrbit(change.status, f"{change.reason} Its shape had not settled yet.")
+        raise change
     delay = events[chain.target][0] - (events[chain.target - 1][0] if chain.target else -cycle.numbers[CLOCK])
     onset = near.onset + float(wrapped(delay - near.onset, cycle.period))
     return replace(near, period=cycle.period, locking=Status.LOCKED, onset=onset, chain=chain, orbit=orbit)

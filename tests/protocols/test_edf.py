@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from brian2 import cm, ms, mV, uA
+from scipy.optimize import brentq
 
 from brian_events import HodgkinHuxley, Neuron, Node, Pulse, ResultWarning, Spike, Synapse
 from protocols import EDFProtocol
@@ -81,6 +82,21 @@ def test_a_delay_longer_than_the_period_keeps_its_cause():
     edf = EDFProtocol(Node(SQUARE, line), [13, 60] * ms).run()
     assert in_ms(edf.onset_inf) > 13
     np.testing.assert_allclose(edf.table["onset_ms"], in_ms(edf.onset_inf), atol=0.1)
+
+
+@pytest.mark.slow
+def test_locking_ends_where_a_graded_response_sinks_below_its_detector():
+    equations = "dv/dt = (I_syn - w - v)/ms : volt\ndw/dt = (I_syn - w)/(20*ms) : volt"
+    cell = Neuron(equations, threshold="v > 45*mV")
+    edf = EDFProtocol(Node(SQUARE, cell), [10, 25, 40] * ms, Pulse(2 * ms)).run()
+
+    def peak(period):
+        """At the pulse's end. The voltage is the difference of two filtered copies of the input."""
+        fast, slow = (np.expm1(-2 / tau) / np.expm1(-period / tau) for tau in (1, 20))
+        return 60 * 20 / 19 * (fast - slow)
+
+    assert edf.t_min_kind == "event lost"
+    assert in_ms(edf.t_min) == pytest.approx(brentq(lambda period: peak(period) - 45, 10, 40), abs=0.002)
 
 
 def test_a_slow_variable_is_waited_for():
