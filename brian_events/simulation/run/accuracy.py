@@ -14,6 +14,8 @@ import numpy as np
 
 from ...analysis.events import Verdict
 from ...analysis.status import Status
+from ...analysis.steady.locking import LONGEST_PATTERN
+from ...base.units import Floats
 from ..outcome import Outcome
 from ..settings import DEFAULT_ACCURACY, Settings
 from ..trials import Plan, Trials, digest_of, plan_of
@@ -25,6 +27,7 @@ Runner = Callable[[list[Job], Settings], None]
 _SHARE = 0.5  # of the accuracy, since a shift is the difference of two trials
 _PILOT_LEVEL = 2  # an error in a pilot's times is multiplied by the slope of a curve
 _FALSE_WAVE = 4  # about halfway between the factors of 1 and 20, by their logarithms
+_FALSE_SCATTER = 2  # A grid that is too coarse for a spike gains only some three times by being halved.
 _SPOTS_EACH = 8
 _SPOTS = 48
 
@@ -32,6 +35,19 @@ _SPOTS = 48
 def _has_a_false_wave(fine: Outcome, coarse: Outcome) -> bool:
     """Long steps keep a weakly damped rest ringing. Unlike a true wave, that shrinks with the tolerance."""
     return fine._swing * _FALSE_WAVE < coarse._swing
+
+
+def _scatters(run: Outcome) -> Floats:
+    """For each length of a pattern: by how much the time for so many spikes varies in the later half."""
+    trains = [x[len(x) // 2 :] for x in run.spikes_ms if len(x) > 4 * LONGEST_PATTERN]
+    counts = range(1, LONGEST_PATTERN + 1)
+    return np.array([max((np.ptp(x[count:] - x[:-count]) for x in trains), default=0) for count in counts])
+
+
+def _has_a_false_scatter(fine: Outcome, coarse: Outcome) -> bool:
+    """A brief spike falls on a delay's grid differently in each cycle. That shrinks with the grid."""
+    own = _scatters(fine)
+    return bool(((own > fine.accuracy_ms) & (own * _FALSE_SCATTER < _scatters(coarse))).any())
 
 
 def difference(a: Outcome, b: Outcome) -> float:
@@ -44,6 +60,8 @@ def difference(a: Outcome, b: Outcome) -> float:
         if first.status != second.status or len(first.times_ms) != len(second.times_ms):
             return np.inf
         if first.status == Status.SUBTHRESHOLD and _has_a_false_wave(a, b):
+            return np.inf
+        if first.status in (Status.IRREGULAR, Status.UNSETTLED) and _has_a_false_scatter(a, b):
             return np.inf
         largest = np.nan
         cycle = first.cycle_ms
@@ -119,7 +137,7 @@ def _refine(pairs: list[list[Job]], settings: Settings) -> None:
             for index, outcome in fine.outcomes.items():
                 outcome.error_ms = difference(outcome, coarse.outcomes[index])
                 reported.outcomes[index] = outcome
-                if outcome.error_ms > _SHARE * settings.accuracy and not fine.precision.is_finest:
+                if outcome.error_ms > _SHARE * settings.accuracy and not fine.is_finest:
                     doubtful.append(index)
             if doubtful:
                 precision = at_level(fine.precision, +1)

@@ -16,6 +16,7 @@ from .precision import Precision
 Indices = NDArray[np.intp]
 _SHORTEST_TIGHT_DELAY = 0.05  # ms; a shorter one does not make the grid finer
 _LONGEST_STEP_IN_TIME = 1.0  # ms; a term in t could be stepped over, just as a delayed spike could
+_FINEST_LEVEL_OF_A_GRID = 6  # Each halves that of past voltages, which must follow the steepest upstroke.
 _STILL = 1e-5  # of its peak, within which a variable at rest stays
 _STILL_FOR = 20.0  # ms
 _NOISE = 30  # times a step's tolerance: how far the choice of steps moves a variable at rest
@@ -57,6 +58,12 @@ class Job:
             cycle, self.traced, longest, structure.is_noisy, plan.samples_for_one or 1
         )
         self.interval = np.full(len(plan.first), interval)
+
+    @property
+    def is_finest(self) -> bool:
+        if self.layout.remembered:
+            return self.precision.level >= _FINEST_LEVEL_OF_A_GRID
+        return self.precision.is_finest
 
     def _may_yet_fire(self, index: int, since: float, until: float, spikes: list[Floats]) -> bool:
         """Events can come while all variables stand still: from a timer, or when a refractory time ends."""
