@@ -11,7 +11,7 @@ from brian2 import Quantity
 from brian_events import NoRestingStateError, Pulse, Ring, Robustness
 from brian_events.experiment import Protocol, Rounds, Size, checks
 from brian_events.rhythms import Beginning, Model, Start, Stimuli
-from brian_events.studies import scattered
+from brian_events.studies import robustness_of, scattered
 
 from .circuit import CircuitProtocol
 from .ring import RingProtocol
@@ -87,4 +87,4 @@ class RobustnessProtocol(Protocol[Robustness]):
             sweep = Sweep(self._nominal, draws, grid=False)
         except ValueError as error:
             raise ValueError(f"scatter drew an impossible node; narrow it. {error}") from None
-        return Robustness(table=(yield from sweep.perform()).table)
+        return robustness_of((yield from sweep.perform()))

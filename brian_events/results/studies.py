@@ -56,7 +56,8 @@ class Robustness(Result):
     Attributes
     ----------
     table
-        A row for each ring: the values drawn for its nodes, ``period_ms`` and ``status``.
+        A row for each ring: the values drawn for its nodes, ``period_ms`` and ``status``. Its ``pattern`` has
+        each neuron's events in that period, such as "2:2".
 
     Examples
     --------

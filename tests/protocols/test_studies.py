@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from brian2 import cm, ms, mV, uA
 
-from brian_events import Limits, Node, ResultWarning, Ring, Synapse
+from brian_events import Burst, Limits, Neuron, Node, ResultWarning, Ring, Synapse
 from protocols import DesignProtocol, EDFProtocol, EPRCProtocol, RingProtocol, RobustnessProtocol, Sweep
 
 from ..common import EXC, INH, MS_CM2, PROBE, QUICK, REFERENCE, assert_same, in_ms, ring_of
@@ -56,6 +56,19 @@ def test_without_scatter_every_ring_is_the_nominal_one():
     study = RobustnessProtocol(RING, {"g_max": 0}, rings=3).run()
     assert study.survival == 1
     assert in_ms(study.period_mean) == pytest.approx(REFERENCE["ring_simulated"]["IIII"], abs=0.01)
+
+
+@pytest.mark.slow
+def test_scattered_rings_tell_of_cycles_that_hold_several_bursts():
+    equations = "dv/dt = (I_syn - v - u)/(5*ms) : 1\ndu/dt = -u/(60*ms) : 1"
+    cell = Neuron(equations, threshold="v > 1", reset="v = 0; u += 0.5")
+    synapse = Synapse("dg/dt = -g/(10*ms) : 1\nI_syn = g : 1", {"w": 5}, on_pre="g = w", delay=30 * ms)
+    ring = Ring([Node(synapse, cell, Burst(gap=20 * ms))] * 4)
+    with pytest.warns(ResultWarning, match="group the table by pattern"):
+        table = RobustnessProtocol(ring, {"w": 0.15}, rings=8).run().table
+    # A burst takes four conduction delays, and a little more, to go round.
+    laps = table["pattern"].str.split(":").str[0].astype(int)
+    assert laps.max() > 1 and (table["period_ms"] / laps).between(120, 135).all()
 
 
 def test_robustness_is_seeded_and_its_rows_are_real_rings():

@@ -1,0 +1,34 @@
+"""The runs of scattered circuits as one result."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..experiment import warn
+from ..results.deferred import columns_in
+from ..results.studies import Robustness, SweepResult
+
+
+def _pattern_of(run: Any) -> str:
+    """As in a `CircuitRun`. It is empty without a rhythm, and with noise, where no cycle repeats."""
+    if run is None or run.period is None or run.jitter is not None:
+        return ""
+    return ":".join(f"{count:.3g}" for count in columns_in(run)["events_per_cycle"])
+
+
+def _note_on_patterns(table: pd.DataFrame) -> tuple[str, ...]:
+    """A cycle of two bursts is twice as long as a cycle of one, although the pace is the same."""
+    counts = table["pattern"][table["pattern"] != ""].value_counts()
+    if len(counts) < 2:
+        return ()
+    note = (
+        f"The rhythms have {len(counts)} different patterns, and only {counts.iloc[0]} of {counts.sum()} "
+        "have the commonest. period_mean and period_sd mix them all; group the table by pattern."
+    )
+    warn(note)
+    return (note,)
+
+
+def robustness_of(sweep: SweepResult[Any]) -> Robustness:
+    table = sweep.table.assign(pattern=[_pattern_of(run) for run in sweep.results])
+    return Robustness(table=table, notes=_note_on_patterns(table))
