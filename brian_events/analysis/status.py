@@ -244,7 +244,10 @@ class Status(StrEnum):
     NOT_CONVERGED = "not converged", "Newton's method found no orbit near its guess.", "Give a closer start."
     AT_BOUND = "bound reached", "The branch goes on beyond the bounds.", "Widen them."
     CLOSED_LOOP = "closed loop", "The branch came back to its start."
-    MEETS_BRANCH = "meets another branch", "The branch ends on one with more symmetry or half its period."
+    MEETS_BRANCH = (
+        "meets another branch",
+        "The branch ends on one with more symmetry or half its period, or on one that is listed already.",
+    )
     STABILITY_LOST = "stability lost", "The branch was followed only while it was stable."
     TOO_UNSTABLE = "too unstable", "A multiplier grew beyond what differences between trials can resolve."
     PERIOD_TOO_LONG = (

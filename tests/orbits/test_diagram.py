@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from brian2 import ms
+from scipy.spatial.distance import pdist
 
 from brian_events import Circuit, Connection, Neuron, Synapse, load
 from brian_events.experiment import with_values
@@ -282,3 +283,32 @@ def test_a_search_that_was_cut_short_denies_no_rhythm():
     with pytest.warns(UserWarning, match="max_duration"):
         short = whole.with_arguments(max_duration=2 * ms).run()
     assert short.regimes["regime"].tolist() == ["unsettled"]
+
+
+@pytest.mark.slow
+def test_an_orbit_that_is_found_on_a_bound_is_not_followed_again():
+    equations = """
+    dv/dt = (42 - 2*(v + 60) - 2*(1 + tanh((v + 1.2)/18))*(v - 120) - 8*n*(v + 84))/(20*ms) : 1
+    dn/dt = phi/ms*((1 + tanh((v - 12)/17.4))/2 - n)*cosh((v - 12)/34.8) : 1
+    """
+    cell = Neuron(equations, {"phi": 0.0667}, current=None, threshold="v > 0", initial={"v": -56})
+    diagram = DiagramProtocol(cell, "phi", [0.01, 0.6]).run()
+    assert diagram.bifurcations["kind"].tolist() == ["Hopf", "fold"]
+    assert diagram.table["branch"].nunique() == 2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::brian_events.ResultWarning")
+def test_a_bursters_branches_end_where_they_join_one_that_is_listed():
+    # After Sherman's beta cell. Its canards end some branches early, and a search then finds them again.
+    equations = """
+    I_Ca = 1000/(1 + exp((-20 - v)/12))*(v - 25) : 1
+    dv/dt = -(I_Ca + (2700*n + 400*c**5/(c**5 + 0.4**5) + 180)*(v + 75))/(5300*ms) : 1
+    dn/dt = (1/(1 + exp((-16 - v)/5)) - n)/(18.7*ms) : 1
+    dc/dt = -0.01*(4.5e-6*I_Ca + removal*c)/ms : 1
+    """
+    cell = Neuron(equations, {"removal": 0.15}, current=None, threshold="v > -30", initial={"v": -51.8})
+    found = DiagramProtocol(cell, "removal", [0.02, 0.5]).run().bifurcations.query("of == 'orbit'")
+    for _, alike in found.groupby("kind"):
+        places = np.log(alike[["removal", "period_ms"]].to_numpy())
+        assert (pdist(places) > 1e-4).all()

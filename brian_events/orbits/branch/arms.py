@@ -8,8 +8,10 @@ import numpy as np
 
 from ...analysis.status import Status
 from ...experiment import Rounds
+from .bifurcations import CROSSED
 from .points import Point, Step
 
+_SAME_POINT = 2e-3  # between two views of a bifurcation, whose extremes are read at other steps
 _NEAR_THE_STEP = 2  # times its length; a solution that lies further from its start is not looked at
 
 
@@ -62,6 +64,24 @@ class Curve(NamedTuple):
     def ends(self) -> list[tuple[Arm, Any]]:
         """Each arm, with the solution at its end."""
         return [(arm, arm.solutions[-1] if arm.solutions else self.first) for arm in (self.down, self.up)]
+
+    def _lists(self, special: Any) -> Rounds[bool]:
+        """Whether it has this bifurcation."""
+        has_its_like = any(
+            x.solution.bifurcation == special.bifurcation and x.apart(special) < _SAME_POINT
+            for x in (*self.down.points, *self.up.points)
+        )
+        return has_its_like and (yield from self.holds(special))
+
+    def without_its_own(self, arm: Arm) -> Rounds[Arm]:
+        """Another arm, up to where it joins this curve. It can, where this one was not followed in full."""
+        for count, solution in enumerate(arm.solutions[:-1]):
+            if solution.bifurcation not in (None, *CROSSED) and (yield from self._lists(solution)):
+                while count and (yield from self.holds(arm.solutions[count - 1])):
+                    count -= 1
+                reason = "From here on it is a branch that is listed already."
+                return Arm(arm.solutions[:count], Status.MEETS_BRANCH, reason, arm.steps, arm.points[:count])
+        return arm
 
     def holds(self, solution: Any) -> Rounds[bool]:
         """Whether a solution lies on it."""

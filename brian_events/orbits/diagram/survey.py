@@ -143,6 +143,9 @@ class Survey:
             self.failures.append((value, first.reason))
             return
         curve = yield from follow_both_ways(first, self._rules)
+        for known in curves:
+            down, up = yield from together([known.without_its_own(arm) for arm in (curve.down, curve.up)])
+            curve = Curve(down, curve.first, up)
         curves.append(curve)
         # A branch that the search has found, and that ends at a doubling, counts as the deepest.
         if any(arm.end == Status.MEETS_BRANCH and last.bifurcation for arm, last in curve.ends):
