@@ -2,7 +2,7 @@
 
 from brian2 import cm, ms, mV, uA, uF
 
-from brian_events import Circuit, Connection, Neuron, Synapse, WangBuzsaki, WangRinzel
+from brian_events import Circuit, Connection, Neuron, Node, Synapse, WangBuzsaki, WangRinzel
 
 from .common import MS_CM2
 
@@ -100,3 +100,20 @@ BUTERA = Neuron(
     {"E_L": -60 * mV},
     threshold="v > -20*mV",
 )
+
+
+def steep_node(g_max, tau_decay, **options):
+    """Traub and Miles' reduced cell, whose upstroke takes about 0.02 ms, behind a graded excitation."""
+    equations = """
+    dv/dt = (100*m**3*h*(50 - v) - 80*n**4*(100 + v) - 0.1*(67 + v) + I_syn)/ms : 1
+    m = 1/(1 + 1.4*exprel(-(v + 54)/4)/(1.28*exprel((v + 27)/5))) : 1
+    dh/dt = (0.128*exp(-(v + 50)/18)*(1 - h) - 4/(1 + exp(-(v + 27)/5))*h)/ms : 1
+    dn/dt = (0.16/exprel(-(v + 52)/5)*(1 - n) - 0.5*exp(-(v + 57)/40)*n)/ms : 1
+    """
+    gate = """
+    release = (1 + tanh(v_pre/4))/2 : 1
+    ds/dt = 5*release*(1 - s)/ms - s/tau_decay : 1
+    I_syn = -g_max*s*v : 1
+    """
+    synapse = Synapse(gate, {"g_max": g_max, "tau_decay": tau_decay}, **options)
+    return Node(synapse, Neuron(equations, initial={"v": -67}, threshold="v > 0"))

@@ -21,6 +21,7 @@ from protocols import EDFProtocol, OrbitProtocol, RingProtocol
 
 from ..common import INH, MS_CM2, in_ms
 from ..derive import chains, model
+from ..pattern_generators import steep_node
 
 # Its chain turns back while one node's multiplier is only 0.43.
 WEAK = Node(Synapse.excitatory(g_max=0.06 * MS_CM2, tau_decay=1.5 * ms))
@@ -94,6 +95,14 @@ def test_a_cell_with_brief_spikes_that_the_pulse_fires_twice_is_predicted_and_st
     run = RingProtocol(Ring([node] * 23), start=rhythm).run()
     # A ring in plain Runge-Kutta code keeps this period.
     assert [in_ms(rhythm.period), in_ms(run.period)] == pytest.approx([36.61515] * 2, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_ring_of_brief_spikes_is_started_close_to_its_fold():
+    ring = Ring([steep_node(0.06, 3 * ms)] * 4)
+    (rhythm,) = predict_ring([EDFProtocol(ring[0], [32.5, 32.75, 33, 34] * ms, Spike()).run()] * 4)
+    run = RingProtocol(ring, start=rhythm).run()
+    assert in_ms(run.period) == pytest.approx(in_ms(rhythm.period), abs=0.01)
 
 
 @pytest.mark.slow

@@ -48,6 +48,7 @@ from ..pattern_generators import (
     loop_of,
     noisy_interneuron,
     one_way,
+    steep_node,
 )
 
 APART = {"a": {"v": -64 * mV, "h": 0.78, "n": 0.09}, "b": {"v": -30 * mV, "h": 0.78, "n": 0.09}}
@@ -209,19 +210,7 @@ def test_tonic_firing_under_a_burst_detector():
 
 @pytest.mark.slow
 def test_a_steep_spike_behind_a_graded_delay_is_not_called_quasi_periodic():
-    # Traub and Miles' cell, whose upstroke is briefer than the first grid of past voltages.
-    equations = """
-    dv/dt = (100*m**3*h*(50 - v) - 80*n**4*(100 + v) - 0.1*(67 + v) + I_syn)/ms : 1
-    m = 1/(1 + 1.4*exprel(-(v + 54)/4)/(1.28*exprel((v + 27)/5))) : 1
-    dh/dt = (0.128*exp(-(v + 50)/18)*(1 - h) - 4/(1 + exp(-(v + 27)/5))*h)/ms : 1
-    dn/dt = (0.16/exprel(-(v + 52)/5)*(1 - n) - 0.5*exp(-(v + 57)/40)*n)/ms : 1
-    """
-    gate = """
-    release = (1 + tanh(v_pre/4))/2 : 1
-    ds/dt = (5*release*(1 - s) - s/2)/ms : 1
-    I_syn = -0.1*s*v : 1
-    """
-    node = Node(Synapse(gate, delay=3 * ms), Neuron(equations, initial={"v": -67}, threshold="v > 0"))
+    node = steep_node(0.1, 2 * ms, delay=3 * ms)
     run = RingProtocol(Ring([node] * 4), max_duration=2000 * ms).run()
     assert in_ms(run.period) == pytest.approx(29.91227, abs=0.001)  # by RK4 with steps of 0.001 ms
 

@@ -69,9 +69,13 @@ def drives_at(period: float) -> list[Drive]:
     return [Drive(width, primed) for width in widths for primed in (True, False)]
 
 
-def brief_drive_at(period: float) -> Drive:
-    """For cells whose own spikes are much briefer than the usual pulse, which makes them fire twice."""
-    return Drive(min(_SPIKE_WIDTH, period / 4) / BRIEFER, primed=False)
+def brief_drives_at(period: float) -> list[Drive]:
+    """For cells with briefer spikes than the usual pulse, which makes them fire twice, or too soon.
+
+    A rhythm near its fold is reached only by a pulse within about a factor of two of the real spike.
+    """
+    usual = min(_SPIKE_WIDTH, period / 4)
+    return [Drive(usual / times, primed=False) for times in (BRIEFER / 4, BRIEFER / 2, BRIEFER)]
 
 
 @dataclass(frozen=True, eq=False)

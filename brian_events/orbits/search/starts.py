@@ -17,7 +17,7 @@ from ..single.newton import Solution, orbit_near
 from ..single.timing import rhythm_of_cycle
 from .guesses import cycle_of, going_on, orbit_ahead
 from .many_runs import FIRST_CYCLES, Search
-from .patterns import brief_drive_at, drives_at, opened, phases_to_play
+from .patterns import brief_drives_at, drives_at, opened, phases_to_play
 
 _FIRST_LOOK = 20  # times the model's slowest time constant
 _BATCH = 16  # of the search, where nothing says how to start a circuit
@@ -32,7 +32,7 @@ def mismatch_of(known: KnownRhythm, cycle: Cycle) -> float:
 def _states_like(circuit: Circuit, pattern: KnownRhythm) -> Rounds[list[State]]:
     open_circuit = yield from opened(circuit, pattern.period)
     phases = phases_to_play(pattern)
-    drives = [*drives_at(pattern.period), brief_drive_at(pattern.period)]
+    drives = [*drives_at(pattern.period), *brief_drives_at(pattern.period)]
     courses = [open_circuit.played(pattern.period, phases, drive) for drive in drives]
     return [state for states in (yield from together(courses)) for state in states]
 
