@@ -10,6 +10,7 @@ from brian2 import ms
 from ..analysis import wrapped
 from ..analysis.status import Status
 from ..experiment import Rounds
+from ..experiment.protocol import accuracy_asked
 from ..orbits.branch.arms import BranchRules
 from ..orbits.branch.naming import far_from_stable, stability_lost
 from ..orbits.branch.orbit_points import OrbitPoint
@@ -31,6 +32,7 @@ from .shapes import Shape
 _LONGEST_STEP = 0.04
 _SHARPEST_BEND = 12.0  # degrees
 _MOST_POINTS = 80
+_FINEST_STEP = 2.5e-6  # The widest nudges of a difference reach about half as far.
 # A ring can hold a node a little past its fold, so that much of the unstable branch is always kept.
 _USUAL_MULTIPLIER = 5
 _FURTHEST_MULTIPLIER = 30  # where the unstable branch is asked for
@@ -141,6 +143,13 @@ class _Corrector:
         return _with_orbit(nearest, nearest.chain, orbit)
 
 
+def _shortest_step(point: Point) -> float:
+    """It places the end of a branch whose event is lost. Under a changing shape, it would only crawl."""
+    usual = BranchRules.shortest_step
+    within_the_accuracy = accuracy_asked() / 2 / point.period
+    return usual if point.chain.hears_waveforms else float(np.clip(within_the_accuracy, _FINEST_STEP, usual))
+
+
 def followed(
     start: Point,
     rules: Periodic,
@@ -167,6 +176,7 @@ def followed(
         until,
         _SHARPEST_BEND,
         has_exact_tangents=not first.chain.lap,
+        shortest_step=_shortest_step(first),
     )
     point = yield from OrbitPoint.first(first.orbit, PERIOD, correct)
     arm = yield from follow(point.reversed() if downwards else point, walk)

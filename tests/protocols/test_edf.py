@@ -96,7 +96,7 @@ def test_locking_ends_where_a_graded_response_sinks_below_its_detector():
         return 60 * 20 / 19 * (fast - slow)
 
     assert edf.t_min_kind == "event lost"
-    assert in_ms(edf.t_min) == pytest.approx(brentq(lambda period: peak(period) - 45, 10, 40), abs=0.002)
+    assert in_ms(edf.t_min) == pytest.approx(brentq(lambda period: peak(period) - 45, 10, 40), abs=5e-4)
 
 
 def test_a_slow_variable_is_waited_for():
