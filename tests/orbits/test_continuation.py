@@ -172,6 +172,39 @@ def test_synchrony_with_delayed_spikes_breaks_where_the_closed_form_has_it(step)
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("size", "step", "period"), [(6, 0.04, 90.5710), (7, 0.0212, 108.4756), (8, 0.04, 127.0458)]
+)
+def test_multipliers_that_pass_one_together_are_one_bifurcation(size, step, period):
+    equations = """
+    dv/dt = (30*(-70.6 - v) + 60*exp((v + 50.4)/2) - u + I_syn)/(281*ms) : 1
+    du/dt = (4*(v + 70.6) - u)/(60*ms) : 1
+    """
+    cell = Neuron(equations, threshold="v > -40", reset="v = -70.6; u += 150")
+    synapse = Synapse("dg/dt = -g/(3*ms) : 1\nI_syn = -g*v : 1", {"w": 75}, on_pre="g += w", delay=6 * ms)
+    ring = Ring([Node(synapse, cell)] * size)
+    branch = ContinuationProtocol(ring, "w", [55, 100], stimuli=[Stimulus(0, synapse)], step=step).run()
+    assert branch.bifurcations["kind"].tolist() == ["symmetry breaking"]
+    assert branch.ends == ("too unstable", "bound reached")
+    np.testing.assert_allclose(branch.table["lag_1_ms"], branch.table["period_ms"] / size, atol=0.001)
+    # There one node's own multiplier is 1, by shooting with SciPy's DOP853.
+    assert branch.bifurcations["period_ms"][0] == pytest.approx(period, abs=0.002)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", [0.015, 0.04, 0.1])
+def test_a_doubling_just_before_a_jump_in_stability_is_found(step):
+    cell = Neuron("dv/dt = (1.5 - v + I_syn)/(10*ms) : 1", threshold="v > 1", reset="v = 0")
+    synapse = Synapse("dg/dt = -g/(2*ms) : 1\nI_syn = g : 1", on_pre="g -= 0.4")
+    circuit = loop_of([cell] * 2, synapse, delay=8 * ms)
+    protocol = ContinuationProtocol(circuit, "delay", [0.5, 19] * ms, initial={"b": {"v": 0.6}}, step=step)
+    found = protocol.run().bifurcations
+    assert found["kind"].tolist() == ["symmetry breaking", "period doubling", "border collision"]
+    # From the roots of the spike times' characteristic polynomial, and where the delay equals the period.
+    assert found["delay_ms"].tolist()[1:] == pytest.approx([11.516, 11.6274], abs=5e-4)
+
+
+@pytest.mark.slow
 # With the first, a try beside a jump lands on the uneven branch that begins there.
 # With 0.05 and 0.052 a step ends just where the symmetry breaks. With the last two a nudge crosses a jump.
 @pytest.mark.parametrize("step", [0.03842, 0.04, 0.05, 0.052, 0.05087, 0.076])

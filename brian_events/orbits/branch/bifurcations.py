@@ -14,6 +14,9 @@ CROSSED = (Status.SYMMETRY_BREAKING, Status.BRANCH_POINT)  # by another branch
 
 _MOST_TRIES = 40
 _NEARLY_CROSSES = 1e-3
+_SEVERAL = 3  # multipliers, which is more than a complex pair
+_SEVERAL_NEARLY_CROSS = 0.03  # Noise moves those that meet by about the root of its own size.
+_BESIDE_SEVERAL = 1e-3  # of the branch's length; hand-picked, beyond that noise and yet nearly straight
 _BY_CHANCE = 0.1  # of the way to a crossing; a step that leaves less has hit it, and not crept up to it
 _STALLED = 0.7  # of the last excess; where a secant leaves more, the bracket is halved next
 _JUMP_WITHIN = 1e-7  # of the branch's length; the nudges of a difference reach about so far
@@ -47,11 +50,18 @@ def has_a_crossing_between(a: Point, b: Point) -> bool:
     return are_plain and a.spectrum.outside != b.spectrum.outside
 
 
+def _shows_another_crossing(point: Point, step: Step) -> bool:
+    """Whether a point within a step has more or fewer unstable directions than either of its ends."""
+    fewest, most = sorted(x.spectrum.outside for x in (step.before, step.after))
+    return point.spectrum.are_decided and not fewest <= point.spectrum.outside <= most
+
+
 def explains(point: Point, step: Step) -> bool:
     """Whether the crossing at this point is all that a step holds. A Hopf point and a fold count as one."""
     before, after, _ = step
     change = abs(after.spectrum.outside - before.spectrum.outside)
-    return point.spectrum.is_of_a_pair(crossing(before, after)) == (change == 2)
+    is_of_its_kind = point.spectrum.is_of_a_pair(crossing(before, after)) == (change == 2)
+    return is_of_its_kind and not _shows_another_crossing(point, step)
 
 
 def passes_one(before: Point, after: Point) -> bool:
@@ -75,8 +85,11 @@ def _way_to_a_crossing(point: Point) -> float:
 
 
 def is_nearly_singular(point: Point) -> bool:
-    """Whether a multiplier is so near to the unit circle that noise may decide the tangent."""
-    return bool(point.noise) and _way_to_a_crossing(point) < _NEARLY_CROSSES
+    """Whether multipliers are so near to the unit circle that noise may decide the tangent."""
+    outside = point.spectrum.outside
+    around = range(max(outside - _SEVERAL, 0), outside + _SEVERAL)
+    are_several_near = sum(abs(point.spectrum.excess(k)) < _SEVERAL_NEARLY_CROSS for k in around) >= _SEVERAL
+    return bool(point.noise) and (are_several_near or _way_to_a_crossing(point) < _NEARLY_CROSSES)
 
 
 def ends_on_a_crossing(step: Step) -> bool:
@@ -142,8 +155,24 @@ def _where_branches_cross(step: Step, place: float, point: Point) -> Rounds[tupl
     return (place, point) if isinstance(found, NoOrbit) else (zero, found)
 
 
-def located(step: Step) -> Rounds[tuple[float, Point]]:
-    """How far along a step the crossing lies, and the point there.
+def joint_crossing(step: Step, share: float) -> Rounds[tuple[float, Point] | None]:
+    """As `located`, for several multipliers that seem to pass +1 at this share of the step; if they do.
+
+    Many branches meet there, and noise would lead Newton's method onto one of them.
+    """
+    before, after, length = step
+    places = [share * length + side * _BESIDE_SEVERAL for side in (-1, 1)]
+    near, far = yield from together([attempt(before.stepped(place)) for place in places])
+    if isinstance(near, NoOrbit) or isinstance(far, NoOrbit):
+        return None
+    is_between = not (has_a_crossing_between(before, near) or has_a_crossing_between(far, after))
+    if not is_between or (within := near.share_to_a_joint_crossing(far)) is None:
+        return None
+    return places[0] + within * (places[1] - places[0]), near.towards(far, within)
+
+
+def located(step: Step, may_hold_more: bool = False) -> Rounds[tuple[float, Point]]:
+    """How far along a step the crossing lies, and the point there; or a point that shows that it holds more.
 
     This is the secant method within a bracket, after Anderson and Björck (BIT 13, 1973). SciPy's root finders
     cannot wait for a round of trials.
@@ -167,6 +196,8 @@ def located(step: Step) -> Rounds[tuple[float, Point]]:
         if isinstance(found, NoOrbit) or found.solution.error > accuracy_asked():
             found = yield from attempt(_interpolated(before, place, _BESIDE * length, index))
             return (far, point) if isinstance(found, NoOrbit) else (place, found)
+        if may_hold_more and _shows_another_crossing(found, step):
+            return place, found
         excess = found.spectrum.excess(index)
         if is_a_noisy_crossing and abs(excess) < _NEARLY_CROSSES:
             if abs(far - near) < _BLENDED_WITHIN < length:

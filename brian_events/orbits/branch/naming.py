@@ -10,7 +10,7 @@ from ...analysis.status import Status
 from ...models.value import content_without
 from ..single.cycles import Cycle
 from ..single.newton import ON_THE_CIRCLE, ON_THE_CIRCLE_KINDS, Solution
-from ..single.sections import count_of_meetings
+from ..single.sections import counts_of_meetings
 from .bifurcations import crossing, is_a_fold, passes_one
 from .points import Point
 
@@ -45,8 +45,8 @@ def kind_of_crossing(orbit: Solution, before: Point, after: Point) -> Status:
     # Differences that reach across a jump blend its two sides, and their error shows that.
     is_on_the_circle = max(abs(multipliers.excess(index)), multipliers.errors[index]) <= ON_THE_CIRCLE
     # Moments that are one all along the step, as in synchrony, do not collide here.
-    usual_meetings = min(count_of_meetings(x.solution.cycle) for x in (before, after))
-    moments_meet = count_of_meetings(orbit.cycle) > usual_meetings
+    usual_meetings = np.minimum(*(counts_of_meetings(x.solution.cycle) for x in (before, after)))
+    moments_meet = (counts_of_meetings(orbit.cycle) > usual_meetings).any()
     can_jump = orbit.cycle.structure.has_kinks or moments_meet
     if can_jump and not is_on_the_circle:
         return Status.BORDER_COLLISION

@@ -247,7 +247,10 @@ class OrbitPoint(Point):
             return (yield from self.stepped(length))
         guess = known.cycle.changed(weighted_sum((1, -1), (self._way_along(length), self._way_along(place))))
         across = measure(self.cycle).across(self.heading)
-        if abs(length - place) > _NEEDS_NO_ROUGH_STEP or self.correct is not close:
+        structure = self.cycle.structure
+        # Beside a corner, even the least step can change the multipliers.
+        is_smooth = self.correct is close and not (structure.has_kinks or any(structure.spikes_act))
+        if abs(length - place) > _NEEDS_NO_ROUGH_STEP or not is_smooth:
             return (yield from self._solved(guess, across, CORRECTIONS))
         found = yield from close_nearby(guess, self.unknowns, [across], CORRECTIONS)
         # An error shows between a rough step and a fine one. So the known solution's must stand for it.
@@ -299,6 +302,9 @@ class OrbitPoint(Point):
 
     def kind_of_crossing(self, before: Self, after: Self) -> Status:
         return kind_of_crossing(self.solution, before, after)
+
+    def share_to_a_joint_crossing(self, other: Self) -> float | None:
+        return self.spectrum.share_to_a_joint_crossing(other.spectrum)
 
     def events_until(self, other: Self) -> Status | None:
         change = other.cycle.counts - self.cycle.counts

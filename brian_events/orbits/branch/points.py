@@ -137,6 +137,10 @@ class Point(ABC):
         """Ready for a step. If it `is_stuck`, short steps from it have failed."""
         return at_once(self)
 
+    def share_to_a_joint_crossing(self, other: Self) -> float | None:
+        """Of the way there, if several multipliers pass +1 at that one place."""
+        return None
+
     def events_until(self, other: Self) -> Status | None:
         """Whether a spike is gained or lost on the way there."""
         return None
@@ -186,6 +190,8 @@ class Step(NamedTuple):
         """Another stretch of the branch may run close by, so the step is solved for at that place."""
         if (share := self.share_to(solution)) is None:
             return False
+        if self.after.apart(solution) < _BLUR:  # A step that has landed on a bound is only about its length.
+            return True
         there = yield from attempt(self.before.stepped(share * self.length))
         allowed = _ON_THE_STEP * self.before.apart(self.after.solution) + _BLUR
         return isinstance(there, NoOrbit) or there.apart(solution) < allowed

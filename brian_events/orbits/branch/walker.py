@@ -26,6 +26,7 @@ from .bifurcations import (
     has_a_crossing_between,
     is_nearly_singular,
     is_one_crossing,
+    joint_crossing,
     last_with_its_spikes,
     located,
     may_hide_a_pair,
@@ -233,7 +234,8 @@ class _Walk:
         if self.decided is None or self.undecided or not after.spectrum.are_decided:
             return True
         last = self.steps[-1] if self.steps else None
-        return is_one_crossing(before, after) and not (
+        is_one = is_one_crossing(before, after) or before.share_to_a_joint_crossing(after) is not None
+        return is_one and not (
             meets_a_branch(before, after) or (self.rules.has_exact_tangents and may_hide_a_pair(step, last))
         )
 
@@ -255,9 +257,9 @@ class _Walk:
         last = self.decided
         if last and after.spectrum.are_decided and after.spectrum.outside != last.spectrum.outside:
             if not self.undecided:
-                place, point = yield from located(step)
-                if step.length > _CLEAR_STEP and not explains(point, step):
+                if (crossed_at := (yield from _the_one_crossing(step))) is None:
                     return None
+                place, point = crossed_at
                 found.append((place, point.marked(point.kind_of_crossing(before, after))))
             elif self.undecided <= _MOST_UNDECIDED:
                 found += yield from self._beside_the_undecided(last, step)
@@ -322,6 +324,15 @@ class _Walk:
                 self._note_stability()
                 return True
         return False
+
+
+def _the_one_crossing(step: Step) -> Rounds[tuple[float, Point] | None]:
+    """Its place and its point; or None if the step holds more than one."""
+    is_long = step.length > _CLEAR_STEP
+    if is_long and (share := step.before.share_to_a_joint_crossing(step.after)) is not None:
+        return (yield from joint_crossing(step, share))
+    place, point = yield from located(step, may_hold_more=is_long)
+    return None if is_long and not explains(point, step) else (place, point)
 
 
 def _stop(start: Point, value: float, near: float, a: Point, far: float, b: Point) -> Rounds[Point | NoOrbit]:

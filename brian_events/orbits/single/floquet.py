@@ -15,6 +15,7 @@ _ROUNDING = 1e-15  # of the largest multiplier, which hides what is smaller
 _REAL = 0.02  # the largest imaginary part that noise can give to a double real multiplier
 _FAR_INSIDE = 0.7
 _SAME_ONE = 0.01  # Multipliers of nearby orbits that differ by more may have jumped, or changed their order.
+_TOGETHER = 0.05  # of its way in a step, by which a multiplier may miss +1 since that way is curved
 _SMALLEST_IN_A_SUBSPACE = 0.01  # a subspace does not resolve smaller multipliers
 
 
@@ -46,6 +47,22 @@ class Multipliers:
     def is_of_a_pair(self, index: int) -> bool:
         return index < len(self.values) and bool(abs(self.values[index].imag) > _REAL)
 
+    def _crossing(self, other: "Multipliers") -> slice:
+        """Those that lie outside the unit circle here and inside it there, or the other way round."""
+        return slice(*sorted([self.outside, other.outside]))
+
+    def share_to_a_joint_crossing(self, other: "Multipliers") -> float | None:
+        """Of the way to another orbit, if several pass +1 at that one place, as a symmetry can make them."""
+        own = self.values[self._crossing(other)]
+        # The slowest of them is the largest while they are inside, and the least outside.
+        theirs = other.values[self._crossing(other)][::-1]
+        if not 1 < len(own) == len(theirs) or min(*own.real, *theirs.real) <= 0:
+            return None
+        near = np.log(own)
+        change = np.log(theirs) - near
+        share = float(-near.real.sum() / change.real.sum())
+        return share if (np.abs(near + share * change) < _TOGETHER * np.abs(change)).all() else None
+
     def towards(self, other: "Multipliers", share: float) -> "Multipliers":
         """Interpolated between those of two orbits that are close."""
         nearer = self if share < 0.5 else other
@@ -53,6 +70,9 @@ class Multipliers:
             return nearer
         changes = other.values - self.values
         values = np.where(np.abs(changes) < _SAME_ONE, self.values + share * changes, nearer.values)
+        if self.share_to_a_joint_crossing(other) is not None:
+            crossing = self._crossing(other)
+            values[crossing] = self.values[crossing] ** (1 - share) * other.values[crossing][::-1] ** share
         return replace(nearer, values=values)
 
     @cached_property

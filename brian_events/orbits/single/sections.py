@@ -27,7 +27,7 @@ _SHORTEST_PAUSE = 0.5  # that is cut
 _ROOM = 0.6  # that a new cut has on either side, where its pause allows
 _LEAST_ROOM = 0.12  # below which the cycle is cut anew
 _MOST_ROOM_IN_A_PAUSE = 0.3  # of its length
-_ABOUT_TO_MEET = 1e-4  # of the period
+_ABOUT_TO_MEET = (1e-4, 1e-5)  # of the period; the whole of a very short step can lie within the first
 _INSTANT = 1e-12  # of the period; a trial must have some length
 
 
@@ -69,9 +69,9 @@ def begins_quietly(cycle: Cycle) -> bool:
     return not len(begins) or bool(min(begins[0], cycle.period - begins[-1]) > _CLEARANCE * lengths.max())
 
 
-def count_of_meetings(cycle: Cycle) -> int:
-    """Of abrupt moments that are about to swap their order, or that are one."""
-    return int((_pauses(cycle)[1] < _ABOUT_TO_MEET * cycle.period).sum())
+def counts_of_meetings(cycle: Cycle) -> np.ndarray:
+    """Of abrupt moments that are about to swap their order, or that are one; for each measure of that."""
+    return (_pauses(cycle)[1][:, None] / cycle.period < _ABOUT_TO_MEET).sum(axis=0)
 
 
 def is_cut_quietly(cycle: Cycle) -> bool:
