@@ -9,6 +9,7 @@ from brian2 import ms
 
 from ..analysis.recorded.rhythm import PAUSE, lifetime
 from ..analysis.status import Status
+from ..analysis.steady.locking import LONGEST_PATTERN
 from ..base.units import Floats, ms_or_nan
 from ..experiment import Outcome
 from ..models.detectors import Burst
@@ -19,6 +20,12 @@ from ..results.runs import RingRun
 _SETTLING = 5  # cycles that are left out
 _FEWEST = _SETTLING + 4  # events, from which a rhythm is read
 _FEWEST_TO_GO_ON = 3  # events after a break; fewer are strays
+_JUDGED_EVENTS = 30 * LONGEST_PATTERN  # the first ones, since a rhythm may break off later
+_A_PATTERN = 0.2  # of the intervals' scatter; the sums of intervals that only jitter scatter at least as much
+_ALL = slice(0, None, 1)
+_IF_IT_BURSTS = (
+    "If the pauses lie between bursts, give the neuron a Burst detector, so that each is one event."
+)
 
 
 def bursts_in(run: Outcome, neuron: int) -> tuple[Floats, Floats]:
@@ -48,11 +55,24 @@ def _reference(trains: list[np.ndarray], duration: float) -> int:
     return (lasting or fired or [0])[0]
 
 
-def _as_recorded(run: Outcome, neuron: int, tonic_spikes: np.ndarray | None, until: float) -> Any:
+def _one_event_a_cycle(train: Floats) -> slice:
+    """Where the intervals go round a pattern, as doublets do, it takes the event after the longest pause."""
+    steady = train[_SETTLING:][:_JUDGED_EVENTS]
+    for count in range(2, min(LONGEST_PATTERN, len(steady) // _FEWEST) + 1):
+        intervals = np.diff(steady)
+        if np.std(steady[count:] - steady[:-count]) < _A_PATTERN * np.std(intervals):
+            after_the_pause = _SETTLING + 1 + int(intervals[-count:].argmax()) + len(intervals) - count
+            return slice(after_the_pause % count, None, count)
+    return _ALL
+
+
+def _as_recorded(
+    run: Outcome, neuron: int, tonic_spikes: np.ndarray | None, until: float, chosen: slice
+) -> Any:
     """A neuron's events as `measure_rhythm` takes them. One that never pauses counts by its spikes."""
     if tonic_spikes is not None:
-        return tonic_spikes[tonic_spikes <= until] * ms
-    starts, ends = bursts_in(run, neuron)
+        return tonic_spikes[chosen][tonic_spikes[chosen] <= until] * ms
+    starts, ends = (times[chosen] for times in bursts_in(run, neuron))
     kept = starts <= until
     if isinstance(list(run.circuit.detectors.values())[neuron], Burst):
         return starts[kept] * ms, ends[kept] * ms
@@ -76,22 +96,30 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
     names = list(run.circuit.neurons)
     trains, tonic = _trains_of(run)
     reference = _reference(trains, run.duration_ms)
-    ended = lifetime(trains[reference], run.duration_ms)
+    has_a_pattern = _one_event_a_cycle(trains[reference]) != _ALL
+    chosen = [_one_event_a_cycle(train) if has_a_pattern else _ALL for train in trains]
+    starts = trains[reference][chosen[reference]]
+    ended = lifetime(starts, run.duration_ms)
     until, survival = (np.inf, None) if ended is None else (ended, max(ended, 0) * ms)
     status = _fate(trains, ended, run.duration_ms)
-    if (trains[reference] <= until).sum() < _FEWEST:
+    hints = (_IF_IT_BURSTS,) if status == Status.INTERMITTENT else ()
+    if (starts <= until).sum() < _FEWEST:
         word = Status.TOO_FEW if ended is None else status
         table = pd.DataFrame(
             {"neuron": names, "lag_ms": np.nan, "phase": np.nan, "events_per_cycle": np.nan, "status": word}
         )
-        return CircuitRun(table=table, status=word, period=None, survival=survival, cycles=pd.DataFrame())
+        return CircuitRun(
+            table=table, status=word, period=None, survival=survival, cycles=pd.DataFrame(), notes=hints
+        )
 
     reference_first = sorted(range(len(names)), key=lambda k: k != reference)
     cells = {
-        names[k]: _as_recorded(run, k, trains[k] if k in tonic else None, until) for k in reference_first
+        names[k]: _as_recorded(run, k, trains[k] if k in tonic else None, until, chosen[k])
+        for k in reference_first
     }
     result = measure_rhythm(cells, skip=_SETTLING, clean=False)  # A simulation misses no event.
     table = result.table.set_index("neuron").loc[names].reset_index()
+    table["events_per_cycle"] *= [own.step for own in chosen]
     table.loc[tonic, "status"] = Status.TONIC
     notes = () if ended is None else ("The values are those of the cycles before the rhythm broke off.",)
     return replace(
@@ -99,14 +127,14 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
         table=table,
         status=Status.TONIC if ended is None and reference in tonic else status,
         survival=survival,
-        notes=result.notes + notes,
+        notes=result.notes + notes + hints,
     )
 
 
 def _mean_delays(run: Outcome, rhythm: CircuitRun) -> Floats:
     """For each node of a ring, the mean and the standard deviation over the rhythm's cycles."""
     delays = np.full((len(run.events_ms), 2), np.nan)
-    if rhythm.cycles is None or rhythm.period is None:
+    if rhythm.cycles is None or rhythm.period is None or rhythm.table["events_per_cycle"][0] > 1:
         return delays
     first, last = rhythm.cycles["time_ms"].agg(["min", "max"])
     for k, outputs in enumerate(run.events_ms):

@@ -124,3 +124,18 @@ def test_strong_noise_ends_a_ring_at_the_edge_of_locking():
     run = RingProtocol(Ring([Node(Synapse.inhibitory(), noisy_cell(0.3))] * 2), 5000 * ms).run(seed=1)
     last = run.events.query("kind == 'output' and node == 0")["time_ms"].max()
     assert (run.status, in_ms(run.survival)) == ("died", pytest.approx(last))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("reset", "spikes", "period"), [(-58.637, 2, 35.92), (-51, 4, 51.58)])
+def test_weak_noise_leaves_a_cycle_of_several_spikes_as_it_is(reset, spikes, period):
+    equations = """
+    dv/dt = (0.04*v**2 + 5*v + 150 - u + I_syn)/ms + 0.02*xi/ms**0.5 : 1
+    du/dt = 0.02*(0.2*v - u)/ms : 1
+    """
+    start = {"v": -65, "u": -13}
+    cell = Neuron(equations, {"c": reset}, threshold="v >= 30", reset="v = c; u += 2", start=start)
+    run = CircuitProtocol(cell, duration=3000 * ms).run(seed=1)
+    assert (run.status, run.table["events_per_cycle"][0]) == ("oscillating", spikes)
+    assert in_ms(run.period) == pytest.approx(period, abs=0.04)  # by Euler and Maruyama's scheme
+    assert in_ms(run.jitter) < 0.2
