@@ -49,7 +49,7 @@ def _mark_loose_ends(ax: Axes, diagram: Any, x: str, columns: list[str]) -> None
 
 
 def plot_diagram(diagram: Any, ax: Axes | None = None, y: str = "voltage", neuron: str | None = None) -> Axes:
-    """Draw rest states in black and orbits in blue: solid where stable, dashed where not.
+    """Draw rest states in black and orbits in blue: solid where stable, pale and dashed where not.
 
     Parameters
     ----------

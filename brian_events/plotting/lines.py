@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from .style import GREY, PALETTE, labels_in
 
+BELOW_OTHER_LINES = 1.9  # for the pale copy of a line's colour; Matplotlib draws lines at 2
 _FEW_POINTS = 30
 _DOTS = {"marker": "o", "markersize": 3.5, "markeredgewidth": 0}
 _ROUGH = 0.15  # of a curve's height, by which a point may lie off the line through its neighbours
@@ -23,7 +24,8 @@ _markers_by_figure: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
 
 
 def next_color(ax: Axes) -> Any:
-    return PALETTE[len({str(drawn.get_color()) for drawn in ax.lines} - {GREY}) % len(PALETTE)]
+    used = {str(drawn.get_color()) for drawn in ax.lines if drawn.get_zorder() != BELOW_OTHER_LINES}
+    return PALETTE[len(used - {GREY}) % len(PALETTE)]
 
 
 def draw_curve(

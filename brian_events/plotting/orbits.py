@@ -6,11 +6,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 
 from ..analysis.events import runs_of
 from ..analysis.status import Status
 from ..base import checks
 from ..base.units import to_ms
+from .lines import BELOW_OTHER_LINES
 from .style import BLUE, GREY, RED, axes, axis_label, labels_in, legend_beside
 from .traces import plot_events, plot_traces
 from .views import expect
@@ -104,10 +106,14 @@ def plot_orbit(orbit: Any, ax: Axes | None = None, **options: Any) -> Axes:
     return ax
 
 
+def _paler(color: Any) -> tuple[float, ...]:
+    return tuple((part + 1) / 2 for part in to_rgb(color))
+
+
 def draw_branch(
     ax: Axes, table: pd.DataFrame, x: str, y: str, stability: str, named: bool = True, **line: Any
 ) -> None:
-    """Rows in their own order: solid where stable and dashed where not, with special points marked."""
+    """Rows in their own order: solid if stable, else pale and dashed; with special points marked."""
     own_label = line.pop("label", None)
     states = table[stability].to_numpy()
     # A line between two rows is as the row says that does not lie on the unit circle.
@@ -115,13 +121,14 @@ def draw_branch(
     is_alone = table[y].shift(1).isna() & table[y].shift(-1).isna() & table[y].notna()
     for state, dashes in _LINES.items():
         name = own_label if own_label and state == Status.STABLE else state
+        style = {"color": BLUE, "linestyle": dashes} | line
+        if (
+            state == Status.UNSTABLE
+        ):  # Dashed lines that overlap fill each other's gaps, and would look stable.
+            style |= {"color": _paler(style["color"]), "zorder": BELOW_OTHER_LINES}
         for run in runs_of(decided == state):
             rows = table.iloc[run.start : run.stop + 1]
-            ax.plot(
-                rows[x],
-                rows[y],
-                **{"color": BLUE, "linestyle": dashes, "label": once(ax, name) if named else None} | line,
-            )
+            ax.plot(rows[x], rows[y], label=once(ax, name) if named else None, **style)
         # A row without a neighbour makes no line.
         if len(alone := table[is_alone & (states == state)]):
             color = line.get("color", BLUE)
@@ -149,7 +156,7 @@ def once(ax: Axes, label: str) -> str | None:
 
 
 def plot_branch(branch: Any, ax: Axes | None = None, y: str | None = None, **line: Any) -> Axes:
-    """Draw a bifurcation diagram: stable orbits solid, unstable ones dashed, and special points marked.
+    """Draw a branch: stable orbits solid, unstable ones pale and dashed, and special points marked.
 
     Parameters
     ----------
