@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from brian_events import (
     Circuit,
+    Connection,
     HodgkinHuxley,
     Neuron,
     Node,
@@ -192,6 +193,24 @@ def test_multipliers_that_pass_one_together_are_one_bifurcation(size, step, peri
 
 
 @pytest.mark.slow
+def test_a_torus_in_the_middle_of_a_step_is_no_joint_crossing():
+    equations = """
+    dv/dt = (1.3 - v + 0.4*E + I_syn)/(10*ms) : 1
+    dE/dt = rate*(P - E)/(10*ms) : 1
+    dP/dt = -rate*P/(10*ms) : 1
+    """
+    cell = Neuron(equations, {"rate": 2.0}, threshold="v > 1", reset="v = 0")
+    synapse = Synapse(on_pre="P_post += rate_post/4")
+    circuit = Circuit(
+        dict.fromkeys("abcd", cell), [Connection(a, b, synapse) for a in "abcd" for b in "abcd"]
+    )
+    apart = {name: {"v": v, "E": 1.2, "P": 1.2} for name, v in zip("abcd", [0, 0.33, 0.6, 0.82], strict=True)}
+    found = ContinuationProtocol(circuit, "rate", [1, 12], initial=apart).run().bifurcations
+    # In the exact map from one spike to the next, the splay state's pair crosses at 0.9858 +- 0.1682i.
+    assert (found["kind"].tolist(), found["rate"][0]) == (["torus"], pytest.approx(8.06848, abs=2e-4))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [0.015, 0.04, 0.1])
 def test_a_doubling_just_before_a_jump_in_stability_is_found(step):
     cell = Neuron("dv/dt = (1.5 - v + I_syn)/(10*ms) : 1", threshold="v > 1", reset="v = 0")
@@ -206,8 +225,8 @@ def test_a_doubling_just_before_a_jump_in_stability_is_found(step):
 
 @pytest.mark.slow
 # With the first, a try beside a jump lands on the uneven branch that begins there.
-# With 0.05 and 0.052 a step ends just where the symmetry breaks. With the last two a nudge crosses a jump.
-@pytest.mark.parametrize("step", [0.03842, 0.04, 0.05, 0.052, 0.05087, 0.076])
+# With 0.05 and 0.052 a step ends just where the symmetry breaks. With the others a nudge crosses a jump.
+@pytest.mark.parametrize("step", [0.03842, 0.02964, 0.04, 0.05, 0.052, 0.05087, 0.076])
 def test_a_branch_goes_straight_through_a_symmetry_breaking(step):
     cell = Neuron(
         "dv/dt = (I_syn - v)/(10*ms) : 1", {"I_syn": 1.5}, threshold="v > 1", reset="v = 0", refractory=2 * ms

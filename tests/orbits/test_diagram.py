@@ -1,5 +1,7 @@
 """Whole diagrams. Unless a test says otherwise, its values are from AUTO-07p with tolerances of 1e-8."""
 
+from itertools import permutations
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -312,3 +314,29 @@ def test_a_bursters_branches_end_where_they_join_one_that_is_listed():
     for _, alike in found.groupby("kind"):
         places = np.log(alike[["removal", "period_ms"]].to_numpy())
         assert (pdist(places) > 1e-4).all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::brian_events.ResultWarning")
+def test_a_fork_of_three_like_cells_is_followed_once():
+    equations = """
+    dv/dt = (mu*v - 4*w - (v*v + w*w)*(v - 2*w) + I_syn)/ms : 1
+    dw/dt = (mu*w + 4*v - (v*v + w*w)*(w + 2*v) + J)/ms : 1
+    J : 1
+    """
+    cell = Neuron(equations, {"J": 0, "mu": 1}, threshold="v > 0.2")
+    coupling = """
+    I_syn_post = 0.1*(v_pre - v_post + 1.5*(w_pre - w_post)) : 1 (summed)
+    J_post = 0.1*(w_pre - w_post - 1.5*(v_pre - v_post)) : 1 (summed)
+    """
+    links = [Connection(a, b, Synapse(coupling)) for a, b in permutations("abc", 2)]
+    diagram = DiagramProtocol(Circuit(dict.fromkeys("abc", cell), links), "mu", [-0.2, 1], starts=2).run()
+    # Synchrony breaks where 2*mu*(1.5*2 - 1) = 3*0.1*(1 + 1.5**2).
+    in_step = diagram.bifurcations.query("branch == 1 and kind == 'symmetry breaking'")
+    assert in_step["mu"].tolist() == pytest.approx([0.24375], abs=1e-4)
+    shapes = (
+        diagram.table.query("of == 'orbit' and mu < 0.29")
+        .groupby("branch")[["period_ms", "v_max", "v_max_b", "v_max_c"]]
+        .mean()
+    )
+    assert (pdist(shapes) > 1e-4).all()

@@ -11,7 +11,7 @@ from ...experiment import Rounds
 from .bifurcations import CROSSED
 from .points import Point, Step
 
-_SAME_POINT = 2e-3  # between two views of a bifurcation, whose extremes are read at other steps
+SAME_POINT = 2e-3  # between two views of a bifurcation, whose extremes are read at other steps
 _NEAR_THE_STEP = 2  # times its length; a solution that lies further from its start is not looked at
 
 
@@ -68,7 +68,7 @@ class Curve(NamedTuple):
     def _lists(self, special: Any) -> Rounds[bool]:
         """Whether it has this bifurcation."""
         has_its_like = any(
-            x.solution.bifurcation == special.bifurcation and x.apart(special) < _SAME_POINT
+            x.solution.bifurcation == special.bifurcation and x.apart(special) < SAME_POINT
             for x in (*self.down.points, *self.up.points)
         )
         return has_its_like and (yield from self.holds(special))

@@ -16,11 +16,11 @@ _MOST_TRIES = 40
 _NEARLY_CROSSES = 1e-3
 _SEVERAL = 3  # multipliers, which is more than a complex pair
 _SEVERAL_NEARLY_CROSS = 0.03  # Noise moves those that meet by about the root of its own size.
-_BESIDE_SEVERAL = 1e-3  # of the branch's length; hand-picked, beyond that noise and yet nearly straight
 _BY_CHANCE = 0.1  # of the way to a crossing; a step that leaves less has hit it, and not crept up to it
 _STALLED = 0.7  # of the last excess; where a secant leaves more, the bracket is halved next
 _JUMP_WITHIN = 1e-7  # of the branch's length; the nudges of a difference reach about so far
 _BLENDED_WITHIN = 1e-5  # likewise; no two branches cross so steeply, so a jump's sides have been blended
+_STEEPEST = 1e3  # of the excess along the branch, for the same reason
 _BESIDE = 0.03  # of the step
 _FURTHEST_BESIDE = 0.1  # of the step, over which a branch is still straight
 _EVENT_WITHIN = 1e-4  # of the branch's length
@@ -56,7 +56,7 @@ def _shows_another_crossing(point: Point, step: Step) -> bool:
     return point.spectrum.are_decided and not fewest <= point.spectrum.outside <= most
 
 
-def explains(point: Point, step: Step) -> bool:
+def _explains(point: Point, step: Step) -> bool:
     """Whether the crossing at this point is all that a step holds. A Hopf point and a fold count as one."""
     before, after, _ = step
     change = abs(after.spectrum.outside - before.spectrum.outside)
@@ -155,22 +155,6 @@ def _where_branches_cross(step: Step, place: float, point: Point) -> Rounds[tupl
     return (place, point) if isinstance(found, NoOrbit) else (zero, found)
 
 
-def joint_crossing(step: Step, share: float) -> Rounds[tuple[float, Point] | None]:
-    """As `located`, for several multipliers that seem to pass +1 at this share of the step; if they do.
-
-    Many branches meet there, and noise would lead Newton's method onto one of them.
-    """
-    before, after, length = step
-    places = [share * length + side * _BESIDE_SEVERAL for side in (-1, 1)]
-    near, far = yield from together([attempt(before.stepped(place)) for place in places])
-    if isinstance(near, NoOrbit) or isinstance(far, NoOrbit):
-        return None
-    is_between = not (has_a_crossing_between(before, near) or has_a_crossing_between(far, after))
-    if not is_between or (within := near.share_to_a_joint_crossing(far)) is None:
-        return None
-    return places[0] + within * (places[1] - places[0]), near.towards(far, within)
-
-
 def located(step: Step, may_hold_more: bool = False) -> Rounds[tuple[float, Point]]:
     """How far along a step the crossing lies, and the point there; or a point that shows that it holds more.
 
@@ -191,7 +175,7 @@ def located(step: Step, may_hold_more: bool = False) -> Rounds[tuple[float, Poin
         # Near the last point, a guess from that one is much better, above all beside a kink.
         is_beside = abs(place - far) < _BESIDE * far
         found = yield from attempt(
-            before.stepped_beside(point, far, place) if is_beside else before.stepped(place)
+            before.stepped_beside(point, place) if is_beside else before.stepped(place)
         )
         if isinstance(found, NoOrbit) or found.solution.error > accuracy_asked():
             found = yield from attempt(_interpolated(before, place, _BESIDE * length, index))
@@ -200,7 +184,7 @@ def located(step: Step, may_hold_more: bool = False) -> Rounds[tuple[float, Poin
             return place, found
         excess = found.spectrum.excess(index)
         if is_a_noisy_crossing and abs(excess) < _NEARLY_CROSSES:
-            if abs(far - near) < _BLENDED_WITHIN < length:
+            if abs(far - near) < _BLENDED_WITHIN < length or abs(far_excess) > _STEEPEST * abs(far - place):
                 break
             return (yield from _where_branches_cross(step, place, found))
         is_stalled = not is_stalled and excess / far_excess > _STALLED
@@ -215,6 +199,17 @@ def located(step: Step, may_hold_more: bool = False) -> Rounds[tuple[float, Poin
         if abs(excess) < enough or abs(far - near) < narrow:
             break
     return far, point
+
+
+def the_one_crossing(step: Step) -> Rounds[tuple[float, Point] | None]:
+    """As `located`; but None if the step holds more than one bifurcation."""
+    before, after, length = step
+    if (share := before.share_to_a_joint_crossing(after)) is not None:
+        found = yield from before.joint_crossing(share * length, after)
+        if found is not None or not is_one_crossing(before, after):
+            return found
+    place, point = yield from located(step, may_hold_more=True)
+    return (place, point) if _explains(point, step) else None
 
 
 def last_with_its_spikes(step: Step) -> Rounds[tuple[float, Point]]:

@@ -16,7 +16,7 @@ from ...base.units import Floats
 from ...experiment import Rounds, together
 from ..single.conditions import Conditions, Held
 from ..single.coordinates import Change, telling_sizes, weighted_sum
-from ..single.cycles import CLOCK, PARAMETER, PERIOD, Cycle, NoOrbit, distance
+from ..single.cycles import CLOCK, PARAMETER, PERIOD, Cycle, NoOrbit, attempt, distance
 from ..single.floquet import Multipliers
 from ..single.newton import Solution, close, close_nearby, sharply_linearised
 from ..single.return_map import Equations, Linearisation
@@ -34,6 +34,7 @@ _SHORTEST_BASE = 2e-4  # over a shorter length, the tangents' noise would pass f
 _WEIGHT = 0.4  # of the variables and of a free period, beside the parameter's span
 _ALONG = 1e-5  # the length of the difference that carries a tangent over to new cuts
 _NEEDS_NO_ROUGH_STEP = 1e-4  # from a known solution; a guess so near is about as good as a rough solution
+_BESIDE_SEVERAL = 1e-3  # from multipliers that meet; hand-picked, beyond their noise and yet nearly straight
 _SAME_BRANCH = 0.1  # of the variables' peaks, between the states on the two sides of a leap
 _WITH_OTHER_EQUATIONS = 5  # A corrector that also changes the forcing moves a guess so much further.
 _COLLAPSE = 8  # A size that falls so many times in one step has come to another branch.
@@ -241,12 +242,16 @@ class OrbitPoint(Point):
     def stepped(self, length: float) -> Rounds[Self]:
         return self._solved(self._predicted(length), measure(self.cycle).across(self.heading), CORRECTIONS)
 
-    def stepped_beside(self, known: Self, place: float, length: float) -> Rounds[Self]:
+    def stepped_beside(self, known: Self, length: float) -> Rounds[Self]:
         """Its tangent is not used, since beside a corner that may belong to another branch."""
         if self.events_until(known):
             return (yield from self.stepped(length))
-        guess = known.cycle.changed(weighted_sum((1, -1), (self._way_along(length), self._way_along(place))))
-        across = measure(self.cycle).across(self.heading)
+        ruler = measure(self.cycle)
+        way = self._way_to(known)
+        place = float(self.heading @ ruler.of(way))
+        onward = weighted_sum((1, 1, -1), (way, self._way_along(length), self._way_along(place)))
+        guess = self.cycle.changed(onward)
+        across = ruler.across(self.heading)
         structure = self.cycle.structure
         # Beside a corner, even the least step can change the multipliers.
         is_smooth = self.correct is close and not (structure.has_kinks or any(structure.spikes_act))
@@ -305,6 +310,25 @@ class OrbitPoint(Point):
 
     def share_to_a_joint_crossing(self, other: Self) -> float | None:
         return self.spectrum.share_to_a_joint_crossing(other.spectrum)
+
+    def joint_crossing(self, length: float, after: Self) -> Rounds[tuple[float, Self] | None]:
+        """Many branches meet there, and noise would lead Newton's method onto one. So it is interpolated."""
+        places = length + _BESIDE_SEVERAL * np.array([-2, -1, 1])
+        found = yield from together([attempt(self.stepped(place)) for place in places])
+        if len(points := [x for x in found if not isinstance(x, NoOrbit)]) < len(places):
+            return None
+        earlier, near, far = points
+        if (near.spectrum.outside, far.spectrum.outside) != (self.spectrum.outside, after.spectrum.outside):
+            return None
+        if (share := near.share_to_a_joint_crossing(far)) is None:
+            return None
+        place = places[1] + share * (places[2] - places[1])
+        further = (place - places[0]) / (place - places[1])
+        if not near.spectrum.meet_at_one(far.spectrum, earlier.spectrum, further):
+            return None
+        point = near.towards(far, share)
+        multipliers = point.spectrum.met_at_one(near.spectrum, far.spectrum)
+        return place, replace(point, solution=replace(point.solution, multipliers=multipliers))
 
     def events_until(self, other: Self) -> Status | None:
         change = other.cycle.counts - self.cycle.counts

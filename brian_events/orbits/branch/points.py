@@ -125,8 +125,8 @@ class Point(ABC):
     def ending(self, crawls: bool) -> Rounds[Ending | None]:
         """If the branch ends here for a reason of its own. If it `crawls`, only tiny steps succeed."""
 
-    def stepped_beside(self, known: Self, place: float, length: float) -> Rounds[Self]:
-        """As `stepped`, given the solution at a place that is close to this length."""
+    def stepped_beside(self, known: Self, length: float) -> Rounds[Self]:
+        """As `stepped`, given a solution that lies close to that place."""
         return self.stepped(length)
 
     def curved_towards(self, neighbour: Self) -> Self:
@@ -138,8 +138,12 @@ class Point(ABC):
         return at_once(self)
 
     def share_to_a_joint_crossing(self, other: Self) -> float | None:
-        """Of the way there, if several multipliers pass +1 at that one place."""
+        """Of the way there, if several multipliers seem to pass +1 at that one place."""
         return None
+
+    def joint_crossing(self, length: float, after: Self) -> Rounds[tuple[float, Self] | None]:
+        """The place and the point at which they do, about so far along the step to `after`; if they do."""
+        return at_once(None)
 
     def events_until(self, other: Self) -> Status | None:
         """Whether a spike is gained or lost on the way there."""

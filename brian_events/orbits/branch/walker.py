@@ -22,15 +22,14 @@ from .bifurcations import (
     CROSSED,
     crossing,
     ends_on_a_crossing,
-    explains,
     has_a_crossing_between,
     is_nearly_singular,
     is_one_crossing,
-    joint_crossing,
     last_with_its_spikes,
     located,
     may_hide_a_pair,
     meets_a_branch,
+    the_one_crossing,
 )
 from .points import Point, Step
 
@@ -257,7 +256,8 @@ class _Walk:
         last = self.decided
         if last and after.spectrum.are_decided and after.spectrum.outside != last.spectrum.outside:
             if not self.undecided:
-                if (crossed_at := (yield from _the_one_crossing(step))) is None:
+                crossed_at = yield from (the_one_crossing if step.length > _CLEAR_STEP else located)(step)
+                if crossed_at is None:
                     return None
                 place, point = crossed_at
                 found.append((place, point.marked(point.kind_of_crossing(before, after))))
@@ -324,15 +324,6 @@ class _Walk:
                 self._note_stability()
                 return True
         return False
-
-
-def _the_one_crossing(step: Step) -> Rounds[tuple[float, Point] | None]:
-    """Its place and its point; or None if the step holds more than one."""
-    is_long = step.length > _CLEAR_STEP
-    if is_long and (share := step.before.share_to_a_joint_crossing(step.after)) is not None:
-        return (yield from joint_crossing(step, share))
-    place, point = yield from located(step, may_hold_more=is_long)
-    return None if is_long and not explains(point, step) else (place, point)
 
 
 def _stop(start: Point, value: float, near: float, a: Point, far: float, b: Point) -> Rounds[Point | NoOrbit]:

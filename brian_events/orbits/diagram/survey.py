@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis.status import Status
 from ...experiment import Rounds, together
-from ..branch.arms import Arm, BranchRules, Curve
+from ..branch.arms import SAME_POINT, Arm, BranchRules, Curve
 from ..branch.forks import FORKS, follow_from_a_fork, from_a_fork, from_a_hopf_point
 from ..branch.orbit_points import OrbitPoint
 from ..branch.points import Point
@@ -215,6 +215,8 @@ class Survey:
         if isinstance(first, NoOrbit):
             self.failures.append((value_of(orbit), first.reason))
             return
+        if any(first.apart(origin) < SAME_POINT for origin in self.depths if origin.bifurcation):
+            return  # The branch that began at this fork has it too.
         beside = yield from attempt(first.stepped(self.step / 4))
         if isinstance(beside, OrbitPoint):
             for curve in self.orbits:

@@ -16,6 +16,7 @@ _REAL = 0.02  # the largest imaginary part that noise can give to a double real 
 _FAR_INSIDE = 0.7
 _SAME_ONE = 0.01  # Multipliers of nearby orbits that differ by more may have jumped, or changed their order.
 _TOGETHER = 0.05  # of its way in a step, by which a multiplier may miss +1 since that way is curved
+_STRAIGHT = 0.1  # of its way to +1, by which a multiplier that heads there may lie off a straight line
 _SMALLEST_IN_A_SUBSPACE = 0.01  # a subspace does not resolve smaller multipliers
 
 
@@ -52,7 +53,7 @@ class Multipliers:
         return slice(*sorted([self.outside, other.outside]))
 
     def share_to_a_joint_crossing(self, other: "Multipliers") -> float | None:
-        """Of the way to another orbit, if several pass +1 at that one place, as a symmetry can make them."""
+        """Of the way to another orbit, if several seem to pass +1 at one place, as under a symmetry."""
         own = self.values[self._crossing(other)]
         # The slowest of them is the largest while they are inside, and the least outside.
         theirs = other.values[self._crossing(other)][::-1]
@@ -63,6 +64,25 @@ class Multipliers:
         share = float(-near.real.sum() / change.real.sum())
         return share if (np.abs(near + share * change) < _TOGETHER * np.abs(change)).all() else None
 
+    def meet_at_one(self, other: "Multipliers", earlier: "Multipliers", further: float) -> bool:
+        """Whether those that cross on the way to another orbit head for +1, given them further off too.
+
+        The two sides alone cannot tell that from a torus, or from several crossings that follow each other.
+        """
+        crossing = self._crossing(other)
+        if earlier.outside != self.outside or len(earlier.values) < crossing.stop:
+            return False
+        expected = further * np.log(self.values[crossing])
+        return bool(
+            (np.abs(np.log(earlier.values[crossing]) - expected) < _STRAIGHT * np.abs(expected)).all()
+        )
+
+    def met_at_one(self, before: "Multipliers", after: "Multipliers") -> "Multipliers":
+        """With those at +1 that cross between these two."""
+        values = self.values.copy()
+        values[before._crossing(after)] = 1
+        return replace(self, values=values)
+
     def towards(self, other: "Multipliers", share: float) -> "Multipliers":
         """Interpolated between those of two orbits that are close."""
         nearer = self if share < 0.5 else other
@@ -70,9 +90,6 @@ class Multipliers:
             return nearer
         changes = other.values - self.values
         values = np.where(np.abs(changes) < _SAME_ONE, self.values + share * changes, nearer.values)
-        if self.share_to_a_joint_crossing(other) is not None:
-            crossing = self._crossing(other)
-            values[crossing] = self.values[crossing] ** (1 - share) * other.values[crossing][::-1] ** share
         return replace(nearer, values=values)
 
     @cached_property
