@@ -403,7 +403,6 @@ def test_a_symmetry_breaking_is_followed_from_where_it_meets_a_bound():
 @pytest.mark.slow
 def test_a_curve_that_is_lost_right_beside_another_leaves_the_border_closed():
     # Towards quick synapses, the symmetry of I-I breaks ever closer to its fold.
-    bounds = {"g_max": [2, 8] * MS_CM2, "tau_decay": [0.5, 2] * ms}
-    border = BorderProtocol(ring_of("II"), bounds).run()
+    border = BorderProtocol(ring_of("II"), OF_THE_RING).run()
     assert border.status == "ok"
     assert sorted(border.curves["kind"]) == ["fold", "symmetry breaking"]
