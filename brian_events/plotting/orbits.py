@@ -122,9 +122,8 @@ def draw_branch(
     for state, dashes in _LINES.items():
         name = own_label if own_label and state == Status.STABLE else state
         style = {"color": BLUE, "linestyle": dashes} | line
-        if (
-            state == Status.UNSTABLE
-        ):  # Dashed lines that overlap fill each other's gaps, and would look stable.
+        # Dashed lines that overlap fill each other's gaps, and would look stable.
+        if state == Status.UNSTABLE:
             style |= {"color": _paler(style["color"]), "zorder": BELOW_OTHER_LINES}
         for run in runs_of(decided == state):
             rows = table.iloc[run.start : run.stop + 1]

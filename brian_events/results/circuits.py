@@ -26,6 +26,13 @@ def lag_columns(lags: Mapping[str, Quantity | None]) -> dict[str, float]:
     return {f"lag_{name}_ms": ms_or_nan(lag) for name, lag in list(lags.items())[1:_MOST_LAGS]}
 
 
+def pattern_of(run: Any) -> str | None:
+    """Of a circuit's run or a ring's, without building its table."""
+    if run.period is None:
+        return None
+    return ":".join(f"{count:.3g}" for count in columns_in(run)["events_per_cycle"])
+
+
 @with_deferred_tables
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CircuitRun(TracedResult, OffersRhythm):
@@ -103,7 +110,7 @@ class CircuitRun(TracedResult, OffersRhythm):
     @property
     def pattern(self) -> str | None:
         """Each neuron's events in a cycle, such as "1:1" or "2:2"; None without a rhythm."""
-        return None if self.period is None else ":".join(f"{n:.3g}" for n in self.table["events_per_cycle"])
+        return pattern_of(self)
 
     @property
     def findings(self) -> dict[str, Any]:

@@ -58,8 +58,8 @@ def _reference(trains: list[np.ndarray], duration: float) -> int:
 def _one_event_a_cycle(train: Floats) -> slice:
     """Where the intervals go round a pattern, as doublets do, it takes the event after the longest pause."""
     steady = train[_SETTLING:][:_JUDGED_EVENTS]
+    intervals = np.diff(steady)
     for count in range(2, min(LONGEST_PATTERN, len(steady) // _FEWEST) + 1):
-        intervals = np.diff(steady)
         if np.std(steady[count:] - steady[:-count]) < _A_PATTERN * np.std(intervals):
             after_the_pause = _SETTLING + 1 + int(intervals[-count:].argmax()) + len(intervals) - count
             return slice(after_the_pause % count, None, count)

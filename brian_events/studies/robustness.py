@@ -5,15 +5,15 @@ from typing import Any
 import pandas as pd
 
 from ..experiment import warn
-from ..results.deferred import columns_in
+from ..results.circuits import pattern_of
 from ..results.studies import Robustness, SweepResult
 
 
-def _pattern_of(run: Any) -> str:
-    """As in a `CircuitRun`. It is empty without a rhythm, and with noise, where no cycle repeats."""
-    if run is None or run.period is None or run.jitter is not None:
+def _exact_pattern(run: Any) -> str:
+    """It is empty without a rhythm, and with noise, where no cycle repeats."""
+    if run is None or run.jitter is not None:
         return ""
-    return ":".join(f"{count:.3g}" for count in columns_in(run)["events_per_cycle"])
+    return pattern_of(run) or ""
 
 
 def _note_on_patterns(table: pd.DataFrame) -> tuple[str, ...]:
@@ -30,5 +30,5 @@ def _note_on_patterns(table: pd.DataFrame) -> tuple[str, ...]:
 
 
 def robustness_of(sweep: SweepResult[Any]) -> Robustness:
-    table = sweep.table.assign(pattern=[_pattern_of(run) for run in sweep.results])
+    table = sweep.table.assign(pattern=[_exact_pattern(run) for run in sweep.results])
     return Robustness(table=table, notes=_note_on_patterns(table))

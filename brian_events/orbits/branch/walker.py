@@ -256,8 +256,9 @@ class _Walk:
         last = self.decided
         if last and after.spectrum.are_decided and after.spectrum.outside != last.spectrum.outside:
             if not self.undecided:
-                crossed_at = yield from (the_one_crossing if step.length > _CLEAR_STEP else located)(step)
-                if crossed_at is None:
+                may_hold_more = step.length > _CLEAR_STEP
+                course = the_one_crossing(step) if may_hold_more else located(step)
+                if (crossed_at := (yield from course)) is None:
                     return None
                 place, point = crossed_at
                 found.append((place, point.marked(point.kind_of_crossing(before, after))))
