@@ -1,7 +1,5 @@
 """Recorded spikes, sorted by the cell that fired them."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from ...base.units import Floats
@@ -29,8 +27,11 @@ class Trains:
 
     def of(self, trials: Indices) -> list[list[Floats]]:
         """For each, a train for each of its cells."""
-        edges = self.edges[np.add.outer(trials * self.cells, np.arange(self.cells + 1))].tolist()
-        return [[self.times[begin:end] for begin, end in pairwise(own)] for own in edges]
+        numbers = np.add.outer(trials * self.cells, np.arange(self.cells)).ravel()
+        begins = self.edges[numbers].tolist()
+        ends = self.edges[numbers + 1].tolist()
+        trains = [self.times[begin:end] for begin, end in zip(begins, ends, strict=True)]
+        return [trains[first : first + self.cells] for first in range(0, len(trains), self.cells)]
 
     def _times_of(self, trials: Indices) -> Floats:
         return self.times[_ranges(self.edges[trials * self.cells], self.counts[trials].sum(axis=1))]
