@@ -88,3 +88,22 @@ def test_a_power_and_a_quotient_of_parameters_follow_a_modulation(ramp, time):
     change = Modulation("q", [0, 2] * ms, [1, 2], ramp=ramp)
     trial = Trial(Circuit({"a": neuron}), [change], 30 * ms, initial={"a": {"v": 0 * mV}})
     assert outcomes_of(trial)[0].spikes_ms[0] == pytest.approx([time], abs=0.001)
+
+
+@pytest.mark.parametrize("names", [["a.q"], ["a.q", "b.q"], ["b.q", "b.r"]])
+def test_each_trial_of_a_batch_ramps_its_own_parameter(names):
+    """Trials that share a vector are written to at once only if they all change the same one."""
+    cell = Neuron("dv/dt = (q + 2*r + I_syn)/ms : 1", {"q": 1, "r": 1}, threshold="v > 30", start={"v": 0})
+    circuit = Circuit({"a": cell, "b": cell})
+    chosen = np.resize(names, 43).tolist()
+    slopes = np.linspace(0.1, 2, len(chosen))
+    ramps = [
+        Modulation(name, [0, 10] * ms, [1, 1 + 10 * slope], ramp=True)
+        for name, slope in zip(chosen, slopes, strict=True)
+    ]
+    runs = outcomes_of(*(Trial(circuit, ramp, 11 * ms) for ramp in ramps))
+    for name, slope, run in zip(chosen, slopes, runs, strict=True):
+        rise = slope * (2 if name.endswith("r") else 1)
+        crossing = (np.sqrt(9 + 60 * rise) - 3) / rise  # The voltage is 3 t + rise t² / 2.
+        expected = [crossing, 10] if name.startswith("a") else [10, crossing]
+        assert [x[0] for x in run.events_ms] == pytest.approx(expected, abs=0.001)

@@ -80,7 +80,21 @@ template <class A, class B> EV_INLINE auto ev_normal(A stream, B count) {
     EV_INLINE int ev_cell_of(int member) { return group.first_cell + member; } \
     EV_INLINE Span ev_cell_of(Span members) { return {ev_cell_of(members.first)}; }
 
+// Whether these signals write the same parameter in each of a vector's trials.
+EV_INLINE bool ev_write_alike(Lanes group, Lanes row, Lanes member, Span signals) {
+    if (!signals.in_step) return false;
+    Lanes places;
+    EV_EACH_LANE places.x[lane] = lane;
+    const Lanes own = member - places*exchange::groups[(int)group.x[0]]->each;
+    return !any(group != group.x[0] || row != row.x[0] || own != own.x[0]);
+}
+
 EV_INLINE Lanes ev_write_row(Lanes group, Lanes row, Lanes member, Lanes x, Span signals) {
+    if (!any(group > 0)) return x;
+    if (ev_write_alike(group, row, member, signals)) {
+        exchange::Group& owner = *exchange::groups[(int)group.x[0]];
+        return reinterpret_cast<Lanes&>(owner.at(row.x[0], owner.seats[(int)member.x[0]])) = x;
+    }
     for (int lane = 0; lane < EV_WIDTH && lane < signals.left; lane++)
         if (group.x[lane]) {
             exchange::Group& owner = *exchange::groups[(int)group.x[lane]];
