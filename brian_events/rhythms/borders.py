@@ -45,7 +45,7 @@ class _Piece(NamedTuple):
         points = stretch.points
         reasons = [arm.reason or arm.end.meaning for arm, _ in stretch.curve.ends]
         beside = [x.is_stable_beside for x in points]
-        return cls(stretch.first.solution.bifurcation, [x.solution for x in points], beside, ends, reasons)
+        return cls(stretch.first.solution.bifurcation, [x.reported for x in points], beside, ends, reasons)
 
     @classmethod
     def of_a_gap(cls, gap: Gap) -> "_Piece":

@@ -401,8 +401,14 @@ def test_a_symmetry_breaking_is_followed_from_where_it_meets_a_bound():
 
 
 @pytest.mark.slow
-def test_a_curve_that_is_lost_right_beside_another_leaves_the_border_closed():
-    # Towards quick synapses, the symmetry of I-I breaks ever closer to its fold.
-    border = BorderProtocol(ring_of("II"), OF_THE_RING).run()
-    assert border.status == "ok"
-    assert sorted(border.curves["kind"]) == ["fold", "symmetry breaking"]
+@pytest.mark.parametrize("options", [{}, {"step": 0.05}])
+def test_a_symmetry_breaking_right_beside_a_fold_keeps_its_period(options):
+    # By SciPy's DOP853, these are where the map over half a cycle has a multiplier of -1.
+    decays = [0.5, 0.51, 0.52, 0.53, 0.54, 0.55, 0.56, 0.57, 0.582]
+    periods = [29.18561, 29.17988, 29.17397, 29.16787, 29.16155, 29.15501, 29.14821, 29.14114, 29.13226]
+    border = BorderProtocol(ring_of("II"), OF_THE_RING, **options).run()
+    assert border.curves[["first_end", "last_end"]].stack().tolist() == ["bound reached"] * 4
+    rows = border.table.query("kind == 'symmetry breaking' and tau_decay_ms < 0.582")
+    assert len(rows) > 2
+    expected = np.interp(rows["tau_decay_ms"], decays, periods)
+    assert rows["period_ms"].to_numpy() == pytest.approx(expected, abs=0.002)

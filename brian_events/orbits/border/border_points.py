@@ -12,8 +12,11 @@ from ..branch.arms import BranchRules, Curve
 from ..branch.points import NEARLY_THERE, Ending, Point, at_once
 from ..branch.walker import follow_both_ways
 from ..single.cycles import PERIOD, NoOrbit, attempt
-from .edges import AbruptEdge, Crossing, Edge, EndEdge, Line, ThresholdEdge, edge_for
+from .abrupt_edges import AbruptEdge
+from .edges import ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE, Crossing, Edge, Line
+from .end_edges import EndEdge, EndlessEdge, MergingEdge
 from .patches import Landing, OrbitPatch, Patch, Plane
+from .smooth_edges import PairEdge, RealEdge, ThresholdEdge
 
 _SHORTEST_STEP = 2.5e-4  # to which a corner is located
 _FIRST_CHORD = 4e-3  # from which the first tangent is taken
@@ -23,6 +26,19 @@ _SPARE = 3e-3  # beyond a step's length, by which the border may lie off its pre
 # Of the bounds' spans, between the curve and the straight line that a figure draws from one row to the next.
 _USUAL_SAG = 4e-4
 _LARGEST_SAG = 8e-4
+
+
+def _edge_for(kind: Status, patch: Patch, plane: Plane) -> Edge:
+    """Given a patch just beside it."""
+    if kind in ENDLESS:
+        return EndlessEdge.at(kind, patch, plane)
+    if kind in MERGING and isinstance(patch, OrbitPatch):
+        return MergingEdge.at(kind, patch, plane)
+    if kind in OF_A_REAL_ONE:
+        return RealEdge(kind)
+    if kind in OF_A_PAIR:
+        return PairEdge.at(kind, patch)
+    return ThresholdEdge(kind) if kind == Status.REACHES_THRESHOLD else AbruptEdge(kind)
 
 
 class _Unwatched:
@@ -51,6 +67,7 @@ class BorderPoint(Point):
     chord: float = 0.0
     lean: float = 0.0
     miss: float = 0.0  # of the prediction with which it was found. The next one will be much alike.
+    doubt: float = 0.0  # as in a `Crossing`. A shorter step would not lessen it, so the walker is not told.
 
     @classmethod
     def first(
@@ -66,7 +83,7 @@ class BorderPoint(Point):
         patch = yield from plane.patch_across(point)
         on_the_branch = Landing(1 - which, patch.values[1 - which])
         line = Line(patch, 0, on_the_branch, _FIRST_SEARCH, plane)
-        edge = AbruptEdge(kind) if by_bisection else edge_for(kind, patch, plane)
+        edge = AbruptEdge(kind) if by_bisection else _edge_for(kind, patch, plane)
         here = yield from edge.crossing(line)
 
         base = here.base.turned_to(patch.heading)
@@ -88,7 +105,13 @@ class BorderPoint(Point):
             plane=plane,
             is_stable_beside=found.is_stable_beside,
             while_stable=while_stable,
+            doubt=found.doubt,
         )
+
+    @property
+    def reported(self) -> Any:
+        """Its solution, with the whole error."""
+        return replace(self.solution, error=self.solution.error + self.doubt) if self.doubt else self.solution
 
     @property
     def values(self) -> Floats:

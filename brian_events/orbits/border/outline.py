@@ -23,7 +23,8 @@ from ..branch.walker import follow
 from ..single.cycles import PERIOD, NoOrbit, attempt
 from ..single.newton import close
 from .border_points import BorderPoint, Stretch, border_rules
-from .edges import ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE, EndEdge
+from .edges import ENDLESS, MERGING, OF_A_PAIR, OF_A_REAL_ONE
+from .end_edges import EndEdge
 from .patches import Plane
 
 _MOST_STRETCHES = 24
@@ -33,7 +34,6 @@ _BEFORE_MERGING = 2e-3  # between a multiplier and 1; well above its noise, and 
 _BEFORE_NO_END = 1e-3  # of the span, while the period grows by a factor of e; at most half of that is left
 _MEET = 3e-3  # of the bounds' spans, within which a place lies on a bound or on a curve
 _CORNER = 0.01  # the same, between the ends of two curves, which get ever harder to follow towards a corner
-_SIDE_BY_SIDE = 0.05  # likewise; two curves that merely cross stay together for a much shorter way
 _INSIDE_A_CORNER = 0.01
 _BACK_FROM_A_CORNER = (0.0, 0.03, 0.1)  # the sharper it is, the further back the region is that wide
 _POINTS_FROM_A_CORNER = 10
@@ -244,16 +244,9 @@ class Outline:
         for other in (x for x in self.stretches if x is not stretch):
             meets = any(self._meet(end, last, _CORNER) for _, last in other.curve.ends)
             # Where an orbit ends is followed at some distance, so two such curves can run past each other.
-            runs_past = isinstance(other.first.edge, EndEdge) and self._lies_on([end], other)
-            if meets or runs_past or self._has_joined(stretch, side, other):
+            if meets or (isinstance(other.first.edge, EndEdge) and self._lies_on([end], other)):
                 return Status.CORNER
         return Status.OPEN
-
-    def _has_joined(self, stretch: Stretch, side: int, other: Stretch) -> bool:
-        """Whether it ends after a long way right beside another curve, which goes on in its place."""
-        inwards = stretch.curve.solutions[:: -1 if side else 1]
-        along = list(takewhile(lambda x: self._lies_on([x], other), inwards))
-        return bool(along) and not self._meet(along[0], along[-1], _SIDE_BY_SIDE)
 
     def _lies_on(self, solutions: list[Any], stretch: Stretch) -> bool:
         path = np.array([self.plane.shares_of(x) for x in stretch.curve.solutions])
