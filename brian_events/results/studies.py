@@ -57,7 +57,7 @@ class Robustness(Result):
     ----------
     table
         A row for each ring: the values drawn for its nodes, ``period_ms`` and ``status``. Its ``pattern`` has
-        each neuron's events in that period, such as "2:2".
+        each neuron's events in that period, such as "2:2". With noise, "?" stands for a neuron out of step.
 
     Examples
     --------

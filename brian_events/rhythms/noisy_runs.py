@@ -9,20 +9,15 @@ from brian2 import ms
 
 from ..analysis.recorded.rhythm import PAUSE, lifetime
 from ..analysis.status import Status
-from ..analysis.steady.locking import LONGEST_PATTERN
 from ..base.units import Floats, ms_or_nan
 from ..experiment import Outcome
 from ..models.detectors import Burst
 from ..results.circuits import CircuitRun
 from ..results.recorded import measure_rhythm
 from ..results.runs import RingRun
+from .noisy_cycles import FEWEST, SETTLING, Indices, cycle_marks
 
-_SETTLING = 5  # cycles that are left out
-_FEWEST = _SETTLING + 4  # events, from which a rhythm is read
 _FEWEST_TO_GO_ON = 3  # events after a break; fewer are strays
-_JUDGED_EVENTS = 30 * LONGEST_PATTERN  # the first ones, since a rhythm may break off later
-_A_PATTERN = 0.2  # of the intervals' scatter; the sums of intervals that only jitter scatter at least as much
-_ALL = slice(0, None, 1)
 _IF_IT_BURSTS = (
     "If the pauses lie between bursts, give the neuron a Burst detector, so that each is one event."
 )
@@ -50,24 +45,13 @@ def _trains_of(run: Outcome) -> tuple[list[np.ndarray], list[int]]:
 
 def _reference(trains: list[np.ndarray], duration: float) -> int:
     """The first neuron that keeps firing, or else the first that fired for a while."""
-    fired = [k for k, x in enumerate(trains) if len(x) >= _FEWEST]
+    fired = [k for k, x in enumerate(trains) if len(x) >= FEWEST]
     lasting = [k for k in fired if trains[k][-1] > duration / 2]
     return (lasting or fired or [0])[0]
 
 
-def _one_event_a_cycle(train: Floats) -> slice:
-    """Where the intervals go round a pattern, as doublets do, it takes the event after the longest pause."""
-    steady = train[_SETTLING:][:_JUDGED_EVENTS]
-    intervals = np.diff(steady)
-    for count in range(2, min(LONGEST_PATTERN, len(steady) // _FEWEST) + 1):
-        if np.std(steady[count:] - steady[:-count]) < _A_PATTERN * np.std(intervals):
-            after_the_pause = _SETTLING + 1 + int(intervals[-count:].argmax()) + len(intervals) - count
-            return slice(after_the_pause % count, None, count)
-    return _ALL
-
-
 def _as_recorded(
-    run: Outcome, neuron: int, tonic_spikes: np.ndarray | None, until: float, chosen: slice
+    run: Outcome, neuron: int, tonic_spikes: np.ndarray | None, until: float, chosen: Indices
 ) -> Any:
     """A neuron's events as `measure_rhythm` takes them. One that never pauses counts by its spikes."""
     if tonic_spikes is not None:
@@ -84,11 +68,27 @@ def _goes_on(train: Floats, until: float) -> bool:
     return len(train) >= _FEWEST_TO_GO_ON and bool(until - train[-1] <= PAUSE * np.diff(train).max())
 
 
-def _fate(trains: list[np.ndarray], ended: float | None, duration: float) -> Status:
+def _fate(run: Outcome, trains: list[np.ndarray], starts: Floats, ended: float | None) -> Status:
     if ended is None:
         return Status.OSCILLATING
-    resumes = any(_goes_on(train[train > ended], duration) for train in trains)
-    return Status.INTERMITTENT if resumes else Status.DIED
+    if any(_goes_on(train[train > ended], run.duration_ms) for train in trains):
+        return Status.INTERMITTENT
+    # A slow cell is silent for long between its events, and so is one that adapts.
+    wait = np.diff(starts, prepend=0).max(initial=0) if len(starts) < _FEWEST_TO_GO_ON else 0.0
+    if run.duration_ms - ended > PAUSE * max(wait, run.slowest_ms):
+        return Status.DIED
+    return Status.TOO_FEW if len(starts) < FEWEST else Status.UNSETTLED
+
+
+def _events_for_a_mark(train: Floats, marks: Indices, until: float) -> float:
+    steady = marks[train[marks] <= until][SETTLING:]
+    return float(np.diff(steady).mean()) if len(steady) > 1 else 1.0
+
+
+def _note_on_loose_cells(table: pd.DataFrame, reference: str) -> tuple[str, ...]:
+    if not (table["status"] == Status.NOT_LOCKED).any():
+        return ()
+    return (f"Not all neurons keep in step, so the period is that of {reference} and not of the circuit.",)
 
 
 def noisy_rhythm(run: Outcome) -> CircuitRun:
@@ -96,14 +96,14 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
     names = list(run.circuit.neurons)
     trains, tonic = _trains_of(run)
     reference = _reference(trains, run.duration_ms)
-    has_a_pattern = _one_event_a_cycle(trains[reference]) != _ALL
-    chosen = [_one_event_a_cycle(train) if has_a_pattern else _ALL for train in trains]
+    chosen = cycle_marks(trains, reference, run.duration_ms)
     starts = trains[reference][chosen[reference]]
     ended = lifetime(starts, run.duration_ms)
-    until, survival = (np.inf, None) if ended is None else (ended, max(ended, 0) * ms)
-    status = _fate(trains, ended, run.duration_ms)
+    until = np.inf if ended is None else ended
+    status = _fate(run, trains, starts, ended)
+    survival = max(until, 0) * ms if status in (Status.DIED, Status.INTERMITTENT) else None
     hints = (_IF_IT_BURSTS,) if status == Status.INTERMITTENT else ()
-    if (starts <= until).sum() < _FEWEST:
+    if (starts <= until).sum() < FEWEST:
         word = Status.TOO_FEW if ended is None else status
         table = pd.DataFrame(
             {"neuron": names, "lag_ms": np.nan, "phase": np.nan, "events_per_cycle": np.nan, "status": word}
@@ -117,9 +117,11 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
         names[k]: _as_recorded(run, k, trains[k] if k in tonic else None, until, chosen[k])
         for k in reference_first
     }
-    result = measure_rhythm(cells, skip=_SETTLING, clean=False)  # A simulation misses no event.
+    result = measure_rhythm(cells, skip=SETTLING, clean=False)  # A simulation misses no event.
     table = result.table.set_index("neuron").loc[names].reset_index()
-    table["events_per_cycle"] *= [own.step for own in chosen]
+    table["events_per_cycle"] *= [
+        _events_for_a_mark(train, own, until) for train, own in zip(trains, chosen, strict=True)
+    ]
     table.loc[tonic, "status"] = Status.TONIC
     notes = () if ended is None else ("The values are those of the cycles before the rhythm broke off.",)
     return replace(
@@ -127,7 +129,7 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
         table=table,
         status=Status.TONIC if ended is None and reference in tonic else status,
         survival=survival,
-        notes=result.notes + notes + hints,
+        notes=result.notes + _note_on_loose_cells(table, names[reference]) + notes + hints,
     )
 
 

@@ -4,16 +4,20 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.status import RHYTHMIC
 from ..experiment import warn
 from ..results.circuits import pattern_of
 from ..results.studies import Robustness, SweepResult
 
 
-def _exact_pattern(run: Any) -> str:
-    """It is empty without a rhythm, and with noise, where no cycle repeats."""
-    if run is None or run.jitter is not None:
+def _pattern(run: Any) -> str:
+    """It is empty without a rhythm. With noise the counts are rounded, and "?" is a neuron out of step."""
+    if run is None or run.status not in RHYTHMIC:
         return ""
-    return pattern_of(run) or ""
+    if run.jitter is None:
+        return pattern_of(run) or ""
+    neurons = zip(run.table["events_per_cycle"], run.table["lag_ms"], strict=True)
+    return ":".join("?" if count and pd.isna(lag) else f"{count:.0f}" for count, lag in neurons)
 
 
 def _note_on_patterns(table: pd.DataFrame) -> tuple[str, ...]:
@@ -30,5 +34,5 @@ def _note_on_patterns(table: pd.DataFrame) -> tuple[str, ...]:
 
 
 def robustness_of(sweep: SweepResult[Any]) -> Robustness:
-    table = sweep.table.assign(pattern=[_exact_pattern(run) for run in sweep.results])
+    table = sweep.table.assign(pattern=[_pattern(run) for run in sweep.results])
     return Robustness(table=table, notes=_note_on_patterns(table))

@@ -139,3 +139,11 @@ def test_weak_noise_leaves_a_cycle_of_several_spikes_as_it_is(reset, spikes, per
     assert (run.status, run.table["events_per_cycle"][0]) == ("oscillating", spikes)
     assert in_ms(run.period) == pytest.approx(period, abs=0.04)  # by Euler and Maruyama's scheme
     assert in_ms(run.jitter) < 0.2
+
+
+def test_a_slow_noisy_cell_has_not_died_between_its_spikes():
+    # It has no rest state, and fires every π/√I = 3,141 ms.
+    equations = "dv/dt = (v**2 + 1e-6 + I_syn)/ms + 1e-6*xi/ms**0.5 : 1"
+    cell = Neuron(equations, {}, threshold="v > 10", reset="v = -10", start={"v": 1})
+    run = CircuitProtocol(cell).run(seed=1)
+    assert (run.status, run.survival) == ("too few events", None)
