@@ -113,10 +113,10 @@ class StimulusProtocol(Protocol[StimulusRun]):
             status=Status.DIVERGED if run.diverged else Status.UNRESOLVED if unresolved else end,
             events=event_table([({"node": 0}, "input", inputs), *outputs]),
             traces=trace_table(({"node": k}, run, k) for k in range(len(outputs))),
-            notes=self._notes(inputs, len(given)),
+            notes=self._notes(inputs, len(given), run.duration_ms),
         )
 
-    def _notes(self, inputs: np.ndarray, given: int) -> tuple[str, ...]:
+    def _notes(self, inputs: np.ndarray, given: int, end: float) -> tuple[str, ...]:
         circuit = self._beginning.circuit
         links = [x for x in circuit.connections if isinstance(x, Connection) and circuit.index(x.target) == 0]
         is_graded = any(x.synapse.on_pre is None for x in links)
@@ -125,4 +125,7 @@ class StimulusProtocol(Protocol[StimulusRun]):
             notes.append(f"{merged} inputs came while a pulse was still on, and made it longer.")
         if given > len(inputs):
             notes.append(f"{given - len(inputs)} inputs lie after the end of the run.")
+        currents = [x for x in self._beginning.stimuli if isinstance(x, Current)]
+        if late := sum(to_ms(x.times[0]) >= end for x in currents):
+            notes.append(f"{late} currents begin after the end of the run.")
         return tuple(notes)

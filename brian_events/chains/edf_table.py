@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.events import wrapped
-from ..analysis.status import Status
+from ..analysis.status import UNKNOWN, Status
 from ..experiment import Outcome, burst_columns, event_table, trace_table, warn
 from ..experiment.protocol import accuracy_asked
 from ..orbits.single.timing import duty_cycle_of, events_of
@@ -79,9 +79,17 @@ def _at(periods: list[float]) -> str:
 
 
 def note_on_priming(table: pd.DataFrame) -> str:
-    if (periods := table["period_ms"][table["primed_locking"] == Status.LOCKED]).empty:
-        return ""
-    return f"{_at(periods.tolist())} the node locks 1:1 only once it has been started; see primed_onset_ms."
+    primed = table[table["primed_locking"] == Status.LOCKED]
+    is_open = primed["locking"].isin(UNKNOWN)
+    claims = (
+        (primed[~is_open], "only once it has been started"),
+        (primed[is_open], "once it has been started, and may do so from rest too"),
+    )
+    return " ".join(
+        f"{_at(rows['period_ms'].tolist())} the node locks 1:1 {how}; see primed_onset_ms."
+        for rows, how in claims
+        if len(rows)
+    )
 
 
 def note_on_failed_priming(table: pd.DataFrame) -> str:

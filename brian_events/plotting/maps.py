@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patheffects import withStroke
 
+from ..analysis.status import Status
 from ..base import checks
 from .borders import draw_border
 from .style import axis_label, plain, wide_enough
@@ -24,6 +25,8 @@ _LEGEND_COLUMNS = 3
 _COUNT = "events_per_cycle"
 _MOST_COUNTS = 3  # that get a marker of their own
 _SILENT = "a neuron has no event"
+_ONE_EVENT = "1 event a cycle"
+_OTHER_COUNTS = "other counts"
 _MARKERS = "osD^vP"  # They are filled, so that they show on a dark cell too.
 _FEW = 0.05  # of the cells with a value
 # By whether any value lies below the colour bar, and whether any lies above: the ends that get an arrow.
@@ -75,8 +78,11 @@ def _categories(table: pd.DataFrame, has_value: pd.Series) -> pd.Series:
     if "stability" in table:
         return words.mask(has_value, table["stability"].astype(str))
     counted = table[_COUNT].map("{:g} events a cycle".format)
-    common = counted[has_value & (table[_COUNT] > 1)].value_counts().index[:_MOST_COUNTS]
-    words = words.mask(has_value & (table[_COUNT] > 1), counted.where(counted.isin(common), "other counts"))
+    is_multiple = has_value & (table[_COUNT] > 1)
+    common = counted[is_multiple].value_counts().index[:_MOST_COUNTS]
+    words = words.mask(is_multiple, counted.where(counted.isin(common), _OTHER_COUNTS))
+    if is_multiple.any():
+        words = words.mask((table[_COUNT] == 1) & (words == Status.OSCILLATING), _ONE_EVENT)
     return words.mask(has_value & table[_SILENT], _SILENT)
 
 
@@ -113,7 +119,10 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
         _draw_cells(ax, table, x, y, is_own.astype(float).where(is_own), cmap=ListedColormap([color]))
         ax.fill([], [], color=color, label=plain(word))
     kinds = list(words[has_value].value_counts().index)
-    usual = next((word for word in kinds if word not in ("unstable", "undetermined", _SILENT)), None)
+    always_marked = ("unstable", "undetermined", _SILENT, _OTHER_COUNTS)
+    usual = _ONE_EVENT if _ONE_EVENT in kinds else next((x for x in kinds if x not in always_marked), None)
+    if usual and len(kinds) > 1:
+        ax.plot([], [], " ", label=f"no mark: {plain(usual)}")
     style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.5}
     for word, marker in zip((word for word in kinds if word != usual), cycle(_MARKERS)):
         rows = table[(words == word) & has_value]

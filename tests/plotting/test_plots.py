@@ -93,6 +93,7 @@ def test_a_map_marks_a_doubled_rhythm():
     ax = Sweep(RingProtocol(ring_of("II")), values).run().plot()
     (marks,) = (x for x in ax.lines if x.get_label() == "2 events a cycle")
     np.testing.assert_allclose(marks.get_xydata(), [(3.8947, 0.8158)])
+    assert "no mark: 1 event a cycle" in ax.get_legend_handles_labels()[1]
 
 
 def test_a_map_marks_where_a_neuron_is_silent():

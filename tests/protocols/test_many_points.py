@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from brian_events import Circuit, Connection, Current, Neuron, Synapse, load
 from brian_events.analysis import circuit_verdict
 from brian_events.simulation import structure
-from protocols import CircuitProtocol, RingProtocol, StimulusProtocol, Sweep
+from protocols import CircuitProtocol, EDFProtocol, RingProtocol, StimulusProtocol, Sweep
 
-from ..common import MS_CM2, assert_same, ring_of
+from ..common import INH, MS_CM2, assert_same, ring_of
 
 GOLDEN = (np.sqrt(5) - 1) / 2  # No number is further from the simple fractions.
 PAIR = ring_of("II")
@@ -98,6 +98,11 @@ def test_cells_that_close_in_on_a_ratio_do_not_drift(ratio, duration):
     assert verdict_on(trains, duration, final=True).status == "unsettled"
 
 
+def test_a_long_pattern_that_has_come_too_few_times_for_a_period_is_no_drift():
+    trains = [np.arange(0, 9000, 10.0), np.arange(1, 9000, 10 * 97 / 67)]  # They repeat every 970 ms.
+    assert verdict_on(trains, 8500, final=True).status == "unsettled"
+
+
 def test_cells_with_no_ratio_drift():
     for pace in np.sqrt([1.2, 1.3, 1.45, 1.65, 2, 3, 0.3, 0.7]):
         trains = coupled_trains(lambda t, pace=pace: pace * t / 10)
@@ -115,3 +120,19 @@ def test_a_pace_that_still_spreads_along_a_chain_is_no_drift(duration):
     assert verdict_on(trains, duration) is None
     free = [np.arange(0, duration, leaders), *[np.arange(0, duration, own)] * 49]
     assert verdict_on(free, duration).details == "drifting"
+
+
+@pytest.mark.filterwarnings("ignore::brian_events.ResultWarning")
+def test_a_short_limit_makes_no_claim_that_a_longer_run_undoes():
+    periods = [24, 25] * ms  # Locking begins between them, at 24.9 ms.
+    assert EDFProtocol(INH, periods).run().table["locking"].str.fullmatch(r"\d+:\d+").all()
+    edf = EDFProtocol(INH, periods, max_duration=200 * ms).run()
+    assert edf.table["locking"].tolist() == ["unsettled"] * 2
+    assert edf.table["primed_locking"][1] == "1:1"
+    assert not any("only once" in note for note in edf.notes)
+
+
+def test_a_current_beyond_the_limit_is_noted():
+    current = Current.step(10 * uA / cm**2, 500 * ms, 600 * ms)
+    run = StimulusProtocol(INH, current=current, max_duration=400 * ms).run()
+    assert run.notes == ("1 currents begin after the end of the run.",)

@@ -22,6 +22,7 @@ _SLIPS_IN_A_THIRD = 4  # cycles; well above _SLIPPED, so that a neuron which cha
 _NEARLY = 0.05  # of a neuron's interval, within which a long pattern looks as if it might come to repeat
 _CLOSER = 0.95  # of the miss a cycle before
 _AS_GOOD_AS_EXACT = 10  # tolerances
+STRICTER_IF_LONG = 10  # Among many long patterns, one would else repeat by chance.
 
 
 def _small_ratios_near(pace: float) -> list[float]:
@@ -70,7 +71,7 @@ def verdict_at_the_limit(events: list[Floats], run: Run, tolerance: float) -> Ve
     )
     if min(map(len, intervals)) < _FEWEST_INTERVALS or has_paused:
         return Verdict(Status.UNSETTLED)
-    if _closes_in_on_a_ratio(events):
+    if _closes_in_on_a_ratio(events, tolerance / STRICTER_IF_LONG):
         return Verdict(Status.UNSETTLED)
     if any(_slips(events[0], other) for other in events[1:]):
         return Verdict(Status.IRREGULAR, details=Status.DRIFTING)
@@ -106,8 +107,8 @@ def _near_repeats(events: list[Floats]) -> Iterator[list[int]]:
         yield [len(x) - 1 - int(np.abs(x - (x[-1] - period)).argmin()) for x in events]
 
 
-def _closes_in_on_a_ratio(events: list[Floats]) -> bool:
-    """Whether the neurons have kept a ratio such as 7:9 for half the run, and keep it ever more closely.
+def _closes_in_on_a_ratio(events: list[Floats], exact: float) -> bool:
+    """Whether the neurons have kept a ratio such as 7:9 for half the run, exactly or ever more closely.
 
     Such locking is weak, and so a run takes long to settle into it.
     """
@@ -121,7 +122,7 @@ def _closes_in_on_a_ratio(events: list[Floats]) -> bool:
         # The pattern looks the same again once one train has slipped against another by this much.
         notch = later.mean() / (min(counts) * max(counts))
         has_kept_it = repeats * np.ptp(later) < notch
-        if has_kept_it and np.ptp(later) < _CLOSER * np.ptp(earlier):
+        if has_kept_it and np.ptp(later) < max(_CLOSER * np.ptp(earlier), exact):
             return True
     return False
 
@@ -136,7 +137,7 @@ def _may_come_to_repeat(events: list[Floats], exact: float) -> bool:
             return True  # It is too soon to tell.
         if _misses(events, counts, 0).max() < max(exact, _CLOSER * _misses(events, counts, 1).max()):
             return True
-    return _closes_in_on_a_ratio(events)
+    return _closes_in_on_a_ratio(events, exact)
 
 
 def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:

@@ -16,7 +16,7 @@ from ...base.units import Floats
 from ..events import Run, Verdict
 from ..known_rhythm import KnownRhythm
 from ..status import RHYTHMIC, Status
-from .aperiodic import drifts_for_good, verdict_at_the_limit
+from .aperiodic import STRICTER_IF_LONG, drifts_for_good, verdict_at_the_limit
 from .convergence import LITTLE_DRIFT, NO_DRIFT, rest_of_the_way, scaled, with_scatter
 from .locking import LASTING, LONGEST_PATTERN
 
@@ -27,7 +27,6 @@ _WINDOWS = 6  # cycles; in a shorter run the windows from which drift is told do
 _EARLIER = 10  # tolerances, within which the whole last quarter of a run must repeat
 _ALIKE = 1e-4  # of the period, between two pauses that count as equally long
 _PARTS_OF_A_STEP = 10  # A fixed step places an event no better than to one of these.
-_STRICTER_IF_LONG = 10  # Among many long patterns, one would else repeat by chance.
 _EARLY_WHEN_COARSE, _EARLY_WHEN_FINE = 2, 20  # A run ends early only so many times within the tolerance.
 _SPARE = 0.5  # cycles, by which the last event that is needed may be late
 _AVERAGED = 8  # The period is the mean over the last of so many parts of the run.
@@ -71,7 +70,7 @@ def _count_in_a_cycle(train: Train, end: float, period: float, near: float) -> i
 def _how_near(tolerance: float, run: Run, period: float, count: int) -> float:
     """How closely a pattern of so many events must repeat."""
     if count > LONGEST_PATTERN:
-        return with_scatter(tolerance / _STRICTER_IF_LONG, run, period)
+        return with_scatter(tolerance / STRICTER_IF_LONG, run, period)
     return max(with_scatter(tolerance, run, period), (run.dt_ms or 0) / _PARTS_OF_A_STEP)
 
 

@@ -155,7 +155,8 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
         return Verdict(Status.SILENT) if _was_watched_long_enough(run, period) else None
     if not run.final:
         return None
-    if pattern or _answers_every_input_lately(outputs, period, run.duration_ms):
+    has_too_few = len(times) < _REPEATS * LONGEST_PATTERN  # to rule out all the patterns that have a name
+    if pattern or has_too_few or _answers_every_input_lately(outputs, period, run.duration_ms):
         return Verdict(Status.UNSETTLED)
     return Verdict(Status.SLIPS)
 
