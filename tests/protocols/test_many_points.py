@@ -124,10 +124,10 @@ def test_a_pace_that_still_spreads_along_a_chain_is_no_drift(duration):
 
 @pytest.mark.filterwarnings("ignore::brian_events.ResultWarning")
 def test_a_short_limit_makes_no_claim_that_a_longer_run_undoes():
-    periods = [24, 25] * ms  # Locking begins between them, at 24.9 ms.
+    periods = [24, 25, 35] * ms  # Locking begins at 24.9 ms.
     assert EDFProtocol(INH, periods).run().table["locking"].str.fullmatch(r"\d+:\d+").all()
     edf = EDFProtocol(INH, periods, max_duration=200 * ms).run()
-    assert edf.table["locking"].tolist() == ["unsettled"] * 2
+    assert edf.table["locking"].tolist() == ["unsettled", "unsettled", "1:1"]
     assert edf.table["primed_locking"][1] == "1:1"
     assert not any("only once" in note for note in edf.notes)
 
