@@ -4,11 +4,12 @@ import pickle
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from brian2 import cm, ms, mV, uA
 from scipy.optimize import brentq
 
-from brian_events import Circuit, Connection, Current, Neuron, Synapse, load
+from brian_events import EDF, Circuit, Connection, Current, Neuron, Node, Synapse, load
 from brian_events.analysis import circuit_verdict
 from brian_events.simulation import structure
 from protocols import CircuitProtocol, EDFProtocol, RingProtocol, StimulusProtocol, Sweep
@@ -136,3 +137,19 @@ def test_a_current_beyond_the_limit_is_noted():
     current = Current.step(10 * uA / cm**2, 500 * ms, 600 * ms)
     run = StimulusProtocol(INH, current=current, max_duration=400 * ms).run()
     assert run.notes == ("1 currents begin after the end of the run.",)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::brian_events.ResultWarning")
+@pytest.mark.parametrize(("cycles", "locking"), [(10, "unsettled"), (256, "1:1")])
+def test_an_answer_that_is_still_on_its_way_is_no_silence(cycles, locking):
+    relay = Neuron("dv/dt = (I_syn - v)/ms : 1", {}, threshold="v > 1", reset="v = 0")
+    synapse = Synapse("I_syn = 0 : 1", {}, on_pre="v_post += 2", delay=45 * ms)
+    edf = EDFProtocol(Node(synapse, relay), [4] * ms, max_cycles=cycles).run()
+    assert edf.table["locking"].tolist() == [locking]
+
+
+def test_an_unsettled_period_between_locked_ones_is_no_end_of_locking():
+    table = pd.DataFrame({"period_ms": [10.0, 20, 30], "onset_ms": [5, np.nan, 5]})
+    edf = EDF.from_points(table.assign(locking=["1:1", "unsettled", "1:1"]), None, 0.01 * ms)
+    assert edf.t_min is None

@@ -78,10 +78,10 @@ def t_min_of(curve: pd.DataFrame) -> tuple[float | None, str]:
         return None, f"No t_min: {_why_none_locks(curve)}."
     if (edge := lower_edge(locking == Status.LOCKED)) is None:
         return None, f"No t_min: it lies below the shortest period, {periods[0]:g} ms."
-    failed = [p for p, x in zip(periods[:edge], locking[:edge], strict=True) if x not in UNKNOWN]
-    if not failed:
-        return None, f"No t_min: below {periods[edge]:g} ms the result is {locking[edge - 1]!r}."
-    return periods[edge], f"1:1 locking begins between {failed[-1]:.6g} and {periods[edge]:.6g} ms."
+    known = [k for k in range(edge) if locking[k] not in UNKNOWN]
+    if not known or locking[known[-1]] == Status.LOCKED:
+        return None, f"No t_min: below {periods[edge]:g} ms the result is {str(locking[edge - 1])!r}."
+    return periods[edge], f"1:1 locking begins between {periods[known[-1]]:.6g} and {periods[edge]:.6g} ms."
 
 
 def end_of_locking(branch: pd.DataFrame, curve: pd.DataFrame) -> tuple[float | None, str | None, str] | None:

@@ -22,6 +22,9 @@ LASTING = 1000  # repeats, over which the difference between the halves of a 2:2
 _SHORTEST_WATCH, _LONGEST_WATCH = 7.9, 48
 _STILL_MOVING = NO_DRIFT / 4
 
+# In the model's longest time constant or delay: how long a first answer may take, and a pattern to form.
+_TO_ANSWER, _TO_SETTLE = 2, 10
+
 _LONG_RUN, _LAST_PART = 50, 0.2  # Of a run of more cycles, only this last share tells its present regime.
 _COUNT_OFF_BY = 1.5  # outputs, since either end of that part can cut a cycle
 
@@ -96,7 +99,14 @@ def _settled(
 def _was_watched_long_enough(run: Run, period: float) -> bool:
     """Silence needs a longer watch, the more the variables still move."""
     cycles = max(_LONGEST_WATCH * min(1, run.drift / _STILL_MOVING), _SHORTEST_WATCH)
-    return run.final or run.duration_ms >= cycles * period
+    last_to_begin = max((events.item(0) for events in run.events_ms if len(events)), default=0.0)
+    has_had_the_time = run.duration_ms >= last_to_begin + _TO_ANSWER * run.slowest_ms
+    return has_had_the_time and (run.final or run.duration_ms >= cycles * period)
+
+
+def _rules_out_a_pattern(run: Run, outputs: list[float]) -> bool:
+    """Whether it is long enough to have shown any pattern that has a name."""
+    return len(outputs) >= _REPEATS * LONGEST_PATTERN and run.duration_ms >= _TO_SETTLE * run.slowest_ms
 
 
 def _answers_every_input_lately(outputs: Floats, period: float, until: float) -> bool:
@@ -151,14 +161,15 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
     if pattern and (verdict := _settled(run, times, period, tolerance, pattern)):
         return verdict
 
-    if not times or times[-1] <= run.duration_ms / 2:
-        return Verdict(Status.SILENT) if _was_watched_long_enough(run, period) else None
+    is_silent = not times or times[-1] <= run.duration_ms / 2
+    if is_silent and _was_watched_long_enough(run, period):
+        return Verdict(Status.SILENT)
     if not run.final:
         return None
-    has_too_few = len(times) < _REPEATS * LONGEST_PATTERN  # to rule out all the patterns that have a name
-    if pattern or has_too_few or _answers_every_input_lately(outputs, period, run.duration_ms):
+    if pattern or is_silent or not _rules_out_a_pattern(run, times):
         return Verdict(Status.UNSETTLED)
-    return Verdict(Status.SLIPS)
+    may_have_begun_to_lock = _answers_every_input_lately(outputs, period, run.duration_ms)
+    return Verdict(Status.UNSETTLED if may_have_begun_to_lock else Status.SLIPS)
 
 
 def outputs_per_input(locking: str) -> float:
