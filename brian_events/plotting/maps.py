@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patheffects import withStroke
 
+from ..analysis.recorded.rhythm import are_out_of_step
 from ..analysis.status import Status
 from ..base import checks
 from .borders import draw_border
@@ -22,9 +23,11 @@ _CATEGORY_COLORS = ("0.9", "#f6d5c0", "0.72", "#ecd3ea", "#d9c7a5", "#f7b6b6", "
 _EVEN = 1e-6  # of a step
 _LONE_CELL = 0.05  # of its value, to either side
 _LEGEND_COLUMNS = 3
+_LEGEND_WIDTH = 48  # letters; a wider legend would squeeze the axes
 _COUNT = "events_per_cycle"
 _MOST_COUNTS = 3  # that get a marker of their own
 _SILENT = "a neuron has no event"
+_OUT_OF_STEP = "a neuron is out of step"
 _ONE_EVENT = "1 event a cycle"
 _OTHER_COUNTS = "other counts"
 _MARKERS = "osD^vP"  # They are filled, so that they show on a dark cell too.
@@ -57,11 +60,16 @@ def _one_row_each(sweep: Any) -> pd.DataFrame:
 
 def _most_events(result: Any) -> float:
     """That any neuron has in a cycle; NaN for a result that does not tell."""
-    return result.table[_COUNT].max() if result is not None and _COUNT in result.table else np.nan
+    return np.round(result.table[_COUNT].max()) if result is not None and _COUNT in result.table else np.nan
 
 
 def _has_a_silent_neuron(result: Any) -> bool:
     return result is not None and _COUNT in result.table and bool((result.table[_COUNT] == 0).any())
+
+
+def _has_one_out_of_step(result: Any) -> bool:
+    has_lags = result is not None and _COUNT in result.table and "lag_ms" in result.table
+    return has_lags and bool(are_out_of_step(result.table).any())
 
 
 def _usual_value(table: pd.DataFrame) -> str | None:
@@ -81,9 +89,10 @@ def _categories(table: pd.DataFrame, has_value: pd.Series) -> pd.Series:
     is_multiple = has_value & (table[_COUNT] > 1)
     common = counted[is_multiple].value_counts().index[:_MOST_COUNTS]
     words = words.mask(is_multiple, counted.where(counted.isin(common), _OTHER_COUNTS))
-    if is_multiple.any():
+    if is_multiple.any() or table[_OUT_OF_STEP].any():
         words = words.mask((table[_COUNT] == 1) & (words == Status.OSCILLATING), _ONE_EVENT)
-    return words.mask(has_value & table[_SILENT], _SILENT)
+    words = words.mask(has_value & table[_SILENT], _SILENT)
+    return words.mask(has_value & table[_OUT_OF_STEP], _OUT_OF_STEP)
 
 
 def cell_edges(values: np.ndarray) -> np.ndarray:
@@ -119,7 +128,7 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
         _draw_cells(ax, table, x, y, is_own.astype(float).where(is_own), cmap=ListedColormap([color]))
         ax.fill([], [], color=color, label=plain(word))
     kinds = list(words[has_value].value_counts().index)
-    always_marked = ("unstable", "undetermined", _SILENT, _OTHER_COUNTS)
+    always_marked = ("unstable", "undetermined", _SILENT, _OUT_OF_STEP, _OTHER_COUNTS)
     usual = _ONE_EVENT if _ONE_EVENT in kinds else next((x for x in kinds if x not in always_marked), None)
     if usual and len(kinds) > 1:
         ax.plot([], [], " ", label=f"no mark: {plain(usual)}")
@@ -176,6 +185,7 @@ def plot_map(
     table = _one_row_each(sweep).copy()
     table[_COUNT] = list(map(_most_events, sweep.results))
     table[_SILENT] = list(map(_has_a_silent_neuron, sweep.results))
+    table[_OUT_OF_STEP] = list(map(_has_one_out_of_step, sweep.results))
     table = table.drop_duplicates([x, y])
     if value is not None:
         checks.one_of("value", value, table.select_dtypes("number").columns)
@@ -215,5 +225,7 @@ def _as_swept(column: str, swept: tuple[str, str]) -> str:
 
 
 def legend_below(ax: Axes) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=_LEGEND_COLUMNS, frameon=False)
+    if labels := ax.get_legend_handles_labels()[1]:
+        widest_row = sum(sorted(map(len, labels))[-_LEGEND_COLUMNS:])
+        columns = _LEGEND_COLUMNS if widest_row <= _LEGEND_WIDTH else _LEGEND_COLUMNS - 1
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns, frameon=False)

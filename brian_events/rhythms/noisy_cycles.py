@@ -1,13 +1,17 @@
-"""Which events begin the cycles of a noisy rhythm, in which a neuron may have several. Times are in ms."""
+"""Which events mark the cycles of a noisy rhythm, in which a neuron may have several. Times are in ms.
+
+As the noise fades, the cycles and the lags become those that a run without noise has.
+"""
 
 from collections.abc import Sequence
-from math import gcd, lcm
+from math import lcm
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..analysis.recorded.rhythm import lifetime
+from ..analysis.statistics import robust_sd
 from ..analysis.steady.locking import LONGEST_PATTERN
 from ..base.units import Floats
 
@@ -18,100 +22,122 @@ FEWEST = SETTLING + 4  # cycles, from which a rhythm is read
 _JUDGED_EVENTS = 30 * LONGEST_PATTERN  # the first ones, since a rhythm may break off later
 _A_PATTERN = 0.2  # of the intervals' scatter; the sums of intervals that only jitter scatter at least as much
 _MOSTLY = 0.75  # of those sums must be so steady; the others may hold a burst with a spike more or fewer
-_AS_LONG = 0.8  # Noise can shorten a pause or a cycle to this share of the usual one.
+_A_PAUSE = 2  # times the next shorter interval, so that noise does not turn the one into the other
 # A lag that is held scatters by at most so many of its steps from cycle to cycle. A free one wanders further.
 _HELD = 2
+_HALF_A_SLIP = 0.5
+_NO_SLIP = 0.1  # Two free neurons seldom stay so close to a ratio, and a lag that still settles does.
+_WITHIN_THE_NOISE = 3  # standard deviations
 
 
-def _pattern(steady: Floats) -> Floats | None:
-    """The usual intervals in rising order, if a few add up to a much steadier time than each one has."""
-    for count in range(2, min(LONGEST_PATTERN, len(steady) // FEWEST) + 1):
-        windows = sliding_window_view(np.diff(steady), count)
+def _judged(train: Floats) -> Floats:
+    """Late enough to have settled, if the train is long enough for that."""
+    first = train[:_JUDGED_EVENTS]
+    return first[max(len(first) // 3, SETTLING) :]
+
+
+def _counts_to_try(train: Floats) -> range:
+    return range(1, min(LONGEST_PATTERN, (len(train) - SETTLING) // FEWEST) + 1)
+
+
+def _onsets(train: Floats) -> Indices:
+    """Of its bursts, if those come regularly; or else all its events.
+
+    They are told by their pauses, since counting would lose its place at a burst with one spike fewer.
+    """
+    for count in _counts_to_try(train)[1:]:
+        windows = sliding_window_view(np.diff(_judged(train)), count)
         usual = np.median(np.sort(windows), axis=0)
         sums = windows.sum(axis=1)
-        if np.quantile(np.abs(sums - np.median(sums)), _MOSTLY) < _A_PATTERN * usual.std():
-            return usual
-    return None
+        is_regular = np.quantile(np.abs(sums - np.median(sums)), _MOSTLY) < _A_PATTERN * usual.std()
+        gaps = np.flatnonzero(usual[1:] > _A_PAUSE * usual[:-1])
+        if is_regular and len(gaps):
+            shortest_pause = np.sqrt(usual[gaps[-1]] * usual[gaps[-1] + 1])
+            return np.flatnonzero(np.diff(train, prepend=train[0]) > shortest_pause)
+    return np.arange(len(train))
 
 
-def _a_period_apart(times: Floats, first: int, period: float) -> list[int]:
-    """From the `first` on, each is the one that comes closest to a period after the last."""
-    chosen = [first]
-    # The last cycle may be cut short by the end of the run.
-    while times[chosen[-1]] + _AS_LONG * period < times[-1]:
-        due = times[chosen[-1]] + period
-        later = min(int(times.searchsorted(due)), len(times) - 1)
-        is_earlier_nearer = due - times[later - 1] < min(times[later] - due, period / 2)
-        chosen.append(later - 1 if is_earlier_nearer else later)
-    return chosen
+def _count_in_a_pattern(train: Floats) -> int:
+    """The fewest intervals whose sum is about as steady as that of any other count."""
+    steady = _judged(train)
+    scatters = np.array([np.std(steady[count:] - steady[:-count]) for count in _counts_to_try(train)])
+    return 1 + int(np.argmax(_A_PATTERN * scatters <= scatters.min())) if len(scatters) else 1
 
 
-def _own_marks(train: Floats) -> Indices:
-    """Where the intervals go round a pattern, as doublets do, these are the events after its longest pause.
-
-    They are found by their times, since counting would lose its place at a burst with one spike fewer.
-    """
-    steady = train[SETTLING:][:_JUDGED_EVENTS]
-    if (usual := _pattern(steady)) is None:
-        return np.arange(len(train))
-    short = usual[usual < _AS_LONG * usual[-1]].max(initial=0)
-    pauses = np.diff(train, prepend=train[0])
-    after_pauses = np.flatnonzero(pauses > (short + usual[-1]) / 2)
-    times = train[after_pauses]
-
-    last_cycle = SETTLING + len(steady) - len(usual) + np.arange(len(usual))
-    first = min(int(after_pauses.searchsorted(last_cycle[pauses[last_cycle].argmax()])), len(times) - 1)
-    onwards = _a_period_apart(times, first, usual.sum())
-    from_the_end = _a_period_apart(-times[::-1], len(times) - 1 - first, usual.sum())
-    backwards = [len(times) - 1 - k for k in from_the_end]
-    return after_pauses[np.union1d(backwards, onwards)]
-
-
-def _ratio_kept(reference: Floats, other: Floats) -> tuple[int, int] | None:
-    """The fewest cycles that each makes in a cycle of both, if the two never slip against that."""
+def _cycles_in_step(reference: Floats, other: Floats) -> int | None:
+    """The fewest of the reference's cycles in which the other comes round too, if it never slips."""
     inside = other[(reference[0] <= other) & (other <= reference[-1])]
     places = np.interp(inside, reference, np.arange(len(reference)))
     for own in range(1, min(LONGEST_PATTERN, len(places) // FEWEST) + 1):
         alike = places[::own]
         cycles = round(np.diff(alike).mean())
-        if not 0 < cycles <= LONGEST_PATTERN or gcd(cycles, own) > 1:
+        if not 0 < cycles <= LONGEST_PATTERN:
             continue
         lags = alike - cycles * np.arange(len(alike))
-        # The pattern would look the same again after a slip of twice this size.
-        has_slipped = np.ptp(lags) > 0.5 / own
-        if not has_slipped and lags.std() <= _HELD * np.diff(lags).std():
-            return cycles, own
+        # The pattern would look the same again after a slip of one in this measure.
+        slip = own * np.ptp(lags)
+        if slip < _HALF_A_SLIP:
+            is_held = slip < _NO_SLIP or lags.std() <= _HELD * np.diff(lags).std()
+            return cycles if is_held else None
     return None
 
 
-def _every(count: int, marks: Indices, train: Floats) -> Indices:
-    """One in so many, of those that on average follow the longest pause."""
+def _after_the_longest_pause(train: Floats, onsets: Indices, count: int) -> Indices:
+    """One in every `count` of the onsets."""
     if count == 1:
-        return marks
-    pauses = np.diff(train[marks])
-    after_the_longest = 1 + int(np.argmax([np.median(pauses[k::count]) for k in range(count)]))
-    return marks[after_the_longest % count :: count]
+        return onsets
+    pauses = np.diff(train, prepend=train[0])[onsets]
+    return onsets[int(np.argmax([np.median(pauses[k::count]) for k in range(count)])) :: count]
+
+
+def _nearest(train: Floats, times: Floats) -> Indices:
+    later = train.searchsorted(times).clip(1, len(train) - 1)
+    return later - (times - train[later - 1] < train[later] - times)
+
+
+def _first_in_each_cycle(train: Floats, starts: Floats) -> Indices:
+    """One that is in step with the cycle's start counts as its first, even where it comes a little early."""
+    judged = _judged(starts)
+    noise = robust_sd(train[_nearest(train, judged)] - judged)
+    usual_lag = np.median(train[train.searchsorted(judged - _WITHIN_THE_NOISE * noise)] - judged)
+    return np.unique(_nearest(train, starts + usual_lag))
 
 
 def cycle_marks(trains: Sequence[Floats], reference: int, duration: float) -> list[Indices]:
-    """For each neuron, its one event in each cycle of the circuit.
+    """For each neuron, its one event in each cycle; or, if it keeps no ratio, the onsets of its bursts.
 
-    That cycle is the shortest in which all neurons that keep a ratio with the `reference` come round.
+    The cycle is the shortest in which the `reference` comes round, and all that keep a ratio with it.
     """
-    marks = [_own_marks(train) for train in trains]
-    starts = trains[reference][marks[reference]]
-    ended = lifetime(starts, duration)
-    steady = starts[starts <= (duration if ended is None else ended)][SETTLING:]
-    if len(steady) < FEWEST:
-        return marks
-    ratios = [_ratio_kept(steady, train[own]) for train, own in zip(trains, marks, strict=True)]
-    ratios[reference] = (1, 1)
-    common = lcm(*(ratio[0] for ratio in ratios if ratio))
-    if common > min(LONGEST_PATTERN, len(steady) // FEWEST):
-        return marks
-    # One that keeps no ratio may still fire once in most of the reference's own cycles.
-    counts = [common // cycles * own for cycles, own in (ratio or (1, 1) for ratio in ratios)]
-    return [
-        _every(count, own, train) if len(own) > count else own
-        for count, own, train in zip(counts, marks, trains, strict=True)
-    ]
+    onsets = [_onsets(train) for train in trains]
+    first = trains[reference][onsets[reference]]
+    ended = lifetime(first, duration)
+    lasting = first if ended is None else first[first <= ended]
+    if len(lasting) < FEWEST:
+        return onsets
+
+    settled = lasting[max(min(len(lasting), _JUDGED_EVENTS) // 6, SETTLING) :]
+    in_step = [_cycles_in_step(settled, train[own]) for train, own in zip(trains, onsets, strict=True)]
+    in_step[reference] = own_count = _count_in_a_pattern(lasting)
+    common = lcm(*filter(None, in_step))
+    count = common if common in _counts_to_try(lasting) else own_count
+
+    own_marks = _after_the_longest_pause(trains[reference], onsets[reference], count)
+    starts = trains[reference][own_marks]
+    starts = starts[starts <= lasting[-1]][:-1]  # The last one begins no whole cycle.
+    marks = list(onsets)
+    for k, (train, cycles) in enumerate(zip(trains, in_step, strict=True)):
+        comes_round = cycles is not None and count % cycles == 0
+        has_several = count > 1 or len(train) > len(first) + SETTLING
+        if comes_round and has_several and (starts <= train[-1]).sum() > SETTLING:
+            marks[k] = _first_in_each_cycle(train, starts[starts <= train[-1]])
+    marks[reference] = own_marks
+    return marks
+
+
+def cycles_to_settle(series: Floats) -> int:
+    """How many cycles at the start stand out from the later half, given (cycle, quantity)."""
+    later = series[len(series) // 2 :]
+    stands_out = (np.abs(series - later.mean(axis=0)) > _WITHIN_THE_NOISE * later.std(axis=0)).any(axis=1)
+    # A transient that swings passes through the steady values, so two cycles in a row must have them.
+    is_settled = ~stands_out[:-1] & ~stands_out[1:]
+    return min(int(is_settled.argmax()), len(series) // 2)

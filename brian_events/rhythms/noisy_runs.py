@@ -15,9 +15,13 @@ from ..models.detectors import Burst
 from ..results.circuits import CircuitRun
 from ..results.recorded import measure_rhythm
 from ..results.runs import RingRun
-from .noisy_cycles import FEWEST, SETTLING, Indices, cycle_marks
+from .noisy_cycles import FEWEST, SETTLING, Indices, cycle_marks, cycles_to_settle
 
 _FEWEST_TO_GO_ON = 3  # events after a break; fewer are strays
+# A neuron slips, and does not merely skip, if it is off its count in this share of the cycles and its phase
+# scatters by this much. Both are hand-picked.
+_SLIPS_IN, _SLIPS_BY = 0.05, 0.1
+_BEFORE_THE_BREAK = "The values are those of the cycles before the rhythm broke off."
 _IF_IT_BURSTS = (
     "If the pauses lie between bursts, give the neuron a Burst detector, so that each is one event."
 )
@@ -46,7 +50,7 @@ def _trains_of(run: Outcome) -> tuple[list[np.ndarray], list[int]]:
 def _reference(trains: list[np.ndarray], duration: float) -> int:
     """The first neuron that keeps firing, or else the first that fired for a while."""
     fired = [k for k, x in enumerate(trains) if len(x) >= FEWEST]
-    lasting = [k for k in fired if trains[k][-1] > duration / 2]
+    lasting = [k for k in fired if _goes_on(trains[k], duration)]
     return (lasting or fired or [0])[0]
 
 
@@ -80,15 +84,35 @@ def _fate(run: Outcome, trains: list[np.ndarray], starts: Floats, ended: float |
     return Status.TOO_FEW if len(starts) < FEWEST else Status.UNSETTLED
 
 
-def _events_for_a_mark(train: Floats, marks: Indices, until: float) -> float:
-    steady = marks[train[marks] <= until][SETTLING:]
+def _events_for_a_mark(train: Floats, marks: Indices, cycles: Any) -> float:
+    steady = marks[(cycles["time_ms"].min() <= train[marks]) & (train[marks] <= cycles["time_ms"].max())]
     return float(np.diff(steady).mean()) if len(steady) > 1 else 1.0
 
 
-def _note_on_loose_cells(table: pd.DataFrame, reference: str) -> tuple[str, ...]:
+def _measured(cells: dict[str, Any]) -> CircuitRun:
+    """Without the cycles in which it still settles. A simulation misses no event, so none is cleaned away."""
+    result = measure_rhythm(cells, skip=SETTLING, clean=False)
+    assert result.cycles is not None
+    series = result.cycles.pivot(index="cycle", columns="neuron", values=["period_ms", "lag_ms"])
+    if len(series) < 2 * FEWEST or not (more := cycles_to_settle(series.to_numpy())):
+        return result
+    return measure_rhythm(cells, skip=SETTLING + more, clean=False)
+
+
+def _mark_the_loose(table: pd.DataFrame, reference: str) -> tuple[str, ...]:
+    """Neurons that slip have no lag. Returns a note on them."""
+    slips = ((table["events_per_cycle"] - 1).abs() > _SLIPS_IN) & (table["phase_sd"] > _SLIPS_BY)
+    table.loc[slips, "status"] = Status.NOT_LOCKED
+    table.loc[slips, ["lag_ms", "phase", "lead_ms"]] = np.nan
     if not (table["status"] == Status.NOT_LOCKED).any():
         return ()
     return (f"Not all neurons keep in step, so the period is that of {reference} and not of the circuit.",)
+
+
+def _stopped(trains: list[np.ndarray], reference: int, duration: float) -> list[int]:
+    """The other neurons that fired for a while, and then fell silent."""
+    fired = [k for k, train in enumerate(trains) if k != reference and len(train) >= FEWEST]
+    return [k for k in fired if not _goes_on(trains[k], duration)]
 
 
 def noisy_rhythm(run: Outcome) -> CircuitRun:
@@ -112,24 +136,28 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
             table=table, status=word, period=None, survival=survival, cycles=pd.DataFrame(), notes=hints
         )
 
+    notes: tuple[str, ...] = () if ended is None else (_BEFORE_THE_BREAK,)
+    for k in _stopped(trains, reference, run.duration_ms) if ended is None else ():
+        chosen[k] = chosen[k][:0]
+        notes += (f"{names[k]} fell silent at {trains[k][-1]:.6g} ms, while the rhythm went on.",)
     reference_first = sorted(range(len(names)), key=lambda k: k != reference)
     cells = {
         names[k]: _as_recorded(run, k, trains[k] if k in tonic else None, until, chosen[k])
         for k in reference_first
     }
-    result = measure_rhythm(cells, skip=SETTLING, clean=False)  # A simulation misses no event.
+    result = _measured(cells)
     table = result.table.set_index("neuron").loc[names].reset_index()
+    notes += _mark_the_loose(table, names[reference])
     table["events_per_cycle"] *= [
-        _events_for_a_mark(train, own, until) for train, own in zip(trains, chosen, strict=True)
+        _events_for_a_mark(train, own, result.cycles) for train, own in zip(trains, chosen, strict=True)
     ]
     table.loc[tonic, "status"] = Status.TONIC
-    notes = () if ended is None else ("The values are those of the cycles before the rhythm broke off.",)
     return replace(
         result,
         table=table,
         status=Status.TONIC if ended is None and reference in tonic else status,
         survival=survival,
-        notes=result.notes + _note_on_loose_cells(table, names[reference]) + notes + hints,
+        notes=result.notes + notes + hints,
     )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.recorded.rhythm import are_out_of_step
 from ..analysis.status import RHYTHMIC
 from ..experiment import warn
 from ..results.circuits import pattern_of
@@ -16,8 +17,8 @@ def _pattern(run: Any) -> str:
         return ""
     if run.jitter is None:
         return pattern_of(run) or ""
-    neurons = zip(run.table["events_per_cycle"], run.table["lag_ms"], strict=True)
-    return ":".join("?" if count and pd.isna(lag) else f"{count:.0f}" for count, lag in neurons)
+    counts = run.table["events_per_cycle"].map("{:.0f}".format)
+    return ":".join(counts.mask(are_out_of_step(run.table), "?"))
 
 
 def _note_on_patterns(table: pd.DataFrame) -> tuple[str, ...]:
@@ -33,6 +34,14 @@ def _note_on_patterns(table: pd.DataFrame) -> tuple[str, ...]:
     return (note,)
 
 
+def _note_on_loose_neurons(table: pd.DataFrame) -> tuple[str, ...]:
+    if not (count := table["pattern"].str.contains("?", regex=False).sum()):
+        return ()
+    note = f"In {count} of {len(table)} a neuron is out of step, so their period is that of one neuron alone."
+    warn(note)
+    return (note,)
+
+
 def robustness_of(sweep: SweepResult[Any]) -> Robustness:
     table = sweep.table.assign(pattern=[_pattern(run) for run in sweep.results])
-    return Robustness(table=table, notes=_note_on_patterns(table))
+    return Robustness(table=table, notes=_note_on_patterns(table) + _note_on_loose_neurons(table))

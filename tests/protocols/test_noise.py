@@ -9,17 +9,27 @@ from brian2 import ms, mV
 
 from brian_events import (
     Circuit,
+    Connection,
     HodgkinHuxley,
     Limits,
     Neuron,
     Node,
     Pulse,
+    ResultWarning,
     Ring,
     Spike,
     Synapse,
     predict_ring,
 )
-from protocols import CircuitProtocol, EDFProtocol, EPRCProtocol, RingProtocol, StimulusProtocol
+from protocols import (
+    CircuitProtocol,
+    EDFProtocol,
+    EPRCProtocol,
+    RingProtocol,
+    RobustnessProtocol,
+    StimulusProtocol,
+    Sweep,
+)
 
 from ..common import LEAKY, PROBE, REFERENCE, SQUARE, assert_same, in_ms
 
@@ -147,3 +157,65 @@ def test_a_slow_noisy_cell_has_not_died_between_its_spikes():
     cell = Neuron(equations, {}, threshold="v > 10", reset="v = -10", start={"v": 1})
     run = CircuitProtocol(cell).run(seed=1)
     assert (run.status, run.survival) == ("too few events", None)
+
+
+def leaky_pair(periods, weights, sigma):
+    """Two integrate-and-fire cells with these periods of their own, in ms."""
+    equations = "dv/dt = (I - v + I_syn)/tau" + (" + sigma*xi/sqrt(tau)" if sigma else "") + " : 1"
+    cells = {}
+    for name, period in zip("ab", periods, strict=True):
+        tau = max(10, period / 2)
+        values = {"I": 1 / (1 - np.exp(-period / tau)), "tau": tau * ms} | ({"sigma": sigma} if sigma else {})
+        cells[name] = Neuron(equations, values, threshold="v > 1", reset="v = 0", start={"v": 0})
+    synapses = [Synapse("dg/dt = -g/ms : 1\nI_syn = g : 1", {"w": w}, on_pre="g += w") for w in weights]
+    return Circuit(cells, [Connection("a", "b", synapses[0]), Connection("b", "a", synapses[1])])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("periods", "weights"),
+    [
+        ((28.7, 15.04), (1.36, -3.71)),
+        ((9.97, 42.29), (-1.71, -1.23)),
+        ((20.99, 32.63), (2.02, -1.33)),
+        ((15.51, 15.64), (0.29, -3.45)),
+        ((42.38, 28.23), (-2.39, 2.04)),
+        ((37.21, 37.23), (-0.98, -0.59)),
+        ((20.79, 38.49), (0.84, -0.55)),
+    ],
+)
+def test_very_weak_noise_gives_the_rhythm_that_no_noise_gives(periods, weights):
+    plain = CircuitProtocol(leaky_pair(periods, weights, 0)).run()
+    noisy = CircuitProtocol(leaky_pair(periods, weights, 1e-5)).run(seed=1)
+    assert (noisy.pattern, noisy.notes) == (plain.pattern, ())
+    assert in_ms(noisy.period) == pytest.approx(in_ms(plain.period), abs=0.002)
+    assert in_ms(noisy.jitter) < 0.01
+    assert (noisy.table["phase"][1] - plain.table["phase"][1] + 0.5) % 1 == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_noisy_neuron_that_slips_has_no_lag_and_is_marked():
+    # They are not coupled, so only the second setting has them in step.
+    pair = leaky_pair((20, 20), (0, 0), 1e-5)
+    drive = pair.neurons["b"].parameters["I"]
+    sweep = Sweep(CircuitProtocol(pair), {"b.I": [0.9713 * drive, drive], "a.sigma": [1e-5, 2e-5]}).run(
+        seed=1
+    )
+    assert [run.lags["b"] is None for run in sweep.results] == [True, True, False, False]
+    (marks,) = (x for x in sweep.plot().lines if x.get_label() == "a neuron is out of step")
+    assert marks.get_xdata() == pytest.approx([0.9713 * drive] * 2)
+    with pytest.warns(ResultWarning, match="In 3 of 3 a neuron is out of step"):
+        RobustnessProtocol(leaky_pair((20, 21.37), (0, 0), 1e-5), {"b.I": 1e-4}, rings=3).run(seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_a_noisy_neuron_that_stops_is_silent_whatever_the_order(order):
+    equations = (
+        "dv/dt = (1.5*int(age < life) - v + I_syn)/(10*ms) + 1e-3*xi/sqrt(ms) : 1\ndage/dt = 1/second : 1"
+    )
+    cell = Neuron(equations, {"life": 9}, threshold="v > 1", reset="v = 0", start={"v": 0, "age": 0})
+    cells = {"a": cell, "b": cell.with_parameters(life=0.8)}
+    run = CircuitProtocol(Circuit({name: cells[name] for name in order}), duration=1000 * ms).run(seed=1)
+    assert run.table.set_index("neuron")["status"].to_dict() == {"a": "oscillating", "b": "silent"}
+    assert run.status == "oscillating" and run.notes[0].startswith("b fell silent at 79")

@@ -145,6 +145,11 @@ def _cell_row(own: pd.DataFrame, left_out: int) -> dict[str, float | str]:
     return {**row, "status": status, **lead, "n_left_out": left_out + len(own) - len(phases)}
 
 
+def are_out_of_step(table: pd.DataFrame) -> pd.Series:
+    """For each cell in a rhythm's table: whether it fires, and yet has no lag."""
+    return (table["events_per_cycle"] > 0) & table["lag_ms"].isna()
+
+
 def read_rhythm(
     names: Sequence[str], events: Sequence[Floats], ends: Sequence[Floats | None], clean: bool
 ) -> Reading:
@@ -177,6 +182,7 @@ def read_rhythm(
         rows.append({"neuron": name} | _cell_row(cycles[own], int(faults.any.sum())))
     table = pd.DataFrame(rows)
     if len(loose := table["neuron"][table["status"] == Status.NOT_LOCKED]):
-        notes.append(f"{', '.join(loose)}: no one phase in each cycle. For bursts, pass gap; see cycles.")
+        advice = "For bursts, pass gap, or give a model a Burst detector; see cycles."
+        notes.append(f"{', '.join(loose)}: no one phase in each cycle. {advice}")
     cycles["cell"] = np.array(names, dtype=object)[cycles["cell"]]
     return Reading(table, cycles.rename(columns={"cell": "neuron"}).reset_index(drop=True), notes)
