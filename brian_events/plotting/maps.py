@@ -31,6 +31,7 @@ _OUT_OF_STEP = "a neuron is out of step"
 _ONE_EVENT = "1 event a cycle"
 _OTHER_COUNTS = "other counts"
 _MARKERS = "osD^vP"  # They are filled, so that they show on a dark cell too.
+_ABOVE_A_BORDER = 3  # in the order of drawing
 _FEW = 0.05  # of the cells with a value
 # By whether any value lies below the colour bar, and whether any lies above: the ends that get an arrow.
 _BEYOND = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
@@ -135,7 +136,7 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
     style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.5}
     for word, marker in zip((word for word in kinds if word != usual), cycle(_MARKERS)):
         rows = table[(words == word) & has_value]
-        ax.plot(rows[x], rows[y], marker, markersize=3.5, label=plain(word), **style)
+        ax.plot(rows[x], rows[y], marker, markersize=3.5, zorder=_ABOVE_A_BORDER, label=plain(word), **style)
 
 
 def _usual_range(table: pd.DataFrame, values: pd.Series) -> tuple[float, float]:

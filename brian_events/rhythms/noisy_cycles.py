@@ -25,7 +25,7 @@ _MOSTLY = 0.75  # of those sums must be so steady; the others may hold a burst w
 _A_PAUSE = 2  # times the next shorter interval, so that noise does not turn the one into the other
 # A lag that is held scatters by at most so many of its steps from cycle to cycle. A free one wanders further.
 _HELD = 2
-_HALF_A_SLIP = 0.5
+_HALF_A_SLIP = 0.5  # A lag that ranges further may have slipped.
 _NO_SLIP = 0.1  # Two free neurons seldom stay so close to a ratio, and a lag that still settles does.
 _WITHIN_THE_NOISE = 3  # standard deviations
 
