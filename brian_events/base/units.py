@@ -10,6 +10,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 AREA = metre**2
 CONDUCTANCES = (siemens.dim, (siemens / AREA).dim)

@@ -79,7 +79,8 @@ def _at(periods: list[float]) -> str:
 
 
 def note_on_priming(table: pd.DataFrame) -> str:
-    primed = table[table["primed_locking"] == Status.LOCKED]
+    if (primed := table[table["primed_locking"] == Status.LOCKED]).empty:
+        return ""
     is_open = primed["locking"].isin(UNKNOWN)
     claims = (
         (primed[~is_open], "only once it has been started"),

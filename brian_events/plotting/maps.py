@@ -59,18 +59,14 @@ def _one_row_each(sweep: Any) -> pd.DataFrame:
     return sweep.summary.join(own[[name for name in own if name not in sweep.summary]])
 
 
-def _most_events(result: Any) -> float:
-    """That any neuron has in a cycle; NaN for a result that does not tell."""
-    return np.round(result.table[_COUNT].max()) if result is not None and _COUNT in result.table else np.nan
-
-
-def _has_a_silent_neuron(result: Any) -> bool:
-    return result is not None and _COUNT in result.table and bool((result.table[_COUNT] == 0).any())
-
-
-def _has_one_out_of_step(result: Any) -> bool:
-    has_lags = result is not None and _COUNT in result.table and "lag_ms" in result.table
-    return has_lags and bool(are_out_of_step(result.table).any())
+def _told_of_its_neurons(result: Any) -> tuple[float, bool, bool]:
+    """The most events that one has in a cycle, whether one is silent, and whether one is out of step."""
+    if result is None or _COUNT not in result.table:
+        return np.nan, False, False
+    counts = result.table[_COUNT].to_numpy(dtype=float)
+    most = np.fmax.reduce(counts, initial=np.nan)
+    is_out_of_step = "lag_ms" in result.table and bool(are_out_of_step(result.table).any())
+    return np.round(most), bool((counts == 0).any()), is_out_of_step
 
 
 def _usual_value(table: pd.DataFrame) -> str | None:
@@ -184,9 +180,9 @@ def plot_map(
         )
     x, y = swept_columns(sweep)
     table = _one_row_each(sweep).copy()
-    table[_COUNT] = list(map(_most_events, sweep.results))
-    table[_SILENT] = list(map(_has_a_silent_neuron, sweep.results))
-    table[_OUT_OF_STEP] = list(map(_has_one_out_of_step, sweep.results))
+    table[[_COUNT, _SILENT, _OUT_OF_STEP]] = pd.DataFrame(
+        map(_told_of_its_neurons, sweep.results), table.index
+    )
     table = table.drop_duplicates([x, y])
     if value is not None:
         checks.one_of("value", value, table.select_dtypes("number").columns)

@@ -8,14 +8,11 @@ from math import lcm
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from ..analysis.recorded.rhythm import lifetime
 from ..analysis.statistics import robust_sd
 from ..analysis.steady.locking import LONGEST_PATTERN
-from ..base.units import Floats
-
-Indices = NDArray[np.intp]
+from ..base.units import Floats, Indices
 
 SETTLING = 5  # cycles that are left out
 FEWEST = SETTLING + 4  # cycles, from which a rhythm is read
@@ -45,8 +42,9 @@ def _onsets(train: Floats) -> Indices:
 
     They are told by their pauses, since counting would lose its place at a burst with one spike fewer.
     """
+    intervals = np.diff(_judged(train))
     for count in _counts_to_try(train)[1:]:
-        windows = sliding_window_view(np.diff(_judged(train)), count)
+        windows = sliding_window_view(intervals, count)
         usual = np.median(np.sort(windows), axis=0)
         sums = windows.sum(axis=1)
         is_regular = np.quantile(np.abs(sums - np.median(sums)), _MOSTLY) < _A_PATTERN * usual.std()
@@ -116,21 +114,22 @@ def cycle_marks(trains: Sequence[Floats], reference: int, duration: float) -> li
         return onsets
 
     settled = lasting[max(min(len(lasting), _JUDGED_EVENTS) // 6, SETTLING) :]
-    in_step = [_cycles_in_step(settled, train[own]) for train, own in zip(trains, onsets, strict=True)]
-    in_step[reference] = own_count = _count_in_a_pattern(lasting)
-    common = lcm(*filter(None, in_step))
+    others = [k for k in range(len(trains)) if k != reference]
+    in_step = {k: _cycles_in_step(settled, trains[k][onsets[k]]) for k in others}
+    own_count = _count_in_a_pattern(lasting)
+    common = lcm(own_count, *filter(None, in_step.values()))
     count = common if common in _counts_to_try(lasting) else own_count
 
-    own_marks = _after_the_longest_pause(trains[reference], onsets[reference], count)
-    starts = trains[reference][own_marks]
-    starts = starts[starts <= lasting[-1]][:-1]  # The last one begins no whole cycle.
     marks = list(onsets)
-    for k, (train, cycles) in enumerate(zip(trains, in_step, strict=True)):
+    marks[reference] = _after_the_longest_pause(trains[reference], onsets[reference], count)
+    starts = trains[reference][marks[reference]]
+    starts = starts[starts <= lasting[-1]][:-1]  # The last one begins no whole cycle.
+    for k, cycles in in_step.items():
+        train = trains[k]
         comes_round = cycles is not None and count % cycles == 0
         has_several = count > 1 or len(train) > len(first) + SETTLING
         if comes_round and has_several and (starts <= train[-1]).sum() > SETTLING:
             marks[k] = _first_in_each_cycle(train, starts[starts <= train[-1]])
-    marks[reference] = own_marks
     return marks
 
 

@@ -9,13 +9,13 @@ from brian2 import ms
 
 from ..analysis.recorded.rhythm import PAUSE, lifetime
 from ..analysis.status import Status
-from ..base.units import Floats, ms_or_nan
+from ..base.units import Floats, Indices, ms_or_nan
 from ..experiment import Outcome
 from ..models.detectors import Burst
 from ..results.circuits import CircuitRun
 from ..results.recorded import measure_rhythm
 from ..results.runs import RingRun
-from .noisy_cycles import FEWEST, SETTLING, Indices, cycle_marks, cycles_to_settle
+from .noisy_cycles import FEWEST, SETTLING, cycle_marks, cycles_to_settle
 
 _FEWEST_TO_GO_ON = 3  # events after a break; fewer are strays
 # A neuron slips, and does not merely skip, if it is off its count in this share of the cycles and its phase

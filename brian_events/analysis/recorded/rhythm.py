@@ -145,9 +145,9 @@ def _cell_row(own: pd.DataFrame, left_out: int) -> dict[str, float | str]:
     return {**row, "status": status, **lead, "n_left_out": left_out + len(own) - len(phases)}
 
 
-def are_out_of_step(table: pd.DataFrame) -> pd.Series:
+def are_out_of_step(table: pd.DataFrame) -> np.ndarray:
     """For each cell in a rhythm's table: whether it fires, and yet has no lag."""
-    return (table["events_per_cycle"] > 0) & table["lag_ms"].isna()
+    return (table["events_per_cycle"].to_numpy() > 0) & pd.isna(table["lag_ms"].to_numpy())
 
 
 def read_rhythm(

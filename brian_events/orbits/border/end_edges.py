@@ -11,12 +11,12 @@ from ...experiment import Rounds
 from ..branch.arms import BranchRules
 from ..branch.ends import hopf_point_of, orbit_of_no_size
 from ..branch.naming import stability_lost
-from ..branch.points import Point
+from ..branch.points import Point, at_once
 from ..branch.walker import follow
 from ..single.cycles import PERIOD, NoOrbit
 from .edges import NARROW, Crossing, Line
 from .patches import Patch, Plane
-from .smooth_edges import SmoothEdge
+from .smooth_edges import Bracket, SmoothEdge
 
 _STEPS_TO_AN_END = 20
 _STEP_TO_AN_END = 0.16
@@ -28,7 +28,6 @@ class EndEdge(SmoothEdge):
 
     level: float = 0.0  # of their nearness
     shortest_chord = 20 * NARROW
-    is_reported = False
 
     @classmethod
     def at(cls, kind: Status, patch: Patch, plane: Plane) -> "EndEdge":
@@ -43,6 +42,10 @@ class EndEdge(SmoothEdge):
 
     def _height(self, patch: Any, plane: Plane) -> float:
         return self._nearness(patch, plane) - self.level
+
+    def _placed(self, line: Line, bracket: Bracket) -> Rounds[tuple[float, float]]:
+        """The orbit there only leads to the one that is listed, so it need not be placed exactly."""
+        return at_once((bracket.zero, 0.0))
 
     def crossing(self, line: Line) -> Rounds[Crossing]:
         found = yield from super().crossing(line)

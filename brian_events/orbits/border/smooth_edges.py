@@ -44,7 +44,7 @@ class _Side(NamedTuple):
     error: float  # NaN if it was solved only roughly
 
 
-class _Bracket(NamedTuple):
+class Bracket(NamedTuple):
     inner: _Side
     outer: _Side
 
@@ -77,7 +77,6 @@ class SmoothEdge(Edge):
     """Some height passes through zero at it."""
 
     slope: float = 0.0  # of that across the border, at the last crossing
-    is_reported = True  # The solution at the zero is listed as it is, and so must be accurate.
 
     @abstractmethod
     def _height(self, patch: Any, plane: Plane) -> float: ...
@@ -141,7 +140,7 @@ class SmoothEdge(Edge):
         least, most = self._reaches(slope)
         return float(min(np.clip(USUAL_REACH, least, most), _LONGEST_REACH))
 
-    def _bracket(self, line: Line) -> Rounds[_Bracket]:
+    def _bracket(self, line: Line) -> Rounds[Bracket]:
         """By the secant method."""
         is_at_rest = isinstance(line.patch, RestPatch)
         reach = _REACH_AT_REST if is_at_rest else self.reach
@@ -149,7 +148,7 @@ class SmoothEdge(Edge):
         zero, rough = yield from self._aimed(line, reach)
         inner, outer = yield from self._sides(line, [zero - reach, zero + reach], rough)
         for _ in range(_MOST_TRIES):
-            bracket = _Bracket(inner, outer)
+            bracket = Bracket(inner, outer)
             if not bracket.slope or bracket.slope * self.slope < 0:  # Then another border lies between.
                 break
             zero = bracket.zero
@@ -169,8 +168,8 @@ class SmoothEdge(Edge):
             inner, outer = sorted([*kept, *found], key=lambda x: x.offset)
         raise lost()
 
-    def _narrowed(self, line: Line, bracket: _Bracket) -> Rounds[_Bracket]:
-        """Until the period at its zero is accurate, or its sides may come no closer."""
+    def _placed(self, line: Line, bracket: Bracket) -> Rounds[tuple[float, float]]:
+        """Its zero and the doubt there, once that is small or the sides may come no closer."""
         allowed = accuracy_asked() / 2
         for _ in range(_MOST_TRIES):
             if bracket.doubt <= allowed:
@@ -185,22 +184,21 @@ class SmoothEdge(Edge):
             if isinstance(sides := (yield from attempt(self._sides(line, wanted, nearest))), NoOrbit):
                 break
             bracket = next(
-                _Bracket(a, b) for a, b in pairwise([inner, *sides, outer]) if a.height * b.height <= 0
+                Bracket(a, b) for a, b in pairwise([inner, *sides, outer]) if a.height * b.height <= 0
             )
-        return bracket
+        return bracket.zero, bracket.doubt
 
     def crossing(self, line: Line) -> Rounds[Crossing]:
         inner, outer = bracket = yield from self._bracket(line)
         # The narrow sides give only the place. The wide ones have the better tangents.
-        narrow = (yield from self._narrowed(line, bracket)) if self.is_reported else bracket
-        base = inner.patch.between(outer.patch, (narrow.zero - inner.offset) / (outer.offset - inner.offset))
+        zero, doubt = yield from self._placed(line, bracket)
+        base = inner.patch.between(outer.patch, (zero - inner.offset) / (outer.offset - inner.offset))
         error = max(inner.error, outer.error)
         edge = self if self.slope else self._named(inner.patch, outer.patch)
         solution = replace(base.solution, bifurcation=edge.kind, error=error)
-        doubt = narrow.doubt if self.is_reported else 0.0
         is_stable_beside = not min(inner.patch.spectrum.outside, outer.patch.spectrum.outside)
         edge = replace(edge, reach=edge._reach_for(bracket.slope, base), slope=bracket.slope)
-        return Crossing(base, inner.patch, solution, is_stable_beside, edge, narrow.zero, doubt)
+        return Crossing(base, inner.patch, solution, is_stable_beside, edge, zero, doubt)
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...base.units import Floats
+from ...base.units import Indices as Indices
 from ...models.circuit import burst_gaps
 from ..outcome import Outcome, events_among
 from ..state_tables import Ends
@@ -13,7 +13,6 @@ from ..trials import Plan
 from .layout import Layout, lay_out
 from .precision import Precision
 
-Indices = NDArray[np.intp]
 _SHORTEST_TIGHT_DELAY = 0.05  # ms; a shorter one does not make the grid finer
 _LONGEST_STEP_IN_TIME = 1.0  # ms; a term in t could be stepped over, just as a delayed spike could
 _FINEST_LEVEL_OF_A_GRID = 6  # Each halves that of past voltages, which must follow the steepest upstroke.

@@ -13,6 +13,11 @@ def _ranges(starts: Indices, counts: Indices) -> Indices:
     return np.arange(counts.sum()) + (starts - ends + counts).repeat(counts)
 
 
+def _cells_of(trials: Indices, cells: int) -> Indices:
+    """Their numbers among those of all trials."""
+    return np.add.outer(trials * cells, np.arange(cells)).ravel()
+
+
 class Trains:
     """Of some trials that have equally many cells, which are numbered through them all. Times are in ms."""
 
@@ -27,7 +32,7 @@ class Trains:
 
     def of(self, trials: Indices) -> list[list[Floats]]:
         """For each, a train for each of its cells."""
-        numbers = np.add.outer(trials * self.cells, np.arange(self.cells)).ravel()
+        numbers = _cells_of(trials, self.cells)
         begins = self.edges[numbers].tolist()
         ends = self.edges[numbers + 1].tolist()
         trains = [self.times[begin:end] for begin, end in zip(begins, ends, strict=True)]
@@ -48,5 +53,5 @@ class Trains:
 
 def renumbered(spikes: Floats, trials: Indices, cells: int) -> Floats:
     """From the numbers that the cells have among these trials, to those that they have among all."""
-    numbers = np.add.outer(trials * cells, np.arange(cells)).ravel()
+    numbers = _cells_of(trials, cells)
     return np.array([numbers[spikes[0].astype(int)], spikes[1]])
