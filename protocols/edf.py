@@ -4,7 +4,6 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from brian2 import Quantity, ms, second
 
 from brian_events import EDF, Node, Pulse, Spike, Status
@@ -14,7 +13,6 @@ from brian_events.chains import (
     LockedResponses,
     Periodic,
     branch_table,
-    edf_row,
     lone_onset,
     lone_response,
     noisy_edf,
@@ -22,6 +20,7 @@ from brian_events.chains import (
     note_on_chain_errors,
     note_on_failed_priming,
     note_on_priming,
+    response_table,
     steady_responses,
     still_changes,
     with_traces,
@@ -117,7 +116,7 @@ class EDFProtocol(Protocol[EDF]):
         if chain.lap and still_changes(chain, lone):
             chain, lone = yield from lone_response(chain.grown_to(chain.max_depth))
         onset_inf, note = lone_onset(chain, lone, points)
-        table = pd.DataFrame(edf_row(point, found.primed.get(point.period)) for point in points)
+        table = response_table(points, found.primed)
         if self.multipliers:
             table["multiplier"] = yield from together([found.multiplier_at(point) for point in points])
         notes = [note, note_on_chain(chain, points[:asked], table)]

@@ -3,12 +3,12 @@
 from .chain import Chain
 from .edf_table import (
     branch_table,
-    edf_row,
     lone_onset,
     note_on_chain,
     note_on_chain_errors,
     note_on_failed_priming,
     note_on_priming,
+    response_table,
     still_changes,
     with_traces,
 )
@@ -26,7 +26,6 @@ __all__ = [
     "Periodic",
     "branch_table",
     "delay_range",
-    "edf_row",
     "lone_nominal",
     "lone_onset",
     "lone_response",
@@ -38,6 +37,7 @@ __all__ = [
     "note_on_priming",
     "periodic_nominal",
     "perturbed_traces",
+    "response_table",
     "shift_in",
     "steady_responses",
     "still_changes",

@@ -49,27 +49,41 @@ def _burst_columns(point: Point, valid: bool) -> dict[str, float]:
     return columns
 
 
-def edf_row(point: Point, primed: Point | None) -> dict[str, Any]:
-    answering = point if point.locking == Status.LOCKED else None
-    if answering is None and primed is not None and primed.locking == Status.LOCKED:
-        answering = primed
-    bursts = _burst_columns(point, answering is point)
-    row = {
-        "period_ms": point.period,
-        "onset_ms": point.onset,
-        "locking": point.locking,
+def _locked_one(from_rest: Point, primed: Point | None) -> Point | None:
+    if from_rest.locking == Status.LOCKED:
+        return from_rest
+    return primed if primed is not None and primed.locking == Status.LOCKED else None
+
+
+def _burst_tables(points: list[Point], primed: list[Point | None]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The columns for the responses from rest, and for the primed ones. Both are empty without bursts."""
+    if not _burst_columns(points[0], valid=False):
+        return {}, {}
+    from_rest = pd.DataFrame(_burst_columns(x, x.locking == Status.LOCKED) for x in points)
+    counts = [
+        np.nan if x is None else _burst_columns(x, _locked_one(point, x) is x)["spikes_per_burst"]
+        for point, x in zip(points, primed, strict=True)
+    ]
+    return dict(from_rest), {"primed_spikes_per_burst": counts}
+
+
+def response_table(points: list[Point], primed_by_period: dict[float, Point]) -> pd.DataFrame:
+    primed = [primed_by_period.get(x.period) for x in points]
+    locked = list(map(_locked_one, points, primed))
+    bursts, primed_bursts = _burst_tables(points, primed)
+    columns = {
+        "period_ms": np.array([x.period for x in points]),
+        "onset_ms": np.array([x.onset for x in points]),
+        "locking": [x.locking for x in points],
         **bursts,
-        "error_ms": answering.error if answering else np.nan,
-        "primed_onset_ms": primed.onset if primed else np.nan,
-        "primed_locking": primed.locking if primed else Status.NOT_TRIED,
+        "error_ms": np.array([x.error if x else np.nan for x in locked]),
+        "primed_onset_ms": np.array([x.onset if x else np.nan for x in primed]),
+        "primed_locking": [x.locking if x else Status.NOT_TRIED for x in primed],
+        **primed_bursts,
     }
-    if bursts:
-        row["primed_spikes_per_burst"] = (
-            _burst_columns(primed, answering is primed)["spikes_per_burst"] if primed else np.nan
-        )
-    if point.chain.lap:
-        row["chain_error_ms"] = answering.chain_error if answering else np.nan
-    return row
+    if points[0].chain.lap:
+        columns["chain_error_ms"] = [x.chain_error if x else np.nan for x in locked]
+    return pd.DataFrame(columns)
 
 
 def _at(periods: list[float]) -> str:
