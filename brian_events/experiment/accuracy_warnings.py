@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.status import Status
+from ..base.deferred import changed
 from ..base.units import Floats
-from ..results.deferred import changed
 from ..results.result import Recipe, Result, columns_of, verdicts_of
 from ..simulation.outcome import Outcome, stiffness_of
 from ..simulation.run.layout import SPIKES_PER_SECOND

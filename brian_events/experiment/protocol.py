@@ -15,12 +15,12 @@ import pandas as pd
 from brian2 import Quantity, ms
 
 from ..base import checks
+from ..base.deferred import changed
 from ..base.errors import warn
 from ..base.files import atomic_folder
 from ..base.limits import Limits, enforce_duration, enforce_points
 from ..base.units import column_name, column_values
 from ..io.archive import save
-from ..results.deferred import changed
 from ..results.result import Provenance, Recipe, Result, TracedResult
 from ..simulation.building.processes import tidy_on_termination
 from ..simulation.export.project import MANIFEST, write_project

@@ -91,6 +91,7 @@ def plot_border(border: Any, ax: Axes | None = None, **line: Any) -> Axes:
         ax.plot(
             *border.inside, "*", color=line.get("color", GREY), clip_on=False, label=once(ax, "stable here")
         )
-    ax.set(xlabel=axis_label(x), ylabel=axis_label(y), xlim=border.bounds[x], ylim=border.bounds[y])
+    ax.set(xlabel=axis_label(x, border), ylabel=axis_label(y, border))
+    ax.set(xlim=border.bounds[x], ylim=border.bounds[y])
     legend_beside(ax)
     return ax

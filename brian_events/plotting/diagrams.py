@@ -100,6 +100,6 @@ def plot_diagram(diagram: Any, ax: Axes | None = None, y: str = "voltage", neuro
     label = (
         f"{y.capitalize()}{whose}{' (' if unit else ''}{unit}" if y in (_VOLTAGE, _RATE) else axis_label(y)
     )
-    ax.set(xlabel=axis_label(x), ylabel=label)
+    ax.set(xlabel=axis_label(x, diagram), ylabel=label)
     legend_beside(ax)
     return ax

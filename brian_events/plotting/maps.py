@@ -13,6 +13,7 @@ from matplotlib.patheffects import withStroke
 from ..analysis.recorded.rhythm import are_out_of_step
 from ..analysis.status import Status
 from ..base import checks
+from ..base.deferred import columns_in
 from .borders import draw_border
 from .style import axis_label, plain, wide_enough
 from .views import expect
@@ -61,11 +62,12 @@ def _one_row_each(sweep: Any) -> pd.DataFrame:
 
 def _told_of_its_neurons(result: Any) -> tuple[float, bool, bool]:
     """The most events that one has in a cycle, whether one is silent, and whether one is out of step."""
-    if result is None or _COUNT not in result.table:
+    columns = {} if result is None else columns_in(result)
+    if _COUNT not in columns:
         return np.nan, False, False
-    counts = result.table[_COUNT].to_numpy(dtype=float)
+    counts = np.asarray(columns[_COUNT], dtype=float)
     most = np.fmax.reduce(counts, initial=np.nan)
-    is_out_of_step = "lag_ms" in result.table and bool(are_out_of_step(result.table).any())
+    is_out_of_step = "lag_ms" in columns and bool(are_out_of_step(columns).any())
     return np.round(most), bool((counts == 0).any()), is_out_of_step
 
 
@@ -136,12 +138,11 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
 
 
 def _usual_range(table: pd.DataFrame, values: pd.Series) -> tuple[float, float]:
-    """A few doubled rhythms, which are marked anyway, must not press all others into half of the colours."""
+    """The few longest patterns, which are marked anyway, must not press all others into a few colours."""
     has_value = np.isfinite(values)
-    is_doubled = has_value & (table[_COUNT] > 1)
-    usual = (
-        values[has_value & ~is_doubled] if is_doubled.sum() < _FEW * has_value.sum() else values[has_value]
-    )
+    counts = table[_COUNT][has_value].fillna(1).clip(lower=1)
+    with_as_many_events = counts.rank(method="max", ascending=False)
+    usual = values[has_value][with_as_many_events >= _FEW * len(counts)]
     return usual.min(), usual.max()
 
 
@@ -210,7 +211,7 @@ def plot_map(
     if border is not None:
         own = dict(zip(names, border.bounds, strict=True))
         draw_border(ax, border, own[x], own[y], path_effects=[withStroke(linewidth=3, foreground="white")])
-    ax.set(xlabel=axis_label(x), ylabel=axis_label(y))
+    ax.set(xlabel=axis_label(x, sweep), ylabel=axis_label(y, sweep))
     legend_below(ax)
     return ax
 

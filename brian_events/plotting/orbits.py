@@ -191,6 +191,6 @@ def plot_branch(branch: Any, ax: Axes | None = None, y: str | None = None, **lin
     draw_branch(ax, table, x, y, "stability", **line)
     if y == "period_ms" and table[y].max() > _WIDEST_LINEAR * table[y].min():
         ax.set_yscale("log")
-    ax.set(xlabel=axis_label(x), ylabel=axis_label(y))
+    ax.set(xlabel=axis_label(x, branch), ylabel=axis_label(y))
     legend_beside(ax)
     return ax

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -16,6 +16,7 @@ GREY = "0.45"
 _LONGEST_COLUMN = 16  # of a legend, that fits beside the axes
 _MOST_ROW_NAMES = 24
 _NARROWEST_RANGE = 0.005  # ms or mV
+_NAMING_ARGUMENTS = ("values", "parameter", "bounds")  # with which our protocols are told what to vary
 _UNITS = {
     "mS_per_cm2": "mS/cm²",
     "uA_per_cm2": "µA/cm²",
@@ -55,11 +56,25 @@ def axes(ax: Axes | None) -> Axes:
     return plt.subplots(figsize=(6.4, 3.6), layout="constrained")[1] if ax is None else ax
 
 
-def axis_label(column: str) -> str:
-    for suffix, unit in _UNITS.items():
-        if column.endswith(f"_{suffix}"):
-            return f"{_typeset(column.removesuffix(f'_{suffix}'))} ({unit})"
-    return _typeset(column)
+def axis_label(column: str, result: Any = None) -> str:
+    """Give the result too, if the column may hold a parameter that its protocol varied."""
+    name = without_unit(column)
+    words = _as_words(name) if name in _owned_without_subscript(result) else _typeset(name)
+    return words if name == column else f"{words} ({_UNITS[column[len(name) + 1 :]]})"
+
+
+def _owned_without_subscript(result: Any) -> set[str]:
+    """The column of b.I is b_I, so only the protocol's arguments tell that I is no subscript."""
+    recipe = None if result is None else result.provenance.recipe
+    given = [recipe.arguments.get(x) for x in _NAMING_ARGUMENTS] if recipe else []
+    owned = [name for name in _names_in(given) if "." in name]
+    return {name.replace(".", "_") for name in owned if "_" not in name.rpartition(".")[2]}
+
+
+def _names_in(given: Any) -> list[str]:
+    if isinstance(given, Mapping | list | tuple):
+        return [name for part in given for name in _names_in(part)]
+    return [given] if isinstance(given, str) else []
 
 
 def without_unit(column: str) -> str:
@@ -72,11 +87,15 @@ def _with_a_capital(words: str) -> str:
     return words.capitalize() if are_plain else words
 
 
+def _as_words(name: str) -> str:
+    return _with_a_capital(plain(name.replace("_", " ")))
+
+
 def _typeset(name: str) -> str:
     """perturbation_g_max becomes Perturbation, and g with a subscript."""
     match = re.fullmatch(r"(\w+_)?(tau|[A-Za-z])_([A-Za-z0-9]+)", name, flags=re.ASCII)
     if match is None:
-        return _with_a_capital(plain(name.replace("_", " ")))
+        return _as_words(name)
     owner = _with_a_capital((match[1] or "").replace("_", " "))
     symbol = match[2].replace("tau", r"\tau")
     return rf"{owner}${symbol}_\mathrm{{{match[3]}}}$"

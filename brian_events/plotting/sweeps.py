@@ -1,6 +1,6 @@
 """Sweeps of any protocol."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from inspect import signature
 from itertools import cycle
 from typing import Any
@@ -60,7 +60,11 @@ def _default_axes(sweep: Any, swept: list[str]) -> tuple[str, str]:
     return swept[0], next(name for name in (*_USUAL_VALUES, *numeric_columns(own)) if name in own)
 
 
-def _styles(ax: Axes, keys: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def _labels(sweep: Any, columns: Iterable[str]) -> list[str]:
+    return [axis_label(name, sweep) for name in columns]
+
+
+def _styles(sweep: Any, ax: Axes, keys: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """For each row of swept values, a colour and any label."""
     if keys.columns.empty:
         yield {"color": PALETTE[0]}
@@ -68,7 +72,7 @@ def _styles(ax: Axes, keys: pd.DataFrame) -> Iterator[dict[str, Any]]:
     first = keys.iloc[:, 0]
     shades = ScalarMappable(Normalize(first.min(), first.max()), "viridis")
     if len(keys) > _LONGEST_LEGEND:
-        label, *others = map(axis_label, keys.columns)
+        label, *others = _labels(sweep, keys.columns)
         if others:
             label += f"\nwith a line for each {' and '.join(others)}"
         ax.figure.colorbar(shades, ax=ax, label=label, location="top", aspect=40)
@@ -83,22 +87,22 @@ def _label(key: np.ndarray) -> str:
     return ", ".join(f"{value:g}" for value in key)
 
 
-def _finish_legend(ax: Axes, keys: pd.DataFrame) -> Axes:
+def _finish_legend(sweep: Any, ax: Axes, keys: pd.DataFrame) -> Axes:
     """The swept values come first, under their names."""
     own = [label for label in map(_label, keys.to_numpy()) if label in labels_in(ax)]
-    title = ", ".join(map(axis_label, keys.columns)) if own else None
+    title = ", ".join(_labels(sweep, keys.columns)) if own else None
     legend_beside(ax, title, first=own)
     return ax
 
 
 def _plot_each(sweep: Any, ax: Axes, plot: Callable[..., Axes], **options: Any) -> Axes:
     keys = sweep.summary[swept_columns(sweep)]
-    for result, style in zip(sweep.results, _styles(ax, keys), strict=True):
+    for result, style in zip(sweep.results, _styles(sweep, ax, keys), strict=True):
         if result is not None and len(result.table):
             plot(result, ax, **options, **style)
         elif "label" in style:
             ax.plot([], [], " ", label=f"{style['label']}: nothing to draw")
-    return _finish_legend(ax, keys)
+    return _finish_legend(sweep, ax, keys)
 
 
 def _plot_columns(sweep: Any, ax: Axes, x: str, y: str) -> Axes:
@@ -111,7 +115,8 @@ def _plot_columns(sweep: Any, ax: Axes, x: str, y: str) -> Axes:
     keys = pd.DataFrame([part[others].iloc[0] for part in parts], columns=others)
     draw: Any = draw_where_resolved if (x, y) == ("phase", _RESPONSES.get(_kind_of(sweep))) else draw_curve
     status = next((name for name in ("status", "locking") if name in table), None)
-    for part, style, dashes in zip(parts, _styles(ax, keys), cycle(["-", "--", "-.", ":"]), strict=False):
+    styles = _styles(sweep, ax, keys)
+    for part, style, dashes in zip(parts, styles, cycle(["-", "--", "-.", ":"]), strict=False):
         line = style | {"linestyle": dashes if "label" in style else "-"}
         for _, rows in (
             part.groupby("neuron", dropna=False) if x == "phase" and "neuron" in part else [("", part)]
@@ -124,11 +129,11 @@ def _plot_columns(sweep: Any, ax: Axes, x: str, y: str) -> Axes:
     if x in swept_columns(sweep):
         without_rows = sweep.summary[x][~sweep.summary[x].isin(table[x])]
         mark_missing(ax, without_rows, pd.Series("none", without_rows.index), GREY)
-    x_label, y_label = _CURVES.get((x, y), (axis_label(x), axis_label(y)))
+    x_label, y_label = _CURVES.get((x, y), _labels(sweep, (x, y)))
     if moving_with_x:
-        x_label += f", together with {' and '.join(map(axis_label, moving_with_x))}"
+        x_label += f", together with {' and '.join(_labels(sweep, moving_with_x))}"
     ax.set(xlabel=x_label, ylabel=y_label)
-    return _finish_legend(ax, keys)
+    return _finish_legend(sweep, ax, keys)
 
 
 def _is_best_as_a_map(sweep: Any) -> bool:

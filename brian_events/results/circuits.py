@@ -10,12 +10,13 @@ from brian2 import Quantity, get_dimensions
 
 from ..analysis.curves.ring_condition import Rhythm
 from ..analysis.known_rhythm import KnownRhythm, OffersRhythm
+from ..analysis.recorded.rhythm import are_out_of_step
 from ..analysis.status import RHYTHMIC, Status
+from ..base.deferred import columns_in, with_deferred_tables
 from ..base.html import ShownAsPairs
 from ..base.units import column_name, column_values, from_ms, ms_or_nan, to_ms
 from ..io.codec import register
 from ..simulation.state import State
-from .deferred import columns_in, with_deferred_tables
 from .result import Columns, Result, TracedResult
 
 _MOST_LAGS = 16  # that become columns of a sweep
@@ -26,11 +27,18 @@ def lag_columns(lags: Mapping[str, Quantity | None]) -> dict[str, float]:
     return {f"lag_{name}_ms": ms_or_nan(lag) for name, lag in list(lags.items())[1:_MOST_LAGS]}
 
 
-def pattern_of(run: Any) -> str | None:
-    """Of a circuit's run or a ring's, without building its table."""
-    if run.period is None:
-        return None
-    return ":".join(f"{count:.3g}" for count in columns_in(run)["events_per_cycle"])
+def pattern_column(run: Any) -> dict[str, str]:
+    """For a row of findings of a circuit's run or a ring's. It is empty without a rhythm.
+
+    Noisy counts are means, and so are rounded. "?" stands for a neuron out of step.
+    """
+    columns = columns_in(run)
+    if run.period is None or "events_per_cycle" not in columns:  # A ring in an older file has no counts.
+        return {"pattern": ""}
+    counts = [f"{count:.0f}" for count in columns["events_per_cycle"]]
+    if run.jitter is not None:
+        counts = np.where(are_out_of_step(columns), "?", counts).tolist()
+    return {"pattern": ":".join(counts)}
 
 
 @with_deferred_tables
@@ -110,14 +118,16 @@ class CircuitRun(TracedResult, OffersRhythm):
     @property
     def pattern(self) -> str | None:
         """Each neuron's events in a cycle, such as "1:1" or "2:2"; None without a rhythm."""
-        return pattern_of(self)
+        if self.period is None:
+            return None
+        return ":".join(f"{count:.3g}" for count in columns_in(self)["events_per_cycle"])
 
     @property
     def findings(self) -> dict[str, Any]:
         row = {"period_ms": ms_or_nan(self.period), "status": self.status, "error_ms": ms_or_nan(self.error)}
         if self.cycles is not None:
             row |= {"jitter_ms": ms_or_nan(self.jitter), "survival_ms": ms_or_nan(self.survival)}
-        return row | lag_columns(self.lags)
+        return row | lag_columns(self.lags) | pattern_column(self)
 
 
 @register

@@ -114,7 +114,7 @@ class Orbit(TracedResult, OffersRhythm):
         row |= {"stability": self.stability, "error_ms": ms_or_nan(self.error)}
         if self.estimate is not None:
             row["estimated_period_ms"] = ms_or_nan(self.estimate)
-        return row | lag_columns(self.lags)
+        return row | lag_columns(self.lags) | {"pattern": self.pattern or ""}
 
 
 def row_of_bifurcation(result: Any, index: int) -> int:

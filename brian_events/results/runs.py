@@ -6,9 +6,10 @@ from typing import Any
 from brian2 import Quantity
 
 from ..analysis.known_rhythm import KnownRhythm, OffersRhythm
+from ..base.deferred import columns_in, with_deferred_tables
 from ..base.units import ms_or_nan, to_ms
 from ..simulation.state import State
-from .deferred import columns_in, with_deferred_tables
+from .circuits import pattern_column
 from .result import Columns, TracedResult
 
 
@@ -81,7 +82,7 @@ class RingRun(TracedResult, OffersRhythm):
         is_noisy = "delay_sd_ms" in columns_in(self)
         if is_noisy:
             row |= {"jitter_ms": ms_or_nan(self.jitter), "survival_ms": ms_or_nan(self.survival)}
-        return row
+        return row | pattern_column(self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -10,13 +10,13 @@ from brian2 import ms
 
 from ..analysis.status import RHYTHMIC, Status
 from ..analysis.steady.circuit import mean_period
+from ..base.deferred import changed, deferred
 from ..base.units import Floats, from_ms, in_seconds
 from ..experiment import Outcome, burst_columns, event_table, trace_table
 from ..models.circuit import Model, burst_gaps
 from ..models.node import Ring
 from ..models.stimuli import Stimulus
 from ..results.circuits import CircuitRun
-from ..results.deferred import changed, deferred
 from ..results.runs import RingRun
 from .beginning import Beginning
 from .noisy_runs import bursts_in, noisy_rhythm, noisy_ring

@@ -2,23 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..analysis.recorded.rhythm import are_out_of_step
 from ..analysis.status import RHYTHMIC
 from ..experiment import warn
-from ..results.circuits import pattern_of
 from ..results.studies import Robustness, SweepResult
-
-
-def _pattern(run: Any) -> str:
-    """It is empty without a rhythm. With noise the counts are rounded, and "?" is a neuron out of step."""
-    if run is None or run.status not in RHYTHMIC:
-        return ""
-    if run.jitter is None:
-        return pattern_of(run) or ""
-    counts = run.table["events_per_cycle"].map("{:.0f}".format)
-    return ":".join(counts.mask(are_out_of_step(run.table), "?"))
 
 
 def _note_on_patterns(table: pd.DataFrame) -> tuple[str, ...]:
@@ -43,5 +32,7 @@ def _note_on_loose_neurons(table: pd.DataFrame) -> tuple[str, ...]:
 
 
 def robustness_of(sweep: SweepResult[Any]) -> Robustness:
-    table = sweep.table.assign(pattern=[_pattern(run) for run in sweep.results])
+    # A rhythm that broke off does not count. If no circuit had a rest, the sweep has no patterns at all.
+    counts = sweep.table["status"].isin(RHYTHMIC)
+    table = sweep.table.assign(pattern=np.where(counts, sweep.table.get("pattern", ""), ""))
     return Robustness(table=table, notes=_note_on_patterns(table) + _note_on_loose_neurons(table))

@@ -105,6 +105,35 @@ def test_a_map_marks_where_a_neuron_is_silent():
     np.testing.assert_allclose(marks.get_xydata(), [(0.5, 1.5), (1.5, 0.6)])
 
 
+@pytest.fixture(scope="module")
+def two_clocks():
+    """Each fires every T, so their rhythm's period is the least common multiple."""
+    clock = Neuron("dv/dt = 1/T + I_syn/ms : 1", {"T": 10 * ms}, threshold="v > 1", reset="v = 0")
+    pair = CircuitProtocol(Circuit({"a": clock, "b": clock}, []))
+    return Sweep(pair, {"a.T": [10, 20, 30, 40] * ms, "b.T": [10, 20, 25, 30, 40, 60] * ms}).run()
+
+
+def test_a_sweep_gives_the_pattern_of_each_period(two_clocks):
+    a, b = two_clocks.table[["a_T_ms", "b_T_ms"]].to_numpy(dtype=int).T
+    periods = np.lcm(a, b)
+    np.testing.assert_allclose(two_clocks.table["period_ms"], periods, atol=0.001)
+    patterns = [f"{x}:{y}" for x, y in zip(periods // a, periods // b, strict=True)]
+    assert two_clocks.table["pattern"].tolist() == patterns
+
+
+def test_a_parameter_is_no_subscript_of_its_neuron(two_clocks):
+    ax = two_clocks.plot()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("a T (ms)", "b T (ms)")
+    lines = two_clocks.plot(x="b_T_ms", y="period_ms")
+    assert (lines.get_xlabel(), lines.get_legend().get_title().get_text()) == ("b T (ms)", "a T (ms)")
+
+
+def test_a_rare_long_pattern_does_not_flatten_a_map(two_clocks):
+    """Most cells have several events a cycle. Only one of the 24 has eight, in 200 ms."""
+    cells = two_clocks.plot().collections[0]
+    np.testing.assert_allclose(cells.get_clim(), (10, 150), atol=0.001)
+
+
 def test_a_map_shows_a_finding_that_its_points_have():
     edf = EDFProtocol(INH, [40, 50] * ms)  # It has no t_min, since both periods lock.
     ax = Sweep(edf, g_max=[5, 6, 7] * MS_CM2, tau_decay=[1, 1.1, 1.2] * ms).run().plot()

@@ -1,7 +1,7 @@
 """A rhythm that varies from cycle to cycle, from the events of several cells. Times are in ms."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -145,9 +145,9 @@ def _cell_row(own: pd.DataFrame, left_out: int) -> dict[str, float | str]:
     return {**row, "status": status, **lead, "n_left_out": left_out + len(own) - len(phases)}
 
 
-def are_out_of_step(table: pd.DataFrame) -> np.ndarray:
-    """For each cell in a rhythm's table: whether it fires, and yet has no lag."""
-    return (table["events_per_cycle"].to_numpy() > 0) & pd.isna(table["lag_ms"].to_numpy())
+def are_out_of_step(table: Any) -> np.ndarray:
+    """For each cell in a rhythm's table, or in its columns: whether it fires, and yet has no lag."""
+    return (np.asarray(table["events_per_cycle"]) > 0) & pd.isna(np.asarray(table["lag_ms"]))
 
 
 def read_rhythm(
