@@ -17,7 +17,6 @@ from .endless_chain import delays_along
 from .responses import Point
 
 _CHAIN_TOLERANCE = 5e-3  # of the period
-_LARGE_CHAIN_ERROR = 2e-4  # of the period; ten times that at which a chain stops growing
 
 
 def branch_table(points: list[Point]) -> pd.DataFrame | None:
@@ -74,11 +73,11 @@ def response_table(points: list[Point], primed_by_period: dict[float, Point]) ->
     columns = {
         "period_ms": np.array([x.period for x in points]),
         "onset_ms": np.array([x.onset for x in points]),
-        "locking": [x.locking for x in points],
+        "locking": [x.reported for x in points],
         **bursts,
         "error_ms": np.array([x.error if x else np.nan for x in locked]),
         "primed_onset_ms": np.array([x.onset if x else np.nan for x in primed]),
-        "primed_locking": [x.locking if x else Status.NOT_TRIED for x in primed],
+        "primed_locking": [x.reported if x else Status.NOT_TRIED for x in primed],
         **primed_bursts,
     }
     if points[0].chain.lap:
@@ -178,12 +177,12 @@ def note_on_chain_errors(table: pd.DataFrame) -> str:
     """A chain that forgets its pulse only slowly can reach its greatest length first."""
     if "chain_error_ms" not in table:
         return ""
-    allowed = np.maximum(_LARGE_CHAIN_ERROR * table["period_ms"], accuracy_asked())
-    vague = table[table["chain_error_ms"] > allowed]
+    vague = table[table["chain_error_ms"] > accuracy_asked()]
     if vague.empty:
         return ""
+    what = "the onset or the burst's duration" if "burst_duration_ms" in table else "the onset"
     note = (
-        f"{_at(vague['period_ms'].tolist())} a longer chain could still change the onset by up to "
+        f"{_at(vague['period_ms'].tolist())} a longer chain could still change {what} by up to "
         f"{vague['chain_error_ms'].max():.2g} ms; raise Spike's max_depth."
     )
     warn(note)

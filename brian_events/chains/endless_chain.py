@@ -7,7 +7,7 @@ played to it again and again, which costs far less than a longer chain and piles
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from math import ceil
 from typing import Any
 
@@ -17,6 +17,7 @@ from brian2 import ms
 from ..analysis import wrapped
 from ..analysis.status import Status
 from ..experiment import Rounds, Trial, Trials, together
+from ..models.circuit import burst_gaps
 from ..simulation.trials import finely_traced
 from .chain import Chain, Floats
 from .responses import Periodic, Point, last_delay, locked_points, periodic_stimuli
@@ -25,9 +26,7 @@ from .shapes import TRACED_CYCLES, Shape, shape_in
 _SHRINKS = 0.9  # a change that falls by less from one lap to the next is not dying out
 _ROUGH = 50  # times the tolerance; while the delay moves by more, a lap only has to give a better shape
 _NEARLY_ALTERNATES = 0.03  # hand-picked; a real chain would keep 94 % of a change, with the other sign
-_CLOSE = 2e-5  # of the period
-_AT_ACCURACY = 0.001  # ms, at which that holds; it shrinks with a finer accuracy
-_NO_CHANGE = _CLOSE / 10  # of the period; the ratio of two smaller changes is only noise
+_NO_CHANGE = 2e-6  # of the period; the ratio of two smaller changes is only noise
 _BLUR = 0.1  # of the accuracy, that a shape's samples may cost
 _MOST_SAMPLES = 32  # for each usual one; no number of them makes a reset smooth
 _LAPS = 4  # whose changes tell how fast they shrink
@@ -53,10 +52,33 @@ def _remaining(changes: list[float], period: float) -> float:
     return float(max(sizes[-1], sizes[-2] * ratio) * max(1, ratio / (1 - ratio)))
 
 
+def _last_burst(point: Point) -> Floats | None:
+    """The spikes of a simulated response's last whole burst, from its first on; None without a `Burst`."""
+    run = point.run
+    target = point.chain.target
+    if point.orbit is not None or not burst_gaps(run.circuit)[target]:
+        return None
+    first, following = run.spikes_ms[target].searchsorted(run.events_ms[target][-2:])
+    return run.spikes_ms[target][first:following] - run.spikes_ms[target][first]
+
+
+def _left_to_change(point: Point, changes: list[float], bursts: list[Any]) -> float:
+    """Of the onset, and of every spike in a burst. Given the onset's changes, and each lap's burst.
+
+    An onset heeds only the first spikes of its input. So it can stand still for some laps, while a change in
+    the later spikes works its way forward.
+    """
+    left = _remaining(changes, point.period)
+    if bursts[-1] is None:
+        return left
+    alike = list(takewhile(lambda burst: len(burst) == len(bursts[-1]), reversed(bursts)))[::-1]
+    moves = np.abs(np.diff(alike, axis=0)).max(axis=1)
+    return max(left, _remaining(moves.tolist(), point.period))
+
+
 def _is_close(point: Point) -> bool:
-    accuracy = point.run.accuracy_ms
     checked = point.run.dt_ms is not None or np.isfinite(point.error)
-    return checked and point.chain_error <= max(accuracy / 2, _CLOSE * point.period * accuracy / _AT_ACCURACY)
+    return checked and point.chain_error <= point.run.accuracy_ms / 2
 
 
 def _last_cycles(point: Point) -> Trials:
@@ -88,8 +110,9 @@ def output_shape(point: Point) -> Rounds[Shape | None]:
 def self_consistent(point: Point, changes: list[float], respond: Respond, tolerance: float) -> Rounds[Point]:
     """Given how much the delay has changed from lap to lap so far."""
     damped: list[float] = []  # the changes in the latest laps whose burst was moved only halfway
+    bursts = [_last_burst(point)]
     for _ in range(point.chain.max_depth):
-        point = replace(point, chain_error=_remaining(changes, point.period))
+        point = replace(point, chain_error=_left_to_change(point, changes, bursts))
         if _is_close(point) or (given := (yield from output_shape(point))) is None:
             break
         shape = given.halfway_to(point.chain.shape)  # bursts overshoot from lap to lap
@@ -100,9 +123,10 @@ def self_consistent(point: Point, changes: list[float], respond: Respond, tolera
         # Near a fold it is the period that gives way, and not the delay.
         change = point.onset - last.onset
         changes = [*changes, float(np.copysign(np.hypot(change, point.period - last.period), change))]
+        bursts.append(_last_burst(point))
         damped = [] if shape is given else [*damped, changes[-1]]
     blur = point.chain.shape.blur if point.chain.shape and point.chain.hears_waveforms else 0.0
-    point = replace(point, chain_error=_remaining(changes, point.period) + blur)
+    point = replace(point, chain_error=_left_to_change(point, changes, bursts) + blur)
     # Our laps move a burst only halfway, which damps an alternation. A real chain has no such damping. So if
     # the damped changes alternate, or shrink to almost nothing in one lap, the real ones alternate for ever.
     ratios = [b / a for a, b in pairwise(damped) if abs(a) > _ROUGH * tolerance]
