@@ -52,7 +52,7 @@ class EDFProtocol(Protocol[EDF]):
     unstable_branch
         Follow the responses round their fold at ``t_min`` as far as they can be resolved; see ``branch``.
     max_duration
-        A limit in time on each period's run, beside `max_cycles`.
+        A limit in time on each period's run, beside `max_cycles`. It must hold three of the longest.
 
     Examples
     --------

@@ -16,6 +16,7 @@ class Run(Protocol):
     duration_ms: float
     at_rest: bool
     drift: float
+    range_change: float
     diverged: bool
     final: bool
     accuracy_ms: float

@@ -132,7 +132,7 @@ class Status(StrEnum):
     QUASI_PERIODIC = (
         "quasi-periodic",
         "The neurons keep pace, but their intervals swing with a second period. It is no chaos.",
-        "ContinuationProtocol finds the torus point at which that begins.",
+        "Raise max_duration to rule out a long pattern. ContinuationProtocol finds where the swing begins.",
     )
     IRREGULAR = (
         "irregular",

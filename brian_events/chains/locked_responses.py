@@ -82,7 +82,10 @@ class LockedResponses:
         courses = [
             begun_with_own_shape(self.chain, x, self.rules) for x in forced if x.locking == Status.LOCKED
         ]
-        found = [x for x in (yield from together(courses)) if x.locking == Status.LOCKED]
+        played = yield from together(courses)
+        # A longer run might have found a response there, so it is not lost.
+        self.primed |= {x.period: x for x in (*forced, *played) if x.locking == Status.UNSETTLED}
+        found = [x for x in played if x.locking == Status.LOCKED]
         self.primed |= {x.period: x for x in (yield from with_causes(found))}
 
     def _do_without_the_source(self) -> Rounds[None]:

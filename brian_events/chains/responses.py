@@ -8,6 +8,7 @@ from brian2 import Quantity, ms
 
 from ..analysis import locking_verdict
 from ..analysis.status import Status
+from ..analysis.steady.locking import FEWEST_TO_SLIP
 from ..base import checks
 from ..experiment import Outcome, Rounds, Trials, Verdict, burst_columns
 from ..models.stimuli import Modulation, Stimulus
@@ -128,7 +129,12 @@ class Periodic:
             lost = (node for node in range(len(chain.nodes)) if has_lost_step(run, node, period))
             if not run.diverged and (node := next(lost, None)) is not None:
                 return Verdict(Status.LOST, details=node)
-            return self._judge(chain, period, 0.0, run)
+            verdict = self._judge(chain, period, 0.0, run)
+            if verdict is not None and verdict.status == Status.SLIPS:
+                # Outputs under the priming rule no pattern out.
+                plain = run.events_ms[verdict.details] > _PRIMED * period
+                return verdict if plain.sum() >= FEWEST_TO_SLIP else verdict._replace(status=Status.UNSETTLED)
+            return verdict
 
         first, last = (_PRIMED + np.array([_PLAIN_CYCLES, self.most_cycles(period)])) * period * ms
         stimuli = periodic_stimuli(chain, period, True)
@@ -175,6 +181,12 @@ class Point:
     chain_error: float = np.nan  # how far the delay may be from that of an endless chain
     orbit: Solution | None = None  # if it was found as one; `run` is then that of the point it came from
     is_past_the_fold: bool = False  # of its chain, and so unstable whatever its multipliers are
+
+    @property
+    def reported(self) -> str:
+        """Its `locking`, except that a source which has not settled yet has not failed either."""
+        is_waiting = self.locking == Status.NO_SOURCE and self.run.verdict.status == Status.UNSETTLED
+        return Status.UNSETTLED if is_waiting else self.locking
 
     @property
     def error(self) -> float:

@@ -42,10 +42,9 @@ def periodic_nominal(chain: Chain, start: float, period: float, rules: Periodic)
     (point,) = yield from locked_points(chain, np.array([period]), rules, start, pilot=True)
     (point,) = yield from with_causes([point], start, pilot=True)
     if point.locking != Status.LOCKED:
-        as_it_is = point.locking in (Status.DIVERGED, Status.NO_SOURCE, Status.UNRESOLVED)
-        return Nominal(
-            point.chain, point.run, point.locking if as_it_is else f"nominal {point.locking}", start, np.nan
-        )
+        word = point.reported
+        as_it_is = word in (Status.DIVERGED, Status.NO_SOURCE, Status.UNRESOLVED)
+        return Nominal(point.chain, point.run, word if as_it_is else f"nominal {word}", start, np.nan)
     inputs = point.chain.inputs(point.run, start, period)
     first = inputs[0] + float(wrapped(inputs[-1] - inputs[0], period))
     return Nominal(point.chain, point.run, Status.OK, first, point.onset)

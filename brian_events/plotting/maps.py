@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patheffects import withStroke
 
-from ..analysis.recorded.rhythm import are_out_of_step
+from ..analysis.recorded.rhythm import are_out_of_step, are_uneven
 from ..analysis.status import Status
 from ..base import checks
 from ..base.deferred import columns_in
@@ -26,12 +26,14 @@ _LONE_CELL = 0.05  # of its value, to either side
 _LEGEND_COLUMNS = 3
 _LEGEND_WIDTH = 48  # letters; a wider legend would squeeze the axes
 _COUNT = "events_per_cycle"
+_ODDITY = "what is odd"
 _MOST_COUNTS = 3  # that get a marker of their own
 _SILENT = "a neuron has no event"
 _OUT_OF_STEP = "a neuron is out of step"
+_UNEVEN = "a count varies"
 _ONE_EVENT = "1 event a cycle"
 _OTHER_COUNTS = "other counts"
-_MARKERS = "osD^vP"  # They are filled, so that they show on a dark cell too.
+_MARKERS = "osD^vPX"  # They are filled, so that they show on a dark cell too.
 _ABOVE_A_BORDER = 3  # in the order of drawing
 _FEW = 0.05  # of the cells with a value
 # By whether any value lies below the colour bar, and whether any lies above: the ends that get an arrow.
@@ -60,15 +62,19 @@ def _one_row_each(sweep: Any) -> pd.DataFrame:
     return sweep.summary.join(own[[name for name in own if name not in sweep.summary]])
 
 
-def _told_of_its_neurons(result: Any) -> tuple[float, bool, bool]:
-    """The most events that one has in a cycle, whether one is silent, and whether one is out of step."""
+def _told_of_its_neurons(result: Any) -> tuple[float, str]:
+    """The most events that one has in a cycle, and the gravest thing that is odd about any."""
     columns = {} if result is None else columns_in(result)
     if _COUNT not in columns:
-        return np.nan, False, False
+        return np.nan, ""
     counts = np.asarray(columns[_COUNT], dtype=float)
     most = np.fmax.reduce(counts, initial=np.nan)
-    is_out_of_step = "lag_ms" in columns and bool(are_out_of_step(columns).any())
-    return np.round(most), bool((counts == 0).any()), is_out_of_step
+    oddities = {
+        _OUT_OF_STEP: "lag_ms" in columns and are_out_of_step(columns).any(),
+        _SILENT: (counts == 0).any(),
+        _UNEVEN: are_uneven(counts).any(),
+    }
+    return np.round(most), next((words for words, applies in oddities.items() if applies), "")
 
 
 def _usual_value(table: pd.DataFrame) -> str | None:
@@ -88,10 +94,9 @@ def _categories(table: pd.DataFrame, has_value: pd.Series) -> pd.Series:
     is_multiple = has_value & (table[_COUNT] > 1)
     common = counted[is_multiple].value_counts().index[:_MOST_COUNTS]
     words = words.mask(is_multiple, counted.where(counted.isin(common), _OTHER_COUNTS))
-    if is_multiple.any() or table[_OUT_OF_STEP].any():
+    if is_multiple.any() or table[_ODDITY].isin([_OUT_OF_STEP, _UNEVEN]).any():
         words = words.mask((table[_COUNT] == 1) & (words == Status.OSCILLATING), _ONE_EVENT)
-    words = words.mask(has_value & table[_SILENT], _SILENT)
-    return words.mask(has_value & table[_OUT_OF_STEP], _OUT_OF_STEP)
+    return words.mask(has_value & (table[_ODDITY] != ""), table[_ODDITY])
 
 
 def cell_edges(values: np.ndarray) -> np.ndarray:
@@ -127,7 +132,7 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
         _draw_cells(ax, table, x, y, is_own.astype(float).where(is_own), cmap=ListedColormap([color]))
         ax.fill([], [], color=color, label=plain(word))
     kinds = list(words[has_value].value_counts().index)
-    always_marked = ("unstable", "undetermined", _SILENT, _OUT_OF_STEP, _OTHER_COUNTS)
+    always_marked = ("unstable", "undetermined", _SILENT, _OUT_OF_STEP, _UNEVEN, _OTHER_COUNTS)
     usual = _ONE_EVENT if _ONE_EVENT in kinds else next((x for x in kinds if x not in always_marked), None)
     if usual and len(kinds) > 1:
         ax.plot([], [], " ", label=f"no mark: {plain(usual)}")
@@ -181,9 +186,7 @@ def plot_map(
         )
     x, y = swept_columns(sweep)
     table = _one_row_each(sweep).copy()
-    table[[_COUNT, _SILENT, _OUT_OF_STEP]] = pd.DataFrame(
-        map(_told_of_its_neurons, sweep.results), table.index
-    )
+    table[[_COUNT, _ODDITY]] = pd.DataFrame(map(_told_of_its_neurons, sweep.results), table.index)
     table = table.drop_duplicates([x, y])
     if value is not None:
         checks.one_of("value", value, table.select_dtypes("number").columns)

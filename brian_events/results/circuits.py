@@ -10,7 +10,7 @@ from brian2 import Quantity, get_dimensions
 
 from ..analysis.curves.ring_condition import Rhythm
 from ..analysis.known_rhythm import KnownRhythm, OffersRhythm
-from ..analysis.recorded.rhythm import are_out_of_step
+from ..analysis.recorded.rhythm import are_out_of_step, are_uneven
 from ..analysis.status import RHYTHMIC, Status
 from ..base.deferred import columns_in, with_deferred_tables
 from ..base.html import ShownAsPairs
@@ -30,14 +30,17 @@ def lag_columns(lags: Mapping[str, Quantity | None]) -> dict[str, float]:
 def pattern_column(run: Any) -> dict[str, str]:
     """For a row of findings of a circuit's run or a ring's. It is empty without a rhythm.
 
-    Noisy counts are means, and so are rounded. "?" stands for a neuron out of step.
+    Noisy counts are means, and get a decimal only if they are far from whole.
+    "?" stands for a neuron out of step.
     """
     columns = columns_in(run)
     if run.period is None or "events_per_cycle" not in columns:  # A ring in an older file has no counts.
         return {"pattern": ""}
     counts = [f"{count:.0f}" for count in columns["events_per_cycle"]]
     if run.jitter is not None:
-        counts = np.where(are_out_of_step(columns), "?", counts).tolist()
+        means = np.asarray(columns["events_per_cycle"], dtype=float)
+        words = np.where(are_uneven(means), [f"{mean:.1f}" for mean in means], counts)
+        counts = np.where(are_out_of_step(columns), "?", words).tolist()
     return {"pattern": ":".join(counts)}
 
 
@@ -57,7 +60,8 @@ class CircuitRun(TracedResult, OffersRhythm):
         For each ``neuron``, its ``lag_ms`` and ``phase`` after the first neuron that fires,
         ``events_per_cycle`` and ``status`` ("silent" if it has none). Bursts add ``duty_cycle``. A noisy or
         recorded rhythm adds the spread of each, and any other ``error_ms``. A run without a common period
-        adds each neuron's ``mean_period_ms``.
+        adds each neuron's ``mean_period_ms``. If the first has several events in a cycle, lags count from
+        the one after its longest pause; among equal pauses, from the one that the others follow soonest.
     error
         An estimate of the largest error among the period and the lags; with noise, the period's standard
         error.

@@ -9,7 +9,8 @@ from math import lcm
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..analysis.recorded.rhythm import lifetime
+from ..analysis.cycle_start import lateness, longest_among
+from ..analysis.recorded.rhythm import PAUSE, lifetime
 from ..analysis.statistics import robust_sd
 from ..analysis.steady.locking import LONGEST_PATTERN
 from ..base.units import Floats, Indices
@@ -17,6 +18,7 @@ from ..base.units import Floats, Indices
 SETTLING = 5  # cycles that are left out
 FEWEST = SETTLING + 4  # cycles, from which a rhythm is read
 _JUDGED_EVENTS = 30 * LONGEST_PATTERN  # the first ones, since a rhythm may break off later
+_MOST_SPIKES = 5 * LONGEST_PATTERN  # in a pattern of bursts; the judged events then hold it four times
 _A_PATTERN = 0.2  # of the intervals' scatter; the sums of intervals that only jitter scatter at least as much
 _MOSTLY = 0.75  # of those sums must be so steady; the others may hold a burst with a spike more or fewer
 _A_PAUSE = 2  # times the next shorter interval, so that noise does not turn the one into the other
@@ -25,6 +27,7 @@ _HELD = 2
 _HALF_A_SLIP = 0.5  # A lag that ranges further may have slipped.
 _NO_SLIP = 0.1  # Two free neurons seldom stay so close to a ratio, and a lag that still settles does.
 _WITHIN_THE_NOISE = 3  # standard deviations
+_OF_TWO_MEDIANS = np.sqrt(np.pi)  # The difference of two medians scatters so many times as much as one mean.
 
 
 def _judged(train: Floats) -> Floats:
@@ -33,8 +36,19 @@ def _judged(train: Floats) -> Floats:
     return first[max(len(first) // 3, SETTLING) :]
 
 
-def _counts_to_try(train: Floats) -> range:
-    return range(1, min(LONGEST_PATTERN, (len(train) - SETTLING) // FEWEST) + 1)
+def _counts_to_try(train: Floats, most: int = LONGEST_PATTERN) -> range:
+    return range(1, min(most, (len(train) - SETTLING) // FEWEST) + 1)
+
+
+def _shortest_pause(intervals: Floats) -> float | None:
+    """Between the bursts of a pattern with these rising intervals; None if it has no bursts."""
+    steps = intervals[1:] / intervals[:-1]
+    gaps = np.flatnonzero(steps > _A_PAUSE)
+    if not len(gaps) and intervals[-1] <= PAUSE * intervals[0]:
+        return None
+    # Even without a clear gap, the long intervals must not pass for breaks in the rhythm.
+    last_short = gaps[-1] if len(gaps) else steps.argmax()
+    return float(np.sqrt(intervals[last_short] * intervals[last_short + 1]))
 
 
 def _onsets(train: Floats) -> Indices:
@@ -43,14 +57,12 @@ def _onsets(train: Floats) -> Indices:
     They are told by their pauses, since counting would lose its place at a burst with one spike fewer.
     """
     intervals = np.diff(_judged(train))
-    for count in _counts_to_try(train)[1:]:
+    for count in _counts_to_try(train, _MOST_SPIKES)[1:]:
         windows = sliding_window_view(intervals, count)
         usual = np.median(np.sort(windows), axis=0)
         sums = windows.sum(axis=1)
         is_regular = np.quantile(np.abs(sums - np.median(sums)), _MOSTLY) < _A_PATTERN * usual.std()
-        gaps = np.flatnonzero(usual[1:] > _A_PAUSE * usual[:-1])
-        if is_regular and len(gaps):
-            shortest_pause = np.sqrt(usual[gaps[-1]] * usual[gaps[-1] + 1])
+        if is_regular and (shortest_pause := _shortest_pause(usual)) is not None:
             return np.flatnonzero(np.diff(train, prepend=train[0]) > shortest_pause)
     return np.arange(len(train))
 
@@ -80,12 +92,17 @@ def _cycles_in_step(reference: Floats, other: Floats) -> int | None:
     return None
 
 
-def _after_the_longest_pause(train: Floats, onsets: Indices, count: int) -> Indices:
-    """One in every `count` of the onsets."""
+def _after_the_longest_pauses(train: Floats, onsets: Indices, count: int) -> list[Indices]:
+    """One in every `count` of the onsets, for each pause that may be the longest within the noise."""
     if count == 1:
-        return onsets
+        return [onsets]
     pauses = np.diff(train, prepend=train[0])[onsets]
-    return onsets[int(np.argmax([np.median(pauses[k::count]) for k in range(count)])) :: count]
+    usual = np.array([np.median(pauses[k::count]) for k in range(count)])
+    longest = pauses[usual.argmax() :: count]
+    error_of_a_difference = _OF_TWO_MEDIANS * robust_sd(longest) / np.sqrt(len(longest))
+    period = float(np.median(np.diff(train[onsets[::count]])))
+    chosen = longest_among(usual, period, _WITHIN_THE_NOISE * error_of_a_difference)
+    return [onsets[k::count] for k in chosen]
 
 
 def _nearest(train: Floats, times: Floats) -> Indices:
@@ -93,12 +110,15 @@ def _nearest(train: Floats, times: Floats) -> Indices:
     return later - (times - train[later - 1] < train[later] - times)
 
 
-def _first_in_each_cycle(train: Floats, starts: Floats) -> Indices:
-    """One that is in step with the cycle's start counts as its first, even where it comes a little early."""
-    judged = _judged(starts)
+def _usual_lag(train: Floats, starts: Floats) -> float:
+    """An event in step with the cycle's start counts as its first, even if it comes a little early."""
+    judged = _judged(starts[starts <= train[-1]])
     noise = robust_sd(train[_nearest(train, judged)] - judged)
-    usual_lag = np.median(train[train.searchsorted(judged - _WITHIN_THE_NOISE * noise)] - judged)
-    return np.unique(_nearest(train, starts + usual_lag))
+    return float(np.median(train[train.searchsorted(judged - _WITHIN_THE_NOISE * noise)] - judged))
+
+
+def _first_in_each_cycle(train: Floats, starts: Floats) -> Indices:
+    return np.unique(_nearest(train, starts[starts <= train[-1]] + _usual_lag(train, starts)))
 
 
 def cycle_marks(trains: Sequence[Floats], reference: int, duration: float) -> list[Indices]:
@@ -120,16 +140,25 @@ def cycle_marks(trains: Sequence[Floats], reference: int, duration: float) -> li
     common = lcm(own_count, *filter(None, in_step.values()))
     count = common if common in _counts_to_try(lasting) else own_count
 
+    def starts_at(own_marks: Indices) -> Floats:
+        starts = trains[reference][own_marks]
+        return starts[starts <= lasting[-1]][:-1]  # The last one begins no whole cycle.
+
+    def comes_round(k: int) -> bool:
+        cycles = in_step[k]
+        has_several = count > 1 or len(trains[k]) > len(first) + SETTLING
+        if cycles is None or count % cycles or not has_several:
+            return False
+        return all((starts_at(x) <= trains[k][-1]).sum() > SETTLING for x in choices)
+
+    choices = _after_the_longest_pauses(trains[reference], onsets[reference], count)
+    following = list(filter(comes_round, others))
     marks = list(onsets)
-    marks[reference] = _after_the_longest_pause(trains[reference], onsets[reference], count)
-    starts = trains[reference][marks[reference]]
-    starts = starts[starts <= lasting[-1]][:-1]  # The last one begins no whole cycle.
-    for k, cycles in in_step.items():
-        train = trains[k]
-        comes_round = cycles is not None and count % cycles == 0
-        has_several = count > 1 or len(train) > len(first) + SETTLING
-        if comes_round and has_several and (starts <= train[-1]).sum() > SETTLING:
-            marks[k] = _first_in_each_cycle(train, starts[starts <= train[-1]])
+    marks[reference] = min(
+        choices, key=lambda x: lateness(_usual_lag(trains[k], starts_at(x)) for k in following)
+    )
+    for k in following:
+        marks[k] = _first_in_each_cycle(trains[k], starts_at(marks[reference]))
     return marks
 
 

@@ -18,8 +18,8 @@ from ..results.runs import RingRun
 from .noisy_cycles import FEWEST, SETTLING, cycle_marks, cycles_to_settle
 
 _FEWEST_TO_GO_ON = 3  # events after a break; fewer are strays
-# A neuron slips, and does not merely skip, if it is off its count in this share of the cycles and its phase
-# scatters by this much. Both are hand-picked.
+# A neuron slips if it is off its count in this share of the cycles. One with too few events may merely skip,
+# unless its phase scatters by this much. Both are hand-picked.
 _SLIPS_IN, _SLIPS_BY = 0.05, 0.1
 _BEFORE_THE_BREAK = "The values are those of the cycles before the rhythm broke off."
 _IF_IT_BURSTS = (
@@ -60,11 +60,14 @@ def _as_recorded(
     """A neuron's events as `measure_rhythm` takes them. One that never pauses counts by its spikes."""
     if tonic_spikes is not None:
         return tonic_spikes[chosen][tonic_spikes[chosen] <= until] * ms
-    starts, ends = (times[chosen] for times in bursts_in(run, neuron))
-    kept = starts <= until
-    if isinstance(list(run.circuit.detectors.values())[neuron], Burst):
-        return starts[kept] * ms, ends[kept] * ms
-    return starts[kept] * ms
+    starts, ends = bursts_in(run, neuron)
+    kept = chosen[starts[chosen] <= until]
+    if not isinstance(list(run.circuit.detectors.values())[neuron], Burst):
+        return starts[kept] * ms
+    # Several bursts in a cycle become one that is as long as they are together, for the duty cycle's sake.
+    durations = np.diff(np.cumsum(ends - starts)[kept], prepend=0)
+    durations[:1] = (ends - starts)[kept[:1]]
+    return starts[kept] * ms, (starts[kept] + durations) * ms
 
 
 def _goes_on(train: Floats, until: float) -> bool:
@@ -101,7 +104,8 @@ def _measured(cells: dict[str, Any]) -> CircuitRun:
 
 def _mark_the_loose(table: pd.DataFrame, reference: str) -> tuple[str, ...]:
     """Neurons that slip have no lag. Returns a note on them."""
-    slips = ((table["events_per_cycle"] - 1).abs() > _SLIPS_IN) & (table["phase_sd"] > _SLIPS_BY)
+    surplus = table["events_per_cycle"] - 1
+    slips = (surplus > _SLIPS_IN) | ((-surplus > _SLIPS_IN) & (table["phase_sd"] > _SLIPS_BY))
     table.loc[slips, "status"] = Status.NOT_LOCKED
     table.loc[slips, ["lag_ms", "phase", "lead_ms"]] = np.nan
     if not (table["status"] == Status.NOT_LOCKED).any():

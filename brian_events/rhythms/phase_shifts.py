@@ -113,7 +113,7 @@ class _Response:
     @cached_property
     def _cycle_start(self) -> float:
         """As a run's verdict has it: the event after the longest pause of the first neuron that fires."""
-        return after_longest_pause(next(x for x in self._rhythm.trains if len(x)), self._rhythm.period)
+        return after_longest_pause(self._rhythm.trains, self._rhythm.period)
 
     def _shifts(self, run: Outcome) -> Floats:
         """Of the target's events after that at phase 0, from their times on the orbit."""

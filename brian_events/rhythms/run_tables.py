@@ -12,7 +12,7 @@ from ..analysis.status import RHYTHMIC, Status
 from ..analysis.steady.circuit import mean_period
 from ..base.deferred import changed, deferred
 from ..base.units import Floats, from_ms, in_seconds
-from ..experiment import Outcome, burst_columns, event_table, trace_table
+from ..experiment import Outcome, event_table, trace_table
 from ..models.circuit import Model, burst_gaps
 from ..models.node import Ring
 from ..models.stimuli import Stimulus
@@ -87,11 +87,12 @@ def lags_and_counts(run: Outcome) -> tuple[list[float], list[float]]:
     return [next(lags) if count else np.nan for count in counts], [float(count) for count in counts]
 
 
-def _duty_cycle(run: Outcome, neuron: int, period: float) -> float:
-    """The share of a cycle that lies within its bursts. The last burst may not be over."""
-    starts, ends = bursts_in(run, neuron)
-    durations = (ends - starts)[:-1]
-    return float(durations[-run.verdict.details.counts[neuron] :].sum() / period)
+def _bursts_of_a_cycle(run: Outcome, neuron: int) -> tuple[Floats, Floats]:
+    """Their spike counts and durations. The run's last burst is left out, since it may not be over."""
+    count = run.verdict.details.counts[neuron]
+    starts, ends = (times[-count - 1 : -1] for times in bursts_in(run, neuron))
+    spikes = run.spikes_ms[neuron]
+    return spikes.searchsorted(ends) - spikes.searchsorted(starts) + 1.0, ends - starts
 
 
 def _own_status(run: Outcome, neuron: int) -> str:
@@ -112,10 +113,16 @@ def _own_periods(run: Outcome) -> dict[str, list[float]]:
 
 
 def _burst_columns(run: Outcome, statuses: Sequence[str]) -> dict[str, list[float]]:
-    """Empty unless some neuron has a `Burst` detector."""
-    rows = [burst_columns(run, k, status == Status.OSCILLATING) for k, status in enumerate(statuses)]
-    names = next((row for row in rows if row), ())
-    return {name: [row.get(name, np.nan) for row in rows] for name in names}
+    """The means over a cycle's bursts. It is empty unless some neuron has a `Burst` detector."""
+    gaps = burst_gaps(run.circuit)
+    if not any(gaps):
+        return {}
+    means = [
+        np.mean(_bursts_of_a_cycle(run, k), axis=1) if gap and status == Status.OSCILLATING else (np.nan,) * 2
+        for k, (gap, status) in enumerate(zip(gaps, statuses, strict=True))
+    ]
+    counts, durations = np.transpose(means).tolist()
+    return {"spikes_per_burst": counts, "burst_duration_ms": durations}
 
 
 def _neuron_columns(run: Outcome) -> dict[str, Any]:
@@ -130,11 +137,7 @@ def _neuron_columns(run: Outcome) -> dict[str, Any]:
         "status": statuses,
     }
     if bursts := _burst_columns(run, statuses):
-        gaps = burst_gaps(run.circuit)
-        bursts["duty_cycle"] = [
-            _duty_cycle(run, k, period) if gaps[k] and status == Status.OSCILLATING else np.nan
-            for k, status in enumerate(statuses)
-        ]
+        bursts["duty_cycle"] = (np.multiply(bursts["burst_duration_ms"], counts) / period).tolist()
     return columns | bursts | {"error_ms": error} | _own_periods(run)
 
 

@@ -23,7 +23,7 @@ from ..simulation.outcome import longest_ms, swing_of
 _NUDGE_FROM_REST = 1e-3
 _NUDGE_IN_STEP = 1e-4
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
-_ONE_WAY = 0.1  # of a variable's range; a steady wave's range moves by far less
+_UNSTEADY = 0.02  # of a variable's range, hand-picked; the sampled ends of a steady wave move by far less
 _TINY_NUDGE = 1e-7
 # Shares of the usual interval, to which only chaos lets a tiny nudge grow. One that is merely carried
 # along adds up from spike to spike, so a short run can be held to less. A narrow band of chaos needs that.
@@ -60,9 +60,9 @@ def _may_be_unstable(run: Outcome) -> bool:
     return any(np.diff(sorted(x), append=min(x) + 1).min() < _IN_STEP for x in phases.values())
 
 
-def _creeps(run: Outcome) -> bool:
-    """Whether what moves most heads one way, as on a slow passage to a spike, and so is no wave."""
-    return run.drift > _ONE_WAY * swing_of(run)
+def _is_no_steady_wave(run: Outcome) -> bool:
+    """Whether what moves most grows, fades or heads one way, as on a slow passage to a spike."""
+    return run.range_change > _UNSTEADY * swing_of(run)
 
 
 def _end_alike(first: Outcome, second: Outcome) -> bool:
@@ -122,7 +122,7 @@ def settled(
         nudged(run.state, _NUDGE_IN_STEP if all_fire else _NUDGE_FROM_REST, of_peaks=True)
     )
     statuses = (run.verdict.status, second.verdict.status)
-    if statuses == (Status.SUBTHRESHOLD, Status.SUBTHRESHOLD) and _creeps(run) and _creeps(second):
+    if set(statuses) == {Status.SUBTHRESHOLD} and _is_no_steady_wave(run) and _is_no_steady_wave(second):
         return Settled(replace(run, verdict=run.verdict._replace(status=Status.UNSETTLED)))
     if _end_alike(run, second):
         return Settled(run)

@@ -51,6 +51,8 @@ class Outcome:
         The `State` at the end, with ``keep_state=True`` and unless the run diverged; else None.
     step_tolerance
         The error that each step was allowed, as a share of a variable's peak; zero for a fixed step.
+    range_change
+        As `drift`, but by whichever end of a range moved more. So it also sees a wave grow, or be irregular.
 
     Examples
     --------
@@ -85,6 +87,7 @@ class Outcome:
     _seed: Any = 0
     state: State | None = None
     step_tolerance: float = 0.0
+    range_change: float = 0.0
     _next_look: float = np.nan
     _named: tuple[Any, ...] = ()  # each further variable that was traced, with its samples
     _stiffness: Any = None  # why it diverged, if only for that

@@ -191,6 +191,16 @@ def test_a_slow_passage_to_a_spike_is_no_wave(limit):
         assert CircuitProtocol(cell, max_duration=limit * ms).run().status == "unsettled"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", [300, 1500])
+def test_a_wave_that_grows_towards_the_threshold_is_not_called_subthreshold(limit):
+    """Its amplitude grows tenfold in 2.3 s."""
+    equations = "dv/dt = (0.001*v - 0.3*w + I_syn)/ms : 1\ndw/dt = (0.001*w + 0.3*v)/ms : 1"
+    cell = Neuron(equations, {}, threshold="v > 0.9", start={"v": 0.01, "w": 0})
+    with pytest.warns(ResultWarning, match="had not settled"):
+        assert CircuitProtocol(cell, max_duration=limit * ms).run().status == "unsettled"
+
+
 @pytest.mark.parametrize("limit", [65, 85])
 def test_a_ring_that_is_coming_to_rest_has_not_sat_on_an_unstable_state(limit):
     node = Node(Synapse.excitatory(g_max=0.2 * MS_CM2))

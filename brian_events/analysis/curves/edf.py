@@ -81,7 +81,9 @@ def t_min_of(curve: pd.DataFrame) -> tuple[float | None, str]:
     known = [k for k in range(edge) if locking[k] not in UNKNOWN]
     if not known or locking[known[-1]] == Status.LOCKED:
         return None, f"No t_min: below {periods[edge]:g} ms the result is {str(locking[edge - 1])!r}."
-    return periods[edge], f"1:1 locking begins between {periods[known[-1]]:.6g} and {periods[edge]:.6g} ms."
+    locks_if_primed = "primed_locking" in curve and (curve["primed_locking"][:edge] == Status.LOCKED).any()
+    how = "From rest, 1:1" if locks_if_primed else "1:1"
+    return periods[edge], f"{how} locking begins between {periods[known[-1]]:.6g} and {periods[edge]:.6g} ms."
 
 
 def end_of_locking(branch: pd.DataFrame, curve: pd.DataFrame) -> tuple[float | None, str | None, str] | None:

@@ -18,6 +18,7 @@ _IN_STEP = 0.05  # A cell that leads by less than this share of a cycle gets a s
 _STRAY_SPREADS, _STRAY_PHASE = 5, 0.05  # An event further than both from its cell's usual phase is a stray.
 _LOOSEST_PHASE = 0.2  # the largest circular standard deviation of a cell that keeps one phase
 _MOST_ODD_CYCLES = 0.3  # how far its events per cycle may be from one
+_RARELY = 0.05  # of the cycles
 _COLUMNS = ["cycle", "cell", "time_ms", "period_ms", "lag_ms", "phase", "events"]
 
 
@@ -148,6 +149,11 @@ def _cell_row(own: pd.DataFrame, left_out: int) -> dict[str, float | str]:
 def are_out_of_step(table: Any) -> np.ndarray:
     """For each cell in a rhythm's table, or in its columns: whether it fires, and yet has no lag."""
     return (np.asarray(table["events_per_cycle"]) > 0) & pd.isna(np.asarray(table["lag_ms"]))
+
+
+def are_uneven(counts: Floats) -> np.ndarray:
+    """For each cell's mean count of events: whether that varies from cycle to cycle more than rarely."""
+    return np.abs(counts - np.round(counts)) > _RARELY
 
 
 def read_rhythm(

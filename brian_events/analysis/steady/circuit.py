@@ -5,7 +5,6 @@ A run is judged many times, mostly by a dozen cycles. At that size lists are sev
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from itertools import pairwise
 from math import gcd
 from operator import sub
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.units import Floats
+from ..cycle_start import start_of_cycle
 from ..events import Run, Verdict
 from ..known_rhythm import KnownRhythm
 from ..status import RHYTHMIC, Status
@@ -25,7 +25,6 @@ _FEWEST_WHEN_COARSE = 6  # A coarse run that ends too soon only makes the error 
 _FEWEST_AT_THE_LIMIT = 4  # So many show a trend.
 _WINDOWS = 6  # cycles; in a shorter run the windows from which drift is told do not hold whole ones
 _EARLIER = 10  # tolerances, within which the whole last quarter of a run must repeat
-_ALIKE = 1e-4  # of the period, between two pauses that count as equally long
 _PARTS_OF_A_STEP = 10  # A fixed step places an event no better than to one of these.
 _EARLY_WHEN_COARSE, _EARLY_WHEN_FINE = 2, 20  # A run ends early only so many times within the tolerance.
 _SPARE = 0.5  # cycles, by which the last event that is needed may be late
@@ -105,12 +104,14 @@ def _cycle(trains: list[Train], run: Run, tolerance: float) -> tuple[float, list
     return None
 
 
-def _starts_of_cycles(first: Train, count: int, period: float) -> Train:
-    """Each begins after the cycle's longest pause, so that the lags do not depend on where the run ended."""
-    pauses = [later - earlier for earlier, later in pairwise(first[-2 * count - 1 : -count])]
-    long_enough = max(pauses) - _ALIKE * period
-    longest = next(k for k, pause in enumerate(pauses) if pause >= long_enough)
-    return first[(len(first) + longest) % count : -count : count]
+def _starts_of_cycles(trains: list[Train], counts: list[int], period: float) -> Train:
+    """They are events of the first train, and do not depend on where the run ended."""
+    first = trains[0]
+    count = counts[0]
+    if count == 1:
+        return first[:-1]
+    last_cycle = [np.array(train[-own:]) for train, own in zip(trains, counts, strict=True)]
+    return first[(len(first) + start_of_cycle(last_cycle, period)) % count : -count : count]
 
 
 def _lags_after(starts: Train, train: Train, count: int, in_step: float) -> Train:
@@ -166,7 +167,7 @@ def _steady(trains: list[Train], run: Run, tolerance: float) -> tuple[Train, flo
         return None
 
     whole_cycles = min(len(train) // count - 2 for train, count in zip(trains, counts, strict=True))
-    starts = _starts_of_cycles(first, counts[0], period)[-whole_cycles:]
+    starts = _starts_of_cycles(trains, counts, period)[-whole_cycles:]
     ends = first[(len(first) - 1) % counts[0] :: counts[0]]
     periods = list(map(sub, ends[1:], ends))
     lags = [_lags_after(starts, train, count, in_step) for train, count in zip(trains, counts, strict=True)]

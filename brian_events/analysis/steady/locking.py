@@ -11,6 +11,7 @@ from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, r
 
 LONGEST_PATTERN = 12  # outputs
 _REPEATS = 3  # of a pattern, before it counts as one
+FEWEST_TO_SLIP = _REPEATS * LONGEST_PATTERN  # outputs, which would have shown any pattern
 
 # A run may end early once a repeat moves its events so many times less than the tolerance.
 _STEADY_WHEN_FINE, _STEADY_WHEN_COARSE = 100, 10
@@ -18,12 +19,17 @@ _EXACT_WHEN_FINE = 10  # the same, for a repeat to count as one at all
 _NEAR_WHEN_COARSE = 30  # tolerances; a coarse run that ends too soon only makes the error estimate larger
 LASTING = 1000  # repeats, over which the difference between the halves of a 2:2 pattern must hold
 
-# Cycles for which a silent neuron is watched: the fewest, and the most while its variables still move.
-_SHORTEST_WATCH, _LONGEST_WATCH = 7.9, 48
-_STILL_MOVING = NO_DRIFT / 4
+# A silent neuron is watched for at least so many cycles, and for so many if its variables' ranges change by
+# the share below. At a run's limit it takes a far larger change, and the long watch is always enough.
+_SHORTEST_WATCH, _LONG_WATCH = 7.9, 48
+_STILL_MOVING, _PLAINLY_MOVING = NO_DRIFT / 4, 0.05
 
 # In the model's longest time constant or delay: how long a first answer may take, and a pattern to form.
 _TO_ANSWER, _TO_SETTLE = 2, 10
+
+# A pattern may be forming if it misses by this share of a period, and by this share of its least miss so far.
+# Both are hand-picked.
+_NEARLY, _CLOSER = 1e-3, 0.9
 
 _LONG_RUN, _LAST_PART = 50, 0.2  # Of a run of more cycles, only this last share tells its present regime.
 _COUNT_OFF_BY = 1.5  # outputs, since either end of that part can cut a cycle
@@ -97,16 +103,33 @@ def _settled(
 
 
 def _was_watched_long_enough(run: Run, period: float) -> bool:
-    """Silence needs a longer watch, the more the variables still move."""
-    cycles = max(_LONGEST_WATCH * min(1, run.drift / _STILL_MOVING), _SHORTEST_WATCH)
+    """Silence needs a longer watch, the more the variables' ranges still change.
+
+    A resonant cell's wave can grow for many cycles before it fires, and its middle does not drift meanwhile.
+    """
+    if run.final:
+        cycles = _LONG_WATCH * min(1, run.range_change / _PLAINLY_MOVING)
+    else:
+        cycles = max(_LONG_WATCH * run.range_change / _STILL_MOVING, _SHORTEST_WATCH)
     last_to_begin = max((events.item(0) for events in run.events_ms if len(events)), default=0.0)
     has_had_the_time = run.duration_ms >= last_to_begin + _TO_ANSWER * run.slowest_ms
-    return has_had_the_time and (run.final or run.duration_ms >= cycles * period)
+    return has_had_the_time and run.duration_ms >= cycles * period
 
 
 def _rules_out_a_pattern(run: Run, outputs: list[float]) -> bool:
     """Whether it is long enough to have shown any pattern that has a name."""
-    return len(outputs) >= _REPEATS * LONGEST_PATTERN and run.duration_ms >= _TO_SETTLE * run.slowest_ms
+    return len(outputs) >= FEWEST_TO_SLIP and run.duration_ms >= _TO_SETTLE * run.slowest_ms
+
+
+def _closes_in_on_a_pattern(outputs: Floats, period: float) -> bool:
+    """Whether one has lately come back nearly, and more closely than ever before."""
+    for count in range(1, LONGEST_PATTERN + 1):
+        lengths = outputs[count:] - outputs[:-count]
+        misfits = np.abs(lengths - round(lengths[-1] / period) * period)
+        *earlier, last = misfits[len(misfits) % count :].reshape(-1, count).max(axis=1)
+        if last < min(_NEARLY * period, _CLOSER * min(earlier)):
+            return True
+    return False
 
 
 def _answers_every_input_lately(outputs: Floats, period: float, until: float) -> bool:
@@ -169,7 +192,8 @@ def locking_verdict(run: Run, neuron: int, period: float, tolerance: float) -> V
     if pattern or is_silent or not _rules_out_a_pattern(run, times):
         return Verdict(Status.UNSETTLED)
     may_have_begun_to_lock = _answers_every_input_lately(outputs, period, run.duration_ms)
-    return Verdict(Status.UNSETTLED if may_have_begun_to_lock else Status.SLIPS)
+    may_lock = may_have_begun_to_lock or _closes_in_on_a_pattern(outputs, period)
+    return Verdict(Status.UNSETTLED if may_lock else Status.SLIPS)
 
 
 def outputs_per_input(locking: str) -> float:

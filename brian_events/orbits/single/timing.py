@@ -1,13 +1,15 @@
 """Read a cycle's events and lags off its spikes. Times are in ms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ...analysis.cycle_start import start_of_cycle
 from ...analysis.known_rhythm import KnownRhythm
 from ...base.units import Floats, to_ms
 from ...models.detectors import Burst, burst_gap
 from .cycles import CLOCK, Cycle
 
-_ALIKE = 1e-4  # of the period, between two pauses that count as equally long
 _IN_STEP = 1e-5  # of the period; an event so little before the first neuron's has no lag
 
 
@@ -25,13 +27,15 @@ def events_of(cycle: Cycle) -> list[Floats]:
 def first_event(cycle: Cycle, cell: int | None = None) -> float:
     """The event after a neuron's longest pause. Lags count from that of the first neuron that fires."""
     trains = events_of(cycle)
-    events = next((x for x in trains if len(x)), np.zeros(1)) if cell is None else trains[cell]
-    return after_longest_pause(events, cycle.period)
+    if cell is not None:
+        trains.insert(0, trains.pop(cell))
+    return after_longest_pause(trains, cycle.period)
 
 
-def after_longest_pause(events: Floats, period: float) -> float:
-    pauses = np.diff(events, prepend=events[-1] - period)
-    return float(events[np.argmax(pauses >= pauses.max() - _ALIKE * period)])
+def after_longest_pause(trains: Sequence[Floats], period: float) -> float:
+    """Of the first that has events; zero if none has."""
+    firing = [train for train in trains if len(train)]
+    return float(firing[0][start_of_cycle(firing, period)]) if firing else 0.0
 
 
 def lags_of(cycle: Cycle) -> Floats:

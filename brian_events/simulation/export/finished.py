@@ -32,12 +32,14 @@ class Finished(NamedTuple):
     drift: float
     diverged: bool
     swing: float = np.nan  # as in an `Outcome`
+    range_change: float = 0.0
 
     def hand_to(self, job: Job, index: int, until: float | None = None) -> None:
         until = until or float(job.plan.longest[index])
         spikes = [times[: times.searchsorted(until)] for times in self.spikes]
+        at_rest = self.at_rest and not self.diverged
         outcome = job.judge(
-            index, spikes, until, self.at_rest and not self.diverged, self.drift, self.diverged, self.swing
+            index, spikes, until, at_rest, self.drift, self.diverged, self.swing, self.range_change
         )
         if index in job.outcomes and job.traced:
             job.add_samples(outcome, self.samples)

@@ -203,7 +203,7 @@ def _read_block(folder: Path, contents: dict[str, Any], block: dict[str, Any], j
 
 def _judge(part: Part, trains: Trains, contents: dict[str, Any], jobs: dict[int, Job]) -> None:
     form, trials, cells, output = part
-    widths, drifts = movement(form, output.state)
+    widths, drifts, changes = movement(form, output.state)
     failed = output.state[:, form.column(0, "ev_failed") - form.first_state] > 0
     samples = samples_by_cell(output.samples, len(trials) * cells)
     for k, spikes in enumerate(trains.of(np.arange(len(trials)))):
@@ -212,7 +212,9 @@ def _judge(part: Part, trains: Trains, contents: dict[str, Any], jobs: dict[int,
             until = float(_limits_in(job, np.array(contents["jobs"][number]["timing"]))[index])
             at_rest = job.is_at_rest(index, widths[k], late, until, spikes)
             own_samples = samples[k * cells : (k + 1) * cells]
-            finished = Finished(spikes, own_samples, at_rest, drifts[k], bool(failed[k]), widths[k])
+            finished = Finished(
+                spikes, own_samples, at_rest, drifts[k], bool(failed[k]), widths[k], changes[k]
+            )
             finished.hand_to(job, index, until)
 
 

@@ -199,7 +199,7 @@ class Batch:
 
     def _movement(self, trials: Indices, state: Floats) -> Floats:
         if self.is_bundled[trials].all():  # Nobody asks whether those rest.
-            return np.full((2, len(trials)), np.inf)
+            return np.full((3, len(trials)), np.inf)
         return movement(self.form, state)
 
     def _gather_spikes(self) -> None:
@@ -225,12 +225,12 @@ class Batch:
         looks = self.looks
         columns = (trials, self.job_of[trials], self.index[trials], looks.late[trials], looks.horizon[trials])
         going_on = {}  # with the time that each one's judge wishes
-        for spikes, trial, number, index, late, horizon, width, drift, diverged in zip(
+        for spikes, trial, number, index, late, horizon, width, drift, change, diverged in zip(
             trains, *(x.tolist() for x in (*columns, *moved, failed)), strict=True
         ):
             job = self.jobs[number]
             at_rest = not diverged and job.is_at_rest(index, width, late, horizon, spikes)
-            outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged, width)
+            outcome = job.judge(index, spikes, horizon, at_rest, drift, diverged, width, change)
             if index not in job.outcomes:
                 going_on[trial] = outcome._next_look
             elif job.traced:

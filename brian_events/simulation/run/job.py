@@ -96,6 +96,7 @@ class Job:
         drift: float,
         diverged: bool,
         swing: float,
+        range_change: float,
     ) -> Outcome:
         """The outcome so far. It is put among the `outcomes` if the trial is over."""
         plan = self.plan
@@ -119,6 +120,7 @@ class Job:
         )
         outcome._plan = plan
         outcome._swing = swing
+        outcome.range_change = range_change
         if precision.dt is None:
             outcome.is_coarse = not precision.level
             outcome.step_tolerance = precision.tolerance

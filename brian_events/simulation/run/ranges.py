@@ -19,7 +19,7 @@ def _range_columns(form: RecordForm) -> NDArray[np.intp]:
 
 
 def movement(form: RecordForm, state: Floats) -> Floats:
-    """([width of the later range, drift], trial), each as the largest share of a variable's peak.
+    """([width of the later range, drift, change], trial), each as the largest share of a variable's peak.
 
     The state is that part of the trials' records.
     """
@@ -30,7 +30,8 @@ def movement(form: RecordForm, state: Floats) -> Floats:
         fall = later_high - high
         shift = np.where(rise * fall > 0, np.minimum(np.abs(rise), np.abs(fall)), 0)
         drift = np.where(shift > _SHIFT_PER_WIDTH * width, shift, 0)
-        return np.array([width / peak, drift / peak]).max(axis=1, initial=0)
+        change = np.maximum(np.abs(rise), np.abs(fall))
+        return (np.array([width, drift, change]) / peak).max(axis=1, initial=0)
 
 
 def open_window(form: RecordForm, records: Floats, trials: NDArray[np.intp]) -> None:
