@@ -33,7 +33,18 @@ _OUT_OF_STEP = "a neuron is out of step"
 _UNEVEN = "a count varies"
 _ONE_EVENT = "1 event a cycle"
 _OTHER_COUNTS = "other counts"
-_MARKERS = "osD^vPX"  # They are filled, so that they show on a dark cell too.
+# These keep their meaning from map to map. All are filled, so that they show on a dark cell too.
+_MARKERS = {
+    "2 events a cycle": "o",
+    "3 events a cycle": "^",
+    "4 events a cycle": "s",
+    _OTHER_COUNTS: "*",
+    _SILENT: "v",
+    _OUT_OF_STEP: "X",
+    _UNEVEN: "P",
+    "unstable": "D",
+}
+_FURTHER_MARKERS = "p<>d"
 _ABOVE_A_BORDER = 3  # in the order of drawing
 _FEW = 0.05  # of the cells with a value
 # By whether any value lies below the colour bar, and whether any lies above: the ends that get an arrow.
@@ -137,9 +148,11 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
     if usual and len(kinds) > 1:
         ax.plot([], [], " ", label=f"no mark: {plain(usual)}")
     style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.5}
-    for word, marker in zip((word for word in kinds if word != usual), cycle(_MARKERS)):
+    further_markers = cycle(_FURTHER_MARKERS)
+    for word in (word for word in kinds if word != usual):
+        marker = _MARKERS.get(word) or next(further_markers)
         rows = table[(words == word) & has_value]
-        ax.plot(rows[x], rows[y], marker, markersize=3.5, zorder=_ABOVE_A_BORDER, label=plain(word), **style)
+        ax.plot(rows[x], rows[y], marker, markersize=4, zorder=_ABOVE_A_BORDER, label=plain(word), **style)
 
 
 def _usual_range(table: pd.DataFrame, values: pd.Series) -> tuple[float, float]:

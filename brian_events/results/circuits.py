@@ -121,7 +121,10 @@ class CircuitRun(TracedResult, OffersRhythm):
 
     @property
     def pattern(self) -> str | None:
-        """Each neuron's events in a cycle, such as "1:1" or "2:2"; None without a rhythm."""
+        """Each neuron's events in a cycle, such as "1:1" or "2:2"; None without a rhythm.
+
+        With noise they are means. `findings` and a sweep round them, and have "?" for a neuron out of step.
+        """
         if self.period is None:
             return None
         return ":".join(f"{count:.3g}" for count in columns_in(self)["events_per_cycle"])

@@ -78,7 +78,9 @@ def _cycles_in_step(reference: Floats, other: Floats) -> int | None:
     """The fewest of the reference's cycles in which the other comes round too, if it never slips."""
     inside = other[(reference[0] <= other) & (other <= reference[-1])]
     places = np.interp(inside, reference, np.arange(len(reference)))
-    for own in range(1, min(LONGEST_PATTERN, len(places) // FEWEST) + 1):
+    # Its own intervals may take several turns of the ratio to come round, as after a period doubling.
+    pattern = _count_in_a_pattern(inside)
+    for own in range(pattern, min(LONGEST_PATTERN, len(places) // FEWEST) + 1, pattern):
         alike = places[::own]
         cycles = round(np.diff(alike).mean())
         if not 0 < cycles <= LONGEST_PATTERN:

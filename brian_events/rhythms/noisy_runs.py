@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from brian2 import ms
 
-from ..analysis.recorded.rhythm import PAUSE, lifetime
+from ..analysis.recorded.rhythm import PAUSE, lifetime, with_spread
 from ..analysis.status import Status
 from ..base.units import Floats, Indices, ms_or_nan
 from ..experiment import Outcome
@@ -60,14 +60,30 @@ def _as_recorded(
     """A neuron's events as `measure_rhythm` takes them. One that never pauses counts by its spikes."""
     if tonic_spikes is not None:
         return tonic_spikes[chosen][tonic_spikes[chosen] <= until] * ms
-    starts, ends = bursts_in(run, neuron)
-    kept = chosen[starts[chosen] <= until]
-    if not isinstance(list(run.circuit.detectors.values())[neuron], Burst):
-        return starts[kept] * ms
-    # Several bursts in a cycle become one that is as long as they are together, for the duty cycle's sake.
-    durations = np.diff(np.cumsum(ends - starts)[kept], prepend=0)
-    durations[:1] = (ends - starts)[kept[:1]]
-    return starts[kept] * ms, (starts[kept] + durations) * ms
+    starts, ends = (times[chosen] for times in bursts_in(run, neuron))
+    kept = starts <= until
+    if isinstance(list(run.circuit.detectors.values())[neuron], Burst):
+        return starts[kept] * ms, ends[kept] * ms
+    return starts[kept] * ms
+
+
+def _shares_in_bursts(run: Outcome, neuron: int, cycles: pd.DataFrame) -> Floats:
+    """Of each of these cycles."""
+    borders = np.column_stack(bursts_in(run, neuron)).ravel()
+    is_within = np.arange(len(borders)) % 2  # for the stretch that ends at each border
+    time_so_far = np.cumsum(np.diff(borders, prepend=0) * is_within)
+    begins, lengths = cycles[["time_ms", "period_ms"]].to_numpy().T
+    before, after = np.interp([begins, begins + lengths], borders, time_so_far)
+    return (after - before) / lengths
+
+
+def _count_all_bursts(run: Outcome, table: pd.DataFrame, cycles: pd.DataFrame) -> None:
+    """A recording's duty cycle is that of one burst. Here a cycle can hold several, or truly none."""
+    for neuron in table.index[table["duty_cycle"].notna()] if "duty_cycle" in table else ():
+        is_own = cycles["neuron"] == table.at[neuron, "neuron"]
+        cycles.loc[is_own, "duty_cycle"] = _shares_in_bursts(run, neuron, cycles[is_own])
+        for name, value in with_spread("duty_cycle", "", cycles["duty_cycle"][is_own]).items():
+            table.at[neuron, name] = value
 
 
 def _goes_on(train: Floats, until: float) -> bool:
@@ -151,6 +167,8 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
     }
     result = _measured(cells)
     table = result.table.set_index("neuron").loc[names].reset_index()
+    assert result.cycles is not None
+    _count_all_bursts(run, table, result.cycles)
     notes += _mark_the_loose(table, names[reference])
     table["events_per_cycle"] *= [
         _events_for_a_mark(train, own, result.cycles) for train, own in zip(trains, chosen, strict=True)

@@ -23,7 +23,9 @@ from ..simulation.outcome import longest_ms, swing_of
 _NUDGE_FROM_REST = 1e-3
 _NUDGE_IN_STEP = 1e-4
 _IN_STEP = 1e-3  # of the period, between two neurons that may be holding a symmetry
-_UNSTEADY = 0.02  # of a variable's range, hand-picked; the sampled ends of a steady wave move by far less
+# Of a variable's range: by so much it moves one way, or either end moves. A steady wave's ends move less, and
+# only since steps sample them. Both are hand-picked.
+_ONE_WAY, _UNSTEADY = 0.1, 0.005
 _TINY_NUDGE = 1e-7
 # Shares of the usual interval, to which only chaos lets a tiny nudge grow. One that is merely carried
 # along adds up from spike to spike, so a short run can be held to less. A narrow band of chaos needs that.
@@ -61,8 +63,8 @@ def _may_be_unstable(run: Outcome) -> bool:
 
 
 def _is_no_steady_wave(run: Outcome) -> bool:
-    """Whether what moves most grows, fades or heads one way, as on a slow passage to a spike."""
-    return run.range_change > _UNSTEADY * swing_of(run)
+    """Whether it grows or fades, or what moves most heads one way, as on a slow passage to a spike."""
+    return run.drift > _ONE_WAY * swing_of(run) or run.range_change > _UNSTEADY
 
 
 def _end_alike(first: Outcome, second: Outcome) -> bool:

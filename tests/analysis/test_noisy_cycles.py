@@ -23,6 +23,14 @@ def test_neurons_that_keep_a_ratio_share_one_cycle(counts):
         assert np.diff(train[marks]) == pytest.approx(PERIOD, abs=1.5)
 
 
+@pytest.mark.parametrize("lags", [(11, 15), (11, 15, 13)])
+def test_a_follower_whose_lag_goes_round_lengthens_the_cycle(lags):
+    rng = np.random.default_rng(4)
+    trains = [evenly(1, 0, rng), evenly(1, 0, rng) + np.resize(lags, len(STARTS))]
+    for train, marks in zip(trains, cycle_marks(trains, 0, END), strict=True):
+        assert np.diff(train[marks]) == pytest.approx(len(lags) * PERIOD, abs=1.5)
+
+
 @pytest.mark.parametrize("spikes", [2, 3, 5, 9])
 @pytest.mark.parametrize("seed", range(5))
 def test_bursts_with_a_spike_more_or_fewer_keep_their_starts(spikes, seed):

@@ -83,6 +83,17 @@ def test_a_resonant_cell_that_fires_now_and_then_is_not_silent(drive):
     assert EDFProtocol(RESONATOR, [25] * ms, drive).run().table["locking"][0] == "phase slips"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("cycles", [24, 48, 64, 100, 141, 256])
+def test_a_resonance_that_is_still_building_is_not_silent(cycles):
+    """Each input comes in step with the cell's own wave. Their sum reaches the threshold after 264."""
+    equations = "dv/dt = (-1e-4*v + I_syn)/ms - w*2*pi/(20*ms) : 1\ndw/dt = -1e-4*w/ms + v*2*pi/(20*ms) : 1"
+    neuron = Neuron(equations, {}, threshold="v > 1.025", reset="v = 0; w = 0")
+    node = Node(Synapse(on_pre="v += q", parameters={"q": 0.005}), neuron)
+    with pytest.warns(ResultWarning, match="had not settled"):
+        assert EDFProtocol(node, [20] * ms, max_cycles=cycles).run().table["locking"][0] == "unsettled"
+
+
 class LateEvents(Protocol):
     """Counts those in the second half of 400 cycles, and judges nothing."""
 
@@ -159,6 +170,18 @@ def test_a_noisy_neuron_with_events_to_spare_is_out_of_step():
     noisy = pair(-60, 24, 1e-6).run(seed=1)
     assert (noisy.lags["b"], noisy.findings["pattern"]) == (None, "1:?")
     assert "Not all neurons keep in step" in noisy.notes[0]
+
+
+@pytest.mark.slow
+def test_the_duty_cycle_of_a_noisy_neuron_out_of_step_is_its_share_of_the_time():
+    """The cells are not coupled, so the second bursts as it does alone, and skips most cycles."""
+    burster = cell(CHATTERING, 10, 1e-3, {"v": -65, "u": -13})
+    fast = cell(REGULAR, 31.4, 1e-3, {"v": -65, "u": -13})
+    bursts = {"b": Burst(GAP * ms)}
+    alone = CircuitProtocol(Circuit({"b": burster}, [], bursts)).run(seed=1)
+    together = CircuitProtocol(Circuit({"a": fast, "b": burster}, [], bursts)).run(seed=1)
+    assert together.table["events_per_cycle"][1] < 0.5
+    assert together.table["duty_cycle"][1] == pytest.approx(alone.table["duty_cycle"][0], rel=0.02)
 
 
 def pacemaker_and_follower(sigma):

@@ -123,24 +123,24 @@ def _strays(phases: pd.Series) -> pd.Series:
     return distance > max(_STRAY_SPREADS * robust_sd(phases.dropna().to_numpy()), _STRAY_PHASE)
 
 
-def _with_spread(name: str, unit: str, column: pd.Series) -> dict[str, float]:
+def with_spread(name: str, unit: str, column: pd.Series) -> dict[str, float]:
     values = column.dropna().to_numpy()
     mean, sd, _ = mean_sd_sem(values) if len(values) else (np.nan,) * 3
     return {name + unit: mean, f"{name}_sd{unit}": sd, f"{name}_sem{unit}": correlated_error(values)}
 
 
 def _cell_row(own: pd.DataFrame, left_out: int) -> dict[str, float | str]:
-    row = _with_spread("lag", "_ms", own["lag_ms"]) | _with_spread("phase", "", own["phase"])
+    row = with_spread("lag", "_ms", own["lag_ms"]) | with_spread("phase", "", own["phase"])
     if len(phases := own["phase"].dropna().to_numpy()):
         row["phase"] += float(wrapped(circular_mean(phases) - row["phase"], 1.0))
         row["phase_sd"] = circular_sd(phases)
     if "duty_cycle" in own:
-        row |= _with_spread("duty_cycle", "", own["duty_cycle"])
+        row |= with_spread("duty_cycle", "", own["duty_cycle"])
     row |= {"events_per_cycle": own["events"].mean(), "n_cycles": len(phases)}
     is_loose = row["phase_sd"] > _LOOSEST_PHASE or abs(row["events_per_cycle"] - 1) > _MOST_ODD_CYCLES
     status = Status.SILENT if not len(phases) else Status.NOT_LOCKED if is_loose else Status.OSCILLATING
     # Late in the cycle, the nearest event of the first cell is the one that ends it.
-    lead = _with_spread("lead", "_ms", own["period_ms"] * (row["phase"] > 0.5) - own["lag_ms"])
+    lead = with_spread("lead", "_ms", own["period_ms"] * (row["phase"] > 0.5) - own["lag_ms"])
     if status == Status.NOT_LOCKED:
         row["lag_ms"] = row["phase"] = lead["lead_ms"] = np.nan
     return {**row, "status": status, **lead, "n_left_out": left_out + len(own) - len(phases)}

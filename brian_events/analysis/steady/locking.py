@@ -20,16 +20,16 @@ _NEAR_WHEN_COARSE = 30  # tolerances; a coarse run that ends too soon only makes
 LASTING = 1000  # repeats, over which the difference between the halves of a 2:2 pattern must hold
 
 # A silent neuron is watched for at least so many cycles, and for so many if its variables' ranges change by
-# the share below. At a run's limit it takes a far larger change, and the long watch is always enough.
+# the first share below; at a run's limit, by the second. With a larger change, no watch is long enough.
 _SHORTEST_WATCH, _LONG_WATCH = 7.9, 48
-_STILL_MOVING, _PLAINLY_MOVING = NO_DRIFT / 4, 0.05
+_STILL_MOVING, _PLAINLY_MOVING = NO_DRIFT, 0.05
 
 # In the model's longest time constant or delay: how long a first answer may take, and a pattern to form.
 _TO_ANSWER, _TO_SETTLE = 2, 10
 
 # A pattern may be forming if it misses by this share of a period, and by this share of its least miss so far.
 # Both are hand-picked.
-_NEARLY, _CLOSER = 1e-3, 0.9
+_NEARLY, _CLOSER = 0.01, 0.9
 
 _LONG_RUN, _LAST_PART = 50, 0.2  # Of a run of more cycles, only this last share tells its present regime.
 _COUNT_OFF_BY = 1.5  # outputs, since either end of that part can cut a cycle
@@ -107,8 +107,10 @@ def _was_watched_long_enough(run: Run, period: float) -> bool:
 
     A resonant cell's wave can grow for many cycles before it fires, and its middle does not drift meanwhile.
     """
+    if run.range_change > _PLAINLY_MOVING:
+        return False
     if run.final:
-        cycles = _LONG_WATCH * min(1, run.range_change / _PLAINLY_MOVING)
+        cycles = _LONG_WATCH * run.range_change / _PLAINLY_MOVING
     else:
         cycles = max(_LONG_WATCH * run.range_change / _STILL_MOVING, _SHORTEST_WATCH)
     last_to_begin = max((events.item(0) for events in run.events_ms if len(events)), default=0.0)
@@ -122,12 +124,16 @@ def _rules_out_a_pattern(run: Run, outputs: list[float]) -> bool:
 
 
 def _closes_in_on_a_pattern(outputs: Floats, period: float) -> bool:
-    """Whether one has lately come back nearly, and more closely than ever before."""
+    """Whether one comes back nearly, and has twice running done so more closely than ever before.
+
+    In chaos, that happens now and then for a single repeat.
+    """
     for count in range(1, LONGEST_PATTERN + 1):
         lengths = outputs[count:] - outputs[:-count]
         misfits = np.abs(lengths - round(lengths[-1] / period) * period)
-        *earlier, last = misfits[len(misfits) % count :].reshape(-1, count).max(axis=1)
-        if last < min(_NEARLY * period, _CLOSER * min(earlier)):
+        of_repeats = misfits[len(misfits) % count :].reshape(-1, count).max(axis=1)
+        is_the_closest_yet = of_repeats[1:] < _CLOSER * np.minimum.accumulate(of_repeats)[:-1]
+        if of_repeats[-1] < _NEARLY * period and is_the_closest_yet[-2:].all():
             return True
     return False
 

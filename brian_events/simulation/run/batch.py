@@ -239,8 +239,8 @@ class Batch:
         if going_on:
             chosen = np.array(list(going_on))
             self.open[chosen] = True
-            looks.move_on(chosen, np.array(list(going_on.values())))
-            open_window(self.form, self.records, chosen)
+            with_a_new_window = looks.move_on(chosen, np.array(list(going_on.values())))
+            open_window(self.form, self.records, with_a_new_window)
 
     def hand_back(self) -> None:
         """Once all trials are over."""

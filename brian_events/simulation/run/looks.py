@@ -12,6 +12,8 @@ from .job import Indices
 # Of a run from one look to the next. The windows from which drift is told must stay of like length.
 _LEAST_GROWTH = 1.25
 _MOST_GROWTH = 2
+# A shorter stretch before the limit would hide a slow change, so it becomes part of the window before it.
+_LEAST_GROWTH_FOR_A_WINDOW = 1.2
 
 
 class Looks:
@@ -60,13 +62,18 @@ class Looks:
         rounding = 2e-15 * horizon + 2e-10  # twice what the trials' own code allows
         return now >= horizon - rounding
 
-    def move_on(self, trials: Indices, wished: Floats) -> None:
-        """By half, in whole cycles where there are any; or else about as far as the trial's judge wishes."""
+    def move_on(self, trials: Indices, wished: Floats) -> Indices:
+        """By half, in whole cycles where there are any; or else about as far as the trial's judge wishes.
+
+        Returns the trials that begin a new window.
+        """
         last = self.horizon[trials]
         cycle = self._cycle[trials]
         is_near = (last < wished) & (wished <= _MOST_GROWTH * last)
         free = np.where(is_near, np.maximum(wished, _LEAST_GROWTH * last), last + last / 2)
         more_cycles = np.ceil(last / 2 / np.where(cycle, cycle, np.inf) - 1e-9)
         following = np.where(cycle, last + more_cycles * cycle, free)
-        self.late[trials] = last
         self.horizon[trials] = np.minimum(following, self.limit[trials])
+        begins_anew = self.horizon[trials] > _LEAST_GROWTH_FOR_A_WINDOW * last
+        self.late[trials[begins_anew]] = last[begins_anew]
+        return trials[begins_anew]

@@ -10,6 +10,7 @@ from ..code.records import RecordForm
 from ..code.stepping import EMPTY, PEAK, RANGES
 
 _SHIFT_PER_WIDTH = 0.05  # a smaller shift is the scatter of an irregular run
+_NARROW = 0.01  # of its peak; a narrower range counts as so wide, or noise at rest would be a large change
 
 
 @lru_cache(maxsize=256)
@@ -19,8 +20,9 @@ def _range_columns(form: RecordForm) -> NDArray[np.intp]:
 
 
 def movement(form: RecordForm, state: Floats) -> Floats:
-    """([width of the later range, drift, change], trial), each as the largest share of a variable's peak.
+    """([width of the later range, drift, change], trial), each as the largest among the variables.
 
+    The first two are shares of a variable's peak, and the change of its range is a share of that range.
     The state is that part of the trials' records.
     """
     low, high, later_low, later_high, peak = state.T[_range_columns(form) - form.first_state]
@@ -30,8 +32,8 @@ def movement(form: RecordForm, state: Floats) -> Floats:
         fall = later_high - high
         shift = np.where(rise * fall > 0, np.minimum(np.abs(rise), np.abs(fall)), 0)
         drift = np.where(shift > _SHIFT_PER_WIDTH * width, shift, 0)
-        change = np.maximum(np.abs(rise), np.abs(fall))
-        return (np.array([width, drift, change]) / peak).max(axis=1, initial=0)
+        change = np.maximum(np.abs(rise), np.abs(fall)) / np.maximum(width, _NARROW * peak)
+        return np.array([width / peak, drift / peak, change]).max(axis=1, initial=0)
 
 
 def open_window(form: RecordForm, records: Floats, trials: NDArray[np.intp]) -> None:
