@@ -131,7 +131,7 @@ class Status(StrEnum):
     )
     QUASI_PERIODIC = (
         "quasi-periodic",
-        "The neurons keep pace, but their intervals swing with a second period. It is no chaos.",
+        "The neurons keep pace, but their intervals swing with a second period. No chaos was seen.",
         "Raise max_duration to rule out a long pattern. ContinuationProtocol finds where the swing begins.",
     )
     IRREGULAR = (

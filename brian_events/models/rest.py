@@ -31,6 +31,9 @@ _DAMPING = 1e-4  # per second; keeps conserved sums, as in Markov models, where 
 _NEWTON_STEPS = 40
 _HALVINGS = 12
 _AT_ONCE = 64  # problems; with more, their scans no longer fit into the processor's cache
+_FEWEST_CLAMPED = 3  # Such a variable stands still at one voltage, which the scan and a guess can both hold.
+_SPARSE = 10  # places of the scan from one start to the next, where there is no clamp
+_DECIMALS = 6  # of the voltage in SI, in which two equilibria must differ
 _BELOW = 10  # places of the scan, by which a neuron that fires by itself starts below its slowest point
 _SMALL_VOLTAGE = 0.01  # a size at which a voltage's rates are sampled, with or without a unit
 _SAME_SUM = 1e-3  # of a conserved sum
@@ -184,12 +187,39 @@ class _Problems:
         sums = sums[:, np.abs(sums[self.v]) < _SAME_SUM]
         return np.asarray((np.abs((states - self.starts[problems]) / scales @ sums) < _SAME_SUM).all(axis=1))
 
+    def _without_a_clamp(self, problems: np.ndarray) -> tuple[np.ndarray, Floats]:
+        """Equilibria with their problems, by Newton's method from some voltages of the scan.
+
+        A variable that merely integrates the voltage, as in van der Pol's form, has no steady state under a
+        clamp.
+        """
+        voltages = self.scan[::_SPARSE]
+        owners = problems.repeat(len(voltages))
+        states = self.starts[owners]
+        states[:, self.v] = np.tile(voltages, len(problems))
+        found = made_steady(self.field(owners), states, list(range(len(self.names))))
+        # Most starts lead to the same one.
+        is_found = np.isfinite(found).all(axis=1)
+        keys = np.column_stack([owners, found[:, self.v].round(_DECIMALS)])[is_found]
+        distinct = np.flatnonzero(is_found)[np.unique(keys, axis=0, return_index=True)[1]]
+        return owners[distinct], found[distinct]
+
+    def _equilibria(self, clamped: Floats, drifts: Floats) -> tuple[np.ndarray, Floats]:
+        """With the problem of each, in rising order. One that was not reached is NaN."""
+        owners, places = np.nonzero(drifts[:, :-1] * drifts[:, 1:] <= 0)
+        found = made_steady(self.field(owners), clamped[owners, places], list(range(len(self.names))))
+        if not len(unclamped := np.flatnonzero(np.isfinite(drifts).sum(axis=1) < _FEWEST_CLAMPED)):
+            return owners, found
+        more_owners, more = self._without_a_clamp(unclamped)
+        owners = np.append(owners, more_owners)
+        order = owners.argsort(kind="stable")
+        return owners[order], np.vstack([found, more])[order]
+
     def solve(self) -> list[Rest]:
         clamped = self.clamped()
         drifts = self.field(np.arange(self.count)[:, None], [self.states[self.v].expression])(clamped)[..., 0]
-        owners, places = np.nonzero(drifts[:, :-1] * drifts[:, 1:] <= 0)
+        owners, found = self._equilibria(clamped, drifts)
         everything = list(range(len(self.names)))
-        found = made_steady(self.field(owners), clamped[owners, places], everything)
         kept = self.is_below_threshold(owners, found) & self._keeps_its_sums(owners, found)
         owners = owners[kept]
         found = found[kept]

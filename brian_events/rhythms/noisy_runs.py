@@ -118,10 +118,11 @@ def _measured(cells: dict[str, Any]) -> CircuitRun:
     return measure_rhythm(cells, skip=SETTLING + more, clean=False)
 
 
-def _mark_the_loose(table: pd.DataFrame, reference: str) -> tuple[str, ...]:
+def _mark_the_loose(table: pd.DataFrame, cycles: pd.DataFrame, reference: str) -> tuple[str, ...]:
     """Neurons that slip have no lag. Returns a note on them."""
-    surplus = table["events_per_cycle"] - 1
-    slips = (surplus > _SLIPS_IN) | ((-surplus > _SLIPS_IN) & (table["phase_sd"] > _SLIPS_BY))
+    with_too_many = table["neuron"].map((cycles["events"] > 1).groupby(cycles["neuron"]).mean())
+    has_too_few = table["events_per_cycle"] < 1 - _SLIPS_IN
+    slips = (with_too_many > _SLIPS_IN) | (has_too_few & (table["phase_sd"] > _SLIPS_BY))
     table.loc[slips, "status"] = Status.NOT_LOCKED
     table.loc[slips, ["lag_ms", "phase", "lead_ms"]] = np.nan
     if not (table["status"] == Status.NOT_LOCKED).any():
@@ -169,7 +170,7 @@ def noisy_rhythm(run: Outcome) -> CircuitRun:
     table = result.table.set_index("neuron").loc[names].reset_index()
     assert result.cycles is not None
     _count_all_bursts(run, table, result.cycles)
-    notes += _mark_the_loose(table, names[reference])
+    notes += _mark_the_loose(table, result.cycles, names[reference])
     table["events_per_cycle"] *= [
         _events_for_a_mark(train, own, result.cycles) for train, own in zip(trains, chosen, strict=True)
     ]

@@ -17,6 +17,7 @@ from ..experiment import Outcome, Rounds, State, Trials, warn
 from ..models.stimuli import Current, Stimulus
 from ..orbits.search.starts import nudged
 from ..simulation.outcome import longest_ms, swing_of
+from ..simulation.run.ranges import NARROW_RANGE
 
 # Of each variable. What rests needs a nudge far above the run's noise. Where all fire, a smaller one keeps a
 # lag that is neither held nor pushed, as between cells that do not interact, from passing for unstable.
@@ -64,7 +65,8 @@ def _may_be_unstable(run: Outcome) -> bool:
 
 def _is_no_steady_wave(run: Outcome) -> bool:
     """Whether it grows or fades, or what moves most heads one way, as on a slow passage to a spike."""
-    return run.drift > _ONE_WAY * swing_of(run) or run.range_change > _UNSTEADY
+    change_if_narrow = run.range_change * NARROW_RANGE  # as a share of the peak, like the swing
+    return max(run.drift, change_if_narrow) > _ONE_WAY * swing_of(run) or run.range_change > _UNSTEADY
 
 
 def _end_alike(first: Outcome, second: Outcome) -> bool:

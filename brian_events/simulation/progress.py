@@ -18,7 +18,7 @@ _DELAY = 1.5  # seconds before a bar appears
 _REDRAW = 0.5  # seconds
 _ALMOST = 0.99  # More would be rounded to 100 % while the slowest trials still run.
 _PREPARING = "Preparing [{elapsed}]"
-_SHARE = "Simulating, first round: {percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
+_SHARE = "Simulating, first pass: {percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
 _COUNT = "Simulating: {desc} [{elapsed}]"
 
 

@@ -153,3 +153,10 @@ def test_an_unsettled_period_between_locked_ones_is_no_end_of_locking():
     table = pd.DataFrame({"period_ms": [10.0, 20, 30], "onset_ms": [5, np.nan, 5]})
     edf = EDF.from_points(table.assign(locking=["1:1", "unsettled", "1:1"]), None, 0.01 * ms)
     assert edf.t_min is None
+
+
+@pytest.mark.parametrize("ratio", [1 / 5, 2 / 7, 1 / 9, 5, 7 / 2])
+def test_cells_that_wobble_round_a_ratio_do_not_drift_whichever_is_first(ratio):
+    trains = coupled_trains(lambda t: ratio * t / 10 + 0.03 * np.sin(t / 47.3))
+    assert verdict_on(trains, 8000) is None
+    assert verdict_on(trains, 8000, final=True).details != "drifting"

@@ -1,5 +1,6 @@
 """What is said of a run is true, at any time scale."""
 
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -408,3 +409,46 @@ def test_a_run_goes_on_after_a_waveform_through_a_synapse_of_its_own():
     faint = Waveform([-10, 40, 90, 40, -20, -10] * mV, dt=0.1 * ms, lead=0.1 * ms)
     run = CircuitProtocol(HodgkinHuxley(), [Stimulus(0, Synapse.inhibitory(), [5] * ms, pulse=faint)]).run()
     assert (run.status, len(run.events.query("kind == 'output'"))) == ("died", 0)
+
+
+def fitzhugh_nagumo(offset, slowness, **start):
+    """In van der Pol's form: w only integrates v, so the rest lies at v = -offset."""
+    equations = "dv/dt = (v - v**3/3 - w + I_syn)/(2*ms) : 1\ndw/dt = eps*(v + offset)/(2*ms) : 1"
+    values = {"offset": offset, "eps": slowness}
+    return Neuron(equations, values, threshold="v > 1", refractory="v > 1", start=start or None)
+
+
+@pytest.mark.parametrize("offset", [1.05, 1.1, 2.0])
+def test_a_rest_is_found_although_a_variable_has_no_steady_state_under_a_clamp(offset):
+    rest = fitzhugh_nagumo(offset, 0.08).rest
+    assert [rest["v"], rest["w"]] == pytest.approx([-offset, offset**3 / 3 - offset])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", [333, 500, 777, 1000])
+def test_a_wave_that_has_almost_faded_is_not_called_subthreshold(limit):
+    """The rest is stable for every offset above 1."""
+    cell = fitzhugh_nagumo(1.1, 0.3, v=1.5, w=-0.5)
+    sweep = Sweep(CircuitProtocol(cell, max_duration=limit * ms), offset=np.linspace(1.01, 1.08, 30))
+    with pytest.warns(ResultWarning, match="had not settled"):
+        assert set(sweep.run().table["status"]) == {"died", "unsettled"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("offset", "slowness"), [(0.85, 0.0296364), (0.877273, 0.0296364)])
+def test_a_neuron_whose_waves_grow_until_it_fires_is_not_called_silent(offset, slowness):
+    """Meanwhile the other's events repeat within the tolerance."""
+    equations = "ds/dt = ((1 - s)/(1 + exp(-(v_pre - 0.5)/0.1)) - s/3)/(2*ms) : 1\nI_syn = g*s*(E - v) : 1"
+    cells = {
+        "a": fitzhugh_nagumo(offset, 0.3, v=1.5, w=-0.5),
+        "b": fitzhugh_nagumo(1.15, slowness, v=-1.2, w=-0.6),
+    }
+    exciting = Connection("a", "b", Synapse(equations, {"g": 0.15, "E": 2}))
+    inhibiting = Connection("b", "a", Synapse(equations, {"g": 0.02, "E": -2}))
+    circuit = Circuit(cells, [exciting, inhibiting])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)  # Its long pattern may not have settled.
+        watched = CircuitProtocol(circuit, duration=12000 * ms).run()
+        run = CircuitProtocol(circuit).run()
+    assert (watched.events.query("neuron == 'b'")["time_ms"] > 6000).sum() > 5
+    assert run.silent == ()

@@ -37,6 +37,9 @@ def _bunching(train: Floats) -> float:
 
 def _slips(a: Floats, b: Floats) -> bool:
     """Whether two trains keep no ratio of small numbers."""
+    # Ratios such as 5:1 or 7:2 have a small denominator only one way round.
+    if len(b) < len(a):
+        a, b = b, a
     late = a[a > max(a[len(a) // 2], b[len(b) // 2])]
     cycles_of_b = np.interp(late[late < b[-1]], b, np.arange(len(b)))
     if len(cycles_of_b) < 2:
@@ -82,8 +85,8 @@ def verdict_at_the_limit(events: list[Floats], run: Run, tolerance: float) -> Ve
 
 def _cycles_slipped(own: float, of_the_first: float) -> float:
     """Against the nearest ratio of small numbers, given how many cycles two neurons made in one time."""
-    ratios = _small_ratios_near(own / of_the_first)
-    return min(abs(own - ratio * of_the_first) / max(ratio, 1) for ratio in ratios)
+    fewer, more = sorted((own, of_the_first))
+    return min(abs(more / ratio - fewer) for ratio in _small_ratios_near(more / fewer))
 
 
 def _misses(events: list[Floats], counts: list[int], cycle: int) -> Floats:

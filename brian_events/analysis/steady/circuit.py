@@ -17,7 +17,15 @@ from ..events import Run, Verdict
 from ..known_rhythm import KnownRhythm
 from ..status import RHYTHMIC, Status
 from .aperiodic import STRICTER_IF_LONG, drifts_for_good, verdict_at_the_limit
-from .convergence import LITTLE_DRIFT, NO_DRIFT, rest_of_the_way, scaled, with_scatter
+from .convergence import (
+    LITTLE_CHANGE,
+    LITTLE_DRIFT,
+    NO_CHANGE,
+    NO_DRIFT,
+    rest_of_the_way,
+    scaled,
+    with_scatter,
+)
 from .locking import LASTING, LONGEST_PATTERN
 
 _FEWEST_CYCLES = 12  # So many let a slow drift stand out.
@@ -149,6 +157,11 @@ def _is_still_changing(run: Run, period: float) -> bool:
     return run.drift > (LITTLE_DRIFT if run.final else NO_DRIFT) and run.duration_ms >= _WINDOWS * period
 
 
+def _may_yet_wake(run: Run) -> bool:
+    """For a silent neuron. Its waves can grow or be irregular, and hardly show in the others' events."""
+    return run.range_change > (LITTLE_CHANGE if run.final else NO_CHANGE)
+
+
 def _allowed_rest(tolerance: float, run: Run, period: float) -> float:
     """Of the way to the steady values."""
     if not run.final:
@@ -186,6 +199,8 @@ def _steady(trains: list[Train], run: Run, tolerance: float) -> tuple[Train, flo
 def _rhythm(trains: dict[int, Train], tonic: tuple[int, ...], run: Run, tolerance: float) -> Verdict | None:
     """Given the trains of the neurons that fire."""
     if (steady := _steady(list(trains.values()), run, tolerance)) is None:
+        return None
+    if len(trains) < len(run.spikes_ms) and _may_yet_wake(run):
         return None
     times, remaining, start, counts = steady
     by_neuron = dict(zip(trains, counts, strict=True))

@@ -9,6 +9,8 @@ from ..events import Run
 
 # Of a variable's peak: the drift that allows a run to end early, and that which passes at its limit.
 NO_DRIFT, LITTLE_DRIFT = 1e-4, 1e-3
+# Of a variable's range, and hand-picked: the same for a change of that range, where a neuron is silent.
+NO_CHANGE, LITTLE_CHANGE = 0.01, 0.05
 _USUAL_ACCURACY = 0.001
 _STANDS_STILL = 100  # a change that is so many times smaller than the tolerance need not shrink any further
 _SLOWEST_RATIO = 0.9  # between two quarters' changes; nearer to 1, their sum would be mostly noise

@@ -7,7 +7,15 @@ import numpy as np
 from ...base.units import Floats
 from ..events import Run, Verdict
 from ..status import Status
-from .convergence import LITTLE_DRIFT, NO_DRIFT, has_converged, only_scatters, rest_of_the_way, scaled
+from .convergence import (
+    LITTLE_CHANGE,
+    LITTLE_DRIFT,
+    NO_DRIFT,
+    has_converged,
+    only_scatters,
+    rest_of_the_way,
+    scaled,
+)
 
 LONGEST_PATTERN = 12  # outputs
 _REPEATS = 3  # of a pattern, before it counts as one
@@ -22,7 +30,7 @@ LASTING = 1000  # repeats, over which the difference between the halves of a 2:2
 # A silent neuron is watched for at least so many cycles, and for so many if its variables' ranges change by
 # the first share below; at a run's limit, by the second. With a larger change, no watch is long enough.
 _SHORTEST_WATCH, _LONG_WATCH = 7.9, 48
-_STILL_MOVING, _PLAINLY_MOVING = NO_DRIFT, 0.05
+_STILL_MOVING, _PLAINLY_MOVING = NO_DRIFT, LITTLE_CHANGE
 
 # In the model's longest time constant or delay: how long a first answer may take, and a pattern to form.
 _TO_ANSWER, _TO_SETTLE = 2, 10

@@ -10,7 +10,7 @@ from ..code.records import RecordForm
 from ..code.stepping import EMPTY, PEAK, RANGES
 
 _SHIFT_PER_WIDTH = 0.05  # a smaller shift is the scatter of an irregular run
-_NARROW = 0.01  # of its peak; a narrower range counts as so wide, or noise at rest would be a large change
+NARROW_RANGE = 0.01  # of its peak; a narrower one counts as so wide, or noise at rest would be a large change
 
 
 @lru_cache(maxsize=256)
@@ -32,7 +32,7 @@ def movement(form: RecordForm, state: Floats) -> Floats:
         fall = later_high - high
         shift = np.where(rise * fall > 0, np.minimum(np.abs(rise), np.abs(fall)), 0)
         drift = np.where(shift > _SHIFT_PER_WIDTH * width, shift, 0)
-        change = np.maximum(np.abs(rise), np.abs(fall)) / np.maximum(width, _NARROW * peak)
+        change = np.maximum(np.abs(rise), np.abs(fall)) / np.maximum(width, NARROW_RANGE * peak)
         return np.array([width / peak, drift / peak, change]).max(axis=1, initial=0)
 
 
