@@ -45,6 +45,8 @@ _MARKERS = {
     "unstable": "D",
 }
 _FURTHER_MARKERS = "p<>d"
+_ROOM_FOR_MARKERS = 150  # points, for a whole row of them
+_MARKER_SIZES = (3.5, 8)  # points, at the least and at the most
 _ABOVE_A_BORDER = 3  # in the order of drawing
 _FEW = 0.05  # of the cells with a value
 # By whether any value lies below the colour bar, and whether any lies above: the ends that get an arrow.
@@ -148,11 +150,12 @@ def _draw_categories(ax: Axes, table: pd.DataFrame, x: str, y: str, has_value: p
     if usual and len(kinds) > 1:
         ax.plot([], [], " ", label=f"no mark: {plain(usual)}")
     style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.5}
+    size = np.clip(_ROOM_FOR_MARKERS / table[[x, y]].nunique().max(), *_MARKER_SIZES)
     further_markers = cycle(_FURTHER_MARKERS)
     for word in (word for word in kinds if word != usual):
         marker = _MARKERS.get(word) or next(further_markers)
         rows = table[(words == word) & has_value]
-        ax.plot(rows[x], rows[y], marker, markersize=4, zorder=_ABOVE_A_BORDER, label=plain(word), **style)
+        ax.plot(rows[x], rows[y], marker, markersize=size, zorder=_ABOVE_A_BORDER, label=plain(word), **style)
 
 
 def _usual_range(table: pd.DataFrame, values: pd.Series) -> tuple[float, float]:
