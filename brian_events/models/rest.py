@@ -31,7 +31,9 @@ _DAMPING = 1e-4  # per second; keeps conserved sums, as in Markov models, where 
 _NEWTON_STEPS = 40
 _HALVINGS = 12
 _AT_ONCE = 64  # problems; with more, their scans no longer fit into the processor's cache
-_FEWEST_CLAMPED = 3  # Such a variable stands still at one voltage, which the scan and a guess can both hold.
+# A clamp has failed if it has fewer steady states. A variable that integrates the voltage stands still at one
+# voltage, which the scan and a guess can both hold.
+_FEWEST_CLAMPED = 3
 _SPARSE = 10  # places of the scan from one start to the next, where there is no clamp
 _DECIMALS = 6  # of the voltage in SI, in which two equilibria must differ
 _BELOW = 10  # places of the scan, by which a neuron that fires by itself starts below its slowest point

@@ -119,10 +119,6 @@ def _usual_lag(train: Floats, starts: Floats) -> float:
     return float(np.median(train[train.searchsorted(judged - _WITHIN_THE_NOISE * noise)] - judged))
 
 
-def _first_in_each_cycle(train: Floats, starts: Floats) -> Indices:
-    return np.unique(_nearest(train, starts[starts <= train[-1]] + _usual_lag(train, starts)))
-
-
 def cycle_marks(trains: Sequence[Floats], reference: int, duration: float) -> list[Indices]:
     """For each neuron, its one event in each cycle; or, if it keeps no ratio, the onsets of its bursts.
 
@@ -155,12 +151,14 @@ def cycle_marks(trains: Sequence[Floats], reference: int, duration: float) -> li
 
     choices = _after_the_longest_pauses(trains[reference], onsets[reference], count)
     following = list(filter(comes_round, others))
+    lags = [[_usual_lag(trains[k], starts_at(choice)) for k in following] for choice in choices]
+    soonest = int(np.argmin(list(map(lateness, lags))))
+
     marks = list(onsets)
-    marks[reference] = min(
-        choices, key=lambda x: lateness(_usual_lag(trains[k], starts_at(x)) for k in following)
-    )
-    for k in following:
-        marks[k] = _first_in_each_cycle(trains[k], starts_at(marks[reference]))
+    marks[reference] = choices[soonest]
+    starts = starts_at(choices[soonest])
+    for k, lag in zip(following, lags[soonest], strict=True):
+        marks[k] = np.unique(_nearest(trains[k], starts[starts <= trains[k][-1]] + lag))
     return marks
 
 

@@ -52,8 +52,8 @@ class Outcome:
     step_tolerance
         The error that each step was allowed, as a share of a variable's peak; zero for a fixed step.
     range_change
-        How far either end of any variable's range moved between those parts, as a share of that range. Unlike
-        `drift`, it also sees a wave that grows, fades or is irregular.
+        How far either end of any variable's range moved between the run's last two parts, as a share of that
+        range. Unlike `drift`, it also sees a wave that grows, fades or is irregular.
 
     Examples
     --------

@@ -33,6 +33,6 @@ def _note_on_loose_neurons(table: pd.DataFrame) -> tuple[str, ...]:
 
 def robustness_of(sweep: SweepResult[Any]) -> Robustness:
     # A rhythm that broke off does not count. If no circuit had a rest, the sweep has no patterns at all.
-    counts = sweep.table["status"].isin(RHYTHMIC)
-    table = sweep.table.assign(pattern=np.where(counts, sweep.table.get("pattern", ""), ""))
+    has_lasted = sweep.table["status"].isin(RHYTHMIC)
+    table = sweep.table.assign(pattern=np.where(has_lasted, sweep.table.get("pattern", ""), ""))
     return Robustness(table=table, notes=_note_on_patterns(table) + _note_on_loose_neurons(table))

@@ -1,6 +1,5 @@
 """What is said of a run is true, at any time scale."""
 
-import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -435,6 +434,7 @@ def test_a_wave_that_has_almost_faded_is_not_called_subthreshold(limit):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::brian_events.ResultWarning")  # Its pattern may not have settled.
 @pytest.mark.parametrize(("offset", "slowness"), [(0.85, 0.0296364), (0.877273, 0.0296364)])
 def test_a_neuron_whose_waves_grow_until_it_fires_is_not_called_silent(offset, slowness):
     """Meanwhile the other's events repeat within the tolerance."""
@@ -446,9 +446,7 @@ def test_a_neuron_whose_waves_grow_until_it_fires_is_not_called_silent(offset, s
     exciting = Connection("a", "b", Synapse(equations, {"g": 0.15, "E": 2}))
     inhibiting = Connection("b", "a", Synapse(equations, {"g": 0.02, "E": -2}))
     circuit = Circuit(cells, [exciting, inhibiting])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResultWarning)  # Its long pattern may not have settled.
-        watched = CircuitProtocol(circuit, duration=12000 * ms).run()
-        run = CircuitProtocol(circuit).run()
+    watched = CircuitProtocol(circuit, duration=12000 * ms).run()
+    run = CircuitProtocol(circuit).run()
     assert (watched.events.query("neuron == 'b'")["time_ms"] > 6000).sum() > 5
     assert run.silent == ()

@@ -28,9 +28,9 @@ _NEAR_WHEN_COARSE = 30  # tolerances; a coarse run that ends too soon only makes
 LASTING = 1000  # repeats, over which the difference between the halves of a 2:2 pattern must hold
 
 # A silent neuron is watched for at least so many cycles, and for so many if its variables' ranges change by
-# the first share below; at a run's limit, by the second. With a larger change, no watch is long enough.
+# _STILL_MOVING; at a run's limit, by LITTLE_CHANGE. With a larger change, no watch is long enough.
 _SHORTEST_WATCH, _LONG_WATCH = 7.9, 48
-_STILL_MOVING, _PLAINLY_MOVING = NO_DRIFT, LITTLE_CHANGE
+_STILL_MOVING = 1e-4  # of a range
 
 # In the model's longest time constant or delay: how long a first answer may take, and a pattern to form.
 _TO_ANSWER, _TO_SETTLE = 2, 10
@@ -115,10 +115,10 @@ def _was_watched_long_enough(run: Run, period: float) -> bool:
 
     A resonant cell's wave can grow for many cycles before it fires, and its middle does not drift meanwhile.
     """
-    if run.range_change > _PLAINLY_MOVING:
+    if run.range_change > LITTLE_CHANGE:
         return False
     if run.final:
-        cycles = _LONG_WATCH * run.range_change / _PLAINLY_MOVING
+        cycles = _LONG_WATCH * run.range_change / LITTLE_CHANGE
     else:
         cycles = max(_LONG_WATCH * run.range_change / _STILL_MOVING, _SHORTEST_WATCH)
     last_to_begin = max((events.item(0) for events in run.events_ms if len(events)), default=0.0)
