@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 from brian2 import Quantity
 
-from brian_events import Orbit, Rhythm
+from brian_events import Orbit, Rhythm, Status
 from brian_events.experiment import Protocol, Rounds, Size, to_ms
 from brian_events.orbits.single import NoOrbit, attempt
 from brian_events.rhythms import Beginning, Initial, Model, Start, Stimuli, no_orbit, orbit_result
@@ -16,7 +16,8 @@ class OrbitProtocol(Protocol[Orbit]):
 
     The orbit need not be stable. Without a `start`, it is the one that a run from rest leads to. If nothing
     is given to start that run, a ring gets one kick; and where that fails, many starts are tried and the
-    rhythm that most of them reach is taken.
+    rhythm that most of them reach is taken. A run that never settles may give an unstable orbit that it has
+    passed, and a note then says so.
 
     Parameters
     ----------
@@ -65,7 +66,12 @@ class OrbitProtocol(Protocol[Orbit]):
         if isinstance(found, NoOrbit):
             return no_orbit(self._beginning.circuit, found, estimate)
         orbit = yield from orbit_result(found, estimate)
-        if estimate is None or self._beginning.stands_for(found):
-            return orbit
-        note = f"This orbit is another rhythm than the estimate at {to_ms(estimate):.6g} ms."
-        return replace(orbit, notes=(*orbit.notes, note))
+        notes = list(orbit.notes)
+        if estimate is not None and not self._beginning.stands_for(found):
+            notes.append(f"This orbit is another rhythm than the estimate at {to_ms(estimate):.6g} ms.")
+        if self.start is None and orbit.stability == Status.UNSTABLE:
+            notes.append(
+                "The run reached no stable orbit. It came near this unstable one, which is not a rhythm that "
+                "the circuit keeps. CircuitProtocol tells what it does instead."
+            )
+        return replace(orbit, notes=tuple(notes))

@@ -73,6 +73,14 @@ def test_an_orbit_with_a_reset(d, stability):
     orbit, (period, multiplier) = OrbitProtocol(alone(izhikevich(d)), start=known).run(), izhikevich_orbit(d)
     assert (in_ms(orbit.period), orbit.stability) == (pytest.approx(period, abs=0.001), stability)
     assert orbit.multipliers[0] == pytest.approx(multiplier, abs=0.002)
+    assert not orbit.notes
+
+
+@pytest.mark.slow
+def test_an_orbit_that_a_chaotic_run_only_passes_is_not_offered_as_its_rhythm():
+    orbit = OrbitProtocol(izhikevich(-16.0), initial={"v": -56, "u": -100}).run()
+    assert orbit.stability == "unstable"
+    assert "reached no stable orbit" in orbit.notes[0]
 
 
 @pytest.mark.slow
