@@ -122,11 +122,17 @@ class FreeRun:
 
         return judge
 
-    def trials(self, more: Iterable[Any] = (), since: float = 0.0, **flags: Any) -> Trials:
-        """With `more` stimuli, judged by its events from `since` on, and with these options of a `Trial`."""
+    def trials(
+        self, more: Iterable[Any] = (), since: float = 0.0, shortest: float = 0.0, **flags: Any
+    ) -> Trials:
+        """With `more` stimuli, judged by its events from `since` on, and with these options of a `Trial`.
+
+        Its limit allowing, it is not judged before it has lasted `shortest`.
+        """
         beginning = self.beginning
         since = max(since, beginning.last_stimulus(is_under_way=flags.get("state") is not None))
         first, limit = self._first_look_and_limit(since)
+        first = max(first, min(shortest, limit))
         if self.duration is not None:
             since = min(since, limit / 2)
         usual: dict[str, Any] = {"until": self._judge(since), "must_rest": self.must_rest}
@@ -161,7 +167,7 @@ class FreeRun:
             flags["traced"] = False
         onward = self.onward()
 
-        def again(state: State) -> Trials:
-            return onward.trials(state=state, keep_state=True, **flags)
+        def again(state: State, shortest: float) -> Trials:
+            return onward.trials(shortest=shortest, state=state, keep_state=True, **flags)
 
         return (yield from settled(run, onward.beginning.stimuli, again, may_go_on))

@@ -2,6 +2,7 @@
 
 A run can sit on an unstable rest, or keep an unstable symmetry of its start, for ever. And its events
 alone do not tell chaos from two periods that never meet. A second run from a nudged state tells both.
+Nor do events tell whether a silent neuron has settled. That takes the whole state.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from brian2 import ms
 
 from ..analysis.status import RHYTHMIC, Status
 from ..analysis.steady.circuit import rhythm_of_run
+from ..analysis.steady.convergence import NO_DRIFT
 from ..experiment import Outcome, Rounds, State, Trials, warn
 from ..models.stimuli import Current, Stimulus
 from ..orbits.search.starts import nudged
@@ -35,6 +37,9 @@ _PARTED = (0.01, 0.05)  # at the least and at the most
 # A nudge that is merely carried along grows in proportion to the time, and so twofold between a run's halves.
 _GROWING = 3
 _LONGER = 4  # Each try is so many times as long as the one before, and the third lasts to the limit.
+
+# The trial that goes on from a state, and is not judged before so many ms.
+Again = Callable[[State, float], Trials]
 
 
 class Settled(NamedTuple):
@@ -115,16 +120,45 @@ def _described(run: Outcome, stimuli: Sequence[Stimulus | Current]) -> Rounds[Ou
     return replace(run, verdict=run.verdict._replace(status=run.verdict.details))
 
 
+def _state_comes_back(run: Outcome, state: State, stimuli: Sequence[Stimulus | Current]) -> Rounds[bool]:
+    """Whether each variable is the same one period after this run's end, within the period's own error."""
+    blur = max(run.accuracy_ms, run.dt_ms or 0.0)
+    durations = run.verdict.times_ms[0] + np.array([-blur, blur])
+    ends = yield Trials(
+        run.circuit, stimuli, durations * ms, state=state, keep_state=True, checked=False, traced=False
+    )
+    values = np.array([end.state.values for end in ends if end.state is not None])
+    if len(values) < len(durations):
+        return False
+    misses = state.values - np.clip(state.values, values.min(axis=0), values.max(axis=0))
+    return bool((np.abs(misses) <= NO_DRIFT * state.peaks).all())
+
+
+def _ended_too_soon(run: Outcome, stimuli: Sequence[Stimulus | Current]) -> Rounds[bool]:
+    """Whether a silent neuron has a wave of its own, which the rest of the time might let grow to a spike.
+
+    The variables' ranges cannot rule that out. They stand still for a while where two waves beat, or where
+    one fades as another grows.
+    """
+    has_a_silent_neuron = run.verdict.status in RHYTHMIC and 0 in run.verdict.details.counts
+    if run.final or run.state is None or not has_a_silent_neuron:
+        return False
+    return not (yield from _state_comes_back(run, run.state, stimuli))
+
+
 def settled(
-    run: Outcome, stimuli: Sequence[Stimulus | Current], again: Callable[[State], Trials], may_go_on: bool
+    run: Outcome, stimuli: Sequence[Stimulus | Current], again: Again, may_go_on: bool
 ) -> Rounds[Settled]:
-    """`again` makes the trial that goes on from a state. Unless it `may_go_on`, the run is only marked."""
+    """Unless it `may_go_on`, the run is only marked."""
     if run.state is None or not _may_be_unstable(run):
         return Settled((yield from _described(run, stimuli)))
     all_fire = bool(run.verdict.times_ms) and 0 not in run.verdict.details.counts
-    (second,) = yield again(
-        nudged(run.state, _NUDGE_IN_STEP if all_fire else _NUDGE_FROM_REST, of_peaks=True)
-    )
+    start = nudged(run.state, _NUDGE_IN_STEP if all_fire else _NUDGE_FROM_REST, of_peaks=True)
+    (second,) = yield again(start, 0.0)
+    was_lengthened = False
+    while (yield from _ended_too_soon(second, stimuli)):
+        (second,) = yield again(start, _LONGER * second.duration_ms)
+        was_lengthened = True
     statuses = (run.verdict.status, second.verdict.status)
     if set(statuses) == {Status.SUBTHRESHOLD} and _is_no_steady_wave(run) and _is_no_steady_wave(second):
         return Settled(replace(run, verdict=run.verdict._replace(status=Status.UNSETTLED)))
@@ -134,7 +168,9 @@ def settled(
         # It was coming to rest, and ended too soon to show that.
         return Settled(replace(run, verdict=second.verdict))
     what = f"rhythm of {run.verdict.times_ms[0]:.6g} ms" if run.verdict.times_ms else "state without events"
-    if second.verdict.status == Status.UNSETTLED:
+    if was_lengthened:
+        note = f"The run ended in a {what}, but a silent neuron had not settled. A longer run differs."
+    elif second.verdict.status == Status.UNSETTLED:
         note = f"The run ended in a {what}. After a small nudge it did not settle, so that may be unstable."
     else:
         note = f"The run sat on an unstable {what}, which it leaves after a small nudge."
