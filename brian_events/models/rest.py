@@ -2,6 +2,7 @@
 
 The voltage is clamped at each value of a scan, and the other variables are brought to their steady state.
 Wherever the voltage's own rate changes its sign along the scan, Newton's method finds an equilibrium.
+It also looks beyond the scan's ends.
 """
 
 from collections.abc import Mapping, Sequence
@@ -206,16 +207,32 @@ class _Problems:
         distinct = np.flatnonzero(is_found)[np.unique(keys, axis=0, return_index=True)[1]]
         return owners[distinct], found[distinct]
 
+    def _beyond_the_scan(self, clamped: Floats, drifts: Floats) -> tuple[np.ndarray, Floats]:
+        """Starts for Newton's method, with their problems. A rate without a unit can rest at any size.
+
+        They are those ends of the scan from which the voltage heads on outwards, or which are the guess.
+        """
+        ends = clamped[:, [0, -1]]
+        heads_out = drifts[:, [0, -1]] * [-1, 1] > 0
+        is_the_guess = ends[..., self.v] == self.like.guess.get(self.like.voltage, np.nan)
+        owners, sides = np.nonzero(heads_out | is_the_guess)
+        starts = ends[owners, sides]
+        kept = self.is_below_threshold(owners, starts)
+        return owners[kept], starts[kept]
+
     def _equilibria(self, clamped: Floats, drifts: Floats) -> tuple[np.ndarray, Floats]:
         """With the problem of each, in rising order. One that was not reached is NaN."""
         owners, places = np.nonzero(drifts[:, :-1] * drifts[:, 1:] <= 0)
-        found = made_steady(self.field(owners), clamped[owners, places], list(range(len(self.names))))
-        if not len(unclamped := np.flatnonzero(np.isfinite(drifts).sum(axis=1) < _FEWEST_CLAMPED)):
-            return owners, found
-        more_owners, more = self._without_a_clamp(unclamped)
-        owners = np.append(owners, more_owners)
+        outer_owners, outer_starts = self._beyond_the_scan(clamped, drifts)
+        starts = np.vstack([clamped[owners, places], outer_starts])
+        owners = np.append(owners, outer_owners)
+        found = made_steady(self.field(owners), starts, list(range(len(self.names))))
+        if len(unclamped := np.flatnonzero(np.isfinite(drifts).sum(axis=1) < _FEWEST_CLAMPED)):
+            more_owners, more = self._without_a_clamp(unclamped)
+            owners = np.append(owners, more_owners)
+            found = np.vstack([found, more])
         order = owners.argsort(kind="stable")
-        return owners[order], np.vstack([found, more])[order]
+        return owners[order], found[order]
 
     def solve(self) -> list[Rest]:
         clamped = self.clamped()

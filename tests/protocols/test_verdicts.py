@@ -423,6 +423,16 @@ def test_a_rest_is_found_although_a_variable_has_no_steady_state_under_a_clamp(o
     assert [rest["v"], rest["w"]] == pytest.approx([-offset, offset**3 / 3 - offset])
 
 
+@pytest.mark.parametrize("rest", [-900, -151, 61, 75.5, 3000])
+@pytest.mark.parametrize("is_guessed", [False, True])
+def test_a_variable_without_a_unit_can_rest_at_any_size(rest, is_guessed):
+    equations = "dv/dt = (1.4*level - v - w + I_syn)/ms : 1\ndw/dt = (0.4*v - w)/(80*ms) : 1"
+    guess = {"v": rest} if is_guessed else None
+    assert Neuron(equations, {"level": rest}, threshold="v > 5000", initial=guess).rest["v"] == pytest.approx(
+        rest
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("limit", [333, 500, 777, 1000])
 def test_a_wave_that_has_almost_faded_is_not_called_subthreshold(limit):
