@@ -156,3 +156,13 @@ def test_a_prc_from_the_command_line(tmp_path, capsys):
     assert "shift_low_ms" in capsys.readouterr().out
     assert_same(load(tmp_path / "prc.zip").table, measure_prc(Recording(pulses * ms, spikes * ms), 5).table)
     refused(lambda: measure_prc(Recording((spikes + 5) * ms, spikes * ms)), "between pulses")
+
+
+@pytest.mark.parametrize("lag", [-2, 3, 20, 50, 84, 93])
+def test_cycles_in_which_the_first_cell_skips_do_not_shift_a_lag(lag):
+    beats = 100.0 * np.arange(1, 80)
+    cells = {"skipping": np.delete(beats, [9, 30, 50, 51]) * ms, "steady": (beats + lag) * ms}
+    steady = measure_rhythm(cells, clean=False).table.iloc[1]
+    assert steady["lag_ms"] == pytest.approx(lag)
+    if lag != 50:  # There it leads as much as it lags.
+        assert steady["lead_ms"] == pytest.approx(100 * (lag > 50) - lag)

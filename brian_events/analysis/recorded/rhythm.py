@@ -166,6 +166,11 @@ def read_rhythm(
     cycles = _cycles(events, ends, ~faults.any)
     notes = []
     cycles = cycles[~faults.any[cycles["cycle"]]].copy()
+    # Where the first cell skipped a beat and another did not, its two events give two lags.
+    has_two_lags = faults_in(np.diff(events[0])).missed[cycles["cycle"]] & (cycles["events"] > 1)
+    cycles.loc[has_two_lags, ["lag_ms", "phase"]] = np.nan
+    if skipped := cycles["cycle"][has_two_lags].nunique():
+        notes.append(f"The lags leave out {skipped} cycles in which {names[0]} seems to have skipped a beat.")
     reasons = (
         "pauses of over three periods were not counted as cycles.",
         f"cycles of {names[0]} were left out as too long; it seems to have missed an event there.",
