@@ -169,7 +169,7 @@ def settled(
         return Settled(replace(run, verdict=second.verdict))
     what = f"rhythm of {run.verdict.times_ms[0]:.6g} ms" if run.verdict.times_ms else "state without events"
     if was_lengthened:
-        note = f"The run ended in a {what}, but a silent neuron had not settled. A longer run differs."
+        note = f"The run ended in a {what}, but a silent neuron had not settled, so it was run for longer."
     elif second.verdict.status == Status.UNSETTLED:
         note = f"The run ended in a {what}. After a small nudge it did not settle, so that may be unstable."
     else:

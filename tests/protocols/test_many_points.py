@@ -70,6 +70,15 @@ def test_a_steady_drift_is_told_long_before_the_limit():
     assert run.table["mean_period_ms"][0] == pytest.approx(10 * np.log(2), abs=1e-4)
 
 
+def test_a_drift_that_follows_a_slow_transient_is_told_long_before_the_limit():
+    equations = "dv/dt = (12.7*mV*x - v + I_syn)/(10*ms) : volt\ndx/dt = (1 - x)/(1000*ms) : 1"
+    slow = Neuron(equations, threshold="v > 10*mV", reset="v = 0*mV", start={"v": 0 * mV, "x": 0})
+    run = CircuitProtocol(Circuit({"a": PACEMAKER, "b": slow})).run()
+    assert run.status == "drifting"
+    assert run.events["time_ms"].max() < 100_000  # The limit is ten times that.
+    assert run.table["mean_period_ms"].tolist() == pytest.approx(10 * np.log([2, 12.7 / 2.7]), abs=1e-3)
+
+
 def test_a_long_pattern_is_not_taken_for_a_drift():
     cells = {"a": PACEMAKER.with_parameters(tau=37 / 4 * ms), "b": PACEMAKER.with_parameters(tau=41 / 4 * ms)}
     run = CircuitProtocol(Circuit(cells, []), initial={"b": {"v": 3 * mV}}).run()
@@ -102,6 +111,12 @@ def test_cells_that_close_in_on_a_ratio_do_not_drift(ratio, duration):
 def test_a_long_pattern_that_has_come_too_few_times_for_a_period_is_no_drift():
     trains = [np.arange(0, 9000, 10.0), np.arange(1, 9000, 10 * 97 / 67)]  # They repeat every 970 ms.
     assert verdict_on(trains, 8500, final=True).status == "unsettled"
+
+
+def test_among_thousands_of_cycles_a_long_pattern_is_still_awaited():
+    jitter = np.random.default_rng(0).uniform(0, 3e-4, 2810)
+    trains = [np.arange(0, 20_000, 10.0), np.arange(2810) * 10 * 200 / 281 + jitter]
+    assert verdict_on(trains, 20_000) is None
 
 
 def test_cells_with_no_ratio_drift():

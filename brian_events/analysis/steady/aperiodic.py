@@ -22,6 +22,9 @@ _SLIPS_IN_A_THIRD = 4  # cycles; well above _SLIPPED, so that a neuron which cha
 _NEARLY = 0.05  # of a neuron's interval, within which a long pattern looks as if it might come to repeat
 _CLOSER = 0.95  # of the miss a cycle before
 _AS_GOOD_AS_EXACT = 10  # tolerances
+# Of each neuron, and hand-picked: more than most runs have at their limit. Among so many cycles some pattern
+# always seems to come closer, by chance or since it reaches back into the transient.
+_AMPLE_CYCLES = 2000
 STRICTER_IF_LONG = 10  # Among many long patterns, one would else repeat by chance.
 
 
@@ -158,6 +161,7 @@ def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:
     of_the_first, *others = cycles.mean(axis=1).tolist()
     if max(_cycles_slipped(own, of_the_first) for own in others) < _SLIPS_IN_A_THIRD:
         return False
-    return not _may_come_to_repeat(
-        events, with_scatter(_AS_GOOD_AS_EXACT * tolerance, run, run.duration_ms / 2)
-    )
+    exact = with_scatter(_AS_GOOD_AS_EXACT * tolerance, run, run.duration_ms / 2)
+    if min(map(len, events)) >= _AMPLE_CYCLES:
+        return not _closes_in_on_a_ratio(events, exact)
+    return not _may_come_to_repeat(events, exact)

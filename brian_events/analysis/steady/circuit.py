@@ -63,15 +63,19 @@ def _comes_back(train: Train, count: int, period: float, near: float) -> bool:
 
 
 def _count_in_a_cycle(train: Train, end: float, period: float, near: float) -> int:
-    """Zero unless the train repeats with this period up to that end."""
+    """Zero unless the train's last event also came a period before, and none is overdue at that end."""
     count = len(train) - 1 - _nearest(train, train[-1] - period)
     if not 0 < _FEWEST_AT_THE_LIMIT * count <= len(train) or train[-count] + period < end - near:
         return 0
+    return count if abs(train[-1] - train[-1 - count] - period) <= near else 0
+
+
+def _repeats(train: Train, count: int, period: float, near: float) -> bool:
     if not _comes_back(train[-3 * count :], count, period, near):
-        return 0
+        return False
     # A longer cycle may end in a few equal intervals.
     last_quarter = train[-max(len(train) // 4, count + 1) :]
-    return count if _comes_back(last_quarter, count, period, _EARLIER * near) else 0
+    return _comes_back(last_quarter, count, period, _EARLIER * near)
 
 
 def _how_near(tolerance: float, run: Run, period: float, count: int) -> float:
@@ -107,7 +111,8 @@ def _cycle(trains: list[Train], run: Run, tolerance: float) -> tuple[float, list
         near = _how_near(tolerance, run, period, count)
         if abs(period - before) <= near:
             counts = [_count_in_a_cycle(train, first[-1], period, near) for train in trains]
-            if all(counts):
+            # Beside a pacemaker every count comes this far, so whole trains are compared only at the end.
+            if all(counts) and all(_repeats(*x, period, near) for x in zip(trains, counts, strict=True)):
                 return period, counts
     return None
 
