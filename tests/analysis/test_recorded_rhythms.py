@@ -166,3 +166,25 @@ def test_cycles_in_which_the_first_cell_skips_do_not_shift_a_lag(lag):
     assert steady["lag_ms"] == pytest.approx(lag)
     if lag != 50:  # There it leads as much as it lags.
         assert steady["lead_ms"] == pytest.approx(100 * (lag > 50) - lag)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_skipped_beats_that_cluster_do_not_lengthen_the_period(seed):
+    beats = 100.0 * np.arange(1, 200)
+    is_kept = np.random.default_rng(seed).random(len(beats)) > 0.2
+    run = measure_rhythm({"skipping": beats[is_kept] * ms, "steady": (beats + 93) * ms})
+    assert [run.period / ms, run.table["lag_ms"][1]] == pytest.approx([100, 93])
+
+
+def test_a_rhythm_that_is_half_as_fast_for_a_while_keeps_those_cycles():
+    intervals = np.repeat([100.0, 200, 100], [40, 12, 40])
+    run = measure_rhythm({"cell": np.cumsum([0, *intervals]) * ms})
+    assert run.period / ms == pytest.approx(intervals.mean())
+
+
+@pytest.mark.parametrize("lag", [-2, 2, 40, 90])
+@pytest.mark.parametrize("every", [5, 8, 20])
+def test_a_steady_cell_has_one_event_in_each_cycle_of_one_that_skips(lag, every):
+    beats = 100.0 * np.arange(1, 61)
+    run = measure_rhythm({"skipping": np.delete(beats, np.s_[2::every]) * ms, "steady": (beats + lag) * ms})
+    assert (run.pattern, run.table["lag_ms"][1]) == ("1:1", pytest.approx(lag))

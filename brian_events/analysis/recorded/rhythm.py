@@ -11,7 +11,7 @@ from ..circular import circular_mean, circular_sd
 from ..events import wrapped
 from ..statistics import correlated_error, mean_sd_sem, robust_sd
 from ..status import Status
-from .intervals import PAUSE, faults_in, pauses_in
+from .intervals import PAUSE, beats_in, faults_in, pauses_in
 
 _FIRST_CYCLES = 20  # that tell the usual interval of a rhythm which may break off
 _IN_STEP = 0.05  # A cell that leads by less than this share of a cycle gets a small negative lag.
@@ -55,20 +55,28 @@ def lifetime(events: Floats, until: float) -> float | None:
     return float(events[breaks[0]]) if len(breaks) else None
 
 
-def _cell_cycles(starts: Floats, own: Floats, ends: Floats | None, whole: np.ndarray) -> pd.DataFrame:
-    """One cell in each cycle. Only the `whole` cycles tell its usual phase."""
+def _cell_cycles(
+    starts: Floats, own: Floats, ends: Floats | None, whole: np.ndarray, beats: Floats
+) -> pd.DataFrame:
+    """One cell in each cycle. Only the `whole` cycles tell its usual phase.
+
+    A cycle in which the first cell skipped stands for several `beats`, and takes the events of them all.
+    """
     periods = np.diff(starts)
     count = len(starts) - 1
     borders = [starts[0] - periods[0], *starts, starts[-1] + periods[-1]]
-    places = np.interp(own, borders, np.arange(-1, count + 2), np.nan, np.nan)  # in cycles since the first
+    first_beats = np.cumsum([0, *beats])
+    beats_at_borders = [-beats[0], *first_beats, first_beats[-1] + beats[-1]]
+    places = np.interp(own, borders, beats_at_borders, np.nan, np.nan)  # in beats since the first
     inside = np.flatnonzero(np.isfinite(places))
     places = places[inside]
-    usual = circular_mean(places[whole[np.floor(places).astype(int).clip(0, count - 1)]])
+    lies_in = first_beats.searchsorted(places, "right") - 1
+    usual = circular_mean(places[whole[lies_in.clip(0, count - 1)]])
     if usual > 1 - _IN_STEP:
         usual -= 1
-    cycle = np.floor(places - usual + 0.5).astype(int)
+    cycle = first_beats.searchsorted(places - usual + 0.5, "right") - 1
     # Of several events in a cycle, the one nearest to the usual phase is written last, and so counts.
-    order = np.argsort(-np.abs(places - usual - cycle), kind="stable")
+    order = np.argsort(-np.abs(places - usual - first_beats[cycle]), kind="stable")
     order = order[(cycle[order] >= 0) & (cycle[order] < count)]
     chosen = np.full(count, len(own))
     chosen[cycle[order]] = inside[order]
@@ -81,11 +89,13 @@ def _cell_cycles(starts: Floats, own: Floats, ends: Floats | None, whole: np.nda
 
 
 def _cycles(
-    events: Sequence[Floats], ends: Sequence[Floats | None] | None, whole: np.ndarray
+    events: Sequence[Floats], ends: Sequence[Floats | None] | None, whole: np.ndarray, beats: Floats
 ) -> pd.DataFrame:
     if len(events[0]) < 2:
         return pd.DataFrame(columns=_COLUMNS, dtype=float)
-    parts = [_cell_cycles(events[0], own, ends[k] if ends else None, whole) for k, own in enumerate(events)]
+    parts = [
+        _cell_cycles(events[0], own, ends[k] if ends else None, whole, beats) for k, own in enumerate(events)
+    ]
     table = pd.concat([part.assign(cell=k) for k, part in enumerate(parts)], ignore_index=True)
     return table[[*_COLUMNS, *(name for name in table if name not in _COLUMNS)]]
 
@@ -114,7 +124,8 @@ def cycle_table(events: Sequence[Floats], ends: Sequence[Floats | None] | None =
     >>> cycle_table([starts, starts + 4])["phase"].tolist()
     [0.0, 0.0, 0.4, 0.2]
     """
-    return _cycles(events, ends, np.ones(max(len(events[0]) - 1, 0), dtype=bool))
+    beats = np.ones(max(len(events[0]) - 1, 0))
+    return _cycles(events, ends, beats.astype(bool), beats)
 
 
 def _strays(phases: pd.Series) -> pd.Series:
@@ -163,14 +174,18 @@ def read_rhythm(
     faults = (faults_in if clean else pauses_in)(np.diff(events[0]))
     if (~faults.any).sum() < 2:
         raise ValueError(f"cells[{names[0]!r}] marks the cycles, and needs at least three events after skip.")
-    cycles = _cycles(events, ends, ~faults.any)
+    beats = beats_in(np.diff(events[0]))
+    cycles = _cycles(events, ends, ~faults.any, beats)
     notes = []
     cycles = cycles[~faults.any[cycles["cycle"]]].copy()
     # Where the first cell skipped a beat and another did not, its two events give two lags.
-    has_two_lags = faults_in(np.diff(events[0])).missed[cycles["cycle"]] & (cycles["events"] > 1)
+    has_two_lags = (beats[cycles["cycle"]] > 1) & (cycles["events"] > 1)
     cycles.loc[has_two_lags, ["lag_ms", "phase"]] = np.nan
     if skipped := cycles["cycle"][has_two_lags].nunique():
-        notes.append(f"The lags leave out {skipped} cycles in which {names[0]} seems to have skipped a beat.")
+        notes.append(
+            f"The lags leave out {skipped} cycles in which {names[0]} seems to have skipped a beat. They "
+            "lengthen the period and add to its jitter; list a steadier cell first to avoid that."
+        )
     reasons = (
         "pauses of over three periods were not counted as cycles.",
         f"cycles of {names[0]} were left out as too long; it seems to have missed an event there.",
