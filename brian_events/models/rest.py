@@ -2,7 +2,7 @@
 
 The voltage is clamped at each value of a scan, and the other variables are brought to their steady state.
 Wherever the voltage's own rate changes its sign along the scan, Newton's method finds an equilibrium.
-It also looks beyond the scan's ends.
+Where the clamp fails or the scan ends, the flow is followed from there instead.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,6 +21,7 @@ from ..base.units import Floats
 from .conserved import sums_conserved_by
 from .equations import Equation
 from .evaluation import Field, as_columns, evaluator, names_behind
+from .steady import DAMPING, linearised, made_steady, relaxed
 
 # The odd ends keep a scan off round voltages, where rate functions are often 0/0.
 _VOLTS = np.linspace(-0.15001, 0.06003, 421)
@@ -28,15 +29,9 @@ _VOLTS = np.linspace(-0.15001, 0.06003, 421)
 _PLAIN = np.unique(np.concatenate([1e3 * _VOLTS, np.linspace(-4.0001, 4.0003, 401), _VOLTS]))
 # A variable with another unit, such as a rate or a concentration, may be of any size in SI.
 _ANY = np.unique(np.multiply.outer([-1, 0, 1], np.geomspace(1.01e-15, 1.01e6, 211)))
-_DAMPING = 1e-4  # per second; keeps conserved sums, as in Markov models, where they start
-_NEWTON_STEPS = 40
-_HALVINGS = 12
 _AT_ONCE = 64  # problems; with more, their scans no longer fit into the processor's cache
-# A clamp has failed if it has fewer steady states. A variable that integrates the voltage stands still at one
-# voltage, which the scan and a guess can both hold.
-_FEWEST_CLAMPED = 3
-_SPARSE = 10  # places of the scan from one start to the next, where there is no clamp
-_DECIMALS = 6  # of the voltage in SI, in which two equilibria must differ
+_STARTS_WITHOUT_A_CLAMP = 8
+_BESIDE_A_SADDLE = 1e-3  # of its largest value
 _BELOW = 10  # places of the scan, by which a neuron that fires by itself starts below its slowest point
 _SMALL_VOLTAGE = 0.01  # a size at which a voltage's rates are sampled, with or without a unit
 _SAME_SUM = 1e-3  # of a conserved sum
@@ -71,53 +66,20 @@ def voltages_to_scan(dim: Dimension) -> Floats:
     return _PLAIN if dim.is_dimensionless else _ANY
 
 
-def _linearised(field: Field, state: Floats, free: list[int]) -> tuple[Floats, Floats]:
-    """The rates of the free variables, and their Jacobian as (..., rate, variable)."""
-    nudges = np.maximum(1e-7 * np.abs(state[..., free]), 1e-11)
-    states = np.repeat(state[None], 1 + len(free), axis=0)
-    for column, k in enumerate(free):
-        states[1 + column, ..., k] += nudges[..., column]
-    rates = field(states)[..., free]
-    jacobian = np.moveaxis(rates[1:] - rates[0], 0, -1) / nudges[..., None, :]
-    return rates[0], np.nan_to_num(jacobian)
+class _Found(NamedTuple):
+    """States, and the problem to which each belongs."""
+
+    owners: np.ndarray
+    states: Floats
+
+    def where(self, chosen: np.ndarray) -> "_Found":
+        return _Found(self.owners[chosen], self.states[chosen])
 
 
-def _solved(matrices: Floats, vectors: Floats) -> Floats:
-    try:
-        return np.asarray(np.linalg.solve(matrices, vectors[..., None]), dtype=float)[..., 0]
-    except np.linalg.LinAlgError:
-        is_singular = np.linalg.slogdet(matrices)[0] == 0
-        found = np.empty_like(vectors)
-        found[is_singular] = (np.linalg.pinv(matrices[is_singular]) @ vectors[is_singular, :, None])[..., 0]
-        found[~is_singular] = np.linalg.solve(matrices[~is_singular], vectors[~is_singular, :, None])[..., 0]
-        return found
-
-
-def _stepped(field: Field, state: Floats, change: Floats) -> Floats:
-    """A full step can take a concentration below zero, and is then halved."""
-    moved = state + change
-    for halving in range(1, _HALVINGS):
-        is_lost = ~np.isfinite(field(moved)).all(axis=-1) & np.isfinite(change).all(axis=-1)
-        if not is_lost.any():
-            break
-        moved[is_lost] = state[is_lost] + 0.5**halving * change[is_lost]
-    return moved
-
-
-def made_steady(field: Field, state: Floats, free: list[int]) -> Floats:
-    """Solve for the `free` variables of every state; one that fails becomes NaN."""
-    # A state is left alone once it is solved, so that it does not depend on how long the others take.
-    is_solved = np.full(state.shape[:-1], not free)
-    for _ in range(_NEWTON_STEPS):
-        if (is_solved | np.isnan(state).any(axis=-1)).all():
-            break
-        rates, jacobian = _linearised(field, state, free)
-        change = np.zeros_like(state)
-        change[..., free] = _solved(_DAMPING * np.eye(len(free)) - jacobian, rates)
-        change[is_solved] = 0
-        state = _stepped(field, state, change)
-        is_solved |= (np.abs(change) <= 1e-9 * np.abs(state) + 1e-18).all(axis=-1)
-    return np.where(is_solved[..., None], state, np.nan)
+def _joined(one: _Found, other: _Found) -> _Found:
+    """In the order of their problems."""
+    both = _Found(np.append(one.owners, other.owners), np.vstack([one.states, other.states]))
+    return both.where(both.owners.argsort(kind="stable"))
 
 
 @dataclass
@@ -144,9 +106,10 @@ class _Problems:
     def in_volt(self) -> bool:
         return self.states[self.v].dim is volt.dim
 
-    @property
+    @cached_property
     def scan(self) -> Floats:
-        return voltages_to_scan(self.states[self.v].dim)
+        usual = voltages_to_scan(self.states[self.v].dim)
+        return np.sort(np.append(usual, self.like.guess.get(self.like.voltage, 0)))
 
     def field(self, problems: np.ndarray, outputs: Sequence[str] | None = None) -> Field:
         """`problems` tells to which problem each state belongs. By default it gives all rates."""
@@ -167,9 +130,8 @@ class _Problems:
         telling = np.column_stack([self.starts, *(x for name, x in self.values.items() if name in used)])
         _, distinct, like = np.unique(telling, axis=0, return_index=True, return_inverse=True)
 
-        scan = np.sort(np.append(self.scan, self.like.guess.get(self.like.voltage, 0)))
-        states = np.repeat(self.starts[distinct, None], len(scan), axis=1)
-        states[..., self.v] = scan
+        states = np.repeat(self.starts[distinct, None], len(self.scan), axis=1)
+        states[..., self.v] = self.scan
         field = self.field(distinct[:, None])
         is_defined = np.asarray(np.isfinite(field(states)).all(axis=-1).any(axis=-1))
         # A variable such as a concentration, whose logarithm is taken, cannot start at zero.
@@ -190,63 +152,80 @@ class _Problems:
         sums = sums[:, np.abs(sums[self.v]) < _SAME_SUM]
         return np.asarray((np.abs((states - self.starts[problems]) / scales @ sums) < _SAME_SUM).all(axis=1))
 
-    def _without_a_clamp(self, problems: np.ndarray) -> tuple[np.ndarray, Floats]:
-        """Equilibria with their problems, by Newton's method from some voltages of the scan.
+    def _crossings(self, clamped: Floats, drifts: Floats) -> _Found:
+        """The places of the scan that lie next to an equilibrium."""
+        is_start = np.zeros(drifts.shape, dtype=bool)
+        is_start[:, :-1] = drifts[:, :-1] * drifts[:, 1:] <= 0
+        # Near a fold, a rest and its saddle can lie between two places. The rate then dips almost to zero.
+        before, at, after = np.abs(drifts[:, :-2]), np.abs(drifts[:, 1:-1]), np.abs(drifts[:, 2:])
+        dips = (2 * at < np.maximum(before, after)) & (at <= np.minimum(before, after))
+        dips &= ~is_start[:, :-2] & ~is_start[:, 1:-1]
+        is_start[:, :-2] |= dips
+        is_start[:, 2:] |= dips
+        return _Found(is_start.nonzero()[0], clamped[is_start])
 
-        A variable that merely integrates the voltage, as in van der Pol's form, has no steady state under a
-        clamp.
+    def _without_a_clamp(self, clamped: Floats) -> _Found:
+        """Some voltages at which it failed, and the guess if that is one.
+
+        A variable that merely integrates the voltage, as in van der Pol's form, has no steady state there.
         """
-        voltages = self.scan[::_SPARSE]
-        owners = problems.repeat(len(voltages))
-        states = self.starts[owners]
-        states[:, self.v] = np.tile(voltages, len(problems))
-        found = made_steady(self.field(owners), states, list(range(len(self.names))))
-        # Most starts lead to the same one.
-        is_found = np.isfinite(found).all(axis=1)
-        keys = np.column_stack([owners, found[:, self.v].round(_DECIMALS)])[is_found]
-        distinct = np.flatnonzero(is_found)[np.unique(keys, axis=0, return_index=True)[1]]
-        return owners[distinct], found[distinct]
+        has_failed = np.isnan(clamped).any(axis=-1)
+        spacing = np.ceil(has_failed.sum(axis=1, keepdims=True) / _STARTS_WITHOUT_A_CLAMP).clip(1)
+        is_the_guess = self.scan == self.like.guess.get(self.like.voltage, 0)
+        owners, places = np.nonzero(has_failed & ((has_failed.cumsum(axis=1) % spacing == 0) | is_the_guess))
+        starts = self.starts[owners]
+        starts[:, self.v] = self.scan[places]
+        return _Found(owners, starts)
 
-    def _beyond_the_scan(self, clamped: Floats, drifts: Floats) -> tuple[np.ndarray, Floats]:
-        """Starts for Newton's method, with their problems. A rate without a unit can rest at any size.
+    def _open_ends(self, clamped: Floats, drifts: Floats) -> _Found:
+        """Those from which the voltage heads on outwards, or which are the guess.
 
-        They are those ends of the scan from which the voltage heads on outwards, or which are the guess.
+        A rate without a unit can rest at any size.
         """
         ends = clamped[:, [0, -1]]
         heads_out = drifts[:, [0, -1]] * [-1, 1] > 0
         is_the_guess = ends[..., self.v] == self.like.guess.get(self.like.voltage, np.nan)
         owners, sides = np.nonzero(heads_out | is_the_guess)
-        starts = ends[owners, sides]
-        kept = self.is_below_threshold(owners, starts)
-        return owners[kept], starts[kept]
+        return _Found(owners, ends[owners, sides])
 
-    def _equilibria(self, clamped: Floats, drifts: Floats) -> tuple[np.ndarray, Floats]:
-        """With the problem of each, in rising order. One that was not reached is NaN."""
-        owners, places = np.nonzero(drifts[:, :-1] * drifts[:, 1:] <= 0)
-        outer_owners, outer_starts = self._beyond_the_scan(clamped, drifts)
-        starts = np.vstack([clamped[owners, places], outer_starts])
-        owners = np.append(owners, outer_owners)
-        found = made_steady(self.field(owners), starts, list(range(len(self.names))))
-        if len(unclamped := np.flatnonzero(np.isfinite(drifts).sum(axis=1) < _FEWEST_CLAMPED)):
-            more_owners, more = self._without_a_clamp(unclamped)
-            owners = np.append(owners, more_owners)
-            found = np.vstack([found, more])
-        order = owners.argsort(kind="stable")
-        return owners[order], found[order]
+    def _jacobians(self, found: _Found) -> Floats:
+        return linearised(self.field(found.owners), found.states, list(range(len(self.names))))[1]
+
+    def _beside_lone_saddles(self, found: _Found) -> _Found:
+        """On either side of each, where no rest is known. They can part two rests at which no clamp stays."""
+        eigenvalues, directions = np.linalg.eig(self._jacobians(found))
+        grows = eigenvalues.real >= DAMPING
+        is_lone = (grows.sum(axis=1) == 1) & ~np.isin(found.owners, found.owners[~grows.any(axis=1)])
+        owners, saddles = found.where(is_lone)
+        outwards = directions.swapaxes(1, 2)[is_lone[:, None] & grows].real
+        step = _BESIDE_A_SADDLE * np.abs(saddles).max(axis=1, keepdims=True).clip(_SMALL_VOLTAGE) * outwards
+        return _joined(_Found(owners, saddles - step), _Found(owners, saddles + step))
+
+    def _allowed(self, found: _Found) -> _Found:
+        return found.where(self.is_below_threshold(*found) & self._keeps_its_sums(*found))
+
+    def _downstream(self, starts: _Found) -> _Found:
+        starts = starts.where(self.is_below_threshold(*starts))
+        if not len(starts.owners):
+            return starts
+        return self._allowed(_Found(starts.owners, relaxed(self.field(starts.owners), starts.states)))
+
+    def _equilibria(self, clamped: Floats, drifts: Floats) -> _Found:
+        owners, starts = self._crossings(clamped, drifts)
+        in_the_scan = _Found(owners, made_steady(self.field(owners), starts, list(range(len(self.names)))))
+        unseen = _joined(self._without_a_clamp(clamped), self._open_ends(clamped, drifts))
+        found = _joined(self._allowed(in_the_scan), self._downstream(unseen))
+        return _joined(found, self._downstream(self._beside_lone_saddles(found)))
 
     def solve(self) -> list[Rest]:
         clamped = self.clamped()
         drifts = self.field(np.arange(self.count)[:, None], [self.states[self.v].expression])(clamped)[..., 0]
         owners, found = self._equilibria(clamped, drifts)
-        everything = list(range(len(self.names)))
-        kept = self.is_below_threshold(owners, found) & self._keeps_its_sums(owners, found)
-        owners = owners[kept]
-        found = found[kept]
-        growths = np.sort(np.linalg.eigvals(_linearised(self.field(owners), found, everything)[1]).real)
+        growths = np.sort(np.linalg.eigvals(self._jacobians(_Found(owners, found))).real)
 
         rests = []
         for problem, (first, end) in enumerate(pairwise(owners.searchsorted(np.arange(self.count + 1)))):
-            is_stable = growths[first:end, -1] < _DAMPING
+            is_stable = growths[first:end, -1] < DAMPING
             if is_stable.any():
                 rests.append(self._chosen(found[first:end][is_stable], growths[first:end][is_stable]))
             else:

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from ..base.units import Floats, column_scale
 from ..models.circuit import Circuit
 from ..models.evaluation import Field
-from ..models.rest import made_steady
+from ..models.steady import made_steady
 from ..simulation.rates import whole_equations, whole_values
 from ..simulation.structure import Structure, structure_with
 from ..simulation.wiring import wire

@@ -11,7 +11,8 @@ import numpy as np
 
 from ...base.units import Floats, column_scale
 from ...models.neuron import form_of
-from ...models.rest import made_steady, voltages_to_scan
+from ...models.rest import voltages_to_scan
+from ...models.steady import made_steady
 from ...simulation.wiring import wire
 from ..single.coordinates import telling_sizes
 from .field import RestField
