@@ -188,3 +188,9 @@ def test_a_steady_cell_has_one_event_in_each_cycle_of_one_that_skips(lag, every)
     beats = 100.0 * np.arange(1, 61)
     run = measure_rhythm({"skipping": np.delete(beats, np.s_[2::every]) * ms, "steady": (beats + lag) * ms})
     assert (run.pattern, run.table["lag_ms"][1]) == ("1:1", pytest.approx(lag))
+
+
+@pytest.mark.parametrize("lag", [-7, -4, 20, 90, 96, 99])
+def test_the_start_and_the_pauses_of_a_recording_do_not_change_a_pattern(lag):
+    beats = 100.0 * np.arange(1, 22) + np.repeat([0, 830, 1770], 7)
+    assert measure_rhythm({"a": beats * ms, "b": (beats + lag) * ms}).pattern == "1:1"

@@ -193,6 +193,7 @@ def read_rhythm(
         "extra event there.",
     )
     notes += [f"{flags.sum()} {reason}" for flags, reason in zip(faults, reasons, strict=True) if flags.any()]
+    is_a_first_cycle = np.append(True, faults.pause)[cycles["cycle"]]
     rows = []
     for cell, name in enumerate(names):
         own = cycles["cell"] == cell
@@ -203,6 +204,9 @@ def read_rhythm(
             notes.append(
                 f"{name}: {strays.sum()} cycles were left out, as its event lay far from its usual phase."
             )
+        if cycles["phase"][own].median() < 0:
+            # It leads, so its event of a first cycle lies before the recording or within a pause.
+            own &= ~(is_a_first_cycle & (cycles["events"] == 0))
         if 0 < (empty := (cycles["events"][own] == 0).sum()) < own.sum():
             notes.append(f"{name}: {empty} cycles were left out, as it had no event in them.")
         rows.append({"neuron": name} | _cell_row(cycles[own], int(faults.any.sum())))
