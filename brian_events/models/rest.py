@@ -18,7 +18,7 @@ from brian2.units.fundamentalunits import Dimension
 from ..base.errors import NoRestingStateError
 from ..base.memory import by_kind
 from ..base.units import Floats
-from .conserved import sums_conserved_by
+from .conserved import conserved_parts
 from .equations import Equation
 from .evaluation import Field, as_columns, evaluator, names_behind
 from .steady import DAMPING, linearised, made_steady, relaxed
@@ -34,7 +34,8 @@ _STARTS_WITHOUT_A_CLAMP = 8
 _BESIDE_A_SADDLE = 1e-3  # of its largest value
 _BELOW = 10  # places of the scan, by which a neuron that fires by itself starts below its slowest point
 _SMALL_VOLTAGE = 0.01  # a size at which a voltage's rates are sampled, with or without a unit
-_SAME_SUM = 1e-3  # of a conserved sum
+_SAME_SUM = 1e-6  # of a conserved sum
+_PULL = 1e3  # per second, and so like a gate's rate; it holds a conserved sum
 _ALIKE = 1e-3  # between the eigenvalues of two copies of one rest
 
 
@@ -109,12 +110,38 @@ class _Problems:
     @cached_property
     def scan(self) -> Floats:
         usual = voltages_to_scan(self.states[self.v].dim)
-        return np.sort(np.append(usual, self.like.guess.get(self.like.voltage, 0)))
+        return np.unique(np.append(usual, self.like.guess.get(self.like.voltage, 0)))
 
-    def field(self, problems: np.ndarray, outputs: Sequence[str] | None = None) -> Field:
+    @cached_property
+    def others(self) -> list[int]:
+        """The variables that are not clamped."""
+        return [k for k in range(len(self.names)) if k != self.v]
+
+    def evaluator(self, problems: np.ndarray, outputs: Sequence[str] | None = None) -> Field:
         """`problems` tells to which problem each state belongs. By default it gives all rates."""
         values = {name: column[problems] for name, column in self.values.items()}
         return evaluator(self.like.equations, values, outputs or [e.expression for e in self.states])
+
+    @cached_property
+    def _scales(self) -> Floats:
+        scales = np.abs(self.starts)
+        scales[scales[:, self.v] == 0, self.v] = _SMALL_VOLTAGE
+        return np.where(scales == 0, 1, scales)
+
+    @cached_property
+    def _conserved(self) -> Floats:
+        rates = self.evaluator(np.arange(self.count)[:, None])
+        return conserved_parts(rates, self.starts, self._scales, self.others)
+
+    def _off_their_sums(self, problems: np.ndarray, states: Floats) -> Floats:
+        return (self._conserved[problems] @ (states - self.starts[problems])[..., None])[..., 0]
+
+    def field(self, problems: np.ndarray) -> Field:
+        """The rates, and a pull on each conserved sum to its start. Newton's method would let it wander."""
+        rates = self.evaluator(problems)
+        if not self._conserved.any():
+            return rates
+        return lambda states: rates(states) - _PULL * self._off_their_sums(problems, states)
 
     @cached_property
     def starts(self) -> Floats:
@@ -125,8 +152,7 @@ class _Problems:
     def clamped(self) -> Floats:
         """(problem, voltage of the scan, variable)."""
         # Conductances and biases act on the voltage alone, so problems that differ in those share this work.
-        others = [k for k in range(len(self.names)) if k != self.v]
-        used = names_behind([self.states[k].expression for k in others], self.like.equations)
+        used = names_behind([self.states[k].expression for k in self.others], self.like.equations)
         telling = np.column_stack([self.starts, *(x for name, x in self.values.items() if name in used)])
         _, distinct, like = np.unique(telling, axis=0, return_index=True, return_inverse=True)
 
@@ -136,29 +162,29 @@ class _Problems:
         is_defined = np.asarray(np.isfinite(field(states)).all(axis=-1).any(axis=-1))
         # A variable such as a concentration, whose logarithm is taken, cannot start at zero.
         states[~is_defined[:, None, None] & (states == 0)] = 1e-9
-        return made_steady(field, states, others)[like.ravel()]
+        return made_steady(field, states, self.others)[like.ravel()]
 
     def is_below_threshold(self, problems: np.ndarray, states: Floats) -> np.ndarray:
         is_finite = np.asarray(np.isfinite(states).all(axis=-1))
         if self.like.margin is None:
             return is_finite
-        return is_finite & (self.field(problems, [self.like.margin])(states)[..., 0] <= 0)
+        return is_finite & (self.evaluator(problems, [self.like.margin])(states)[..., 0] <= 0)
 
     def _keeps_its_sums(self, problems: np.ndarray, states: Floats) -> np.ndarray:
         """Far out in a scan, rates are so large that rounding changes what they conserve."""
-        scales = np.where(self.starts[0] == 0, 1, np.abs(self.starts[0]))
-        scales[self.v] = np.abs(self.starts[0, self.v]) or _SMALL_VOLTAGE
-        sums = sums_conserved_by(self.field(np.array(0)), self.starts[0], scales)
-        sums = sums[:, np.abs(sums[self.v]) < _SAME_SUM]
-        return np.asarray((np.abs((states - self.starts[problems]) / scales @ sums) < _SAME_SUM).all(axis=1))
+        misses = np.abs(self._off_their_sums(problems, states))
+        return np.asarray((misses < _SAME_SUM * self._scales[problems]).all(axis=1))
 
     def _crossings(self, clamped: Floats, drifts: Floats) -> _Found:
         """The places of the scan that lie next to an equilibrium."""
         is_start = np.zeros(drifts.shape, dtype=bool)
         is_start[:, :-1] = drifts[:, :-1] * drifts[:, 1:] <= 0
         # Near a fold, a rest and its saddle can lie between two places. The rate then dips almost to zero.
-        before, at, after = np.abs(drifts[:, :-2]), np.abs(drifts[:, 1:-1]), np.abs(drifts[:, 2:])
-        dips = (2 * at < np.maximum(before, after)) & (at <= np.minimum(before, after))
+        speeds = np.abs(drifts)
+        gaps = np.diff(self.scan)
+        slopes = np.diff(speeds) / gaps
+        is_slowest = (slopes[:, :-1] <= 0) & (slopes[:, 1:] > 0)
+        dips = is_slowest & (speeds[:, 1:-1] < np.diff(slopes) * np.maximum(gaps[:-1], gaps[1:]))
         dips &= ~is_start[:, :-2] & ~is_start[:, 1:-1]
         is_start[:, :-2] |= dips
         is_start[:, 2:] |= dips
@@ -219,7 +245,8 @@ class _Problems:
 
     def solve(self) -> list[Rest]:
         clamped = self.clamped()
-        drifts = self.field(np.arange(self.count)[:, None], [self.states[self.v].expression])(clamped)[..., 0]
+        drift_of = self.evaluator(np.arange(self.count)[:, None], [self.states[self.v].expression])
+        drifts = drift_of(clamped)[..., 0]
         owners, found = self._equilibria(clamped, drifts)
         growths = np.sort(np.linalg.eigvals(self._jacobians(_Found(owners, found))).real)
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.units import Floats
 from .evaluation import Field
 
-DAMPING = 1e-4  # per second; keeps conserved sums, as in Markov models, where they start
+DAMPING = 1e-4  # per second; keeps a variable that has no rate where it starts
 _NEWTON_STEPS = 40
 _HALVINGS = 12
 # Each step along the flow is so many times as long as the last, and so they span six orders of time scales.

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from brian2 import mV
+from brian2 import ms, mV
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from brian_events import Neuron
+from brian_events import Current, Neuron
+from protocols import StimulusProtocol, Sweep
 
 TWO_POOLS = """
     dv/dt = (1/(1 + exp(-(a*v - b*y + P + I_syn))) - v)/ms : 1
@@ -56,3 +57,37 @@ def test_a_rest_is_found_just_below_its_fold(below_rheobase):
     cell = Neuron(equations, {"bias": bias * mV}, threshold="v > 0*mV", reset="v = -70*mV")
     rest = brentq(lambda v: -70 - v + 2 * np.exp((v + 50.2) / 2) + bias, -60, -50.2)
     assert cell.rest["v"] / mV == pytest.approx(rest, abs=1e-6)
+
+
+def test_a_rest_near_its_fold_is_found_wherever_it_lies_in_the_scan():
+    for place in np.random.default_rng(0).uniform(-0.2, 0.2, 40):
+        cell = Neuron("dv/dt = ((v - place)**2 - 1e-8 + I_syn)/ms : 1", {"place": place})
+        assert cell.rest["v"] == pytest.approx(place - 1e-4)
+
+
+MARKOV = """
+    dv/dt = (-54*mV - v + 30*both*(-77*mV - v) + I_syn)/ms : volt
+    opening = 0.1*exp((v + 55*mV)/(20*mV))/ms : Hz
+    closing = 0.125*exp(-(v + 65*mV)/(80*mV))/ms : Hz
+    dneither/dt = closing*one - 2*opening*neither : 1
+    done/dt = 2*opening*neither + 2*closing*both - (opening + closing)*one : 1
+    dboth/dt = opening*one - 2*closing*both : 1
+"""
+
+
+@pytest.mark.parametrize("shares", [(1, 0, 0), (0, 0, 1), (0.2, 0.5, 0.3), (0.25, 0.25, 0)])
+def test_a_markov_channel_rests_like_its_two_independent_gates(shares):
+    def gate(v):
+        return 1 / (1 + 1.25 * np.exp(-(v + 65) / 80 - (v + 55) / 20))
+
+    voltage = brentq(lambda v: -54 - v + 30 * sum(shares) * gate(v) ** 2 * (-77 - v), -80, -50)
+    rest = Neuron(MARKOV, initial=dict(zip(["neither", "one", "both"], shares, strict=True))).rest
+    assert [rest["v"] / mV, rest["both"]] == pytest.approx([voltage, sum(shares) * gate(voltage) ** 2], 1e-8)
+
+
+def test_a_variable_that_stands_still_at_one_point_of_a_sweep_moves_at_the_others():
+    equations = "dv/dt = (mV - v - w + I_syn)/ms : volt\ndw/dt = pace*(v - w)/ms : volt"
+    cell = Neuron(equations, {"pace": 0.0}, threshold="v > 50*mV")
+    later = Current([0.5, 1] * ms, [1, 1] * mV)
+    sweep = Sweep(StimulusProtocol(cell, current=later, duration=1 * ms), pace=[0, 0.1]).run(traces=True)
+    assert [run.traces["v_mV"][0] for run in sweep.results] == pytest.approx([1, 0.5])
