@@ -7,6 +7,9 @@ from .evaluation import Field
 
 _SAMPLES_PER_VARIABLE = 3  # states at which a sum must stand still
 _EXACTLY = 1e-10  # of the rates that cancel in it
+# Newton's method would let a sum wander. So for that method each is pulled back to its start, at this rate
+# per second, which is like a gate's.
+PULL = 1e3
 
 
 def _sampled_rates(field: Field, near: Floats, scales: Floats) -> Floats:

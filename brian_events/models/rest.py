@@ -18,7 +18,7 @@ from brian2.units.fundamentalunits import Dimension
 from ..base.errors import NoRestingStateError
 from ..base.memory import by_kind
 from ..base.units import Floats
-from .conserved import conserved_parts
+from .conserved import PULL, conserved_parts
 from .equations import Equation
 from .evaluation import Field, as_columns, evaluator, names_behind
 from .steady import DAMPING, linearised, made_steady, relaxed
@@ -35,7 +35,6 @@ _BESIDE_A_SADDLE = 1e-3  # of its largest value
 _BELOW = 10  # places of the scan, by which a neuron that fires by itself starts below its slowest point
 _SMALL_VOLTAGE = 0.01  # a size at which a voltage's rates are sampled, with or without a unit
 _SAME_SUM = 1e-6  # of a conserved sum
-_PULL = 1e3  # per second, and so like a gate's rate; it holds a conserved sum
 _ALIKE = 1e-3  # between the eigenvalues of two copies of one rest
 
 
@@ -137,11 +136,11 @@ class _Problems:
         return (self._conserved[problems] @ (states - self.starts[problems])[..., None])[..., 0]
 
     def field(self, problems: np.ndarray) -> Field:
-        """The rates, and a pull on each conserved sum to its start. Newton's method would let it wander."""
+        """The rates, and a pull on each conserved sum."""
         rates = self.evaluator(problems)
         if not self._conserved.any():
             return rates
-        return lambda states: rates(states) - _PULL * self._off_their_sums(problems, states)
+        return lambda states: rates(states) - PULL * self._off_their_sums(problems, states)
 
     @cached_property
     def starts(self) -> Floats:

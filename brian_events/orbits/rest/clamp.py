@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...base.units import Floats, column_scale
+from ...models.conserved import PULL
 from ...models.neuron import form_of
 from ...models.rest import voltages_to_scan
 from ...models.steady import made_steady
@@ -43,8 +44,23 @@ class Clamp:
         """The variables that are not clamped."""
         return [k for k in range(self.field.size) if k not in self.field.structure.voltages]
 
+    @cached_property
+    def _usual_sizes(self) -> Floats:
+        return sizes_among(self.field, self._usual_start[None])
+
+    @cached_property
+    def _free(self) -> Floats:
+        return self.field.free_directions(self._usual_start, self._usual_sizes)
+
+    def _off_the_usual_sums(self, values: Floats) -> Floats:
+        return values - self.usual_sums_in(values, self._usual_sizes, self._free)
+
     def _rates(self, values: Floats) -> Floats:
-        return self.field.rates(self.field.places(values, self.share))
+        """With a pull on each conserved sum."""
+        rates = self.field.rates(self.field.places(values, self.share))
+        if self._free.shape[1] == self.field.size:
+            return rates
+        return rates - PULL * self._off_the_usual_sums(values)
 
     @cached_property
     def _usual_start(self) -> Floats:
@@ -105,10 +121,7 @@ class Clamp:
 
     def _with_the_usual_sums(self, rests: Floats) -> Floats:
         """Those of these. Far out in a scan, rates are so large that rounding changes what they conserve."""
-        sizes = sizes_among(self.field, self._usual_start[None])
-        free = self.field.free_directions(self._usual_start, sizes)
-        changes = (rests - self._usual_start) / sizes
-        return rests[np.abs(changes - changes @ free @ free.T).max(axis=1) < _SAME_SUM]
+        return rests[(np.abs(self._off_the_usual_sums(rests)) < _SAME_SUM * self._usual_sizes).all(axis=1)]
 
     def usual_sums_in(self, values: Floats, sizes: Floats, free: Floats) -> Floats:
         """These values, moved so that what is conserved is as at the usual start."""
