@@ -17,8 +17,8 @@ from ..analysis.steady.circuit import rhythm_of_run
 from ..analysis.steady.convergence import NO_DRIFT
 from ..experiment import Outcome, Rounds, State, Trials, warn
 from ..models.stimuli import Current, Stimulus
-from ..orbits.search.starts import nudged
-from ..simulation.outcome import longest_ms, swing_of
+from ..simulation.nudges import nudged
+from ..simulation.outcome import longest_ms, swing_of, wiring_of
 from ..simulation.run.ranges import NARROW_RANGE
 
 # Of each variable. What rests needs a nudge far above the run's noise. Where all fire, a smaller one keeps a
@@ -97,7 +97,7 @@ def _is_chaotic(run: Outcome, stimuli: Sequence[Stimulus | Current], state: Stat
     """Whether a tiny nudge grows until it shows. That is awaited only for as long as it keeps growing."""
     limit = longest_ms(run)
     duration = limit / _LONGER**2 if run.final else run.duration_ms
-    states = [state, nudged(state, _TINY_NUDGE, of_peaks=True)]
+    states = [state, nudged(wiring_of(run), state, _TINY_NUDGE, of_peaks=True)]
     while True:
         one, other = yield Trials(
             run.circuit, stimuli, duration * ms, state=states, tighter=1, checked=False, traced=False
@@ -153,7 +153,7 @@ def settled(
     if run.state is None or not _may_be_unstable(run):
         return Settled((yield from _described(run, stimuli)))
     all_fire = bool(run.verdict.times_ms) and 0 not in run.verdict.details.counts
-    start = nudged(run.state, _NUDGE_IN_STEP if all_fire else _NUDGE_FROM_REST, of_peaks=True)
+    start = nudged(wiring_of(run), run.state, _NUDGE_IN_STEP if all_fire else _NUDGE_FROM_REST, of_peaks=True)
     (second,) = yield again(start, 0.0)
     was_lengthened = False
     while (yield from _ended_too_soon(second, stimuli)):

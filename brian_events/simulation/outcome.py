@@ -186,6 +186,10 @@ def stiffness_of(outcome: Outcome) -> Any:
     return outcome._stiffness
 
 
+def wiring_of(outcome: Outcome) -> Any:
+    return outcome._plan.wiring
+
+
 def longest_ms(outcome: Outcome) -> float:
     """How long its trial might have run."""
     return float(outcome._plan.longest[outcome.index])

@@ -57,7 +57,7 @@ def _reads_its_source(form: SynapseForm) -> bool:
     return form.is_graded and "ev_unknown" in _left_alone(form)[1]
 
 
-def _moving(part: _Part) -> Moving:
+def moving(part: _Part) -> Moving:
     model, form, start = part
     if isinstance(model, Neuron):
         return Moving(form_of(model).equations, numbers_of(model) | {INPUT: 0.0}, dict(start))
@@ -65,7 +65,7 @@ def _moving(part: _Part) -> Moving:
     return Moving(*synapse_alone(model, form), dict(start))
 
 
-_time_constants = Remembered[_Part, list[float]](lambda parts: time_constants([_moving(x) for x in parts]))
+_time_constants = Remembered[_Part, list[float]](lambda parts: time_constants([moving(x) for x in parts]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,8 @@ from ...analysis.status import Status
 from ...experiment import Rounds, State, Trial, together
 from ...models.circuit import Circuit
 from ...models.stimuli import Current, Stimulus, last_stimulus
+from ...simulation.nudges import nudged
+from ...simulation.wiring import wire
 from ..single.cycles import Cycle, NoOrbit, System, attempt, forcing_period, real_stimuli, stretches
 from ..single.newton import Solution, orbit_near
 from ..single.timing import rhythm_of_cycle
@@ -100,7 +102,7 @@ def _orbit_after(
             _FIRST_LOOK * Trial(circuit, [*real_stimuli(forcing), *kicks], 1 * ms, initial=initial).slowest_ms
         )
     else:
-        state = nudged(start.state, _NUDGE, of_peaks=True) if start.is_at_rest else start.state
+        state = _nudged(circuit, start.state, _NUDGE, of_peaks=True) if start.is_at_rest else start.state
         time_scale = FIRST_CYCLES * start.period
     duration = min(last_stimulus(kicks) + _first_look(system, parameters, time_scale), longest)
     (run,) = yield stretches(circuit, [*forcing, *kicks], np.array([duration]), state=state, initial=initial)
@@ -149,15 +151,8 @@ def _orbit_at(system: System, parameters: Sequence[float], start: KnownRhythm) -
     return (yield from orbit_near((yield from cycle_of(system, parameters, start))))
 
 
-def nudged(state: State, size: float, of_peaks: bool = False) -> State:
-    """By a share of each value; `of_peaks` also moves those that stand at zero, by a share of their peaks."""
-    random = np.random.default_rng(0)
-    spikes = tuple(x * (1 + size * random.normal()) for x in state.spikes_ms)
-    shares = size * random.normal(size=len(state.values))
-    values = state.values * (1 + shares)
-    if of_peaks:  # away from zero, since a gate or a concentration must not pass it
-        values += np.where(np.abs(state.values) < size * state.peaks, np.abs(shares) * state.peaks, 0)
-    return replace(state, values=values, spikes_ms=spikes)
+def _nudged(circuit: Circuit, state: State, size: float, of_peaks: bool) -> State:
+    return nudged(wire(circuit, (), None, may_fire=True, known=state.names), state, size, of_peaks)
 
 
 def state_beside(circuit: Circuit, start: KnownRhythm) -> Rounds[State]:
@@ -174,4 +169,4 @@ def state_beside(circuit: Circuit, start: KnownRhythm) -> Rounds[State]:
             orbit = yield from attempt(_orbit_like(System.fixed(circuit), (), start, states))
             if isinstance(orbit, Solution):
                 state, is_stable = orbit.cycle.start, orbit.stability == Status.STABLE
-    return nudged(state, _GENTLE_NUDGE if is_stable else _NUDGE, of_peaks=start.is_at_rest)
+    return _nudged(circuit, state, _GENTLE_NUDGE if is_stable else _NUDGE, of_peaks=start.is_at_rest)
