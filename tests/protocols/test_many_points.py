@@ -175,3 +175,23 @@ def test_cells_that_wobble_round_a_ratio_do_not_drift_whichever_is_first(ratio):
     trains = coupled_trains(lambda t: ratio * t / 10 + 0.03 * np.sin(t / 47.3))
     assert verdict_on(trains, 8000) is None
     assert verdict_on(trains, 8000, final=True).details != "drifting"
+
+
+@pytest.mark.slow
+def test_cells_that_lock_in_hundreds_of_cycles_after_adapting_do_not_drift():
+    """After Liu and Wang. A separate RK4 gives this pattern, with a period of 7,890.997 ms."""
+    equations = """
+        dv/dt = (bias + I_syn - 25*nS*(v + 70*mV) - 15*nS*calcium*(v + 80*mV))/(0.5*nF) : volt
+        dcalcium/dt = -calcium/tau : 1
+    """
+
+    def cell(bias, tau, influx, start):
+        values = {"bias": bias * uA, "tau": tau * ms, "influx": influx}
+        spike = {"threshold": "v > -54*mV", "reset": "v = -60*mV; calcium += influx"}
+        return Neuron(equations, values, start={"v": start * mV, "calcium": 0}, **spike)
+
+    current = "dg/dt = -g/(5*ms) : siemens\nI_syn = g*(-80*mV - v) : amp"
+    synapse = Synapse(current, on_pre="g += 2.7333333333333*nS")
+    cells = {"a": cell(8e-4, 1000, 0.02, -70), "b": cell(8.1304347826087e-4, 4000, 0.005, -62)}
+    run = CircuitProtocol(Circuit(cells, [Connection(*ends, synapse) for ends in ("ab", "ba")])).run()
+    assert (run.pattern, run.period / ms) == ("344:349", pytest.approx(7890.997, abs=1e-3))

@@ -22,8 +22,8 @@ _SLIPS_IN_A_THIRD = 4  # cycles; well above _SLIPPED, so that a neuron which cha
 _NEARLY = 0.05  # of a neuron's interval, within which a long pattern looks as if it might come to repeat
 _CLOSER = 0.95  # of the miss a cycle before
 _AS_GOOD_AS_EXACT = 10  # tolerances
-# Of each neuron, and hand-picked: more than most runs have at their limit. Among so many cycles some pattern
-# always seems to come closer, by chance or since it reaches back into the transient.
+# Of each neuron, and hand-picked. Among so many cycles some pattern always seems to come closer, by chance or
+# since it reaches back into the transient.
 _AMPLE_CYCLES = 2000
 STRICTER_IF_LONG = 10  # Among many long patterns, one would else repeat by chance.
 
@@ -146,6 +146,11 @@ def _may_come_to_repeat(events: list[Floats], exact: float) -> bool:
     return _closes_in_on_a_ratio(events, exact)
 
 
+def _is_unmoved(train: Floats, tolerance: float) -> bool:
+    """Whether the intervals of its later half are all alike."""
+    return bool(np.ptp(np.diff(train[len(train) // 2 :])) < tolerance)
+
+
 def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:
     """Whether two neurons have slipped so often and so steadily that a longer run would show only more of it.
 
@@ -162,6 +167,7 @@ def drifts_for_good(events: list[Floats], run: Run, tolerance: float) -> bool:
     if max(_cycles_slipped(own, of_the_first) for own in others) < _SLIPS_IN_A_THIRD:
         return False
     exact = with_scatter(_AS_GOOD_AS_EXACT * tolerance, run, run.duration_ms / 2)
-    if min(map(len, events)) >= _AMPLE_CYCLES:
+    # Neurons that move each other's events can still lock, in a pattern of over a thousand cycles.
+    if min(map(len, events)) >= _AMPLE_CYCLES and all(_is_unmoved(train, tolerance) for train in events):
         return not _closes_in_on_a_ratio(events, exact)
     return not _may_come_to_repeat(events, exact)
