@@ -32,10 +32,14 @@ def _weights(rates: Floats) -> Floats:
     return np.where(is_finite & (strengths[..., None] < _EXACTLY), directions / sizes, 0)
 
 
+def _orthonormal(weights: Floats) -> Floats:
+    """(variable, sum), from one model's weights."""
+    return np.linalg.qr(weights[weights.any(axis=1)].T)[0]
+
+
 def sums_conserved_by(field: Field, near: Floats, scales: Floats) -> Floats:
     """(variable, sum): orthonormal weights of the scaled variables. One without a rate is such a sum too."""
-    weights = _weights(_sampled_rates(field, near, scales))
-    return np.linalg.qr(weights[weights.any(axis=1)].T)[0]
+    return _orthonormal(_weights(_sampled_rates(field, near, scales)))
 
 
 def conserved_parts(field: Field, near: Floats, scales: Floats, among: list[int]) -> Floats:
@@ -44,9 +48,11 @@ def conserved_parts(field: Field, near: Floats, scales: Floats, among: list[int]
     `near` and `scales` have a row for each model.
     """
     parts = np.zeros((*near.shape, near.shape[1]))
-    weights = _weights(_sampled_rates(field, near, scales)[..., among]) if among else parts
+    if not among:
+        return parts
+    weights = _weights(_sampled_rates(field, near, scales)[..., among])
     for model in np.flatnonzero(weights.any(axis=(1, 2))):
-        sums = np.linalg.qr(weights[model, weights[model].any(axis=1)].T)[0]
+        sums = _orthonormal(weights[model])
         own_scales = scales[model, among]
         parts[model][np.ix_(among, among)] = own_scales[:, None] * (sums @ sums.T) / own_scales
     return parts

@@ -68,8 +68,8 @@ def relaxed(field: Field, states: Floats) -> Floats:
     along the flow that grow ever longer, which is known as pseudo-transient continuation.
     """
     everything = list(range(states.shape[-1]))
-    damping = np.linalg.norm(np.linalg.eigvals(linearised(field, states, everything)[1]), np.inf, axis=-1)
-    for _ in range(_FLOW_STEPS if len(states) else 0):
+    damping = np.abs(np.linalg.eigvals(linearised(field, states, everything)[1])).max(axis=-1)
+    for _ in range(_FLOW_STEPS):
         rates, jacobian = linearised(field, states, everything)
         # With less damping than this, a step would go against a growing direction.
         least = 2 * np.linalg.eigvals(jacobian).real.max(axis=-1)

@@ -1,10 +1,12 @@
 """Move a state a little, to see whether a run comes back to it."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from ..models.conserved import conserved_parts
+from ..base.memory import Key
+from ..models.conserved import sums_conserved_by
 from ..models.evaluation import evaluator
 from ..models.neuron import form_of
 from ..models.time_constants import Moving
@@ -14,31 +16,29 @@ from .wiring import Wiring, moving
 _SMALL_VALUE = 0.01  # in SI; a variable that starts at zero is sampled near it, since it may be a voltage
 _NO_PART = 1e-6  # of a sum; rounding gives other variables a smaller weight in it
 
-# By the equations and by which values are zero, since a zero can make a variable stand still.
-_in_sums: dict[tuple, frozenset[str]] = {}
 
-
-def _variables_in_sums(model: Moving) -> frozenset[str]:
+@lru_cache(maxsize=256)
+def _variables_in_sums_of(kind: Key) -> frozenset[str]:
+    model = kind.source
     states = [e for e in model.equations if e.differential]
     if not states:
         return frozenset()
-    near = np.array([[model.state.get(e.name, 0.0) for e in states]])
+    near = np.array([model.state.get(e.name, 0.0) for e in states])
     scales = np.where(near == 0, _SMALL_VALUE, np.abs(near))
     rates = evaluator(model.equations, model.values, [e.expression for e in states])
-    (parts,) = conserved_parts(rates, near, scales, list(range(len(states))))
-    return frozenset(e.name for e, part in zip(states, parts.diagonal(), strict=True) if part > _NO_PART)
+    parts = np.square(sums_conserved_by(rates, near, scales)).sum(axis=1)
+    return frozenset(e.name for e, part in zip(states, parts, strict=True) if part > _NO_PART)
 
 
-def _remembered_variables_in_sums(model: Moving) -> frozenset[str]:
-    key = (model.equations, *map(bool, model.values.values()))
-    if key not in _in_sums:
-        _in_sums[key] = _variables_in_sums(model)
-    return _in_sums[key]
+def _variables_in_sums(model: Moving) -> frozenset[str]:
+    """Models share them if the same values are zero, since only a zero makes a variable stand still."""
+    zeros = frozenset(name for name, value in model.values.items() if not value)
+    return _variables_in_sums_of(Key(model.equations, zeros, source=model))
 
 
 def _are_conserved(wiring: Wiring, state: State) -> np.ndarray:
     """For each variable of the state. A voltage never is, since inputs move it."""
-    found = {part: _remembered_variables_in_sums(moving(part)) for part in wiring.parts()}
+    found = {part: _variables_in_sums(moving(part)) for part in wiring.parts()}
     names: set[str] = set()
     if any(found.values()):
         for owner, cell in zip(wiring.structure.names, wiring.cells, strict=True):

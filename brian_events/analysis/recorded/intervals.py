@@ -58,9 +58,8 @@ def _usual(intervals: Floats) -> Floats:
     return _around(intervals / np.where(is_filled, beats, 1), _NEIGHBOURS).median().to_numpy()
 
 
-def beats_in(intervals: Floats) -> Floats:
+def beats_in(intervals: Floats, faults: Faults) -> Floats:
     """How many cycles each stands for: one, unless events seem to be missing."""
-    faults = faults_in(intervals)
     return np.where(faults.missed | faults.pause, (intervals / _usual(intervals)).round().clip(1), 1)
 
 

@@ -171,10 +171,12 @@ def read_rhythm(
     names: Sequence[str], events: Sequence[Floats], ends: Sequence[Floats | None], clean: bool
 ) -> Reading:
     """Each cell's means over the true cycles of the first, with their spread."""
-    faults = (faults_in if clean else pauses_in)(np.diff(events[0]))
+    intervals = np.diff(events[0])
+    all_faults = faults_in(intervals)
+    faults = all_faults if clean else pauses_in(intervals)
     if (~faults.any).sum() < 2:
         raise ValueError(f"cells[{names[0]!r}] marks the cycles, and needs at least three events after skip.")
-    beats = beats_in(np.diff(events[0]))
+    beats = beats_in(intervals, all_faults)
     cycles = _cycles(events, ends, ~faults.any, beats)
     notes = []
     cycles = cycles[~faults.any[cycles["cycle"]]].copy()
